@@ -1,0 +1,71 @@
+"""GARCH volatility forecasts, VaR and CVaR, and their backtests.
+
+The names in ``__all__`` are the public interface and keep working in every later release.
+Every submodule is internal and may change.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from garchvar.errors import (
+    ConfigError,
+    DataError,
+    GarchvarError,
+    GarchvarWarning,
+    ModelError,
+    StorageError,
+)
+from garchvar.version import __version__
+
+if _TYPE_CHECKING:
+    from garchvar.data import read_prices, read_returns
+    from garchvar.jobs.backtest import backtest
+    from garchvar.jobs.describe import describe
+    from garchvar.jobs.forecast import forecast
+    from garchvar.jobs.result import Result
+    from garchvar.model import Fit, Model, Rolled
+    from garchvar.statistics.evaluation import evaluate
+
+__all__ = [
+    "ConfigError",
+    "DataError",
+    "Fit",
+    "GarchvarError",
+    "GarchvarWarning",
+    "Model",
+    "ModelError",
+    "Result",
+    "Rolled",
+    "StorageError",
+    "__version__",
+    "backtest",
+    "describe",
+    "evaluate",
+    "forecast",
+    "read_prices",
+    "read_returns",
+]
+
+# Loaded on first use, so that `garchvar --help` does not wait for pandas and Numba.
+_HOMES = {
+    "Fit": "model",
+    "Model": "model",
+    "Result": "jobs.result",
+    "Rolled": "model",
+    "backtest": "jobs.backtest",
+    "describe": "jobs.describe",
+    "evaluate": "statistics.evaluation",
+    "forecast": "jobs.forecast",
+    "read_prices": "data",
+    "read_returns": "data",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'garchvar' has no attribute {name!r}")
+    return getattr(_import_module(f"garchvar.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

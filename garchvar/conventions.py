@@ -1,0 +1,66 @@
+"""Levels, sides and hits: the conventions that every part shares."""
+
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garchvar.errors import ConfigError, did_you_mean
+
+Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.int64]
+Side = Literal["long", "short"]
+
+SIDES: tuple[Side, Side] = ("long", "short")
+PORTFOLIO = "PORTFOLIO"
+
+
+def check_level(level: Any) -> float:
+    """The confidence level as a float. A user who types 99 or 0.01 is told what was meant."""
+    if isinstance(level, Real) and not isinstance(level, bool):
+        value = float(level)
+        if 0.5 < value < 1:
+            return value
+        if 50 < value < 100:
+            raise ConfigError(
+                f"A level is a fraction, not a percentage: for {value:g}% write "
+                f"{value / 100:.10g}.",
+                "level",
+            )
+        if 0 < value < 0.5:
+            raise ConfigError(
+                f"A level is the confidence, not the tail probability: for a tail of {value:g} "
+                f"write {1 - value:.10g}.",
+                "level",
+            )
+    raise ConfigError(
+        f"A level is a number above 0.5 and below 1, such as 0.99; got {level!r}.", "level"
+    )
+
+
+def check_side(side: Any) -> Side:
+    for known in SIDES:
+        if str(side).strip().casefold() == known:
+            return known
+    raise ConfigError(f"Unknown side {side!r}. {did_you_mean(side, SIDES)}", "side")
+
+
+def check_count(key: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """A whole number within its limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ConfigError(f"{key} must be a whole number, at least {least}; got {value!r}.", key)
+    if most is not None and int(value) > most:
+        raise ConfigError(f"{key} is {int(value):,}, above the limit of {most:,}: lower it.", key)
+    return int(value)
+
+
+def loss(returns: Array, side: Side) -> Array:
+    """What the side loses on these returns: positive for a loss."""
+    return -returns if side == "long" else returns
+
+
+def is_hit(returns: Array, value_at_risk: Array, side: Side) -> Flags:
+    """A hit is a loss strictly greater than VaR."""
+    return loss(returns, side) > value_at_risk

@@ -1,0 +1,1 @@
+"""Files in; clean prices, returns and quality notes out. Internal."""

@@ -1,0 +1,55 @@
+"""The errors and warnings that users see. A message names the cause and the cure."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from sys import _getframe
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class GarchvarError(Exception):
+    """Bad input of any kind. ``key`` is the setting at fault, where there is one."""
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class ConfigError(GarchvarError, ValueError):
+    """A config, a setting or an argument is wrong."""
+
+
+class DataError(GarchvarError, ValueError):
+    """The data cannot be read, or is unfit for what was asked."""
+
+
+class ModelError(GarchvarError, ValueError):
+    """A model cannot be built or fitted as asked."""
+
+
+class StorageError(GarchvarError):
+    """A run folder or the history database cannot be read or written."""
+
+
+class GarchvarWarning(UserWarning):
+    """The result stands, but the user should know something about it."""
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the caller's line rather than at garchvar's."""
+    frame, level = _getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GarchvarWarning, stacklevel=level)
+
+
+def did_you_mean(word: object, choices: Iterable[str]) -> str:
+    """A sentence that suggests the nearest choice, or lists them when none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    shown = list(by_folded.values())
+    return f"Choose from: {', '.join(shown[:20])}{', ...' if len(shown) > 20 else ''}."

@@ -1,0 +1,1 @@
+"""The commands: each wires the other packages together. Internal."""

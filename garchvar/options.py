@@ -1,0 +1,65 @@
+"""Model keys, declared beside the code that uses them, and the parts that they choose from."""
+
+import pkgutil
+from dataclasses import dataclass
+from importlib import import_module
+from numbers import Integral, Real
+from typing import Any
+
+from garchvar.errors import ModelError, did_you_mean
+
+
+@dataclass(frozen=True)
+class Option:
+    """One key of a model: a word from ``choices``, or a value of type ``kind``.
+
+    Whole numbers may equal ``low`` and ``high``; real numbers lie strictly between them.
+    """
+
+    default: Any
+    description: str
+    choices: tuple[str, ...] = ()
+    kind: type | None = None
+    low: float = float("-inf")
+    high: float = float("inf")
+
+    def allowed(self) -> str:
+        """The values that the key takes, in words."""
+        kinds: dict[type | None, str] = {
+            bool: "true or false",
+            str: "any text",
+            int: f"a whole number from {self.low:g} to {self.high:g}",
+            float: f"a number above {self.low:g} and below {self.high:g}",
+        }
+        return ", ".join([*self.choices, *([kinds[self.kind]] if self.kind else [])])
+
+    def check(self, key: str, value: Any) -> Any:
+        """The value in its canonical form."""
+        if isinstance(value, str):
+            word = value.strip().casefold().replace("-", "_")
+            if word in self.choices:
+                return word
+            if self.kind is str and word:
+                return value
+        elif isinstance(value, bool):
+            if self.kind is bool:
+                return value
+        elif self.kind is int and isinstance(value, Integral):
+            if self.low <= int(value) <= self.high:
+                return int(value)
+        elif self.kind is float and isinstance(value, Real) and self.low < float(value) < self.high:
+            return float(value)
+        hint = did_you_mean(value, self.choices) if isinstance(value, str) else ""
+        hint = f" {hint}" if hint.startswith("Did") else ""
+        raise ModelError(f"{key} cannot be {value!r}.{hint} It takes: {self.allowed()}.", key)
+
+
+def discover(package: str, base: type) -> dict[str, Any]:
+    """The subclasses of ``base`` in a package that carry a ``name``: a new part is one new file."""
+    found = {}
+    for module in pkgutil.iter_modules(import_module(package).__path__):
+        if not module.ispkg:
+            for member in vars(import_module(f"{package}.{module.name}")).values():
+                if isinstance(member, type) and issubclass(member, base) and "name" in vars(member):
+                    found[vars(member)["name"]] = member
+    return dict(sorted(found.items()))

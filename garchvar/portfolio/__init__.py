@@ -1,0 +1,1 @@
+"""Positions, option pricing, joint scenarios and attribution. Internal."""

@@ -1,0 +1,1 @@
+"""Saved tables in; terminal text and HTML out. Internal."""

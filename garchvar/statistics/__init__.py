@@ -1,0 +1,1 @@
+"""Pure functions on arrays: diagnostics, backtests, losses and ranking. Internal."""
