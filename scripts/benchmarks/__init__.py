@@ -1,0 +1,1 @@
+"""One file an area; each has a ``measure()`` that yields figures."""
