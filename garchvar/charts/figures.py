@@ -1,0 +1,71 @@
+"""Plotly figures for results held in memory, in the units that the caller gave."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from garchvar.charts import theme
+from garchvar.charts.backtest import Record, forecasts_chart, volatility_chart
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+def time_values(dates: pd.Series | pd.Index) -> np.ndarray:
+    """Dates as the local calendar shows them, or row numbers where there are no dates."""
+    index = pd.Index(dates)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy()
+    return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.arange(len(index))
+
+
+def record_of(rows: pd.DataFrame) -> Record:
+    """The forecasts of one asset, model, side and level, in the columns of the saved table."""
+    return Record(
+        dates=time_values(rows["date"]),
+        realized=rows["realized"].to_numpy(float),
+        value_at_risk=rows["VaR"].to_numpy(float),
+        cvar=rows["CVaR"].to_numpy(float) if "CVaR" in rows else None,
+        hits=rows["hit"].to_numpy(bool),
+        side=rows["side"].iloc[0],
+    )
+
+
+def fit_figure(returns: pd.Series, sigma: pd.Series) -> "Figure":
+    """Returns with the fitted volatility around them."""
+    returns = returns.iloc[len(returns) - len(sigma) :]  # an AR mean uses up the first return
+    figure = volatility_chart(
+        time_values(returns.index), returns.to_numpy(float), sigma.to_numpy(float), theme.AS_GIVEN
+    )
+    name = "" if returns.name is None else f"{returns.name}: "
+    return theme.to_plotly(figure, f"{name}returns and fitted volatility")
+
+
+def forecasts_figure(forecasts: pd.DataFrame) -> "Figure":
+    """One roll's returns against VaR and CVaR, with a menu where it has several sides or levels."""
+    ordered = forecasts.sort_values(["side", "level"], ascending=[True, False], kind="stable")
+    charts = {
+        f"{side}, {level * 100:.10g}%": forecasts_chart(record_of(rows), theme.AS_GIVEN)
+        for (side, level), rows in ordered.groupby(["side", "level"], sort=False, observed=True)
+    }
+    cases = [case for case, figure in charts.items() for _ in figure["data"]]
+    traces = [
+        trace | {"visible": case == cases[0]}
+        for case, figure in charts.items()
+        for trace in figure["data"]
+    ]
+    layout = charts[cases[0]]["layout"]
+    title = f"{ordered['asset'].iloc[0]}, {ordered['model'].iloc[0]}"
+    if len(charts) == 1:
+        return theme.to_plotly({"data": traces, "layout": layout}, f"{title}, {cases[0]}")
+    buttons = [
+        {"label": case, "method": "restyle", "args": [{"visible": [one == case for one in cases]}]}
+        for case in charts
+    ]
+    menu = {"buttons": buttons, "x": 1, "xanchor": "right", "y": 1.12, "yanchor": "bottom"}
+    return theme.to_plotly({"data": traces, "layout": layout | {"updatemenus": [menu]}}, title)

@@ -1,0 +1,136 @@
+"""The look that every chart shares, and the pieces that charts are built from.
+
+A chart is a plain dict in Plotly's JSON schema that holds NumPy arrays. Plotly's Python objects
+take longer to import and validate than a daily run takes, so only ``to_plotly`` uses them.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Chart = dict[str, Any]
+Trace = dict[str, Any]
+
+INK, MUTED, GRID, BACKDROP = "#1c2733", "#5a6675", "#e7ebef", "#a3aebb"
+# Okabe and Ito's (2008) colours, which stay apart under the common forms of colour blindness.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#c2410c"
+PURPLE, SKY = "#cc79a7", "#56b4e9"
+FONT = 'system-ui, -apple-system, "Segoe UI", "Liberation Sans", Arial, sans-serif'
+
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK)
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "star", "x")
+_AXIS = {
+    "automargin": True,
+    "gridcolor": GRID,
+    "linecolor": BACKDROP,
+    "zerolinecolor": BACKDROP,
+    "zerolinewidth": 1,
+    "title": {"standoff": 8, "font": {"size": 12}},
+}
+TEMPLATE = {
+    "layout": {
+        "font": {"family": FONT, "size": 12, "color": MUTED},
+        "title": {"font": {"size": 15, "color": INK}, "x": 0.01, "y": 0.98, "yanchor": "top"},
+        "paper_bgcolor": "#fff",
+        "plot_bgcolor": "#fff",
+        "margin": {"l": 56, "r": 14, "t": 10, "b": 42},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "hoverlabel": {"bgcolor": "#fff", "font": {"color": INK}, "namelength": -1},
+        "xaxis": {**_AXIS, "showgrid": False, "showline": True, "ticks": "outside"},
+        "yaxis": _AXIS,
+    }
+}
+# Plotly reads tags in labels, %{...} in hovers and, where MathJax is loaded, $...$.
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
+
+
+@dataclass(frozen=True)
+class Unit:
+    """How an axis names its unit and rounds its numbers (d3-format)."""
+
+    name: str
+    tick: str
+    hover: str
+
+
+PERCENT = Unit("%", ".3~%", ".2%")
+MONEY = Unit("money", ",.6~r", ",.5~r")
+AS_GIVEN = Unit("units of the data", ",.6~r", ",.4~r")
+
+
+def label(text: object) -> str:
+    """Users' text, made safe for Plotly to show as it is."""
+    return str(text).translate(_ENTITIES)
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": title}, **more}
+
+
+def value_axis(what: str, unit: Unit, **more: Any) -> dict[str, Any]:
+    return axis(f"{what} ({unit.name})", tickformat=unit.tick, hoverformat=unit.hover, **more)
+
+
+def time_axis(dates: np.ndarray, **more: Any) -> dict[str, Any]:
+    """Dates, or row numbers for a series that has none."""
+    if dates.dtype.kind != "M":
+        return axis("Observation (number)", **more)
+    days = np.unique(dates.astype("datetime64[D]")) if len(dates) < 8 else ()
+    if len(days):
+        # Left alone, Plotly would mark the hours between so few days.
+        more = {"tickvals": [str(day) for day in days], "tickformat": "%d %b %Y", **more}
+    return axis("Date", type="date", hoverformat="%Y-%m-%d", **more)
+
+
+def line(name: str, x: Any, y: Any, colour: str, width: float = 1.4, dash: str = "solid") -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "lines" if len(x) > 1 else "markers",
+        "name": label(name),
+        "x": x,
+        "y": y,
+        "line": {"color": colour, "width": width, "dash": dash},
+    }
+
+
+def marks(name: str, x: Any, y: Any, colour: str, symbol: str = "circle", size: int = 7) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": label(name),
+        "x": x,
+        "y": y,
+        "marker": {"color": colour, "symbol": symbol, "size": size},
+    }
+
+
+def nth_line(number: int, name: str, x: Any, y: Any, marked: bool = False) -> Trace:
+    """One of several lines, told apart by dashes and markers as well as by colour."""
+    colour, dash = _COLOURS[number % len(_COLOURS)], _DASHES[number % len(_DASHES)]
+    trace = line(name, x, y, colour, 1.8, dash)
+    if marked:
+        symbol = _SYMBOLS[number % len(_SYMBOLS)]
+        trace |= {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 7}}
+    return trace
+
+
+def chart(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Chart:
+    return {"data": traces, "layout": {"height": 320, "xaxis": x, "yaxis": y, **layout}}
+
+
+def to_plotly(figure: Chart, title: str) -> "Figure":
+    from plotly.graph_objects import Figure
+
+    layout = {
+        **figure["layout"],
+        "template": TEMPLATE,
+        "title": {"text": label(title)},
+        "height": figure["layout"]["height"] + 110,
+        "margin": {"t": 90},
+    }
+    return Figure(data=figure["data"], layout=layout)
