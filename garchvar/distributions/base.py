@@ -21,6 +21,9 @@ class Distribution(ABC):
     options: ClassVar[dict[str, Option]] = {}
     #: Estimated with the volatility, rather than in a second step on the residuals.
     joint: ClassVar[bool] = False
+    #: False where the density is drawn through the sample's own points, or not fitted to them:
+    #: its likelihood and AIC then compare with no other's.
+    has_likelihood: ClassVar[bool] = True
 
     def __init__(self, parameters: Array) -> None:
         #: ``(rows, len(parameter_names))``; a row whose fit failed holds NaN.
@@ -41,6 +44,10 @@ class Distribution(ABC):
         """What the user must be told, each with the rows that it holds for."""
         return {}
 
+    def tail_cautions(self, probability: float, side: Side) -> dict[str, Flags]:
+        """The same, for what holds only of VaR and CVaR at this tail probability."""
+        return {}
+
     @abstractmethod
     def logpdf(self, x: Array) -> Array: ...
 
@@ -51,9 +58,38 @@ class Distribution(ABC):
     def quantile(self, probability: Array) -> Array: ...
 
     @abstractmethod
+    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+        """The edge and the mean of the lowest (long) or highest (short) ``probability``."""
+
     def tail_mean(self, probability: Array, side: Side) -> Array:
         """The mean of the lowest (long) or highest (short) ``probability`` of outcomes."""
+        return self.tail(probability, side)[1]
 
     def draw(self, generator: np.random.Generator, size: int) -> Array:
         """``(rows, size)`` random draws."""
         return self.quantile(generator.random((len(self.parameters), size)))
+
+    def _points(self, values: Array) -> Array:
+        """An argument as ``(rows, points)``."""
+        values = np.asarray(values, dtype=float)
+        return np.broadcast_to(values, np.broadcast_shapes(values.shape, (len(self.parameters), 1)))
+
+
+def columns(parameters: Array) -> list[Array]:
+    """Each parameter as ``(rows, 1)``."""
+    return [np.array(column)[:, None] for column in parameters.T]
+
+
+def as_rows(samples: Array) -> Array:
+    """Samples laid out row by row, so that a row's sums do not depend on the batch's layout."""
+    return np.ascontiguousarray(np.atleast_2d(samples), dtype=float)
+
+
+def direction(side: Side) -> float:
+    """The sign that turns the side's tail into the lower one."""
+    return 1.0 if side == "long" else -1.0
+
+
+def raised(cautions: dict[str, Flags]) -> dict[str, Flags]:
+    """The cautions that hold for some row."""
+    return {message: rows for message, rows in cautions.items() if rows.any()}

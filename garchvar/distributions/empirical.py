@@ -1,0 +1,98 @@
+"""Historical simulation: the sample's own quantiles, type 8 of Hyndman and Fan (1996)."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags, Indices, Side
+from garchvar.distributions.base import Distribution, as_rows, direction, raised
+
+
+class Empirical(Distribution):
+    """The k-th of n ordered points is the quantile at (k - 1/3) / (n + 1/3).
+
+    The quantile function is straight between the points, and flat beyond the first and the last.
+    The cdf, the tail mean and the draws all come from it, so CVaR is never below VaR.
+    """
+
+    name = "empirical"
+    has_likelihood = False
+
+    def __init__(self, ordered: Array, rows: Indices | None = None) -> None:
+        """``ordered`` holds sorted samples; ``rows`` picks from them without a copy."""
+        self._ordered = ordered
+        self._rows = np.arange(len(ordered)) if rows is None else rows
+        self._size = ordered.shape[1]
+        self._per_probability = self._size + 1 / 3
+        super().__init__(np.empty((len(self._rows), 0)))
+
+    @classmethod
+    def fit(cls, samples: Array, **options: Any) -> Self:
+        ordered = np.sort(as_rows(samples), axis=1)
+        ordered[~np.isfinite(ordered[:, [0, -1]]).all(axis=1)] = np.nan
+        return cls(ordered)
+
+    def take(self, rows: Indices) -> Self:
+        return type(self)(self._ordered, self._rows[rows])
+
+    def failed(self) -> Flags:
+        return np.isnan(self._ordered[self._rows, 0])
+
+    def tail_cautions(self, probability: float, side: Side) -> dict[str, Flags]:
+        message = (
+            f"The {100 * (1 - probability):.10g}% level lies beyond what the sample can tell: "
+            "less than one residual is expected past it, so empirical VaR and CVaR rest on the "
+            "worst one and understate the risk. Use a longer window, or distribution: gpd."
+        )
+        return raised({message: np.full(len(self._rows), probability * self._size < 1 - 1e-9)})
+
+    def logpdf(self, x: Array) -> Array:
+        """The density between the points. Ties and the two ends hold mass that it leaves out."""
+        x = self._points(x)
+        _, below, above = self._bracket(x)
+        with np.errstate(divide="ignore"):
+            inside = -np.log((above - below) * self._per_probability)
+        return np.where(np.isnan(x), np.nan, np.where(above == below, -np.inf, inside))
+
+    def cdf(self, x: Array) -> Array:
+        x = self._points(x)
+        count, below, above = self._bracket(x)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            inside = (count - 1 / 3 + (x - below) / (above - below)) / self._per_probability
+        return np.where(np.isnan(x), np.nan, np.where(above == below, count > 0, inside))
+
+    def quantile(self, probability: Array) -> Array:
+        index, fraction = self._position(self._points(probability))
+        below = self._at(index)
+        return below + fraction * (self._at(index + 1) - below)
+
+    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+        probability, sign = self._points(probability), direction(side)
+        index, fraction = self._position(probability)
+        inward = self._ordered if side == "long" else self._ordered[:, ::-1]
+        worst = sign * inward[self._rows, : index.max(initial=0) + 2]
+        below = np.take_along_axis(worst, index, axis=1)
+        above = np.take_along_axis(worst, np.minimum(index + 1, self._size - 1), axis=1)
+        edge = below + fraction * (above - below)
+        # The area between the edge and the quantile function: trapezia, and the flat end's 2/3.
+        total = np.take_along_axis(np.cumsum(worst, axis=1), index, axis=1)
+        whole = (index + 2 / 3) * edge - (total - below / 2 + worst[:, :1] / 6)
+        area = np.maximum(whole + fraction * (edge - below) / 2, 0)
+        return sign * edge, sign * (edge - area / (probability * self._per_probability))
+
+    def _position(self, probability: Array) -> tuple[Indices, Array]:
+        """The point at or below each quantile, counted from 0, and the way on to the next."""
+        position = np.clip(probability * self._per_probability - 2 / 3, 0, self._size - 1)
+        index = np.fmax(position, 0).astype(np.int64)
+        return index, position - index
+
+    def _at(self, index: Indices) -> Array:
+        return self._ordered[self._rows[:, None], np.clip(index, 0, self._size - 1)]
+
+    def _bracket(self, x: Array) -> tuple[Indices, Array, Array]:
+        """How many points are at or below x, by bisection, and the two on either side of it."""
+        count = np.zeros(x.shape, dtype=np.int64)
+        for power in reversed(range(self._size.bit_length())):
+            trial = np.minimum(count + 2**power, self._size)
+            count = np.where(self._at(trial - 1) <= x, trial, count)
+        return count, self._at(count - 1), self._at(count)

@@ -1,0 +1,40 @@
+"""The standard normal distribution."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from garchvar.conventions import Array, Side
+from garchvar.distributions.base import Distribution, as_rows, direction
+
+
+def normal_logpdf(x: Array) -> Array:
+    return -0.5 * (x * x + np.log(2 * np.pi))
+
+
+class Normal(Distribution):
+    """Zero mean and unit variance. The mean below the p-quantile z is -φ(z) / p."""
+
+    name = "normal"
+    joint = True
+
+    @classmethod
+    def fit(cls, samples: Array, **options: Any) -> Self:
+        return cls(np.empty((len(as_rows(samples)), 0)))
+
+    def logpdf(self, x: Array) -> Array:
+        return normal_logpdf(self._points(x))
+
+    def cdf(self, x: Array) -> Array:
+        return special.ndtr(self._points(x))
+
+    def quantile(self, probability: Array) -> Array:
+        return special.ndtri(self._points(probability))
+
+    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+        edge = self.quantile(probability)
+        return direction(side) * edge, -direction(side) * np.exp(normal_logpdf(edge)) / probability
+
+    def draw(self, generator: np.random.Generator, size: int) -> Array:
+        return generator.standard_normal((len(self.parameters), size))

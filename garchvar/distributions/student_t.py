@@ -1,0 +1,108 @@
+"""Student's t with real-valued degrees of freedom, scaled to unit variance (Bollerslev, 1987)."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from garchvar.conventions import Array, Side
+from garchvar.distributions.base import Distribution, as_rows, columns, direction
+from garchvar.distributions.dof import MAX_DOF, MIN_DOF
+from garchvar.distributions.likelihood import maximise
+
+#: The likelihood is climbed in 1 / dof, in which it is close to a parabola.
+INVERSE_DOF_START = 1 / 6
+
+
+def t_peak(dof: Array) -> Array:
+    """The density at zero: Γ((ν + 1) / 2) / (Γ(ν / 2) √(π (ν - 2)))."""
+    return special.poch(dof / 2, 0.5) / np.sqrt(np.pi * (dof - 2))
+
+
+def t_peak_slope(dof: Array) -> Array:
+    """The derivative of the peak's logarithm."""
+    return 0.5 * (special.digamma((dof + 1) / 2) - special.digamma(dof / 2) - 1 / (dof - 2))
+
+
+def t_logpdf(x: Array, dof: Array) -> Array:
+    return np.log(t_peak(dof)) - (dof + 1) / 2 * np.log1p(x * x / (dof - 2))
+
+
+def t_scores(x: Array, dof: Array) -> tuple[Array, Array, Array]:
+    """The log density, and its derivatives in x and in the dof."""
+    density = t_logpdf(x, dof)
+    by_x = -(dof + 1) * x / (dof - 2 + x * x)
+    kernel = (density - np.log(t_peak(dof))) / (dof + 1)
+    return density, by_x, t_peak_slope(dof) + kernel - x * by_x / (2 * (dof - 2))
+
+
+def t_cdf(x: Array, dof: Array) -> Array:
+    return special.stdtr(dof, x / _scale(dof))
+
+
+def t_quantile(probability: Array, dof: Array) -> Array:
+    # SciPy gives +inf at a probability of 0, so the sign is set here.
+    return np.copysign(special.stdtrit(dof, probability), probability - 0.5) * _scale(dof)
+
+
+def t_partial_mean(x: Array, dof: Array) -> Array:
+    """E[X; X < x] = -f(x) (ν - 2 + x²) / (ν - 1)."""
+    return -t_peak(dof) * (dof - 2) / (dof - 1) * (1 + x * x / (dof - 2)) ** ((1 - dof) / 2)
+
+
+def t_draws(generator: np.random.Generator, dof: Array, size: int) -> Array:
+    return generator.standard_t(dof, (len(dof), size)) * _scale(dof)
+
+
+def held_dof(dof: Array | float, rows: int) -> Array:
+    """A given dof, as ``(rows, 1)``."""
+    return np.broadcast_to(np.asarray(dof, dtype=float).reshape(-1, 1), (rows, 1)).copy()
+
+
+def _scale(dof: Array) -> Array:
+    return np.sqrt((dof - 2) / dof)
+
+
+def _scores(coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
+    dof = 1 / coordinates
+    density, _, by_dof = t_scores(samples, dof)
+    return density, [-dof * dof * by_dof]
+
+
+class StudentT(Distribution):
+    """f(x) = c (1 + x² / (ν - 2))^(-(ν + 1) / 2), with zero mean and unit variance."""
+
+    name = "t"
+    parameter_names = ("dof",)
+    joint = True
+
+    def __init__(self, parameters: Array) -> None:
+        super().__init__(parameters)
+        (self._dof,) = columns(self.parameters)
+
+    @classmethod
+    def fit(cls, samples: Array, dof: Array | None = None, **options: Any) -> Self:
+        """The dof by likelihood on the samples as they are, unless it is given."""
+        samples = as_rows(samples)
+        if dof is not None:
+            return cls(held_dof(dof, len(samples)))
+        start = np.full((len(samples), 1), INVERSE_DOF_START)
+        best = maximise(_scores, samples, start, np.array(1 / MAX_DOF), np.array(1 / MIN_DOF))
+        return cls(np.clip(1 / best, MIN_DOF, MAX_DOF))
+
+    def logpdf(self, x: Array) -> Array:
+        return t_logpdf(self._points(x), self._dof)
+
+    def cdf(self, x: Array) -> Array:
+        return t_cdf(self._points(x), self._dof)
+
+    def quantile(self, probability: Array) -> Array:
+        return t_quantile(self._points(probability), self._dof)
+
+    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+        edge = self.quantile(probability)
+        mean = t_partial_mean(edge, self._dof) / probability
+        return direction(side) * edge, direction(side) * mean
+
+    def draw(self, generator: np.random.Generator, size: int) -> Array:
+        return t_draws(generator, self._dof, size)
