@@ -1,0 +1,80 @@
+"""What a correct model's hits look like: seeded simulations, and p-values drawn from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags
+from garchvar.statistics.backtests.hits import Hits
+
+Value = TypeVar("Value")
+
+# Beyond this many expected hits a null would fill memory, and is not worked out.
+MAX_EXPECTED_HITS = 2_500
+
+_FEWEST_PATHS, _MOST_PATHS = 1_999, 9_999
+_HITS_TO_SIMULATE = 300_000
+# With many hits the nulls hardly move with the length, so nearby lengths share one.
+_SHARE_ABOVE_HITS = 20
+_SHARED_LENGTH, _SHARED_STEP = 1_000, 1.1
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    """Simulated paths of a correct model."""
+
+    hits: Hits
+    depth: Array  # of each hit: its tail probability over the hit rate, uniform on (0, 1]
+    _kept: dict[tuple[Any, ...], Any] = field(default_factory=dict)
+
+    def keep(self, function: Callable[..., Value], *arguments: float) -> Value:
+        """``function(self, *arguments)``, worked out once. Racing threads get equal values."""
+        key = (function, *arguments)
+        if key not in self._kept:
+            self._kept[key] = function(self, *arguments)
+        return self._kept[key]
+
+
+def null_for(days: int, rate: float, seed: int) -> Null | None:
+    """The null for a sample: a function of these arguments alone, whatever has been cached."""
+    if days * rate > MAX_EXPECTED_HITS:
+        return None
+    if days * rate > _SHARE_ABOVE_HITS:
+        steps = round(np.log(days / _SHARED_LENGTH) / np.log(_SHARED_STEP))
+        days = round(_SHARED_LENGTH * _SHARED_STEP**steps)
+    return _simulate(days, rate, seed)
+
+
+@lru_cache(maxsize=16)
+def _simulate(days: int, rate: float, seed: int) -> Null:
+    """Draw the geometric waits between hits, not every day."""
+    paths = int(np.clip(_HITS_TO_SIMULATE / (days * rate), _FEWEST_PATHS, _MOST_PATHS))
+    generator = np.random.default_rng([seed, days])
+    # The paths are consecutive stretches of one long sequence, which has no memory.
+    span, ends = paths * days, [np.array([-1])]
+    while ends[-1][-1] < span:
+        draws = generator.standard_exponential(int(1.01 * span * rate) + 100)
+        waits = np.minimum(draws / -np.log1p(-rate), span).astype(np.int64) + 1
+        ends.append(ends[-1][-1] + np.cumsum(waits))
+    clock = np.concatenate(ends[1:])
+    path, day = np.divmod(clock[clock < span], days)
+    hits = Hits(days, rate, day, np.bincount(path, minlength=paths))
+    return Null(hits, 1 - generator.random(len(day)))
+
+
+def at_least(values: Array, observed: float) -> Flags:
+    """Which values reach the observed one. Ties count, also those that rounding has split."""
+    return values >= observed - 1e-9 * (1 + min(abs(observed), 1e300))
+
+
+def simulated_p(observed: float, simulated: Array) -> float:
+    """The Monte Carlo p-value of a statistic that rejects when large (Dufour 2006).
+
+    Paths on which the statistic is undefined (NaN) are left out, as such a sample would be.
+    Ties are not broken at random, so the test errs on the side of passing.
+    """
+    defined = np.count_nonzero(~np.isnan(simulated))
+    return float((1 + np.count_nonzero(at_least(simulated, observed))) / (1 + defined))

@@ -1,0 +1,180 @@
+"""Every backtest of a series of forecasts, as a row of ``summary.csv``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import check_count, check_level, check_side, loss
+from garchvar.errors import warn
+from garchvar.statistics.alignment import align
+from garchvar.statistics.backtests.coverage import coverage_tests
+from garchvar.statistics.backtests.dynamic_quantile import dynamic_quantile_test
+from garchvar.statistics.backtests.hits import Hits
+from garchvar.statistics.backtests.null import MAX_EXPECTED_HITS, null_for
+from garchvar.statistics.backtests.shortfall import shortfall_tests
+from garchvar.statistics.backtests.transform import transform_tests
+from garchvar.statistics.backtests.waiting import duration_test, first_failure_test, haas_test
+from garchvar.statistics.basel import supervisory_columns
+from garchvar.statistics.glossary import TESTS
+from garchvar.statistics.losses import quantile_loss
+from garchvar.statistics.plausibility import check_plausible
+from garchvar.statistics.series import KEYS, ForecastSeries, split
+from garchvar.statistics.verdict import cvar_verdict, var_verdict
+
+COLUMNS = [
+    *KEYS,
+    *("horizon", "start", "end", "observations", "hits", "expected", "hit_rate"),
+    *("verdict", "reason", "verdict_p", "cvar_verdict", "cvar_reason", "power"),
+    *("zone", "recent_hits", "recent_zone", "basel_multiplier", "frtb_multiplier", "frtb_desk"),
+    *("excess_sum", "excess_mean", "excess_max", "mean_VaR", "quantile_loss"),
+    *(column for test in TESTS for column in test.columns),
+    *("duration_shape", "notes"),
+]
+_EXCEPTION_COLUMNS = ["date", *KEYS, "realized", "loss", "VaR", "CVaR", "excess", "ratio"]
+_BLANK = dict.fromkeys(COLUMNS, np.nan) | dict.fromkeys(("zone", "recent_zone", "frtb_desk"), "")
+
+
+def evaluate(
+    realized: Any,
+    VaR: Any,
+    level: float = 0.99,
+    side: str = "long",
+    CVaR: Any = None,
+    pit: Any = None,
+    *,
+    horizon: int = 1,
+    seed: int = 0,
+) -> pd.Series:
+    """Backtest VaR forecasts against what happened: one row of ``summary.csv``.
+
+    ``realized`` holds returns or P&L, positive for a gain in the asset. ``VaR`` and ``CVaR`` are
+    positive for a loss, in the same units, and dated by the day they are for. ``pit`` is the
+    forecast probability of a value below the realized one. Series are matched by date, arrays by
+    position. With a ``horizon`` above 1, the periods must not overlap.
+
+    >>> row = evaluate(forecasts["realized"], forecasts["VaR"], level=0.99)
+    >>> row["verdict"], row["reason"], row["kupiec_p_finite"]
+    """
+    keys = {
+        "asset": str(getattr(realized, "name", None) or "realized"),
+        "model": str(getattr(VaR, "name", None) or "VaR"),
+        "side": check_side(side),
+        "level": check_level(level),
+        "horizon": check_count("horizon", horizon),
+    }
+    seed = check_count("seed", seed, least=0)
+    table, cautions = align(realized=realized, VaR=VaR, CVaR=CVaR, pit=pit)
+    (series,) = split(table.assign(**keys))
+    cautions += check_plausible(series)
+    row = summary_row(series, seed, cautions)
+    for caution in (*cautions, *_omissions(series)):
+        warn(caution)
+    return pd.Series(row)
+
+
+def summarise(forecasts: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
+    """A row for each asset, model, side and level. A row depends on its series and seed alone."""
+    found = split(forecasts)
+    # Series that share a simulated null are taken together, while it is in the cache.
+    by_null = sorted(found, key=lambda series: (series.level, len(series.dates)))
+    rows = {series: summary_row(series, seed, []) for series in by_null}
+    return pd.DataFrame([rows[series] for series in found], columns=COLUMNS)
+
+
+def exceptions(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Every hit, with the loss beyond VaR (``excess``) and the loss over VaR (``ratio``)."""
+    tables = []
+    for series in split(forecasts):
+        lost, value_at_risk = series.loss[series.hit], series.value_at_risk[series.hit]
+        columns = {"date": series.dates[series.hit], **series.keys}
+        columns |= {"realized": series.realized[series.hit], "loss": lost, "VaR": value_at_risk}
+        columns |= {"CVaR": series.cvar[series.hit], "excess": lost - value_at_risk}
+        columns["ratio"] = lost / np.where(value_at_risk > 0, value_at_risk, np.nan)
+        tables.append(pd.DataFrame(columns))
+    if not tables:
+        return pd.DataFrame(columns=_EXCEPTION_COLUMNS)
+    return pd.concat(tables, ignore_index=True)
+
+
+def summary_row(series: ForecastSeries, seed: int, cautions: list[str]) -> dict[str, Any]:
+    """All the columns, in order. ``cautions`` go at the head of the notes."""
+    days, hits = len(series.hit), int(series.hit.sum())
+    row = _BLANK | series.keys | {"horizon": series.horizon, "observations": days, "hits": hits}
+    row["expected"] = days * series.rate
+    row["notes"] = " ".join([*cautions, *_omissions(series), *_limits(series)])
+    if not days:
+        reason = "too short to tell: no observations"
+        row |= {"verdict": "too_short", "reason": reason, "start": None, "end": None}
+        return row | {"cvar_verdict": "untested", "cvar_reason": reason}
+    tests = _var_tests(series, seed) | _tail_tests(series, seed)
+    row |= {name: float(value) for name, value in (tests | _sizes(series)).items()}
+    row |= {"start": series.dates[0], "end": series.dates[-1], "hit_rate": hits / days}
+    row |= var_verdict(series, tests) | cvar_verdict(series, tests)
+    return row | supervisory_columns(series)
+
+
+def _var_tests(series: ForecastSeries, seed: int) -> dict[str, float]:
+    hits = Hits.observed(series.hit, series.rate)
+    null = null_for(hits.days, hits.rate, seed)
+    return (
+        coverage_tests(series.hit, series.rate)
+        | first_failure_test(hits)
+        | haas_test(hits, null)
+        | duration_test(hits, null)
+        | dynamic_quantile_test(hits, series.value_at_risk, null)
+    )
+
+
+def _tail_tests(series: ForecastSeries, seed: int) -> dict[str, float]:
+    """The tests that need more than VaR, on the days that have it."""
+    columns: dict[str, float] = {}
+    pit = series.pit[~np.isnan(series.pit)]
+    if len(pit):
+        columns |= transform_tests(pit if series.side == "long" else 1 - pit, series.rate, seed)
+    used = series.usable_cvar
+    if used.any():
+        cvar, sigma = series.cvar[used], series.sigma[used]
+        columns |= shortfall_tests(
+            series.loss[used],
+            series.value_at_risk[used],
+            cvar,
+            mean_loss=loss(np.nan_to_num(series.mu[used]), series.side),
+            scale=sigma if np.all(np.isfinite(sigma) & (sigma > 0)) else cvar,
+            rate=series.rate,
+            seed=seed,
+        )
+    return columns
+
+
+def _sizes(series: ForecastSeries) -> dict[str, float]:
+    excess = (series.loss - series.value_at_risk)[series.hit]
+    return {
+        "excess_sum": excess.sum(),
+        "excess_mean": excess.mean() if len(excess) else np.nan,
+        "excess_max": excess.max() if len(excess) else np.nan,
+        "mean_VaR": series.value_at_risk.mean(),
+        "quantile_loss": quantile_loss(series.loss, series.value_at_risk, series.rate).mean(),
+    }
+
+
+def _omissions(series: ForecastSeries) -> list[str]:
+    """A sentence for each kind of row that some test leaves out."""
+    days, no_cvar, no_pit = len(series.hit), np.isnan(series.cvar), np.isnan(series.pit)
+    counts = {
+        "Rows left out for want of a realized value or a VaR": series.left_out,
+        "Rows left out of the CVaR tests, as CVaR is missing": no_cvar.sum() % max(days, 1),
+        "Rows left out of the CVaR tests, as CVaR is infinite": np.isinf(series.cvar).sum(),
+        "Rows left out of the CVaR tests, as CVaR is not positive": (series.cvar <= 0).sum(),
+        "Rows left out of the tests on pit, as it is missing": no_pit.sum() % max(days, 1),
+    }
+    return [f"{what}: {count:,}." for what, count in counts.items() if count]
+
+
+def _limits(series: ForecastSeries) -> list[str]:
+    """Why a test that had its inputs is blank."""
+    if series.hit.sum() < 2:
+        return ["Not enough hits for the tests left blank."]
+    if len(series.hit) * series.rate > MAX_EXPECTED_HITS:
+        return [f"No null is simulated for more than {MAX_EXPECTED_HITS:,} expected hits."]
+    return []

@@ -1,0 +1,151 @@
+"""Slips of sign, unit and date in forecasts that another system made.
+
+Each would otherwise give a confident verdict on the slip rather than on the model.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from garchvar.conventions import Array
+from garchvar.errors import DataError
+from garchvar.statistics.series import ForecastSeries, day_label
+
+# How many times too large or too small VaR may be for the outcomes.
+_SUSPECT_SCALE, _IMPOSSIBLE_SCALE = 6.0, 25.0
+# Fewer distinct outcomes than this say nothing of their scale or timing.
+_FEWEST_OUTCOMES = 20
+
+
+def check_plausible(series: ForecastSeries) -> list[str]:
+    """Raise on what cannot be meant, and return a caution for what probably is not."""
+    if not len(series.dates):
+        raise DataError("No row has both a realized value and a VaR: there is nothing to test.")
+    cautions = [*_check_signs(series), *_check_cvar(series), *_check_pit(series)]
+    if len(np.unique(series.realized)) >= _FEWEST_OUTCOMES:
+        cautions += [*_check_units(series), *_check_outcomes(series), *_check_timing(series)]
+    return cautions
+
+
+def _check_signs(series: ForecastSeries) -> list[str]:
+    days, negative = len(series.dates), int((series.value_at_risk < 0).sum())
+    # Near the median, a true VaR may well be a gain.
+    if series.level >= 0.75 and negative > days / 2:
+        raise DataError(
+            f"VaR is negative on {negative:,} of {days:,} rows, but it must be positive for a "
+            "loss. Reverse its sign, and that of CVaR.",
+            "VaR",
+        )
+    if not series.value_at_risk.any():
+        raise DataError("VaR is zero on every row: check that it is the right column.", "VaR")
+    count = int((series.value_at_risk <= 0).sum())
+    if not count:
+        return []
+    first = day_label(series.dates[series.value_at_risk <= 0][0])
+    return [f"VaR is zero or negative on {count:,} rows (first: {first}); any loss there is a hit."]
+
+
+def _check_cvar(series: ForecastSeries) -> list[str]:
+    given = int((~np.isnan(series.cvar)).sum())
+    below = series.cvar < series.value_at_risk - 1e-9 * np.abs(series.value_at_risk)
+    if below.sum() > given / 2:
+        raise DataError(
+            f"CVaR is below VaR on {below.sum():,} of {given:,} rows, which cannot be. Check that "
+            "the two are not swapped, and have the same sign, units and level.",
+            "CVaR",
+        )
+    both = series.usable_cvar & (series.value_at_risk > 0)
+    ratio = np.median(series.cvar[both] / series.value_at_risk[both]) if both.any() else 1.0
+    if series.level >= 0.75 and ratio > _IMPOSSIBLE_SCALE:
+        raise DataError(f"CVaR is about {ratio:,.0f} times VaR: give both in one unit.", "CVaR")
+    if below.any():
+        first = day_label(series.dates[below][0])
+        return [f"CVaR is below VaR on {below.sum():,} rows (first: {first}), which cannot be."]
+    return []
+
+
+def _check_pit(series: ForecastSeries) -> list[str]:
+    outside = (series.pit < 0) | (series.pit > 1)
+    if outside.any():
+        raise DataError(
+            f"pit is {series.pit[outside][0]:g} on {day_label(series.dates[outside][0])}, but it "
+            "is a probability, from 0 to 1.",
+            "pit",
+        )
+    given = ~np.isnan(series.pit)
+    in_tail = (series.pit if series.side == "long" else 1 - series.pit)[given] < series.rate
+    differ, either = (in_tail != series.hit[given]).sum(), (in_tail | series.hit[given]).sum()
+    if differ > max(2, either / 2):
+        return [
+            f"pit and VaR disagree on {differ:,} of {either:,} hits. pit must be the probability "
+            "of a value below the realized one, from the forecast that gave this VaR and level."
+        ]
+    return []
+
+
+def _check_units(series: ForecastSeries) -> list[str]:
+    used = (series.realized != 0) & (series.value_at_risk > 0)
+    if series.level < 0.75 or used.sum() < _FEWEST_OUTCOMES:
+        return []
+    # The upper quartile of |outcome| / VaR, against what a normal would give.
+    quartile = np.quantile(np.abs(series.realized[used]) / series.value_at_risk[used], 0.75)
+    scale = ndtri(0.875) / ndtri(series.level) / quartile
+    factor = max(scale, 1 / scale)
+    if factor < _SUSPECT_SCALE:
+        return []
+    message = (
+        f"VaR is about {factor:,.0f} times too {'large' if scale > 1 else 'small'} for the "
+        "realized values. Check that both are in the same units (percent or fractions, money or "
+        "returns, thousands or ones) and that the realized values are changes, not prices."
+    )
+    # One flat figure may be a limit that was set far off on purpose.
+    if factor > _IMPOSSIBLE_SCALE and np.ptp(series.value_at_risk) > 0:
+        raise DataError(message, "VaR")
+    return [message]
+
+
+def _check_outcomes(series: ForecastSeries) -> list[str]:
+    if series.realized.min() >= 0 or series.realized.max() <= 0:
+        return [
+            "The realized values all have one sign. They must be gains and losses, not prices, "
+            "sizes of moves or a running total."
+        ]
+    if series.horizon > 1 and _clear(
+        _correlation(series.realized[:-1], series.realized[1:]), series
+    ):
+        return ["Each realized value is much like the last: the periods must not overlap."]
+    if _clear(_correlation(series.realized[:-1], series.realized[1:]) - 0.3, series):
+        return [
+            "Each realized value is much like the last, as with a running total or overlapping "
+            "periods. The tests need periods that do not overlap."
+        ]
+    return []
+
+
+def _check_timing(series: ForecastSeries) -> list[str]:
+    """A VaR that rises on the very day of a large move has seen that move."""
+    if (series.value_at_risk <= 0).any():
+        return []
+    change = np.diff(np.log(series.value_at_risk))
+    surprise = np.abs(series.realized) / series.value_at_risk
+    if _clear(_correlation(change, surprise[1:]), series):
+        return [
+            "VaR moves with the same row's realized value, so it seems to be dated by the day it "
+            "was made. Date it by the day it is for: move it one row later."
+        ]
+    return []
+
+
+def _correlation(first: Array, second: Array) -> float:
+    """Spearman's, with ties averaged, so that one crash cannot make it."""
+    ranks = []
+    for values in (first, second):
+        ordered = np.sort(values)
+        rank = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
+        ranks.append(rank - rank.mean())
+    scale = np.sqrt((ranks[0] ** 2).sum() * (ranks[1] ** 2).sum())
+    return float((ranks[0] * ranks[1]).sum() / scale) if scale else 0.0
+
+
+def _clear(correlation: float, series: ForecastSeries) -> bool:
+    """Large, and four standard errors from nothing."""
+    return correlation > max(0.25, 4 / np.sqrt(len(series.dates)))

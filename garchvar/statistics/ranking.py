@@ -1,0 +1,198 @@
+"""Rank models by their losses on the dates that they share, for one asset and across assets."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Array, Side
+from garchvar.errors import DataError
+from garchvar.statistics.comparison import MCS_SIZE, confidence_set, diebold_mariano
+from garchvar.statistics.losses import fz0_loss, qlike_loss, quantile_loss
+from garchvar.statistics.series import ForecastSeries, hit_rate, split
+from garchvar.statistics.verdict import fewest_observations
+
+ALL = "ALL"
+COLUMNS = [
+    *("asset", "side", "level", "model", "rank", "observations"),
+    *("quantile_loss", "fz0_loss", "qlike_loss", "dm_stat", "dm_p", "fz0_dm_p", "qlike_dm_p"),
+    *("mcs_p", "in_mcs", "assets", "notes"),
+]
+
+_PREFIXES = {"quantile_loss": "", "fz0_loss": "fz0_", "qlike_loss": "qlike_"}
+# Multiples of this add without rounding, so the order in which assets arrive changes nothing.
+_QUANTUM = 2.0**-30
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """The daily losses of the models of one side and level, summed over one or more assets."""
+
+    side: Side
+    level: float
+    models: tuple[str, ...]  # sorted, so that the order of a config changes nothing
+    dates: pd.Index
+    values: Array  # (quantile, FZ0 and QLIKE; dates; models)
+    observations: int  # dates times assets
+    assets: int = 1
+
+    def only(self, models: tuple[str, ...]) -> "Losses":
+        values = self.values[:, :, [self.models.index(model) for model in models]]
+        return replace(self, models=models, values=values)
+
+    def __add__(self, other: "Losses") -> "Losses":
+        dates = self.dates.union(other.dates)
+        values = np.zeros((len(_PREFIXES), len(dates), len(self.models)))
+        for part in (self, other):
+            values[:, dates.get_indexer(part.dates)] += part.values
+        observations, assets = self.observations + other.observations, self.assets + other.assets
+        return replace(self, dates=dates, values=values, observations=observations, assets=assets)
+
+
+@dataclass(frozen=True, eq=False)
+class AssetRanking:
+    table: pd.DataFrame  # its rows of ranking.csv
+    losses: list[Losses]  # for AcrossAssets
+
+
+def rank(forecasts: pd.DataFrame, seed: int = 0) -> AssetRanking:
+    """Rank the models of one asset, for each side and level, best first."""
+    found = split(forecasts)
+    if len({series.asset for series in found}) > 1:
+        raise DataError("Models are ranked on one asset at a time: select one.")
+    contests: dict[tuple[Side, float], list[ForecastSeries]] = {}
+    for series in found:
+        contests.setdefault((series.side, series.level), []).append(series)
+    rows, losses = [], []
+    for entrants in contests.values():
+        losses.append(_shared_losses(sorted(entrants, key=lambda series: series.model)))
+        notes = {series.model: _notes(series, losses[-1]) for series in entrants}
+        rows += _rows(entrants[0].asset, losses[-1], notes, seed)
+    return AssetRanking(pd.DataFrame(rows, columns=COLUMNS), losses)
+
+
+class AcrossAssets:
+    """Ranks models over many assets, in memory that does not grow with their number.
+
+    Losses are summed by date, so assets that move together are not taken for independent
+    evidence. Each asset's quantile losses are first divided by their mean over its models and
+    dates, so that a volatile asset weighs no more than a calm one.
+    """
+
+    def __init__(self) -> None:
+        self._sums: dict[tuple[Side, float], dict[tuple[str, ...], Losses]] = {}
+
+    def add(self, ranking: AssetRanking) -> None:
+        for losses in ranking.losses:
+            if not losses.observations:
+                continue
+            values = losses.values.copy()
+            values[0] /= values[0].mean() or 1.0
+            scaled = replace(losses, values=np.round(values / _QUANTUM) * _QUANTUM)
+            sums = self._sums.setdefault((losses.side, losses.level), {})
+            sums[losses.models] = sums[losses.models] + scaled if losses.models in sums else scaled
+
+    def table(self, seed: int = 0) -> pd.DataFrame:
+        """Rows with the asset ``ALL``; none for a side and level with fewer than two assets."""
+        rows = []
+        for _, sums in sorted(self._sums.items()):
+            parts = [sums[models] for models in sorted(sums)]
+            assets = sum(part.assets for part in parts)
+            if assets > 1:
+                rows += _pooled_rows(parts, assets, seed)
+        return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _pooled_rows(parts: list[Losses], assets: int, seed: int) -> list[dict[str, Any]]:
+    """Where some assets lack some models, keep the set that leaves the most comparisons."""
+
+    def having(models: tuple[str, ...]) -> list[Losses]:
+        return [part for part in parts if set(models) <= set(part.models)]
+
+    def comparisons(models: tuple[str, ...]) -> tuple[int, int]:
+        return (len(models) - 1) * sum(part.assets for part in having(models)), len(models)
+
+    models = max((part.models for part in parts), key=comparisons)
+    pooled = reduce(Losses.__add__, (part.only(models) for part in having(models)))
+    lacking = assets - pooled.assets
+    note = [f"Assets left out, as they lack some of these models: {lacking:,}."] if lacking else []
+    rows = _rows(ALL, pooled, dict.fromkeys(models, note), seed)
+    for model in sorted({model for part in parts for model in part.models} - set(models)):
+        row = {"asset": ALL, "side": pooled.side, "level": pooled.level, "model": model}
+        row |= {"observations": 0, "in_mcs": False, "assets": 0}
+        rows.append(row | {"notes": "Not ranked, as too many assets lack this model."})
+    return rows
+
+
+def _shared_losses(entrants: list[ForecastSeries]) -> Losses:
+    first = entrants[0]
+    if len({series.horizon for series in entrants}) > 1:
+        raise DataError(f"The models of {first.asset} differ in horizon: rank one at a time.")
+    dates = reduce(pd.Index.intersection, (series.dates for series in entrants))
+    values = np.empty((len(_PREFIXES), len(dates), len(entrants)))
+    for column, series in enumerate(entrants):
+        daily = [
+            quantile_loss(series.loss, series.value_at_risk, series.rate),
+            fz0_loss(series.loss, series.value_at_risk, series.cvar, series.rate),
+            qlike_loss(series.realized, series.sigma),
+        ]
+        values[:, :, column] = np.array(daily)[:, series.dates.searchsorted(dates)]
+    models = tuple(series.model for series in entrants)
+    return Losses(first.side, first.level, models, dates, values, len(dates))
+
+
+def _notes(series: ForecastSeries, losses: Losses) -> list[str]:
+    notes = []
+    if unshared := len(series.dates) - len(losses.dates):
+        notes.append(f"Dates left out, as another model lacks them: {unshared:,}.")
+    fz0 = losses.values[1, :, losses.models.index(series.model)]
+    if np.isnan(fz0).any() and not np.isnan(series.cvar).all():
+        notes.append(
+            f"No FZ0 loss: CVaR is missing, infinite or not positive on {np.isnan(fz0).sum():,} "
+            "dates."
+        )
+    return notes
+
+
+def _rows(
+    asset: str, losses: Losses, notes: dict[str, list[str]], seed: int
+) -> list[dict[str, Any]]:
+    columns: dict[str, Array] = {}
+    shared_notes = []
+    if not losses.observations:
+        shared_notes = ["The models share no date: give them one start."]
+    else:
+        columns = _mean_losses(losses)
+        if len(losses.models) == 1:
+            columns["mcs_p"] = np.ones(1)
+        elif len(losses.dates) < fewest_observations(hit_rate(losses.level)):
+            shared_notes = ["Too few shared dates to tell the models apart."]
+        else:
+            columns |= _tests(losses, seed)
+    rows = []
+    for index, model in enumerate(losses.models):
+        row: dict[str, Any] = {name: values[index] for name, values in columns.items()}
+        row |= {"asset": asset, "side": losses.side, "level": losses.level, "model": model}
+        row |= {"observations": len(losses.dates), "assets": losses.assets}
+        row["in_mcs"] = not row.get("mcs_p", np.nan) < MCS_SIZE
+        rows.append(row | {"notes": " ".join([*shared_notes, *notes[model]])})
+    return sorted(rows, key=lambda row: row.get("rank", 0))
+
+
+def _mean_losses(losses: Losses) -> dict[str, Array]:
+    means = dict(zip(_PREFIXES, losses.values.sum(axis=1) / losses.observations, strict=True))
+    quantile = means["quantile_loss"]
+    return means | {"rank": 1 + np.searchsorted(np.sort(quantile), quantile * (1 - 1e-9))}
+
+
+def _tests(losses: Losses, seed: int) -> dict[str, Array]:
+    """Diebold-Mariano against the best model by each loss, and the confidence set."""
+    columns = {"mcs_p": confidence_set(losses.values[0], seed)}
+    for prefix, values in zip(_PREFIXES.values(), losses.values, strict=True):
+        means = values.mean(axis=0)
+        if not np.isnan(means).all():
+            statistic, columns[f"{prefix}dm_p"] = diebold_mariano(values, int(np.nanargmin(means)))
+            columns.setdefault("dm_stat", statistic)
+    return columns

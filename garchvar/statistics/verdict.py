@@ -1,0 +1,98 @@
+"""Pass, fail or too short to tell, with the reason in plain words.
+
+A verdict rests on two finite-sample tests, each at half the significance level, so a correct
+model fails at most 5% of the time however the two are related (Bonferroni).
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.statistics.backtests.coverage import kupiec_power, transitions
+from garchvar.statistics.series import ForecastSeries
+
+SIGNIFICANCE = 0.05
+FEWEST_EXPECTED_HITS = 2
+
+_EACH = SIGNIFICANCE / 2
+_TOO_MANY, _TOO_FEW, _CLUSTERED, _SPACED = _CAUSES = (
+    "too many hits",
+    "too few hits",
+    "hits cluster",
+    "hits too evenly spaced",
+)
+
+
+def var_verdict(series: ForecastSeries, tests: Mapping[str, float]) -> dict[str, Any]:
+    """Fail on the exact Kupiec or independence test. A rejection stands however few the days."""
+    days, hits = len(series.hit), int(series.hit.sum())
+    expected = days * series.rate
+    count = f"{hits:,} against {expected:,.1f} expected"
+    faults = []
+    if tests["kupiec_p_finite"] <= _EACH:
+        faults.append(f"{_TOO_MANY if hits > expected else _TOO_FEW}: {count}")
+    if tests["independence_p_finite"] <= _EACH:
+        repeats, by_chance = transitions(series.hit)[3], hits * (hits - 1) / days
+        faults.append(
+            f"{_CLUSTERED if repeats > by_chance else _SPACED}: {repeats:,} back to back "
+            f"against {by_chance:,.{1 if by_chance >= 1 else 2}f} expected"
+        )
+    power = kupiec_power(days, series.rate, 2 * series.rate, _EACH)
+    passed = f"hits as promised: {count}"
+    if power < 0.5:
+        passed = f"hits as promised, on weak evidence: {count}"
+    verdict, reason = _decide(faults, days, series.rate, passed)
+    smallest = min(tests["kupiec_p_finite"], tests["independence_p_finite"])
+    return {
+        "verdict": verdict,
+        "reason": reason,
+        "verdict_p": min(2 * smallest, 1.0),
+        "power": power,
+    }
+
+
+def cvar_verdict(series: ForecastSeries, tests: Mapping[str, float]) -> dict[str, str]:
+    """Fail on Acerbi and Szekely's Z1 or Z2."""
+    if "z2_p_finite" not in tests:
+        if np.isnan(series.cvar).all():
+            reason = "no CVaR given"
+        elif series.usable_cvar.any():
+            reason = "too many hits to simulate"
+        else:
+            reason = "CVaR is never finite and positive"
+        return {"cvar_verdict": "untested", "cvar_reason": reason}
+    size = f"hits average {1 - tests['z1']:.2f} times CVaR"
+    faults = []
+    if tests.get("z1_p_finite", 1.0) <= _EACH:
+        faults.append(f"hits too large: {size}")
+    if tests["z2_p_finite"] <= _EACH:
+        faults.append(f"tail losses too high: in sum {1 - tests['z2']:.2f} times the forecast")
+    passed = "no hit to measure" if np.isnan(tests["z1"]) else size
+    verdict, reason = _decide(faults, int(series.usable_cvar.sum()), series.rate, passed)
+    return {"cvar_verdict": verdict, "cvar_reason": reason}
+
+
+def _decide(faults: list[str], days: int, rate: float, passed: str) -> tuple[str, str]:
+    if faults:
+        return "fail", "; ".join(faults)
+    if days < fewest_observations(rate):
+        needed = fewest_observations(rate)
+        return "too_short", f"too short to tell: {days:,} of the {needed:,} observations needed"
+    return "pass", passed
+
+
+def fewest_observations(rate: float) -> int:
+    """Below this, an absence of hits says next to nothing."""
+    return max(int(np.ceil(round(FEWEST_EXPECTED_HITS / rate, 6))), 30)
+
+
+def causes(reason: str) -> list[str]:
+    """The kinds of fault that a failing row's reason names, without their figures."""
+    return [cause for cause in _CAUSES if f"{cause}:" in reason]
+
+
+def failures_by_chance(summary: pd.DataFrame) -> float:
+    """At most this many of the rows are expected to fail if every model is right."""
+    return SIGNIFICANCE * len(summary)
