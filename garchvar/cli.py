@@ -1,0 +1,269 @@
+"""Arguments and exit codes. Heavy imports wait until a command runs, so that --help is quick."""
+
+import json
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from garchvar.errors import GarchvarError
+from garchvar.streams import forgiving_streams
+from garchvar.version import __version__
+
+EXIT_BUG = 1
+EXIT_BAD_INPUT = 2
+EXIT_OUTPUT_LOST = 74  # EX_IOERR: the run is saved, but its answer could not be printed
+EXIT_INTERRUPTED = 128 + signal.SIGINT
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 done; 1 a bug; 2 bad config or input, nothing written; 3 some asset "
+    "failed or was stale; 4 a risk limit is breached.",
+)
+
+
+def _option(name: str, value: str, text: str) -> Any:
+    return Option(name, metavar=value, help=text, show_default=False)
+
+
+Sources = Annotated[
+    list[str],
+    Argument(metavar="CONFIG", help="A YAML config, or data files to run with default settings."),
+]
+Out = Annotated[str | None, _option("--out", "DIR", "The folder for the results.")]
+Set = Annotated[
+    list[str] | None,
+    _option("--set", "KEY=VALUE", "Change a setting, as rolling.window=500. Repeatable."),
+]
+Workers = Annotated[int | None, _option("--workers", "N", "Cores to use. Default: all.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only results, warnings and errors.")]
+Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
+AsOf = Annotated[str | None, _option("--as-of", "DATE", "Use no data after this day (YYYY-MM-DD).")]
+
+
+def _run(
+    command: str,
+    sources: list[str],
+    out: str | None,
+    overrides: list[str] | None,
+    workers: int | None,
+    quiet: bool,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    given = {"--out": ("output.directory", out), "--workers": ("run.workers", workers)}
+    flags = {flag: setting for flag, setting in given.items() if setting[1] is not None}
+    from garchvar.jobs.command import run_command
+
+    sys.exit(run_command(command, sources, overrides or [], flags, quiet, as_json, **options))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"garchvar {__version__}")
+        sys.exit(0)
+
+
+@app.callback()
+def _garchvar(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """GARCH volatility forecasts, VaR and CVaR, and their backtests.
+
+    Start with `garchvar backtest prices.csv`, or write a config with `garchvar init`.
+    """
+
+
+@app.command()
+def init(
+    file: Annotated[
+        str | None, Argument(metavar="[FILE]", help="A data file. Default: the sample data.")
+    ] = None,
+    out: Annotated[
+        str | None, _option("--out", "PATH", "The config to write, or its folder.")
+    ] = None,
+    overrides: Set = None,
+    force: Annotated[bool, Option("--force", help="Replace a config that exists.")] = False,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Write a commented starter config, garchvar.yaml."""
+    from garchvar.jobs.init import write_starter
+
+    _print_path("config", write_starter(file, out, overrides or [], force, quiet), as_json)
+
+
+def _add_plain_command(name: str, summary: str) -> None:
+    @app.command(name, help=summary)
+    def command(
+        sources: Sources,
+        out: Out = None,
+        overrides: Set = None,
+        workers: Workers = None,
+        quiet: Quiet = False,
+        as_json: Json = False,
+    ) -> None:
+        _run(name, sources, out, overrides, workers, quiet, as_json)
+
+
+def _add_daily_command(name: str, summary: str) -> None:
+    @app.command(name, help=summary)
+    def command(
+        sources: Sources,
+        as_of: AsOf = None,
+        out: Out = None,
+        overrides: Set = None,
+        workers: Workers = None,
+        quiet: Quiet = False,
+        as_json: Json = False,
+    ) -> None:
+        _run(name, sources, out, overrides, workers, quiet, as_json, as_of=as_of)
+
+
+_add_plain_command("describe", "Data quality, moments, and tests on the returns.")
+_add_plain_command("fit", "Estimates, standard errors and residual checks.")
+_add_plain_command("backtest", "Backtest models out of sample, and rank them.")
+_add_daily_command("forecast", "Next-day risk for each asset and the portfolio.")
+_add_daily_command("history", "Score the issued forecasts against what happened.")
+
+
+@app.command()
+def evaluate(
+    file: Annotated[str, Argument(metavar="FILE", help="A table with P&L and VaR columns.")],
+    pnl: Annotated[
+        str | None, _option("--pnl", "COLUMN", "The realized P&L or returns. Default: by name.")
+    ] = None,
+    var: Annotated[
+        list[str] | None,
+        _option("--var", "COLUMN", "The VaR. Repeat for several. Default: by name."),
+    ] = None,
+    cvar: Annotated[
+        list[str] | None, _option("--cvar", "COLUMN", "The CVaR, one for each --var.")
+    ] = None,
+    pit: Annotated[
+        list[str] | None,
+        _option("--pit", "COLUMN", "The forecast probability of a lower P&L, one for each --var."),
+    ] = None,
+    level: Annotated[
+        list[float] | None,
+        _option("--level", "LEVEL", "One, or one for each --var. Default: the file's, or 0.99."),
+    ] = None,
+    side: Annotated[
+        str | None, _option("--side", "SIDE", "long or short. Default: the file's, or long.")
+    ] = None,
+    var_sign: Annotated[
+        str | None,
+        _option(
+            "--var-sign", "SIGN", "positive or negative: how VaR is written. Default: detected."
+        ),
+    ] = None,
+    pnl_sign: Annotated[
+        str | None, _option("--pnl-sign", "SIGN", "profit or loss: what a positive P&L means.")
+    ] = None,
+    horizon: Annotated[
+        int | None, _option("--horizon", "DAYS", "Days that each P&L covers. Default: 1.")
+    ] = None,
+    out: Out = None,
+    overrides: Set = None,
+    workers: Workers = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Backtest a VaR series that another system produced."""
+    options: dict[str, Any] = {"pnl": pnl, "var": var, "cvar": cvar, "pit": pit, "level": level}
+    options |= {"side": side, "var_sign": var_sign, "pnl_sign": pnl_sign, "horizon": horizon}
+    given = {name: value for name, value in options.items() if value is not None}
+    _run("evaluate", [file], out, overrides, workers, quiet, as_json, **given)
+
+
+@app.command()
+def report(
+    directory: Annotated[Path, Argument(metavar="DIR", help="A folder that a command wrote.")],
+    assets: Annotated[
+        list[str] | None, _option("--asset", "NAME", "Chart this asset. Repeatable.")
+    ] = None,
+    models: Annotated[
+        list[str] | None, _option("--model", "NAME", "Chart this model. Repeatable.")
+    ] = None,
+    out: Annotated[
+        Path | None, _option("--out", "FILE", "Write here, instead of DIR/report.html.")
+    ] = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Redraw a run's report.html from its saved tables."""
+    from garchvar.jobs.report import redraw
+
+    _print_path("report", redraw(directory, assets or [], models or [], out), as_json)
+
+
+def _print_path(what: str, path: Path, as_json: bool) -> None:
+    print(json.dumps({"exit_code": 0, what: str(path.absolute())}) if as_json else path)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and give its exit code."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    with forgiving_streams() as output, _terminable():
+        code = _exit_code(words)
+        output.flush()
+        # A reader that has seen enough, such as `head`, is no failure.
+        if output.error and not isinstance(output.error, BrokenPipeError):
+            print(f"Error: cannot print the results: {output.error.strerror}.", file=sys.stderr)
+            return code or EXIT_OUTPUT_LOST
+    return code
+
+
+def _exit_code(words: list[str]) -> int:
+    try:
+        typer.main.get_command(app).main(words, prog_name="garchvar")
+    except SystemExit as stop:
+        code = int(stop.code or 0)
+    except KeyboardInterrupt:
+        code = EXIT_INTERRUPTED
+    except GarchvarError as error:
+        return _refuse(str(error), words)
+    except MemoryError:
+        return _refuse("Out of memory. Use fewer assets, paths or workers.", words)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _refuse(f"{place}{error.strerror or error}.", words)
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+        print("This is a bug in garchvar. Please report it with the lines above.", file=sys.stderr)
+        return EXIT_BUG
+    if code > 128:
+        print("Interrupted.", file=sys.stderr)
+    return code
+
+
+def _refuse(message: str, words: list[str]) -> int:
+    for line in message.splitlines():
+        print("Error:", "".join(c if c.isprintable() else " " for c in line), file=sys.stderr)
+    if "--json" in words:
+        print(json.dumps({"exit_code": EXIT_BAD_INPUT, "error": message}))
+    return EXIT_BAD_INPUT
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """Let a scheduler's polite kill clean up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)

@@ -1,0 +1,143 @@
+"""From a config file, a dict or a data file to a checked ``Config``."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from garchvar import data, limits
+from garchvar.config import mistakes, paths, yaml_text
+from garchvar.config.config import Config
+from garchvar.config.interpret import Interpreter
+from garchvar.config.overrides import apply_override
+from garchvar.config.schema import full_schema, sections_schema
+from garchvar.config.tree import Node, Origin, fold, from_python
+from garchvar.errors import ConfigError, DataError, did_you_mean
+
+PathLike = str | os.PathLike[str]
+Source = PathLike | Sequence[PathLike] | Mapping[str, Any]
+
+CONFIG_SUFFIXES = {".yaml", ".yml", ".json"}
+_SECTION = re.compile(rf"(?im)^[ {{\"]*({'|'.join(Config.model_fields)})\"? *:\s*($|[#{{\[])")
+_SNIFFED_BYTES = 16_384
+_UNNAMED = "garchvar"
+
+
+def load_config(
+    source: Source,
+    overrides: Sequence[str] = (),
+    flags: Mapping[str, tuple[str, Any]] | None = None,
+) -> Config:
+    """``overrides`` are `key.path=value` texts; ``flags`` maps --out to its key and value."""
+    tree, file, home = _read(source)
+    if not isinstance(tree.value, dict):
+        raise tree.origin.error(
+            (), "A config holds sections such as `data:` and `models:`. `garchvar init` writes one."
+        )
+    for override in overrides:
+        tree = apply_override(tree, override)
+    for flag, (key, value) in (flags or {}).items():
+        tree = apply_override(tree, f"{key}={value}", flag)
+    config = _check(tree)
+    config._source = file and file.resolve()
+    name = file.stem if file and not paths.is_pattern(file.stem) else _UNNAMED
+    paths.resolve_all(config, config._origins, home, name)
+    if config.was_set("models"):
+        config.build_models()
+    return config
+
+
+def _check(tree: Node) -> Config:
+    schema = sections_schema()
+    if any(fold(key) not in set(Config.model_fields) - {"models"} for key in tree.value):
+        schema = full_schema()
+    interpreter = Interpreter(schema)
+    values = interpreter.value(tree, schema, ())
+    found = interpreter.mistakes
+    try:
+        config = Config.model_validate(values)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and a section with it as incomplete.
+        known = [str(mistake.key) for mistake in found]
+        found += [
+            mistake
+            for mistake in mistakes.explain(error, interpreter.origins)
+            if not any(f"{key}.".startswith(f"{mistake.key}.") for key in known)
+            and not (known and "is required" in str(mistake))
+        ]
+    if found:
+        raise mistakes.together(found)
+    config._origins = interpreter.origins
+    return config
+
+
+def _read(source: Source) -> tuple[Node, Path | None, Path]:
+    """The settings, the file that names the run, and the folder where default paths start."""
+    if isinstance(source, Mapping):
+        return from_python(source), None, Path()
+    several = source if isinstance(source, list | tuple) else [source]
+    if not several or not all(isinstance(each, str | os.PathLike) for each in several):
+        raise ConfigError(
+            "Give the path of a config or of a data file, or a dict of settings; got a "
+            f'{type(source).__name__}. A DataFrame goes in a dict: {{"data": {{"path": frame}}}}.'
+        )
+    files = [Path(os.path.expanduser(each)) for each in several]  # noqa: PTH111
+    configs = [file for file in files if is_config(file)]
+    if not configs:
+        return from_python({"data": {"path": files}}), files[0] if len(files) == 1 else None, Path()
+    if len(files) > 1:
+        raise ConfigError(
+            f"Give one config, or data files alone; got {len(files)} names. To run {configs[0]} "
+            "on other data, add --set data.path=FILE."
+        )
+    file = configs[0]
+    tree = yaml_text.parse(_text(file), lambda line: Origin(f"{file}, line {line}", file.parent))
+    return tree, file, file.parent
+
+
+def is_config(file: Path) -> bool:
+    """By its name or, as editors add .txt, by its first lines."""
+    if not os.path.exists(file):  # noqa: PTH110 (Path.exists raises on a name too long)
+        if paths.is_pattern(str(file)):
+            return False
+        raise ConfigError(f"There is no file {file}.{_nearest_file(file)}")
+    if file.is_dir():
+        raise ConfigError(
+            f'{file} is a folder. Name a config, a data file, or a pattern such as "{file}/*.csv".'
+        )
+    if file.suffix.casefold() in CONFIG_SUFFIXES or not file.is_file():  # a pipe is read once
+        return True
+    head = _bytes(file, _SNIFFED_BYTES).replace(b"\0", b"").decode("ascii", "ignore")
+    return _SECTION.search(head) is not None
+
+
+def _nearest_file(file: Path) -> str:
+    try:
+        hint = did_you_mean(file.name, (neighbour.name for neighbour in file.parent.iterdir()))
+    except (OSError, ValueError):
+        hint = ""
+    return f" {hint}" if hint.startswith("Did") else " Check the path and the working folder."
+
+
+def _bytes(file: Path, most: int) -> bytes:
+    try:
+        with file.open("rb") as opened:
+            return opened.read(most)
+    except OSError as error:
+        raise ConfigError(f"Cannot read {file}: {error.strerror}.") from error
+
+
+def _text(file: Path) -> str:
+    raw = _bytes(file, limits.MAX_CONFIG_BYTES + 1)
+    if len(raw) > limits.MAX_CONFIG_BYTES:
+        raise ConfigError(
+            f"{file} is above the limit of {limits.MAX_CONFIG_BYTES // 1024**2} MB for a config. "
+            "Keep prices and long lists of positions in files of their own."
+        )
+    try:
+        return data.decode_text(raw)[0]
+    except DataError as error:
+        raise ConfigError(f"{file} is not text that can be read. Save it as UTF-8.") from error

@@ -1,0 +1,177 @@
+"""What every job needs: its data, a voice on standard error, and a run folder with its record."""
+
+import os
+import platform
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+from garchvar import data, errors
+from garchvar.config import Config
+from garchvar.config.usage import unused_settings
+from garchvar.jobs.result import Result
+from garchvar.report.terminal import common
+from garchvar.storage.run import REPORT
+from garchvar.storage.run_folder import RunWriter
+from garchvar.version import __version__
+
+EXIT_INCOMPLETE = 3
+_SPOKEN_WARNINGS = 8
+_LIBRARIES = ("numpy", "pandas", "scipy", "numba", "pyarrow", "arch", "statsmodels")
+
+
+class Context:
+    """One run of one command. Warnings go through ``warnings`` unless ``terminal`` is set.
+
+    ``quiet`` drops progress and remarks, but never a warning.
+    """
+
+    def __init__(
+        self, config: Config, command: str, quiet: bool = True, *, terminal: bool = False
+    ) -> None:
+        self.config = config
+        self.command = command
+        self.quiet = quiet
+        self.warnings: list[str] = []
+        self.failures: dict[str, str] = {}
+        #: What run.json says of the input; jobs add the checksums of their other files.
+        self.checksums: dict[str, str] = {}
+        self._data: dict[str, Any] = {"reading": None, "choices": {}, "notes": []}
+        self._terminal = terminal
+        self._console = common.make_console(stderr=True)
+        self._timings: dict[str, float] = {}
+        self._seen: set[str] = set()
+        self._spoken = {"Warning": 0, "Failed": 0}
+        self._lock = threading.RLock()
+        self._started = datetime.now(UTC)
+        self._clock = time.perf_counter()
+        self._unused = unused_settings(config, command)
+        self._mention_unused()
+
+    def _mention_unused(self) -> None:
+        """One file serves several commands, so its spare settings get a remark, not a warning."""
+        typed = [key for key in self._unused if self.config.was_overridden(key)]
+        if typed:
+            self.warn(f"{self.command} does not use {', '.join(typed)}: setting it has no effect.")
+        if rest := [key for key in self._unused if key not in typed]:
+            self.say(f"Not used by {self.command}: {', '.join(rest)}.")
+
+    @property
+    def workers(self) -> int:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return self.config.run.workers or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+    def market(self, **override: Any) -> data.Market:
+        """Load the config's data, with ``override`` in place of its keys."""
+        with self.timed("read"), self.config.locating("data"):
+            market = data.load(**(self.config.data.keys() | override))
+        if market.reading != self._data["reading"]:
+            self.say(market.reading)
+        notes = [{"asset": n.asset, "kind": n.kind, "message": n.message} for n in market.notes]
+        self._data = {"reading": market.reading, "choices": market.choices, "notes": notes}
+        self.checksums |= market.checksums
+        for note in market.notes:
+            self.warn(_about(note.asset, note.message))
+        return market
+
+    def say(self, remark: str) -> None:
+        if not self.quiet:
+            common.say(self._console, remark, "dim", indent="  ")
+
+    def warn(self, message: str) -> None:
+        """Tell the user, once, and keep it in run.json."""
+        with self._lock:
+            if message not in self._seen:
+                self._seen.add(message)
+                self.warnings.append(message)
+                self._speak("Warning", message)
+
+    def fail(self, asset: str, reason: str) -> None:
+        """Record that an asset gave no result, or a stale one. The exit code becomes 3."""
+        with self._lock:
+            earlier = self.failures.get(asset, "")
+            if reason not in earlier:
+                self.failures[asset] = f"{earlier} {reason}".strip()
+                self._speak("Failed", _about(asset, reason))
+
+    def _speak(self, label: str, message: str) -> None:
+        self._spoken[label] += 1
+        if self._spoken[label] <= _SPOKEN_WARNINGS:
+            self._alert(label, message)
+
+    def _alert(self, label: str, message: str) -> None:
+        if self._terminal:
+            common.say(self._console, f"{label}: {message}", "yellow", indent="  ")
+        else:
+            errors.warn(message)
+
+    @contextmanager
+    def timed(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._timings[name] = self._timings.get(name, 0.0) + time.perf_counter() - start
+
+    @contextmanager
+    def progress(self, total: int, label: str) -> Iterator[Callable[..., None]]:
+        """A bar on a terminal, and nothing in a log. Gives ``advance(steps=1)``."""
+        if self.quiet or not self._console.is_terminal:
+            yield lambda steps=1: None
+            return
+        from rich.progress import Progress
+
+        with Progress(console=self._console, transient=True) as bar:
+            task = bar.add_task(label.replace("[", r"\["), total=total)
+            yield lambda steps=1: bar.advance(task, steps)
+
+    def writer(self) -> RunWriter:
+        """Enter it before the long work, so that a bad folder is refused at once."""
+        output = self.config.output
+        writer = RunWriter(output.directory, self.command, output.format)
+        if output.report:
+            with writer.writing():
+                writer.claim(REPORT)
+        return writer
+
+    def finish(self, writer: RunWriter, exit_code: int | None = None, **extra: Any) -> Result:
+        """Write the record and the report, and publish the run."""
+        code = max(exit_code or 0, EXIT_INCOMPLETE if self.failures else 0)
+        run = writer.staged(self._record(code) | extra)
+        if self.config.output.report:
+            from garchvar.report.html import write_report
+
+            with self.timed("report"), writer.writing():
+                write_report(run)
+            writer.staged(self._record(code) | extra)
+        result = Result(writer.publish())
+        for label, noun in (("Warning", "more warning"), ("Failed", "more failure")):
+            if (unspoken := self._spoken[label] - _SPOKEN_WARNINGS) > 0:
+                self._alert(label, f"{common.count(unspoken, noun)}: see run.json.")
+        return result
+
+    def _record(self, exit_code: int) -> dict[str, Any]:
+        timings = self._timings | {"total": time.perf_counter() - self._clock}
+        loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+        return {
+            "created": self._started.isoformat(timespec="seconds"),
+            "exit_code": exit_code,
+            "source": self.config.source,
+            "config": self.config.resolved(),
+            "unused": self._unused,
+            "seed": self.config.run.seed,
+            "data": self._data | {"checksums": self.checksums},
+            "warnings": self.warnings,
+            "failures": self.failures,
+            "versions": {"garchvar": __version__, "python": platform.python_version()} | loaded,
+            "timings": {name: round(seconds, 4) for name, seconds in timings.items()},
+        }
+
+
+def _about(asset: str | None, message: str) -> str:
+    return message if asset is None or message.startswith(asset) else f"{asset}: {message}"

@@ -1,0 +1,145 @@
+"""`garchvar init`: a short commented config that runs as it is."""
+
+import json
+import os
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from garchvar.config import Config, load_config
+from garchvar.config.loading import CONFIG_SUFFIXES, is_config
+from garchvar.errors import ConfigError, StorageError
+from garchvar.jobs.context import Context
+
+_NAME = "garchvar.yaml"
+_RECOMMENDED = {"volatility": "gjr", "distribution": "skewt"}
+_WINDOWS = (1000, 500, 250, 100)
+_DAYS_TO_TEST = 250
+_COMMENT_COLUMN = 28
+_COMMENTS = {
+    "path": "a file, a glob or a list; starts at this file's folder",
+    "sample": "SP500, NASDAQ and WTI; for your own, use `path: prices.csv`",
+    "assets": "default: all",
+    "volatility": "or garch, ewma, egarch, constant, ...",
+    "distribution": "or normal, t, empirical, gpd, ...; a list compares them",
+    "window": "returns in each fit, or expanding",
+    "refit_every": "days between fits",
+    "levels": "confidence levels",
+    "sides": "long, short or both",
+    "horizon": "days",
+    "directory": "tables, run.json and report.html",
+}
+_PORTFOLIO = """\
+# portfolio:                # for `garchvar forecast`: risk in money
+#   positions:
+#     - {{asset: {asset}, value: 100000}}
+#   limits: {{VaR: 5000}}
+"""
+
+
+def write_starter(
+    file: str | None, out: str | None, overrides: Sequence[str], force: bool, quiet: bool
+) -> Path:
+    """The data is read first, so that its questions come up now and the window suits it."""
+    target = _target(out, force)
+    if file is not None and is_config(Path(file)):
+        raise ConfigError(f"{file} is a config, and init takes a data file. Name one, or none.")
+    config = load_config(file or {"data": {"sample": "indices"}}, overrides)
+    context = Context(config, "init", quiet, terminal=True)
+    market = context.market()
+    counts = market.returns.count()
+    settings = _settings(config, int(counts.median()), target.absolute().parent)
+    settings["output"].setdefault("directory", f"runs/{target.stem}")
+    command = f"garchvar backtest {shlex.quote(str(target))}"
+    lines = [f"# Run it with: garchvar backtest {shlex.quote(target.name)}"]
+    for section, keys in settings.items():
+        lines += _section(section, keys)
+        if section == "data" and "assets" not in keys:
+            lines.append(_line("  # ", "assets", list(counts.index[:3])))
+    text = "\n".join(lines) + "\n"
+    if "portfolio" not in settings and market.prices is not None:
+        text += _PORTFOLIO.format(asset=_yaml(counts.index[0]))
+    _save(text, target)
+    if counts.max() <= _WINDOWS[-1]:
+        context.warn(f"The data has {counts.max()} returns, and a backtest needs more than 100.")
+    context.say(f"Next: {command}")
+    return target
+
+
+def _target(out: str | None, force: bool) -> Path:
+    target = Path(out or _NAME)
+    if target.is_dir() or target.suffix.casefold() not in CONFIG_SUFFIXES:
+        target /= _NAME
+    if os.path.lexists(target) and not force:
+        raise ConfigError(f"{target} exists. Name another with --out, or replace it with --force.")
+    return target
+
+
+def _settings(config: Config, returns: int, folder: Path) -> dict[str, Any]:
+    window = next((w for w in _WINDOWS if returns >= w + _DAYS_TO_TEST), _WINDOWS[-1])
+    settings: dict[str, Any] = {
+        "data": {},
+        "models": [_RECOMMENDED | entry for entry in config.models],
+        "rolling": {"window": window, "refit_every": 1},
+        "risk": {"levels": config.risk.levels, "sides": config.risk.sides, "horizon": 1},
+        "output": {},
+    }
+    for section, keys in config.resolved().items():
+        if section != "models" and config.was_set(section):
+            given = {
+                key: value for key, value in keys.items() if config.was_set(f"{section}.{key}")
+            }
+            settings.setdefault(section, {}).update(given)
+    if paths := config.data.path:
+        relative = [_relative(path, folder) for path in paths]
+        settings["data"]["path"] = relative[0] if len(relative) == 1 else relative
+    return settings
+
+
+def _relative(path: str, folder: Path) -> str:
+    """Relative where the data is near the config, so that the two can move together."""
+    for steps, base in (("", folder.resolve()), ("../", folder.resolve().parent)):
+        if Path(path).is_relative_to(base):
+            return steps + Path(path).relative_to(base).as_posix()
+    return Path(path).as_posix()
+
+
+def _section(name: str, content: Any) -> list[str]:
+    lines = [f"{name}:"]
+    is_list = isinstance(content, list)
+    for entry in content if is_list else [content]:
+        for index, (key, value) in enumerate(entry.items()):
+            lines.append(_line(("    " if index else "  - ") if is_list else "  ", key, value))
+    return lines
+
+
+def _line(indent: str, key: str, value: Any) -> str:
+    line = f"{indent}{key}: {_yaml(value)}"
+    return f"{line:<{_COMMENT_COLUMN - 2}}  # {_COMMENTS[key]}" if key in _COMMENTS else line
+
+
+def _yaml(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, str) and re.fullmatch(r"(?!null$)[A-Za-z./][\w./-]*", value, re.I):
+        return value
+    if isinstance(value, str) and value.isprintable():
+        return "'" + value.replace("'", "''") + "'"
+    return json.dumps(value)
+
+
+def _save(text: str, target: Path) -> None:
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, "utf-8")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write {target}: {error.strerror}. Name another place with --out."
+        ) from error

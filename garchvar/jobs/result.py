@@ -1,0 +1,61 @@
+"""What a command gives back in Python."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from garchvar.errors import did_you_mean
+from garchvar.storage.run import Run
+
+
+class Result:
+    """A finished run. Each table that it saved is an attribute: ``result.summary``."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @property
+    def directory(self) -> Path:
+        """The folder that holds the run's files."""
+        return self._run.directory
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The contents of run.json."""
+        return self._run.record
+
+    @property
+    def exit_code(self) -> int:
+        """0 done; 3 some asset failed or was stale; 4 a limit is breached."""
+        return self.record["exit_code"]
+
+    def plot(self, **selection: Any) -> Any:
+        """The run's main chart, as a Plotly figure. Choose with ``asset=``, ``model=``, ..."""
+        from garchvar.report.figures import main_figure
+
+        return main_figure(self._run, **selection)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if not self._run.has(name):
+            raise AttributeError(
+                f"This {self._run.command} result has no table '{name}'. "
+                f"{did_you_mean(name, self._run.table_names)}"
+            )
+        return vars(self).setdefault(name, self._run.table(name))
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._run.table_names})
+
+    def __repr__(self) -> str:
+        view = import_module(f"garchvar.report.terminal.{self._run.command}")
+        tables = f"Tables: {', '.join(self._run.table_names)}. Saved in {self.directory}"
+        return "\n".join([*view.headline(self._run), tables])
+
+    def _repr_html_(self) -> str:
+        from garchvar.report.html import notebook_html
+
+        return notebook_html(self._run)

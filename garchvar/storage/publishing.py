@@ -1,0 +1,107 @@
+"""Moving a set of files into a folder so that a kill or a rival run cannot leave half of them.
+
+The files wait in a hidden folder with a list of the moves to make. Renaming that folder to
+``PENDING`` commits them: whoever takes the lock next finishes any moves that remain.
+"""
+
+import json
+import os
+import shutil
+import signal
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from garchvar.errors import StorageError
+
+LOCK = ".garchvar.lock"
+PENDING = ".garchvar-pending"
+_MOVES = ".moves.json"
+_PATIENCE_SECONDS = 120.0
+
+Move = tuple[str, str]
+
+
+@contextmanager
+def lock(folder: Path, patience: float = _PATIENCE_SECONDS) -> Iterator[None]:
+    """SQLite's is the standard library's one lock that is portable and dies with its owner."""
+    try:
+        connection = sqlite3.connect(folder / LOCK, timeout=patience, check_same_thread=False)
+    except sqlite3.Error as error:
+        raise StorageError(f"Cannot write in {folder}: {error}. Check its permissions.") from error
+    with closing(connection):
+        try:
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            raise StorageError(f"Cannot lock {folder}: {error}. Try again.") from error
+        yield
+
+
+@contextmanager
+def settled(folder: Path) -> Iterator[None]:
+    """Hold the folder still, after finishing what a killed run had committed."""
+    with lock(folder):
+        pending = folder / PENDING
+        if (pending / _MOVES).exists():
+            for source, target in json.loads((pending / _MOVES).read_text("utf-8")):
+                if not os.path.lexists(folder / target) and os.path.lexists(folder / source):
+                    (folder / source).rename(folder / target)
+        _clear(pending)
+        yield
+
+
+def flush(path: Path) -> None:
+    """Reach the disk before the rename does; a full disk may only show here."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def commit(ready: Path, folder: Path, drop: list[str], aside: list[Move], add: list[str]) -> None:
+    """In a settled folder: remove ``drop``, rename ``aside``, bring ``add`` from ``ready``."""
+    moves = [(name, f"{PENDING}/.old.{name}") for name in drop]
+    moves += aside + [(f"{PENDING}/{name}", name) for name in add]
+    (ready / _MOVES).write_text(json.dumps(moves), "utf-8")
+    flush(ready / _MOVES)
+    done: list[Move] = []
+    with _undisturbed():
+        ready.rename(folder / PENDING)
+        try:
+            for source, target in moves:
+                (folder / source).rename(folder / target)
+                done.append((source, target))
+        except OSError:
+            for source, target in reversed(done):
+                (folder / target).rename(folder / source)
+            _clear(folder / PENDING)
+            raise
+        _clear(folder / PENDING)
+
+
+def _clear(pending: Path) -> None:
+    with suppress(FileNotFoundError):
+        (pending / _MOVES).unlink()
+    shutil.rmtree(pending, ignore_errors=True)
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Put off Ctrl-C and a polite kill until the moves are made."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda caught, _: received.append(caught))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(number) is not None
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for caught in received:
+            signal.raise_signal(caught)

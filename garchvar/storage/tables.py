@@ -1,0 +1,225 @@
+"""Tables to CSV or Parquet and back, with text staying text and never running as a formula."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+# Spreadsheets run a cell that starts so. Apostrophes already there count too: that is what
+# makes the one that we add removable.
+_FORMULA = r"['\s]*[=+\-@\t\r]"
+_BLOCK_ROWS = 65_536
+_INFERRED = {
+    "boolean": "boolean",
+    "integer": "integer",
+    "floating": "number",
+    "mixed-integer-float": "number",
+    "datetime64": "date",
+    "datetime": "date",
+    "date": "date",
+}
+
+#: Each column's kind. A final "?" says that some cells are missing, which CSV cannot tell.
+Kinds = dict[str, str]
+
+
+def kinds_of(frame: pd.DataFrame) -> Kinds:
+    kinds = {}
+    for name, column in frame.items():
+        kind = _INFERRED.get(pd.api.types.infer_dtype(column), "text")
+        kinds[str(name)] = kind + ("?" if kind != "number" and column.isna().any() else "")
+    return kinds
+
+
+def _defuse(text: pd.Series) -> pd.Series:
+    text = text.astype("string")
+    return text.mask(text.str.match(_FORMULA, na=False), "'" + text)
+
+
+def _restore(text: pd.Series) -> pd.Series:
+    return text.mask(text.str.match("'" + _FORMULA, na=False), text.str[1:])
+
+
+def write_csv(frame: pd.DataFrame, target: Path, append: bool = False) -> Kinds:
+    kinds = kinds_of(frame)
+    safe = frame.set_axis(list(kinds), axis=1)
+    for name, kind in kinds.items():
+        if kind.startswith("text"):
+            safe[name] = _defuse(safe[name])
+    safe.columns = _defuse(pd.Series(list(kinds), dtype=object))
+    # RFC 4180's line ending, which also makes the writer quote a lone carriage return.
+    safe.to_csv(
+        target, index=False, header=not append, mode="a" if append else "w", lineterminator="\r\n"
+    )
+    return kinds
+
+
+def read_csv(
+    source: IO[bytes], kinds: Kinds, columns: list[str], equals: Mapping[str, Any]
+) -> pd.DataFrame:
+    if not kinds:
+        return pd.DataFrame()
+    types = {"number": float, "integer": "int64", "integer?": "Int64"}
+    types |= {"boolean": bool, "boolean?": "boolean"}
+    with pd.read_csv(
+        source,
+        header=0,
+        names=list(kinds),
+        usecols=columns,
+        dtype={name: types.get(kind, str) for name, kind in kinds.items()},
+        keep_default_na=False,
+        na_values={name: [""] for name, kind in kinds.items() if kind != "text"},
+        skip_blank_lines=False,
+        float_precision="round_trip",
+        chunksize=_BLOCK_ROWS,
+    ) as blocks:
+        kept = [_select(_typed(block, kinds), equals) for block in blocks]
+    return pd.concat(kept, ignore_index=True)
+
+
+def _typed(block: pd.DataFrame, kinds: Kinds) -> pd.DataFrame:
+    for name in block.columns:
+        if kinds[name].startswith("text"):
+            block[name] = _restore(block[name])
+        elif kinds[name].startswith("date"):
+            block[name] = pd.to_datetime(block[name], format="ISO8601")
+    return block
+
+
+def _choices(wanted: Any) -> list[Any]:
+    return list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+
+
+def _select(block: pd.DataFrame, equals: Mapping[str, Any]) -> pd.DataFrame:
+    for name, wanted in equals.items():
+        block = block[block[name].isin(_choices(wanted))]
+    return block
+
+
+def read_parquet(source: IO[bytes], columns: list[str], equals: Mapping[str, Any]) -> pd.DataFrame:
+    file = pq.ParquetFile(source)
+    groups = [
+        group
+        for group in range(file.num_row_groups)
+        if _may_hold(file.metadata.row_group(group), equals)
+    ]
+    if not (equals and groups):
+        return file.read_row_groups(groups, columns).to_pandas()
+    kept = [_select(file.read_row_group(group, columns).to_pandas(), equals) for group in groups]
+    return pd.concat(kept, ignore_index=True)
+
+
+def _may_hold(group: Any, equals: Mapping[str, Any]) -> bool:
+    """Whether a row group's ranges of text leave room for the wanted rows."""
+    for column in map(group.column, range(group.num_columns)):
+        span = column.statistics if column.path_in_schema in equals else None
+        if span is not None and span.has_min_max and isinstance(span.min, str):
+            wanted = _choices(equals[column.path_in_schema])
+            if not any(span.min <= str(value) <= span.max for value in wanted):
+                return False
+    return True
+
+
+def _to_arrow(frame: pd.DataFrame) -> pa.Table:
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    plain = [
+        (field.name, field.type.value_type if pa.types.is_dictionary(field.type) else field.type)
+        for field in table.schema
+    ]
+    return table.cast(pa.schema(plain))
+
+
+def _conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    columns = [
+        table[field.name].cast(field.type)
+        if field.name in table.column_names
+        else pa.nulls(len(table), field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+class LongTable:
+    """A table written piece by piece in bounded memory. Later pieces may bring new columns."""
+
+    def __init__(self, target: Path) -> None:
+        self.target = target
+        self.rows = 0
+        self._waiting: list[pa.Table] = []
+        self._waiting_rows = 0
+        self._parts: list[Path] = []
+        self._writer: Any = None
+
+    def append(self, frame: pd.DataFrame) -> None:
+        # An empty frame's column types are guesses, so it counts only while it is alone.
+        if not self.rows:
+            self._waiting.clear()
+        elif frame.empty:
+            return
+        self._waiting.append(_to_arrow(frame))
+        self.rows += len(frame)
+        self._waiting_rows += len(frame)
+        if self._waiting_rows >= _BLOCK_ROWS:
+            self._flush()
+
+    def _flush(self) -> None:
+        if not self._waiting:
+            return
+        so_far = [self._writer.schema.empty_table()] if self._writer else []
+        table = pa.concat_tables(so_far + self._waiting, promote_options="permissive")
+        self._waiting, self._waiting_rows = [], 0
+        if self._writer is None or not table.schema.equals(self._writer.schema):
+            self.release()
+            self._parts.append(self.target.with_suffix(f".part{len(self._parts)}"))
+            self._writer = _parquet_writer(self._parts[-1], table.schema)
+        self._writer.write_table(table, row_group_size=2 * _BLOCK_ROWS)
+
+    def release(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer is not None:
+            writer.close()
+
+    def finish(self) -> Kinds:
+        """Join the parts into the target file."""
+        self._flush()
+        schema = self._writer.schema
+        self.release()
+        kinds = kinds_of(schema.empty_table().to_pandas())
+        if self.target.suffix == ".csv":
+            kinds = write_csv(schema.empty_table().to_pandas(), self.target)
+            for index, block in enumerate(self._blocks(schema)):
+                found = write_csv(block.to_pandas(), self.target, append=True)
+                kinds = {n: _wider(kinds[n], k) if index else k for n, k in found.items()}
+        elif len(self._parts) == 1:
+            self._parts.pop().rename(self.target)
+        else:
+            with _parquet_writer(self.target, schema) as writer:
+                for block in self._blocks(schema):
+                    writer.write_table(block)
+        for part in self._parts:
+            part.unlink()
+        return kinds
+
+    def _blocks(self, schema: pa.Schema) -> Iterator[pa.Table]:
+        for part in self._parts:
+            with pq.ParquetFile(part) as file:
+                for group in range(file.num_row_groups):
+                    yield _conform(file.read_row_group(group), schema)
+
+
+def _wider(first: str, second: str) -> str:
+    """The kind that reads two blocks of one column. A block of missing cells looks like text."""
+    if "number" in (first, second):
+        return "number"
+    if first == second:
+        return first
+    return (second if first.startswith("text") else first).rstrip("?") + "?"
+
+
+def _parquet_writer(path: Path, schema: pa.Schema) -> Any:
+    # Building a dictionary of real numbers, which hardly repeat, takes most of the writing time.
+    repeated = [f.name for f in schema if f.name == "level" or not pa.types.is_floating(f.type)]
+    return pq.ParquetWriter(path, schema, use_dictionary=repeated)

@@ -1,0 +1,51 @@
+"""Standard output and error that outlive a closed pipe or a full disk."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+
+class ForgivingStream:
+    """Keeps the first failed write in ``error`` and discards what follows."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream or io.StringIO()  # None where the caller closed it
+        self.error: OSError | None = None
+        with suppress(AttributeError, ValueError):  # a ticker that the terminal cannot spell
+            self._stream.reconfigure(errors="backslashreplace")
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[..., object], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            self.error = self.error or error
+            # Python flushes once more as it exits, and would print the error then.
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def forgiving_streams() -> Iterator[ForgivingStream]:
+    """Gives standard output."""
+    usual = sys.stdout, sys.stderr
+    streams: list[Any] = [ForgivingStream(stream) for stream in usual]
+    sys.stdout, sys.stderr = streams
+    try:
+        yield streams[0]
+    finally:
+        for stream in streams:
+            stream.flush()
+        sys.stdout, sys.stderr = usual
