@@ -20,10 +20,10 @@ class Empirical(Distribution):
 
     def __init__(self, ordered: Array, rows: Indices | None = None) -> None:
         """``ordered`` holds sorted samples; ``rows`` picks from them without a copy."""
-        self._ordered = ordered
+        self.ordered = ordered
         self._rows = np.arange(len(ordered)) if rows is None else rows
-        self._size = ordered.shape[1]
-        self._per_probability = self._size + 1 / 3
+        self.size = ordered.shape[1]
+        self._per_probability = self.size + 1 / 3
         super().__init__(np.empty((len(self._rows), 0)))
 
     @classmethod
@@ -33,10 +33,10 @@ class Empirical(Distribution):
         return cls(ordered)
 
     def take(self, rows: Indices) -> Self:
-        return type(self)(self._ordered, self._rows[rows])
+        return type(self)(self.ordered, self._rows[rows])
 
     def failed(self) -> Flags:
-        return np.isnan(self._ordered[self._rows, 0])
+        return np.isnan(self.ordered[self._rows, 0])
 
     def tail_cautions(self, probability: float, side: Side) -> dict[str, Flags]:
         message = (
@@ -44,7 +44,7 @@ class Empirical(Distribution):
             "less than one residual is expected past it, so empirical VaR and CVaR rest on the "
             "worst one and understate the risk. Use a longer window, or distribution: gpd."
         )
-        return raised({message: np.full(len(self._rows), probability * self._size < 1 - 1e-9)})
+        return raised({message: np.full(len(self._rows), probability * self.size < 1 - 1e-9)})
 
     def logpdf(self, x: Array) -> Array:
         """The density between the points. Ties and the two ends hold mass that it leaves out."""
@@ -58,7 +58,7 @@ class Empirical(Distribution):
         x = self._points(x)
         count, below, above = self._bracket(x)
         with np.errstate(divide="ignore", invalid="ignore"):
-            inside = (count - 1 / 3 + (x - below) / (above - below)) / self._per_probability
+            inside = self.probability_at(count + (x - below) / (above - below))
         return np.where(np.isnan(x), np.nan, np.where(above == below, count > 0, inside))
 
     def quantile(self, probability: Array) -> Array:
@@ -69,10 +69,10 @@ class Empirical(Distribution):
     def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
         probability, sign = self._points(probability), direction(side)
         index, fraction = self._position(probability)
-        inward = self._ordered if side == "long" else self._ordered[:, ::-1]
+        inward = self.ordered if side == "long" else self.ordered[:, ::-1]
         worst = sign * inward[self._rows, : index.max(initial=0) + 2]
         below = np.take_along_axis(worst, index, axis=1)
-        above = np.take_along_axis(worst, np.minimum(index + 1, self._size - 1), axis=1)
+        above = np.take_along_axis(worst, np.minimum(index + 1, self.size - 1), axis=1)
         edge = below + fraction * (above - below)
         # The area between the edge and the quantile function: trapezia, and the flat end's 2/3.
         total = np.take_along_axis(np.cumsum(worst, axis=1), index, axis=1)
@@ -80,19 +80,23 @@ class Empirical(Distribution):
         area = np.maximum(whole + fraction * (edge - below) / 2, 0)
         return sign * edge, sign * (edge - area / (probability * self._per_probability))
 
+    def probability_at(self, rank: Array) -> Array:
+        """The probability of which the point of this rank, counted from 1, is the quantile."""
+        return (rank - 1 / 3) / self._per_probability
+
     def _position(self, probability: Array) -> tuple[Indices, Array]:
         """The point at or below each quantile, counted from 0, and the way on to the next."""
-        position = np.clip(probability * self._per_probability - 2 / 3, 0, self._size - 1)
+        position = np.clip(probability * self._per_probability - 2 / 3, 0, self.size - 1)
         index = np.fmax(position, 0).astype(np.int64)
         return index, position - index
 
     def _at(self, index: Indices) -> Array:
-        return self._ordered[self._rows[:, None], np.clip(index, 0, self._size - 1)]
+        return self.ordered[self._rows[:, None], np.clip(index, 0, self.size - 1)]
 
     def _bracket(self, x: Array) -> tuple[Indices, Array, Array]:
         """How many points are at or below x, by bisection, and the two on either side of it."""
         count = np.zeros(x.shape, dtype=np.int64)
-        for power in reversed(range(self._size.bit_length())):
-            trial = np.minimum(count + 2**power, self._size)
+        for power in reversed(range(self.size.bit_length())):
+            trial = np.minimum(count + 2**power, self.size)
             count = np.where(self._at(trial - 1) <= x, trial, count)
         return count, self._at(count - 1), self._at(count)

@@ -1,0 +1,109 @@
+"""The generalised error distribution (Nelson, 1991)."""
+
+import numpy as np
+from scipy import special
+
+from garchvar.conventions import Array, Flags, Side
+from garchvar.distributions.base import columns, direction
+from garchvar.distributions.likelihood import maximise
+from garchvar.distributions.location_scale import LocationScale
+
+MIN_SHAPE = 0.2
+MAX_SHAPE = 50.0
+
+
+def _width(shape: Array, deviation: Array) -> Array:
+    """The w that gives this standard deviation."""
+    return deviation * np.exp((special.gammaln(1 / shape) - special.gammaln(3 / shape)) / 2)
+
+
+def _log_peak(shape: Array, width: Array) -> Array:
+    return -np.log(2 * width) - special.gammaln(1 + 1 / shape)
+
+
+def _decode(coordinates: Array) -> tuple[Array, Array, Array]:
+    log_shape, location, log_deviation = columns(coordinates)
+    return np.exp(log_shape), location, np.exp(log_deviation)
+
+
+def _scores(coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
+    shape, location, deviation = _decode(coordinates)
+    width = _width(shape, deviation)
+    centred = samples - location
+    centred[centred == 0] = np.finfo(float).tiny
+    log_power = shape * np.log(np.abs(centred) / width)
+    power = np.exp(log_power)
+    by_log_width = shape * power - 1
+    width_slope = (3 * special.digamma(3 / shape) - special.digamma(1 / shape)) / (2 * shape)
+    direct = special.digamma(1 + 1 / shape) / shape - power * log_power
+    # Below shape 1 the density has a cusp, whose slope would swamp that of every other point.
+    by_location = shape * power * centred / np.maximum(centred * centred, 1e-12)
+    slopes = [direct + by_log_width * width_slope, by_location, by_log_width]
+    return _log_peak(shape, width) - power, slopes
+
+
+class GeneralisedError(LocationScale):
+    """f(x) = exp(-|(x - location) / w|^ν) / (2 w Γ(1 + 1/ν)), with w set so that the s.d. is scale.
+
+    Shape ν = 2 is the normal, and 1 the Laplace.
+    """
+
+    name = "ged"
+    parameter_names = ("ged_shape", "ged_location", "ged_scale")
+    most_tied = 0.08
+
+    def __init__(self, parameters: Array, stale: Flags | None = None) -> None:
+        super().__init__(parameters, stale)
+        self._shape, self._location, deviation = columns(self.parameters)
+        self._width = _width(self._shape, deviation)
+
+    @classmethod
+    def _estimate(cls, samples: Array) -> Array:
+        start, low, high = (
+            np.tile(point, (len(samples), 1))
+            for point in (
+                [np.log(1.4), 0, 0],
+                [np.log(MIN_SHAPE), -np.inf, -np.inf],
+                [np.log(MAX_SHAPE), np.inf, np.inf],
+            )
+        )
+        best = maximise(_scores, samples, start, low, high)
+        # A cusp can stop the climb early, so the shape and scale finish it with the location held.
+        best = np.where(np.isnan(best), start, best)
+        low[:, 1] = high[:, 1] = best[:, 1]
+        return np.hstack(_decode(maximise(_scores, samples, best, low, high)))
+
+    def _rescaled_parameters(self, shift: Array, factor: Array) -> list[Array]:
+        shape, location, deviation = columns(self.parameters)
+        return [shape, shift + location * factor, deviation * factor]
+
+    def logpdf(self, x: Array) -> Array:
+        return _log_peak(self._shape, self._width) - self._power(x)
+
+    def cdf(self, x: Array) -> Array:
+        beyond = special.gammaincc(1 / self._shape, self._power(x)) / 2
+        return np.where(x < self._location, beyond, 1 - beyond)
+
+    def quantile(self, probability: Array) -> Array:
+        return self.tail(probability, "long")[0]
+
+    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+        """|(x - location) / w|^ν has a gamma distribution, of shape 1 / ν."""
+        probability, order = self._points(probability), 1 / self._shape
+        power = special.gammainccinv(order, 2 * np.minimum(probability, 1 - probability))
+        partial = -special.poch(order, order) * special.gammaincc(2 * order, power) / 2
+        width = direction(side) * self._width
+        with np.errstate(divide="ignore", invalid="ignore"):
+            edge = np.sign(probability - 0.5) * np.exp(order * np.log(power))
+            return self._location + width * edge, self._location + width * partial / probability
+
+    def draw(self, generator: np.random.Generator, size: int) -> Array:
+        """A uniform, stretched by a power of a gamma variate (Walker and Gutiérrez-Peña, 1999)."""
+        shape, order = (len(self.parameters), size), 1 / self._shape
+        stretch = generator.standard_gamma(1 + order, shape) ** order
+        return self._location + self._width * stretch * generator.uniform(-1, 1, shape)
+
+    def _power(self, x: Array) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            distance = np.abs(self._points(x) - self._location) / self._width
+            return np.exp(self._shape * np.log(distance))

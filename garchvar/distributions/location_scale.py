@@ -1,0 +1,93 @@
+"""Families that are fitted by likelihood, with a location and a scale of their own."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.distributions.base import Distribution, as_rows, raised
+
+_LEAST_POINTS = 20
+_NORMAL_DECILE_RANGE = 2.563
+#: A sound fit leaves a tenth of its sample outside its 5% and 95% quantiles.
+_MOST_OUTSIDE = 0.2
+#: Values this near to a tie, in mean absolute deviations, count as part of it.
+_TIE_WIDTH = 0.1
+
+
+class LocationScale(Distribution):
+    """Fits in any units, and guards against stale prices.
+
+    Where many values are tied, the likelihood is greatest for a spike on the tie, and VaR
+    collapses. Such a row is fitted to its other values alone, which errs on the safe side.
+    """
+
+    #: The share of equal values at which this family starts to form a spike.
+    most_tied: ClassVar[float] = 0.25
+
+    def __init__(self, parameters: Array, stale: Flags | None = None) -> None:
+        super().__init__(parameters)
+        self._stale = np.zeros(len(self.parameters), dtype=bool) if stale is None else stale
+
+    @classmethod
+    @abstractmethod
+    def _estimate(cls, samples: Array) -> Array:
+        """The parameters, for samples whose centre is about 0 and whose spread is about 1."""
+
+    @abstractmethod
+    def _rescaled_parameters(self, shift: Array, factor: Array) -> list[Array]: ...
+
+    def rescaled(self, shift: Array | float, factor: Array | float) -> Self:
+        """The distribution of ``shift + factor * X``, for a positive factor."""
+        moved = self._rescaled_parameters(np.reshape(shift, (-1, 1)), np.reshape(factor, (-1, 1)))
+        return type(self)(np.hstack(moved), self._stale)
+
+    @classmethod
+    def fit(cls, samples: Array, **options: Any) -> Self:
+        ordered = np.sort(as_rows(samples), axis=1)
+        parameters = np.full((len(ordered), len(cls.parameter_names)), np.nan)
+        if ordered.shape[1] < _LEAST_POINTS:
+            return cls(parameters)
+        usable = np.isfinite(ordered).all(axis=1)
+        ordered[~usable] = np.nan
+        densest, tied = _densest(ordered, cls.most_tied)
+        parameters[usable & ~tied] = cls._covering_fit(ordered[usable & ~tied])
+        stale = usable & np.isnan(parameters).any(axis=1)
+        for row in np.flatnonzero(stale):
+            distance = np.abs(ordered[row] - densest[row])
+            moving = ordered[row, distance > _TIE_WIDTH * distance.mean()]
+            if len(moving) >= _LEAST_POINTS:
+                parameters[row] = cls._covering_fit(moving[None])[0]
+        return cls(parameters, stale & ~np.isnan(parameters).any(axis=1))
+
+    @classmethod
+    def _covering_fit(cls, ordered: Array) -> Array:
+        """The parameters, or NaN where the fit has collapsed."""
+        size = ordered.shape[1]
+        centre = ordered[:, [size // 2]]
+        spread = (ordered[:, [-1 - size // 10]] - ordered[:, [size // 10]]) / _NORMAL_DECILE_RANGE
+        with np.errstate(all="ignore"):
+            fitted = cls(cls._estimate((ordered - centre) / spread)).rescaled(centre, spread)
+            edges = fitted.quantile(np.array([0.05, 0.95]))
+        inside = ((ordered >= edges[:, :1]) & (ordered <= edges[:, 1:])).mean(axis=1, keepdims=True)
+        return np.where(inside >= 1 - _MOST_OUTSIDE, fitted.parameters, np.nan)
+
+    def take(self, rows: Indices) -> Self:
+        return type(self)(self.parameters[rows], self._stale[rows])
+
+    def cautions(self) -> dict[str, Flags]:
+        message = (
+            f"So many residuals are alike, as with stale prices, that the {self.name} likelihood "
+            "collapses onto them. It is fitted to the other days alone, so VaR errs on the high "
+            "side. Consider distribution: empirical."
+        )
+        return raised({message: self._stale})
+
+
+def _densest(ordered: Array, share: float) -> tuple[Array, Flags]:
+    """The middle of the shortest stretch that holds this share, and whether it is one value."""
+    span = max(int(share * ordered.shape[1]), 2)
+    widths = ordered[:, span:] - ordered[:, :-span]
+    rows, first = np.arange(len(ordered)), widths.argmin(axis=1)
+    return ordered[rows, first + span // 2], widths[rows, first] == 0
