@@ -1,13 +1,12 @@
 """Line up the series that a caller hands to ``evaluate``, or say why they cannot be."""
 
-import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from garchvar.errors import DataError
-from garchvar.statistics.series import day_label
+from garchvar.statistics.series import ForecastSeries, day_label
 
 
 def align(**given: Any) -> tuple[pd.DataFrame, list[str]]:
@@ -42,18 +41,22 @@ def align(**given: Any) -> tuple[pd.DataFrame, list[str]]:
         ]
         inputs |= {name: series.reindex(dates) for name, series in labelled.items()}
     columns = {name: np.broadcast_to(value, len(dates)) for name, value in inputs.items()}
-    table = pd.DataFrame({"date": dates, **columns})
-    check_finite(table)
-    return table, cautions
+    return pd.DataFrame({"date": dates, **columns}), cautions
 
 
-def check_finite(table: pd.DataFrame) -> None:
-    """A blank may be left out, but an infinite P&L or VaR is a fault upstream."""
-    for name in ("realized", "VaR"):
-        infinite = np.isinf(table[name].to_numpy())
-        if infinite.any():
-            date = day_label(table["date"][infinite].iloc[0])
-            raise DataError(f"{name} is infinite on {date}: correct it, or leave it blank.", name)
+def without_overlap(series: ForecastSeries) -> tuple[ForecastSeries, list[str]]:
+    """Periods that overlap share their hits, and would fail every test of independence."""
+    if series.horizon == 1 or len(series.dates) < 2 or series.dates.dtype.kind != "M":
+        return series, []
+    days = series.dates.tz_localize(None).to_numpy("datetime64[D]")
+    week = "1111100" if np.is_busday(days).all() else "1111111"
+    apart = max(np.median(np.busday_count(days[:-1], days[1:], weekmask=week)), 1)
+    step = int(np.ceil(series.horizon / apart))
+    if step == 1:
+        return series, []
+    return series.select(slice(None, None, step)), [
+        f"The {series.horizon}-day periods overlap, so one row in {step} is tested."
+    ]
 
 
 def _numbers(name: str, value: Any) -> Any:
@@ -80,11 +83,10 @@ def _numbers(name: str, value: Any) -> Any:
 
 def _dates(name: str, index: pd.Index) -> pd.Index:
     """The index, as a DatetimeIndex if it holds dates of any kind."""
+    iso = index.inferred_type == "string" and index.str.fullmatch(r"\d{4}-\d\d-\d\d").all()
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    elif len(index) and index.dtype == object and isinstance(index[0], datetime.date):
-        index = pd.DatetimeIndex(index)
-    elif index.inferred_type == "string" and index.str.fullmatch(r"\d{4}-\d\d-\d\d").all():
+    elif iso or index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
     if isinstance(index, pd.DatetimeIndex):
         if index.hasnans:

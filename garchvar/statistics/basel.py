@@ -62,7 +62,7 @@ def zones_through_time(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Each day's hits in the last 250 days, with their zone, for every one-day series."""
     columns = ["date", *KEYS, "hits", "zone", *_MULTIPLIERS]
     tables = []
-    for series in filter(_has_a_year, split(forecasts)):
+    for series in filter(_has_a_year, map(ForecastSeries.complete, split(forecasts))):
         running = np.concatenate([[0], np.cumsum(series.hit)])
         hits = running[YEAR:] - running[:-YEAR]
         table = {"date": series.dates[YEAR - 1 :], **series.keys, "hits": hits}

@@ -1,13 +1,14 @@
 """Every backtest of a series of forecasts, as a row of ``summary.csv``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import check_count, check_level, check_side, loss
-from garchvar.errors import warn
-from garchvar.statistics.alignment import align
+from garchvar.conventions import Array, check_count, check_level, check_side, loss
+from garchvar.errors import DataError, warn
+from garchvar.statistics.alignment import align, without_overlap
 from garchvar.statistics.backtests.coverage import coverage_tests
 from garchvar.statistics.backtests.dynamic_quantile import dynamic_quantile_test
 from garchvar.statistics.backtests.hits import Hits
@@ -51,7 +52,8 @@ def evaluate(
     ``realized`` holds returns or P&L, positive for a gain in the asset. ``VaR`` and ``CVaR`` are
     positive for a loss, in the same units, and dated by the day they are for. ``pit`` is the
     forecast probability of a value below the realized one. Series are matched by date, arrays by
-    position. With a ``horizon`` above 1, the periods must not overlap.
+    position. With a ``horizon`` above 1, dated periods that overlap are thinned to ones that
+    do not. A slip of sign, unit or index raises ``DataError``; a doubt is a warning and a note.
 
     >>> row = evaluate(forecasts["realized"], forecasts["VaR"], level=0.99)
     >>> row["verdict"], row["reason"], row["kupiec_p_finite"]
@@ -65,12 +67,21 @@ def evaluate(
     }
     seed = check_count("seed", seed, least=0)
     table, cautions = align(realized=realized, VaR=VaR, CVaR=CVaR, pit=pit)
-    (series,) = split(table.assign(**keys))
-    cautions += check_plausible(series)
-    row = summary_row(series, seed, cautions)
-    for caution in (*cautions, *_omissions(series)):
+    if table.empty:
+        raise DataError("realized is empty: there is nothing to test.", "realized")
+    row, _, cautions = vetted_row(split(table.assign(**keys))[0], seed, cautions)
+    for caution in cautions:
         warn(caution)
     return pd.Series(row)
+
+
+def vetted_row(
+    series: ForecastSeries, seed: int, cautions: Sequence[str] = ()
+) -> tuple[dict[str, Any], ForecastSeries, list[str]]:
+    """For forecasts from outside: their row, the part that was tested, and what to warn of."""
+    series, thinned = without_overlap(series)
+    cautions = [*cautions, *thinned, *check_plausible(series)]
+    return _row(series, seed, cautions), series.complete(), [*cautions, *_omissions(series)]
 
 
 def summarise(forecasts: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
@@ -78,14 +89,14 @@ def summarise(forecasts: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     found = split(forecasts)
     # Series that share a simulated null are taken together, while it is in the cache.
     by_null = sorted(found, key=lambda series: (series.level, len(series.dates)))
-    rows = {series: summary_row(series, seed, []) for series in by_null}
+    rows = {series: _row(series, seed, []) for series in by_null}
     return pd.DataFrame([rows[series] for series in found], columns=COLUMNS)
 
 
 def exceptions(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Every hit, with the loss beyond VaR (``excess``) and the loss over VaR (``ratio``)."""
     tables = []
-    for series in split(forecasts):
+    for series in map(ForecastSeries.complete, split(forecasts)):
         lost, value_at_risk = series.loss[series.hit], series.value_at_risk[series.hit]
         columns = {"date": series.dates[series.hit], **series.keys}
         columns |= {"realized": series.realized[series.hit], "loss": lost, "VaR": value_at_risk}
@@ -97,12 +108,13 @@ def exceptions(forecasts: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def summary_row(series: ForecastSeries, seed: int, cautions: list[str]) -> dict[str, Any]:
+def _row(given: ForecastSeries, seed: int, cautions: Sequence[str]) -> dict[str, Any]:
     """All the columns, in order. ``cautions`` go at the head of the notes."""
+    series = given.complete()
     days, hits = len(series.hit), int(series.hit.sum())
     row = _BLANK | series.keys | {"horizon": series.horizon, "observations": days, "hits": hits}
     row["expected"] = days * series.rate
-    row["notes"] = " ".join([*cautions, *_omissions(series), *_limits(series)])
+    row["notes"] = " ".join([*cautions, *_omissions(given), *_limits(series)])
     if not days:
         reason = "too short to tell: no observations"
         row |= {"verdict": "too_short", "reason": reason, "start": None, "end": None}
@@ -129,9 +141,9 @@ def _var_tests(series: ForecastSeries, seed: int) -> dict[str, float]:
 def _tail_tests(series: ForecastSeries, seed: int) -> dict[str, float]:
     """The tests that need more than VaR, on the days that have it."""
     columns: dict[str, float] = {}
-    pit = series.pit[~np.isnan(series.pit)]
-    if len(pit):
-        columns |= transform_tests(pit if series.side == "long" else 1 - pit, series.rate, seed)
+    if not np.isnan(series.pit).all():
+        probability = series.tail_probability[~np.isnan(series.pit)]
+        columns |= transform_tests(probability, series.rate, seed)
     used = series.usable_cvar
     if used.any():
         cvar, sigma = series.cvar[used], series.sigma[used]
@@ -158,23 +170,32 @@ def _sizes(series: ForecastSeries) -> dict[str, float]:
     }
 
 
-def _omissions(series: ForecastSeries) -> list[str]:
+def _omissions(given: ForecastSeries) -> list[str]:
     """A sentence for each kind of row that some test leaves out."""
-    days, no_cvar, no_pit = len(series.hit), np.isnan(series.cvar), np.isnan(series.pit)
+    series = given.complete()
+
+    def gaps(values: Array) -> int:
+        return 0 if np.isnan(values).all() else int(np.isnan(values).sum())
+
     counts = {
-        "Rows left out for want of a realized value or a VaR": series.left_out,
-        "Rows left out of the CVaR tests, as CVaR is missing": no_cvar.sum() % max(days, 1),
-        "Rows left out of the CVaR tests, as CVaR is infinite": np.isinf(series.cvar).sum(),
-        "Rows left out of the CVaR tests, as CVaR is not positive": (series.cvar <= 0).sum(),
-        "Rows left out of the tests on pit, as it is missing": no_pit.sum() % max(days, 1),
+        "for want of a realized value or a VaR": len(given.dates) - len(series.dates),
+        "of the CVaR tests, as CVaR is missing": gaps(series.cvar),
+        "of the CVaR tests, as CVaR is infinite": np.isposinf(series.cvar).sum(),
+        "of the CVaR tests, as CVaR is not positive": (series.cvar <= 0).sum(),
+        "of the tests on pit, as it is missing": gaps(series.pit),
     }
-    return [f"{what}: {count:,}." for what, count in counts.items() if count]
+    return [f"Rows left out {why}: {count:,}." for why, count in counts.items() if count]
 
 
 def _limits(series: ForecastSeries) -> list[str]:
-    """Why a test that had its inputs is blank."""
+    """What a reader should know of the tests that had their inputs."""
+    notes = []
     if series.hit.sum() < 2:
-        return ["Not enough hits for the tests left blank."]
+        notes.append("Not enough hits for some tests.")
     if len(series.hit) * series.rate > MAX_EXPECTED_HITS:
-        return [f"No null is simulated for more than {MAX_EXPECTED_HITS:,} expected hits."]
-    return []
+        notes.append(f"No null is simulated for more than {MAX_EXPECTED_HITS:,} expected hits.")
+    if impossible := (series.tail_probability == 0).sum():
+        notes.append(
+            f"Losses given no probability, which Berkowitz's test rejects: {impossible:,}."
+        )
+    return notes

@@ -18,6 +18,11 @@ _FEWEST_OUTCOMES = 20
 
 def check_plausible(series: ForecastSeries) -> list[str]:
     """Raise on what cannot be meant, and return a caution for what probably is not."""
+    for name, values in (("realized", series.realized), ("VaR", series.value_at_risk)):
+        if np.isinf(values).any():
+            date = day_label(series.dates[np.isinf(values)][0])
+            raise DataError(f"{name} is infinite on {date}: correct it, or leave it blank.", name)
+    series = series.complete()
     if not len(series.dates):
         raise DataError("No row has both a realized value and a VaR: there is nothing to test.")
     cautions = [*_check_signs(series), *_check_cvar(series), *_check_pit(series)]
@@ -72,7 +77,7 @@ def _check_pit(series: ForecastSeries) -> list[str]:
             "pit",
         )
     given = ~np.isnan(series.pit)
-    in_tail = (series.pit if series.side == "long" else 1 - series.pit)[given] < series.rate
+    in_tail = series.tail_probability[given] < series.rate
     differ, either = (in_tail != series.hit[given]).sum(), (in_tail | series.hit[given]).sum()
     if differ > max(2, either / 2):
         return [
@@ -109,11 +114,8 @@ def _check_outcomes(series: ForecastSeries) -> list[str]:
             "The realized values all have one sign. They must be gains and losses, not prices, "
             "sizes of moves or a running total."
         ]
-    if series.horizon > 1 and _clear(
-        _correlation(series.realized[:-1], series.realized[1:]), series
-    ):
-        return ["Each realized value is much like the last: the periods must not overlap."]
-    if _clear(_correlation(series.realized[:-1], series.realized[1:]) - 0.3, series):
+    # Overlap by half gives 0.5; stale marks can give a true daily P&L some 0.3.
+    if _clear(_correlation(series.realized[:-1], series.realized[1:]), 0.4, series):
         return [
             "Each realized value is much like the last, as with a running total or overlapping "
             "periods. The tests need periods that do not overlap."
@@ -127,7 +129,7 @@ def _check_timing(series: ForecastSeries) -> list[str]:
         return []
     change = np.diff(np.log(series.value_at_risk))
     surprise = np.abs(series.realized) / series.value_at_risk
-    if _clear(_correlation(change, surprise[1:]), series):
+    if _clear(_correlation(change, surprise[1:]), 0.25, series):
         return [
             "VaR moves with the same row's realized value, so it seems to be dated by the day it "
             "was made. Date it by the day it is for: move it one row later."
@@ -146,6 +148,6 @@ def _correlation(first: Array, second: Array) -> float:
     return float((ranks[0] * ranks[1]).sum() / scale) if scale else 0.0
 
 
-def _clear(correlation: float, series: ForecastSeries) -> bool:
+def _clear(correlation: float, least: float, series: ForecastSeries) -> bool:
     """Large, and four standard errors from nothing."""
-    return correlation > max(0.25, 4 / np.sqrt(len(series.dates)))
+    return correlation > max(least, 4 / np.sqrt(len(series.dates)))

@@ -59,7 +59,7 @@ class AssetRanking:
 
 def rank(forecasts: pd.DataFrame, seed: int = 0) -> AssetRanking:
     """Rank the models of one asset, for each side and level, best first."""
-    found = split(forecasts)
+    found = [series.complete() for series in split(forecasts)]
     if len({series.asset for series in found}) > 1:
         raise DataError("Models are ranked on one asset at a time: select one.")
     contests: dict[tuple[Side, float], list[ForecastSeries]] = {}

@@ -1,17 +1,25 @@
 """One series of forecasts as arrays, and how a table of forecasts divides into such series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import Array, Flags, Side, check_level, check_side, is_hit, loss
+from garchvar.conventions import Array, Flags, Indices, Side, check_level, check_side, is_hit, loss
 from garchvar.errors import DataError
 
 KEYS = ["asset", "model", "side", "level"]
-_NUMBERS = ("realized", "VaR", "CVaR", "pit", "mu", "sigma")
+# The columns of a table of forecasts, and the fields that hold them.
+_FIELDS = {
+    "realized": "realized",
+    "mu": "mu",
+    "sigma": "sigma",
+    "VaR": "value_at_risk",
+    "CVaR": "cvar",
+    "pit": "pit",
+}
 
 
 def hit_rate(level: float) -> float:
@@ -42,7 +50,6 @@ class ForecastSeries:
     pit: Array
     mu: Array
     sigma: Array
-    left_out: int  # rows that lack the realized value or the VaR
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -60,10 +67,30 @@ class ForecastSeries:
     def hit(self) -> Flags:
         return is_hit(self.realized, self.value_at_risk, self.side)
 
+    @property
+    def tail_probability(self) -> Array:
+        """The forecast probability of a loss beyond the realized one."""
+        return self.pit if self.side == "long" else 1 - self.pit
+
     @cached_property
     def usable_cvar(self) -> Flags:
         """The days whose CVaR can be divided by: the CVaR tests and FZ0 need that."""
         return np.isfinite(self.cvar) & (self.cvar > 0)
+
+    def select(self, rows: Flags | slice) -> "ForecastSeries":
+        return replace(
+            self, **{field: getattr(self, field)[rows] for field in ("dates", *_FIELDS.values())}
+        )
+
+    def complete(self) -> "ForecastSeries":
+        """Without the rows that lack a realized value or a VaR."""
+        finite = np.isfinite(self.realized) & np.isfinite(self.value_at_risk)
+        return self if finite.all() else self.select(finite)
+
+    def table(self) -> pd.DataFrame:
+        columns = {name: getattr(self, field) for name, field in _FIELDS.items()}
+        keys = {"date": self.dates, **self.keys, "horizon": self.horizon}
+        return pd.DataFrame(keys | columns | {"hit": self.hit})
 
 
 def split(forecasts: pd.DataFrame) -> list[ForecastSeries]:
@@ -71,40 +98,30 @@ def split(forecasts: pd.DataFrame) -> list[ForecastSeries]:
     missing = [name for name in ("date", *KEYS, "realized", "VaR") if name not in forecasts]
     if missing:
         raise DataError(f"The forecasts lack these columns: {', '.join(missing)}.")
-    numbers = {name: forecasts[name].to_numpy(float) for name in _NUMBERS if name in forecasts}
-    horizons = forecasts["horizon"].to_numpy() if "horizon" in forecasts else None
+    absent = np.full(len(forecasts), np.nan)
+    numbers = {
+        field: forecasts[name].to_numpy(float) if name in forecasts else absent
+        for name, field in _FIELDS.items()
+    }
+    horizons = np.broadcast_to(forecasts.get("horizon", 1), len(forecasts))
     dates = pd.Index(forecasts["date"])
     groups = forecasts.groupby(KEYS, sort=False, observed=True, dropna=False).indices
     found = []
     for (asset, model, side, level), rows in sorted(groups.items(), key=lambda item: item[1][0]):
         if not dates[rows].is_monotonic_increasing:
             rows = rows[dates[rows].argsort()]
-        if not dates[rows].is_unique:
-            date = dates[rows][dates[rows].duplicated()][0]
-            raise DataError(
-                f"{day_label(date)} has two forecasts for {asset}, {model}, {side}, {level:g}. "
-                "A series needs one row a date: give each model or horizon a name of its own."
-            )
-        kept = rows[np.isfinite(numbers["realized"][rows]) & np.isfinite(numbers["VaR"][rows])]
-        absent = np.full(len(kept), np.nan)
-        realized, value_at_risk, cvar, pit, mu, sigma = (
-            numbers[name][kept] if name in numbers else absent for name in _NUMBERS
-        )
-        found.append(
-            ForecastSeries(
-                asset=asset,
-                model=model,
-                side=check_side(side),
-                level=check_level(level),
-                horizon=1 if horizons is None else int(horizons[rows[0]]),
-                dates=dates[kept],
-                realized=realized,
-                value_at_risk=value_at_risk,
-                cvar=cvar,
-                pit=pit,
-                mu=mu,
-                sigma=sigma,
-                left_out=len(rows) - len(kept),
-            )
-        )
+        _check_single(f"{asset}, {model}, {side}, {level:g}", dates[rows], horizons[rows])
+        keys = (asset, model, check_side(side), check_level(level), int(horizons[rows[0]]))
+        arrays = {field: values[rows] for field, values in numbers.items()}
+        found.append(ForecastSeries(*keys, dates[rows], **arrays))
     return found
+
+
+def _check_single(label: str, dates: pd.Index, horizons: Indices) -> None:
+    if np.ptp(horizons):
+        raise DataError(f"{label} has several horizons. Test one at a time.")
+    if not dates.is_unique:
+        raise DataError(
+            f"{label} has {day_label(dates[dates.duplicated()][0])} more than once. Remove the "
+            "repeat, or tell the rows apart by a column named asset, model, side or level."
+        )

@@ -40,9 +40,9 @@ def var_verdict(series: ForecastSeries, tests: Mapping[str, float]) -> dict[str,
             f"against {by_chance:,.{1 if by_chance >= 1 else 2}f} expected"
         )
     power = kupiec_power(days, series.rate, 2 * series.rate, _EACH)
-    passed = f"hits as promised: {count}"
+    passed = f"hits within chance: {count}"
     if power < 0.5:
-        passed = f"hits as promised, on weak evidence: {count}"
+        passed = f"{passed}, which is weak evidence"
     verdict, reason = _decide(faults, days, series.rate, passed)
     smallest = min(tests["kupiec_p_finite"], tests["independence_p_finite"])
     return {

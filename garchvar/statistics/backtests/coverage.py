@@ -13,7 +13,7 @@ from garchvar.conventions import Array, Flags, Indices
 from garchvar.statistics.backtests.null import MAX_EXPECTED_HITS, at_least
 
 # The joint distribution leaves out outcomes whose probabilities sum to less than this.
-_SMALLEST_COVERAGE_P = 1e-10
+_SMALLEST_COVERAGE_P = 1e-9
 
 
 def kupiec_lr(hits: Any, days: Any, rate: float) -> Array:
@@ -25,10 +25,11 @@ def kupiec_lr(hits: Any, days: Any, rate: float) -> Array:
 
 def independence_lr(n00: Any, n01: Any, n10: Any, n11: Any) -> Array:
     """Christoffersen's (1998) first-order Markov test; n01 counts a miss followed by a hit."""
-    cells = sum(xlogy(count, count) for count in (n00, n01, n10, n11))
-    margins = sum(xlogy(count, count) for count in (n00 + n01, n10 + n11, n00 + n10, n01 + n11))
     total = n00 + n01 + n10 + n11
-    return np.maximum(2 * (cells - margins + xlogy(total, total)), 0.0)
+    x_log_x = _x_log_x(int(np.max(total, initial=0)))
+    cells = sum(x_log_x[count] for count in (n00, n01, n10, n11))
+    margins = sum(x_log_x[count] for count in (n00 + n01, n10 + n11, n00 + n10, n01 + n11))
+    return np.maximum(2 * (cells - margins + x_log_x[total]), 0.0)
 
 
 def transitions(flags: Flags) -> tuple[int, int, int, int]:
@@ -61,6 +62,11 @@ def kupiec_power(days: int, rate: float, true_rate: float, significance: float) 
     """The chance that the exact Kupiec test rejects when hits come at ``true_rate``."""
     rejected = _kupiec_p_values(days, rate) <= significance
     return min(float(_binomial(days, true_rate)[rejected].sum()), 1.0)
+
+
+@lru_cache(maxsize=8)
+def _x_log_x(most: int) -> Array:
+    return xlogy(np.arange(most + 1), np.arange(most + 1))
 
 
 @lru_cache(maxsize=8)
@@ -129,9 +135,9 @@ def _coverage_p(observed: float, days: int, rate: float) -> float:
 @lru_cache(maxsize=16)
 def _coverage_distribution(days: int, rate: float) -> tuple[Array, Array]:
     """The conditional coverage statistic and the probability of all but the rarest outcomes."""
-    likely = 1 + np.flatnonzero(_binomial(days, rate)[1:-1] > 1e-13)
+    likely = 1 + np.flatnonzero(_binomial(days, rate)[1:-1] > 1e-12)
     repeats = days * rate**2
-    reach = 9 * np.sqrt(repeats) + 15
+    reach = 10 * np.sqrt(repeats) + 12
     hits, ways, independence = _arrangements(
         days, likely, np.arange(max(int(repeats - reach), 0), int(repeats + reach))
     )

@@ -43,7 +43,7 @@ class _Regression:
         self._matrix = csr_array((np.ones(len(hits.day)), hits.day, hits.bounds), shape=shape)
         rows = hits.days - LAGS
         sums = self._against_lags(np.ones(rows))
-        centred = self._products(sums) - sums[:, :, None] * sums[:, None, :] / rows
+        centred = self._products(sums) - sums[:, :, None] * (sums / rows)[:, None, :]
         # The ridge lets a lag with no hit in it drop out, where the inverse would not exist.
         self._inverse = np.linalg.inv(centred[:, 1:, 1:] + 1e-10 * np.eye(LAGS))
         self._slopes = np.einsum("pij,pj->pi", self._inverse, centred[:, 1:, 0])
@@ -53,7 +53,7 @@ class _Regression:
     def _against_lags(self, regressor: Array) -> Array:
         """Each path's sums of regressor[t] hit[t - lag], for the lags from 0."""
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(regressor, LAGS), LAGS + 1)
-        return self._matrix @ windows
+        return self._matrix @ np.ascontiguousarray(windows)
 
     def _products(self, sums: Array) -> Array:
         """Each path's sums of hit[t - i] hit[t - j]."""

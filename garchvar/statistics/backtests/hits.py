@@ -44,15 +44,18 @@ class Hits:
         waits[self.first] = self.day[self.first] + 1
         return waits
 
+    def path_of(self, hit: Indices) -> Indices:
+        return np.searchsorted(self.bounds, hit, side="right") - 1
+
     def pairs(self, lags: int) -> tuple[Indices, Indices, Indices]:
         """The path, earlier hit and later hit of every two hits at most ``lags`` days apart."""
-        path = np.repeat(np.arange(len(self.counts)), self.counts)
-        clock = path * (self.days + lags) + self.day
-        start = np.arange(len(clock))
-        earlier, later = [], []
-        for step in range(1, lags + 1):
+        clock = np.repeat(np.arange(len(self.counts)) * (self.days + lags), self.counts) + self.day
+        start = np.flatnonzero(np.diff(clock) <= lags)
+        earlier, later = [start], [start + 1]
+        for step in range(2, lags + 1):
             start = start[start + step < len(clock)]
             start = start[clock[start + step] - clock[start] <= lags]
             earlier.append(start)
             later.append(start + step)
-        return path[np.concatenate(earlier)], np.concatenate(earlier), np.concatenate(later)
+        start = np.concatenate(earlier)
+        return clock[start] // (self.days + lags), start, np.concatenate(later)

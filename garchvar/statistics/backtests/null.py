@@ -16,7 +16,7 @@ Value = TypeVar("Value")
 MAX_EXPECTED_HITS = 2_500
 
 _FEWEST_PATHS, _MOST_PATHS = 1_999, 9_999
-_HITS_TO_SIMULATE = 300_000
+_HITS_TO_SIMULATE = 200_000
 # With many hits the nulls hardly move with the length, so nearby lengths share one.
 _SHARE_ABOVE_HITS = 20
 _SHARED_LENGTH, _SHARED_STEP = 1_000, 1.1

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import chdtrc, log_ndtr, ndtr, ndtri
 
-from garchvar.conventions import Array
+from garchvar.conventions import Array, Indices
 from garchvar.statistics.backtests.hits import Hits
 from garchvar.statistics.backtests.null import Null, null_for, simulated_p
 
-DU_ESCANCIANO_LAGS = 5
+_LAGS = 5  # of Du and Escanciano's conditional test
 # A loss that the forecast held impossible counts as this unlikely, not as infinitely so.
 SMALLEST_PROBABILITY = 1e-15
 
@@ -23,7 +23,7 @@ def transform_tests(tail_probability: Array, rate: float, seed: int) -> dict[str
         "de_unconditional_stat": unconditional,
         "de_unconditional_p": 2 * ndtr(-abs(unconditional)),
         "de_conditional_stat": conditional,
-        "de_conditional_p": chdtrc(DU_ESCANCIANO_LAGS, conditional),
+        "de_conditional_p": chdtrc(_LAGS, conditional),
     }
     if null := null_for(hits.days, rate, seed):
         simulated = null.keep(_null_statistics)
@@ -93,18 +93,24 @@ def _conditional(hits: Hits, violation: Array) -> Array:
 
     Undefined below two hits: a constant series that is not centred is wholly autocorrelated.
     """
-    days, centre, paths = hits.days, hits.rate / 2, len(hits.counts)
-    if days <= 2 * DU_ESCANCIANO_LAGS:
+    days, centre, paths, lags = hits.days, hits.rate / 2, len(hits.counts), _LAGS
+    if days <= 2 * lags:
         return np.full(paths, np.nan)
+
+    def by_path(path: Indices, column: Indices, values: Array) -> Array:
+        sums = np.bincount(path * lags + column, values, paths * lags)
+        return sums.astype(float).reshape(paths, lags)
+
     total = hits.total(violation)
     variance = (hits.total(violation**2) - 2 * centre * total) / days + centre**2
-    path, earlier, later = hits.pairs(DU_ESCANCIANO_LAGS)
+    path, earlier, later = hits.pairs(lags)
     apart, product = hits.day[later] - hits.day[earlier], violation[earlier] * violation[later]
-    statistic = np.zeros(paths)
-    for lag in range(1, DU_ESCANCIANO_LAGS + 1):
-        products = np.bincount(path[apart == lag], product[apart == lag], minlength=paths)
-        leading = hits.total(violation * (hits.day >= lag))
-        lagging = hits.total(violation * (hits.day < days - lag))
-        covariance = (products - centre * (leading + lagging)) / (days - lag) + centre**2
-        statistic += days * (covariance / variance) ** 2
+    products = by_path(path, apart - 1, product)
+    # The first and last days of the sample each enter a lag's sum on one side only.
+    early, late = np.flatnonzero(hits.day < lags), np.flatnonzero(hits.day >= days - lags)
+    edges = by_path(hits.path_of(early), hits.day[early], violation[early])
+    edges += by_path(hits.path_of(late), days - 1 - hits.day[late], violation[late])
+    sums = 2 * total[:, None] - edges.cumsum(axis=1)
+    covariances = (products - centre * sums) / (days - np.arange(1, lags + 1)) + centre**2
+    statistic = days * ((covariances / variance[:, None]) ** 2).sum(axis=1)
     return np.where(hits.counts >= 2, statistic, np.nan)

@@ -1,0 +1,1 @@
+"""Reading another system's P&L and VaR file, for ``garchvar evaluate``."""
