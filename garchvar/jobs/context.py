@@ -5,7 +5,7 @@ import platform
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
@@ -15,7 +15,8 @@ from garchvar.config import Config
 from garchvar.config.usage import unused_settings
 from garchvar.jobs.result import Result
 from garchvar.report.terminal import common
-from garchvar.storage.run import REPORT
+from garchvar.storage.json_text import plain
+from garchvar.storage.run import REPORT, UnsavedRun
 from garchvar.storage.run_folder import RunWriter
 from garchvar.version import __version__
 
@@ -75,7 +76,7 @@ class Context:
         self._data = {"reading": market.reading, "choices": market.choices, "notes": notes}
         self.checksums |= market.checksums
         for note in market.notes:
-            self.warn(_about(note.asset, note.message))
+            self.warn(about(note.asset, note.message))
         return market
 
     def say(self, remark: str) -> None:
@@ -96,7 +97,7 @@ class Context:
             earlier = self.failures.get(asset, "")
             if reason not in earlier:
                 self.failures[asset] = f"{earlier} {reason}".strip()
-                self._speak("Failed", _about(asset, reason))
+                self._speak("Failed", about(asset, reason))
 
     def _speak(self, label: str, message: str) -> None:
         self._spoken[label] += 1
@@ -150,10 +151,20 @@ class Context:
                 write_report(run)
             writer.staged(self._record(code) | extra)
         result = Result(writer.publish())
+        self._count_unspoken()
+        return result
+
+    def finish_unsaved(self, tables: Mapping[str, Any], **extra: Any) -> Result:
+        """A result that is in memory only."""
+        record = self._record(EXIT_INCOMPLETE if self.failures else 0) | extra
+        self._count_unspoken()
+        return Result(UnsavedRun({"command": self.command} | plain(record), tables))
+
+    def _count_unspoken(self) -> None:
+        record = "run.json" if self._terminal else "the result's .record"
         for label, noun in (("Warning", "more warning"), ("Failed", "more failure")):
             if (unspoken := self._spoken[label] - _SPOKEN_WARNINGS) > 0:
-                self._alert(label, f"{common.count(unspoken, noun)}: see run.json.")
-        return result
+                self._alert(label, f"{common.count(unspoken, noun)}: see {record}.")
 
     def _record(self, exit_code: int) -> dict[str, Any]:
         timings = self._timings | {"total": time.perf_counter() - self._clock}
@@ -173,5 +184,6 @@ class Context:
         }
 
 
-def _about(asset: str | None, message: str) -> str:
+def about(asset: str | None, message: str) -> str:
+    """The message, with the asset's name in front unless it is there already."""
     return message if asset is None or message.startswith(asset) else f"{asset}: {message}"

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from garchvar.errors import did_you_mean
-from garchvar.storage.run import Run
+from garchvar.storage.run import Run, UnsavedRun
 
 
 class Result:
@@ -17,9 +17,9 @@ class Result:
         self._run = run
 
     @property
-    def directory(self) -> Path:
-        """The folder that holds the run's files."""
-        return self._run.directory
+    def directory(self) -> Path | None:
+        """The folder that holds the run's files. None where nothing was written."""
+        return None if isinstance(self._run, UnsavedRun) else self._run.directory
 
     @property
     def record(self) -> dict[str, Any]:
@@ -52,7 +52,8 @@ class Result:
 
     def __repr__(self) -> str:
         view = import_module(f"garchvar.report.terminal.{self._run.command}")
-        tables = f"Tables: {', '.join(self._run.table_names)}. Saved in {self.directory}"
+        saved = f" Saved in {self.directory}" if self.directory else ""
+        tables = f"Tables: {', '.join(self._run.table_names)}.{saved}"
         return "\n".join([*view.headline(self._run), tables])
 
     def _repr_html_(self) -> str:

@@ -7,7 +7,7 @@ another command that stood in its way carries that command's name: ``run.backtes
 import io
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, Self
@@ -115,13 +115,15 @@ class Run:
                 f"This {self.command} run has no table '{name}'. "
                 f"{did_you_mean(name, self.table_names)}"
             )
+        wanted = list(self.record["tables"][name]["columns"] if columns is None else columns)
+        return self._read(name, list(dict.fromkeys([*wanted, *equals])), equals)[wanted]
+
+    def _read(self, name: str, columns: list[str], equals: dict[str, Any]) -> pd.DataFrame:
         entry = self.record["tables"][name]
-        wanted = list(entry["columns"] if columns is None else columns)
-        needed = list(dict.fromkeys([*wanted, *equals]))
         with self._source(name, self.path(entry["file"])) as source:
             if entry["file"].endswith(".csv"):
-                return tables.read_csv(source, entry["columns"], needed, equals)[wanted]
-            return tables.read_parquet(source, needed, equals)[wanted]
+                return tables.read_csv(source, entry["columns"], columns, equals)
+            return tables.read_parquet(source, columns, equals)
 
     @contextmanager
     def _source(self, name: str, path: Path) -> Iterator[IO[bytes]]:
@@ -140,6 +142,21 @@ class Run:
                 f"Cannot read {path}: it is missing or was changed ({error}). "
                 f"Run `garchvar {self.command}` again."
             ) from error
+
+
+class UnsavedRun(Run):
+    """The tables of a call from Python that wrote nothing."""
+
+    def __init__(self, record: dict[str, Any], frames: Mapping[str, pd.DataFrame]) -> None:
+        entries = {
+            name: {"rows": len(frame), "columns": tables.kinds_of(frame)}
+            for name, frame in frames.items()
+        }
+        super().__init__(Path(), record | {"tables": entries})
+        self._frames = frames
+
+    def _read(self, name: str, columns: list[str], equals: dict[str, Any]) -> pd.DataFrame:
+        return tables.select(self._frames[name], equals).reset_index(drop=True)
 
 
 def _steady(folder: Path) -> AbstractContextManager[None]:

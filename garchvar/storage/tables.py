@@ -76,7 +76,7 @@ def read_csv(
         float_precision="round_trip",
         chunksize=_BLOCK_ROWS,
     ) as blocks:
-        kept = [_select(_typed(block, kinds), equals) for block in blocks]
+        kept = [select(_typed(block, kinds), equals) for block in blocks]
     return pd.concat(kept, ignore_index=True)
 
 
@@ -93,7 +93,7 @@ def _choices(wanted: Any) -> list[Any]:
     return list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
 
 
-def _select(block: pd.DataFrame, equals: Mapping[str, Any]) -> pd.DataFrame:
+def select(block: pd.DataFrame, equals: Mapping[str, Any]) -> pd.DataFrame:
     for name, wanted in equals.items():
         block = block[block[name].isin(_choices(wanted))]
     return block
@@ -108,7 +108,7 @@ def read_parquet(source: IO[bytes], columns: list[str], equals: Mapping[str, Any
     ]
     if not (equals and groups):
         return file.read_row_groups(groups, columns).to_pandas()
-    kept = [_select(file.read_row_group(group, columns).to_pandas(), equals) for group in groups]
+    kept = [select(file.read_row_group(group, columns).to_pandas(), equals) for group in groups]
     return pd.concat(kept, ignore_index=True)
 
 

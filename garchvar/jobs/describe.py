@@ -1,0 +1,97 @@
+"""`garchvar describe` and ``gv.describe``: what the returns look like before any model."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.config import load_config
+from garchvar.conventions import Array
+from garchvar.data.series import clean_returns
+from garchvar.errors import DataError
+from garchvar.jobs.by_asset import Tables, save, series_table, tables_by_asset
+from garchvar.jobs.context import Context
+from garchvar.jobs.result import Result
+from garchvar.statistics import diagnostics
+from garchvar.statistics.diagnostics.battery import FEWEST_VALUES
+from garchvar.statistics.diagnostics.dependence import leverage
+
+_MANY_ZEROS = 0.10
+
+
+def describe(source: Any) -> Result:
+    """Moments, tests, degrees of freedom and fitted distributions, for each asset.
+
+    ``source`` is a Series, array or DataFrame of returns: the answer is then in their units, and
+    nothing is written. A config (a path or a dict) or a data file runs as `garchvar describe`.
+    The result's tables are ``moments``, ``tests``, ``dof``, ``distributions`` and ``series``.
+    """
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    if isinstance(first, str | os.PathLike | Mapping):
+        return run(Context(load_config(source), "describe"))
+    frame = _as_frame(source)
+    context = Context(load_config({"data": {"path": frame}}), "describe")
+    pieces = list(
+        tables_by_asset(
+            context,
+            list(frame.columns),
+            lambda asset: _describe(context, asset, clean_returns(frame[asset]), None),
+        )
+    )
+    tables = {name: pd.concat([p[name] for p in pieces], ignore_index=True) for name in pieces[0]}
+    return context.finish_unsaved(tables, units="as given")
+
+
+def run(context: Context) -> Result:
+    with context.writer() as writer:
+        market = context.market()
+
+        def one(asset: str) -> Tables:
+            prices = None if market.prices is None else market.prices[asset].dropna()
+            return _describe(context, asset, market.returns[asset].dropna(), prices)
+
+        save(writer, tables_by_asset(context, list(market.returns), one, market.unusable))
+        return context.finish(writer)
+
+
+def _as_frame(returns: Any) -> pd.DataFrame:
+    if isinstance(returns, np.ndarray) and returns.ndim == 2:
+        returns = pd.DataFrame(returns)
+    if not isinstance(returns, pd.DataFrame):
+        series = clean_returns(returns)
+        return series.to_frame("returns" if series.name is None else str(series.name))
+    names = pd.Index([str(name) for name in returns.columns])
+    if names.has_duplicates:
+        raise DataError(f"Two columns are named '{names[names.duplicated()][0]}'. Rename one.")
+    return returns.set_axis(names, axis=1)
+
+
+def _describe(context: Context, asset: str, returns: pd.Series, prices: pd.Series | None) -> Tables:
+    values = returns.to_numpy(float)
+    _check(values)
+    moments = diagnostics.moments(values) | {"leverage_correlation": leverage(values).statistic}
+    if moments["zero_share"] > _MANY_ZEROS:
+        context.warn(
+            f"{asset}: {moments['zero_share']:.0%} of the returns are zero, as with stale prices. "
+            "The tests and fitted distributions assume no ties, so read them with care."
+        )
+    span = {"first": returns.index[0], "last": returns.index[-1]}
+    return {
+        "moments": pd.DataFrame([span | moments]),
+        "tests": diagnostics.return_tests(values, None if prices is None else prices.to_numpy()),
+        "dof": diagnostics.dof_estimates(values),
+        "distributions": diagnostics.rank_candidates(values),
+        "series": series_table(returns, prices),
+    }
+
+
+def _check(values: Array) -> None:
+    if len(values) < FEWEST_VALUES:
+        raise DataError(
+            f"There are {len(values)} returns, and the tests need at least {FEWEST_VALUES}. "
+            "Use a longer history."
+        )
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        raise DataError("Every return is the same, so there is nothing to test. Check the prices.")

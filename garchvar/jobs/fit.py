@@ -1,0 +1,83 @@
+"""`garchvar fit`: estimates, standard errors and residual checks on the whole sample."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from garchvar.data import Market
+from garchvar.errors import DataError, GarchvarError
+from garchvar.jobs.by_asset import Tables, save, series_table, tables_by_asset
+from garchvar.jobs.context import Context
+from garchvar.jobs.result import Result
+from garchvar.model import Fit, Model
+from garchvar.statistics.diagnostics import Candidate, residual_checks
+
+_ERROR_KINDS = ("hessian", "opg", "robust")
+
+
+def run(context: Context) -> Result:
+    models = context.config.build_models()
+    with context.writer() as writer:
+        market = context.market()
+        pieces = tables_by_asset(
+            context,
+            list(market.returns),
+            lambda asset: _fit_asset(context, market, asset, models),
+            market.unusable,
+        )
+        save(writer, pieces)
+        return context.finish(writer)
+
+
+def _fit_asset(context: Context, market: Market, asset: str, models: Sequence[Model]) -> Tables:
+    returns = market.returns[asset].dropna()
+    prices = None if market.prices is None else market.prices[asset]
+    pieces, failures = [], {}
+    for model in models:
+        try:
+            fit = Fit.of(model, returns)
+        except GarchvarError as error:
+            failures[model.name] = str(error)
+            continue
+        pieces.append(_tables(fit, prices))
+        for note in fit.notes:
+            context.warn(f"{asset}, {model.name}: {note}")
+    if not pieces:
+        raise DataError(" ".join(dict.fromkeys(failures.values())))
+    for name, reason in failures.items():
+        context.fail(asset, f"{name}: {reason}")
+    return {name: pd.concat([p[name] for p in pieces], ignore_index=True) for name in pieces[0]}
+
+
+def _tables(fit: Fit, prices: pd.Series | None) -> Tables:
+    errors = {f"{kind}_se": fit.std_errors(kind) for kind in _ERROR_KINDS}
+    estimates = pd.DataFrame({"estimate": fit.params} | errors, index=fit.params.index)
+    series = series_table(fit.returns, prices)
+    series["sigma"] = fit.sigma.reindex(fit.returns.index).to_numpy()
+    series["residual"] = fit.residuals.reindex(fit.returns.index).to_numpy()
+    tables = {
+        "fits": pd.DataFrame([_overall(fit)]),
+        "estimates": estimates.rename_axis("parameter").reset_index(),
+        "checks": residual_checks(fit.residuals.dropna().to_numpy()),
+        "series": series,
+    }
+    for table in tables.values():
+        table.insert(int("date" in table), "model", fit.model.name)
+    return tables
+
+
+def _overall(fit: Fit) -> dict[str, object]:
+    shocks = fit.distribution
+    return {
+        "status": fit.status,
+        "observations": len(fit.returns),
+        "loglikelihood": fit.loglikelihood,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "persistence": fit.persistence,
+        "half_life": fit.half_life,
+        "long_run_sigma": fit.long_run_sigma,
+        "next_sigma": fit.forecast(1)["sigma"].iloc[0],
+        "distribution": shocks.name,
+        "shocks": Candidate(shocks).to_json() if shocks.has_likelihood else "",
+    }

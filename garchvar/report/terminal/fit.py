@@ -1,0 +1,121 @@
+"""What `garchvar fit` prints: estimates and checks for a few fits, a line each for many."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Console
+
+from garchvar.report.terminal import common
+from garchvar.report.terminal.describe import show_tests
+from garchvar.statistics.diagnostics.battery import JARQUE_BERA
+from garchvar.storage.run import Run
+
+_IN_FULL = 3
+
+
+def headline(run: Run) -> list[str]:
+    fits = _with_faults(run)
+    assets, models = fits["asset"].nunique(), fits["model"].nunique()
+    best = fits.sort_values("aic", kind="stable").drop_duplicates("asset").sort_index()
+    if assets <= _IN_FULL:
+        lines = [_sentence(row, compared=models > 1) for row in best.itertuples()]
+    else:
+        lines = [
+            f"{common.count(models, 'model')} fitted to {assets:,} assets: "
+            f"{(fits['faults'] == '').sum():,} of the {len(fits):,} fits pass the residual checks."
+        ]
+        if models > 1 and len(wins := best.dropna(subset="aic")["model"].value_counts()):
+            lines.append(
+                f"Lowest AIC: {common.listing([f'{m} ({n:,})' for m, n in wins.items()])}."
+            )
+    if len(flagged := fits.loc[fits["status"] != "ok", "status"].value_counts()):
+        lines.append(f"Flagged fits: {common.listing([f'{n:,} {s}' for s, n in flagged.items()])}.")
+    if failures := run.record["failures"]:
+        lines.append(f"A fit failed for {common.listing(failures)}.")
+    return lines
+
+
+def _with_faults(run: Run) -> pd.DataFrame:
+    """The fits, each with what its checks found. Only a normal model needs normal residuals."""
+    fits = run.table("fits")
+    checks = run.table("checks", rejected=True).merge(fits[["asset", "model", "distribution"]])
+    checks = checks[(checks["test"] != JARQUE_BERA.name) | (checks["distribution"] == "normal")]
+    faults = {
+        pair: "; ".join(verdicts.unique())
+        for pair, verdicts in checks.groupby(["asset", "model"])["verdict"]
+    }
+    pairs = zip(fits["asset"], fits["model"], strict=True)
+    return fits.assign(faults=[faults.get(pair, "") for pair in pairs])
+
+
+def _sentence(fit: Any, compared: bool) -> str:
+    model = f"{fit.model} has the lowest AIC, and" if compared and pd.notna(fit.aic) else fit.model
+    checks = f"In its residuals: {fit.faults}." if fit.faults else "Its residual checks pass."
+    return f"{fit.asset}: {model} puts the next day's sigma at {common.percent(fit.next_sigma)}. {checks}"
+
+
+def show(run: Run, console: Console) -> None:
+    for line in headline(run):
+        common.say(console, line, indent="  ")
+    fits = _with_faults(run)
+    if len(fits) > 1:
+        console.print()
+        _overview(console, fits)
+    if len(fits) <= _IN_FULL:
+        for fit in fits.itertuples():
+            _details(console, run, fit)
+    else:
+        common.say(console, "Parameters are in estimates.csv, and tests in checks.csv.", "dim")
+
+
+def _overview(console: Console, fits: pd.DataFrame) -> None:
+    rows = [
+        [
+            fit.asset,
+            fit.model,
+            fit.status,
+            common.number(fit.aic, 1),
+            common.number(fit.bic, 1),
+            common.number(fit.persistence, 4),
+            "fail" if fit.faults else "pass",
+        ]
+        for fit in fits.itertuples()
+    ]
+    headers = ["Asset", "Model", "Status", "AIC", "BIC", "Persist.", "Checks"]
+    common.table(console, headers, rows, rest="fits.csv")
+
+
+def _details(console: Console, run: Run, fit: Any) -> None:
+    common.heading(
+        console,
+        f"{fit.asset}, {fit.model}: {fit.observations:,} log returns as fractions; {fit.status}",
+    )
+    estimates = run.table("estimates", asset=fit.asset, model=fit.model)
+    rows = [
+        [row.parameter, common.significant(row.estimate, 6)]
+        + [
+            common.significant(error) if np.isfinite(error) else "n/a"
+            for error in (row.hessian_se, row.opg_se, row.robust_se)
+        ]
+        for row in estimates.itertuples()
+    ]
+    headers = ["Parameter", "Estimate", "Hessian s.e.", "OPG s.e.", "Robust s.e."]
+    common.table(console, headers, rows, limit=None)
+    common.say(
+        console,
+        f"Log-likelihood {common.number(fit.loglikelihood)}; AIC {common.number(fit.aic)}; "
+        f"BIC {common.number(fit.bic)}.",
+    )
+    common.say(
+        console,
+        f"Persistence {common.number(fit.persistence, 4)}; half-life in days "
+        f"{_finite(common.number(fit.half_life, 1), fit.half_life)}; long-run sigma "
+        f"{_finite(common.percent(fit.long_run_sigma), fit.long_run_sigma)}.",
+    )
+    console.print()
+    show_tests(console, run.table("checks", asset=fit.asset, model=fit.model))
+
+
+def _finite(shown: str, value: float) -> str:
+    return shown if np.isfinite(value) else "none"

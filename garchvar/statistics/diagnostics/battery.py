@@ -1,0 +1,183 @@
+"""Which tests are run on returns and on residuals, and what each answer means in plain words."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Array
+from garchvar.statistics.diagnostics import dependence, normality, symmetry
+from garchvar.statistics.diagnostics.outcome import UNDEFINED, Outcome
+from garchvar.statistics.diagnostics.unit_root import dickey_fuller
+from garchvar.statistics.verdict import SIGNIFICANCE
+
+FEWEST_VALUES = 30
+
+
+@dataclass(frozen=True)
+class Check:
+    """``rejected`` is one verdict, or one for a negative statistic and one for a positive."""
+
+    name: str
+    topic: str
+    test: Callable[[Array], Outcome]
+    kept: str
+    rejected: str | tuple[str, str]
+    explanation: str
+
+    def row(self, values: Array) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            scaled = values / values.std()  # no test depends on the units, but rounding does
+            usable = len(values) >= FEWEST_VALUES and np.isfinite(scaled).all() and np.ptp(values)
+            statistic, p_value = self.test(scaled) if usable else UNDEFINED
+        rejected = bool(p_value < SIGNIFICANCE)
+        found = (
+            self.rejected if isinstance(self.rejected, str) else self.rejected[int(statistic > 0)]
+        )
+        verdict = found if rejected else self.kept
+        return {
+            "topic": self.topic,
+            "test": self.name,
+            "statistic": float(statistic),
+            "p_value": float(p_value),
+            "rejected": rejected,
+            "verdict": "cannot be tested" if np.isnan(p_value) else verdict,
+        }
+
+
+def _normality(name: str, test: Callable[[Array], Outcome], basis: str) -> Check:
+    explanation = f"Are the values normal? Judged by {basis}."
+    return Check(name, "normality", test, "could be normal", "not normal", explanation)
+
+
+def _symmetry(name: str, test: Callable[[Array], Outcome], basis: str) -> Check:
+    sides = ("skewed to the left", "skewed to the right")
+    explanation = f"Do gains mirror losses? Judged by {basis}."
+    return Check(name, "symmetry", test, "could be symmetric", sides, explanation)
+
+
+JARQUE_BERA = _normality("Jarque-Bera", normality.jarque_bera, "skewness and kurtosis")
+_NORMALITY = (
+    JARQUE_BERA,
+    _normality("D'Agostino omnibus", normality.dagostino_omnibus, "skewness and kurtosis"),
+    _normality("Doornik-Hansen", normality.doornik_hansen, "skewness, and kurtosis given it"),
+    _normality("Anderson-Darling", normality.anderson_darling, "the cdf, above all in the tails"),
+    _normality("Cramér-von Mises", normality.cramer_von_mises, "the cdf's mean squared gap"),
+    _normality("Lilliefors", normality.lilliefors, "the cdf's largest gap"),
+    _normality("Shapiro-Wilk", normality.shapiro_wilk, "how straight the Q-Q plot is"),
+)
+MIRA = _symmetry("Mira", symmetry.mira, "mean less median; valid for heavy tails too")
+_SYMMETRY = (
+    replace(
+        _symmetry(
+            "D'Agostino skewness",
+            symmetry.dagostino_skewness,
+            "skewness, against a normal's: heavy tails alone can fail it",
+        ),
+        rejected=("skewed left, or heavy tails", "skewed right, or heavy tails"),
+    ),
+    _symmetry("Cabilio-Masaro", symmetry.cabilio_masaro, "mean less median, over the s.d."),
+    MIRA,
+    _symmetry("MGG", symmetry.miao_gel_gastwirth, "mean less median, over a robust scale"),
+)
+_ADF_PRICES = Check(
+    "ADF on prices",
+    "stationarity",
+    dickey_fuller,
+    "could be a random walk",
+    "prices revert to a trend",
+    "Do prices wander without returning to a trend? They usually do.",
+)
+_ADF_RETURNS = Check(
+    "ADF on returns",
+    "stationarity",
+    dickey_fuller,
+    "not shown to be stationary",
+    "stationary",
+    "Do returns keep to a level? A small p-value says that they do, as the models need.",
+)
+LJUNG_BOX = Check(
+    "Ljung-Box",
+    "dependence",
+    dependence.ljung_box,
+    "no autocorrelation found",
+    "autocorrelated",
+    f"Do the last {dependence.LAGS} days predict today's value?",
+)
+ROBUST_LJUNG_BOX = replace(
+    LJUNG_BOX,
+    name="Ljung-Box, robust",
+    test=dependence.robust_ljung_box,
+    explanation="Ljung-Box, corrected so that clustered volatility alone does not fail it.",
+)
+ARCH_LM = Check(
+    "ARCH-LM",
+    "dependence",
+    dependence.arch_lm,
+    "no clustering found",
+    "volatility clusters",
+    f"Do the last {dependence.LAGS} days' squares predict today's square, in a regression?",
+)
+_SQUARES = replace(
+    ARCH_LM,
+    name="Ljung-Box on squares",
+    test=dependence.ljung_box_squares,
+    explanation="Do large moves follow large moves, of either sign?",
+)
+LEVERAGE = Check(
+    "Leverage",
+    "dependence",
+    dependence.leverage,
+    "no leverage effect found",
+    ("falls raise volatility more", "rises raise volatility more"),
+    "The correlation of a return with the next day's square: negative if falls unsettle more.",
+)
+SIGN_BIAS = Check(
+    "Sign bias",
+    "dependence",
+    dependence.sign_bias,
+    "no sign bias found",
+    "sigma misses sign or size effects",
+    "Do the sign and size of the last residual predict today's square? If so, try gjr or egarch.",
+)
+
+_ON_RETURNS = (
+    *_NORMALITY,
+    *_SYMMETRY,
+    _ADF_RETURNS,
+    replace(LJUNG_BOX, rejected="autocorrelated, or clustering"),
+    ROBUST_LJUNG_BOX,
+    _SQUARES,
+    ARCH_LM,
+    LEVERAGE,
+)
+_ON_RESIDUALS = (
+    replace(LJUNG_BOX, rejected="autocorrelation remains"),
+    *(
+        replace(check, kept="no clustering remains", rejected="clustering remains")
+        for check in (_SQUARES, ARCH_LM)
+    ),
+    SIGN_BIAS,
+    JARQUE_BERA,
+)
+
+EXPLANATIONS = {c.name: c.explanation for c in (*_ON_RETURNS, _ADF_PRICES, *_ON_RESIDUALS)}
+
+
+def _rows(checks: Sequence[Check], values: Array) -> list[dict[str, Any]]:
+    return [check.row(np.asarray(values, dtype=float)) for check in checks]
+
+
+def return_tests(returns: Array, prices: Array | None = None) -> pd.DataFrame:
+    """A row a test: topic, test, statistic, p_value, rejected, verdict."""
+    rows = _rows(_ON_RETURNS, returns)
+    if prices is not None:
+        rows.insert(_ON_RETURNS.index(_ADF_RETURNS), *_rows([_ADF_PRICES], prices))
+    return pd.DataFrame(rows)
+
+
+def residual_checks(residuals: Array) -> pd.DataFrame:
+    """A row a test on standardised residuals: test, statistic, p_value, rejected, verdict."""
+    return pd.DataFrame(_rows(_ON_RESIDUALS, residuals)).drop(columns="topic")

@@ -1,0 +1,133 @@
+"""Each family of distributions fitted to the returns as they are, and ranked."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Array
+from garchvar.distributions import Distribution, families
+from garchvar.distributions.dof import MAX_DOF, MIN_DOF
+from garchvar.distributions.skewt import MAX_SKEW
+from garchvar.statistics.diagnostics.outcome import UNDEFINED, Outcome, chi_square
+from garchvar.statistics.verdict import SIGNIFICANCE
+
+_FEWEST_IN_A_BIN = 5
+_SMALLEST_SCALE = 1e-3  # of the sample's s.d.
+# The start and bounds of each coordinate. The dof is climbed as its inverse.
+_LOCATION_AND_LOG_SCALE = [(0.0, (-5.0, 5.0)), (-0.3, (np.log(_SMALLEST_SCALE), 3.0))]
+_SHAPES = {"dof": (0.2, (1 / MAX_DOF, 1 / MIN_DOF)), "skew": (0.0, (-MAX_SKEW, MAX_SKEW))}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The distribution of ``mu + sigma * shape``."""
+
+    shape: Distribution
+    mu: float = 0.0
+    sigma: float = 1.0
+
+    @classmethod
+    def from_json(cls, name: str, text: str) -> Self:
+        given, family = json.loads(text), families()[name]
+        shape = family(np.array([[given[key] for key in family.parameter_names]]))
+        return cls(shape, given.get("mu", 0.0), given.get("sigma", 1.0))
+
+    def parameters(self) -> dict[str, float]:
+        """The families that are not fitted jointly carry their own location and scale."""
+        own = dict(zip(self.shape.parameter_names, self.shape.parameters[0].tolist(), strict=True))
+        return {"mu": float(self.mu), "sigma": float(self.sigma)} | own if self.shape.joint else own
+
+    def to_json(self) -> str:
+        return json.dumps(self.parameters())
+
+    def log_density(self, x: Array) -> Array:
+        return self.shape.logpdf((np.asarray(x) - self.mu) / self.sigma)[0] - np.log(self.sigma)
+
+    def density(self, x: Array) -> Array:
+        return np.exp(self.log_density(x))
+
+    def cdf(self, x: Array) -> Array:
+        return self.shape.cdf((np.asarray(x) - self.mu) / self.sigma)[0]
+
+    def quantile(self, probability: Array) -> Array:
+        return self.mu + self.sigma * self.shape.quantile(probability)[0]
+
+
+def fit_candidate(name: str, values: Array) -> Candidate | None:
+    """Maximum likelihood with free location and scale. None where there is no maximum."""
+    family = families()[name]
+    if not family.joint:
+        shape = family.fit(values[None])
+        return None if shape.failed()[0] else Candidate(shape)
+    mean, sd = values.mean(), values.std()
+    if not family.parameter_names:
+        return Candidate(family.fit(values[None]), mean, sd)
+    best = _fit_t_family(family, (values - mean) / sd)
+    return best and Candidate(best.shape, mean + sd * best.mu, sd * best.sigma)
+
+
+def _fit_t_family(family: type[Distribution], scores: Array) -> Candidate | None:
+    from scipy import optimize
+
+    def candidate(point: Array) -> Candidate:
+        # The s.d. runs away as the dof nears 2, while the classical scale stays put.
+        location, log_scale, inverse_dof, *rest = point
+        sigma = np.exp(log_scale) / np.sqrt(1 - 2 * inverse_dof)
+        return Candidate(family(np.array([[1 / inverse_dof, *rest]])), location, sigma)
+
+    coordinates = _LOCATION_AND_LOG_SCALE + [_SHAPES[name] for name in family.parameter_names]
+    start, bounds = zip(*coordinates, strict=True)
+    found = optimize.minimize(
+        lambda point: -candidate(point).log_density(scores).mean(),
+        start,
+        method="L-BFGS-B",
+        bounds=bounds,
+        options={"ftol": 1e-13, "gtol": 1e-7},
+    )
+    collapsed = found.x[1] <= np.log(_SMALLEST_SCALE) + 1e-6  # onto one value that repeats
+    return None if collapsed or not np.isfinite(found.fun) else candidate(found.x)
+
+
+def chi_square_fit(probabilities: Array, parameters: int) -> tuple[Outcome, int]:
+    """Pearson's test and its degrees of freedom, on 2 n^(2/5) equally likely bins (Moore, 1986)."""
+    n = len(probabilities)
+    bins = min(int(np.ceil(2 * n**0.4)), n // _FEWEST_IN_A_BIN)
+    degrees = max(bins - 1 - parameters, 0)
+    if not degrees:
+        return UNDEFINED, 0
+    counts, _ = np.histogram(np.clip(probabilities, 0, 1), bins, (0, 1))
+    return chi_square(np.sum((counts - n / bins) ** 2) / (n / bins), degrees), degrees
+
+
+def rank_candidates(values: Array) -> pd.DataFrame:
+    """A row for each family that has a likelihood, the lowest AIC first."""
+    names = [name for name, family in families().items() if family.has_likelihood]
+    table = pd.DataFrame([_row(name, values) for name in names])
+    table = table.sort_values("aic", kind="stable", ignore_index=True)
+    table.insert(1, "rank", table["aic"].rank(method="min").astype("Int64"))
+    return table
+
+
+def _row(name: str, values: Array) -> dict[str, Any]:
+    row = {"distribution": name} | dict.fromkeys(("loglikelihood", "aic", "bic", "chi2"), np.nan)
+    row |= {"chi2_df": 0, "chi2_p": np.nan, "verdict": "no fit found", "parameters": "", "note": ""}
+    candidate = fit_candidate(name, values)
+    if candidate is None:
+        return row
+    loglikelihood, count = candidate.log_density(values).sum(), len(candidate.parameters())
+    (statistic, p_value), degrees = chi_square_fit(candidate.cdf(values), count)
+    verdict = "does not fit" if p_value < SIGNIFICANCE else "could fit"
+    return row | {
+        "loglikelihood": loglikelihood,
+        "aic": 2 * count - 2 * loglikelihood,
+        "bic": count * np.log(len(values)) - 2 * loglikelihood,
+        "chi2": statistic,
+        "chi2_df": degrees,
+        "chi2_p": p_value,
+        "verdict": "cannot be tested" if np.isnan(p_value) else verdict,
+        "parameters": candidate.to_json(),
+        "note": " ".join(candidate.shape.cautions()),
+    }
