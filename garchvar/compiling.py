@@ -37,6 +37,16 @@ def internal(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
 
 
+def lean(function: Function) -> Function:
+    """As ``internal``, for a function that allocates nothing: it skips reference counting."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """As ``lean``, and always merged into its caller, so that vectors stay in registers."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)
+
+
 @cache
 def _fingerprint(folder: Path) -> str:
     """Numba notices a change to a function's own file only, not to the files that it calls."""

@@ -1,0 +1,75 @@
+"""One series of returns, as a caller of the Python API hands it over."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.errors import DataError
+
+# Returns change sign all the time; prices do not, one negative oil future apart.
+_MOST_POSITIVE = 0.97
+_ENOUGH_TO_TELL = 50
+
+
+def clean_returns(returns: Any) -> pd.Series:
+    """Floats, oldest first. Missing values are dropped and the others keep their dates."""
+    series = _as_series(returns)
+    values = series.to_numpy()
+    if not np.isfinite(values).all():
+        if (infinite := np.isinf(values)).any():
+            raise DataError(
+                f"The return at {_label(series.index[infinite.argmax()])} is infinite. A price of "
+                "zero is the usual cause: correct it, or drop that row."
+            )
+        series = series.dropna()
+        values = series.to_numpy()
+    if isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex):
+        _check_dates(series.index)
+    if len(values) >= _ENOUGH_TO_TELL and np.mean(values > 0) > _MOST_POSITIVE and np.ptp(values):
+        raise DataError(
+            "Nearly all the values are positive, so these look like prices (or gross returns), not "
+            "returns. Pass log returns: gv.read_returns(...), or np.log(prices).diff()."
+        )
+    return series
+
+
+def _as_series(returns: Any) -> pd.Series:
+    if isinstance(returns, pd.Series) and returns.dtype == np.float64:
+        return returns
+    try:
+        table = pd.DataFrame(returns)
+        is_numbers = all(kind.kind not in "bcmM" for kind in table.dtypes)
+        table = table.astype(float)
+    except (TypeError, ValueError):
+        is_numbers = False
+    if not is_numbers:
+        raise DataError(
+            "Returns must be a Series or an array of numbers. To read a file or a table with "
+            "dates, use gv.read_returns(...)."
+        )
+    if table.shape[1] > 1:
+        raise DataError(
+            f"These returns have {table.shape[1]} columns, and one is needed: pick an asset, as in "
+            f"returns[{table.columns[0]!r}]."
+        )
+    if table.empty:
+        return pd.Series(dtype=float)
+    name = table.columns[0] if isinstance(returns, pd.DataFrame) else getattr(returns, "name", None)
+    return table.iloc[:, 0].rename(name)
+
+
+def _check_dates(dates: pd.Index) -> None:
+    if not dates.is_monotonic_increasing:
+        raise DataError(
+            "The dates are not in increasing order, or one is missing. Sort the prices oldest "
+            "first (sort_index()) before taking returns."
+        )
+    if not dates.is_unique:
+        raise DataError(
+            f"The date {_label(dates[dates.duplicated()][0])} comes twice. Keep one return a day."
+        )
+
+
+def _label(position: Any) -> str:
+    return f"{position:%Y-%m-%d}" if isinstance(position, pd.Timestamp) else f"position {position}"

@@ -1,0 +1,167 @@
+"""A model fitted to one series."""
+
+import html
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import check_count
+from garchvar.data.series import clean_returns
+from garchvar.errors import ConfigError, did_you_mean, warn
+from garchvar.limits import MAX_HORIZON
+from garchvar.model.plan import Question
+from garchvar.model.recipe import Recipe
+from garchvar.model.risk import Risk
+from garchvar.model.standard_errors import KINDS, standard_errors
+from garchvar.model.summary import summary_text
+from garchvar.model.track import follow
+
+_PATHS = 100_000
+
+
+class Fit:
+    """What ``Model.fit`` returns. Every figure is in the units of the returns it was given.
+
+    ``status`` is ``ok``; ``boundary`` when an estimate sits on a limit; or ``degenerate`` or
+    ``fallback``, when forecasts come from a stand-in that ``notes`` describes.
+    """
+
+    def __init__(self, model: Recipe, returns: Any) -> None:
+        self.model, self.returns = model, clean_returns(returns)
+        track = follow(model, self.returns.to_numpy(), np.array([len(self.returns)]), "expanding")
+        self._fits, self._state = track.fits, track.state(0)
+        self.status = self._state.status
+        self.notes = [*track.notes, *self._state.cautions]
+
+    @classmethod
+    def of(cls, model: Recipe, returns: Any) -> Self:
+        return cls(model, returns)
+
+    @cached_property
+    def params(self) -> pd.Series:
+        return pd.Series(self._state.parameters, dtype=float, name=self.model.name)
+
+    @property
+    def loglikelihood(self) -> float:
+        return self._state.loglikelihood
+
+    @property
+    def sigma(self) -> pd.Series:
+        """Each day's conditional volatility, in sample."""
+        return pd.Series(self._state.window_sigmas, self._index, name="sigma")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """Standardised: (return - mean) / sigma."""
+        return pd.Series(self._state.residuals, self._index, name="residual")
+
+    @property
+    def _index(self) -> pd.Index:
+        return self.returns.index[self._state.first :]
+
+    @property
+    def _parameters_estimated(self) -> int:
+        """Of those that the log-likelihood rests on."""
+        shape = len(self.model.family.parameter_names)
+        if not self.model.family.has_likelihood:
+            return len(self.params) - shape
+        return len(self.params) - isinstance(self.model.settings.get("dof"), float)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self._parameters_estimated - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        return math.log(len(self._index)) * self._parameters_estimated - 2 * self.loglikelihood
+
+    @property
+    def persistence(self) -> float:
+        """The share of a shock to the variance that is left a day later."""
+        return self.model.process.persistence(self._fits.volatility[0])
+
+    @property
+    def half_life(self) -> float:
+        """The days until half of a shock to the variance is gone; infinite at a persistence of 1."""
+        persistence = self.persistence
+        if persistence >= 1 - 1e-6:
+            return math.inf
+        return 0.0 if persistence <= 0 else math.log(0.5) / math.log(persistence)
+
+    @property
+    def long_run_sigma(self) -> float:
+        """The level that forecasts tend to: infinite if there is none, NaN without a closed form."""
+        return math.sqrt(self.model.process.long_run_variance(self._fits.volatility[0]))
+
+    def std_errors(self, kind: str = "robust") -> pd.Series:
+        """``hessian``, ``opg`` or ``robust``; NaN where one is not available."""
+        if str(kind).casefold() not in KINDS:
+            raise ConfigError(f"Unknown standard errors {kind!r}. {did_you_mean(kind, KINDS)}")
+        errors = standard_errors(self.model, self._fits, kind.casefold())
+        return pd.Series(errors, self.params.index, name=kind.casefold())
+
+    def forecast(self, horizon: int = 1) -> pd.DataFrame:
+        """A row a day ahead: that day's mu and sigma, and the s.d. of the return up to it."""
+        horizon, state = check_count("horizon", horizon, most=MAX_HORIZON), self._state
+        columns = {
+            "mu": state.means(horizon),
+            "sigma": state.sigmas(horizon),
+            "cumulative_sigma": state.cumulative_sigmas(horizon),
+        }
+        return pd.DataFrame(columns, pd.RangeIndex(1, horizon + 1, name="horizon"))
+
+    def value_at_risk(
+        self,
+        level: float = 0.99,
+        side: str = "long",
+        horizon: int = 1,
+        *,
+        cumulative: bool = True,
+        paths: int = _PATHS,
+        seed: int = 0,
+    ) -> float:
+        """The loss that is exceeded with probability 1 - level, positive for a loss.
+
+        Over several days it is that of the summed return, from ``paths`` simulated paths. With
+        ``cumulative=False`` it is the one-day figure at the sigma forecast for the last day.
+        """
+        return self._risk(level, side, horizon, cumulative, paths, seed).value_at_risk.item()
+
+    def cvar(
+        self,
+        level: float = 0.99,
+        side: str = "long",
+        horizon: int = 1,
+        *,
+        cumulative: bool = True,
+        paths: int = _PATHS,
+        seed: int = 0,
+    ) -> float:
+        """The mean loss beyond the VaR (expected shortfall); arguments as ``value_at_risk``."""
+        return self._risk(level, side, horizon, cumulative, paths, seed).cvar.item()
+
+    def _risk(self, level: float, side: Any, *how: Any) -> Risk:
+        risk = self._state.risk(Question((level,), (side,), *how))
+        for caution in risk.cautions:
+            warn(caution)
+        return risk
+
+    def summary(self) -> str:
+        """The estimates, their standard errors and the residual checks, as text."""
+        return summary_text(self)
+
+    def plot(self) -> Any:
+        """A Plotly figure of the returns within their conditional volatility."""
+        from garchvar.charts import fit_figure
+
+        return fit_figure(self.returns.iloc[self._state.first :], self.sigma)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
+        return f"<Fit {self.model.name} ({self.status}): {values}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"

@@ -1,0 +1,112 @@
+"""Which days a roll forecasts, from which windows, and what it reports."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Indices, Side, check_count, check_level, check_side
+from garchvar.errors import ConfigError, DataError
+from garchvar.limits import MAX_HORIZON, MAX_PATHS
+from garchvar.model.estimation import MIN_RETURNS
+
+DEFAULT_PATHS = 10_000
+_LEAST_PATHS = 100
+
+
+@dataclass(frozen=True)
+class Question:
+    """The risk figures wanted. With ``cumulative`` false they are for the horizon's last day."""
+
+    levels: tuple[float, ...] = (0.95, 0.99)
+    sides: tuple[Side, ...] = ("long",)
+    horizon: int = 1
+    cumulative: bool = True
+    paths: int = DEFAULT_PATHS
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._set("levels", _each("levels", self.levels, check_level))
+        self._set("sides", _each("sides", self.sides, check_side))
+        self._set("horizon", check_count("horizon", self.horizon, most=MAX_HORIZON))
+        self._set("paths", check_count("paths", self.paths, _LEAST_PATHS, MAX_PATHS))
+        self._set("seed", check_count("seed", self.seed, least=0))
+
+    def _set(self, key: str, value: Any) -> None:
+        object.__setattr__(self, key, value)
+
+
+@dataclass(frozen=True)
+class Plan(Question):
+    window: int | str = 1000
+    refit_every: int = 1
+    start: Any = None
+    in_sample: bool = False
+    #: The first window, when it is expanding or grows to its length.
+    min_window: int = 250
+    grow: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("window", check_window(self.window))
+        self._set("refit_every", check_count("refit_every", self.refit_every))
+        self._set("min_window", check_count("min_window", self.min_window, MIN_RETURNS))
+
+    @property
+    def first_window(self) -> int:
+        if isinstance(self.window, str):
+            return self.min_window
+        return min(self.min_window, self.window) if self.grow else self.window
+
+    def start_position(self, index: pd.Index) -> int:
+        if self.start is None:
+            return 0
+        if not isinstance(index, pd.DatetimeIndex):
+            if not isinstance(self.start, Integral):
+                raise ConfigError("The returns have no dates, so start cannot be one.", "start")
+            return int(index.searchsorted(self.start))
+        try:
+            start = pd.Timestamp(str(self.start))
+        except ValueError:
+            raise ConfigError(
+                f"start is a date, such as 2010-01-04; got {self.start!r}.", "start"
+            ) from None
+        return int(index.tz_localize(None).searchsorted(start.tz_localize(None)))
+
+    def days(self, index: pd.Index, earliest: int = 0) -> Indices:
+        """The position of each period's first day. Cumulative periods do not overlap."""
+        needed = earliest if self.in_sample else self.first_window
+        first, last = max(needed, self.start_position(index)), len(index) - self.horizon
+        if needed > last:
+            raise DataError(
+                f"There are {len(index):,} returns, but a window of {needed:,} and a horizon of "
+                f"{self.horizon} need at least {needed + self.horizon:,}. Use a shorter window "
+                "(rolling.window) or more history.",
+                "window",
+            )
+        if first > last:
+            raise DataError(
+                f"start ({self.start}) leaves no day to forecast: the returns end on "
+                f"{str(index[-1])[:10]}. Choose an earlier start.",
+                "start",
+            )
+        return np.arange(first, last + 1, self.horizon if self.cumulative else 1)
+
+
+def check_window(window: Any) -> int | str:
+    if not isinstance(window, str):
+        return check_count("window", window, MIN_RETURNS)
+    if window.strip().casefold() != "expanding":
+        raise ConfigError(f"window is a number of days or 'expanding'; got {window!r}.", "window")
+    return "expanding"
+
+
+def _each(key: str, values: Any, check: Any) -> tuple[Any, ...]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    unique = tuple(dict.fromkeys(check(value) for value in (values if several else [values])))
+    if not unique:
+        raise ConfigError(f"{key} is empty: give at least one.", key)
+    return unique

@@ -1,0 +1,106 @@
+"""What every volatility process provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags
+from garchvar.options import Option
+from garchvar.volatility.mean import Mean
+from garchvar.volatility.windows import Windows
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A row a window, in the data's units."""
+
+    mean: Array
+    volatility: Array
+    shape: Array  # of the distribution that was estimated with them
+    converged: Flags
+    boundary: Flags
+    loglikelihood: Array  # NaN where it is left to be computed from the residuals
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a forecast starts. ``variances`` has one entry more than ``residuals``: the next day."""
+
+    parameters: Array
+    residuals: Array
+    variances: Array
+    presample: float
+
+
+class Process(ABC):
+    """A subclass with a ``name``, in a file of this package, becomes a value of ``volatility``.
+
+    The defaults suit a process that has nothing to estimate and expects sigma to stay as it is.
+    """
+
+    name: ClassVar[str]
+    options: ClassVar[dict[str, Option]] = {}
+    uses_presample: ClassVar[bool] = True
+    #: Estimation releases Python's lock, or is too quick to matter, so threads suffice.
+    is_compiled: ClassVar[bool] = True
+    #: Simulated shocks leave sigma as it is.
+    is_static: ClassVar[bool] = False
+    parameter_names: tuple[str, ...] = ()
+
+    def __init__(self, mean: Mean, presample: str, **options: Any) -> None:
+        self.mean, self.presample, self.settings = mean, presample, options
+
+    @classmethod
+    def create(cls, mean: Mean, presample: str, **options: Any) -> "Process":
+        """The implementation that suits these settings."""
+        return cls(mean, presample, **options)
+
+    @property
+    def wanted_returns(self) -> int:
+        """The length of window below which the process is not what its settings say."""
+        return 0
+
+    def estimates_jointly(self, dof_is_held: bool) -> bool:
+        """Whether a t or skewed t enters the likelihood, rather than coming in a second step."""
+        return bool(self.parameter_names)
+
+    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
+        """Fit each window under ``family`` (normal, t or skewt), holding ``dof`` if given."""
+        return self.without_search(windows, np.empty((len(windows), 0)))
+
+    def without_search(self, windows: Windows, volatility: Array) -> Estimates:
+        """Estimates that take the mean by least squares."""
+        mean = np.vstack([self.mean.least_squares(windows[b].matrix()) for b in windows.blocks()])
+        count = len(windows)
+        converged = np.isfinite(mean).all(axis=1)
+        unknown = np.full(count, np.nan)
+        return Estimates(
+            mean, volatility, np.empty((count, 0)), converged, np.zeros(count, bool), unknown
+        )
+
+    @abstractmethod
+    def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:
+        """Each day's variance given the days before, a row a window, with one column more."""
+
+    def simulate(self, origin: Origin, shocks: Array) -> Array:
+        """The variances along paths of standardised shocks, ``(paths, days)``."""
+        return np.full(shocks.shape, origin.variances[-1])
+
+    def forecast(self, origin: Origin, horizon: int) -> Array:
+        """The expected variance of each day ahead."""
+        return np.full(horizon, origin.variances[-1])
+
+    def persistence(self, parameters: Array) -> float:
+        """The share of a shock to the variance that is left a day later; NaN if none is defined."""
+        return np.nan
+
+    def long_run_variance(self, parameters: Array) -> float:
+        """NaN where no closed form exists, infinite where there is no level to return to."""
+        return np.nan
+
+
+def reverts_to(omega: float, persistence: float) -> float:
+    """omega / (1 - persistence), for a persistence that can be told from 1."""
+    return omega / (1 - persistence) if persistence < 1 - 1e-6 else np.inf

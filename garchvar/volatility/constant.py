@@ -1,0 +1,59 @@
+"""One sigma for the whole window, as in static VaR studies."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.options import Option
+from garchvar.volatility.arch_garch import ArchConstant
+from garchvar.volatility.base import Estimates, Process
+from garchvar.volatility.recursive import kernel_estimates
+from garchvar.volatility.windows import Windows
+
+
+class Constant(Process):
+    """sigma is the root mean squared residual, unless a t is estimated with it by likelihood."""
+
+    name = "constant"
+    options: ClassVar[dict[str, Option]] = {
+        "unbiased": Option(
+            False,
+            "Take sigma as a spreadsheet does: about the sample mean, with divisor n - 1.",
+            kind=bool,
+        ),
+    }
+    uses_presample = False
+    is_static = True
+    parameter_names = ("sigma",)
+
+    def estimates_jointly(self, dof_is_held: bool) -> bool:
+        # With a dof from elsewhere, the papers scale the t to the sample's own s.d.
+        return not (dof_is_held or self.settings["unbiased"])
+
+    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
+        if family == "normal":
+            variances = np.concatenate([self._variance(windows[b]) for b in windows.blocks()])
+            estimates = self.without_search(windows, variances[:, None])
+        elif self.mean.lags:
+            estimates = ArchConstant(self.mean, self.presample).estimate(windows, family, dof)
+        else:
+            estimates = kernel_estimates(self, windows, family, dof, ("omega",))
+        return replace(estimates, volatility=np.sqrt(estimates.volatility))
+
+    def _variance(self, windows: Windows) -> Array:
+        returns = windows.matrix()
+        residuals = self.mean.residuals(self.mean.least_squares(returns), returns)
+        if self.settings["unbiased"]:
+            return residuals.var(axis=1, ddof=1)
+        return (residuals**2).mean(axis=1)
+
+    def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:
+        return np.broadcast_to(parameters**2, (len(residuals), residuals.shape[1] + 1))
+
+    def persistence(self, parameters: Array) -> float:
+        return 0.0
+
+    def long_run_variance(self, parameters: Array) -> float:
+        return float(parameters[0] ** 2)

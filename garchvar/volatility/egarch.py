@@ -1,0 +1,36 @@
+"""EGARCH(1, 1) (Nelson 1991)."""
+
+from typing import Any
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.volatility.arch_backed import ArchBacked
+from garchvar.volatility.base import Origin
+
+# The variance is exponential in the shock, so under a heavy tail it has no finite mean. A
+# simulated shock moves the price in full, but the variance by this many s.d. at most.
+_LARGEST_SHOCK = 10.0
+
+
+class Egarch(ArchBacked):
+    """log sigma²[t + 1] = omega + alpha (|z[t]| - √(2/π)) + gamma z[t] + beta log sigma²[t]."""
+
+    name = "egarch"
+    parameter_names = ("omega", "alpha", "gamma", "beta")
+    restarts = ((0.0, 0.1, -0.03, 0.98), (0.0, 0.25, 0.0, 0.7))
+
+    def build(self) -> Any:
+        from arch.univariate import EGARCH
+
+        return EGARCH(p=1, o=1, q=1)
+
+    def rescaled(self, parameters: Array, scale: float) -> Array:
+        omega, alpha, gamma, beta = parameters
+        return np.array([omega + (1 - beta) * np.log(scale**2), alpha, gamma, beta])
+
+    def simulate(self, origin: Origin, shocks: Array) -> Array:
+        return super().simulate(origin, np.clip(shocks, -_LARGEST_SHOCK, _LARGEST_SHOCK))
+
+    def persistence(self, parameters: Array) -> float:
+        return float(parameters[3])

@@ -1,0 +1,22 @@
+"""The exponentially weighted moving average of RiskMetrics (J.P. Morgan 1996)."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.options import Option
+from garchvar.volatility.recursive import Recursive
+
+
+class Ewma(Recursive):
+    """sigma²[t + 1] = (1 - decay) e[t]² + decay sigma²[t]."""
+
+    name = "ewma"
+    options: ClassVar[dict[str, Option]] = {
+        "decay": Option(0.94, "The weight of yesterday's variance.", kind=float, low=0.5, high=1),
+    }
+
+    def coefficients(self, parameters: Array) -> Array:
+        decay = self.settings["decay"]
+        return np.tile([0, 1 - decay, decay, 0], (*parameters.shape[:-1], 1))

@@ -1,0 +1,60 @@
+"""The conditional mean, r[t] = mu + ar1 r[t - 1] + e[t], and the variance before the first day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from garchvar.conventions import Array
+
+#: As in arch: the first 75 squared residuals, weighted by 0.94 to the power of their position.
+BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
+
+_PARAMETER_NAMES = {"constant": ("mu",), "zero": (), "ar": ("mu", "ar1")}
+MEANS = tuple(_PARAMETER_NAMES)
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Arrays hold a window a row. The first ``lags`` returns of a window only serve as lags."""
+
+    kind: str
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return _PARAMETER_NAMES[self.kind]
+
+    @property
+    def lags(self) -> int:
+        return int(self.kind == "ar")
+
+    def least_squares(self, returns: Array) -> Array:
+        if self.kind == "zero":
+            return np.empty((len(returns), 0))
+        level = returns[:, self.lags :].mean(axis=1)
+        if self.kind == "constant":
+            return level[:, None]
+        lagged_level = returns[:, :-1].mean(axis=1)
+        lagged = returns[:, :-1] - lagged_level[:, None]
+        with np.errstate(invalid="ignore"):
+            slope = (lagged * returns[:, 1:]).sum(axis=1) / (lagged**2).sum(axis=1)
+        return np.column_stack([level - slope * lagged_level, slope])
+
+    def coefficients(self, parameters: Array) -> tuple[Array, Array]:
+        """mu and ar1 of each row, zero where the model has none."""
+        padded = np.zeros((len(parameters), 2))
+        padded[:, : parameters.shape[1]] = parameters
+        return padded[:, 0], padded[:, 1]
+
+    def residuals(self, parameters: Array, returns: Array) -> Array:
+        mu, ar1 = self.coefficients(parameters)
+        residuals = returns[:, self.lags :] - mu[:, None]
+        return residuals - ar1[:, None] * returns[:, :-1] if self.lags else residuals
+
+    def presample_variance(self, rule: str, parameters: Array, returns: Array) -> Array:
+        """The backcast rests on the least-squares mean, so it does not move with the estimates."""
+        if rule == "sample":
+            return (self.residuals(parameters, returns) ** 2).mean(axis=1)
+        early = returns[:, : len(BACKCAST_WEIGHTS) + self.lags]
+        residuals = self.residuals(self.least_squares(returns), early)
+        weights = BACKCAST_WEIGHTS[: residuals.shape[1]]
+        return (residuals**2 * weights).sum(axis=1) / weights.sum()

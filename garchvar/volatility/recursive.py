@@ -1,0 +1,86 @@
+"""Processes that follow the GJR recursion: filtered, and estimated, by the compiled kernels."""
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.distributions import families
+from garchvar.volatility.base import Estimates, Origin, Process, reverts_to
+from garchvar.volatility.kernels.layout import DOF, OMEGA
+from garchvar.volatility.kernels.maximise import Specification, maximise
+from garchvar.volatility.kernels.recursion import fill_variances, next_variance
+from garchvar.volatility.windows import Windows
+
+_KERNEL_ORDER = ("omega", "alpha", "beta", "gamma")
+
+
+def kernel_estimates(
+    process: Process, windows: Windows, family: str, dof: Array | None, names: tuple[str, ...]
+) -> Estimates:
+    """Maximum likelihood for the recursion that has only the coefficients in ``names``."""
+    specification = Specification(
+        family,
+        has_mean=process.mean.kind == "constant",
+        backcast=process.presample == "backcast",
+        asymmetric="gamma" in names,
+        dynamic="alpha" in names,
+    )
+    maxima = maximise(specification, windows.values, windows.first, windows.stop, dof)
+    return Estimates(
+        mean=maxima.parameters[:, : len(process.mean.parameter_names)],
+        volatility=maxima.parameters[:, [OMEGA + _KERNEL_ORDER.index(name) for name in names]],
+        shape=maxima.parameters[:, DOF : DOF + len(families()[family].parameter_names)],
+        converged=np.isfinite(maxima.loglikelihood),
+        boundary=maxima.boundary,
+        loglikelihood=maxima.loglikelihood,
+    )
+
+
+class Recursive(Process):
+    """sigma²[t + 1] = omega + (alpha + gamma [e[t] < 0]) e[t]² + beta sigma²[t].
+
+    Ahead of the data, and before it, half of the variance is taken to come from losses.
+    """
+
+    def coefficients(self, parameters: Array) -> Array:
+        """omega, alpha, beta and gamma, along the last axis."""
+        coefficients = np.zeros((*parameters.shape[:-1], len(_KERNEL_ORDER)))
+        coefficients[..., [_KERNEL_ORDER.index(name) for name in self.parameter_names]] = parameters
+        return coefficients
+
+    def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:
+        coefficients = self.coefficients(parameters)
+        variances = np.empty((len(residuals), residuals.shape[1] + 1))
+        variances[:, 0] = coefficients[:, 0] + _persistence(coefficients) * presample
+        fill_variances(coefficients, np.ascontiguousarray(residuals), variances)
+        return variances
+
+    def simulate(self, origin: Origin, shocks: Array) -> Array:
+        coefficients = self.coefficients(origin.parameters)
+        variances = np.full(shocks.shape, origin.variances[-1], order="F")
+        for day in range(1, shocks.shape[1]):
+            before = variances[:, day - 1]
+            residuals = np.sqrt(before) * shocks[:, day - 1]
+            variances[:, day] = next_variance(coefficients, residuals, before)
+        return variances
+
+    def forecast(self, origin: Origin, horizon: int) -> Array:
+        # Summed term by term, which unlike the closed form holds at a persistence of 1.
+        left = self.persistence(origin.parameters) ** np.arange(horizon)
+        omega = self.coefficients(origin.parameters)[0]
+        return left * origin.variances[-1] + omega * np.concatenate([[0], np.cumsum(left[:-1])])
+
+    def persistence(self, parameters: Array) -> float:
+        return float(_persistence(self.coefficients(parameters)))
+
+    def long_run_variance(self, parameters: Array) -> float:
+        return reverts_to(self.coefficients(parameters)[0], self.persistence(parameters))
+
+
+class Estimated(Recursive):
+    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
+        return kernel_estimates(self, windows, family, dof, self.parameter_names)
+
+
+def _persistence(coefficients: Array) -> Array:
+    _, alpha, beta, gamma = coefficients.T
+    return alpha + gamma / 2 + beta
