@@ -1,0 +1,115 @@
+"""The stored format. Rows are only ever added.
+
+Every later release must open what this one wrote: a change here needs a new ``FORMAT_VERSION``
+and an upgrade from each earlier one, inside the run's transaction. Days are text, 2018-12-28.
+SQLite keeps the comments below, so they show in ``.schema``.
+"""
+
+APPLICATION_ID = int.from_bytes(b"gVaR")
+FORMAT_VERSION = 1
+
+FIGURES = (
+    "mu",
+    "sigma",
+    "VaR",
+    "CVaR",
+    "value",
+    "gross",
+    "VaR_amount",
+    "CVaR_amount",
+    "component_VaR",
+    "component_CVaR",
+    "diversification_VaR",
+    "diversification_CVaR",
+    "VaR_error",
+    "CVaR_error",
+)
+#: What tells one row of a day's forecast from another.
+ROW_KEY = ("position", "model", "side", "level")
+
+TABLES = (
+    """CREATE TABLE portfolios (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    source TEXT  -- the config's full path, where that stands in for a name
+)""",
+    """CREATE TABLE documents (  -- JSON texts, each kept once
+    id INTEGER PRIMARY KEY,
+    sha256 TEXT NOT NULL UNIQUE,
+    json TEXT NOT NULL
+)""",
+    """CREATE TABLE runs (  -- each run that added something
+    id INTEGER PRIMARY KEY,
+    portfolio INTEGER NOT NULL REFERENCES portfolios,
+    as_of TEXT NOT NULL,
+    issued_at TEXT NOT NULL,  -- UTC
+    version TEXT NOT NULL,  -- of garchvar
+    config INTEGER NOT NULL REFERENCES documents,
+    checksums INTEGER NOT NULL REFERENCES documents,  -- SHA-256 of each file read
+    warnings INTEGER NOT NULL REFERENCES documents,
+    market_checksum TEXT NOT NULL  -- of all the data up to as_of
+)""",
+    """CREATE TABLE editions (  -- a day's forecast, or a revision of it
+    id INTEGER PRIMARY KEY,
+    portfolio INTEGER NOT NULL REFERENCES portfolios,
+    as_of TEXT NOT NULL,
+    revision INTEGER NOT NULL,  -- 1 is the original
+    run INTEGER NOT NULL REFERENCES runs,
+    origin TEXT NOT NULL,  -- issued, or filled in by the run of a later day
+    late INTEGER NOT NULL,  -- 1 if a later day had been stored before it
+    reason TEXT NOT NULL,  -- what a revision changed
+    horizon INTEGER NOT NULL,
+    cumulative INTEGER NOT NULL,
+    settings INTEGER NOT NULL REFERENCES documents,
+    positions INTEGER NOT NULL REFERENCES documents,  -- as the user gave them
+    holdings INTEGER NOT NULL REFERENCES documents,  -- as valued on the day
+    data_checksum TEXT NOT NULL,  -- of the data that it needs, up to as_of
+    UNIQUE (portfolio, as_of, revision)
+)""",
+    """CREATE TABLE forecasts (  -- the rows of forecast.csv
+    edition INTEGER NOT NULL REFERENCES editions,
+    position TEXT NOT NULL,
+    model TEXT NOT NULL,
+    side TEXT NOT NULL,
+    level REAL NOT NULL,
+    line INTEGER NOT NULL,  -- the order in which they were issued
+    asset TEXT NOT NULL,
+    mu REAL,
+    sigma REAL,
+    VaR REAL,
+    CVaR REAL,
+    value REAL,
+    gross REAL,
+    VaR_amount REAL,
+    CVaR_amount REAL,
+    component_VaR REAL,
+    component_CVaR REAL,
+    diversification_VaR REAL,
+    diversification_CVaR REAL,
+    VaR_error REAL,
+    CVaR_error REAL,
+    status TEXT NOT NULL,
+    PRIMARY KEY (edition, position, model, side, level)
+) WITHOUT ROWID""",
+    """CREATE TABLE fits (
+    edition INTEGER NOT NULL REFERENCES editions,
+    asset TEXT NOT NULL,
+    model TEXT NOT NULL,
+    status TEXT NOT NULL,
+    loglikelihood REAL,
+    observations INTEGER,
+    parameters TEXT NOT NULL,  -- JSON
+    PRIMARY KEY (edition, asset, model)
+) WITHOUT ROWID""",
+    """CREATE TABLE outcomes (  -- what the holdings then made; the last run's row holds
+    edition INTEGER NOT NULL REFERENCES editions,
+    position TEXT NOT NULL,
+    run INTEGER NOT NULL REFERENCES runs,
+    date TEXT NOT NULL,
+    end_date TEXT NOT NULL,
+    realized REAL,
+    realized_amount REAL,
+    stale INTEGER NOT NULL,  -- 1 if a missing price counted as unchanged
+    PRIMARY KEY (edition, position, run)
+) WITHOUT ROWID""",
+)
