@@ -1,0 +1,1 @@
+"""The steps of the daily batch, shared by `forecast` and `history`. Internal."""

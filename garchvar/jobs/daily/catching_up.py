@@ -1,0 +1,56 @@
+"""Filling in the days that were missed since the last run."""
+
+import pandas as pd
+
+from garchvar.data import Market
+from garchvar.errors import ConfigError
+from garchvar.jobs.context import Context
+from garchvar.jobs.daily.comparison import against_limits
+from garchvar.jobs.daily.forecaster import Forecaster
+from garchvar.report.terminal import common
+from garchvar.storage.history import Edition
+
+# A run is one transaction, so all its rows wait in memory.
+MAX_FILLED_ROWS = 2_000_000
+
+
+def missed_editions(
+    context: Context, forecaster: Forecaster, market: Market, stored: pd.Series, today: Edition
+) -> list[Edition]:
+    """A forecast for each day of the data between the last of the ``stored`` days and today."""
+    last = stored[stored <= today.as_of].max()
+    if pd.isna(last):
+        return []
+    days = market.returns.index
+    days = days[(days > last) & (days < today.as_of)]
+    most = max(MAX_FILLED_ROWS // len(today.forecasts), 1)
+    if len(days) > most:
+        raise ConfigError(
+            f"{len(days):,} days have passed since the last run, on {common.day(last)}: too many "
+            f"to fill in at once. Catch up in steps, first with --as-of {common.day(days[most])}, "
+            "or start afresh with another output.store."
+        )
+    editions = []
+    with context.progress(len(days), "Filling in missed days") as advance:
+        for day in days:
+            editions.append(forecaster.edition(market, forecaster.risks(market, day)))
+            advance()
+    return editions
+
+
+def announce(context: Context, filled: list[Edition]) -> None:
+    """Trouble on a missed day is told, but the exit code is the run's own day's."""
+    portfolio = context.config.portfolio
+    limits = portfolio and portfolio.limits
+    troubles = {
+        "have an asset that failed or was stale": [
+            e for e in filled if e.forecasts["status"].isin(["failed", "stale"]).any()
+        ],
+        "breach a limit": [
+            e for e in filled if against_limits(e.forecasts, limits)["breached"].any()
+        ],
+    }
+    for trouble, editions in troubles.items():
+        if editions:
+            days = common.listing([common.day(edition.as_of) for edition in editions], 3)
+            context.warn(f"Days filled in that {trouble}: {days}.")

@@ -1,0 +1,54 @@
+"""Which history a config belongs to. Two portfolios must never share one by accident."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+
+from garchvar.config import Config
+from garchvar.portfolio.spec import PortfolioSpec, Position
+from garchvar.storage.history import Identity
+
+
+def identify(config: Config) -> Identity:
+    """The portfolio's name; else the config's file; else, for a dict, what it holds."""
+    portfolio, store = config.portfolio, config.output.store
+    if portfolio and portfolio.name:
+        return Identity(portfolio.name)
+    if config.source:
+        return _of_file(config.source, store)
+    if portfolio and isinstance(portfolio.positions, str):
+        return _of_file(Path(portfolio.positions), store)
+    contents = _instruments(portfolio) if portfolio else _data(config)
+    digest = hashlib.sha256(json.dumps(contents).encode()).hexdigest()
+    return Identity(f"unnamed-{digest[:12]}")
+
+
+def _of_file(file: Path, store: Path) -> Identity:
+    # Only folders are resolved: positions.csv may be a link to each day's own file.
+    full = file.parent.resolve() / file.name
+    return Identity(_seen_from(store, full), full.as_posix())
+
+
+def _seen_from(store: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, store.parent.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return file.as_posix()
+
+
+def _instruments(portfolio: PortfolioSpec) -> list[tuple[str, str, bool]]:
+    """Sizes are left out, so that a trade makes a revision and not a new portfolio."""
+    held = [position for position in portfolio.positions if isinstance(position, Position)]
+    return sorted(
+        {(p.asset, p.option or "", (p.quantity or p.value or p.weight or 0) < 0) for p in held}
+    )
+
+
+def _data(config: Config) -> list[object]:
+    data, store = config.data, config.output.store
+    sources = [
+        _of_file(Path(path), store).name if isinstance(path, str) else sorted(map(str, path))
+        for path in data.path or []
+    ]
+    return [data.sample, sources, sorted(data.assets or []), data.where, data.sheet]

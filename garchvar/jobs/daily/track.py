@@ -1,0 +1,97 @@
+"""The track record: stored forecasts beside their outcomes, and which of them count."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import SIDES, Flags, is_hit
+from garchvar.statistics.basel import YEAR, zone
+from garchvar.storage.history import Ledger
+from garchvar.storage.history.schema import FIGURES
+
+SERIES = ["position", "model", "side", "level", "horizon"]
+COLUMNS = [
+    *("as_of", "date", "end_date", "asset", *SERIES, *FIGURES, "status"),
+    *("realized", "realized_amount", "hit", "revision", "origin", "issued_at"),
+    *("standing", "counted"),
+]
+
+_FROM_EDITIONS = ["as_of", "horizon", "revision", "origin", "issued_at", "standing"]
+_POSITIONS_AT_ONCE = 100
+
+
+def scored_rows(
+    ledger: Ledger,
+    editions: pd.DataFrame,
+    fresh: pd.DataFrame,
+    positions: Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """The rows of ``history.csv``. ``fresh`` outcomes take the place of stored ones."""
+    outcomes = pd.concat([ledger.outcomes(editions.index, positions), fresh])
+    rows = (
+        ledger.forecasts(editions.index, positions)
+        .join(editions[_FROM_EDITIONS], on="edition")
+        .merge(outcomes.drop_duplicates(["edition", "position"], keep="last"), how="left")
+        .sort_values(["as_of", "revision"], kind="stable", ignore_index=True)
+    )
+    scored = rows["realized"].notna() & rows["VaR"].notna() & (rows["status"] != "expired")
+    hit = np.zeros(len(rows), bool)
+    for side in SIDES:
+        hit |= (rows["side"] == side) & is_hit(rows["realized"], rows["VaR"], side)
+    rows["hit"] = pd.Series(hit, dtype="boolean").where(scored)
+    eligible = rows[scored & rows["standing"]]
+    rows["counted"] = rows.index.isin(eligible.index[_apart(eligible)])
+    return rows[COLUMNS]
+
+
+def _apart(rows: pd.DataFrame) -> Flags:
+    """Each series' first period, then each one that starts after the last one taken has ended.
+
+    Overlapping hits would fail every test of independence. This also keeps an asset's return
+    after a holiday from being counted twice.
+    """
+    series = rows.groupby(SERIES, sort=False).ngroup().tolist()
+    starts, ends = (rows[name].astype("int64").tolist() for name in ("date", "end_date"))
+    taken, busy_until = np.zeros(len(rows), bool), dict[int, int]()
+    for index, (key, start, end) in enumerate(zip(series, starts, ends, strict=True)):
+        if key not in busy_until or start > busy_until[key]:
+            taken[index], busy_until[key] = True, end
+    return taken
+
+
+def last_year(rows: pd.DataFrame) -> pd.DataFrame:
+    """The last 250 periods that count, of each series."""
+    return rows[rows["counted"]].groupby(SERIES, sort=False).tail(YEAR)
+
+
+def recent_tracks(
+    ledger: Ledger, fresh: pd.DataFrame, positions: Sequence[str], horizon: int
+) -> Iterator[pd.DataFrame]:
+    """``last_year`` for a few positions at a time, so that memory stays bounded."""
+    editions = ledger.editions()
+    editions = editions[editions["standing"] & (editions["horizon"] == horizon)]
+    if horizon == 1:
+        # Enough for an asset that trades five days of the data's seven. Longer periods are
+        # laid end to end from the first one, and so need the whole history.
+        editions = editions.tail(2 * YEAR)
+    step = max(_POSITIONS_AT_ONCE, _POSITIONS_AT_ONCE * 2 * YEAR // max(len(editions), 1))
+    for first in range(0, len(positions), step):
+        yield last_year(scored_rows(ledger, editions, fresh, positions[first : first + step]))
+
+
+def tally(track: pd.DataFrame) -> pd.DataFrame:
+    """The hits and the Basel zone of each series."""
+    table = (
+        track.groupby(SERIES, sort=False)
+        .agg(
+            observations=("hit", "size"),
+            hits=("hit", "sum"),
+            last_date=("end_date", "last"),
+            last_hit=("hit", "last"),
+        )
+        .reset_index()
+    )
+    table["expected"] = table["observations"] * (1 - table["level"])
+    counts = zip(table["hits"], table["observations"], table["level"], strict=True)
+    return table.assign(zone=[str(zone(*count)) for count in counts])
