@@ -49,7 +49,7 @@ def forecasts_chart(record: Record, unit: Unit, what: str = "Log return") -> Cha
     )
 
 
-def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, span: str) -> Chart:
+def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, days: int) -> Chart:
     """Trailing hit counts over the traffic-light zones, which start at ``yellow`` and ``red``."""
     # A step line needs only the days on which the count changes.
     steps = np.flatnonzero(np.r_[True, np.diff(counts) != 0])
@@ -76,7 +76,7 @@ def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, span: s
     return theme.chart(
         [trace],
         theme.time_axis(dates),
-        theme.axis(f"Hits in the last {span}", range=[-0.5, top], showgrid=False, zeroline=False),
+        theme.axis(f"Hits in {days} days", range=[-0.5, top], showgrid=False, zeroline=False),
         height=260,
         margin={"r": 74},
         shapes=shapes,
@@ -115,11 +115,14 @@ def flag_marks(dates: np.ndarray, values: Array, status: np.ndarray) -> list[Tra
     return traces
 
 
-def sigma_chart(dates: np.ndarray, sigma: Array, status: np.ndarray, unit: Unit) -> Chart:
+def sigma_chart(
+    dates: np.ndarray, sigma: Array, fitted_on: np.ndarray, status: np.ndarray, unit: Unit
+) -> Chart:
     shown = thin(sigma)
+    at_fits = sigma[np.minimum(np.searchsorted(dates, fitted_on), len(dates) - 1)]
     trace = theme.line("Sigma", dates[shown], sigma[shown], theme.BLUE, 1.2)
     return theme.chart(
-        [trace, *flag_marks(dates, sigma, status)],
+        [trace, *flag_marks(fitted_on, at_fits, status)],
         theme.time_axis(dates),
         theme.value_axis("Sigma", unit, rangemode="tozero"),
         height=280,
@@ -127,22 +130,23 @@ def sigma_chart(dates: np.ndarray, sigma: Array, status: np.ndarray, unit: Unit)
     )
 
 
-def parameters_chart(
-    dates: np.ndarray, parameters: Mapping[str, Array], status: np.ndarray
+def panels_chart(
+    dates: np.ndarray, series: Mapping[str, Array], status: np.ndarray | None = None
 ) -> Chart:
-    """A panel for each parameter, on one time axis."""
-    count = len(parameters)
+    """A panel for each series, on one time axis, with any flagged fits marked."""
+    count = len(series)
     layout = {
         "height": 70 + 92 * count,
         "xaxis": theme.time_axis(dates, anchor=_nth("y", count)),
         "showlegend": True,
     }
     traces = []
-    for number, (name, values) in enumerate(parameters.items(), start=1):
+    for number, (name, values) in enumerate(series.items(), start=1):
         shown = thin(values, points=600)
         trace = theme.line(name, dates[shown], values[shown], theme.BLUE, 1.2)
         traces.append(trace | {"yaxis": _nth("y", number), "showlegend": False})
-        for marks in flag_marks(dates[shown], values[shown], status[shown]):
+        flags = [] if status is None else flag_marks(dates[shown], values[shown], status[shown])
+        for marks in flags:
             name_alone = marks["name"].split(" (")[0]
             place = {"yaxis": _nth("y", number), "showlegend": number == 1, "name": name_alone}
             traces.append(marks | place | {"legendgroup": name_alone})

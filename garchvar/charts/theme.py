@@ -18,7 +18,7 @@ Trace = dict[str, Any]
 INK, MUTED, GRID, BACKDROP = "#1c2733", "#5a6675", "#e7ebef", "#a3aebb"
 # Okabe and Ito's (2008) colours, which stay apart under the common forms of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#c2410c"
-PURPLE, SKY = "#cc79a7", "#56b4e9"
+PURPLE, SKY, PALE = "#cc79a7", "#56b4e9", "#ccd4dd"
 FONT = 'system-ui, -apple-system, "Segoe UI", "Liberation Sans", Arial, sans-serif'
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK)

@@ -1,0 +1,128 @@
+"""Charts of the daily batch: risk against limits, what drives it, and where it is heading."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from garchvar.charts import theme
+from garchvar.charts.theme import Chart, Trace, Unit
+from garchvar.conventions import Array
+
+_LONGEST_NAME = 24
+
+
+def _bars(name: str, values: Array, colour: str, hatched: bool = False) -> Trace:
+    marker: dict[str, Any] = {"color": colour}
+    if hatched:
+        marker["pattern"] = {"shape": "/", "size": 6, "solidity": 0.35, "bgcolor": "#fff"}
+    places = np.arange(len(values))
+    return {"type": "bar", "orientation": "h", "name": name, "x": values, "y": places} | {
+        "marker": marker
+    }
+
+
+def _names_axis(names: Sequence[str]) -> dict[str, Any]:
+    """Numbered places with names for ticks, so that a name such as 0700 is never a number."""
+    half = _LONGEST_NAME // 2
+    short = [
+        name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
+        for name in names
+    ]
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [theme.label(name) for name in short],
+        "ticklabelstandoff": 6,
+        "range": [len(names) - 0.4, -0.6],
+        "showgrid": False,
+        "zeroline": False,
+    }
+
+
+def bars_chart(
+    names: Sequence[str],
+    series: Mapping[str, Array],
+    what: str,
+    unit: Unit,
+    limits: Array | None = None,
+    least_height: int = 200,
+) -> Chart:
+    """Bars side by side for each name: the first series solid, the second hatched."""
+    styles = ((theme.BLUE, False), (theme.BACKDROP, True))
+    traces = [
+        _bars(name, values, *style)
+        for (name, values), style in zip(series.items(), styles, strict=False)
+        if np.isfinite(values).any()
+    ]
+    if limits is not None and np.isfinite(limits).any():
+        limit = theme.marks("Limit", limits, np.arange(len(names)), theme.RED, "line-ns", 22)
+        limit["marker"]["line"] = {"color": theme.RED, "width": 3}
+        traces.append(limit)
+    return theme.chart(
+        traces,
+        theme.value_axis(what, unit, showgrid=True, rangemode="tozero"),
+        _names_axis(names),
+        height=max(100 + 32 * len(names), least_height),
+        bargap=0.3,
+        showlegend=True,
+    )
+
+
+def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float) -> Chart:
+    """Equally likely profits and losses, with the losses beyond VaR hatched."""
+    low, high = np.quantile(pnl, [0.001, 0.999])
+    low = min(low, -1.1 * cvar if np.isfinite(cvar) else -1.1 * value_at_risk)
+    width = (high - low) / np.clip(2 * np.sqrt(len(pnl)), 20, 80) or 1.0
+    # An edge falls on VaR, so that no bar is partly in the tail.
+    steps = np.floor((np.clip(pnl, low, high) + value_at_risk) / width)
+    bins, counts = np.unique(steps, return_counts=True)
+    centres, shares = (bins + 0.5) * width - value_at_risk, counts / len(pnl)
+    hatching = {"shape": "/", "size": 5, "solidity": 0.55, "bgcolor": "#fff"}
+    parts = {
+        "Scenarios": (bins >= 0, {"color": theme.BACKDROP}),
+        "Beyond VaR": (bins < 0, {"color": theme.RED, "pattern": hatching}),
+    }
+    traces = [
+        {"type": "bar", "name": name, "x": centres[part], "y": shares[part]}
+        | {"width": 0.92 * width, "marker": marker}
+        for name, (part, marker) in parts.items()
+    ]
+    top = [0, shares.max()]
+    traces.append(theme.line("VaR", [-value_at_risk] * 2, top, theme.BLUE, 2))
+    if np.isfinite(cvar):
+        traces.append(theme.line("CVaR", [-cvar] * 2, top, theme.ORANGE, 2, "dot"))
+    return theme.chart(
+        traces,
+        theme.value_axis("Profit and loss", theme.MONEY),
+        theme.value_axis("Share of scenarios", theme.PERCENT),
+        barmode="overlay",
+    )
+
+
+def term_chart(days: Array, sigma: Array) -> Chart:
+    """The one-day sigma expected on each day ahead."""
+    return theme.chart(
+        [theme.nth_line(0, "Sigma", days, sigma, marked=len(days) <= 30)],
+        theme.axis("Trading days ahead"),
+        theme.value_axis("One-day sigma", theme.PERCENT, range=[0, 1.15 * float(np.nanmax(sigma))]),
+        height=280,
+    )
+
+
+def limits_chart(
+    dates: np.ndarray, amounts: Mapping[str, Array], limits: Mapping[str, Array], unit: Unit
+) -> Chart:
+    """VaR and CVaR as issued on each day, against the limits then in force."""
+    styles = {"VaR": (theme.BLUE, "solid", "dash"), "CVaR": (theme.ORANGE, "dot", "dashdot")}
+    traces = [
+        theme.line(name, dates, values, styles[name][0], 1.6, styles[name][1])
+        for name, values in amounts.items()
+    ]
+    for name, values in limits.items():
+        if np.isfinite(values).any():
+            trace = theme.line(f"{name} limit", dates, values, theme.RED, 1.4, styles[name][2])
+            trace["line"]["shape"] = "hv"
+            traces.append(trace)
+    return theme.chart(
+        traces, theme.time_axis(dates), theme.value_axis("Risk", unit, rangemode="tozero")
+    )

@@ -1,0 +1,40 @@
+"""`garchvar report`: draw a saved run's report again."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from garchvar.errors import ConfigError, StorageError
+from garchvar.report.html import write_report
+from garchvar.report.page import Focus
+from garchvar.storage.run import Run
+
+
+def redraw(
+    directory: Path, assets: Sequence[str] = (), models: Sequence[str] = (), out: Path | None = None
+) -> Path:
+    """Write the report of the newest run in ``directory``, from its saved tables alone."""
+    run = Run.open(directory)
+    target = Path(out).absolute() if out else run.report_path
+    if target.suffix.lower() not in (".html", ".htm") or target.is_dir():
+        raise ConfigError(f"--out names the HTML file to write, such as mine.html; got {out}.")
+    if out is None and target.exists() and target not in run.files():
+        raise StorageError(
+            f"{target} is not a garchvar report, and would be replaced. Move it, or name another "
+            "file with --out."
+        )
+    # Written beside the target and renamed, so that a failure leaves the earlier report whole.
+    draft = target.with_name(f".garchvar-report-{os.getpid()}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        write_report(run, Focus(assets, models), draft).replace(target)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write {target}: {error.strerror or error}. Check the free space and "
+            "permissions, or name another file with --out."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+    return target

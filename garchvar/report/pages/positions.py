@@ -1,0 +1,73 @@
+"""What the daily batch's two reports share: positions, and forecasts scored against outcomes."""
+
+import numpy as np
+import pandas as pd
+
+from garchvar.charts.risk import bars_chart
+from garchvar.charts.theme import MONEY, PERCENT, Chart, Unit
+from garchvar.conventions import PORTFOLIO
+from garchvar.report.page import Block, Figure, Table, Views, table_of
+from garchvar.report.pages import formats as show
+from garchvar.report.terminal import common
+
+CASE = ("model", "side", "level")
+BARS = 12
+
+
+def largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """By size, after the rows that lack the figure, which the reader must not miss."""
+    return rows.sort_values(column, key=abs, ascending=False, na_position="first", kind="stable")
+
+
+def position_blocks(table: pd.DataFrame) -> list[Block]:
+    """One day's positions, from rows in the columns of forecast.csv with levels as text."""
+    is_total = table["position"] == PORTFOLIO
+    totals = table[is_total].set_index(list(CASE))["VaR_amount"].rename("total")
+    rows = table[~is_total].join(totals, on=list(CASE))
+    rows["share"] = rows["component_VaR"] / rows["total"].where(rows["total"] > 0)
+    if "previous_component_VaR" in rows:
+        rows["change"] = rows["component_VaR"] - rows["previous_component_VaR"]
+    rows = largest_first(largest_first(rows, "VaR_amount"), "component_VaR")
+    charts = {key: _contributions(own) for key, own in rows.groupby(list(CASE), sort=False)}
+    note = (
+        "Components add up to the portfolio's VaR; a negative one is a hedge. "
+        "Stand-alone is the position's VaR were it held by itself."
+    )
+    figure = Figure("contributions", "Contributions to VaR", Views(CASE, charts), note)
+    return [figure, _positions_table(rows)]
+
+
+def _contributions(rows: pd.DataFrame) -> Chart:
+    shown = rows if len(rows) <= BARS + 1 else rows.head(BARS)
+    names = shown["position"].tolist()
+    component, alone = (shown[name].to_numpy(float) for name in ("component_VaR", "VaR_amount"))
+    if rest := len(rows) - len(shown):
+        names.append(f"The other {rest:,}")
+        component = np.append(component, rows["component_VaR"].iloc[BARS:].sum(min_count=1))
+        alone = np.append(alone, np.nan)
+    return bars_chart(names, {"Component": component, "Stand-alone": alone}, "VaR", MONEY)
+
+
+def _positions_table(rows: pd.DataFrame) -> Table:
+    money = show.scaled_to(rows["VaR_amount"])
+    fields = [
+        show.name("position", "Position"),
+        show.number("value", "Value", money),
+        show.number("VaR_amount", "VaR", money, "stand-alone"),
+        show.number("component_VaR", "VaR", money, "component"),
+        show.number("share", "Share", lambda share: common.percent(share, 1), "of VaR"),
+        show.number("change", "Change", show.signed(money), "in component"),
+        show.number("CVaR_amount", "CVaR", money, "stand-alone"),
+        show.number("component_CVaR", "CVaR", money, "component"),
+        show.name("status", "Status", show.mark),
+    ]
+    return table_of("positions", "Every position", rows, fields, CASE, first_rows=20)
+
+
+def in_reported_units(rows: pd.DataFrame, has_portfolio: bool) -> tuple[pd.DataFrame, Unit, str]:
+    """History rows as a forecasts table: in money for a portfolio, and else as returns."""
+    rows = rows.assign(asset=rows["position"])
+    if not has_portfolio:
+        return rows, PERCENT, "Log return"
+    amounts = {name: rows[f"{name}_amount"] for name in ("realized", "VaR", "CVaR")}
+    return rows.assign(**amounts), MONEY, "P&L"
