@@ -1,0 +1,112 @@
+"""The positions as the user stated them, each with a unique label."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+from garchvar.conventions import PORTFOLIO
+from garchvar.errors import ConfigError
+from garchvar.portfolio.positions_file import KEY, read_positions
+from garchvar.portfolio.spec import Method, PortfolioSpec, Position
+
+
+@dataclass(frozen=True)
+class Book:
+    """What is held, before any price is known."""
+
+    positions: list[Position]
+    labels: list[str]
+    method: Method = "filtered"
+    #: The amount that weights are fractions of.
+    value: float = 1.0
+    stale_after: int = 0
+    checksums: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, spec: PortfolioSpec) -> Self:
+        checksums: dict[str, str] = {}
+        notes: list[str] = []
+        if isinstance(spec.positions, str):
+            positions, checksums[spec.positions], notes = read_positions(spec.positions)
+        else:
+            positions = spec.positions
+        notes += _check_weights(positions, spec.value)
+        if spec.method == "aggregate" and any(position.option for position in positions):
+            raise ConfigError(
+                "method: aggregate models a linear book, and this one holds options: use "
+                "filtered or dcc, which revalue them.",
+                "portfolio.method",
+            )
+        labels = _labels(positions)
+        return cls(
+            positions, labels, spec.method, spec.value or 1.0, spec.stale_after, checksums, notes
+        )
+
+    @classmethod
+    def each(cls, assets: Iterable[str]) -> Self:
+        """One unit of money in each asset: how assets are measured when there is no portfolio."""
+        assets = list(assets)
+        return cls([Position.model_validate({"asset": a, "value": 1.0}) for a in assets], assets)
+
+    @cached_property
+    def assets(self) -> list[str]:
+        """Every column of the data that is needed. Sorted, so that order changes no figure."""
+        return sorted({name for position in self.positions for name in columns_of(position)})
+
+    def take(self, rows: Iterable[int]) -> Self:
+        rows = list(rows)
+        return replace(
+            self,
+            positions=[self.positions[row] for row in rows],
+            labels=[self.labels[row] for row in rows],
+        )
+
+
+def columns_of(position: Position) -> tuple[str, ...]:
+    return (position.asset,) if position.fx is None else (position.asset, position.fx)
+
+
+def _check_weights(positions: list[Position], value: float | None) -> list[str]:
+    weights = [position.weight for position in positions if position.weight is not None]
+    if weights and value is None:
+        raise ConfigError(
+            "Positions given by weight need portfolio.value, the amount that the weights are "
+            "fractions of: add, say, value: 1000000.",
+            "portfolio.value",
+        )
+    if value is not None and not weights:
+        return ["portfolio.value is not used, as no position is given by weight."]
+    if (gross := sum(map(abs, weights))) > 20:
+        return [
+            f"The weights add up to {gross:g} times portfolio.value, signs aside. They are "
+            "fractions: for 25% write 0.25."
+        ]
+    return []
+
+
+def _labels(positions: list[Position]) -> list[str]:
+    for position in positions:
+        if PORTFOLIO in (position.asset, position.name):
+            raise ConfigError(f"{PORTFOLIO} stands for the whole book: use another name.", KEY)
+    labels = []
+    taken: set[str] = set()
+    repeats: Counter[str] = Counter()
+    for position in positions:
+        label = stem = position.name or _describe(position)
+        while label in taken:
+            repeats[stem] += 1
+            label = f"{stem} #{repeats[stem] + 1}"
+        taken.add(label)
+        labels.append(label)
+    return labels
+
+
+def _describe(position: Position) -> str:
+    if position.option is None:
+        return position.asset
+    strike = "atm" if position.strike == "atm" else f"{position.strike:.10g}"
+    term = position.expiry or f"{position.tenor:g}y"
+    return f"{position.asset} {position.option} {strike} {term}"

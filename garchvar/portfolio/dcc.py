@@ -1,0 +1,133 @@
+"""Monte Carlo from the multivariate normal or t, with DCC correlations."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from garchvar.conventions import Array
+from garchvar.distributions.student_t import t_quantile
+from garchvar.portfolio.correlation import Dynamics, fit_dynamics
+from garchvar.portfolio.day import Day
+from garchvar.portfolio.scenarios import Scenarios, blocks, empty_moves
+
+DISTRIBUTIONS = ("normal", "t")
+#: Independent stratified samples, whose spread gives the simulation error.
+REPLICATES = 20
+#: Larger than other blocks, as each one costs a call for every asset.
+_BLOCK_CELLS = 16_000_000
+_SCORES = np.linspace(0.01, 7, 200)
+
+
+def dcc(day: Day, held: Dynamics | None = None) -> Scenarios:
+    """``held`` keeps a and b from an earlier day; the correlations still take in each new one."""
+    history = day.shock_history().values
+    dynamics = held or fit_dynamics(history)
+    stakes = day.holdings.deltas(len(history)) * day.margins.sigma
+    sampler = Sampler(history, dynamics, _common_dof(day, stakes), day.generator())
+    plan = day.plan
+    moves = empty_moves(len(history), plan.paths)
+    for paths in blocks(plan.paths, len(history) * (plan.horizon + 4), _BLOCK_CELLS):
+        if plan.horizon == 1:
+            moves[:, paths] = day.margins.moves(sampler.tomorrow(stakes, paths, plan.paths))
+            continue
+        shocks = sampler.paths(paths.stop - paths.start, plan.horizon)
+        for asset, state in enumerate(day.states):
+            moves[asset, paths] = state.simulate(shocks[:, asset].T).sum(axis=1)
+    scenarios = Scenarios(day, moves, REPLICATES if plan.horizon == 1 else 0)
+    scenarios.fit = {"status": "ok", "dcc_a": dynamics.a, "dcc_b": dynamics.b}
+    if sampler.dof is not None:
+        scenarios.fit["dof"] = sampler.dof
+    return scenarios
+
+
+def _common_dof(day: Day, stakes: Array) -> float | None:
+    """A multivariate t has one dof: the assets' harmonic mean, weighted by the risk in each."""
+    shocks = [state.distribution for state in day.states]
+    inverses = np.array([1 / one.parameters[0, 0] if one.name == "t" else 0.0 for one in shocks])
+    inverse = np.average(inverses, weights=np.abs(stakes) if stakes.any() else None)
+    return float(1 / inverse) if inverse > 0 else None
+
+
+class Sampler:
+    """Shocks of unit variance. ``dof`` is None for the normal."""
+
+    def __init__(
+        self, history: Array, dynamics: Dynamics, dof: float | None, generator: np.random.Generator
+    ) -> None:
+        self.dof = dof
+        self._history, self._dynamics, self._generator = history, dynamics, generator
+        self._next = _root(history, dynamics.weights(history.shape[1]))
+
+    def tomorrow(self, stakes: Array, paths: slice, total: int) -> Array:
+        """``(assets, paths)``, stratified along the book's own first-order P&L.
+
+        That direction holds nearly all the variance of a linear book, and fixing one draw in each
+        slice of it cuts the error several times over (Glasserman, Heidelberger and Shahabuddin,
+        1999). The other directions are drawn given that one.
+        """
+        generator, dof = self._generator, self.dof
+        root = self._next / np.linalg.norm(self._next, axis=1, keepdims=True)
+        axis = stakes @ root
+        if not axis.any():
+            axis = root[0]
+        axis = axis / np.linalg.norm(axis)
+        along = self._stratified(np.arange(paths.start, paths.stop), total)
+        shocks = np.empty((len(root), len(along)))
+        for part in blocks(len(along), len(axis)):
+            draws = generator.standard_normal((len(axis), part.stop - part.start))
+            spread: Array | float = 1.0
+            if dof is not None:
+                mixing = generator.chisquare(dof + 1, draws.shape[1])
+                spread = np.sqrt((dof - 2 + along[part] ** 2) / mixing)
+                draws *= spread
+            draws += np.outer(axis, along[part] - axis @ draws)
+            shocks[:, part] = root @ draws
+        return shocks
+
+    def paths(self, count: int, horizon: int) -> Array:
+        """``(horizon, assets, count)``, each path's correlations following its own shocks.
+
+        Q on day k is a weighted sum of Q̄, tomorrow's Q and the path's z z' so far. A sum of
+        independent draws, one from each term, has that covariance without a matrix for each path.
+        """
+        generator, (a, b) = self._generator, self._dynamics
+        days = self._history.shape[1]
+        roots = self._next, _root(self._history, np.full(days, 1 / days))
+        next_diagonal, usual_diagonal = (np.sum(root**2, axis=1, keepdims=True) for root in roots)
+        shocks = np.empty((horizon, len(self._next), count))
+        diagonal = next_diagonal
+        for step in range(horizon):
+            own = a * b ** np.arange(step - 1, -1, -1.0)
+            loadings = np.sqrt(own)[:, None] * generator.standard_normal((step, count))
+            draws = np.einsum("kap,kp->ap", shocks[:step], loadings)
+            weights = b**step, max(1 - b**step - own.sum(), 0)
+            for root, weight in zip(roots, weights, strict=True):
+                draws += root @ (
+                    np.sqrt(weight) * generator.standard_normal((root.shape[1], count))
+                )
+            shocks[step] = draws / np.sqrt(diagonal)
+            if self.dof is not None:
+                shocks[step] *= np.sqrt((self.dof - 2) / generator.chisquare(self.dof, count))
+            diagonal = (1 - a - b) * usual_diagonal + a * shocks[step] ** 2 + b * diagonal
+        return shocks
+
+    def _stratified(self, paths: Array, total: int) -> Array:
+        """Path i falls in slice i // REPLICATES; those left over fall anywhere."""
+        slices = total // REPLICATES
+        within = self._generator.random(len(paths))
+        sliced = (paths // REPLICATES + within) / max(slices, 1)
+        scores = ndtri(np.where(paths < slices * REPLICATES, sliced, within).clip(1e-12, 1 - 1e-12))
+        if self.dof is None:
+            return scores
+        # The t quantile is slow, and its ratio to the normal's is smooth.
+        ratios = np.log(t_quantile(ndtr(-_SCORES), np.array(self.dof)) / -_SCORES)
+        return scores * np.exp(np.interp(np.abs(scores), _SCORES, ratios))
+
+
+def _root(history: Array, weights: Array) -> Array:
+    """A matrix R with R R' = Σ weight × z z'. It exists also where that sum is singular."""
+    weighted = history * np.sqrt(weights)
+    if len(history) >= history.shape[1]:
+        return weighted
+    values, vectors = np.linalg.eigh(weighted @ weighted.T)
+    # The symmetric root does not depend on which signs the eigenvectors happen to take.
+    return vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0)) @ vectors.T

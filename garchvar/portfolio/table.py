@@ -1,0 +1,48 @@
+"""The rows of forecast.csv: one for each position, side and level."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Array
+from garchvar.portfolio.figures import Figures, Tail
+
+COLUMNS = (
+    *("as_of", "asset", "position", "model", "side", "level", "horizon"),
+    *("mu", "sigma", "VaR", "CVaR", "value", "gross", "VaR_amount", "CVaR_amount"),
+    *("component_VaR", "component_CVaR", "diversification_VaR", "diversification_CVaR"),
+    *("VaR_error", "CVaR_error", "status"),
+)
+_AMOUNTS = COLUMNS[COLUMNS.index("value") : COLUMNS.index("VaR_error")]
+
+
+class Rows:
+    """A table that starts blank and is filled in as far as the figures are known."""
+
+    def __init__(self, assets: list[str], labels: list[str], tails: list[Tail]) -> None:
+        self._assets, self._labels, self._tails = assets, labels, tails
+        self.figures = Figures.filled(len(labels), len(tails), np.nan)
+        self.amounts: dict[str, Array] = {
+            name: getattr(self.figures, name, np.full((len(labels), len(tails)), np.nan))
+            for name in _AMOUNTS
+        }
+        self.status = ["failed"] * len(labels)
+
+    def frame(self, in_money: bool, **constants: Any) -> pd.DataFrame:
+        count, width = len(self._labels), len(self._tails)
+        numbers = {field.name: getattr(self.figures, field.name) for field in fields(Figures)}
+        for name, amounts in self.amounts.items():
+            numbers[name] = amounts if in_money else np.full_like(amounts, np.nan)
+        columns = {
+            "asset": [asset for asset in self._assets for _ in range(width)],
+            "position": [label for label in self._labels for _ in range(width)],
+            "side": [tail.side for tail in self._tails] * count,
+            "level": [tail.level for tail in self._tails] * count,
+            "status": [status for status in self.status for _ in range(width)],
+            # Adding zero turns -0.0 into 0.0.
+            **{name: values.ravel() + 0.0 for name, values in numbers.items()},
+            **constants,
+        }
+        return pd.DataFrame({name: columns[name] for name in COLUMNS})
