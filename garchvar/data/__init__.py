@@ -3,7 +3,8 @@
 from garchvar.data.encoding import decode_text
 from garchvar.data.loading import load, read_prices, read_returns
 from garchvar.data.market import Market, Note
-from garchvar.data.table import Table, read_table
+from garchvar.data.opening import read_table
+from garchvar.data.table import Table
 
 __all__ = [
     "Market",

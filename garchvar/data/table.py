@@ -1,48 +1,212 @@
-"""A table of cells, read as text, numbers or dates on request."""
+"""A table from any file or frame, whose columns are read as text, numbers or dates on request."""
 
-import hashlib
-import io
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from garchvar.conventions import Array
-from garchvar.data.encoding import decode_text
-from garchvar.errors import DataError
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.dates import Dates, read_dates
+from garchvar.data.grid import Cells, distinct, spread
+from garchvar.data.header import Header, unguarded
+from garchvar.data.number_columns import NumberReader
+from garchvar.data.numbers import is_missing, is_number
+from garchvar.data.stamps import is_date
+from garchvar.data.vocabulary import DATE_ROLES, Role, role_of, words_of
+from garchvar.errors import DataError, did_you_mean
 
 
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the file's name before the message of any DataError."""
+    try:
+        yield
+    except DataError as error:
+        if not str(error).startswith(f"{source}: "):
+            error.args = (f"{source}: {error}",)
+        raise
+
+
+@dataclass
 class Table:
-    def __init__(self, frame: pd.DataFrame, checksum: str) -> None:
-        self._frame, self.checksum = frame, checksum
-        self.columns: list[str] = list(frame.columns)
+    source: str
+    cells: Cells
+    header: Header
+    rows: Indices  # those of ``cells`` that are data
+    lines: Indices
+    decimal: str | None = None
+    checksum: str = ""
+    dialect: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # on rows left out and settings not used
 
-    def text(self, column: str) -> list[str]:
-        return list(self._frame[column])
+    @cached_property
+    def names(self) -> list[str]:
+        """A name for every column, the empty ones too."""
+        return self.header.names
 
-    def numbers(self, column: str) -> Array:
-        try:
-            return self._frame[column].replace("", "nan").to_numpy(dtype=float)
-        except ValueError as error:
-            raise DataError(f"Column '{column}': {error}") from error
+    @cached_property
+    def columns(self) -> list[str]:
+        return [self.names[column] for column in self.used]
 
-    def dates(self, column: str, date_format: str | None = None) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(
-            pd.to_datetime(self._frame[column], format=date_format), name="date"
-        )
+    @cached_property
+    def used(self) -> list[int]:
+        """The columns that have a header or a value."""
+        return [c for c, label in enumerate(self.header.labels) if label or not self.is_empty[c]]
 
-    def date_column(self) -> str | None:
-        return next((name for name in self.columns if name.casefold() == "date"), None)
+    @cached_property
+    def reader(self) -> NumberReader:
+        separator = self.dialect.get("separator", "")
+        return NumberReader(self.cells, self.rows, self.names, self.decimal, separator)
+
+    @property
+    def is_text(self) -> Flags:
+        return self.reader.survey[0]
+
+    @property
+    def is_empty(self) -> Flags:
+        return self.reader.survey[1]
+
+    def take(self, rows: Sequence[int] | Indices) -> "Table":
+        """These rows only. The decimal mark is still that of the whole table."""
+        chosen = np.asarray(rows, dtype=np.int64)
+        part = replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
+        part.reader = self.reader
+        return part
 
     def line(self, row: int) -> int:
-        return row + 2
+        return int(self.lines[row])
+
+    def place(self, row: int) -> str:
+        """Where a row is, in the words that fit its source."""
+        return f"{'line' if 'separator' in self.dialect else 'row'} {self.line(row)}"
+
+    def cell(self, row: int, column: int) -> str:
+        return str(self.cells.text(self.rows[[row]], [column])[0].as_py())
+
+    def sample(self, column: int) -> list[str]:
+        cells = self.cells.text(self.rows[spread(len(self.rows), 24)], [column]).to_pylist()
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def distinct(self, column: int) -> tuple[list[str], Indices]:
+        cells, places = distinct(self.cells.text(self.rows, [column]))
+        return [unguarded(cell) for cell in cells], places
+
+    def position(self, name: str, key: str | None = None) -> int:
+        """The column of this name, whatever its case, accents and spacing."""
+        for form in (str, str.casefold, lambda text: "".join(words_of(text)) or text):
+            found = [c for c, other in enumerate(self.names) if form(other) == form(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise DataError(
+                    f"{self.source}: Several columns are named '{name}'. Rename one.", key
+                )
+        hint = did_you_mean(name, self.columns)
+        raise DataError(f"{self.source}: There is no column '{name}'. {hint}", key)
+
+    def text(self, column: str) -> list[str]:
+        cells, places = self.distinct(self.position(column))
+        return [cells[place] for place in places]
+
+    def numbers(self, column: str) -> Array:
+        """NaN where a cell is blank. 5% is 0.05."""
+        position = self.position(column)
+        with naming(self.source):
+            numbers = self.reader.read(self.rows, [position])
+            wrong = numbers.unreadable[:, 0] | np.isinf(numbers.values[:, 0])
+            if wrong.any():
+                raise self.not_a_number(int(wrong.argmax()), position)
+        return numbers.values[:, 0]
+
+    def not_a_number(self, row: int, column: int, day: str = "") -> DataError:
+        cell = self.cell(row, column)
+        where = f"'{cell:.40}' in column '{self.names[column]}', {self.place(row)}{day},"
+        if not is_number(cell):
+            return DataError(f"{where} is not a number. Correct the cell or leave it blank.")
+        if "inf" in cell.casefold() or "∞" in cell or "e" in cell.casefold():
+            return DataError(f"{where} is not a finite number. Correct the cell or leave it blank.")
+        return DataError(
+            f"{where} has another decimal mark or percent sign than the column is read with. "
+            "Correct the cell, or set `decimal`.",
+            "decimal",
+        )
+
+    def days(self, column: int, date_format: str | None) -> tuple[Dates, Flags]:
+        """A day for each row, and the rows whose cell is filled but is no date."""
+        cells, places = self.distinct(column)
+        found = read_dates(cells, date_format)
+        if date_format and "separator" not in self.dialect:
+            # A workbook's or a frame's own dates have no spelling for the format to describe.
+            own = pd.to_datetime([c[:10] for c in cells], format="%Y-%m-%d", errors="coerce")
+            np.copyto(found.days, own.to_numpy("datetime64[D]"), where=np.isnat(found.days))
+        wrong = np.isnat(found.days)
+        wrong[wrong] = [not is_missing(cells[place]) for place in np.flatnonzero(wrong)]
+        return Dates(found.days[places], found.spelling, found.moved), wrong[places]
+
+    def not_a_date(self, row: int, column: int, spelling: str) -> DataError:
+        like = f" like {spelling}" if "%" in spelling else ""
+        return DataError(
+            f"'{self.cell(row, column):.40}' in column '{self.names[column]}', {self.place(row)}, "
+            f"is not a date{like}. Correct the cell, or set `date_format` or `date_column`.",
+            "date_format",
+        )
+
+    def dates(self, column: str, date_format: str | None = None) -> pd.DatetimeIndex:
+        """NaT where a cell is blank."""
+        position = self.position(column, "date_column")
+        with naming(self.source):
+            found, wrong = self.days(position, date_format)
+            if wrong.any():
+                raise self.not_a_date(int(wrong.argmax()), position, found.spelling)
+        return date_index(found.days)
+
+    def date_column(self) -> str | None:
+        return self.names[self.date_columns[0]] if self.date_columns else None
+
+    @cached_property
+    def date_columns(self) -> list[int]:
+        """The columns that hold dates, the likeliest to be the trading day first."""
+        merits = {}
+        for column, label in enumerate(self.header.labels):
+            role = role_of(label)
+            if self.is_text[column] or role in DATE_ROLES or column < 3:
+                cells = self.sample(column)
+                if self._holds_dates(column, cells, role):
+                    varies = len(set(cells)) > 1
+                    merits[column] = (varies, role is Role.DATE, self.is_text[column], -column)
+        return sorted(merits, key=merits.__getitem__, reverse=True)
+
+    def _holds_dates(self, column: int, cells: list[str], role: Role | None) -> bool:
+        if not cells:
+            return False
+        if self.is_text[column]:
+            has_digits = any(letter.isdigit() for letter in cells[-1])
+            return sum(map(is_date, cells)) > len(cells) / 2 or (role is Role.DATE and has_digits)
+        if role not in (*DATE_ROLES, Role.COUNTER, None):
+            return False
+        if role not in DATE_ROLES and not all(cell.removesuffix(".0").isdigit() for cell in cells):
+            return False
+        try:
+            days = read_dates(self.distinct(column)[0]).days
+        except DataError:
+            return role in DATE_ROLES
+        known = days[~np.isnat(days)]
+        if len(known) <= 0.8 * len(days):
+            return role is Role.DATE and any(map(is_date, cells))
+        if role is Role.DATE or (role is Role.TIME and len(cells[-1]) > 4):
+            return True
+        # With no header to go by, the numbers must move through the calendar as dates do.
+        steps = np.diff(known).astype(np.int64)
+        steps = steps * np.sign(np.median(steps)) if len(steps) else steps
+        counts_rows = len(cells[0]) < 6 and (steps == 1).all()
+        is_steady = len(steps) > 1 and ((steps >= 0) & (steps <= 31)).mean() > 0.95
+        return bool(is_steady and not counts_rows and (column == 0 or len(cells[0]) >= 8))
 
 
-def read_table(path: Any, *, encoding: str | None = None, separator: str | None = None) -> Table:
-    try:
-        raw = Path(path).read_bytes()
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.", "path") from error
-    text = io.StringIO(decode_text(raw, encoding)[0])
-    frame = pd.read_csv(text, sep=separator or ",", dtype=str, keep_default_na=False)
-    return Table(frame, hashlib.sha256(raw).hexdigest())
+def date_index(days: Any) -> pd.DatetimeIndex:
+    """In the unit that this pandas gives to dates that it parses, so that indexes compare equal."""
+    return pd.DatetimeIndex(days, name="date").as_unit(pd.to_datetime(["2000-01-01"]).unit)

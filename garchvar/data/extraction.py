@@ -1,0 +1,297 @@
+"""One table to panels: the rows and assets that were asked for, on their dates."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.dates import Dates, Days
+from garchvar.data.files import check_shape
+from garchvar.data.layout import Layout, LayoutFinder
+from garchvar.data.market import Note
+from garchvar.data.names import match_names
+from garchvar.data.panel import Panel, collapse
+from garchvar.data.settings import Settings
+from garchvar.data.table import Table
+from garchvar.data.vocabulary import FIELD_ROLES, PRICE_ROLES, role_of
+from garchvar.errors import DataError, did_you_mean
+
+
+@dataclass
+class Extract:
+    """What one table gave, or one block of it with dates of its own."""
+
+    source: str
+    panel: Panel
+    present: list[str]  # every asset that it holds, asked for or not
+    label: str  # the header of its first column of values
+    choices: dict[str, Any]
+    notes: list[Note] = field(default_factory=list)
+
+
+def extract(table: Table, settings: Settings) -> list[Extract]:
+    table = _where(table, settings.where or {})
+    extracts = [_Block(table, *block, settings).read() for block in _blocks(table, settings)]
+    remarks = list(table.notes)
+    if table.reader.assumed:
+        remarks.append(
+            f"Nothing proves the decimal mark in numbers such as '{table.reader.assumed[0]}'; it "
+            "was taken to be the point. Set `decimal` to be sure."
+        )
+    encoding = table.dialect.get("encoding", "utf")
+    names = [name for each in extracts for name in each.panel.assets if not name.isascii()]
+    if names and not settings.encoding and not encoding.startswith("utf"):
+        remarks.append(
+            f"The text was read as {encoding}. If '{names[0]}' is misspelt, set `encoding`."
+        )
+    extracts[0].notes[:0] = [Note(None, "reading", f"{table.source}: {text}") for text in remarks]
+    return extracts
+
+
+def _where(table: Table, conditions: dict[str, list[str]]) -> Table:
+    for name, wanted in conditions.items():
+        cells, places = table.distinct(table.position(name, "where"))
+        found = match_names(wanted, cells)
+        if absent := [value for value in wanted if value not in found]:
+            raise DataError(
+                f"No row has {name} '{absent[0]}'. {did_you_mean(absent[0], cells)}", "where"
+            )
+        folded = {cell.casefold() for cell in found.values()}
+        table = table.take(
+            np.flatnonzero(np.array([c.casefold() in folded for c in cells])[places])
+        )
+    return table
+
+
+def _blocks(table: Table, settings: Settings) -> list[tuple[int | None, list[int]]]:
+    """Each column of dates with the columns that it dates."""
+    others = [column for column in table.used if column not in table.date_columns]
+    if settings.date_column:
+        chosen = table.position(settings.date_column, "date_column")
+        return [(chosen, [column for column in others if column != chosen])]
+    if not table.date_columns and settings.date_format and table.is_text[table.used[0]]:
+        return [(table.used[0], table.used[1:])]
+    if not table.date_columns:
+        _check_undated(table, settings)
+        return [(None, others)]
+    # Terminals put assets side by side, each with its own dates.
+    starts = sorted(column for column in table.date_columns if table.is_text[column])
+    blocks = [
+        (a, [c for c in others if a < c < b]) for a, b in pairwise([*starts, len(table.names)])
+    ]
+    if len(blocks) > 1 and all(_has_prices(table, columns) for _, columns in blocks):
+        return list(blocks)
+    return [(table.date_columns[0], others)]
+
+
+def _has_prices(table: Table, columns: list[int]) -> bool:
+    roles = [role_of(table.header.labels[c]) for c in columns if not table.is_text[c]]
+    return any(role in PRICE_ROLES for role in roles) or (None in roles and len(roles) == 1)
+
+
+def _check_undated(table: Table, settings: Settings) -> None:
+    for key in ("start", "end", "date_format"):
+        if getattr(settings, key) is not None:
+            raise DataError(
+                f"`{key}` needs dates, and no column holds any. Set `date_column`.", key
+            )
+    for column in (c for c in table.used if table.is_text[c] and len(table.used) > 1):
+        cells = table.sample(column)
+        if len(set(cells)) > 2 and all(sum(map(str.isdigit, cell)) >= 4 for cell in cells):
+            raise DataError(
+                f"Column '{table.names[column]}' seems to hold dates, but '{cells[0]:.40}' is not a "
+                "spelling that is known. Set `date_column` and `date_format`.",
+                "date_format",
+            )
+
+
+class _Block:
+    def __init__(
+        self, table: Table, date_column: int | None, columns: list[int], settings: Settings
+    ) -> None:
+        self._table, self._date_column, self._settings = table, date_column, settings
+        self._columns = columns
+        self._notes: list[Note] = []
+        self._dates = None if date_column is None else self._read_dates(date_column)
+        days = None if self._dates is None else self._dates.days
+        self._layout = LayoutFinder(table, columns, days, settings).find()
+        for text in self._layout.notes:
+            self._note("reading", text)
+
+    def _note(self, kind: str, text: str) -> None:
+        self._notes.append(Note(None, kind, f"{self._table.source}: {text}"))
+
+    def _read_dates(self, column: int) -> Dates:
+        dates, wrong = self._table.days(column, self._settings.date_format)
+        if wrong.any():
+            raise self._table.not_a_date(int(wrong.argmax()), column, dates.spelling)
+        if dates.moved:
+            self._note(
+                "reading",
+                "The times are in UTC, late on the eve of each trading day (they fall on Sundays), "
+                "so each was dated the next day.",
+            )
+        return dates
+
+    def read(self) -> Extract:
+        layout, rows = self._layout, self._rows_in_range()
+        if layout.asset_column is None:
+            present, panel = layout.assets, self._read_columns(layout, rows)
+        else:
+            present, panel = self._read_long(layout, layout.asset_column, rows)
+        label = self._table.header.labels[layout.columns[0]]
+        return Extract(self._table.source, panel, present, label, self._choices(), self._notes)
+
+    def _rows_in_range(self) -> Indices:
+        keep = np.ones(len(self._table.rows), bool)
+        if self._dates and self._settings.start is not None:
+            keep &= ~(self._dates.days < self._settings.start)
+        if self._dates and self._settings.end is not None:
+            keep &= ~(self._dates.days > self._settings.end)
+        return np.flatnonzero(keep)
+
+    def _asked_for(self, names: list[str]) -> Flags:
+        wanted = set(match_names(self._settings.assets or names, names).values())
+        return np.array([name in wanted or not name for name in names])
+
+    def _numbers(self, rows: Indices, columns: list[int]) -> tuple[Indices, Array, Flags]:
+        """The rows that have a date, their values, and which columns had percent signs."""
+        numbers = self._table.reader.read(self._table.rows[rows], columns)
+        wrong = numbers.unreadable | np.isinf(numbers.values)
+        if wrong.any():
+            place, column = divmod(int(wrong.argmax()), len(columns))
+            day = "" if self._dates is None else f" ({self._dates.days[rows[place]]})"
+            raise self._table.not_a_number(int(rows[place]), columns[column], day)
+        if self._dates is None or not (undated := np.isnat(self._dates.days[rows])).any():
+            return rows, numbers.values, numbers.percent
+        for row in rows[undated][~np.isnan(numbers.values[undated]).all(axis=1)]:
+            if not np.isnat(self._dates.days[row:]).all() or row < len(self._table.rows) - 3:
+                raise DataError(
+                    f"There is a value but no date on {self._table.place(row)}. Fill in the date "
+                    "or remove the row.",
+                    "date_column",
+                )
+            self._note(
+                "reading", f"The last rows have no date, and {self._table.place(row)} was left out."
+            )
+        return rows[~undated], numbers.values[~undated], numbers.percent
+
+    def _read_columns(self, layout: Layout, rows: Indices) -> Panel:
+        # The one asset of a file may yet be named after the file.
+        asked = np.flatnonzero(self._asked_for(layout.assets) | (layout.name == "single"))
+        columns, assets = [layout.columns[a] for a in asked], [layout.assets[a] for a in asked]
+        rows, values, percent = self._numbers(rows, columns)
+        if self._dates is None:
+            return Panel(None, assets, values, percent)
+        keys, values = self._collapse(
+            self._dates.days[rows].astype(np.int64), values, rows, columns
+        )
+        return Panel(keys.astype("datetime64[D]"), assets, values, percent)
+
+    def _read_long(self, layout: Layout, column: int, rows: Indices) -> tuple[list[str], Panel]:
+        names, owners = self._table.distinct(column)
+        if len(set(names) - {""}) == 1:  # some files name their one asset on the first row only
+            names, owners = [max(names)], np.zeros_like(owners)
+        rows = rows[self._asked_for(names)[owners[rows]]]
+        rows, values, percent = self._numbers(rows, layout.columns)
+        if "" in names and (blank := owners[rows] == names.index("")).any():
+            if (filled := rows[blank & ~np.isnan(values[:, 0])]).size:
+                place = self._table.place(filled[0])
+                raise DataError(
+                    f"There is a value but no {self._table.names[column]} on {place}. Fill it in."
+                )
+            rows, values = rows[~blank], values[~blank]
+        seen, places = np.unique(owners[rows], return_inverse=True)
+        assets = [names[owner] for owner in seen]
+        days, steps = self._calendar(rows, len(assets))
+        keys, values = self._collapse(steps * len(assets) + places, values, rows, layout.columns)
+        count = len(rows if days is None else days)
+        check_shape(count, len(assets))
+        table = np.full((count, len(assets)), np.nan)
+        table.reshape(-1)[keys] = values[:, 0]
+        return list(filter(None, names)), Panel(
+            days, assets, table, np.repeat(percent, len(assets))
+        )
+
+    def _calendar(self, rows: Indices, assets: int) -> tuple[Days | None, Indices]:
+        if self._dates is not None:
+            return np.unique(self._dates.days[rows], return_inverse=True)
+        if assets > 1:
+            raise DataError(
+                "A table of several tickers needs dates. Set `date_column`.", "date_column"
+            )
+        return None, np.arange(len(rows))
+
+    def _collapse(
+        self, keys: Indices, values: Array, rows: Indices, columns: list[int]
+    ) -> tuple[Indices, Array]:
+        def conflict(first: int, second: int, column: int) -> DataError:
+            return self._conflict(int(rows[first]), int(rows[second]), columns[column])
+
+        kept, values = collapse(keys, values, conflict)
+        if len(kept) < len(keys) and self._dates:
+            order = np.argsort(keys, kind="stable")
+            day = self._dates.days[rows[order[(np.diff(keys[order]) == 0).argmax()]]]
+            self._note(
+                "duplicates",
+                f"Duplicate rows that agree were counted once: {len(keys) - len(kept):,}, the "
+                f"first on {day}.",
+            )
+        return kept, values
+
+    def _conflict(self, first: int, second: int, column: int) -> DataError:
+        table, rows = self._table, (first, second)
+        assert self._dates is not None and self._date_column is not None
+        values = " and ".join(f"{table.cell(r, column)} on {table.place(r)}" for r in rows)
+        what = (
+            f"{self._dates.days[first]} has conflicting rows: '{table.names[column]}' is {values}."
+        )
+        differing = [
+            other
+            for other in self._columns
+            if other != column
+            and (table.is_text[other] or role_of(table.header.labels[other]) not in FIELD_ROLES)
+            and (table.is_text[other] or table.cell(first, other).isdigit())
+            and table.cell(first, other) != table.cell(second, other)
+        ]
+        if differing:
+            other = max(differing, key=lambda c: (table.is_text[c], -len(table.distinct(c)[0])))
+            cells, places = table.distinct(other)
+            name, usual = table.names[other], cells[np.bincount(places).argmax()]
+            return DataError(
+                f"{what} Column '{name}' tells them apart ({table.cell(first, other)}, "
+                f"{table.cell(second, other)}). Keep one with `where: {{{name}: '{usual}'}}`, or "
+                f"set `asset_column: {name}` if it names assets.",
+                "where",
+            )
+        if table.cell(first, self._date_column) != table.cell(second, self._date_column):
+            return DataError(
+                f"{what} Their times differ ({table.cell(first, self._date_column)}, "
+                f"{table.cell(second, self._date_column)}): the data is intraday. Keep one row a day.",
+                "path",
+            )
+        return DataError(f"{what} Remove the wrong one.", "path")
+
+    def _choices(self) -> dict[str, Any]:
+        table, layout = self._table, self._layout
+        choices = {
+            **table.dialect,
+            "layout": layout.name,
+            "decimal": "".join(sorted(table.reader.marks)),
+        }
+        if layout.name != "wide":
+            labels = (table.header.labels[c] or table.names[c] for c in layout.columns)
+            choices["column"] = ", ".join(list(dict.fromkeys(labels))[:3])
+        else:
+            left = sorted(set(self._columns) - set(layout.columns))
+            choices["other_columns"] = [table.names[column] for column in left]
+        if layout.asset_column is not None:
+            choices["asset_column"] = table.names[layout.asset_column]
+        if self._dates is not None and self._date_column is not None:
+            steps = np.diff(self._dates.days[~np.isnat(self._dates.days)]).astype(np.int64)
+            choices["date_column"] = table.names[self._date_column]
+            choices["date_format"] = self._dates.spelling
+            choices["newest_first"] = bool((steps < 0).sum() > (steps > 0).sum())
+        return {key: value for key, value in choices.items() if value}

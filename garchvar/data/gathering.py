@@ -1,0 +1,131 @@
+"""All the sources to one panel, with every asset named."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.data.extraction import Extract, extract
+from garchvar.data.files import find_files, sample_files, stem_of
+from garchvar.data.names import match_names, named_in_stem
+from garchvar.data.opening import open_table
+from garchvar.data.panel import Panel, join
+from garchvar.data.settings import Settings
+from garchvar.data.table import naming
+from garchvar.errors import ConfigError, DataError, did_you_mean
+
+Source = Path | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Gathered:
+    panel: Panel
+    extracts: list[Extract]
+    checksums: dict[str, str]
+    absent: list[str]  # asked for and in the data, but with no row between start and end
+
+
+def gather(path: Any, settings: Settings) -> Gathered:
+    sources, names = _sources(path, settings)
+    extracts, stems, checksums = [], [], {}
+    for source, name in zip(sources, names, strict=True):
+        table = open_table(source, settings)
+        if settings.sample:
+            table.source = f"sample {name}"
+        with naming(table.source):
+            found = extract(table, settings)
+        if table.checksum:
+            checksums[table.source] = table.checksum
+        extracts += found
+        stems += [name] * len(found)
+    _name_assets(extracts, stems, settings)
+    wanted = _wanted(extracts, settings)
+    panels = [_only(each.panel, wanted) for each in extracts]
+    used = [place for place, panel in enumerate(panels) if panel.assets] or [0]
+    panel = join([panels[place] for place in used], [extracts[place].source for place in used])
+    if wanted is None:
+        return Gathered(panel, extracts, checksums, [])
+    places = {asset: place for place, asset in enumerate(panel.assets)}
+    order = np.array([places[asset] for asset in wanted if asset in places], dtype=np.int64)
+    absent = [asset for asset in wanted if asset not in places]
+    return Gathered(panel.keep(order), [extracts[place] for place in used], checksums, absent)
+
+
+def _sources(path: Any, settings: Settings) -> tuple[list[Source], list[str]]:
+    """The files or the frame, and the name that each gives to an asset that has no other."""
+    if (path is None) == (settings.sample is None):
+        raise ConfigError("Give either `path` or `sample: indices`, and not both.", "path")
+    if settings.sample is not None:
+        files = sample_files(settings.sample)
+        names = _wanted_samples(list(files), settings)
+        return [files[name] for name in names], names
+    path = path[0] if isinstance(path, list) and len(path) == 1 else path
+    if isinstance(path, pd.Series):
+        path = path.to_frame("asset" if path.name is None else path.name)
+    if isinstance(path, pd.DataFrame):
+        return [path], [""]
+    found = find_files(path)
+    counts = Counter(map(stem_of, found))
+    # AAPL/prices.csv and MSFT/prices.csv are told apart by their folders.
+    by_folder = len(found) > 1 and len(counts) == 1 and len({f.parent for f in found}) == len(found)
+    return list(found), [f.absolute().parent.name if by_folder else stem_of(f) for f in found]
+
+
+def _wanted_samples(names: list[str], settings: Settings) -> list[str]:
+    found = match_names(settings.assets or names, names)
+    is_all_known = len(found) == len(settings.assets or names)
+    return list(dict.fromkeys(found.values())) if is_all_known else names
+
+
+def _name_assets(extracts: list[Extract], stems: list[str], settings: Settings) -> None:
+    """A file of one asset is named by its ticker column, or its header, or else its own name."""
+    singles = [each for each in extracts if each.choices["layout"] == "single"]
+    shared = {name for name in {each.present[0] for each in singles} if _overlap(singles, name)}
+    for each, stem in zip(extracts, stems, strict=True):
+        if each.choices["layout"] != "single":
+            continue
+        name = each.present[0]
+        if settings.sample or not name or name in shared:
+            name = stem or each.label or "asset"
+            name = name if settings.sample else named_in_stem(settings.assets or [], name) or name
+        elif settings.assets and not match_names(settings.assets, [name]):
+            name = named_in_stem(settings.assets, stem) or name
+        each.present, each.panel = [name], replace(each.panel, assets=[name])
+
+
+def _overlap(singles: list[Extract], name: str) -> bool:
+    """Files with one header and mostly the same days are different assets, not one in parts."""
+    calendars = [each.panel.days for each in singles if each.present[0] == name]
+    dated = [days for days in calendars if days is not None]
+    if len(calendars) < 2 or len(dated) < len(calendars):
+        return len(calendars) > 1
+    panels = [each.panel for each in singles if each.present[0] == name]
+    try:
+        join(panels, [""] * len(panels))
+    except DataError:
+        days = np.concatenate(dated)
+        return len(days) - len(np.unique(days)) > min(map(len, dated)) / 2
+    return False
+
+
+def _wanted(extracts: list[Extract], settings: Settings) -> list[str] | None:
+    if settings.assets is None:
+        return None
+    present = list(dict.fromkeys(name for each in extracts for name in each.present))
+    found = match_names(settings.assets, present)
+    if unknown := [name for name in settings.assets if name not in found]:
+        source = extracts[0].source if len({each.source for each in extracts}) == 1 else "The data"
+        more = f" (nor {len(unknown) - 1:,} more of those named)" if len(unknown) > 1 else ""
+        raise DataError(
+            f"{source} has no asset '{unknown[0]}'{more}. {did_you_mean(unknown[0], present)}",
+            "assets",
+        )
+    return list(dict.fromkeys(found.values()))
+
+
+def _only(panel: Panel, wanted: list[str] | None) -> Panel:
+    names = set(panel.assets if wanted is None else wanted)
+    return panel.keep(np.flatnonzero([asset in names for asset in panel.assets]))

@@ -1,0 +1,134 @@
+"""Rows of cells, held as the file's own bytes and the places where cells end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.files import check_shape
+
+UNIT = "\x1f"  # separates cells that were split by other means: no file uses it
+_BLANKS = " \t\r\n\xa0\u3000\ufeff\u200b\u200e\u200f"
+_SCAN_BYTES = 2**20
+
+Columns = Sequence[int] | Indices
+
+
+class Cells(Protocol):
+    """Where a table's cells come from. Blocks are flat, row after row."""
+
+    def text(self, rows: Indices, columns: Columns) -> pa.Array:
+        """Every cell as text, a blank as the empty string."""
+
+    def content(self, rows: Indices, columns: Columns) -> tuple[pa.Array | None, Array | None]:
+        """The cells stored as text (others blank), and those stored as numbers (others NaN)."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank. No Python object is made for a cell until it is asked for."""
+
+    cells: pa.Array  # each with the separator that ends it; the last is an extra, empty one
+    starts: Indices  # of each row, in cells
+    widths: Indices
+    lines: Indices  # of each row, in the file, from 1
+    separator: str
+    stored: Array | None = None  # a workbook's numbers, cell for cell
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def _places(self, rows: Indices, columns: Columns) -> Indices:
+        wanted = np.asarray(columns, dtype=np.int64)
+        places = self.starts[rows, None] + wanted
+        places[wanted >= self.widths[rows, None]] = len(self.cells) - 1
+        return places.ravel()
+
+    def _take(self, places: Indices) -> pa.Array:
+        return pc.utf8_trim(self.cells.take(places), _BLANKS + self.separator)
+
+    def text(self, rows: Indices, columns: Columns) -> pa.Array:
+        return self._take(self._places(rows, columns))
+
+    def content(self, rows: Indices, columns: Columns) -> tuple[pa.Array | None, Array | None]:
+        places = self._places(rows, columns)
+        if self.stored is None:
+            return self._take(places), None
+        stored = self.stored[places]
+        return self._take(np.where(np.isnan(stored), places, len(self.cells) - 1)), stored
+
+    def row(self, row: int, most: int | None = None) -> list[str]:
+        width = int(self.widths[row])
+        return list(self.text(np.array([row]), np.arange(min(width, most or width))).to_pylist())
+
+    def transposed(self, first_row: int) -> "Grid":
+        rows, width = np.arange(first_row, len(self)), int(self.widths.max())
+        check_shape(width, len(rows))
+        places = self._places(rows, np.arange(width)).reshape(len(rows), width).T.ravel()
+        places = np.append(places, len(self.cells) - 1)
+        return replace(
+            self,
+            cells=self.cells.take(places),
+            starts=np.arange(width) * len(rows),
+            widths=np.full(width, len(rows)),
+            lines=np.arange(width) + 1,
+            stored=None if self.stored is None else self.stored[places],
+        )
+
+
+def split_bytes(
+    data: bytes, separator: str, lines: Indices | None = None, stored: Array | None = None
+) -> Grid:
+    """Split UTF-8 text that has no quoting at every line feed and one-byte separator."""
+    codes = np.frombuffer(data, dtype=np.uint8)
+    is_open = not data.endswith(b"\n")
+    count = data.count(b"\n") + data.count(separator.encode()) + is_open
+    offsets = np.full(count + 2, len(data), dtype=np.int64)
+    offsets[0], done, row_ends = 0, 1, [np.zeros(1, dtype=np.int64)]
+    for start in range(0, len(data), _SCAN_BYTES):
+        block = codes[start : start + _SCAN_BYTES]
+        ends = np.flatnonzero((block == ord(separator)) | (block == ord("\n")))
+        offsets[done : done + len(ends)] = ends + (start + 1)
+        row_ends.append(np.flatnonzero(block[ends] == ord("\n")) + done)
+        done += len(ends)
+    bounds = np.concatenate([*row_ends, np.full(int(is_open), count)])
+    content = f"[^{_BLANKS}\\x{ord(separator):02x}]"
+    kept = np.flatnonzero(matches(_strings(data, offsets[bounds]), content))
+    widths = np.diff(bounds)[kept]
+    check_shape(len(kept), int(widths.max(initial=0)))
+    numbered = kept + 1 if lines is None else lines[kept]
+    stored = None if stored is None else np.append(stored, np.nan)
+    return Grid(_strings(data, offsets), bounds[kept], widths, numbered, separator, stored)
+
+
+def join_cells(cells: Sequence[str]) -> bytes:
+    """One row, for ``split_bytes`` with the separator UNIT."""
+    return UNIT.join(cells).replace("\n", " ").encode(errors="replace") + b"\n"
+
+
+def _strings(data: bytes, offsets: Indices) -> pa.Array:
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
+
+
+def flags(mask: pa.Array) -> Flags:
+    return np.array(mask.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(text: pa.Array, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(text, pattern))
+
+
+def distinct(text: pa.Array) -> tuple[list[str], Indices]:
+    """The different cells in order of appearance, and each cell's place among them."""
+    encoded = pc.dictionary_encode(text)
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+
+def spread(count: int, most: int) -> Indices:
+    """Up to ``most`` of ``count`` positions, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

@@ -1,0 +1,148 @@
+"""The names of a table's columns, from the rows above its data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from garchvar.data.body import Body
+from garchvar.data.grid import Grid, matches, spread
+from garchvar.data.numbers import is_missing
+from garchvar.data.vocabulary import (
+    ASSET_ROLES,
+    DATE_ROLES,
+    FIELD_ROLES,
+    PRICE_ROLES,
+    Role,
+    role_of,
+)
+from garchvar.errors import DataError
+
+_MOST_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Header:
+    labels: list[str]  # blank where a column has none
+    owners: list[str] | None = None  # under stacked headers, the asset of each column
+    row: int | None = None
+
+    @property
+    def names(self) -> list[str]:
+        owners = self.owners or [""] * len(self.labels)
+        return [
+            f"{owner} {label}".strip() or f"column {place}"
+            for place, (owner, label) in enumerate(zip(owners, self.labels, strict=True), 1)
+        ]
+
+
+def unguarded(cell: str) -> str:
+    """A code without the marks that keep a spreadsheet from making it a number."""
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return cell[1:] if cell.startswith("'") and "'" not in cell[1:] else cell
+
+
+def _tidy(cell: str) -> str:
+    return unguarded(" ".join(cell.split()))
+
+
+def find_header(grid: Grid, body: Body) -> Header:
+    first, width = int(body.rows[0]), int(np.median(grid.widths[body.rows]))
+    sample = body.rows[spread(len(body.rows), 9)]
+    filled = matches(grid.text(sample, range(width)), ".").reshape(-1, width).any(axis=0)
+    used = [c for c in np.flatnonzero(filled).tolist() if c != body.key] or [body.key]
+    rows = {}
+    for row in range(max(0, first - _MOST_ROWS), first):
+        cells = [_tidy(cell) for cell in grid.row(row)]
+        cells[0] = cells[0].removeprefix("# ") if len(cells) > 1 else cells[0]
+        if len(cells) == width - 1 and filled[-1] and _lacks_row_label(grid, body, cells):
+            cells.insert(0, "")
+        rows[row] = cells + [""] * (width - len(cells))
+    candidates = [row for row, cells in rows.items() if _could_name(cells, used, body.key)]
+    if not candidates:
+        return Header([""] * int(grid.widths[body.rows].max()))
+    best = max(candidates, key=lambda row: _merit(rows[row], row, used, body))
+    labels = list(rows[best])
+    for other in range(best + 1, first):  # yfinance names the dates on a row of their own
+        if role_of(rows[other][body.key]) in DATE_ROLES:
+            labels[body.key] = rows[other][body.key]
+    nearby = [rows[row] for row in sorted(rows, key=lambda row: abs(row - best))[1:5]]
+    owners = _owners(labels, nearby, body.key)
+    if body.dated and role_of(labels[body.key]) in (*FIELD_ROLES, *ASSET_ROLES):
+        labels[body.key] = ""
+    return Header(labels, owners, best)
+
+
+def _lacks_row_label(grid: Grid, body: Body, cells: list[str]) -> bool:
+    """R's write.table gives the column of row names no header cell."""
+    if not cells or (role_of(cells[0]) in DATE_ROLES and body.key == 0):
+        return False
+    # Bare digits at the end of every row are more likely split off at a decimal comma.
+    last = grid.text(body.rows[:50], [len(cells)])
+    return body.key == 1 or not matches(last, r"^\d*$").all() or role_of(cells[-1]) is Role.OTHER
+
+
+def _could_name(cells: list[str], used: list[int], key: int) -> bool:
+    named = sum(_is_label(cells[column]) for column in used)
+    return named >= len(used) / 2 or (named > 0 and role_of(cells[key]) is Role.DATE)
+
+
+def _is_label(cell: str) -> bool:
+    return bool(cell) and (cell.isalpha() or not is_missing(cell.strip(":")))
+
+
+def _merit(cells: list[str], row: int, used: list[int], body: Body) -> tuple[int, ...]:
+    labels, corner = [cells[column] for column in used], role_of(cells[body.key])
+    roles = [role_of(label) for label in labels[:200]]
+    fields = sum(role in FIELD_ROLES for role in roles)
+    has_fields = fields > len(roles) / 2 and any(role in PRICE_ROLES for role in roles)
+    # Statistical offices put the series' code first, and its unit, source and so on below it.
+    leads = body.dated and (corner is Role.COUNTER or corner in ASSET_ROLES)
+    count = len(set(filter(_is_label, labels)))
+    return has_fields, corner in DATE_ROLES, count, leads, -row if leads else row
+
+
+def _owners(labels: list[str], nearby: list[list[str]], key: int) -> list[str] | None:
+    """The row of tickers above or below a row of fields."""
+    prices = [column for column, label in enumerate(labels) if role_of(label) in PRICE_ROLES]
+    prices = [column for column in prices if column != key]
+    repeated = len({labels[column] for column in prices}) < len(prices)
+    for cells in nearby if prices else []:
+        corner = role_of(cells[key])
+        if not repeated and corner is not Role.TICKER and corner is not Role.DATE:
+            continue
+        owners, current = [], ""
+        for column in range(len(labels)):  # a merged cell is blank after its first column
+            cell = cells[column] if column < len(cells) else ""
+            is_corner = column == key and corner is not None
+            current = cell if _is_label(cell) and not is_corner else current
+            owners.append("" if column == key or role_of(labels[column]) in DATE_ROLES else current)
+        pairs = {(owners[column], labels[column]) for column in prices}
+        if len(pairs) == len(prices) and all(owner for owner, _ in pairs):
+            return owners
+    return None
+
+
+def refuse_surplus(grid: Grid, body: Body, header: Header) -> None:
+    """A row with more cells than the header has had a value split in two."""
+    width = len(header.labels)
+    if header.row is not None and grid.widths[header.row] + 1 < width:
+        width = int(grid.widths[header.row])
+    elif header.row is not None and not header.labels[-1] and header.labels[0]:
+        width = min(width, int(grid.widths[header.row]))
+    elif header.row is None:
+        width = int(np.median(grid.widths[body.rows]))
+    long_rows = body.rows[grid.widths[body.rows] > width]
+    extra = range(width, int(grid.widths[long_rows].max(initial=width)))
+    if not len(extra):
+        return
+    surplus = matches(grid.text(long_rows, extra), ".").reshape(-1, len(extra)).any(axis=1)
+    if surplus.any():
+        row = long_rows[surplus.argmax()]
+        raise DataError(
+            f"Line {grid.lines[row]} has {grid.widths[row]} cells where the table has {width} "
+            "columns. If a value holds the separator (1,234.5 or 12,5 between commas), put it in "
+            "quotes or save the file with another separator; if the separator is wrong, set "
+            "`separator`.",
+            "separator",
+        )

@@ -1,0 +1,137 @@
+"""Notes on data that can be used as it is, but perhaps should not be."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.kinds import column_blocks
+from garchvar.data.market import Note
+from garchvar.data.panel import Panel
+from garchvar.data.returns import previous_rows
+
+STALE_RUN, STALE_SHARE = 5, 0.2
+LONG_GAP_DAYS = 12  # the longest exchange holidays last eleven
+# Log returns: a jump is above the last, or else above one of the others and many usual moves.
+UNDONE_JUMP, JUMP, SURE_JUMP = 0.1, 0.3, 0.6
+JUMP_IN_MOVES = 12
+MOST_NOTES_OF_A_KIND = 8
+_SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000)
+_SUMMARIES = {
+    "stale": "stale prices",
+    "gap": "long gaps",
+    "jump": "jumps that may be splits or bad ticks",
+    "not_daily": "data that is not daily",
+    "non_positive": "prices at or below zero, which were left out",
+    "missing_code": "codes for a missing value, which were left out",
+    "units": "returns that may be in percent",
+    "unusable": "no usable data",
+}
+
+
+def quality_notes(panel: Panel, returns: Array) -> list[Note]:
+    notes = []
+    for block in column_blocks(returns):
+        part = Panel(panel.days, panel.assets[block], panel.values[:, block], panel.percent[block])
+        found = [
+            *_stale(part, returns[:, block]),
+            *_jumps(part, returns[:, block]),
+            *_calendar(part),
+        ]
+        notes += [
+            Note(part.assets[a], kind, f"{part.assets[a]}: {text}") for a, kind, text in found
+        ]
+    return notes
+
+
+def _stale(panel: Panel, returns: Array) -> Iterator[tuple[int, str, str]]:
+    zero = returns == 0
+    suspects = np.flatnonzero(zero.sum(axis=0) >= STALE_RUN)
+    zero, valid = zero[:, suspects], ~np.isnan(returns[:, suspects])
+    so_far = zero.cumsum(axis=0)
+    runs = so_far - np.maximum.accumulate(np.where(valid & ~zero, so_far, 0), axis=0)
+    longest, share = runs.max(axis=0), so_far[-1] / valid.sum(axis=0)
+    for place in np.flatnonzero((longest >= STALE_RUN) | (share >= STALE_SHARE)):
+        yield (
+            suspects[place],
+            "stale",
+            f"stale prices. {share[place]:.1%} of the returns are zero, up to {longest[place]} in "
+            f"a row (ending {panel.when(runs[:, place].argmax())}).",
+        )
+
+
+def _jumps(panel: Panel, returns: Array) -> Iterator[tuple[int, str, str]]:
+    sizes = np.abs(returns)
+    usual = np.nansum(np.minimum(sizes, 0.1), axis=0) / (~np.isnan(sizes)).sum(axis=0)
+    large = sizes > np.clip(JUMP_IN_MOVES * usual, UNDONE_JUMP, SURE_JUMP)
+    for asset in np.flatnonzero(large.any(axis=0)):
+        rows = np.flatnonzero(~np.isnan(returns[:, asset]))
+        own, size, is_large = returns[rows, asset], sizes[rows, asset], large[rows, asset]
+        undone = is_large & (np.abs(own + np.append(own[1:], np.inf)) < 0.2 * size)
+        jumps = (undone | (is_large & (size > JUMP))) & ~np.append(False, undone[:-1])
+        if jumps.any():
+            yield asset, "jump", _describe_jumps(panel, rows, own, np.flatnonzero(jumps), undone)
+
+
+def _describe_jumps(
+    panel: Panel, rows: Indices, returns: Array, places: Indices, undone: Flags
+) -> str:
+    largest = np.sort(places[np.argsort(-np.abs(returns[places]))[:3]])
+    shown = "; ".join(
+        f"{np.expm1(min(returns[place], 50)):+.0%} on {panel.when(rows[place])}"
+        f"{', undone the next day, like a bad tick' if undone[place] else _split(returns[place])}"
+        for place in largest
+    )
+    more = f"; and {len(places) - 3:,} more" if len(places) > 3 else ""
+    return f"a jump of {shown}{more}. Kept as it is: check for a split or a bad tick."
+
+
+def _split(change: float) -> str:
+    for ratio in _SPLITS:
+        if abs(abs(change) - np.log(ratio)) < 0.05:
+            split = f"{ratio}-for-1" if change < 0 else f"1-for-{ratio} reverse"
+            return f", like a {split} split"
+    return ""
+
+
+def _calendar(panel: Panel) -> Iterator[tuple[int, str, str]]:
+    if panel.days is None:
+        return
+    valid, days = ~np.isnan(panel.values), panel.days.astype(np.int64)
+    previous = previous_rows(valid)
+    gaps = np.where(valid & (previous >= 0), days[:, None] - days[previous], 0)
+    not_daily = 2 * (gaps >= 5).sum(axis=0) > (gaps > 0).sum(axis=0)
+    for asset in np.flatnonzero(not_daily):
+        usual = np.median(gaps[gaps[:, asset] > 0, asset])
+        yield (
+            asset,
+            "not_daily",
+            f"the data is not daily: values are about {usual:.0f} days apart. Every horizon and "
+            "window counts these periods, not days.",
+        )
+    counts = (gaps > LONG_GAP_DAYS).sum(axis=0)
+    for asset in np.flatnonzero((counts > 0) & ~not_daily):
+        row = gaps[:, asset].argmax()
+        more = f", the longest of {counts[asset]:,}" if counts[asset] > 1 else ""
+        yield (
+            asset,
+            "gap",
+            f"a gap of {gaps[row, asset]:,} days from {panel.when(previous[row, asset])} to "
+            f"{panel.when(row)}{more}. It is not filled.",
+        )
+
+
+def condensed(notes: list[Note]) -> list[Note]:
+    """One note in place of the many of a kind that a file of thousands of assets gives."""
+    by_kind: dict[str, list[Note]] = {}
+    for note in notes:
+        by_kind.setdefault(note.kind, []).append(note)
+    kept = []
+    for kind, group in by_kind.items():
+        if len(group) <= MOST_NOTES_OF_A_KIND:
+            kept += group
+            continue
+        what = f"assets have {_SUMMARIES[kind]}" if kind in _SUMMARIES else "notes on the files"
+        examples = " ".join(note.message for note in group[:3])
+        kept.append(Note(None, kind, f"{len(group):,} {what}. The first three: {examples}"))
+    return kept
