@@ -9,6 +9,7 @@ from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
 from garchvar.config.tree import Address, Node, Origin, Typed, check_size, fold
+from garchvar.errors import ConfigError
 
 _STANDARD_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|timestamp)")
 _ESCAPED = r'"(?:[^"\\\n]|\\["\\/ _]|\\x[0-9A-F]{2}|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})*"|"\\t"'
@@ -35,6 +36,8 @@ def parse(text: str, origin_of: Callable[[int], Origin]) -> Node:
     text = _keep_backslashes(_plain_spaces(text))
     try:
         return _Builder(YAML(typ="safe", pure=True).parse(text), origin_of).document()
+    except ConfigError:
+        raise
     except MarkedYAMLError as error:
         raise _syntax_error(error, text.split("\n"), origin_of) from None
     except ReaderError as error:
@@ -50,7 +53,7 @@ def _plain_spaces(text: str) -> str:
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"(?m)(?<![ \t\xa0])[ \t\xa0]+$", "", text)
     text = re.sub(r"(?m)(?:^|(?<=[-:,]))[ \xa0]+", lambda run: " " * len(run[0]), text)
-    return re.sub(r"(?<=:)\t+|(?<![\s])[ \t]+(?=#)(?<=\t)", " ", text)
+    return re.sub(r"(?<=:)\t+|(?<=\S)[ \t\xa0]+(?=#)(?<! )|(?<=\S)\xa0+(?= +#)", " ", text)
 
 
 def _keep_backslashes(text: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from garchvar.data import Market
+from garchvar.distributions import families
 from garchvar.errors import DataError, GarchvarError
 from garchvar.jobs.by_asset import Tables, save, series_table, tables_by_asset
 from garchvar.jobs.context import Context
@@ -67,10 +68,13 @@ def _tables(fit: Fit, prices: pd.Series | None) -> Tables:
 
 
 def _overall(fit: Fit) -> dict[str, object]:
-    shocks = fit.distribution
+    family = families()[fit.model.distribution]
+    shocks = ""
+    if family.has_likelihood:
+        shocks = Candidate(family(fit.params[list(family.parameter_names)].to_numpy())).to_json()
     return {
         "status": fit.status,
-        "observations": len(fit.returns),
+        "observations": len(fit.residuals),
         "loglikelihood": fit.loglikelihood,
         "aic": fit.aic,
         "bic": fit.bic,
@@ -78,6 +82,6 @@ def _overall(fit: Fit) -> dict[str, object]:
         "half_life": fit.half_life,
         "long_run_sigma": fit.long_run_sigma,
         "next_sigma": fit.forecast(1)["sigma"].iloc[0],
-        "distribution": shocks.name,
-        "shocks": Candidate(shocks).to_json() if shocks.has_likelihood else "",
+        "distribution": family.name,
+        "shocks": shocks,
     }

@@ -19,6 +19,7 @@ from garchvar.storage.run import FORMAT_VERSION, RECORD, REPORT, Run, set_aside
 __all__ = ["Run", "RunWriter"]
 
 _STAGE = ".garchvar-staging-"
+_IN_USE = "locked"  # made after the stage's lock is taken, so that no sweep can come between
 
 
 class RunWriter:
@@ -51,6 +52,7 @@ class RunWriter:
             stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=home))
             cleanup.callback(shutil.rmtree, stage, ignore_errors=True)
             cleanup.enter_context(publishing.lock(stage))
+            (stage / _IN_USE).touch()
             self._ready = stage / "files"
             self._ready.mkdir()
             self._cleanup = cleanup.pop_all()
@@ -170,8 +172,8 @@ class RunWriter:
 def _sweep(folder: Path) -> None:
     """Remove what killed runs left. A run that is alive holds the lock on its stage."""
     with suppress(OSError):
-        for ready in list(folder.glob(f"{_STAGE}*/files")):
+        for mark in list(folder.glob(f"{_STAGE}*/{_IN_USE}")):
             with suppress(StorageError):
-                with publishing.lock(ready.parent, patience=0):
+                with publishing.lock(mark.parent, patience=0):
                     pass
-                shutil.rmtree(ready.parent, ignore_errors=True)
+                shutil.rmtree(mark.parent, ignore_errors=True)

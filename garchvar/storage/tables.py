@@ -62,8 +62,7 @@ def read_csv(
 ) -> pd.DataFrame:
     if not kinds:
         return pd.DataFrame()
-    types = {"number": float, "integer": "int64", "integer?": "Int64"}
-    types |= {"boolean": bool, "boolean?": "boolean"}
+    types = {"integer": "int64", "integer?": "Int64", "boolean": "bool", "boolean?": "boolean"}
     with pd.read_csv(
         source,
         header=0,
@@ -73,7 +72,6 @@ def read_csv(
         keep_default_na=False,
         na_values={name: [""] for name, kind in kinds.items() if kind != "text"},
         skip_blank_lines=False,
-        float_precision="round_trip",
         chunksize=_BLOCK_ROWS,
     ) as blocks:
         kept = [select(_typed(block, kinds), equals) for block in blocks]
@@ -84,6 +82,8 @@ def _typed(block: pd.DataFrame, kinds: Kinds) -> pd.DataFrame:
     for name in block.columns:
         if kinds[name].startswith("text"):
             block[name] = _restore(block[name])
+        elif kinds[name] == "number":  # from text, as read_csv may lose the last digit
+            block[name] = block[name].astype(float)
         elif kinds[name].startswith("date"):
             block[name] = pd.to_datetime(block[name], format="ISO8601")
     return block

@@ -52,7 +52,8 @@ def _with_faults(run: Run) -> pd.DataFrame:
 def _sentence(fit: Any, compared: bool) -> str:
     model = f"{fit.model} has the lowest AIC, and" if compared and pd.notna(fit.aic) else fit.model
     checks = f"In its residuals: {fit.faults}." if fit.faults else "Its residual checks pass."
-    return f"{fit.asset}: {model} puts the next day's sigma at {common.percent(fit.next_sigma)}. {checks}"
+    sigma = common.percent(fit.next_sigma)
+    return f"{fit.asset}: {model} puts the next day's sigma at {sigma}. {checks}"
 
 
 def show(run: Run, console: Console) -> None:
