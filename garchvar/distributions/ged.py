@@ -10,6 +10,7 @@ from garchvar.distributions.location_scale import LocationScale
 
 MIN_SHAPE = 0.2
 MAX_SHAPE = 50.0
+_CUSPS_TRIED = 50
 
 
 def _width(shape: Array, deviation: Array) -> Array:
@@ -42,6 +43,12 @@ def _scores(coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
     return _log_peak(shape, width) - power, slopes
 
 
+def _best_cusp(sample: Array, shape: float, location: float) -> float:
+    """Below shape 1 the likelihood peaks at every point of the sample: try those nearby."""
+    nearby = sample[np.argsort(np.abs(sample - location))[:_CUSPS_TRIED]]
+    return nearby[(np.abs(sample - nearby[:, None]) ** shape).sum(axis=1).argmin()]
+
+
 class GeneralisedError(LocationScale):
     """f(x) = exp(-|(x - location) / w|^ν) / (2 w Γ(1 + 1/ν)), with w set so that the s.d. is scale.
 
@@ -70,8 +77,12 @@ class GeneralisedError(LocationScale):
         best = maximise(_scores, samples, start, low, high)
         # A cusp can stop the climb early, so the shape and scale finish it with the location held.
         best = np.where(np.isnan(best), start, best)
-        low[:, 1] = high[:, 1] = best[:, 1]
-        return np.hstack(_decode(maximise(_scores, samples, best, low, high)))
+        for _ in range(2):
+            for row in np.flatnonzero(best[:, 0] < 0):
+                best[row, 1] = _best_cusp(samples[row], np.exp(best[row, 0]), best[row, 1])
+            low[:, 1] = high[:, 1] = best[:, 1]
+            best = maximise(_scores, samples, best, low, high)
+        return np.hstack(_decode(best))
 
     def _rescaled_parameters(self, shift: Array, factor: Array) -> list[Array]:
         shape, location, deviation = columns(self.parameters)

@@ -17,6 +17,7 @@ from garchvar.distributions.tabulated import Table, Tabulated
 
 MAX_STEEPNESS = 1000.0  # an excess kurtosis of 0.003: in effect the normal
 MAX_TILT = 4.0  # |β| / α = 0.9993
+_NUDGE = 1e-7
 _TABLE_DEPTH = 50.0  # the table ends where the exponent has fallen this far
 _TABLE_GRID = np.linspace(-1, 1, 81)
 
@@ -30,8 +31,6 @@ class GeneralisedHyperbolic(Tabulated):
     """Parameters α, β, δ, μ. A member supplies the slow factor and its derivatives."""
 
     least_steepness: ClassVar[float]
-    #: c, where the mean is about μ + δ (1 + c / ζ) sinh(u). It only steers the optimiser.
-    mean_correction: ClassVar[float]
 
     def __init__(self, parameters: Array, stale: Flags | None = None) -> None:
         super().__init__(parameters, stale)
@@ -51,6 +50,11 @@ class GeneralisedHyperbolic(Tabulated):
     ) -> tuple[Array, Array, Array]:
         """The derivatives of log(factor) + ζ - a q, in q, a and ζ."""
 
+    @staticmethod
+    @abstractmethod
+    def _frame(steepness: Array, tilt: Array) -> tuple[Array, Array]:
+        """Roughly, the centre of y and the log of its spread. They only steer the optimiser."""
+
     @classmethod
     def _estimate(cls, samples: Array) -> Array:
         low = np.array([-np.inf, -np.inf, np.log(cls.least_steepness), -MAX_TILT])
@@ -62,15 +66,15 @@ class GeneralisedHyperbolic(Tabulated):
 
     @classmethod
     def _decode(cls, coordinates: Array) -> tuple[Array, Array, Array, Array]:
-        """μ, δ, ζ and u, from about the mean, about the log s.d., log ζ and u.
+        """μ, δ, ζ and u, from the centre, the log spread, log ζ and u.
 
-        Near the normal, μ and δ run off along a ridge while the mean and the s.d. stay put.
+        Near the family's limits, μ and δ run off along a ridge while centre and spread stay put.
         """
-        mean, log_deviation, log_steepness, tilt = columns(coordinates)
+        centre, log_spread, log_steepness, tilt = columns(coordinates)
         steepness = np.exp(log_steepness)
-        ratio = 1 + cls.mean_correction / steepness
-        delta = np.exp(log_deviation) * np.sqrt(steepness / ratio) / np.cosh(tilt)
-        return mean - delta * ratio * np.sinh(tilt), delta, steepness, tilt
+        y_centre, y_log_spread = cls._frame(steepness, tilt)
+        delta = np.exp(log_spread - y_log_spread)
+        return centre - delta * y_centre, delta, steepness, tilt
 
     @classmethod
     def _scores(cls, coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
@@ -81,17 +85,16 @@ class GeneralisedHyperbolic(Tabulated):
         factor = cls._factor(q, a, steepness)
         by_q, by_a, by_steepness = cls._factor_slopes(factor, q, a, steepness)
         by_y = b + by_q * y / q
-        ratio = 1 + cls.mean_correction / steepness
-        by_log_ratio = by_y * (ratio * np.sinh(tilt))
-        by_log_delta = by_log_ratio - by_y * y - 1
-        fall = 1 - 1 / ratio  # of log(ratio), as log ζ rises
-        direct = steepness * by_steepness + a * by_a + b * y
-        return np.log(factor / delta) + exponent(y, steepness, tilt), [
-            by_y / -delta,
-            by_log_delta,
-            direct + by_log_delta * ((1 + fall) / 2) - by_log_ratio * fall,
-            b * by_a + a * y - by_log_delta * np.tanh(tilt) + by_y * (ratio * np.cosh(tilt)),
-        ]
+        frame = np.array(cls._frame(steepness, tilt))
+        by_spread = by_y * (frame[0] - y) - 1
+        slopes = [by_y / -delta, by_spread]
+        for direct, nudged in (
+            (steepness * by_steepness + a * by_a + b * y, (steepness * (1 + _NUDGE), tilt)),
+            (b * by_a + a * y, (steepness, tilt + _NUDGE)),
+        ):
+            centre_slope, spread_slope = (cls._frame(*nudged) - frame) / _NUDGE
+            slopes.append(direct + by_y * centre_slope - by_spread * spread_slope)
+        return np.log(factor / delta) + exponent(y, steepness, tilt), slopes
 
     def _rescaled_parameters(self, shift: Array, factor: Array) -> list[Array]:
         alpha, beta, delta, mu = columns(self.parameters)

@@ -13,7 +13,12 @@ class Hyperbolic(GeneralisedHyperbolic):
     name = "hyperbolic"
     parameter_names = ("hyperbolic_alpha", "hyperbolic_beta", "hyperbolic_delta", "hyperbolic_mu")
     least_steepness = 1e-3  # in effect the skewed Laplace
-    mean_correction = 2.0
+
+    @staticmethod
+    def _frame(steepness: Array, tilt: Array) -> tuple[Array, Array]:
+        """The mean and s.d., with 1 + 2 / ζ for K₂(ζ) / K₁(ζ)."""
+        ratio = 1 + 2 / steepness
+        return ratio * np.sinh(tilt), np.log(np.cosh(tilt) * np.sqrt(ratio / steepness))
 
     @staticmethod
     def _factor(q: Array, a: Array, steepness: Array) -> Array:

@@ -11,8 +11,7 @@ Scores = Callable[[Array, Array], tuple[Array, list[Array]]]
 
 _BLOCK_POINTS = 12_000  # so that a block's temporaries stay in the processor's cache
 _MAX_STEPS = 300
-_TOLERANCE = 1e-9  # on the log-likelihood that the next step is expected to gain
-_SHORTEST_STEP = 1e-9
+_TOLERANCE = 1e-8  # on the log-likelihood that the next step is expected to gain
 _STILL_CLIMBING = 0.01
 
 
@@ -36,6 +35,7 @@ def _climb(scores: Scores, samples: Array, point: Array, low: Array, high: Array
     density, slopes = scores(point, samples)
     value, gradient = density.sum(axis=1), _totals(slopes)
     curvature = np.stack([_totals([one * other for other in slopes]) for one in slopes], axis=1)
+    curvature += np.eye(len(slopes))  # so that a flat coordinate does not take the whole step
     usable = np.isfinite(value) & np.isfinite(curvature).all(axis=(1, 2))
     point[~usable] = np.nan
     rows, length = np.flatnonzero(usable), np.ones(len(point))
@@ -43,18 +43,16 @@ def _climb(scores: Scores, samples: Array, point: Array, low: Array, high: Array
         step = _newton_step(
             curvature[rows], gradient[rows], point[rows] <= low[rows], point[rows] >= high[rows]
         )
-        expected = (step * gradient[rows]).sum(axis=1)
-        going = (expected > _TOLERANCE) & (length[rows] > _SHORTEST_STEP)
+        expected = length[rows] * (step * gradient[rows]).sum(axis=1)
+        going = expected > _TOLERANCE
         rows, step = rows[going], step[going]
         if not len(rows) or count == _MAX_STEPS:
             break
-        # Coordinates are of order one, so a longer step is a leap in the dark.
-        step *= (length[rows] / np.maximum(np.abs(step).max(axis=1), 1))[:, None]
-        trial = np.clip(point[rows] + step, low[rows], high[rows])
+        trial, taken = _advance(point[rows], step, length[rows], low[rows], high[rows])
         density, slopes = scores(trial, samples[rows])
         new_value, new_gradient = density.sum(axis=1), _totals(slopes)
-        better = (new_value > value[rows]) & np.isfinite(new_value + new_gradient.sum(axis=1))
-        length[rows] = np.where(better, np.minimum(4 * length[rows], 1), length[rows] / 4)
+        better = (new_value >= value[rows]) & np.isfinite(new_value + new_gradient.sum(axis=1))
+        length[rows] = np.where(better, np.minimum(4 * length[rows], 1), taken / 4)
         moved, trial, new_gradient = rows[better], trial[better], new_gradient[better]
         curvature[moved] = _updated(
             curvature[moved], trial - point[moved], gradient[moved] - new_gradient
@@ -80,6 +78,18 @@ def _newton_step(curvature: Array, gradient: Array, at_low: Flags, at_high: Flag
         if not blocked.any():
             return step
         held |= blocked
+
+
+def _advance(
+    point: Array, step: Array, length: Array, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """Go along the step as far as ``length`` or the first bound: the new point, and how far."""
+    bound = np.where(step > 0, high, low)
+    room = np.where(step == 0, np.inf, (bound - point) / step)
+    # Coordinates are of order one, so a longer step is a leap in the dark.
+    taken = np.minimum(length, np.minimum(room, 1 / np.abs(step)).min(axis=1))
+    moved = np.clip(point + taken[:, None] * step, low, high)
+    return np.where(room <= taken[:, None], bound, moved), taken
 
 
 def _updated(curvature: Array, step: Array, change: Array) -> Array:

@@ -58,7 +58,7 @@ class LocationScale(Distribution):
             distance = np.abs(ordered[row] - densest[row])
             moving = ordered[row, distance > _TIE_WIDTH * distance.mean()]
             if len(moving) >= _LEAST_POINTS:
-                parameters[row] = cls._covering_fit(moving[None])[0]
+                parameters[row] = cls._covering_fit(_untied(moving)[None])[0]
         return cls(parameters, stale & ~np.isnan(parameters).any(axis=1))
 
     @classmethod
@@ -91,3 +91,11 @@ def _densest(ordered: Array, share: float) -> tuple[Array, Flags]:
     widths = ordered[:, span:] - ordered[:, :-span]
     rows, first = np.arange(len(ordered)), widths.argmin(axis=1)
     return ordered[rows, first + span // 2], widths[rows, first] == 0
+
+
+def _untied(ordered: Array) -> Array:
+    """Rounded values, each spread evenly over the stretch that rounds to it."""
+    values, counts = np.unique(ordered, return_counts=True)
+    edges = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
+    spread = np.interp(np.arange(len(ordered)) + 0.5, np.append(0, np.cumsum(counts)), edges)
+    return np.where(np.repeat(counts, counts) > 1, spread, ordered)

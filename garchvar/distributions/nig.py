@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from garchvar.conventions import Array
+from garchvar.conventions import Array, Flags
+from garchvar.distributions.base import raised
 from garchvar.distributions.generalised_hyperbolic import GeneralisedHyperbolic
 
 
@@ -13,7 +14,12 @@ class NormalInverseGaussian(GeneralisedHyperbolic):
     name = "nig"
     parameter_names = ("nig_alpha", "nig_beta", "nig_delta", "nig_mu")
     least_steepness = 1e-5  # in effect the Cauchy
-    mean_correction = 0.0
+
+    @staticmethod
+    def _frame(steepness: Array, tilt: Array) -> tuple[Array, Array]:
+        """The mean and s.d. near the normal; the median and half-width near the Cauchy."""
+        centre = np.sinh(tilt) * steepness / (1 + steepness)
+        return centre, np.log((1 + centre**2) / (1 + steepness)) / 2
 
     @staticmethod
     def _factor(q: Array, a: Array, steepness: Array) -> Array:
@@ -25,6 +31,14 @@ class NormalInverseGaussian(GeneralisedHyperbolic):
     ) -> tuple[Array, Array, Array]:
         ratio = a / np.pi * special.k0e(a * q) / (q * factor)  # K₀ / K₁
         return -2 / q - a * ratio, -q * ratio, np.ones_like(steepness)
+
+    def cautions(self) -> dict[str, Flags]:
+        message = (
+            "The residuals' tails are as heavy as the Cauchy's, the heaviest that nig has, so "
+            "VaR may be too low. Consider distribution: gpd or stable."
+        )
+        at_limit = self._steepness[:, 0] < 1.001 * self.least_steepness
+        return super().cautions() | raised({message: at_limit})
 
     def draw(self, generator: np.random.Generator, size: int) -> Array:
         """A normal whose variance is inverse Gaussian."""

@@ -1,0 +1,117 @@
+"""The families that are fitted by likelihood with a location and a scale: against SciPy."""
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+from garchvar.distributions import families
+from garchvar.distributions.location_scale import LocationScale
+from tests.distributions.samples import sample
+
+NAMES = [name for name, family in families().items() if issubclass(family, LocationScale)]
+TAILS = np.array([0.001, 0.01, 0.05, 0.5, 0.99])
+
+
+def scipy_twin(name, parameters):
+    if name == "ged":
+        shape, location, deviation = parameters
+        return stats.gennorm(shape, location, deviation / stats.gennorm.std(shape))
+    alpha, beta, delta, mu = parameters
+    if name == "nig":
+        return stats.norminvgauss(alpha * delta, beta * delta, mu, delta)
+    return stats.genhyperbolic(1, alpha * delta, beta * delta, mu, delta)
+
+
+CASES = [
+    ("ged", (0.7, 0.3, 2)),
+    ("ged", (4, -1, 0.5)),
+    ("nig", (0.33, 0.01, 1.1, -0.06)),
+    ("nig", (0.05, -0.04, 0.1, 0)),
+    ("nig", (12, 7, 6, -4)),
+    ("hyperbolic", (0.83, 0.01, 0.06, -0.08)),
+    ("hyperbolic", (3, -2.5, 0.001, 1)),
+    ("hyperbolic", (12, 7, 6, -4)),
+]
+
+
+@pytest.mark.parametrize(("name", "parameters"), CASES)
+def test_density_cdf_and_mean_are_scipys(name, parameters):
+    ours, theirs = families()[name](parameters), scipy_twin(name, parameters)
+    x = ours.quantile(TAILS)[0]
+    assert ours.logpdf(x)[0] == pytest.approx(theirs.logpdf(x), abs=1e-10)
+    assert theirs.cdf(x) == pytest.approx(TAILS, rel=1e-5)
+    assert ours.tail_mean(1 - 1e-13, "short")[0, 0] == pytest.approx(theirs.mean(), abs=1e-7)
+
+
+@pytest.mark.parametrize(("name", "parameters"), CASES)
+def test_draws_match_the_cdf_at_extreme_shapes(name, parameters):
+    distribution = families()[name](parameters)
+    draws = distribution.draw(np.random.default_rng(4), 20_000)
+    assert stats.kstest(distribution.cdf(draws)[0], "uniform").pvalue > 0.001
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("kind", ["heavy", "skewed", "mild", "normal"])
+@pytest.mark.parametrize(
+    ("name", "theirs", "fixed"),
+    [
+        ("ged", stats.gennorm, {}),
+        ("nig", stats.norminvgauss, {}),
+        ("hyperbolic", stats.genhyperbolic, {"fp": 1}),
+    ],
+)
+def test_the_fit_is_at_least_as_likely_as_scipys(name, theirs, fixed, kind):
+    (points,) = sample(kind, 400)
+    reached = families()[name].fit(points).logpdf(points).sum()
+    assert reached >= theirs.logpdf(points, *theirs.fit(points, **fixed)).sum() - 0.01
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_nearby_point_is_more_likely(name):
+    family, points = families()[name], sample("skewed", 400)
+    best = family.fit(points)
+
+    def cost(parameters):
+        return -family(parameters).logpdf(points).sum()
+
+    start = best.parameters[0]
+    found = optimize.minimize(cost, start, method="Nelder-Mead", options={"maxfev": 120})
+    assert cost(start) <= found.fun + 1e-5
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("units", [1e-4, 100])
+def test_any_units_give_the_same_fit(name, units):
+    family, points = families()[name], sample("skewed")
+    plain, moved = family.fit(points), family.fit(units * (points + 3))
+    assert moved.quantile(TAILS) / units - 3 == pytest.approx(plain.quantile(TAILS), abs=1e-4)
+    assert moved.parameters == pytest.approx(plain.rescaled(3 * units, units).parameters, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_stale_prices_are_named_and_var_still_covers(name):
+    samples = np.vstack([sample("stale"), sample("heavy")])
+    fit = families()[name].fit(samples)
+    ((message, rows),) = fit.cautions().items()
+    assert "stale prices" in message
+    assert rows.tolist() == [True, False]
+    assert 0 < (samples[0] < fit.quantile(0.05)[0]).mean() <= 0.05
+    assert (samples[0] < fit.quantile(0.01)[0]).mean() <= 0.01
+
+
+def test_stale_days_that_volatility_has_blurred_are_found_too():
+    points = sample("stale") + np.random.default_rng(5).normal(0, 0.005, 1000)
+    fit = families()["nig"].fit(points)
+    assert "stale prices" in "".join(fit.cautions())
+    assert (points < fit.quantile(0.01)).mean() <= 0.01
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_two_values_or_a_handful_of_points_cannot_be_fitted(name):
+    assert families()[name].fit(np.tile([0.0, 1.0], 100)).failed().all()
+    assert families()[name].fit(sample("heavy", 10)).failed().all()
+
+
+def test_nig_says_when_the_tails_are_beyond_it():
+    points = special.stdtrit(0.6, np.arange(0.5, 1000) / 1000)
+    assert "Cauchy" in "".join(families()["nig"].fit(points).cautions())
