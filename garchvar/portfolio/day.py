@@ -1,7 +1,7 @@
 """All that is known on the evening of one day, and what every method makes of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,17 +14,8 @@ from garchvar.model import Model, Plan, State
 from garchvar.portfolio.backfill import backfill
 from garchvar.portfolio.figures import Figures, Tail
 from garchvar.portfolio.holdings import Holdings
-from garchvar.portfolio.margins import Margins
+from garchvar.portfolio.margins import Margins, caps_of
 from garchvar.portfolio.panel import Panel
-
-#: Under a t, E[e^r] is infinite: a short position's CVaR in money has no value unless rises are
-#: capped. No scenario's log rise exceeds the larger of CAP (+172%) and CAP_SIGMAS × sigma × √h.
-CAP = 1.0
-CAP_SIGMAS = 6.0
-
-
-def caps_of(sigma: Array, horizon: int) -> Array:
-    return np.maximum(CAP, CAP_SIGMAS * sigma * np.sqrt(horizon))
 
 
 def tails_of(plan: Plan) -> list[Tail]:
@@ -59,7 +50,12 @@ class Day:
 
     @cached_property
     def margins(self) -> Margins:
+        """Tomorrow's, whatever the horizon."""
         return Margins(self.states)
+
+    def own(self, assets: Iterable[int]) -> Margins:
+        """These assets' own laws over the whole horizon."""
+        return Margins([self.states[asset] for asset in assets], self.plan)
 
     @cached_property
     def elapsed(self) -> float:
@@ -70,7 +66,7 @@ class Day:
 
     @cached_property
     def caps(self) -> Array:
-        return caps_of(self.margins.sigma, self.plan.horizon)
+        return caps_of(self.states, self.plan.horizon)
 
     @cached_property
     def rows(self) -> Indices:
@@ -116,7 +112,7 @@ def _history(values: Array, traded: Flags, starts: Indices) -> History:
     return History(values, moved, starts)
 
 
-class Outlook(ABC):
+class BookOutlook(ABC):
     """The distribution of a book's P&L over the horizon, by one method."""
 
     #: The whole book's, in one row.

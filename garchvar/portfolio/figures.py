@@ -26,6 +26,25 @@ class Tail(NamedTuple):
         """What turns the book's P&L into this side's loss."""
         return -direction(self.side)
 
+    def around(self, count: float) -> Array:
+        """Probabilities one binomial s.d. to each side, for a sample of ``count``."""
+        spread = self._spread(count)
+        return self.probability + np.array([-min(spread, self.probability / 2), spread])
+
+    def errors(self, around: Array, excess: Array, squared_excess: Array, count: float) -> Array:
+        """``(2, rows)``: the standard errors of VaR and CVaR from independent scenarios.
+
+        From the P&L at ``around``, and the tail's mean and mean square excess over VaR.
+        """
+        slope = np.abs(np.diff(around)[:, 0]) / np.diff(self.around(count))
+        variance = np.maximum(squared_excess - self.probability * excess**2, 0)
+        return np.array(
+            [slope * self._spread(count), np.sqrt(variance / (self.probability * count))]
+        )
+
+    def _spread(self, count: float) -> float:
+        return (self.probability * self.level / count) ** 0.5
+
 
 @dataclass(frozen=True)
 class Figures:
@@ -52,26 +71,23 @@ class Figures:
 def sample_figures(pnl: Array, exposure: Exposure, tails: list[Tail]) -> Figures:
     """From ``(rows, scenarios)`` of equally likely, independent P&L."""
     figures = Figures.filled(len(pnl), len(tails))
-    pnl = np.sort(pnl, axis=1)
+    pnl, count = np.sort(pnl, axis=1), pnl.shape[1]
     returns = exposure.fraction(pnl)
     in_money, as_fractions = Empirical(pnl), Empirical(returns)
     figures.mu[:] = returns.mean(axis=1, keepdims=True)
     figures.sigma[:] = returns.std(axis=1, ddof=1, keepdims=True)
     for column, tail in enumerate(tails):
-        probability = tail.probability
-        # The share of scenarios beyond the true VaR is binomial: read VaR one s.d. to each side.
-        spread = np.sqrt(probability * tail.level / pnl.shape[1])
-        points = probability + np.array([0, -min(spread, probability / 2), spread])
+        points = np.append(tail.probability, tail.around(count))
         edges, means = in_money.tail(points, tail.side)
         edge = edges[:, :1]
-        excess = np.maximum(tail.sign * (pnl - edge), 0)
         figures.VaR_amount[:, column] = tail.sign * edge[:, 0]
         figures.CVaR_amount[:, column] = tail.sign * means[:, 0]
         figures.VaR[:, column] = tail.sign * exposure.fraction(edge)[:, 0]
         figures.CVaR[:, column] = tail.sign * as_fractions.tail_mean(points[:1], tail.side)[:, 0]
-        slope = np.abs(edges[:, 2] - edges[:, 1]) / (points[2] - points[1])
-        figures.VaR_error[:, column] = slope * spread
-        figures.CVaR_error[:, column] = excess.std(axis=1) / (probability * np.sqrt(pnl.shape[1]))
+        excess = np.maximum(tail.sign * (pnl - edge), 0)
+        moments = [power.mean(axis=1) / tail.probability for power in (excess, excess**2)]
+        errors = tail.errors(edges[:, 1:], moments[0], moments[1], count)
+        figures.VaR_error[:, column], figures.CVaR_error[:, column] = errors
     np.maximum(figures.CVaR, figures.VaR, out=figures.CVaR)
     return figures
 

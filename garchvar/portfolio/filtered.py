@@ -9,6 +9,7 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.portfolio.day import Day
+from garchvar.portfolio.margins import Margins
 from garchvar.portfolio.scenarios import Scenarios, blocks, empty_moves
 
 
@@ -28,14 +29,15 @@ def filtered(day: Day) -> Scenarios:
 
 def _shocks(day: Day) -> Array:
     history = day.shock_history()
-    if day.model.distribution == "empirical":
-        return history.values
-    shocks = np.zeros_like(history.values)
+    shocks = history.values
     counts = history.moved.sum(axis=1)
-    # Holidays sort last, take no place on the ladder, and stay at zero.
-    order = np.argsort(np.where(history.moved, history.values, np.inf), axis=1)
-    for count in np.unique(counts).tolist():
+    if day.model.distribution == "empirical":
+        # The residuals are the distribution, but where stale prices made the model replace it.
+        counts *= [state.is_historical for state in day.states]
+    for count in np.unique(counts[counts > 0]).tolist():
         assets = np.flatnonzero(counts == count)
-        margins = day.margins if len(assets) == len(counts) else day.margins.take(assets)
-        shocks[assets[:, None], order[assets, :count]] = margins.ladder(count)
+        # Holidays sort last, take no place on the ladder, and stay at zero.
+        order = np.argsort(np.where(history.moved[assets], shocks[assets], np.inf), axis=1)
+        ladder = Margins([day.states[asset] for asset in assets]).ladder(count)
+        shocks[assets[:, None], order[:, :count]] = ladder
     return shocks

@@ -22,7 +22,8 @@ def gravest(statuses: Iterable[str]) -> str:
 def fit_latest(model: Model, returns: Array, window: Any) -> tuple[State, list[str]]:
     """The fit that forecasts the day after ``returns``, and its notes."""
     track = follow(model, returns, np.array([len(returns)]), window)
-    return track.state(0), track.notes
+    state = track.state(0)
+    return state, track.notes + state.cautions
 
 
 def fit_row(state: State) -> dict[str, Any]:

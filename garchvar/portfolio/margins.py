@@ -1,8 +1,8 @@
-"""Each asset's own distribution for the next day, many assets at a time."""
+"""Each asset's own distribution, many assets at a time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -11,6 +11,12 @@ from garchvar.conventions import SIDES, Array, Indices, Side
 from garchvar.distributions.base import Distribution
 from garchvar.distributions.empirical import Empirical
 from garchvar.model import State
+from garchvar.model.plan import Question
+
+#: Under a t, E[e^r] is infinite: a short position's CVaR in money has no value unless rises are
+#: capped. No scenario's log rise exceeds the larger of CAP (+172%) and CAP_SIGMAS × sigma × √h.
+CAP = 1.0
+CAP_SIGMAS = 6.0
 
 #: Quantiles are slow, and smooth in the normal score, so a ladder is interpolated between knots.
 #: They crowd towards the ends, where the curve bends; a t's quantiles are right to about 0.1%.
@@ -18,26 +24,43 @@ _KNOTS = np.sin(np.linspace(-1.2, 1.2, 41)) / np.sin(1.2)
 
 
 class Margins:
-    """Tomorrow's log return of asset i is mu[i] + sigma[i] × a shock from its own distribution."""
+    """Asset i's log return is location[i] + scale[i] × a shock from its own distribution.
 
-    def __init__(self, states: Sequence[State]) -> None:
+    It is tomorrow's, or that over the horizon of ``question``: the very law that the model itself
+    reports from, which is a sample of paths where no formula exists.
+    """
+
+    def __init__(self, states: Sequence[State], question: Question | None = None) -> None:
         self.states = states
-        self.mu = np.array([state.mu for state in states], dtype=float)
-        self.sigma = np.array([state.sigma for state in states], dtype=float)
-        self._batches = _batches([state.distribution for state in states])
+        self.horizon = 1 if question is None or not question.cumulative else question.horizon
+        #: The number of paths behind each asset's law; infinite where it is exact.
+        self.paths = np.full(len(states), np.inf)
+        if question is None or question.horizon == 1:
+            self.mu = self._location = np.array([state.mu for state in states])
+            self.sigma = self._scale = np.array([state.sigma for state in states])
+            self._batches = _batches([state.distribution for state in states])
+            return
+        distinct = {state: state.outlook(question) for state in set(states)}
+        laws = [distinct[state] for state in states]
+        self.mu, self.sigma, self._location, self._scale = np.array(
+            [(law.mu, law.sigma, law.location, law.scale) for law in laws]
+        ).T
+        self.paths[[law.is_simulated for law in laws]] = question.paths
+        self._batches = _batches([law.distribution for law in laws])
 
-    def take(self, assets: Indices) -> "Margins":
-        return Margins([self.states[asset] for asset in assets])
+    @cached_property
+    def caps(self) -> Array:
+        return caps_of(self.states, self.horizon)
 
     def moves(self, shocks: Array) -> Array:
-        return self.mu[:, None] + self.sigma[:, None] * shocks
+        return self._location[:, None] + self._scale[:, None] * shocks
 
     def quantile(self, probabilities: Array) -> Array:
         return self.moves(self._each(lambda shocks: shocks.quantile(probabilities)))
 
     def cdf(self, moves: Array) -> Array:
         """``moves`` is ``(assets, points)``."""
-        shocks = (moves - self.mu[:, None]) / self.sigma[:, None]
+        shocks = (moves - self._location[:, None]) / self._scale[:, None]
         probabilities = np.empty(shocks.shape)
         for assets, batch in self._batches:
             probabilities[assets] = batch.cdf(shocks[assets])
@@ -46,7 +69,12 @@ class Margins:
     def tail(self, probability: float, side: Side) -> Array:
         """``(assets, 2)``: the edge of the tail, and its mean."""
         point = np.array([probability])
-        return self.moves(self._each(lambda shocks: np.hstack(shocks.tail(point, side))))
+        tail = self.moves(self._each(lambda shocks: np.hstack(shocks.tail(point, side))))
+        if np.isfinite(self.paths).any():
+            # A sample's tail mean is always finite; the true one is not if a single day's is not.
+            one_day = Margins(self.states).tail(probability, side)
+            tail = np.where(np.isinf(one_day), one_day, tail)
+        return tail
 
     def ladder(self, count: int) -> Array:
         """``(assets, count)`` equally likely shocks, in rising order."""
@@ -68,6 +96,11 @@ class Margins:
         for (assets, _), part in zip(self._batches, parts, strict=True):
             whole[assets] = part
         return whole
+
+
+def caps_of(states: Sequence[State], horizon: int) -> Array:
+    sigma = np.array([state.sigma for state in states])
+    return np.maximum(CAP, CAP_SIGMAS * sigma * np.sqrt(horizon))
 
 
 def _batches(distributions: list[Distribution]) -> list[tuple[Indices, Distribution]]:

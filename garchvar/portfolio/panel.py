@@ -133,25 +133,17 @@ class Panel:
                 found.setdefault(self.assets[asset], reason)
         return found
 
-    def unpriced(self, stop: int) -> dict[str, str]:
-        """The assets whose last price is zero or less, from which no log return can start."""
-        prices = self.prices(stop)
-        return {
-            self.assets[asset]: f"Its last price is {prices[asset]:g}, and log returns need one "
-            "above zero: correct it, or remove the asset."
-            for asset in np.flatnonzero(prices <= 0)
-        }
-
     def abandoned(self, stop: int, window: int | str) -> dict[str, str]:
         """The assets that have been without a price for too long to be put in a scenario."""
         rows = self.scenario_rows(stop, window)
         last = self.last_traded[:, stop - 1]
         lacking = len(rows) - np.searchsorted(rows, last, side="right")
-        return {
-            self.assets[asset]: f"It has had no price since {day_text(self.dates[last[asset]])}, "
-            "over a quarter of the window: update its data, or remove the position."
-            for asset in np.flatnonzero((lacking > ABANDONED_SHARE * len(rows)) & (last >= 0))
-        }
+        gone = np.flatnonzero((lacking > ABANDONED_SHARE * len(rows)) & (last >= 0))
+        reason = (
+            "It has had no price since {}, over a quarter of the window: update its data, or "
+            "remove the position."
+        )
+        return {self.assets[a]: reason.format(day_text(self.dates[last[a]])) for a in gone}
 
 
 def absent(market: Market, assets: list[str]) -> dict[str, str]:

@@ -11,9 +11,9 @@ from garchvar.data import Market
 from garchvar.errors import ConfigError, GarchvarError
 from garchvar.model import Model, Plan, State
 from garchvar.portfolio.book import Book, columns_of
-from garchvar.portfolio.day import Day, Outlook, tails_of
+from garchvar.portfolio.day import BookOutlook, Day, tails_of
 from garchvar.portfolio.fitting import fit_latest, fit_row, for_each, gravest
-from garchvar.portfolio.methods import check_method, each_asset, outlook_of, stand_alone
+from garchvar.portfolio.methods import check_method, outlook_of, stand_alone
 from garchvar.portfolio.notes import gathered, listing
 from garchvar.portfolio.panel import Panel, absent, day_text, known_rows
 from garchvar.portfolio.positions_file import KEY
@@ -104,7 +104,6 @@ def _fit_assets(
     """Sort the book's assets into ``risk.states`` and ``risk.failed``."""
     risk.failed |= absent(market, book.assets)
     panel = Panel(market, [asset for asset in book.assets if asset not in risk.failed], stop)
-    risk.failed |= panel.unpriced(stop)
     if joint:
         risk.failed |= panel.abandoned(stop, plan.window)
     wanted = [column for column, asset in enumerate(panel.assets) if asset not in risk.failed]
@@ -144,7 +143,7 @@ def _measure(
     for place, position, gone in zip(places, book.positions, expired, strict=True):
         rows.status[place] = "expired" if gone else _gravest(risk, columns_of(position))
     if not joint:
-        rows.figures.put(places, each_asset(day))
+        rows.figures.put(places, stand_alone(day, None))
         for record in risk.holdings:
             record["value"] = None
         return
@@ -156,7 +155,7 @@ def _measure(
         _add_total(risk, rows, outlook)
 
 
-def _add_total(risk: Risk, rows: Rows, outlook: Outlook) -> None:
+def _add_total(risk: Risk, rows: Rows, outlook: BookOutlook) -> None:
     holdings, amounts = outlook.day.holdings, rows.amounts
     rows.figures.put(slice(0, 1), outlook.figures)
     amounts["value"][0] = holdings.value.sum()

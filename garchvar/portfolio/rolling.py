@@ -10,10 +10,10 @@ import pandas as pd
 from garchvar.conventions import PORTFOLIO, Array, Indices, is_hit
 from garchvar.data import Market
 from garchvar.errors import ConfigError, DataError, GarchvarError
-from garchvar.model import Model, Plan, Rolled, State, follow
+from garchvar.model import MIN_RETURNS, Model, Plan, Rolled, State, follow
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.correlation import Dynamics
-from garchvar.portfolio.day import Day, Outlook, tails_of
+from garchvar.portfolio.day import BookOutlook, Day, tails_of
 from garchvar.portfolio.fitting import fit_row, for_each, gravest
 from garchvar.portfolio.methods import check_method, only_asset, outlook_of
 from garchvar.portfolio.notes import gathered, listing
@@ -70,17 +70,19 @@ class _Follower:
         else:
             self._days = np.arange(self._known[0], self._known[-1] + 1)
         self._rows = np.searchsorted(self._days, self._known).tolist()
-        self.track = follow(model, self._returns, self._days, plan.window, plan.refit_every)
+        self._track = follow(model, self._returns, self._days, plan.window, plan.refit_every)
+        self.notes = dict.fromkeys(self._track.notes)
 
     def at(self, period: int) -> tuple[State, Array]:
         """The state, and the residuals up to that day: the fit's, then those of the days since."""
         row = self._rows[period]
-        state = self.track.state(row)
+        state = self._track.state(row)
+        self.notes |= dict.fromkeys(state.cautions)
         since = int(self._days[row]) - state.first - len(state.residuals)
         if not since:
             return state, state.residuals
         rows = slice(row - since, row)
-        later = (self._returns[self._days[rows]] - self.track.mu[rows]) / self.track.sigma[rows]
+        later = (self._returns[self._days[rows]] - self._track.mu[rows]) / self._track.sigma[rows]
         return state, np.concatenate([state.residuals, later])
 
 
@@ -99,30 +101,18 @@ class _Roll:
         self._remarks: Counter[str] = Counter()
 
     def _schedule(self) -> Indices:
-        panel, plan = self._panel, self._plan
-        calendar = panel.calendar
-        first = plan.window if isinstance(plan.window, int) else plan.min_window
-        wanted = first if plan.start is None else _position_of(panel, plan.start)
-        if wanted < first:
-            self._notes.append(f"rolling.start is too early: {first:,} days must come before it.")
-        first = max(first, wanted)
-        counts = np.cumsum(panel.traded[:, calendar], axis=1)
-        ready = (counts < self._model.MIN_RETURNS).sum(axis=1) + 1
-        if ready.max() > first and first + plan.horizon <= len(calendar):
-            first, latest = int(ready.max()), panel.assets[ready.argmax()]
-            needs = f"{self._model.MIN_RETURNS} returns"
-            if first + plan.horizon > len(calendar):
+        panel, plan, calendar = self._panel, self._plan, self._panel.calendar
+        starts = plan.days(panel.dates[calendar])
+        known = np.cumsum(panel.traded[:, calendar], axis=1)[:, starts - 1]
+        ready = known.min(axis=0) >= MIN_RETURNS
+        if not ready.all():
+            latest, needs = panel.assets[known[:, ~ready][:, -1].argmin()], f"{MIN_RETURNS} returns"
+            if not ready.any():
                 raise _unusable({latest: f"It needs {needs} before the first day to forecast."})
+            starts = starts[ready]
             self._notes.append(
-                f"The portfolio's backtest starts on {day_text(panel.dates[calendar[first]])}, "
+                f"The portfolio's backtest starts on {day_text(panel.dates[calendar[starts[0]]])}, "
                 f"when {latest} has {needs}."
-            )
-        starts = np.arange(first, len(calendar) - plan.horizon + 1, plan.horizon)
-        if not len(starts):
-            raise DataError(
-                f"The portfolio has {len(calendar):,} days of returns, and its first forecast "
-                f"needs {first + plan.horizon:,}: shorten rolling.window, or start earlier.",
-                "rolling.window",
             )
         return np.column_stack([calendar[starts], calendar[starts + plan.horizon - 1]])
 
@@ -144,32 +134,35 @@ class _Roll:
         if failed := {a: str(one) for a, one in by_asset.items() if isinstance(one, GarchvarError)}:
             raise _unusable(failed)
         self._followers = [one for one in outcomes if isinstance(one, _Follower)]
-        self._notes += gathered(
-            (asset, note)
-            for asset, follower in zip(panel.assets, self._followers, strict=True)
-            for note in follower.track.notes
-        )
 
     def run(self) -> Iterator[None]:
         """Work through the periods, yielding after each."""
-        panel = self._panel
         for period, (stop, end) in enumerate(self.periods.tolist()):
-            expired = self._valuer.expired(stop)
-            lacking = panel.unpriced(stop) | panel.abandoned(stop, self._plan.window)
-            if expired.all():
-                self._remarks["No figure, as every position had expired."] += 1
-            elif lacking:
-                self._remarks[f"No figure, for want of a price of {listing(list(lacking))}."] += 1
+            try:
+                self._check_day(stop)
+                outlook = self._outlook(period, stop)
+            except DataError as error:
+                self._remarks[f"No figure. {error}"] += 1
             else:
-                if expired.any():
-                    self._remarks["Options that had expired count as worth nothing."] += 1
-                if not panel.traded[:, end].all():
-                    self._remarks["Some asset had no price, and counts as unchanged."] += 1
-                self._record(self._outlook(period, stop), end)
+                self._record(outlook, end)
             yield
 
-    def _outlook(self, period: int, stop: int) -> Outlook:
-        fits = [follower.at(period) for follower in self._followers]
+    def _check_day(self, stop: int) -> None:
+        if lacking := self._panel.abandoned(stop, self._plan.window):
+            raise _unusable(lacking)
+        expired = self._valuer.expired(stop)
+        if expired.all():
+            raise DataError("Every position had expired.")
+        if expired.any():
+            self._remarks["Options that had expired count as worth nothing."] += 1
+
+    def _outlook(self, period: int, stop: int) -> BookOutlook:
+        fits = []
+        for asset, follower in zip(self._panel.assets, self._followers, strict=False):
+            try:
+                fits.append(follower.at(period))
+            except DataError as error:
+                raise _unusable({asset: str(error)}) from error
         states, residuals = [fit[0] for fit in fits], [fit[1] for fit in fits]
         plan = self._plan
         day = Day(self._panel, stop, self._valuer.at(stop), self._model, plan, states, residuals)
@@ -182,9 +175,11 @@ class _Roll:
         self._remarks.update(outlook.notes)
         return outlook
 
-    def _record(self, outlook: Outlook, end: int) -> None:
+    def _record(self, outlook: BookOutlook, end: int) -> None:
         day = outlook.day
         holdings = day.holdings
+        if not self._panel.traded[:, end].all():
+            self._remarks["Some asset had no price, and counts as unchanged."] += 1
         pnl = total_of(holdings, pnl_over(holdings, self._panel, day.stop, end))
         self._forecasts.append(
             {
@@ -220,15 +215,9 @@ class _Roll:
             frames.append(pd.DataFrame({name: rows[name] for name in _COLUMNS}))
         estimates = pd.DataFrame(self._fits).drop(columns="observations", errors="ignore")
         fits = pd.DataFrame({**keys, "status": estimates["status"], **estimates})
-        return Rolled(pd.concat(frames, ignore_index=True), fits, self._notes + remarks)
-
-
-def _position_of(panel: Panel, start: Any) -> int:
-    """How many days of the book's calendar come before ``start``."""
-    if not panel.dated and not isinstance(start, int):
-        raise ConfigError("rolling.start is a date, but the data has none.", "rolling.start")
-    day = pd.Timestamp(start) if panel.dated else start
-    return int(panel.dates[panel.calendar].searchsorted(day))
+        followed = zip(self._panel.assets, self._followers, strict=False)
+        notes = gathered((asset, note) for asset, follower in followed for note in follower.notes)
+        return Rolled(pd.concat(frames, ignore_index=True), fits, self._notes + notes + remarks)
 
 
 def _unusable(reasons: dict[str, str]) -> DataError:

@@ -6,7 +6,7 @@ import numpy as np
 
 from garchvar.conventions import Array, Indices
 from garchvar.errors import ConfigError
-from garchvar.portfolio.day import Day, Outlook
+from garchvar.portfolio.day import BookOutlook, Day
 from garchvar.portfolio.figures import Figures, Tail, replicate_errors, sample_figures
 from garchvar.portfolio.holdings import Holdings
 from garchvar.portfolio.notes import listing
@@ -34,7 +34,7 @@ def empty_moves(assets: int, paths: int) -> Array:
     return np.empty((assets, paths))
 
 
-class Scenarios(Outlook):
+class Scenarios(BookOutlook):
     """``moves`` holds equally likely log moves over the horizon, ``(assets, scenarios)``."""
 
     def __init__(self, day: Day, moves: Array, replicates: int = 0) -> None:
@@ -95,16 +95,17 @@ class Scenarios(Outlook):
             )
         capped = (self._moves > day.caps[:, None]).sum(axis=1)
         if (often := capped > max(count * (1 - level) / 2, 1)).any():
+            names = listing([day.panel.assets[asset] for asset in np.flatnonzero(often)])
             self.notes.append(
                 "The cap on rises binds within the tail, so the risk of a short position is "
-                f"understated, for: {listing([day.panel.assets[a] for a in np.flatnonzero(often)])}."
+                f"understated, for: {names}."
             )
 
 
 def _tail_weights(losses: Array, tail: Tail) -> tuple[Indices, Array]:
     """The scenarios that matter, worst first, and their weights in VaR and in CVaR."""
     beyond = tail.probability * len(losses)
-    width = max(beyond / 2, _NEIGHBOURS)
+    width = max(beyond, _NEIGHBOURS)
     worst = np.argsort(-losses, kind="stable")[: int(beyond + width) + 1]
     rank = np.arange(len(worst))
     weights = np.array(
