@@ -34,6 +34,10 @@ def _varies(values: Array) -> bool:
     return bool(np.ptp(values) > 1e-10 * np.abs(values).max())
 
 
+def _dot(left: Array, right: Array) -> Array:
+    return np.einsum("pi,pi->p", left, right)
+
+
 class _Regression:
     """The part on lagged hits is solved once; a VaR series is then added by Frisch-Waugh."""
 
@@ -44,11 +48,16 @@ class _Regression:
         rows = hits.days - LAGS
         sums = self._against_lags(np.ones(rows))
         centred = self._products(sums) - sums[:, :, None] * (sums / rows)[:, None, :]
-        # The ridge lets a lag with no hit in it drop out, where the inverse would not exist.
-        self._inverse = np.linalg.inv(centred[:, 1:, 1:] + 1e-10 * np.eye(LAGS))
-        self._slopes = np.einsum("pij,pj->pi", self._inverse, centred[:, 1:, 0])
+        # The ridge lets a lag that adds nothing drop out, where the inverse would not exist.
+        factor = np.linalg.cholesky(centred[:, 1:, 1:] + 1e-12 * rows * np.eye(LAGS))
+        self._whitener = np.linalg.inv(factor)
+        self._response = self._whiten(centred[:, 1:, 0])
         self._explained = rows * (sums[:, 0] / rows - hits.rate) ** 2
-        self._explained += np.einsum("pi,pi->p", self._slopes, centred[:, 1:, 0])
+        self._explained += _dot(self._response, self._response)
+
+    def _whiten(self, products: Array) -> Array:
+        """Products with the lagged hits, as coordinates on an orthonormal basis of them."""
+        return np.einsum("pij,pj->pi", self._whitener, products)
 
     def _against_lags(self, regressor: Array) -> Array:
         """Each path's sums of regressor[t] hit[t - lag], for the lags from 0."""
@@ -70,10 +79,10 @@ class _Regression:
         explained, regressor = self._explained, value_at_risk[LAGS:]
         if _varies(regressor):
             sums = self._against_lags((regressor - regressor.mean()) / regressor.std())
-            lagged = sums[:, 1:]
-            covariance = sums[:, 0] - np.einsum("pi,pi->p", lagged, self._slopes)
-            shared = np.einsum("pi,pi->p", np.einsum("pij,pj->pi", self._inverse, lagged), lagged)
-            explained = explained + covariance**2 / np.maximum(len(regressor) - shared, 1e-6)
+            lagged = self._whiten(sums[:, 1:])
+            covariance = sums[:, 0] - _dot(lagged, self._response)
+            variance = np.maximum(len(regressor) - _dot(lagged, lagged), 1e-6)
+            explained = explained + covariance**2 / variance
         rate = self._hits.rate
         return np.where(self._hits.counts > 0, explained / (rate * (1 - rate)), np.nan)
 

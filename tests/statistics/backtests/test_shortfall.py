@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from garchvar.statistics.backtests.shortfall import shortfall_tests
+
+
+def run(loss, var, cvar, rate, scale=1.0):
+    var, cvar, scale = (np.broadcast_to(x, len(loss)).astype(float) for x in (var, cvar, scale))
+    zero = np.zeros(len(loss))
+    return shortfall_tests(loss, var, cvar, mean_loss=zero, scale=scale, rate=rate, seed=0)
+
+
+def tail(shocks, rate):
+    return shocks.isf(rate), shocks.expect(lb=shocks.isf(rate), conditional=True)
+
+
+def test_statistics_follow_their_definitions():
+    rng = np.random.default_rng(0)
+    sigma = rng.lognormal(size=500)
+    loss, var, cvar = sigma * rng.standard_t(4, 500), 1.96 * sigma, 2.34 * sigma
+    hit = loss > var
+    result = run(loss, var, cvar, 0.025, sigma)
+    assert result["z1"] == pytest.approx(np.mean(-loss[hit] / cvar[hit]) + 1)
+    assert result["z2"] == pytest.approx(np.sum(-loss * hit / cvar) / (500 * 0.025) + 1)
+    student = stats.ttest_1samp(((loss - cvar) / sigma)[hit], 0, alternative="greater")
+    assert result["mcneil_frey_stat"] == pytest.approx(student.statistic)
+    assert result["mcneil_frey_p"] == pytest.approx(student.pvalue)
+
+
+def test_z2_of_minus_seven_tenths_is_the_five_percent_point_for_a_year_at_97_5():
+    var, cvar = tail(stats.norm, 0.025)
+    loss = np.zeros(250)
+    loss[:10] = 1.7 * 6.25 / 10 * cvar
+    result = run(loss, var, cvar, 0.025)
+    assert result["z2"] == pytest.approx(-0.70)
+    assert result["z2_p_finite"] == pytest.approx(0.05, abs=0.007)
+
+
+def z1_p_at(share, shocks):
+    """Our p-value for the sample whose true p-value, by draws from the forecast, is ``share``."""
+    var, cvar = tail(shocks, 0.025)
+    losses = shocks.rvs((4000, 500), random_state=np.random.default_rng(1))
+    hits = losses > var
+    z1 = 1 - (losses * hits).sum(axis=1) / cvar / hits.sum(axis=1)
+    return run(losses[np.argsort(z1)[int(4000 * share)]], var, cvar, 0.025)["z1_p_finite"]
+
+
+@pytest.mark.parametrize("shocks", [stats.norm(), stats.t(3.5)])
+def test_simulated_null_matches_draws_from_the_forecast_itself(shocks):
+    assert z1_p_at(0.05, shocks) == pytest.approx(0.05, abs=0.015)
+    assert z1_p_at(0.5, shocks) == pytest.approx(0.5, abs=0.05)
+
+
+def test_the_null_errs_towards_passing_when_the_forecast_tail_is_exponential():
+    assert 0.05 <= z1_p_at(0.05, stats.laplace()) < 0.1
+
+
+def test_a_tail_heavier_than_forecast_is_rejected_though_var_is_right():
+    shocks = stats.t(3)
+    var = shocks.isf(0.025)
+    loss = shocks.rvs(2000, random_state=np.random.default_rng(0))
+    result = run(loss, var, var * 2.338 / 1.96, 0.025)
+    assert result["z1_p_finite"] < 0.01
+    assert result["mcneil_frey_p_finite"] < 0.01

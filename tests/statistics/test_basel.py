@@ -1,0 +1,65 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import garchvar as gv
+from garchvar.statistics.basel import zone, zone_limits, zones_through_time
+from tests.statistics.samples import forecasts, outcomes
+
+
+@pytest.mark.parametrize(
+    ("hits", "colour", "basel", "frtb"),
+    [
+        (0, "green", 3, 1.5),
+        (4, "green", 3, 1.5),
+        (5, "yellow", 3.4, 1.7),
+        (6, "yellow", 3.5, 1.76),
+        (7, "yellow", 3.65, 1.83),
+        (8, "yellow", 3.75, 1.88),
+        (9, "yellow", 3.85, 1.92),
+        (10, "red", 4, 2),
+        (40, "red", 4, 2),
+    ],
+)
+def test_the_published_table(hits, colour, basel, frtb):
+    row = gv.evaluate(outcomes(250, range(hits)), 1.0)
+    assert (row["zone"], row["recent_zone"]) == (colour, colour)
+    assert (row["basel_multiplier"], row["frtb_multiplier"]) == (basel, frtb)
+
+
+@pytest.mark.parametrize(("level", "most"), [(0.99, 12), (0.975, 30)])
+def test_desk_limits(level, most):
+    assert gv.evaluate(outcomes(250, range(most)), 1.0, level)["frtb_desk"] == "pass"
+    assert gv.evaluate(outcomes(250, range(most + 1)), 1.0, level)["frtb_desk"] == "fail"
+
+
+@pytest.mark.parametrize(
+    ("days", "level", "horizon"), [(249, 0.99, 1), (250, 0.95, 1), (250, 0.99, 10)]
+)
+def test_multipliers_are_blank_where_the_rules_do_not_apply(days, level, horizon):
+    row = gv.evaluate(outcomes(days, [3]), 1.0, level, horizon=horizon)
+    assert row[["basel_multiplier", "frtb_multiplier"]].isna().all()
+    assert row["frtb_desk"] == ""
+
+
+def test_the_zone_is_of_the_whole_sample_and_the_multiplier_of_its_last_year():
+    row = gv.evaluate(outcomes(1000, range(40)), 1.0)
+    assert (row["zone"], row["recent_zone"], row["basel_multiplier"]) == ("red", "green", 3)
+
+
+@pytest.mark.parametrize(("days", "level"), [(3, 0.99), (100, 0.999), (500, 0.99), (300, 0.95)])
+def test_zones_agree_with_arch(days, level):
+    arch = pytest.importorskip("arch.univariate.backtest")
+    for hits in range(min(days, zone_limits(days, level)[1] + 1) + 1):
+        theirs = arch.traffic_light(outcomes(days, range(hits)), np.ones(days), 1 - level, days)
+        assert zone(hits, days, level) == theirs.zone
+
+
+def test_zones_through_time_count_the_trailing_year():
+    table = forecasts(600, scale=0.8)
+    zones = zones_through_time(pd.concat([table, forecasts(200, asset="young")]))
+    expected = (-table["realized"] > table["VaR"]).rolling(250).sum().dropna()
+    assert list(zones["hits"]) == list(expected)
+    assert list(zones["date"]) == list(table["date"][249:])
+    assert list(zones["zone"] == "red") == list(expected >= 10)
+    assert zones_through_time(table[:100]).empty
