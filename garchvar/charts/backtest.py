@@ -65,11 +65,22 @@ def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, days: i
     drawn = {zone: band for zone, band in bands.items() if band[1] > band[0]}
     shapes = [
         {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low, "y1": high}
-        | {"fillcolor": _ZONE_FILLS[zone], "line": {"width": 0}, "layer": "below"}
+        | {
+            "fillcolor": _ZONE_FILLS[zone],
+            "line": {"width": 0.5, "color": theme.BACKDROP},
+            "layer": "below",
+        }
         for zone, (low, high, _) in drawn.items()
     ]
     words = [
-        {"xref": "paper", "x": 1, "xanchor": "left", "y": (low + high) / 2, "showarrow": False}
+        {
+            "xref": "paper",
+            "x": 1,
+            "xanchor": "left",
+            "y": (low + high) / 2,
+            "showarrow": False,
+            "xshift": 4,
+        }
         | {"text": f"<b>{zone}</b><br>{hits}", "align": "left", "font": {"size": 11}}
         for zone, (low, high, hits) in drawn.items()
     ]
@@ -78,7 +89,7 @@ def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, days: i
         theme.time_axis(dates),
         theme.axis(f"Hits in {days} days", range=[-0.5, top], showgrid=False, zeroline=False),
         height=260,
-        margin={"r": 74},
+        margin={"r": 78},
         shapes=shapes,
         annotations=words,
     )

@@ -86,7 +86,7 @@ def tail_chart(
 
 
 def qq_chart(values: Array, quantiles: Mapping[str, Curve], unit: Unit) -> Chart:
-    """Sorted values against each distribution's quantiles: all of the extremes, some of the rest."""
+    """Sorted values against each distribution's quantiles: every extreme, some of the rest."""
     count = len(values)
     ends = np.arange(min(_QQ_ENDS, count))
     body = np.geomspace(1, count / 2, _QQ_BODY).astype(int)

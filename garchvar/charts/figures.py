@@ -38,7 +38,6 @@ def record_of(rows: pd.DataFrame) -> Record:
 
 def fit_figure(returns: pd.Series, sigma: pd.Series) -> "Figure":
     """Returns with the fitted volatility around them."""
-    returns = returns.iloc[len(returns) - len(sigma) :]  # an AR mean uses up the first return
     figure = volatility_chart(
         time_values(returns.index), returns.to_numpy(float), sigma.to_numpy(float), theme.AS_GIVEN
     )

@@ -1,5 +1,6 @@
 """Charts of the daily batch: risk against limits, what drives it, and where it is heading."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,30 +10,23 @@ from garchvar.charts import theme
 from garchvar.charts.theme import Chart, Trace, Unit
 from garchvar.conventions import Array
 
-_LONGEST_NAME = 24
+_NAME_WIDTH = 18
 
 
-def _bars(name: str, values: Array, colour: str, hatched: bool = False) -> Trace:
+def _bars(name: str, values: Array, colour: str, hatched: bool) -> Trace:
     marker: dict[str, Any] = {"color": colour}
     if hatched:
-        marker["pattern"] = {"shape": "/", "size": 6, "solidity": 0.35, "bgcolor": "#fff"}
-    places = np.arange(len(values))
-    return {"type": "bar", "orientation": "h", "name": name, "x": values, "y": places} | {
-        "marker": marker
-    }
+        marker["pattern"] = {"shape": "/", "size": 6, "solidity": 0.45, "bgcolor": "#fff"}
+    trace = {"type": "bar", "orientation": "h", "name": name, "marker": marker}
+    return trace | {"x": values, "y": np.arange(len(values))}
 
 
 def _names_axis(names: Sequence[str]) -> dict[str, Any]:
     """Numbered places with names for ticks, so that a name such as 0700 is never a number."""
-    half = _LONGEST_NAME // 2
-    short = [
-        name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
-        for name in names
-    ]
+    lines = (textwrap.wrap(name, _NAME_WIDTH, max_lines=2, placeholder="…") for name in names)
     return {
         "tickvals": list(range(len(names))),
-        "ticktext": [theme.label(name) for name in short],
-        "ticklabelstandoff": 6,
+        "ticktext": ["<br>".join(map(theme.label, parts)) for parts in lines],
         "range": [len(names) - 0.4, -0.6],
         "showgrid": False,
         "zeroline": False,
@@ -62,14 +56,14 @@ def bars_chart(
         traces,
         theme.value_axis(what, unit, showgrid=True, rangemode="tozero"),
         _names_axis(names),
-        height=max(100 + 32 * len(names), least_height),
+        height=max(100 + 36 * len(names), least_height),
         bargap=0.3,
         showlegend=True,
     )
 
 
 def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float) -> Chart:
-    """Equally likely profits and losses, with the losses beyond VaR hatched."""
+    """Equally likely profits and losses, with VaR and CVaR marked."""
     low, high = np.quantile(pnl, [0.001, 0.999])
     low = min(low, -1.1 * cvar if np.isfinite(cvar) else -1.1 * value_at_risk)
     width = (high - low) / np.clip(2 * np.sqrt(len(pnl)), 20, 80) or 1.0
@@ -77,10 +71,9 @@ def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float) -> Chart:
     steps = np.floor((np.clip(pnl, low, high) + value_at_risk) / width)
     bins, counts = np.unique(steps, return_counts=True)
     centres, shares = (bins + 0.5) * width - value_at_risk, counts / len(pnl)
-    hatching = {"shape": "/", "size": 5, "solidity": 0.55, "bgcolor": "#fff"}
     parts = {
         "Scenarios": (bins >= 0, {"color": theme.BACKDROP}),
-        "Beyond VaR": (bins < 0, {"color": theme.RED, "pattern": hatching}),
+        "Beyond VaR": (bins < 0, {"color": theme.RED}),
     }
     traces = [
         {"type": "bar", "name": name, "x": centres[part], "y": shares[part]}

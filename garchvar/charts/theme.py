@@ -19,7 +19,7 @@ INK, MUTED, GRID, BACKDROP = "#1c2733", "#5a6675", "#e7ebef", "#a3aebb"
 # Okabe and Ito's (2008) colours, which stay apart under the common forms of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#c2410c"
 PURPLE, SKY, PALE = "#cc79a7", "#56b4e9", "#ccd4dd"
-FONT = 'system-ui, -apple-system, "Segoe UI", "Liberation Sans", Arial, sans-serif'
+FONT = '-apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, Arial, sans-serif'
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
@@ -42,7 +42,7 @@ TEMPLATE = {
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
         "hoverlabel": {"bgcolor": "#fff", "font": {"color": INK}, "namelength": -1},
         "xaxis": {**_AXIS, "showgrid": False, "showline": True, "ticks": "outside"},
-        "yaxis": _AXIS,
+        "yaxis": {**_AXIS, "ticklabelstandoff": 5},
     }
 }
 # Plotly reads tags in labels, %{...} in hovers and, where MathJax is loaded, $...$.
@@ -106,6 +106,7 @@ def marks(name: str, x: Any, y: Any, colour: str, symbol: str = "circle", size: 
         "x": x,
         "y": y,
         "marker": {"color": colour, "symbol": symbol, "size": size},
+        "cliponaxis": False,
     }
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from garchvar.charts.theme import to_plotly
 from garchvar.conventions import check_level, check_side
 from garchvar.errors import ConfigError, DataError, did_you_mean
-from garchvar.report.page import Figure, Focus
+from garchvar.report.page import Figure, Focus, Page
 from garchvar.report.pages import build_page
 from garchvar.report.terminal import common
 from garchvar.storage.run import Run
@@ -21,12 +21,6 @@ def main_figure(
     asked = {name: _as_shown(name, value) for name, value in selection.items()}
     focus = Focus(*([asked[name]] if name in asked else [] for name in ("asset", "model")))
     page = build_page(run, focus)
-    figures = {block.name: block for block in page.blocks if isinstance(block, Figure)}
-    if not figures:
-        raise DataError(f"This {run.command} run has nothing to chart. {' '.join(page.headline)}")
-    name = chart or (page.main_figure if page.main_figure in figures else next(iter(figures)))
-    if name not in figures:
-        raise ConfigError(f"This run has no chart '{name}'. {did_you_mean(name, figures)}", "chart")
     for key, value in asked.items():
         if key not in page.choices:
             known = ["chart", *page.choices]
@@ -34,12 +28,26 @@ def main_figure(
         if value not in page.choices[key]:
             listed = common.listing(page.choices[key])
             raise ConfigError(f"This run has no {key} {value}. It has {listed}.", key)
-    figure, chosen = figures[name], page.selection | asked
+    figure, chosen = _find(page, chart, set(asked)), page.selection | asked
     caption = ", ".join(chosen[key] for key in figure.views.by)
     drawn = figure.views.at(chosen)
     if drawn is None:
-        raise DataError(f"No '{name}' chart for {caption}. {figure.empty}")
+        raise DataError(f"No '{figure.name}' chart for {caption}. {figure.empty}")
     return to_plotly(drawn, f"{figure.title}: {caption}" if caption else figure.title)
+
+
+def _find(page: Page, name: str | None, selectors: set[str]) -> Figure:
+    """The chart of that name, or else the foremost that the selectors have a say in."""
+    figures = {block.name: block for block in page.blocks if isinstance(block, Figure)}
+    if not figures:
+        raise DataError(f"This run has nothing to chart. {' '.join(page.headline)}")
+    if name is not None and name not in figures:
+        raise ConfigError(f"This run has no chart '{name}'. {did_you_mean(name, figures)}", "chart")
+    for candidate in [name] if name else [page.main_figure, *figures]:
+        if candidate in figures and selectors <= set(figures[candidate].views.by):
+            return figures[candidate]
+    subject = f"The chart '{name}' is not" if name else "No chart of this run is"
+    raise ConfigError(f"{subject} chosen by {common.listing(sorted(selectors))}. Leave one out.")
 
 
 def _as_shown(name: str, value: Any) -> str:

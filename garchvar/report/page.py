@@ -121,6 +121,11 @@ class Page:
         return {name: values[0] for name, values in self.choices.items() if values}
 
     @property
+    def open_choices(self) -> list[str]:
+        """The selectors that leave something to choose."""
+        return [name for name, values in self.choices.items() if len(values) > 1]
+
+    @property
     def blocks(self) -> list[Block]:
         return [block for section in self.sections for block in section.blocks]
 

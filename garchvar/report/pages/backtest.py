@@ -32,7 +32,7 @@ def page(run: Run, focus: Focus) -> Page:
     )
     return Page(
         "In-sample VaR study" if in_sample else "VaR backtest",
-        f"{study.scope} · {basis}",
+        f"{study.scope(run.record['config']['risk']['cumulative'])} · {basis}",
         headline(run),
         sections,
         "forecasts",
@@ -60,7 +60,7 @@ def _fits_section(run: Run, study: Study) -> Section:
         if moving and len(own) > 1:
             parameters[pair] = panels_chart(fitted_on, moving, status)
     blocks: list[Block] = [
-        Figure("sigma", "Forecast sigma", Views(_PAIR, sigmas), show.STATUSES),
+        Figure("sigma", "Forecast sigma", Views(_PAIR, sigmas), show.statuses(fits["status"])),
     ]
     if parameters:
         note = "For log returns as fractions; dof is the degrees of freedom of the tails."

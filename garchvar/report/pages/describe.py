@@ -8,7 +8,7 @@ import pandas as pd
 from garchvar.charts.backtest import panels_chart
 from garchvar.charts.diagnostics import hill_chart, series_chart
 from garchvar.charts.figures import time_values
-from garchvar.charts.theme import AS_GIVEN, PERCENT, Chart
+from garchvar.charts.theme import AS_GIVEN, PERCENT, Chart, Unit
 from garchvar.report.page import Focus, Page, Section, Table, table_of
 from garchvar.report.pages import formats as show
 from garchvar.report.pages.focus import FEW_ASSETS, choose, others_note
@@ -32,15 +32,21 @@ _METHODS = {
 
 
 def page(run: Run, focus: Focus) -> Page:
+    # Returns handed over in Python may be fractions or percent, so they are shown as they came.
+    unit = AS_GIVEN if run.record.get("units") == "as given" else PERCENT
     moments = run.table("moments")
     if len(moments) > FEW_ASSETS:
         moments = moments.sort_values("excess_kurtosis", ascending=False, kind="stable")
     assets = moments["asset"].tolist()
     charted = choose("asset", focus.assets, assets, FEW_ASSETS)
-    ranked = run.table("distributions", asset=charted)
+    ranked = run.table("distributions")
+    moments = moments.assign(
+        best=moments["asset"].map(ranked.groupby("asset")["distribution"].first())
+    )
+    ranked = ranked[ranked["asset"].isin(charted)]
     gallery = Gallery(_BY)
     for asset, rows in run.table("series", asset=charted).groupby("asset", sort=False):
-        gallery.add((asset,), _charts(rows, ranked[ranked["asset"] == asset]))
+        gallery.add((asset,), _charts(rows, ranked[ranked["asset"] == asset], unit))
     lead = others_note("asset", focus.assets, len(charted), len(assets), "the heaviest-tailed")
     shape = gallery.figures("histogram", "qq", "left-tail", "right-tail", "box")
     tails = [
@@ -49,7 +55,7 @@ def page(run: Run, focus: Focus) -> Page:
     ]
     tests = tests_table("Tests on the returns", run.table("tests", asset=charted), _BY, "")
     sections = [
-        Section("summary", "Summary", _moments_tables(moments)),
+        Section("summary", "Summary", _moments_tables(moments, unit)),
         Section("series", "Prices and returns", gallery.figures("prices", "returns"), lead, _BY),
         Section("shape", "Distribution", [*shape, _distributions_table(ranked)], selectors=_BY),
         Section("tails", "Tails", tails, selectors=_BY),
@@ -62,7 +68,7 @@ def page(run: Run, focus: Focus) -> Page:
     )
 
 
-def _charts(rows: pd.DataFrame, ranked: pd.DataFrame) -> dict[str, Chart]:
+def _charts(rows: pd.DataFrame, ranked: pd.DataFrame, unit: Unit) -> dict[str, Chart]:
     priced, rows = rows.dropna(subset="price"), rows.dropna(subset="return")
     dates, returns = time_values(rows["date"]), rows["return"].to_numpy(float)
     fitted = ranked.dropna(subset="aic")
@@ -73,10 +79,10 @@ def _charts(rows: pd.DataFrame, ranked: pd.DataFrame) -> dict[str, Chart]:
     }
     hill = hill_curve(returns)
     charts = {
-        "returns": series_chart(dates, returns, "Log return", PERCENT),
+        "returns": series_chart(dates, returns, "Log return", unit),
         "hill": hill_chart(hill["k"].to_numpy(), hill["dof"].to_numpy(float)),
-        "running-moments": _running_chart(dates, returns),
-        **shape_charts(returns, candidates, "Log return", PERCENT),
+        "running-moments": _running_chart(dates, returns, unit),
+        **shape_charts(returns, candidates, "Log return", unit),
     }
     if len(priced):
         prices = priced["price"].to_numpy(float)
@@ -84,41 +90,41 @@ def _charts(rows: pd.DataFrame, ranked: pd.DataFrame) -> dict[str, Chart]:
     return charts
 
 
-def _running_chart(dates: np.ndarray, returns: np.ndarray) -> Chart:
+def _running_chart(dates: np.ndarray, returns: np.ndarray, unit: Unit) -> Chart:
     start = min(_SETTLING, len(returns) // 4)
-    running = running_moments(100 * returns).iloc[start:]
+    scale, plain, squared = (100, " (%)", " (%²)") if unit == PERCENT else (1, "", "")
+    running = running_moments(scale * returns).iloc[start:]
     titles = {
-        "mean": "Mean (%)",
-        "variance": "Variance (%²)",
+        "mean": f"Mean{plain}",
+        "variance": f"Variance{squared}",
         "skewness": "Skewness",
         "excess_kurtosis": "Ex. kurtosis",
     }
     return panels_chart(dates[start:], {titles[name]: running[name].to_numpy() for name in titles})
 
 
-def _moments_tables(moments: pd.DataFrame) -> list[Table]:
-    def fine(value: float) -> str:
-        return common.percent(value, 3)
-
+def _moments_tables(moments: pd.DataFrame, unit: Unit) -> list[Table]:
+    amount, fine = (show.amounts(unit, moments["sd"], digits) for digits in (3, 4))
     shape = [
         show.name("asset", "Asset"),
         show.number("observations", "Returns"),
         show.number("mean", "Mean", fine),
-        show.number("sd", "S.d.", common.percent),
+        show.number("sd", "S.d.", amount),
         show.number("skewness", "Skewness", common.number),
         show.number("excess_kurtosis", "Excess kurtosis", common.number),
         show.number("leverage_correlation", "Leverage", show.decimals(3), "correlation"),
         show.number("zero_share", "Zero returns", lambda share: common.percent(share, 1)),
+        show.name("best", "Best fit"),
     ]
     spread = [
         show.name("asset", "Asset"),
         show.name("first", "From", common.day),
         show.name("last", "To", common.day),
-        show.number("min", "Lowest", common.percent),
-        show.number("lower_quartile", "Lower", common.percent, "quartile"),
+        show.number("min", "Lowest", amount),
+        show.number("lower_quartile", "Lower", amount, "quartile"),
         show.number("median", "Median", fine),
-        show.number("upper_quartile", "Upper", common.percent, "quartile"),
-        show.number("max", "Highest", common.percent),
+        show.number("upper_quartile", "Upper", amount, "quartile"),
+        show.number("max", "Highest", amount),
         show.number("low_outliers", "Outliers", subtitle="low"),
         show.number("high_outliers", "Outliers", subtitle="high"),
     ]
@@ -135,13 +141,14 @@ def _moments_tables(moments: pd.DataFrame) -> list[Table]:
 def _distributions_table(ranked: pd.DataFrame) -> Table:
     def parameters(text: str) -> str:
         given = json.loads(text or "{}")
-        return ", ".join(f"{name} {show.estimate(value)}" for name, value in given.items())
+        # The row names the family, so nig_alpha is just alpha.
+        return ", ".join(f"{key.split('_')[-1]}\u00a0{show.estimate(given[key])}" for key in given)
 
     notes = ranked["note"].mask(ranked["note"] == "")
     fields = [
         show.name("distribution", "Distribution"),
         show.number("rank", "Rank"),
-        show.number("loglikelihood", "Log-likelihood", show.decimals(1)),
+        show.number("loglikelihood", "Log-lik.", show.decimals(1)),
         show.number("aic", "AIC", show.decimals(1)),
         show.number("chi2_p", "χ² test", common.p_value, "p-value"),
         show.name("verdict", "Finding", show.sentence),

@@ -6,7 +6,7 @@ import pandas as pd
 
 from garchvar.charts.backtest import forecasts_chart, zones_chart
 from garchvar.charts.figures import record_of, time_values
-from garchvar.charts.theme import PERCENT, Unit
+from garchvar.charts.theme import Unit
 from garchvar.report.page import Cell, Column, Figure, Mark, Rows, Table, Views, table_of
 from garchvar.report.pages import formats as show
 from garchvar.report.terminal import common
@@ -56,7 +56,7 @@ def zones_figure(forecasts: pd.DataFrame) -> list[Figure]:
 def exceptions_table(forecasts: pd.DataFrame, unit: Unit) -> Table:
     found = exceptions(forecasts).sort_values("excess", ascending=False, kind="stable")
     largest = show.with_level_text(found.groupby(list(SERIES), sort=False).head(_LARGEST))
-    amount = common.percent if unit == PERCENT else show.scaled_to(forecasts["VaR"])
+    amount = show.amounts(unit, forecasts["VaR"])
     fields = [
         show.name("date", "Date", common.day),
         show.number("loss", "Loss", amount),
@@ -87,7 +87,7 @@ def _standing(row: dict[str, Any]) -> Rows:
         ["VaR", show.mark(row["verdict"]), show.sentence(row["reason"])],
         ["CVaR", show.mark(row["cvar_verdict"]), show.sentence(row["cvar_reason"])],
         [
-            "Zone, all days",
+            "Zone, days tested",
             show.mark(row["zone"]),
             f"{span}, {common.day(row['start'])} to {common.day(row['end'])}",
         ],
@@ -99,7 +99,7 @@ def _standing(row: dict[str, Any]) -> Rows:
             facts.append(f"FRTB multiplier {row['frtb_multiplier']:.2f}")
         if desk := show.text(row["frtb_desk"]):
             facts.append(f"{'within' if desk == 'pass' else 'over'} the FRTB desk limit")
-        rows.append([f"Zone, last {YEAR}", show.mark(row["recent_zone"]), "; ".join(facts)])
+        rows.append([f"Zone, last {YEAR} days", show.mark(row["recent_zone"]), "; ".join(facts)])
     if notes := show.text(row["notes"]):
         rows.append(["Notes", "", notes])
     return rows
@@ -108,7 +108,7 @@ def _standing(row: dict[str, Any]) -> Rows:
 def _result(p_value: float) -> Cell:
     if pd.isna(p_value):
         return Mark("Untested", "muted")
-    return Mark("Rejected", "warn") if p_value <= SIGNIFICANCE else Mark("Holds", "good")
+    return Mark("Rejected", "warn") if p_value <= SIGNIFICANCE else Mark("Not rejected", "good")
 
 
 def tests_table(summary: pd.DataFrame) -> Table:

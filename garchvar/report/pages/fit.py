@@ -108,8 +108,7 @@ def _fits_table(fits: pd.DataFrame, assets: list[str]) -> Table:
         "Lower AIC and BIC are better. Persistence is the share of a shock to variance that is "
         "left a day later; half of it is gone after the half-life."
     )
-    if (fits["status"] != "ok").any():
-        note = f"{note} {show.STATUSES}"
+    note = f"{note} {show.statuses(fits['status'])}".strip()
     frame = fits.assign(place=place).sort_values(["place", "aic"], kind="stable")
     return table_of("fits", "Every fit", frame, fields, note=note)
 

@@ -54,9 +54,12 @@ def page(run: Run, focus: Focus) -> Page:
         what = common.count(len(lead), "asset")
     sections += [*_outlook_section(terms, choices, notes[1]), _track_section(run, choices)]
     as_of = table["as_of"].iloc[0]
+    horizon = show.horizon_words(
+        table["horizon"].iloc[0], run.record["config"]["risk"]["cumulative"]
+    )
     return Page(
         f"Risk as of {common.day(as_of) if hasattr(as_of, 'strftime') else 'the last row'}",
-        f"{what} · {show.horizon_words(table['horizon'].iloc[0])} horizon",
+        f"{what} · {horizon}",
         headline(run),
         sections,
         "contributions" if facts["has_portfolio"] else "risk",
@@ -186,7 +189,7 @@ def _scenarios_figure(scenarios: pd.DataFrame, totals: pd.DataFrame) -> Figure:
         for row in totals.itertuples()
         if row.model in pnl
     }
-    note = "Equally likely outcomes. The outermost bars also hold all that lies beyond them."
+    note = "Equally likely outcomes; the end bars hold all beyond them."
     return Figure("scenarios", "Scenario P&L", Views(CASE, charts), note, half=True)
 
 
@@ -210,6 +213,7 @@ def _assets_section(table: pd.DataFrame, lead: str) -> Section:
     ]
     title = "VaR by asset" if table["asset"].nunique() <= BARS else f"The {BARS} highest VaRs"
     note = "As log returns. A change is since the last run, in percentage points."
+    note = f"{note} {show.statuses(rows['status'])}".strip()
     blocks: list[Block] = [
         Figure("risk", title, Views(CASE, charts)),
         table_of("assets", "Every asset", rows, fields, CASE, note=note),
@@ -224,7 +228,7 @@ def _outlook_section(terms: pd.DataFrame, choices: Choices, lead: str) -> list[S
         key: term_chart(rows["day"].to_numpy(), rows["sigma"].to_numpy(float))
         for key, rows in terms.groupby(list(by), sort=False)
     }
-    note = "The volatility expected on each day ahead: rising after calm, falling after a storm."
+    note = "The volatility that the model expects on each single day ahead."
     figure = Figure("term-structure", "Sigma term structure", Views(by, charts), note)
     return [Section("outlook", "Outlook", [figure], lead, by)] if charts else []
 
@@ -248,7 +252,7 @@ def _track_section(run: Run, choices: Choices) -> Section:
             "Hits in the last 250 scored forecasts",
             summary.loc[(summary["expected"] - summary["hits"]).sort_values(kind="stable").index],
             fields,
-            note="A hit is a loss greater than VaR. garchvar history gives the tests.",
+            note="A hit is a loss greater than VaR. The history command gives the tests.",
             empty="No forecast has been scored yet: each is scored once its period has ended.",
         ),
         verdicts.terms("zone", p_values=False),
@@ -260,5 +264,4 @@ def _track_section(run: Run, choices: Choices) -> Section:
     rows, unit, what = in_reported_units(rows, has_portfolio)
     title = f"{what} against VaR and CVaR"
     figure = evidence.forecasts_figure(rows, unit, what, title, by_asset=not has_portfolio)
-    selectors = figure.views.by if all(choices[key] for key in figure.views.by) else ()
-    return Section("track", "Track record", [figure, *blocks], selectors=selectors)
+    return Section("track", "Track record", [figure, *blocks], selectors=figure.views.by)

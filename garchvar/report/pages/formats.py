@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchvar.charts.theme import PERCENT, Unit
 from garchvar.report.page import Cell, Column, Field, Mark, Tone
 from garchvar.report.terminal import common
 
@@ -28,10 +29,21 @@ _MARKS: dict[str, tuple[str, Tone]] = {
     "failed": ("Failed", "bad"),
     "expired": ("Expired", "muted"),
 }
-STATUSES = (
-    "Boundary: an estimate is on its limit. Degenerate: the likelihood has no useful maximum, as "
-    "with stale prices. Fallback: the fit failed and other parameters stand in."
-)
+_STATUSES = {
+    "boundary": "an estimate is at its limit, most often a persistence of 1",
+    "degenerate": "the likelihood has no useful maximum, as with stale prices",
+    "fallback": "the fit failed, and other parameters stand in",
+    "stale": "the last price is older than the forecast's day",
+    "failed": "there is no figure; see the warnings",
+}
+
+
+def statuses(found: pd.Series) -> str:
+    """A line that explains those of the statuses that occur."""
+    words = set(found.unique())
+    return " ".join(
+        f"{word.capitalize()}: {why}." for word, why in _STATUSES.items() if word in words
+    )
 
 
 def mark(word: Any) -> Cell:
@@ -56,12 +68,24 @@ def decimals(places: int) -> Callable[[Any], str]:
     return lambda value: common.number(value, places)
 
 
-def scaled_to(values: pd.Series, digits: int = 3) -> Callable[[Any], str]:
-    """One number of decimals for a whole column: enough for ``digits`` of its usual size."""
+def _places(values: pd.Series, digits: int) -> int:
     sizes = np.abs(values.to_numpy(float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     usual = float(np.median(sizes)) if len(sizes) else 1.0
-    return decimals(min(max(digits - 1 - math.floor(math.log10(usual)), 0), 12))
+    return min(max(digits - 1 - math.floor(math.log10(usual)), 0), 12)
+
+
+def scaled_to(values: pd.Series, digits: int = 3) -> Callable[[Any], str]:
+    """One number of decimals for a whole column: enough for ``digits`` of its usual size."""
+    return decimals(_places(values, digits))
+
+
+def amounts(unit: Unit, usual: pd.Series, digits: int = 3) -> Callable[[Any], str]:
+    """Fractions in percent, and anything else as it is, to ``digits`` of the usual size."""
+    if unit != PERCENT:
+        return scaled_to(usual, digits)
+    places = max(_places(100 * usual, digits - 1), digits - 1)
+    return lambda value: common.percent(value, places)
 
 
 def statistic(value: Any) -> str:
@@ -120,5 +144,5 @@ def some(names: Sequence[str], noun: str) -> str:
     return common.listing(names) if len(names) <= 3 else common.count(len(names), noun)
 
 
-def horizon_words(days: int) -> str:
-    return "one-day" if days == 1 else f"{days}-day"
+def horizon_words(days: int, cumulative: bool = True) -> str:
+    return f"{days}-day VaR" if cumulative or days == 1 else f"1-day VaR {days} days ahead"

@@ -40,7 +40,7 @@ def page(run: Run, focus: Focus) -> Page:
     notes = [
         others_note("asset", focus.assets, len(charted), len(assets), "those that do worst"),
         others_note("model", focus.models, len(choices["model"]), len(models), "the first"),
-        f"Charts cover the {show.horizon_words(horizon)} forecasts only." * bool(other_horizons),
+        f"Charts cover the {horizon}-day forecasts only." * bool(other_horizons),
     ]
     current = summary[(summary["horizon"] == horizon) & summary["asset"].isin(charted)]
     blocks = _record_blocks(rows, current, revisions, unit, what)

@@ -61,7 +61,8 @@ def _positions_table(rows: pd.DataFrame) -> Table:
         show.number("component_CVaR", "CVaR", money, "component"),
         show.name("status", "Status", show.mark),
     ]
-    return table_of("positions", "Every position", rows, fields, CASE, first_rows=20)
+    note = show.statuses(rows["status"])
+    return table_of("positions", "Every position", rows, fields, CASE, note=note, first_rows=20)
 
 
 def in_reported_units(rows: pd.DataFrame, has_portfolio: bool) -> tuple[pd.DataFrame, Unit, str]:

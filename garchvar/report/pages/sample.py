@@ -29,7 +29,11 @@ _CAPTIONS = {
     ),
     "box": ("Box plot", "Outliers lie over 1.5 interquartile ranges outside the box.", False),
     "hill": ("Hill plot", "Fewer degrees mean heavier tails. Read it where it is flat.", True),
-    "running-moments": ("Running moments", "One that never settles may not exist.", True),
+    "running-moments": (
+        "Running moments",
+        "Of the returns so far. A moment that never settles may not exist.",
+        True,
+    ),
     "acf": ("Autocorrelation", "Bars beyond the band: direction is partly predictable.", True),
     "acf-squares": (
         "Autocorrelation of squares",

@@ -13,7 +13,9 @@ from garchvar.report.page import Block, Figure, Focus, Section, Tile, Views
 from garchvar.report.pages import evidence, verdicts
 from garchvar.report.pages import formats as show
 from garchvar.report.pages.focus import FEW_ASSETS, FEW_MODELS, choose, others_note
+from garchvar.report.scorecard import RANKING_COLUMNS, Score, overall_ranking, scorecard
 from garchvar.report.terminal import common
+from garchvar.statistics.ranking import ALL
 from garchvar.storage.run import Run
 
 # Plotly takes 5 MB and the tables up to 3 MB, which leaves this much of 15 MB with room to spare.
@@ -28,6 +30,7 @@ class Study:
 
     summary: pd.DataFrame
     ranking: pd.DataFrame | None
+    scores: list[Score]
     assets: list[str]
     models: list[str]
     choices: dict[str, list[str]]
@@ -37,7 +40,11 @@ class Study:
     @classmethod
     def of(cls, run: Run, focus: Focus, *more_columns: str) -> "Study":
         summary = show.with_level_text(run.table("summary"))
-        assets, models = list(summary["asset"].unique()), verdicts.best_first(summary)
+        ranking = (
+            run.table("ranking") if run.has("ranking") else pd.DataFrame(columns=RANKING_COLUMNS)
+        )
+        scores = scorecard(summary, overall_ranking(ranking))
+        assets, models = list(summary["asset"].unique()), [score.model for score in scores]
         if len(assets) > FEW_ASSETS:
             assets = verdicts.worst_first(summary)
         assets.sort(key=lambda asset: asset != PORTFOLIO)
@@ -49,10 +56,10 @@ class Study:
             others_note("asset", focus.assets, len(some_assets), len(assets), _asset_rule(assets)),
             others_note("model", focus.models, len(some_models), len(models), "the best"),
         )
-        ranked = len(models) > 1 and run.has("ranking")
         return cls(
             summary,
-            show.with_level_text(run.table("ranking")) if ranked else None,
+            show.with_level_text(ranking) if len(models) > 1 and len(ranking) else None,
+            scores,
             assets,
             models,
             {"asset": some_assets, "model": some_models} | show.case_choices(summary),
@@ -66,13 +73,12 @@ class Study:
         """The rows on the charted assets and models."""
         return frame[frame[["asset", "model"]].isin(self.choices).all(axis=1)]
 
-    @property
-    def scope(self) -> str:
+    def scope(self, cumulative: bool = True) -> str:
         first, last = self.summary["start"].min(), self.summary["end"].max()
         return (
             f"{show.some(self.assets, 'asset')}"
             f" · {show.some(self.models, 'model')}"
-            f" · {show.horizon_words(self.summary['horizon'].max())} forecasts,"
+            f" · {show.horizon_words(self.summary['horizon'].max(), cumulative)},"
             f" {'' if hasattr(first, 'strftime') else 'observations '}"
             f"{common.day(first)} to {common.day(last)}"
         )
@@ -131,21 +137,21 @@ def _tiles_of_one(row: pd.Series) -> list[Tile]:
         Tile("Forecasts tested", f"{row['observations']:,}", f"{row['level']} {row['side']}"),
         Tile("Hits", f"{row['hits']:,}", f"{row['expected']:,.1f} expected"),
         Tile("Hit rate", common.percent(row["hit_rate"]), f"{promised} promised"),
-        Tile("Zone, all days", show.sentence(row["zone"]), "Basel traffic light"),
+        Tile("Basel zone", show.sentence(row["zone"]), "Over the days tested"),
     ]
 
 
 def verdict_sections(study: Study) -> list[Section]:
-    blocks: list[Block] = [verdicts.models_table(study.summary, study.models)]
+    blocks: list[Block] = [verdicts.models_table(study.scores, study.summary)]
     selectors: tuple[str, ...] = ()
-    if len(study.assets) > 1:
+    if len(study.summary) > len(study.models):
         grid = verdicts.grid_table(study.summary, study.assets, study.models)
         blocks.append(grid)
         selectors = grid.views.by
     sections = [Section("verdict", "Verdict", blocks, selectors=selectors)]
     if study.ranking is not None:
         # A ticker can be called ALL too, so the rows across assets are told by their count.
-        pooled = study.ranking[study.ranking["assets"] != 1]
+        pooled = study.ranking[(study.ranking["asset"] == ALL) & (study.ranking["assets"] != 1)]
         overall = pooled if len(study.assets) > 1 else study.ranking
         title = "Models ranked across assets" if len(study.assets) > 1 else "Models ranked"
         by = ("side", "level")

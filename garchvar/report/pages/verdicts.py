@@ -1,14 +1,13 @@
 """The verdicts of a backtest, for every asset and model. Levels here are text, such as 99%."""
 
-from collections import Counter
-
 import pandas as pd
 
 from garchvar.report.page import Cell, Column, Glossary, Mark, Rows, Table, Views, only, table_of
 from garchvar.report.pages import formats as show
+from garchvar.report.scorecard import Score
 from garchvar.report.terminal import common
 from garchvar.statistics.glossary import TERMS
-from garchvar.statistics.verdict import causes, failures_by_chance
+from garchvar.statistics.verdict import failures_by_chance
 
 _GRID_COLUMNS = 8
 _GRID_CELLS = 40_000
@@ -21,68 +20,47 @@ def worst_first(summary: pd.DataFrame) -> list[str]:
     return list(scores.sort_values(["share", "p"], kind="stable").index)
 
 
-def best_first(summary: pd.DataFrame) -> list[str]:
-    """Models by their share of passed backtests, then by their quantile loss."""
-    peers = summary.groupby(["asset", "side", "level"])["quantile_loss"].transform("mean")
-    scored = summary.assign(
-        missed=summary["verdict"] != "pass", loss=summary["quantile_loss"] / peers
-    )
-    scores = scored.groupby("model", sort=False)[["missed", "loss"]].mean()
-    return list(scores.sort_values(["missed", "loss"], kind="stable").index)
+def _share(passed: int, judged: int) -> str:
+    return f"{passed:,} of {judged:,}" if judged else common.MISSING
 
 
-def _tally(verdicts: list[str]) -> Cell:
-    """How many of a model's backtests pass."""
-    if len(verdicts) == 1:
-        return show.mark(verdicts[0])
-    passed, failed = verdicts.count("pass"), verdicts.count("fail")
-    if not passed + failed:
-        return show.mark(verdicts[0])
-    words = f"{passed:,} of {passed + failed:,} pass"
-    return Mark(words, "good" if not failed else "warn" if passed > failed else "bad")
+def _why(score: Score) -> str:
+    faults = "; ".join(f"{cause} ({times:,})" for cause, times in score.faults)
+    if score.verdict == "chance":
+        return f"No more failures than chance explains: {faults}"
+    if score.verdict == "too_short":
+        return "Too few forecasts to tell"
+    return show.sentence(faults or "no backtest fails")
 
 
-def _why(rows: pd.DataFrame) -> str:
-    if len(rows) == 1:
-        return show.sentence(rows["reason"].iloc[0])
-    found = Counter(cause for reason in rows["reason"].tolist() for cause in causes(reason))
-    if short := int((rows["verdict"] == "too_short").sum()):
-        found["too short to tell"] = short
-    words = "; ".join(f"{cause} ({times:,})" for cause, times in found.most_common())
-    return show.sentence(words or "hits as promised")
-
-
-def models_table(summary: pd.DataFrame, models: list[str]) -> Table:
-    place = {model: number for number, model in enumerate(models)}
-    rows = []
-    keys = ["model", "side", "confidence"]
-    needed = summary[[*keys, "verdict", "cvar_verdict", "reason", "hits", "expected"]]
-    for (model, side, level), group in needed.groupby(keys):
-        row = {"model": model, "side": side, "confidence": level, "place": place[model]}
-        row |= {name: _tally(group[name].tolist()) for name in ("verdict", "cvar_verdict")}
-        row |= {"hits": group["hits"].sum(), "expected": group["expected"].sum()}
-        rows.append(row | {"why": _why(group)})
-    frame = pd.DataFrame(rows).sort_values(
-        ["side", "confidence", "place"], ascending=[True, False, True]
-    )
+def models_table(scores: list[Score], summary: pd.DataFrame) -> Table:
+    rows = [
+        {
+            "model": score.model,
+            "verdict": "pass" if score.verdict == "chance" else score.verdict,
+            "VaR": _share(score.passed, score.judged),
+            "CVaR": _share(score.cvar_passed, score.cvar_judged) if score.cvar_judged else None,
+            "extra_loss": score.extra_loss if len(scores) > 1 else None,
+            "why": _why(score),
+        }
+        for score in scores
+    ]
     fields = [
         show.name("model", "Model"),
-        *show.varying(frame, "side"),
-        show.name("confidence", "Level", common.level),
-        show.name("verdict", "VaR", lambda cell: cell),
-        show.name("cvar_verdict", "CVaR", lambda cell: cell),
-        show.number("hits", "Hits"),
-        show.number("expected", "Expected", show.decimals(1)),
+        show.name("verdict", "Verdict", show.mark),
+        show.number("VaR", "VaR", show.text, "passes"),
+        show.number("CVaR", "CVaR", lambda share: show.text(share) or common.MISSING, "passes"),
+        show.number("extra_loss", "Quantile loss", show.signed(common.percent), "over the best"),
         show.prose("why", "Finding on VaR"),
     ]
     note = "A hit is a loss greater than VaR."
-    if summary["asset"].nunique() > 1:
+    if len(summary) > 1:
         note += (
-            f" Each asset is tested on its own. Were every model right, up to "
-            f"{failures_by_chance(summary):,.1f} of these {len(summary):,} backtests would be "
-            "expected to fail by chance."
+            " Each asset, side and level is one backtest. Were every model right, up to "
+            f"{failures_by_chance(summary):,.1f} of the {len(summary):,} would be expected to "
+            "fail by chance."
         )
-    return table_of("models", "Verdict for each model", frame, fields, note=note, first_rows=32)
+    return table_of("models", "Verdict for each model", pd.DataFrame(rows), fields, note=note)
 
 
 def grid_table(summary: pd.DataFrame, assets: list[str], models: list[str]) -> Table:
