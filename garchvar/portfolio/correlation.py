@@ -18,6 +18,11 @@ _STARTS = ((0.004, 0.99), (0.03, 0.94), (0.03, 0.5))
 _BOUNDS = ((np.log(1e-5), np.log(0.5)), (np.log(1e-3), 0.0))
 #: A pair that moves as one says nothing about a and b, and its likelihood is unbounded.
 _SAME_SERIES = 1 - 1e-6
+#: Pairs run side by side, their state at fixed offsets in one array, so that LLVM can vectorise.
+_LANES = 32
+_X, _Y, _XY, _X_BY_B, _Y_BY_B, _XY_BY_B, _DEVIANCE, _BY_A, _BY_B, _PRODUCT, _SIZE = range(
+    0, 11 * _LANES, _LANES
+)
 
 
 class Dynamics(NamedTuple):
@@ -40,13 +45,14 @@ def fit_dynamics(shocks: Array) -> Dynamics:
     distinct = np.abs(targets) < _SAME_SERIES
     if not distinct.any():
         return Dynamics(0.0, 0.0)
-    first, second, targets = first[distinct], second[distinct], targets[distinct]
+    count = int(distinct.sum())
+    lanes = [_in_lanes(values[distinct]) for values in (first, second, targets[:, None])]
 
     def objective(point: Array) -> tuple[float, Array]:
         a, b = _dynamics(point)
-        sums = np.zeros((3, len(targets)))
-        _pair_deviances(first, second, targets, a, b, sums)
-        deviance, by_a, by_b = sums.mean(axis=1)
+        sums = np.zeros((3, len(lanes[0]), _LANES))
+        _pair_deviances(lanes[0], lanes[1], lanes[2], a, b, sums)
+        deviance, by_a, by_b = sums.reshape(3, -1)[:, :count].mean(axis=1)
         return deviance, np.array([a * (by_a - by_b * b / (1 - a)), -by_b * (1 - a - b)])
 
     starts = [np.log([a, (1 - a - b) / (1 - a)]) for a, b in _STARTS]
@@ -67,46 +73,55 @@ def _pairs(assets: int) -> tuple[Indices, ...]:
     return np.arange(assets - 1), np.arange(1, assets)
 
 
+def _in_lanes(values: Array) -> Array:
+    """``(pairs, days)`` as ``(groups, days, lanes)``, padded with zeros."""
+    padded = np.zeros((-(-len(values) // _LANES) * _LANES, values.shape[1]))
+    padded[: len(values)] = values
+    return np.ascontiguousarray(padded.reshape(-1, _LANES, values.shape[1]).transpose(0, 2, 1))
+
+
 @compiled
 def _pair_deviances(
     first: Array, second: Array, targets: Array, a: float, b: float, sums: Array
 ) -> None:
     """Put in ``sums`` each pair's Σ log(1 - ρ²) + (x² + y² - 2ρxy) / (1 - ρ²), and its slopes.
 
-    The shocks have unit variance. Q - Q̄ is a × ``memory``, the discounted sum of z z' - Q̄.
+    The shocks have unit variance. Q - Q̄ is a times the discounted sum of z z' - Q̄, which the state
+    holds for x², y² and xy, with its derivative in b.
     """
-    pairs, days = first.shape
-    for pair in range(pairs):
-        target = targets[pair]
-        memory_x = memory_y = memory_xy = by_b_x = by_b_y = by_b_xy = 0.0
-        deviance = slope_a = slope_b = 0.0
-        product = 1.0
+    groups, days, _ = first.shape
+    for group in range(groups):
+        state = np.zeros(_SIZE)
+        state[_PRODUCT:] = 1.0
         for day in range(days):
-            x, y = first[pair, day], second[pair, day]
-            variance_x, variance_y = 1 + a * memory_x, 1 + a * memory_y
-            inverse = 1 / (variance_x * variance_y)
-            scale = np.sqrt(inverse)
-            rho = (target + a * memory_xy) * scale
-            free = max(1 - rho * rho, 1e-12)
-            per_free = 1 / free
-            distance = (x * x + y * y - 2 * rho * x * y) * per_free
-            deviance += distance
+            for i in range(_LANES):
+                x, y, target = first[group, day, i], second[group, day, i], targets[group, 0, i]
+                past_x, past_y, past_xy = state[_X + i], state[_Y + i], state[_XY + i]
+                x_by_b, y_by_b = state[_X_BY_B + i], state[_Y_BY_B + i]
+                xy_by_b = state[_XY_BY_B + i]
+                variance_x, variance_y = 1 + a * past_x, 1 + a * past_y
+                scale = 1 / np.sqrt(variance_x * variance_y)
+                rho = (target + a * past_xy) * scale
+                free = max(1 - rho * rho, 1e-12)
+                per_free = 1 / free
+                distance = (x * x + y * y - 2 * rho * x * y) * per_free
+                by_xy = 2 * (rho * (distance - 1) - x * y) * per_free * scale
+                by_both = -0.5 * by_xy * rho * scale
+                by_x, by_y = by_both * variance_y, by_both * variance_x
+                state[_DEVIANCE + i] += distance
+                state[_PRODUCT + i] *= free
+                state[_BY_A + i] += by_xy * past_xy + by_x * past_x + by_y * past_y
+                state[_BY_B + i] += by_xy * xy_by_b + by_x * x_by_b + by_y * y_by_b
+                state[_X_BY_B + i], state[_X + i] = past_x + b * x_by_b, x * x - 1 + b * past_x
+                state[_Y_BY_B + i], state[_Y + i] = past_y + b * y_by_b, y * y - 1 + b * past_y
+                state[_XY_BY_B + i] = past_xy + b * xy_by_b
+                state[_XY + i] = x * y - target + b * past_xy
             # One logarithm serves sixteen days.
-            product *= free
-            if day % 16 == 15:
-                deviance += np.log(product)
-                product = 1.0
-            by_rho = 2 * (rho * (distance - 1) - x * y) * per_free
-            half = 0.5 * rho * inverse
-            slope_a += by_rho * (
-                memory_xy * scale - half * (memory_x * variance_y + memory_y * variance_x)
-            )
-            slope_b += by_rho * (
-                by_b_xy * scale - half * (by_b_x * variance_y + by_b_y * variance_x)
-            )
-            by_b_x, memory_x = memory_x + b * by_b_x, x * x - 1 + b * memory_x
-            by_b_y, memory_y = memory_y + b * by_b_y, y * y - 1 + b * memory_y
-            by_b_xy, memory_xy = memory_xy + b * by_b_xy, x * y - target + b * memory_xy
-        sums[0, pair] = deviance + np.log(product)
-        sums[1, pair] = slope_a
-        sums[2, pair] = a * slope_b
+            if day % 16 == 15 or day == days - 1:
+                for i in range(_LANES):
+                    state[_DEVIANCE + i] += np.log(state[_PRODUCT + i])
+                    state[_PRODUCT + i] = 1.0
+        for i in range(_LANES):
+            sums[0, group, i] = state[_DEVIANCE + i]
+            sums[1, group, i] = state[_BY_A + i]
+            sums[2, group, i] = a * state[_BY_B + i]

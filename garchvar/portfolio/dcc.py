@@ -1,5 +1,7 @@
 """Monte Carlo from the multivariate normal or t, with DCC correlations."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -14,6 +16,8 @@ DISTRIBUTIONS = ("normal", "t")
 REPLICATES = 20
 #: Larger than other blocks, as each one costs a call for every asset.
 _BLOCK_CELLS = 16_000_000
+#: However many the assets, a matrix product gets enough paths at once to run at full speed.
+_WIDEST = 100
 _SCORES = np.linspace(0.01, 7, 200)
 
 
@@ -25,13 +29,14 @@ def dcc(day: Day, held: Dynamics | None = None) -> Scenarios:
     sampler = Sampler(history, dynamics, _common_dof(day, stakes), day.generator())
     plan = day.plan
     moves = empty_moves(len(history), plan.paths)
-    for paths in blocks(plan.paths, len(history) * (plan.horizon + 4), _BLOCK_CELLS):
-        if plan.horizon == 1:
-            moves[:, paths] = day.margins.moves(sampler.tomorrow(stakes, paths, plan.paths))
-            continue
-        shocks = sampler.paths(paths.stop - paths.start, plan.horizon)
-        for asset, state in enumerate(day.states):
-            moves[asset, paths] = state.simulate(shocks[:, asset].T).sum(axis=1)
+    if plan.horizon == 1:
+        for paths, shocks in sampler.tomorrow(stakes, plan.paths):
+            moves[:, paths] = day.margins.moves(shocks)
+    else:
+        for paths in blocks(plan.paths, len(history) * (plan.horizon + 4), _BLOCK_CELLS):
+            shocks = sampler.paths(paths.stop - paths.start, plan.horizon)
+            for asset, state in enumerate(day.states):
+                moves[asset, paths] = state.simulate(shocks[:, asset].T).sum(axis=1)
     scenarios = Scenarios(day, moves, REPLICATES if plan.horizon == 1 else 0)
     scenarios.fit = {"status": "ok", "dcc_a": dynamics.a, "dcc_b": dynamics.b}
     if sampler.dof is not None:
@@ -57,8 +62,8 @@ class Sampler:
         self._history, self._dynamics, self._generator = history, dynamics, generator
         self._next = _root(history, dynamics.weights(history.shape[1]))
 
-    def tomorrow(self, stakes: Array, paths: slice, total: int) -> Array:
-        """``(assets, paths)``, stratified along the book's own first-order P&L.
+    def tomorrow(self, stakes: Array, count: int) -> Iterator[tuple[slice, Array]]:
+        """Blocks of ``(assets, paths)``, stratified along the book's own first-order P&L.
 
         That direction holds nearly all the variance of a linear book, and fixing one draw in each
         slice of it cuts the error several times over (Glasserman, Heidelberger and Shahabuddin,
@@ -70,18 +75,17 @@ class Sampler:
         if not axis.any():
             axis = root[0]
         axis = axis / np.linalg.norm(axis)
-        along = self._stratified(np.arange(paths.start, paths.stop), total)
-        shocks = np.empty((len(root), len(along)))
-        for part in blocks(len(along), len(axis)):
-            draws = generator.standard_normal((len(axis), part.stop - part.start))
-            spread: Array | float = 1.0
+        # The last column carries the stratified draw; the others, what is independent of it.
+        loadings = np.column_stack([root - np.outer(root @ axis, axis), root @ axis])
+        along = self._stratified(count)
+        for part in blocks(len(along), min(len(axis), _WIDEST)):
+            draws = np.empty((len(axis) + 1, part.stop - part.start))
+            generator.standard_normal(out=draws[:-1])
+            draws[-1] = along[part]
             if dof is not None:
                 mixing = generator.chisquare(dof + 1, draws.shape[1])
-                spread = np.sqrt((dof - 2 + along[part] ** 2) / mixing)
-                draws *= spread
-            draws += np.outer(axis, along[part] - axis @ draws)
-            shocks[:, part] = root @ draws
-        return shocks
+                draws[:-1] *= np.sqrt((dof - 2 + draws[-1] ** 2) / mixing)
+            yield part, loadings @ draws
 
     def paths(self, count: int, horizon: int) -> Array:
         """``(horizon, assets, count)``, each path's correlations following its own shocks.
@@ -110,11 +114,11 @@ class Sampler:
             diagonal = (1 - a - b) * usual_diagonal + a * shocks[step] ** 2 + b * diagonal
         return shocks
 
-    def _stratified(self, paths: Array, total: int) -> Array:
+    def _stratified(self, count: int) -> Array:
         """Path i falls in slice i // REPLICATES; those left over fall anywhere."""
-        slices = total // REPLICATES
-        within = self._generator.random(len(paths))
-        sliced = (paths // REPLICATES + within) / max(slices, 1)
+        paths, slices = np.arange(count), count // REPLICATES
+        within = self._generator.random(count)
+        sliced = (paths // REPLICATES + within) / slices
         scores = ndtri(np.where(paths < slices * REPLICATES, sliced, within).clip(1e-12, 1 - 1e-12))
         if self.dof is None:
             return scores

@@ -19,8 +19,10 @@ def gravest(statuses: Iterable[str]) -> str:
     return max(statuses, key=_MILDEST_FIRST.index)
 
 
-def fit_latest(model: Model, returns: Array, window: Any) -> tuple[State, list[str]]:
+def fit_latest(model: Model, returns: Array, window: int | str) -> tuple[State, list[str]]:
     """The fit that forecasts the day after ``returns``, and its notes."""
+    if isinstance(window, int):
+        returns = returns[-window:]
     track = follow(model, returns, np.array([len(returns)]), window)
     state = track.state(0)
     return state, track.notes + state.cautions

@@ -149,13 +149,13 @@ class Panel:
 def absent(market: Market, assets: list[str]) -> dict[str, str]:
     """The assets that the data does not hold, with the reason."""
     known = set(market.returns.columns)
-    missing = [asset for asset in assets if asset not in known]
-    return {
-        asset: market.unusable.get(asset)
-        # Suggestions are slow among thousands of names, and a few are enough to show the slip.
-        or f"It is not in the data. {did_you_mean(asset, sorted(known)) if rank < 10 else ''}".strip()
-        for rank, asset in enumerate(missing)
-    }
+    reasons: dict[str, str] = {}
+    for asset in assets:
+        if asset not in known:
+            # Suggestions are slow among thousands of names, and a few will show the slip.
+            hint = f" {did_you_mean(asset, sorted(known))}" if len(reasons) < 10 else ""
+            reasons[asset] = market.unusable.get(asset, f"It is not in the data.{hint}")
+    return reasons
 
 
 def known_rows(market: Market, as_of: Any) -> int:

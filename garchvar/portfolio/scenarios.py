@@ -11,8 +11,9 @@ from garchvar.portfolio.figures import Figures, Tail, replicate_errors, sample_f
 from garchvar.portfolio.holdings import Holdings
 from garchvar.portfolio.notes import listing
 
-#: The numbers in one block of work, and in the one table that is kept whole: assets × paths.
-BLOCK_CELLS = 1_000_000
+#: The numbers in one block of work, few enough to stay in the processor's cache; and in the one
+#: table that is kept whole, assets × paths.
+BLOCK_CELLS = 60_000
 MAX_SCENARIO_CELLS = 100_000_000
 #: A component VaR rests on at least this many scenarios to each side of the book's VaR.
 _NEIGHBOURS = 10

@@ -46,10 +46,12 @@ def test_a_linear_book_under_the_normal_is_the_closed_form(level):
     shortfall = deviation * stats.norm.pdf(z) / (1 - level) - mean
     assert total["CVaR_amount"] == pytest.approx(shortfall, abs=3 * total["CVaR_error"])
     assert 0 < total["VaR_error"] < 0.005 * total["VaR_amount"]
-    euler = AMOUNTS * (covariance @ AMOUNTS) / deviation**2
+    means = AMOUNTS * [risk.states[asset].mu for asset in MIXED]
     for measure in ("VaR", "CVaR"):
-        shares = risk.table[f"component_{measure}"][1:] / total[f"{measure}_amount"]
-        assert shares.tolist() == pytest.approx(euler, abs=0.05)
+        amount = total[f"{measure}_amount"]
+        euler = AMOUNTS * (covariance @ AMOUNTS) / deviation**2 * (amount + mean) - means
+        components = risk.table[f"component_{measure}"][1:].tolist()
+        assert components == pytest.approx(euler, abs=0.04 * amount)
 
 
 def test_and_under_the_multivariate_t():
@@ -96,14 +98,15 @@ def test_filtered_with_empirical_is_plain_filtered_historical_simulation():
     assert total_of(RETURNS, MIXED, model=model)["VaR_amount"] == pytest.approx(exact, rel=1e-6)
 
 
-@pytest.mark.parametrize("distribution", ["normal", "t", "skewt"])
+@pytest.mark.parametrize("distribution", ["normal", "t", "gpd"])
 def test_filtered_takes_its_margins_from_the_distribution(distribution):
     model = Model(distribution=distribution)
     twins = garch_returns(1000, "A").assign(B=lambda returns: returns["A"])
     books = {"A": 1, "B": 1}, {"A": 2}
     total, own = (total_of(twins, held, model=model, window=1000) for held in books)
-    assert total["VaR"] == pytest.approx(own["VaR"], rel=0.015)
-    assert total["CVaR"] == pytest.approx(own["CVaR"], rel=0.01)
+    # The sample quantile rule lies a sixth of a scenario beyond the ladder's, so a little higher.
+    assert own["VaR"] < total["VaR"] < 1.015 * own["VaR"]
+    assert own["CVaR"] < total["CVaR"] < 1.015 * own["CVaR"]
 
 
 def test_aggregate_is_one_model_on_the_books_history():
