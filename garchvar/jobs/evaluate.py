@@ -28,7 +28,8 @@ def run(context: Context, **options: Any) -> Result:
             summary, tested = _test(context, split(forecasts))
         writer.write("summary", summary)
         writer.write("exceptions", exceptions(tested))
-        writer.append("forecasts", tested)
+        absent = [name for name in ("mu", "sigma") if tested[name].isna().all()]
+        writer.append("forecasts", tested.drop(columns=absent))
         if summary.duplicated(["asset", "side", "level"]).any():
             with context.timed("ranking"):
                 writer.write("ranking", _ranking(tested, context.config.run.seed))

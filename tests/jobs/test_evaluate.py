@@ -58,6 +58,7 @@ def test_negative_var_is_detected_and_stated(evaluate):
         (DESK.assign(**{"P&L": -DESK["P&L"]}), ["--pnl-sign", "loss"]),
         (DESK.assign(**{"P&L": -DESK["P&L"]}), ["--side", "short"]),
         (DESK[::-1], []),
+        (DESK.assign(Portfolio=1e8 + DESK["P&L"].cumsum()), []),
         (DESK.drop(columns="Date"), []),
         (DESK.set_axis(["Date", "a", "b", "c"], axis=1), ["--pnl=a", "--var=B", "--cvar=c"]),
     ],
@@ -112,6 +113,13 @@ def test_what_is_assumed_or_left_out_is_warned_of(evaluate):
     ]
 
 
+@pytest.mark.parametrize("rows", [1, 500])
+def test_an_infinite_cvar_is_read_and_said(evaluate, rows):
+    run, text = evaluate(DESK.assign(ES_99=DESK["ES_99"].mask(DESK.index < rows, np.inf)))
+    assert f"as CVaR is infinite: {rows}." in text
+    assert run.table("summary")["hits"][0] == EXPECTED["hits"]
+
+
 def test_settings_choose_rows_and_levels(evaluate):
     frame = pd.concat([DESK.assign(Desk=name, Region=name[0]) for name in ("Rates", "FX", "Repo")])
     settings = ["data.where.Region=R", "data.start=2016-01-01", "risk.levels=0.95"]
@@ -144,7 +152,9 @@ def test_one_unfit_desk_does_not_stop_the_others(evaluate):
         (DESK[["Date", "P&L"]], [], "Name it with --var"),
         (DESK.assign(VaR_99=DESK["P&L"]), [], "give --var-sign"),
         (DESK.assign(level=0.95), ["--level", "0.99"], "differs from the file's column"),
-        (DESK.assign(side="flat"), [], "Line 2, 'side'"),
+        (DESK.assign(side="flat"), [], "'side' on line 2"),
+        (DESK.assign(Date=DESK["Date"].mask(DESK.index == 5)), [], "'Date' is blank on line 7"),
+        (DESK[:0], [], "row"),
         (DESK.rename(columns={"VaR_99": "VaR 99% 10d"}), [], "Give --horizon 10"),
         (DESK.rename(columns={"ES_99": "ES_975"}), ["--cvar", "ES_975"], "different levels"),
         (pd.concat([DESK, DESK[:1]]), [], "2015-01-01 more than once"),
@@ -172,4 +182,4 @@ def test_columns_are_told_by_name_and_paired():
     assert [(each.var, each.cvar) for each in found] == [(names[0], None), (names[1], names[2])]
     assert not spare
     assert forecast_columns(names, [names[0]], (), ())[0][0].cvar is None
-    assert outcome_column(["Price", "Cumulative P&L", "DailyPnL", "P&L VaR"], None) == "DailyPnL"
+    assert outcome_column(["Price", "Cumulative P&L", "DailyPnL", "P&L VaR"]) == "DailyPnL"

@@ -80,6 +80,18 @@ def test_extreme_hit_patterns_give_defined_values(days, pattern):
         assert row["verdict"] == ("fail" if pattern in ("alternate", "all") else "pass")
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_any_sample_gives_probabilities_and_no_numerical_warning(seed):
+    rng = np.random.default_rng(seed)
+    days, level = rng.choice([3, 11, 25, 90]), rng.choice([0.51, 0.9, 0.99, 0.9999999])
+    table = forecasts(days, seed, 10 ** rng.uniform(-1.5, 0.5), level)
+    table["CVaR"] = table["VaR"] if seed % 4 == 0 else table["CVaR"]
+    table["VaR"] -= 0.03 * (seed % 5 == 0)
+    row = row_of(table)
+    assert row[FINITE].dropna().astype(float).between(0, 1 + 1e-12).all()
+    assert (row["verdict"] == "fail") == (row["verdict_p"] <= 0.05)
+
+
 def test_a_loss_equal_to_var_is_no_hit():
     assert gv.evaluate([-1.0, -1.0000001, 1.5], 1.0)["hits"] == 1
     assert gv.evaluate([1.0, 1.0000001, -1.5], 1.0, side="short")["hits"] == 1

@@ -48,16 +48,8 @@ class Forecast:
     pit: str | None
 
 
-def find(columns: Sequence[str], name: str, option: str) -> str:
-    """The column that the user named, whatever its case."""
-    matches = [column for column in columns if column.casefold() == name.strip().casefold()]
-    if name not in columns and len(matches) != 1:
-        raise ConfigError(f"{option}: there is no column '{name}'. {did_you_mean(name, columns)}")
-    return name if name in columns else matches[0]
-
-
 def key_columns(columns: Sequence[str]) -> dict[str, str]:
-    """The columns that tell one series from another in a long file."""
+    """The columns whose names say that they tell one series from another in a long file."""
     folded = {column.strip().casefold().replace(" ", "_"): column for column in columns}
     return {
         key: folded[present[0]]
@@ -73,9 +65,7 @@ def _with_role(columns: Sequence[str], role: str) -> list[str]:
     return [column for column in columns if role_of(column) == role]
 
 
-def outcome_column(columns: Sequence[str], given: str | None) -> str:
-    if given is not None:
-        return find(columns, given, "--pnl")
+def outcome_column(columns: Sequence[str]) -> str:
     named = _with_role(columns, "pnl")
     if len(named) != 1:
         raise ConfigError(
@@ -113,7 +103,7 @@ def forecast_columns(
     columns: Sequence[str], var: Sequence[str], cvar: Sequence[str], pit: Sequence[str]
 ) -> tuple[list[Forecast], list[str]]:
     """The forecasts to test, and the CVaR or pit columns that go with none of them."""
-    chosen = [find(columns, name, "--var") for name in var] or _with_role(columns, "var")
+    chosen = list(var) or _with_role(columns, "var")
     if not chosen:
         raise ConfigError(
             f"No column looks like VaR. Name it with --var. {did_you_mean('', columns)}"
@@ -125,9 +115,7 @@ def forecast_columns(
     partners, spare = {}, []
     for role, given in (("cvar", cvar), ("pit", pit)):
         if given:
-            partners[role] = _pair_in_order(
-                chosen, [find(others, n, f"--{role}") for n in given], role
-            )
+            partners[role] = _pair_in_order(chosen, given, role)
         else:
             candidates = _with_role(others, role)
             partners[role] = {name: _partner(name, candidates, role, rivals) for name in rivals}
@@ -135,7 +123,7 @@ def forecast_columns(
     return [Forecast(name, partners["cvar"][name], partners["pit"][name]) for name in chosen], spare
 
 
-def _pair_in_order(chosen: list[str], given: list[str], role: str) -> dict[str, str | None]:
+def _pair_in_order(chosen: list[str], given: Sequence[str], role: str) -> dict[str, str | None]:
     if len(given) != len(chosen):
         raise ConfigError(
             f"Give one --{role} for each VaR column, in order: {', '.join(chosen)}. "

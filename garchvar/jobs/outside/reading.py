@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from garchvar.config.sections import Data
-from garchvar.conventions import Array, check_count, check_level, check_side
+from garchvar.conventions import Array, Flags, check_count, check_level, check_side
 from garchvar.data import Table
 from garchvar.errors import ConfigError, DataError, did_you_mean
 from garchvar.jobs.outside import columns as names
 from garchvar.jobs.outside.columns import Forecast
 
 _USUAL_LEVEL = 0.99
+_INFINITIES = {"inf": np.inf, "infinity": np.inf, "-inf": -np.inf, "-infinity": -np.inf}
 # A column of VaR shows its convention when this share of its figures have one sign.
 _CLEAR_MAJORITY = 0.9
 
@@ -47,22 +48,36 @@ class Reader:
 
     def __init__(self, table: Table, name: str, data: Data, choices: Choices) -> None:
         self.reading: list[str] = []
-        self.cautions: list[str] = []
+        self.cautions = list(table.notes)
         self._table, self._name, self._data, self._choices = table, name, data, choices
-        self._keys = names.key_columns(table.columns)
+        # A column named Portfolio or Level may hold figures; labels repeat.
+        self._keys = {
+            key: column
+            for key, column in names.key_columns(table.columns).items()
+            if len(set(cells := table.text(column))) <= max(len(cells) / 2, 1)
+        }
         if data.asset_column:
-            self._keys["asset"] = names.find(table.columns, data.asset_column, "data.asset_column")
-        self._date = table.date_column()
-        if data.date_column:
-            self._date = names.find(table.columns, data.date_column, "data.date_column")
+            self._keys["asset"] = self._column(data.asset_column)
+        self._date = self._column(data.date_column) if data.date_column else table.date_column()
+
+    def _column(self, name: str) -> str:
+        """A column's name as the file spells it."""
+        return self._table.names[self._table.position(name)]
 
     def forecasts(self) -> pd.DataFrame:
         choices = self._choices
+        var, cvar, pit = (
+            [self._column(name) for name in given]
+            for given in (choices.var, choices.cvar, choices.pit)
+        )
         taken = {self._date, *self._keys.values()}
         free = [column for column in self._table.columns if column not in taken]
-        pnl = names.outcome_column([name for name in free if name not in choices.var], choices.pnl)
+        if choices.pnl is None:
+            pnl = names.outcome_column([name for name in free if name not in (*var, *cvar, *pit)])
+        else:
+            pnl = self._column(choices.pnl)
         found, spare = names.forecast_columns(
-            [name for name in free if name != pnl], choices.var, choices.cvar, choices.pit
+            [name for name in free if name != pnl], var, cvar, pit
         )
         self.cautions += [
             f"'{name}' is not tested: no VaR column has its level and name. Pair them with --var "
@@ -93,6 +108,7 @@ class Reader:
         frame = pd.DataFrame({"realized": -realized if losses else realized})
         if self._date:
             frame["date"] = self._table.dates(self._date, self._data.date_format)
+            self._refuse_blank(self._date, frame["date"].isna().to_numpy())
         else:
             frame["date"] = np.arange(1, len(frame) + 1)
             self.reading.append("There are no dates, so the rows are taken as oldest first.")
@@ -112,10 +128,13 @@ class Reader:
 
     def _text(self, key: str) -> list[str]:
         cells = self._table.text(self._keys[key])
-        if "" in cells:
-            line = self._table.line(cells.index(""))
-            raise DataError(f"Line {line}: '{self._keys[key]}' is blank. Fill it in.")
+        self._refuse_blank(self._keys[key], np.array([not cell for cell in cells], dtype=bool))
         return cells
+
+    def _refuse_blank(self, column: str, blank: Flags) -> None:
+        if blank.any():
+            place = self._table.place(int(blank.argmax()))
+            raise DataError(f"'{column}' is blank on {place}. Fill it in, or delete the row.")
 
     def _setting(self, key: str, given: Any, check: Any, default: Any) -> Any:
         """A side, level or horizon from the file's column of that name, or else as given."""
@@ -128,7 +147,7 @@ class Reader:
             try:
                 checked[cell] = check(cell)
             except ConfigError as error:
-                raise DataError(f"Line {self._table.line(row)}, '{column}': {error}") from error
+                raise DataError(f"'{column}' on {self._table.place(row)}: {error}") from error
         if given and set(checked.values()) != {given}:
             raise ConfigError(
                 f"--{key} {given} differs from the file's column '{column}'. Drop it, or choose "
@@ -139,13 +158,13 @@ class Reader:
     def _forecast(
         self, forecast: Forecast, level: Any, losses: bool, alone: bool
     ) -> dict[str, Any]:
-        value_at_risk, sign = self._signed(forecast.var)
+        value_at_risk, sign = self._signed(forecast.var, self._table.numbers(forecast.var))
         level, source = self._level(forecast.var, level)
         columns = {"level": level, "horizon": self._horizon(forecast.var), "VaR": value_at_risk}
         columns |= {"CVaR": np.nan, "pit": np.nan}
         self.reading.append(f"VaR is '{forecast.var}', {source}, {sign}.")
         if forecast.cvar:
-            columns["CVaR"], sign = self._signed(forecast.cvar)
+            columns["CVaR"], sign = self._signed(forecast.cvar, self._cvar(forecast.cvar))
             self.reading.append(f"Its CVaR is '{forecast.cvar}', {sign}.")
         if forecast.pit:
             pit = self._table.numbers(forecast.pit)
@@ -156,10 +175,17 @@ class Reader:
             self.reading.append("Its mean and volatility are 'mu' and 'sigma'.")
         return columns
 
-    def _signed(self, column: str) -> tuple[Array, str]:
+    def _cvar(self, column: str) -> Array:
+        """Unlike any other figure, CVaR may rightly be infinite."""
+        cells = self._table.text(column)
+        values = np.array([_INFINITIES.get(cell.casefold(), np.nan) for cell in cells])
+        finite = np.flatnonzero(np.isnan(values))
+        values[finite] = self._table.take(finite).numbers(column)
+        return values
+
+    def _signed(self, column: str, values: Array) -> tuple[Array, str]:
         """The column as positive for a loss, and its convention in words."""
-        values, sign = self._table.numbers(column), self._choices.var_sign
-        how = ""
+        sign, how = self._choices.var_sign, ""
         if sign is None:
             negative, positive = int((values < 0).sum()), int((values > 0).sum())
             if max(negative, positive) < _CLEAR_MAJORITY * (negative + positive):
@@ -220,7 +246,7 @@ class Reader:
         data, kept = self._data, pd.Series(True, frame.index)
         wanted = [("data.assets", frame["asset"], data.assets)] if data.assets else []
         for name, values in (data.where or {}).items():
-            cells = pd.Series(self._table.text(names.find(self._table.columns, name, "data.where")))
+            cells = pd.Series(self._table.text(name))
             wanted.append(("data.where", cells, [values] if isinstance(values, str) else values))
         for key, cells, values in wanted:
             present = dict.fromkeys(cells)

@@ -72,7 +72,8 @@ class _Regression:
         products = np.zeros((len(sums), LAGS + 1, LAGS + 1))
         for lag in range(LAGS):
             used = (lag + apart <= LAGS) & (day + lag >= LAGS) & (day + lag < hits.days)
-            np.add.at(products, (path[used], lag, lag + apart[used]), 1.0)
+            cells = path[used] * (LAGS + 1) + lag + apart[used]
+            products[:, lag] = np.bincount(cells, minlength=sums.size).reshape(sums.shape)
         return products + products.transpose(0, 2, 1) + sums[:, :, None] * np.eye(LAGS + 1)
 
     def statistic(self, value_at_risk: Array) -> Array:

@@ -67,7 +67,7 @@ def _simulate(days: int, rate: float, seed: int) -> Null:
 
 def at_least(values: Array, observed: float) -> Flags:
     """Which values reach the observed one. Ties count, also those that rounding has split."""
-    return values >= observed - 1e-9 * (1 + min(abs(observed), 1e300))
+    return values >= observed - 1e-9 * (1 + min(abs(observed), np.finfo(float).max / 2))
 
 
 def simulated_p(observed: float, simulated: Array) -> float:

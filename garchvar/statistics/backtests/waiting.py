@@ -39,7 +39,8 @@ def haas_test(hits: Hits, null: Null | None) -> dict[str, float]:
     columns = {"haas_lr": statistic, "haas_p": p_value}
     if null:
         # The degrees of freedom vary with the hits, so paths are ordered by their p-values.
-        columns["haas_p_finite"] = simulated_p(_surprise(p_value), null.keep(_null_haas))
+        surprise = float(_surprise(p_value))
+        columns["haas_p_finite"] = simulated_p(surprise, null.keep(_null_haas))
     return columns
 
 
