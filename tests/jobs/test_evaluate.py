@@ -141,7 +141,7 @@ def test_one_unfit_desk_does_not_stop_the_others(evaluate):
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
-        (DESK, ["--var", "VaR99"], "Did you mean 'VaR_99'?"),
+        (DESK, ["--var", "VaR_98"], "Did you mean 'VaR_99'?"),
         (DESK, ["--level", "99"], "write 0.99"),
         (DESK, ["--level", "0.95", "--level", "0.99"], "Give one --level"),
         (DESK, ["--var-sign", "minus"], "--var-sign cannot be"),
