@@ -11,4 +11,5 @@ def roll_portfolio(context: Context, market: Market, model: Model, plan: Plan) -
     """The config's portfolio, rolled through history as the asset PORTFOLIO."""
     assert context.config.portfolio is not None
     book = Book.of(context.config.portfolio)
-    return roll_book(book, market, model, plan, context.workers)
+    with context.progress(1, f"Portfolio, {model.name}") as advance:
+        return roll_book(book, market, model, plan, context.workers, advance)

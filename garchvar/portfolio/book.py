@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import Self
 
 from garchvar.conventions import PORTFOLIO
+from garchvar.data import Market
 from garchvar.errors import ConfigError
 from garchvar.portfolio.positions_file import KEY, read_positions
-from garchvar.portfolio.spec import Method, PortfolioSpec, Position
+from garchvar.portfolio.spec import EACH_ASSET, Method, PortfolioSpec, Position
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,33 @@ class Book:
         )
 
     @classmethod
-    def each(cls, assets: Iterable[str]) -> Self:
+    def each(cls, market: Market) -> Self:
         """One unit of money in each asset: how assets are measured when there is no portfolio."""
-        assets = list(assets)
+        assets = _assets_of(market)
         return cls([Position.model_validate({"asset": a, "value": 1.0}) for a in assets], assets)
+
+    def on(self, market: Market) -> Self:
+        """The book with each position in "*" written out for every asset but its currencies."""
+        if all(position.asset != EACH_ASSET for position in self.positions):
+            return self
+        currencies = {position.fx for position in self.positions}
+        assets = [asset for asset in _assets_of(market) if asset not in currencies]
+        positions = []
+        for position in self.positions:
+            if position.asset != EACH_ASSET:
+                positions.append(position)
+                continue
+            for asset in assets:
+                name = position.name and f"{asset} {position.name}"
+                positions.append(position.model_copy(update={"asset": asset, "name": name}))
+        if not positions:
+            raise ConfigError('The data has no asset for "*" to stand for, only currencies.', KEY)
+        return replace(self, positions=positions, labels=_labels(positions))
 
     @cached_property
     def assets(self) -> list[str]:
         """Every column of the data that is needed. Sorted, so that order changes no figure."""
+        assert all(p.asset != EACH_ASSET for p in self.positions), "call Book.on(market) first"
         return sorted({name for position in self.positions for name in columns_of(position)})
 
     def take(self, rows: Iterable[int]) -> Self:
@@ -67,6 +87,11 @@ class Book:
 
 def columns_of(position: Position) -> tuple[str, ...]:
     return (position.asset,) if position.fx is None else (position.asset, position.fx)
+
+
+def _assets_of(market: Market) -> list[str]:
+    """Unusable ones too, so that they are reported and not passed over."""
+    return list(dict.fromkeys([*market.returns.columns, *market.unusable]))
 
 
 def _check_weights(positions: list[Position], value: float | None) -> list[str]:

@@ -79,9 +79,10 @@ def forecast_risk(
     """
     is_portfolio = book is not None
     if book is None:
-        book = Book.each(dict.fromkeys([*market.returns.columns, *market.unusable]))
+        book = Book.each(market)
     else:
         check_method(book.method, model, plan)
+        book = book.on(market)
     stop = known_rows(market, as_of)
     risk = Risk(market.returns.index[stop - 1 : stop].tolist()[0], model, notes=list(book.notes))
     panel = _fit_assets(risk, market, book, stop, plan, workers, is_portfolio)

@@ -48,6 +48,7 @@ def roll_book(
             "portfolio.",
             "rolling.in_sample",
         )
+    book = book.on(market)
     if missing := absent(market, book.assets):
         raise _unusable(missing)
     roll = _Roll(book, Panel(market, book.assets), model, plan)

@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 Method = Literal["filtered", "dcc", "aggregate"]
 
+EACH_ASSET = "*"
+
 _SIZES = ("quantity", "value", "weight")
 _OPTION_TERMS = ("strike", "expiry", "tenor", "implied_vol", "rate", "dividend_yield")
 # Above these, a figure is far likelier to be a percentage than a fraction.
@@ -27,7 +29,10 @@ class _Section(BaseModel):
 class Position(_Section):
     """One line of the book: an asset, or a European option on it."""
 
-    asset: str = Field(min_length=1, description="The column of the data that prices it.")
+    asset: str = Field(
+        min_length=1,
+        description='The column of the data that prices it; "*" holds this position in each one.',
+    )
     name: str | None = Field(
         None, min_length=1, description="Its label in the output. Default: built from its terms."
     )

@@ -131,3 +131,12 @@ def test_quantity_value_and_weight_agree():
     for other in (total_of(market, {"A": -300 * price}), weighted.iloc[0]):
         assert other["VaR_amount"] == pytest.approx(counted["VaR_amount"])
         assert other["value"] == pytest.approx(-300 * price)
+
+
+def test_a_star_holds_the_position_in_each_asset_but_the_currencies():
+    returns = garch_returns()
+    starred, written = (
+        risk_of(returns, [{"asset": asset, "value": 5, "fx": "C"} for asset in assets]).table
+        for assets in ("*", "AB")
+    )
+    assert starred.equals(written)
