@@ -11,6 +11,8 @@ from garchvar.portfolio.one_factor import Tails, ladder_moves
 
 #: A book whose returns never pass this is perfectly hedged: what is left is rounding.
 _ROUNDING = 1e-12
+#: A half-life of 23 days, about that of a GARCH shock.
+_DECAY = 0.97
 
 
 class Aggregate(BookOutlook):
@@ -31,11 +33,14 @@ class Aggregate(BookOutlook):
         self.notes += [f"{PORTFOLIO}: {note}" for note in dict.fromkeys(notes)]
 
     def components(self) -> tuple[Array, Array]:
-        """In proportion to each position's covariance with the book's standardised residuals."""
+        """In proportion to each position's covariance with the book: recent, if volatility is."""
         shares = np.zeros((len(self._position_pnl), 1))
         if self.state is not None:
-            shocks = self.state.residuals - self.state.residuals.mean()
-            covariances = self._position_pnl[:, -len(shocks) :] @ shocks
+            total = self._position_pnl.sum(axis=0)
+            decay = 1.0 if self.day.model.settings["volatility"] == "constant" else _DECAY
+            weights = decay ** np.arange(len(total) - 1, -1, -1.0)
+            deviations = total - np.average(total, weights=weights)
+            covariances = self._position_pnl @ (weights * deviations)
             shares[:, 0] = covariances / covariances.sum()
         return shares * self.figures.VaR_amount, shares * self.figures.CVaR_amount
 

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from garchvar.conventions import Array
+from garchvar.distributions.dof import dof_by_moments
 from garchvar.distributions.student_t import t_quantile
+from garchvar.model import State
 from garchvar.portfolio.correlation import Dynamics, fit_dynamics
 from garchvar.portfolio.day import Day
 from garchvar.portfolio.scenarios import Scenarios, blocks, empty_moves
@@ -46,10 +48,17 @@ def dcc(day: Day, held: Dynamics | None = None) -> Scenarios:
 
 def _common_dof(day: Day, stakes: Array) -> float | None:
     """A multivariate t has one dof: the assets' harmonic mean, weighted by the risk in each."""
-    shocks = [state.distribution for state in day.states]
-    inverses = np.array([1 / one.parameters[0, 0] if one.name == "t" else 0.0 for one in shocks])
-    inverse = np.average(inverses, weights=np.abs(stakes) if stakes.any() else None)
-    return float(1 / inverse) if inverse > 0 else None
+    if day.model.distribution == "normal":
+        return None
+    inverses = [1 / _dof(state) for state in day.states]
+    return float(1 / np.average(inverses, weights=np.abs(stakes) if stakes.any() else None))
+
+
+def _dof(state: State) -> float:
+    if state.distribution.name == "t":
+        return float(state.distribution.parameters[0, 0])
+    # The fit fell back on the residuals' own quantiles, as it does on stale prices.
+    return float(dof_by_moments(state.residuals[None]).dof[0])
 
 
 class Sampler:

@@ -92,7 +92,7 @@ class Holdings:
         """The book's P&L for a unit of log move in each column, to first order."""
         step = 1e-4
         down, up = self.pnl(np.tile([-step, step], (len(self), 1)), 0.0).T
-        by_asset = np.bincount(self.asset, (up - down) / (2 * step), columns)
+        by_asset = np.bincount(self.asset, (up - down) / (2 * step), columns).astype(float)
         return by_asset + np.bincount(self.fx, self.fx_power * self.value, columns)
 
     def exposures(self) -> Exposure:

@@ -82,7 +82,7 @@ class Margins:
 
     def cautions(self, probability: float, side: Side) -> dict[str, list[int]]:
         """What must be said of VaR and CVaR in this tail, with the assets that it concerns."""
-        found = defaultdict(list)
+        found: dict[str, list[int]] = defaultdict(list)
         for assets, shocks in self._batches:
             for message, rows in shocks.tail_cautions(probability, side).items():
                 found[message] += assets[rows].tolist()

@@ -210,7 +210,7 @@ class _Roll:
         keys["model"] = self._model.name
         frames = []
         for column, (side, level) in sorted(enumerate(tails_of(self._plan)), key=lambda t: t[1]):
-            rows = {k: v[:, column] if k in _FIGURES else v for k, v in series.items()}
+            rows: dict[str, Any] = series | {name: series[name][:, column] for name in _FIGURES}
             rows["hit"] = is_hit(rows["realized"], rows["VaR"], side)
             rows |= {**keys, "side": side, "level": level, "horizon": self._plan.horizon}
             frames.append(pd.DataFrame({name: rows[name] for name in _COLUMNS}))

@@ -78,10 +78,18 @@ def test_twenty_days_of_a_static_normal(method):
     assert total["VaR_amount"] == pytest.approx(exact, rel=0.03)
 
 
-@pytest.mark.parametrize("method, horizon", [("dcc", 1), ("filtered", 3)])
+@pytest.mark.parametrize("method, horizon", [("dcc", 1), ("filtered", 3), ("aggregate", 3)])
 def test_the_reported_error_is_the_spread_over_seeds(method, horizon):
     rows = [
-        total_of(CALM, MIXED, method, STATIC_NORMAL, window=200, horizon=horizon, seed=seed)
+        total_of(
+            CALM,
+            MIXED,
+            method,
+            Model("constant", "t", dof=8),
+            window=200,
+            horizon=horizon,
+            seed=seed,
+        )
         for seed in range(40)
     ]
     for measure in ("VaR", "CVaR"):
@@ -104,9 +112,33 @@ def test_filtered_takes_its_margins_from_the_distribution(distribution):
     twins = garch_returns(1000, "A").assign(B=lambda returns: returns["A"])
     books = {"A": 1, "B": 1}, {"A": 2}
     total, own = (total_of(twins, held, model=model, window=1000) for held in books)
-    # The sample quantile rule lies a sixth of a scenario beyond the ladder's, so a little higher.
-    assert own["VaR"] < total["VaR"] < 1.015 * own["VaR"]
-    assert own["CVaR"] < total["CVaR"] < 1.015 * own["CVaR"]
+    assert total["CVaR"] == pytest.approx(own["CVaR"], rel=0.015)
+    assert total["VaR"] == pytest.approx(own["VaR"], rel=0.025)
+
+
+def test_a_close_hedge_is_not_broken_by_a_swap_of_ranks():
+    returns = garch_returns(1000, "A", dof=4)
+    returns.iloc[[300, 700], 0] = -0.08, -0.08001
+    returns["B"] = returns["A"] + np.random.default_rng(1).normal(0, 2e-4, 1000)
+    returns.iloc[[300, 700], 1] = -0.08001, -0.08
+    hedge = total_of(returns, {"A": 1, "B": -1}, model=Model("constant", "t"), window=1000)
+    assert hedge["CVaR_amount"] == pytest.approx(2.665 * 2e-4, rel=0.3)
+
+
+@pytest.mark.parametrize("method", ["filtered", "dcc"])
+def test_an_illiquid_asset_keeps_its_tail(method):
+    returns = RETURNS.copy()
+    returns.iloc[:-1, 1] *= np.random.default_rng(0).random(699) < 0.3
+    risk = risk_of(returns, {"A": 1, "B": 1e6}, method)
+    assert risk.table["status"].tolist() == ["degenerate", "ok", "degenerate"]
+    assert row_of(risk)["VaR"] > 2.5 * row_of(risk, "B")["sigma"]
+
+
+def test_aggregate_components_are_eulers():
+    risk = risk_of(CALM, MIXED, "aggregate", STATIC_NORMAL, window=3000)
+    shares = AMOUNTS * (CALM.cov().to_numpy() @ AMOUNTS)
+    expected = shares / shares.sum() * row_of(risk)["VaR_amount"]
+    assert risk.table["component_VaR"][1:].tolist() == pytest.approx(expected, rel=1e-3)
 
 
 def test_aggregate_is_one_model_on_the_books_history():

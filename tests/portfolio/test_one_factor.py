@@ -64,12 +64,13 @@ def test_a_one_asset_portfolio_is_that_asset(method, distribution, side, value):
     assert unheld[FIGURES[1:]].tolist() == total[FIGURES[1:]].tolist()
 
 
-def test_over_ten_days_too():
-    total = total_of(RETURNS, {"A": 1e6}, horizon=10, paths=40_000)
-    unheld = row_of(risk_of(RETURNS, None, horizon=10, paths=40_000), "A")
-    assert unheld[FIGURES].tolist() == pytest.approx(total[FIGURES].tolist())
-    own = FIT.value_at_risk(0.99, horizon=10, paths=200_000, seed=1)
-    assert total["VaR_amount"] == pytest.approx(-1e6 * np.expm1(-own), abs=4 * total["VaR_error"])
+@pytest.mark.parametrize("method", METHODS)
+def test_over_ten_days_too(method):
+    total = total_of(RETURNS, {"A": 1e6}, method, horizon=10)
+    unheld = row_of(risk_of(RETURNS, None, horizon=10), "A")
+    assert unheld[FIGURES].tolist() == total[FIGURES].tolist()
+    assert total["VaR"] == pytest.approx(FIT.value_at_risk(0.99, horizon=10, paths=10_000))
+    assert total["CVaR"] == pytest.approx(FIT.cvar(0.99, horizon=10, paths=10_000))
 
 
 def test_the_one_day_figure_of_a_later_day():
