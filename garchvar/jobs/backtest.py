@@ -79,7 +79,7 @@ def _book_cells(context: Context, market: Market, candidates: list[Candidate]) -
 
     spec = context.config.portfolio
     assert spec is not None
-    book = Book.of(spec)
+    book = Book.of(spec).on(market)
     context.checksums |= book.checksums
     held = [asset for asset in book.assets if asset in market.returns]
     returns = market.returns[held]

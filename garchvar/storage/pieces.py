@@ -40,9 +40,10 @@ class Piece:
 
     @classmethod
     def of(cls, tables: dict[str, pd.DataFrame], facts: dict[str, Any]) -> "Piece":
+        """Dates among the facts come back as text."""
         parts = {name: _to_arrow(frame) for name, frame in tables.items()}
         header = {"facts": facts, "sizes": {name: len(part) for name, part in parts.items()}}
-        return cls(b"".join([json.dumps(header).encode(), b"\n", *parts.values()]))
+        return cls(b"".join([json.dumps(header, default=str).encode(), b"\n", *parts.values()]))
 
     @property
     def facts(self) -> dict[str, Any]:

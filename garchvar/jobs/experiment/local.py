@@ -1,15 +1,13 @@
 """This machine's workers: threads for compiled models, processes for the others."""
 
-import os
-import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import suppress
 from typing import Any
 
 from garchvar.errors import GarchvarError
+from garchvar.jobs.experiment.processes import start_processes
 from garchvar.jobs.experiment.tasks import (
     Failure,
     Outcome,
@@ -20,8 +18,6 @@ from garchvar.jobs.experiment.tasks import (
 )
 from garchvar.model import Fit, Model
 
-# The processes already fill the cores.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _DIED = Failure("Its worker process died twice, perhaps for lack of memory. Try fewer --workers.")
 
 
@@ -87,15 +83,9 @@ class LocalWorkers:
                 self._shared = None
 
     def _start(self, processes: int) -> Executor:
-        # Unlike multiprocessing, loky neither forks threads nor runs the user's script again.
-        from loky import ProcessPoolExecutor
-
         self._check_open()
-        pool = ProcessPoolExecutor(
-            processes, initializer=_end_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        self._pools.append(pool)
-        return pool
+        self._pools.append(start_processes(processes))
+        return self._pools[-1]
 
 
 def _compile_first(task: Task) -> None:
@@ -104,16 +94,3 @@ def _compile_first(task: Task) -> None:
     if model.process.is_compiled and not model.process.mean.lags:
         with suppress(GarchvarError):  # the task itself will say what is wrong
             Fit(Model(**dict(model.volatility_key)), task.returns)
-
-
-def _end_with_parent(parent: int) -> None:
-    """A killed run cannot stop its workers, so each watches for its parent's death."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
-        threading.Thread(target=watch, daemon=True).start()

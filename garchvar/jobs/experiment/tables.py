@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 
@@ -12,12 +13,18 @@ from garchvar.jobs.experiment.tasks import Failure, Outcome
 from garchvar.jobs.experiment.windows import window_label
 from garchvar.model.estimation import STATUSES
 from garchvar.report.terminal.common import listing
+from garchvar.statistics import evaluation
 from garchvar.statistics.ranking import AcrossAssets, rank
 from garchvar.statistics.series import KEYS
 from garchvar.storage.pieces import Piece
 from garchvar.storage.run_folder import RunWriter
 
-_LONG_TABLES = ("forecasts", "fits", "exceptions")
+_FLAGGED = [status for status in STATUSES if status != "ok"]
+_SUMMARY_COLUMNS = [
+    *evaluation.COLUMNS,
+    *("window", "in_sample", "fits"),
+    *(f"{status}_fits" for status in _FLAGGED),
+]
 _RANKED_COLUMNS = ["date", *KEYS, "horizon", "realized", "VaR", "CVaR", "sigma"]
 
 
@@ -25,7 +32,7 @@ class Tables:
     def __init__(self, context: Context, writer: RunWriter) -> None:
         self._context = context
         self._writer = writer
-        self._summaries: list[pd.DataFrame] = []
+        self._summary: list[list[Any]] = []
         self._rankings: list[pd.DataFrame] = []
         self._across = AcrossAssets()
 
@@ -55,22 +62,26 @@ class Tables:
         if across["model"].nunique() > 1:
             self._rankings.append(across)
         with self._context.timed("tables"):
-            for name, parts in (("summary", self._summaries), ("ranking", self._rankings)):
-                self._writer.write(name, self._labelled(pd.concat(parts, ignore_index=True)))
+            summary = pd.DataFrame(self._summary, columns=_SUMMARY_COLUMNS)
+            for name in ("start", "end"):
+                if not pd.api.types.is_numeric_dtype(summary[name]):  # undated data has row numbers
+                    summary[name] = pd.to_datetime(summary[name])
+            self._writer.write("summary", summary)
+            ranking = pd.concat(self._rankings, ignore_index=True)
+            self._writer.write("ranking", self._labelled(ranking))
 
     def _add_piece(self, cell: Cell, piece: Piece) -> pd.DataFrame:
         """Save the piece's rows, and give what the ranking needs of them."""
         tables = piece.tables()
-        for table in tables.values():
+        for name, table in tables.items():
             table["model"] = cell.candidate.name  # the piece may date from another name
-        for name in _LONG_TABLES:
-            self._writer.append(name, self._labelled(tables[name]))
-        statuses = tables["fits"]["status"].value_counts()
-        about = {"window": window_label(cell.plan), "in_sample": cell.plan.in_sample}
-        about |= {"fits": len(tables["fits"])}
-        about |= {f"{status}_fits": statuses.get(status, 0) for status in STATUSES[1:]}
-        summary = tables["summary"]
-        self._summaries.append(pd.concat([summary, pd.DataFrame(about, summary.index)], axis=1))
+            self._writer.append(name, self._labelled(table))
+        facts = piece.facts
+        flagged = [facts["statuses"].get(status, 0) for status in _FLAGGED]
+        about = [window_label(cell.plan), cell.plan.in_sample, len(tables["fits"]), *flagged]
+        for row in facts["summary"]:
+            row[_SUMMARY_COLUMNS.index("model")] = cell.candidate.name
+            self._summary.append(row + about)
         return tables["forecasts"][_RANKED_COLUMNS]
 
     def _rank(self, asset: str, forecasts: pd.DataFrame) -> None:

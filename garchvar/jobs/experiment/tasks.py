@@ -105,10 +105,12 @@ def _tested(rolled: Rolled, seed: int, fitting_seconds: float) -> Piece:
     tables = {
         "forecasts": rolled.forecasts,
         "fits": rolled.fits,
-        "summary": summarise(rolled.forecasts, seed=seed),
         "exceptions": exceptions(rolled.forecasts),
     }
     facts = {
+        # A few rows of many columns: as a frame they would cost more than the long tables.
+        "summary": summarise(rolled.forecasts, seed=seed).to_numpy(object).tolist(),
+        "statuses": rolled.fits["status"].value_counts().to_dict(),
         "notes": list(rolled.notes),
         "seconds": {"fitting": fitting_seconds, "testing": time.perf_counter() - started},
     }
