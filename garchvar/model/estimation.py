@@ -27,8 +27,8 @@ _COLLAPSED = 0.1  # the lowest sigma, against the mean size of a move
 _HEAVIEST_SOUND_DOF = 2.3
 
 _STALE = (
-    "Stale prices (many zero returns) make the likelihood degenerate, so the estimates are not "
-    "used: VaR and CVaR come from historical simulation. Check the data, or use a liquid proxy."
+    "The many zero returns of stale prices make the fit degenerate, so its estimates are not used: "
+    "VaR and CVaR come from historical simulation. Check the data, or use a liquid proxy."
 )
 _HELD_OVER = "The fit failed, so the last good parameters are used (status fallback)."
 _NO_EARLIER = (
@@ -147,6 +147,14 @@ def _estimate_part(recipe: Recipe, windows: Windows) -> tuple[Any, ...]:
     return mean, volatility, shape, loglikelihood, status, cautions
 
 
+def dof_has_collapsed(windows: Windows, dof: Array) -> Flags:
+    """Zero returns pull a likelihood's dof towards 2, where a t of unit variance is a spike."""
+    heaviest = dof < _HEAVIEST_SOUND_DOF
+    if not heaviest.any():
+        return heaviest
+    return heaviest & (windows.count(windows.values == 0) >= _SUSPECT_SHARE * windows.lengths)
+
+
 def _is_degenerate(
     process: Process, windows: Windows, found: Estimates, dof: Array | None
 ) -> Flags:
@@ -159,7 +167,7 @@ def _is_degenerate(
     ends_run = sliding_window_view(np.pad(zeros, (_SUSPECT_RUN - 1, 0)), _SUSPECT_RUN).all(axis=1)
     suspect = (share >= _SUSPECT_SHARE) | (windows.count(ends_run) > 0)
     if found.shape.size and dof is None:
-        degenerate |= (share >= _SUSPECT_SHARE) & (found.shape[:, 0] < _HEAVIEST_SOUND_DOF)
+        degenerate |= dof_has_collapsed(windows, found.shape[:, 0])
     suspects = np.flatnonzero(suspect & found.converged & ~degenerate)
     for block in windows[suspects].blocks():
         rows = suspects[block]

@@ -9,13 +9,21 @@ import numpy as np
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.distributions import Distribution, families
 from garchvar.distributions.empirical import Empirical
-from garchvar.model.estimation import DEGENERATE, FALLBACK, tally
+from garchvar.model.estimation import DEGENERATE, FALLBACK, dof_has_collapsed, tally
 from garchvar.model.recipe import Recipe
 from garchvar.model.stretch import Stretch
 
 _BROKEN = (
     "Sigma collapsed or exploded, as it can on stale prices, so those days' VaR and CVaR come "
     "from historical simulation (status degenerate)."
+)
+_UNFITTED = (
+    "The distribution could not be fitted, so the residuals' own quantiles are used (status "
+    "fallback)."
+)
+_STALE_SHAPE = (
+    "Stale prices (many zero returns) drive the dof towards 2, so the residuals' own quantiles "
+    "are used (status degenerate). Check the data for stale prices."
 )
 
 
@@ -80,15 +88,10 @@ class Shocks:
         self.shape[used] = fitted.parameters
         self.cautions += tally(fitted.cautions())
         self._second_step = used, fitted
-        failed = fitted.failed()
+        failed = self._flag_failures(used, fitted)
         if not failed.any():
             self.parts.append(Part(days, rows, fitted))
             return
-        self.status[used[failed]] = FALLBACK
-        self.cautions[
-            f"The {recipe.distribution} distribution could not be fitted, so the residuals' own "
-            "quantiles are used (status fallback)."
-        ] += int(failed.sum())
         stand_ins = (
             (~failed, fitted.take(np.flatnonzero(~failed))),
             (failed, Empirical.fit(residuals[failed])),
@@ -97,6 +100,14 @@ class Shocks:
             if kept.any():
                 place = (np.cumsum(kept) - 1)[rows[kept[rows]]]
                 self.parts.append(Part(days[kept[rows]], place, distribution))
+
+    def _flag_failures(self, used: Indices, fitted: Distribution) -> Flags:
+        failed, stale = fitted.failed(), np.zeros(len(used), bool)
+        if "dof" in fitted.parameter_names and not self.recipe.holds_dof:
+            stale = dof_has_collapsed(self.stretch.fits.windows[used], fitted.parameters[:, 0])
+        self.status[used[failed]], self.status[used[stale]] = FALLBACK, DEGENERATE
+        self.cautions += tally({_UNFITTED: failed, _STALE_SHAPE: stale})
+        return failed | stale
 
     @cached_property
     def parameters(self) -> Array:

@@ -43,6 +43,9 @@ def standard_errors(recipe: Recipe, fits: Fits, kind: str) -> Array:
             np.isin(names, ("omega", "sigma")), np.abs(estimates), np.abs(estimates) + typical
         )
         steps = _steps(terms, 1e-6 * sizes[free])
+        if not recipe.process.is_smooth:
+            # The estimated mean tends to sit on a kink, whose curvature says nothing: span many.
+            steps[: fits.mean.shape[1]] /= _STEP
         scores = _scores(terms, steps)
         outer = scores @ scores.T
         if kind == "opg":

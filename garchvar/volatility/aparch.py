@@ -13,6 +13,7 @@ class Aparch(ArchBacked):
     """sigma^delta[t + 1] = omega + alpha (|e[t]| - gamma e[t])^delta + beta sigma^delta[t]."""
 
     name = "aparch"
+    is_smooth = False
     parameter_names = ("omega", "alpha", "gamma", "beta", "delta")
     restarts = ((0.03, 0.07, 0.3, 0.91, 1.3),)
 

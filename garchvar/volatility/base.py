@@ -47,6 +47,8 @@ class Process(ABC):
     is_compiled: ClassVar[bool] = True
     #: Simulated shocks leave sigma as it is.
     is_static: ClassVar[bool] = False
+    #: False where the variance takes the residual's absolute value, which kinks the likelihood.
+    is_smooth: ClassVar[bool] = True
     parameter_names: tuple[str, ...] = ()
 
     def __init__(self, mean: Mean, presample: str, **options: Any) -> None:

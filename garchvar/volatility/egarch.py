@@ -17,6 +17,7 @@ class Egarch(ArchBacked):
     """log sigma²[t + 1] = omega + alpha (|z[t]| - √(2/π)) + gamma z[t] + beta log sigma²[t]."""
 
     name = "egarch"
+    is_smooth = False
     parameter_names = ("omega", "alpha", "gamma", "beta")
     restarts = ((0.0, 0.1, -0.03, 0.98), (0.0, 0.25, 0.0, 0.7))
 

@@ -15,7 +15,9 @@ _LAST_GAIN, _LAST_STEP = 1e-6, 1e-3
 _NO_GAIN = 1e-9
 # A peak well below the best is only kept in sight, not pinned down.
 _ROUGH_GAIN, _WELL_BELOW = 0.02, 0.3
-_SAME_PEAK = 0.25  # in squared standard errors
+# A climb is given up this close to a known peak: as a share of 1 - persistence and of the news
+# share, and in squared standard errors.
+_NEAR, _SAME_PEAK = 0.3, 2.0
 
 
 @lean
@@ -53,7 +55,8 @@ def _nears_known_peak(climber: Any) -> bool:
             gap[i] = climber.trial[i] - peak[i]
         if (
             climber.value <= peak[VALUE] + _LAST_GAIN
-            and abs(gap[PERSISTENCE]) + abs(gap[NEWS_SHARE]) < 0.1
+            and abs(gap[PERSISTENCE]) < _NEAR * (1 - peak[PERSISTENCE]) + 1e-4
+            and abs(gap[NEWS_SHARE]) < _NEAR * peak[NEWS_SHARE] + 1e-4
             and abs(curvature(climber.hessian, gap)) < _SAME_PEAK
         ):
             return True

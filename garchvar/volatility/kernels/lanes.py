@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from garchvar.conventions import Array
 
 WIDTH = 8
 
@@ -78,6 +81,15 @@ def _row(context: Any, builder: Any, kind: Any, table: Any, row: Any) -> Any:
     return builder.bitcast(first, _FLOATS.as_pointer())
 
 
+def _destinations(
+    context: Any, builder: Any, kind: Any, table: Any, row: Any, values: Any
+) -> list[tuple[Any, Any]]:
+    return [
+        (_row(context, builder, kind, table, builder.add(row, row.type(offset))), value)
+        for offset, value in enumerate(cgutils.unpack_tuple(builder, values))
+    ]
+
+
 @intrinsic
 def load(typing: Any, table: Any, row: Any) -> Any:
     """A row of a C-ordered ``(rows, WIDTH)`` array."""
@@ -89,15 +101,23 @@ def load(typing: Any, table: Any, row: Any) -> Any:
 
 
 @intrinsic
-def store_where_equal(typing: Any, table: Any, row: Any, values: Any, a: Any, b: Any) -> Any:
-    """Write a tuple of lanes to successive rows, in the lanes where ``a == b``."""
+def store(typing: Any, table: Any, row: Any, values: Any) -> Any:
+    """Write a tuple of lanes to successive rows."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, first_row, packed, left, right = arguments
-        chosen = builder.fcmp_ordered("==", left, right)
-        for offset, value in enumerate(cgutils.unpack_tuple(builder, packed)):
-            index = builder.add(first_row, first_row.type(offset))
-            address = _row(context, builder, table, array, index)
+        for address, value in _destinations(context, builder, table, *arguments):
+            builder.store(value, address, align=8)
+
+    return types.void(table, types.intp, values), generate
+
+
+@intrinsic
+def store_where_equal(typing: Any, table: Any, row: Any, values: Any, a: Any, b: Any) -> Any:
+    """As ``store``, but only in the lanes where ``a == b``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.fcmp_ordered("==", *arguments[3:])
+        for address, value in _destinations(context, builder, table, *arguments[:3]):
             kept = builder.select(chosen, value, builder.load(address, align=8))
             builder.store(kept, address, align=8)
 
@@ -147,3 +167,24 @@ def split_exponent(typing: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [mantissa, exponent])
 
     return types.UniTuple(_LANES, 2)(_LANES), generate
+
+
+@intrinsic
+def align_stack(typing: Any) -> Any:
+    """Keep the calling function whole, on an aligned stack.
+
+    Otherwise each vector that does not fit in a register is parked across two cache lines.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.alignstack = 8 * WIDTH
+        builder.function.attributes.add("noinline")
+
+    return types.void(), generate
+
+
+def aligned(rows: int, fill: float = 0.0) -> Array:
+    """A ``(rows, WIDTH)`` array in which each row is one cache line."""
+    memory = np.full((rows + 1) * WIDTH, fill)
+    skip = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)

@@ -23,7 +23,12 @@ INPUT_ROWS = 36
 PRODUCTS = 0  # mantissa and exponent of the variances' product, then of the densities'; then z²
 GRADIENT = 5
 HESSIAN = GRADIENT + SIZE  # row i, column j <= i, is at HESSIAN + SIZE * i + j
-SUM_ROWS = HESSIAN + SIZE * SIZE
+SCRATCH = HESSIAN + SIZE * SIZE
+SCRATCH_PER_DAY = 6
+# Terms are multiplied, not logged, and rescaled after this many days. On data of unit variance
+# each lies within 1e-10 and 1e18, so the product cannot overflow.
+BLOCK_DAYS = 16
+SUM_ROWS = SCRATCH + SCRATCH_PER_DAY * BLOCK_DAYS
 
 # Columns of `results`: the coordinates, and then
 VALUE, CENTRE, SCALE, PASSES = range(SIZE, SIZE + 4)

@@ -11,15 +11,18 @@ from garchvar.conventions import Array
 from garchvar.volatility.kernels.densities import normal_terms, skewed_terms, student_terms
 from garchvar.volatility.kernels.lanes import (
     WIDTH,
+    align_stack,
     if_negative,
     load,
     split_exponent,
     spread,
+    store,
     store_where_equal,
 )
 from garchvar.volatility.kernels.layout import (
     ALPHA,
     BETA,
+    BLOCK_DAYS,
     DOF,
     GAMMA,
     GRADIENT,
@@ -29,12 +32,11 @@ from garchvar.volatility.kernels.layout import (
     OMEGA,
     PRESAMPLE,
     PRODUCTS,
+    SCRATCH,
+    SCRATCH_PER_DAY,
     SIZE,
     SKEW,
 )
-
-# Terms are multiplied, not logged. Eight of them cannot overflow on data of unit variance.
-_RESCALE_EVERY = 8
 
 
 @lean
@@ -59,8 +61,9 @@ def accumulate(
 ) -> None:
     """Fill ``sums``. A switch that is None is known when compiling, and its terms are left out.
 
-    One long function, because every sum has to stay in a register.
+    One long function, so that the sums stay in registers.
     """
+    align_stack()
     zero, one = spread(0.0), spread(1.0)
     mu, omega, alpha = load(inputs, MU), load(inputs, OMEGA), load(inputs, ALPHA)
     beta, gamma, dof = load(inputs, BETA), load(inputs, GAMMA), load(inputs, DOF)
@@ -80,55 +83,71 @@ def accumulate(
 
     t, end = 0, _next_end(inputs, 0)
     while end:
-        e = load(data, t) - mu
-        if skewed is not None:
-            terms = skewed_terms(e, h, dof, inputs)
-        elif heavy is not None:
-            terms = student_terms(e, h, dof)
-        else:
-            terms = normal_terms(e, h)
-        factor, squared = terms[0]
-        l_e, l_h, l_ee, l_eh, l_hh = terms[1]
-        l_ve, l_vh, l_v, l_vv = terms[2]
-        l_se, l_sh, l_s, l_sv, l_ss = terms[3]
+        stop = min(t - t % BLOCK_DAYS + BLOCK_DAYS, end)
+        # The variance and the density first, then the derivatives: together in one loop they
+        # need more registers than there are.
+        for day in range(t, stop):
+            e = load(data, day) - mu
+            if skewed is not None:
+                terms = skewed_terms(e, h, dof, inputs)
+            elif heavy is not None:
+                terms = student_terms(e, h, dof)
+            else:
+                terms = normal_terms(e, h)
+            factor, squared = terms[0]
+            l_e, l_h, l_ee, l_eh, l_hh = terms[1]
+            l_ve, l_vh, l_v, l_vv = terms[2]
+            l_se, l_sh, l_s, l_sv, l_ss = terms[3]
+            variances, factors = variances * h, factors * factor
+            m, mm, v, vm, vv = m - l_e, mm + l_ee, v + l_v, vm - l_ve, vv + l_vv
+            s, sm, sv, ss = s + l_s, sm - l_se, sv + l_sv, ss + l_ss
+            row = SCRATCH + SCRATCH_PER_DAY * (day - t)
+            store(sums, row, (h, l_h, l_eh, l_hh))
+            if heavy is None:
+                squares += squared
+            else:
+                store(sums, row + 4, (l_vh,))
+            if skewed is not None:
+                store(sums, row + 5, (l_sh,))
+            slope = alpha if asymmetric is None else if_negative(e, alpha + gamma, alpha)
+            h = beta * h + (slope * (e * e) + omega)
 
-        variances, factors = variances * h, factors * factor
-        if heavy is None:
-            squares += squared
-        m, o, a = m + l_h * h_m - l_e, o + l_h * h_o, a + l_h * h_a
-        b, g, v, s = b + l_h * h_b, g + l_h * h_g, v + l_v, s + l_s
+        for day in range(t, stop):
+            row = SCRATCH + SCRATCH_PER_DAY * (day - t)
+            l_h, l_eh, l_hh = load(sums, row + 1), load(sums, row + 2), load(sums, row + 3)
+            l_vh, l_sh = load(sums, row + 4), load(sums, row + 5)
+            m, o, a = m + l_h * h_m, o + l_h * h_o, a + l_h * h_a
+            b, g = b + l_h * h_b, g + l_h * h_g
+            l_hm, l_ho, l_ha = l_hh * h_m - l_eh, l_hh * h_o, l_hh * h_a
+            l_hb, l_hg = l_hh * h_b, l_hh * h_g
+            mm = mm + (l_hm - l_eh) * h_m + l_h * h_mm
+            om, oo = om + l_hm * h_o, oo + l_ho * h_o
+            am, ao, aa = am + l_hm * h_a + l_h * h_am, ao + l_ho * h_a, aa + l_ha * h_a
+            bm, bo = bm + l_hm * h_b + l_h * h_bm, bo + l_ho * h_b + l_h * h_bo
+            ba, bb = ba + l_ha * h_b + l_h * h_ba, bb + l_hb * h_b + (l_h + l_h) * half_h_bb
+            gm, go, ga = gm + l_hm * h_g + l_h * h_gm, go + l_ho * h_g, ga + l_ha * h_g
+            gb, gg = gb + l_hb * h_g + l_h * h_gb, gg + l_hg * h_g
+            vm, vo, va = vm + l_vh * h_m, vo + l_vh * h_o, va + l_vh * h_a
+            sm, so, sa = sm + l_sh * h_m, so + l_sh * h_o, sa + l_sh * h_a
+            vb, vg, sb, sg = vb + l_vh * h_b, vg + l_vh * h_g, sb + l_sh * h_b, sg + l_sh * h_g
 
-        l_hm, l_ho, l_ha = l_hh * h_m - l_eh, l_hh * h_o, l_hh * h_a
-        l_hb, l_hg = l_hh * h_b, l_hh * h_g
-        mm = mm + (l_hm - l_eh) * h_m + l_h * h_mm + l_ee
-        om, oo = om + l_hm * h_o, oo + l_ho * h_o
-        am, ao, aa = am + l_hm * h_a + l_h * h_am, ao + l_ho * h_a, aa + l_ha * h_a
-        bm, bo = bm + l_hm * h_b + l_h * h_bm, bo + l_ho * h_b + l_h * h_bo
-        ba, bb = ba + l_ha * h_b + l_h * h_ba, bb + l_hb * h_b + (l_h + l_h) * half_h_bb
-        gm, go, ga = gm + l_hm * h_g + l_h * h_gm, go + l_ho * h_g, ga + l_ha * h_g
-        gb, gg = gb + l_hb * h_g + l_h * h_gb, gg + l_hg * h_g
-        vm, vo, va = vm + l_vh * h_m - l_ve, vo + l_vh * h_o, va + l_vh * h_a
-        vb, vg, vv = vb + l_vh * h_b, vg + l_vh * h_g, vv + l_vv
-        sm, so, sa = sm + l_sh * h_m - l_se, so + l_sh * h_o, sa + l_sh * h_a
-        sb, sg, sv, ss = sb + l_sh * h_b, sg + l_sh * h_g, sv + l_sv, ss + l_ss
+            e = load(data, day) - mu
+            news, news_m, slope = e * e, zero - e - e, alpha
+            if asymmetric is not None:
+                slope = if_negative(e, alpha + gamma, alpha)
+                h_gb, h_gm = beta * h_gb + h_g, beta * h_gm + if_negative(e, news_m, zero)
+                h_g = beta * h_g + if_negative(e, news, zero)
+            h_mm, h_am = beta * h_mm + (slope + slope), beta * h_am + news_m
+            h_bm, h_bo = beta * h_bm + h_m, beta * h_bo + h_o
+            h_ba, half_h_bb = beta * h_ba + h_a, beta * half_h_bb + h_b
+            h_m, h_o = beta * h_m + slope * news_m, beta * h_o + 1.0
+            h_a, h_b = beta * h_a + news, beta * h_b + load(sums, row)
 
-        news, news_m, slope = e * e, zero - e - e, alpha
-        if asymmetric is not None:
-            slope = if_negative(e, alpha + gamma, alpha)
-            h_gb, h_gm = beta * h_gb + h_g, beta * h_gm + if_negative(e, news_m, zero)
-            h_g = beta * h_g + if_negative(e, news, zero)
-        h_mm, h_am, h_bm = beta * h_mm + (slope + slope), beta * h_am + news_m, beta * h_bm + h_m
-        h_bo, h_ba, half_h_bb = beta * h_bo + h_o, beta * h_ba + h_a, beta * half_h_bb + h_b
-        h_m, h_o = beta * h_m + slope * news_m, beta * h_o + 1.0
-        h_a, h_b = beta * h_a + news, beta * h_b + h
-        h = beta * h + (slope * news + omega)
-
-        t += 1
-        if t % _RESCALE_EVERY == 0:
-            variances, power = split_exponent(variances)
-            variances_power += power
-            factors, power = split_exponent(factors)
-            factors_power += power
+        t = stop
+        variances, power = split_exponent(variances)
+        variances_power += power
+        factors, power = split_exponent(factors)
+        factors_power += power
         if t == end:
             now, lengths = spread(t), load(inputs, LENGTH)
             products = (variances, variances_power, factors, factors_power, squares)

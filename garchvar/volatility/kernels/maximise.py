@@ -9,7 +9,7 @@ from garchvar.conventions import Array, Flags, Indices
 from garchvar.distributions.dof import MAX_DOF, MIN_DOF
 from garchvar.distributions.skewt import MAX_SKEW
 from garchvar.volatility.kernels import layout as at
-from garchvar.volatility.kernels.lanes import WIDTH
+from garchvar.volatility.kernels.lanes import WIDTH, aligned
 from garchvar.volatility.kernels.objective import coefficients
 from garchvar.volatility.kernels.search import run_jobs
 from garchvar.volatility.mean import BACKCAST_WEIGHTS
@@ -93,9 +93,9 @@ def _run(specification: Specification, work: tuple, longest: int) -> None:
         problem,
         np.zeros(WIDTH, at.CLIMBER),
         work,
-        np.zeros((longest, WIDTH)),
-        np.full((at.INPUT_ROWS, WIDTH), 0.25),  # idle lanes compute on this, harmlessly
-        np.zeros((at.SUM_ROWS, WIDTH)),
+        aligned(longest),
+        aligned(at.INPUT_ROWS, 0.25),  # idle lanes compute on this, harmlessly
+        aligned(at.SUM_ROWS),
         specification.asymmetric or None,
         specification.family != "normal" or None,
         specification.family == "skewt" or None,

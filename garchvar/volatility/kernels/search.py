@@ -28,7 +28,6 @@ from garchvar.volatility.kernels.objective import write_trial
 
 _PEAKS_FOLLOWED = 4
 _FOLLOWED_WITHIN = 8.0  # of the best log-likelihood
-_COLD_START_DAYS = 4
 
 
 @lean
@@ -87,11 +86,12 @@ def _seed_from_peaks(problem: Any, climber: Any, stop: int, last_stop: int) -> N
     for row in range(min(climber.peak_count, _PEAKS_FOLLOWED)):
         if peaks[row, VALUE] > peaks[0, VALUE] - _FOLLOWED_WITHIN:
             _add_seed(climber, peaks[row])
-    turn = stop // _COLD_START_DAYS
+    spacing = min(1 + climber.length // 400, 3)  # in short windows, peaks come and go faster
+    turn = stop // spacing
     if climber.peak_count == 0:
         for row in range(MAX_SEEDS):
             _add_seed(climber, problem.cold_starts[row])
-    elif turn != last_stop // _COLD_START_DAYS:
+    elif turn != last_stop // spacing:
         _add_seed(climber, problem.cold_starts[turn % MAX_SEEDS])
         for i in range(INVERSE_DOF, SIZE):  # the shape differs little from peak to peak
             climber.seeds[climber.seed_count - 1, i] = peaks[0, i]
