@@ -15,6 +15,7 @@ _FLAGS = {
     "degenerate": ("square", theme.PURPLE),
     "fallback": ("x", theme.RED),
 }
+_FLAG_PLACES = 1_000
 _ZONE_FILLS = {"Green": "#e3f3ec", "Yellow": "#fdf1cf", "Red": "#f9dfd5"}
 
 
@@ -43,18 +44,19 @@ def forecasts_chart(record: Record, unit: Unit, what: str = "Log return") -> Cha
         traces.append(theme.line("CVaR", dates, sign * record.cvar[shown], theme.ORANGE, 1, "dot"))
     traces.append(theme.line("VaR", dates, sign * record.value_at_risk[shown], theme.BLUE, 1.3))
     name = f"Hits ({hits.sum():,})"
-    traces.append(theme.marks(name, record.dates[hits], record.realized[hits], theme.RED, "x"))
+    crosses = theme.marks(name, record.dates[hits], record.realized[hits], theme.RED, "x", 8)
+    crosses["marker"]["line"] = {"color": "#fff", "width": 0.6}
+    traces.append(crosses)
     return theme.chart(
         traces, theme.time_axis(dates), theme.value_axis(what, unit), height=380, showlegend=True
     )
 
 
 def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, days: int) -> Chart:
-    """Trailing hit counts over the traffic-light zones, which start at ``yellow`` and ``red``."""
+    """Trailing hit counts, which belong to the last of ``dates``, over the traffic-light zones."""
     # A step line needs only the days on which the count changes.
-    steps = np.flatnonzero(np.r_[True, np.diff(counts) != 0])
-    steps = np.union1d(steps, [len(counts) - 1])
-    trace = theme.line("Hits", dates[steps], counts[steps], theme.INK, 1.5)
+    steps = np.union1d(np.flatnonzero(np.diff(counts)) + 1, [0, len(counts) - 1])
+    trace = theme.line("Hits", dates[-len(counts) :][steps], counts[steps], theme.INK, 1.5)
     trace["line"]["shape"] = "hv"
     top = max(float(counts.max()) * 1.08, red * 1.3) + 0.5
     bands = {
@@ -62,34 +64,19 @@ def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, days: i
         "Yellow": (yellow - 0.5, red - 0.5, f"{yellow} to {red - 1}"),
         "Red": (red - 0.5, top, f"{red} or more"),
     }
-    drawn = {zone: band for zone, band in bands.items() if band[1] > band[0]}
-    shapes = [
-        {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low, "y1": high}
-        | {
-            "fillcolor": _ZONE_FILLS[zone],
-            "line": {"width": 0.5, "color": theme.BACKDROP},
-            "layer": "below",
-        }
-        for zone, (low, high, _) in drawn.items()
-    ]
-    words = [
-        {
-            "xref": "paper",
-            "x": 1,
-            "xanchor": "left",
-            "y": (low + high) / 2,
-            "showarrow": False,
-            "xshift": 4,
-        }
-        | {"text": f"<b>{zone}</b><br>{hits}", "align": "left", "font": {"size": 11}}
-        for zone, (low, high, hits) in drawn.items()
-    ]
+    shapes, words = [], []
+    for zone, (low, high, hits) in bands.items():
+        if high > low:
+            band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low, "y1": high}
+            edge = {"width": 0.5, "color": theme.BACKDROP}
+            shapes.append(band | {"fillcolor": _ZONE_FILLS[zone], "line": edge, "layer": "below"})
+            place = {"xref": "paper", "x": 0, "xanchor": "left", "y": high, "yanchor": "top"}
+            words.append(place | {"text": f"<b>{zone}</b> {hits}", "showarrow": False, "xshift": 3})
     return theme.chart(
         [trace],
         theme.time_axis(dates),
         theme.axis(f"Hits in {days} days", range=[-0.5, top], showgrid=False, zeroline=False),
         height=260,
-        margin={"r": 78},
         shapes=shapes,
         annotations=words,
     )
@@ -114,62 +101,56 @@ def levels_chart(
     )
 
 
-def flag_marks(dates: np.ndarray, values: Array, status: np.ndarray) -> list[Trace]:
-    """A marker on each fit that did not end well, with a shape for each status."""
-    traces = []
+def with_flags(figure: Chart, fitted_on: np.ndarray, status: np.ndarray) -> Chart:
+    """Add a strip above the chart that marks the fits that did not end well, a row a status."""
+    layout = dict(figure["layout"])
+    traces: list[Trace] = []
+    axes = [name for name in layout if name.startswith("yaxis")]
     for name, (symbol, colour) in _FLAGS.items():
         flagged = np.flatnonzero(status == name)
         if len(flagged):
+            # Marks closer than a pixel are drawn once.
+            _, firsts = np.unique(flagged * _FLAG_PLACES // len(status), return_index=True)
             title = f"{name.capitalize()} fit ({len(flagged):,})"
-            flagged = flagged[thin(values[flagged], points=1_000)]
-            traces.append(theme.marks(title, dates[flagged], values[flagged], colour, symbol, 5))
-    return traces
+            row = np.full(len(firsts), len(traces))
+            trace = theme.marks(title, fitted_on[flagged[firsts]], row, colour, symbol, 6)
+            traces.append(trace | {"yaxis": f"y{len(axes) + 1}", "hoverinfo": "x+name"})
+    if not traces:
+        return figure
+    below = 1 - (8 + 10 * len(traces)) / (layout["height"] - 80)
+    for name in axes:
+        domain = [below * edge for edge in layout[name].get("domain", (0, 1))]
+        layout[name] = layout[name] | {"domain": domain}
+    strip = {"domain": [below, 1], "range": [-1, len(traces)], "visible": False, "fixedrange": True}
+    layout |= {f"yaxis{len(axes) + 1}": strip, "showlegend": True}
+    return {"data": [*figure["data"], *traces], "layout": layout}
 
 
-def sigma_chart(
-    dates: np.ndarray, sigma: Array, fitted_on: np.ndarray, status: np.ndarray, unit: Unit
-) -> Chart:
+def sigma_chart(dates: np.ndarray, sigma: Array, unit: Unit) -> Chart:
     shown = thin(sigma)
-    at_fits = sigma[np.minimum(np.searchsorted(dates, fitted_on), len(dates) - 1)]
-    trace = theme.line("Sigma", dates[shown], sigma[shown], theme.BLUE, 1.2)
     return theme.chart(
-        [trace, *flag_marks(fitted_on, at_fits, status)],
+        [theme.line("Sigma", dates[shown], sigma[shown], theme.BLUE, 1.2)],
         theme.time_axis(dates),
         theme.value_axis("Sigma", unit, rangemode="tozero"),
-        height=280,
-        showlegend=True,
+        height=290,
     )
 
 
-def panels_chart(
-    dates: np.ndarray, series: Mapping[str, Array], status: np.ndarray | None = None
-) -> Chart:
-    """A panel for each series, on one time axis, with any flagged fits marked."""
-    count = len(series)
-    layout = {
-        "height": 70 + 92 * count,
-        "xaxis": theme.time_axis(dates, anchor=_nth("y", count)),
-        "showlegend": True,
-    }
-    traces = []
+def panels_chart(dates: np.ndarray, series: Mapping[str, Array]) -> Chart:
+    """A panel for each series, on one time axis."""
+    count, traces = len(series), []
+    layout = {"height": 70 + 92 * count, "xaxis": theme.time_axis(dates, anchor=_nth("y", count))}
     for number, (name, values) in enumerate(series.items(), start=1):
-        shown = thin(values, points=600)
+        shown = thin(values, points=800)
         trace = theme.line(name, dates[shown], values[shown], theme.BLUE, 1.2)
         traces.append(trace | {"yaxis": _nth("y", number), "showlegend": False})
-        flags = [] if status is None else flag_marks(dates[shown], values[shown], status[shown])
-        for marks in flags:
-            name_alone = marks["name"].split(" (")[0]
-            place = {"yaxis": _nth("y", number), "showlegend": number == 1, "name": name_alone}
-            traces.append(marks | place | {"legendgroup": name_alone})
         top = 1 - (number - 1) / count
-        layout[_nth("yaxis", number)] = theme.axis(
-            theme.label(name),
-            domain=[max(top - 0.84 / count, 0), top],
-            nticks=4,
-            tickformat=".3~g",
-            hoverformat=".4~g",
-            zeroline=False,
-        )
+        panel = {"domain": [max(top - 0.84 / count, 0), top], "nticks": 4, "zeroline": False}
+        panel |= {"exponentformat": "e", "minexponent": 4, "hoverformat": ".4~g"}
+        # A spell near the normal sends dof into the hundreds, which would flatten the rest.
+        if name == "dof" and np.nanmax(values) > 10 * np.nanmin(values):
+            name, panel = "dof (log)", panel | {"type": "log", "tickvals": [3, 10, 30, 100, 300]}
+        layout[_nth("yaxis", number)] = theme.axis(theme.label(name), **panel)
     return {"data": traces, "layout": layout}
 
 

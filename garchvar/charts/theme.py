@@ -24,6 +24,7 @@ FONT = '-apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, Arial, sans-serif
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "star", "x")
+_FEW_DATES = 8
 _AXIS = {
     "automargin": True,
     "gridcolor": GRID,
@@ -38,7 +39,7 @@ TEMPLATE = {
         "title": {"font": {"size": 15, "color": INK}, "x": 0.01, "y": 0.98, "yanchor": "top"},
         "paper_bgcolor": "#fff",
         "plot_bgcolor": "#fff",
-        "margin": {"l": 56, "r": 14, "t": 10, "b": 42},
+        "margin": {"l": 64, "r": 14, "t": 10, "b": 42},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
         "hoverlabel": {"bgcolor": "#fff", "font": {"color": INK}, "namelength": -1},
         "xaxis": {**_AXIS, "showgrid": False, "showline": True, "ticks": "outside"},
@@ -78,13 +79,17 @@ def value_axis(what: str, unit: Unit, **more: Any) -> dict[str, Any]:
 
 def time_axis(dates: np.ndarray, **more: Any) -> dict[str, Any]:
     """Dates, or row numbers for a series that has none."""
-    if dates.dtype.kind != "M":
-        return axis("Observation (number)", **more)
-    days = np.unique(dates.astype("datetime64[D]")) if len(dates) < 8 else ()
-    if len(days):
-        # Left alone, Plotly would mark the hours between so few days.
-        more = {"tickvals": [str(day) for day in days], "tickformat": "%d %b %Y", **more}
-    return axis("Date", type="date", hoverformat="%Y-%m-%d", **more)
+    dated = dates.dtype.kind == "M"
+    if len(dates) >= _FEW_DATES:
+        # Plotly would pad the ends for markers, and then charts on one page would not line up.
+        ends = dates[[0, -1]]
+        more["range"] = (np.datetime_as_string(ends, "s") if dated else ends).tolist()
+    elif dated:
+        # It would also mark the hours between so few days.
+        more |= {"tickvals": np.datetime_as_string(dates, "D").tolist(), "tickformat": "%d %b %Y"}
+    if dated:
+        return axis("Date", type="date", hoverformat="%Y-%m-%d", **more)
+    return axis("Observation (number)", **more)
 
 
 def line(name: str, x: Any, y: Any, colour: str, width: float = 1.4, dash: str = "solid") -> Trace:

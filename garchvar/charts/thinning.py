@@ -4,8 +4,8 @@ import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
 
-#: Several points a pixel on a wide screen; about 24 years of trading days.
-MAX_POINTS = 6_000
+#: Several points a pixel on a wide screen; about 40 years of trading days.
+MAX_POINTS = 10_000
 
 
 def thin(*series: Array, keep: Flags | None = None, points: int = MAX_POINTS) -> Indices:

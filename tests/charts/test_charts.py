@@ -21,7 +21,7 @@ def test_zones_are_named_and_split_between_the_basel_counts():
     counts = np.array([3, 3, 3, 4, 5, 5, 5, 12, 12, 12])
     figure = backtest.zones_chart(DAYS, counts, 5, 10, 250)
     assert [shape["y0"] for shape in figure["layout"]["shapes"]] == [-0.5, 4.5, 9.5]
-    assert "Yellow</b><br>5 to 9" in figure["layout"]["annotations"][1]["text"]
+    assert "Yellow</b> 5 to 9" in figure["layout"]["annotations"][1]["text"]
     steps = figure["data"][0]
     drawn = steps["y"][np.searchsorted(steps["x"], DAYS, side="right") - 1]
     assert drawn.tolist() == counts.tolist()
@@ -30,13 +30,12 @@ def test_zones_are_named_and_split_between_the_basel_counts():
 
 def test_each_kind_of_flagged_fit_has_its_own_shape():
     status = np.array(["ok", "boundary", "fallback", "boundary", "degenerate"], object)
-    _, *flags = backtest.sigma_chart(DAYS, np.arange(10.0), DAYS[::2], status, theme.PERCENT)[
-        "data"
-    ]
-    assert {flag["name"]: flag["y"].tolist() for flag in flags} == {
-        "Boundary fit (2)": [2, 6],
-        "Degenerate fit (1)": [8],
-        "Fallback fit (1)": [4],
+    sigma = backtest.sigma_chart(DAYS, np.arange(10.0), theme.PERCENT)
+    _, *flags = backtest.with_flags(sigma, DAYS[::2], status)["data"]
+    assert {flag["name"]: list(flag["x"]) for flag in flags} == {
+        "Boundary fit (2)": [DAYS[2], DAYS[6]],
+        "Degenerate fit (1)": [DAYS[8]],
+        "Fallback fit (1)": [DAYS[4]],
     }
     assert len({flag["marker"]["symbol"] for flag in flags}) == 3
 

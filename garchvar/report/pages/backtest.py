@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from garchvar.charts.backtest import panels_chart, sigma_chart
+from garchvar.charts.backtest import panels_chart, sigma_chart, with_flags
 from garchvar.charts.figures import time_values
 from garchvar.charts.theme import PERCENT
 from garchvar.report.page import Block, Figure, Focus, Page, Section, Table, Views, table_of
@@ -49,16 +49,15 @@ def _fits_section(run: Run, study: Study) -> Section:
         days = rows.drop_duplicates("date")
         own = by_pair.get(pair, fits.iloc[:0])
         fitted_on, status = time_values(own["date"]), own["status"].to_numpy(object)
-        sigmas[pair] = sigma_chart(
-            time_values(days["date"]), days["sigma"].to_numpy(float), fitted_on, status, PERCENT
-        )
+        sigma = sigma_chart(time_values(days["date"]), days["sigma"].to_numpy(float), PERCENT)
+        sigmas[pair] = with_flags(sigma, fitted_on, status)
         moving = {
             name: own[name].to_numpy(float)
             for name in own.columns.difference(_NOT_PARAMETERS, sort=False)
             if own[name].notna().any()
         }
         if moving and len(own) > 1:
-            parameters[pair] = panels_chart(fitted_on, moving, status)
+            parameters[pair] = with_flags(panels_chart(fitted_on, moving), fitted_on, status)
     blocks: list[Block] = [
         Figure("sigma", "Forecast sigma", Views(_PAIR, sigmas), show.statuses(fits["status"])),
     ]

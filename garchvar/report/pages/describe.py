@@ -165,7 +165,7 @@ def _distributions_table(ranked: pd.DataFrame) -> Table:
 
 def _dof_table(estimates: pd.DataFrame) -> Table:
     fields = [
-        show.name("method", "Method", lambda method: _METHODS.get(method, method)),
+        show.name("method", "Method", lambda method: _METHODS.get(method, str(method))),
         show.number("dof", "Degrees of freedom", common.number),
         show.prose("note", "Note"),
     ]

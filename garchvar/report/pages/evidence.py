@@ -4,44 +4,30 @@ from typing import Any
 
 import pandas as pd
 
-from garchvar.charts.backtest import forecasts_chart, zones_chart
-from garchvar.charts.figures import record_of, time_values
+from garchvar.charts.backtest import zones_chart
+from garchvar.charts.figures import time_values
 from garchvar.charts.theme import Unit
 from garchvar.report.page import Cell, Column, Figure, Mark, Rows, Table, Views, table_of
 from garchvar.report.pages import formats as show
+from garchvar.report.pages.outcomes import SERIES, series_key
 from garchvar.report.terminal import common
 from garchvar.statistics.basel import YEAR, zone_limits, zones_through_time
 from garchvar.statistics.evaluation import exceptions
 from garchvar.statistics.glossary import TESTS
 from garchvar.statistics.verdict import SIGNIFICANCE
 
-SERIES = ("asset", "model", "side", "level")
 _LARGEST = 10
-
-
-def _key(asset: str, model: str, side: str, level: float) -> tuple[str, ...]:
-    return asset, model, side, common.level(level)
-
-
-def forecasts_figure(
-    forecasts: pd.DataFrame, unit: Unit, what: str, title: str, by_asset: bool = True
-) -> Figure:
-    first = 0 if by_asset else 1
-    charts = {
-        _key(*key)[first:]: forecasts_chart(record_of(rows), unit, what)
-        for key, rows in forecasts.groupby(list(SERIES), sort=False)
-    }
-    note = "VaR and CVaR are drawn on the side where the position loses. Each cross is a hit."
-    return Figure("forecasts", title, Views(SERIES[first:], charts), note)
 
 
 def zones_figure(forecasts: pd.DataFrame) -> list[Figure]:
     """Nothing where no series has a year of one-day forecasts, which the zones are defined for."""
+    # The axis spans every forecast, so that it lines up with the chart of the hits.
+    days = forecasts.groupby(list(SERIES), sort=False)["date"]
     charts = {
-        _key(*key): zones_chart(
-            time_values(rows["date"]), rows["hits"].to_numpy(), *zone_limits(YEAR, key[-1]), YEAR
+        series_key(*key): zones_chart(
+            time_values(days.get_group(key)), counts.to_numpy(), *zone_limits(YEAR, key[-1]), YEAR
         )
-        for key, rows in zones_through_time(forecasts).groupby(list(SERIES), sort=False)
+        for key, counts in zones_through_time(forecasts).groupby(list(SERIES), sort=False)["hits"]
     }
     figure = Figure(
         "zones",
@@ -72,7 +58,8 @@ def exceptions_table(forecasts: pd.DataFrame, unit: Unit) -> Table:
 
 
 def _by_series(summary: pd.DataFrame) -> dict[tuple[str, ...], dict[str, Any]]:
-    return {tuple(row[name] for name in SERIES): row for row in summary.to_dict("records")}
+    records = (dict(zip(summary.columns, row, strict=True)) for row in summary.to_numpy(object))
+    return {tuple(row[name] for name in SERIES): row for row in records}
 
 
 def standing_table(summary: pd.DataFrame) -> Table:

@@ -4,12 +4,23 @@ import numpy as np
 import pandas as pd
 
 from garchvar.charts.risk import bars_chart, scenarios_chart, term_chart
-from garchvar.charts.theme import MONEY, PERCENT
+from garchvar.charts.theme import MONEY, PERCENT, Chart
 from garchvar.conventions import PORTFOLIO
-from garchvar.report.page import Block, Figure, Focus, Mark, Page, Section, Tile, Views, table_of
-from garchvar.report.pages import evidence, verdicts
+from garchvar.report.page import (
+    Block,
+    Figure,
+    Focus,
+    Key,
+    Mark,
+    Page,
+    Section,
+    Tile,
+    Views,
+    table_of,
+)
 from garchvar.report.pages import formats as show
 from garchvar.report.pages.focus import FEW_MODELS, choose, others_note
+from garchvar.report.pages.outcomes import forecasts_figure
 from garchvar.report.pages.positions import (
     BARS,
     CASE,
@@ -17,6 +28,7 @@ from garchvar.report.pages.positions import (
     largest_first,
     position_blocks,
 )
+from garchvar.report.pages.terms import terms
 from garchvar.report.terminal import common
 from garchvar.report.terminal.forecast import headline
 from garchvar.storage.run import Run
@@ -28,8 +40,8 @@ _MEASURES = ("VaR", "CVaR")
 
 def page(run: Run, focus: Focus) -> Page:
     facts, table = run.record["daily"], show.with_level_text(run.table("forecast"))
-    terms = run.table("term_structure").dropna(subset="sigma")
-    assets, models = _riskiest(table, terms), list(table["model"].unique())
+    sigmas = run.table("term_structure").dropna(subset="sigma")
+    assets, models = _riskiest(table, sigmas), list(table["model"].unique())
     choices = {
         "asset": choose("asset", focus.assets, assets, BARS),
         "model": choose("model", focus.models, models, FEW_MODELS),
@@ -52,7 +64,7 @@ def page(run: Run, focus: Focus) -> Page:
     else:
         tiles, sections = [], [_assets_section(charted, notes[0])]
         what = common.count(len(lead), "asset")
-    sections += [*_outlook_section(terms, choices, notes[1]), _track_section(run, choices)]
+    sections += [*_outlook_section(sigmas, choices, notes[1]), _track_section(run, choices)]
     as_of = table["as_of"].iloc[0]
     horizon = show.horizon_words(
         table["horizon"].iloc[0], run.record["config"]["risk"]["cumulative"]
@@ -68,10 +80,10 @@ def page(run: Run, focus: Focus) -> Page:
     )
 
 
-def _riskiest(table: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
+def _riskiest(table: pd.DataFrame, sigmas: pd.DataFrame) -> list[str]:
     """The assets that have a term structure, those with the most at risk first."""
     size = table["VaR_amount"].fillna(table["VaR"]).groupby(table["asset"]).max()
-    return list(size.reindex(terms["asset"].unique()).sort_values(ascending=False).index)
+    return list(size.reindex(sigmas["asset"].unique()).sort_values(ascending=False).index)
 
 
 def _tiles(total: pd.Series, limits: pd.DataFrame) -> list[Tile]:
@@ -182,7 +194,7 @@ def _risk_figure(totals: pd.DataFrame, limits: pd.DataFrame) -> Figure:
 
 def _scenarios_figure(scenarios: pd.DataFrame, totals: pd.DataFrame) -> Figure:
     pnl = {model: rows.to_numpy(float) for model, rows in scenarios.groupby("model")["pnl"]}
-    charts = {
+    charts: dict[Key, Chart] = {
         (row.model, row.side, row.level): scenarios_chart(
             pnl[row.model] * (1 if row.side == "long" else -1), row.VaR_amount, row.CVaR_amount
         )
@@ -221,12 +233,12 @@ def _assets_section(table: pd.DataFrame, lead: str) -> Section:
     return Section("assets", "Assets", blocks, lead, CASE)
 
 
-def _outlook_section(terms: pd.DataFrame, choices: Choices, lead: str) -> list[Section]:
+def _outlook_section(sigmas: pd.DataFrame, choices: Choices, lead: str) -> list[Section]:
     by = ("asset", "model")
-    terms = terms[terms["asset"].isin(choices["asset"]) & terms["model"].isin(choices["model"])]
+    sigmas = sigmas[sigmas["asset"].isin(choices["asset"]) & sigmas["model"].isin(choices["model"])]
     charts = {
         key: term_chart(rows["day"].to_numpy(), rows["sigma"].to_numpy(float))
-        for key, rows in terms.groupby(list(by), sort=False)
+        for key, rows in sigmas.groupby(list(by), sort=False)
     }
     note = "The volatility that the model expects on each single day ahead."
     figure = Figure("term-structure", "Sigma term structure", Views(by, charts), note)
@@ -255,7 +267,7 @@ def _track_section(run: Run, choices: Choices) -> Section:
             note="A hit is a loss greater than VaR. The history command gives the tests.",
             empty="No forecast has been scored yet: each is scored once its period has ended.",
         ),
-        verdicts.terms("zone", p_values=False),
+        terms("zone", p_values=False),
     ]
     if summary.empty:
         return Section("track", "Track record", blocks)
@@ -263,5 +275,5 @@ def _track_section(run: Run, choices: Choices) -> Section:
     rows = run.table("track", position=followed, model=choices["model"])
     rows, unit, what = in_reported_units(rows, has_portfolio)
     title = f"{what} against VaR and CVaR"
-    figure = evidence.forecasts_figure(rows, unit, what, title, by_asset=not has_portfolio)
+    figure = forecasts_figure(rows, unit, what, title, by_asset=not has_portfolio)
     return Section("track", "Track record", [figure, *blocks], selectors=figure.views.by)

@@ -130,7 +130,8 @@ def varying(frame: pd.DataFrame, *columns: str) -> list[Field]:
 def with_level_text(frame: pd.DataFrame) -> pd.DataFrame:
     """``level`` as the selectors show it, with the number kept in ``confidence``."""
     shown = {level: common.level(level) for level in frame["level"].unique()}
-    return frame.assign(confidence=frame["level"], level=frame["level"].map(shown))
+    # The copy joins a block a column into a block a type, which makes every later step quicker.
+    return frame.copy().assign(confidence=frame["level"], level=frame["level"].map(shown))
 
 
 def case_choices(frame: pd.DataFrame) -> dict[str, list[str]]:

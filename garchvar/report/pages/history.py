@@ -10,7 +10,9 @@ from garchvar.report.page import Block, Figure, Focus, Page, Section, Views, tab
 from garchvar.report.pages import evidence, verdicts
 from garchvar.report.pages import formats as show
 from garchvar.report.pages.focus import FEW_ASSETS, FEW_MODELS, choose, others_note
+from garchvar.report.pages.outcomes import SERIES, forecasts_figure
 from garchvar.report.pages.positions import CASE, in_reported_units, position_blocks
+from garchvar.report.pages.terms import terms
 from garchvar.report.pages.validation import tiles
 from garchvar.report.terminal import common
 from garchvar.report.terminal.history import headline
@@ -23,12 +25,12 @@ def page(run: Run, focus: Focus) -> Page:
     facts, revisions = run.record["daily"], run.table("revisions")
     summary = show.with_level_text(run.table("summary"))
     latest = show.with_level_text(
-        run.table("history", as_of=revisions["as_of"].max(), standing=True)
+        run.table("standing", as_of=revisions["as_of"].max(), standing=True)
     )
     followed = [PORTFOLIO] if facts["has_portfolio"] else latest["position"].tolist()
     assets = list(dict.fromkeys([*verdicts.worst_first(summary), *followed]))
     charted = choose("asset", focus.assets, assets, FEW_ASSETS)
-    rows = run.table("history", position=charted, standing=True)
+    rows = run.table("standing", position=charted, standing=True)
     # Forecasts over different horizons do not belong on one axis.
     horizon = latest["horizon"].iloc[0]
     other_horizons = (rows["horizon"] != horizon).any()
@@ -47,7 +49,7 @@ def page(run: Run, focus: Focus) -> Page:
     lead = " ".join(filter(None, notes))
     sections = [
         *_verdict_section(summary, assets),
-        Section("record", "Track record", blocks, lead, evidence.SERIES),
+        Section("record", "Track record", blocks, lead, SERIES),
     ]
     if facts["has_portfolio"]:
         title = f"Positions as of {common.day(latest['as_of'].iloc[0])}"
@@ -79,9 +81,9 @@ def _record_blocks(
     issued, scored = _issued_figure(rows, revisions, unit), rows[rows["counted"]]
     if scored.empty:
         return [issued]
-    scored = scored[["date", *evidence.SERIES, "horizon", "realized", *_MEASURES, "hit"]]
+    scored = scored[["date", *SERIES, "horizon", "realized", *_MEASURES, "hit"]]
     return [
-        evidence.forecasts_figure(scored, unit, what, f"{what} against VaR and CVaR"),
+        forecasts_figure(scored, unit, what, f"{what} against VaR and CVaR"),
         *evidence.zones_figure(scored),
         issued,
         evidence.standing_table(summary),
@@ -103,10 +105,10 @@ def _issued_figure(rows: pd.DataFrame, revisions: pd.DataFrame, unit: Unit) -> F
             {name: own[f"limit_{name}"].to_numpy(float) for name in _MEASURES},
             unit,
         )
-        for key, own in rows.groupby(list(evidence.SERIES), sort=False)
+        for key, own in rows.groupby(list(SERIES), sort=False)
     }
     note = "By the day of issue. Any limits are those then in force, at the highest level."
-    return Figure("issued", "VaR and CVaR as issued", Views(evidence.SERIES, charts), note)
+    return Figure("issued", "VaR and CVaR as issued", Views(SERIES, charts), note)
 
 
 def _audit_section(revisions: pd.DataFrame) -> Section:
@@ -130,6 +132,4 @@ def _audit_section(revisions: pd.DataFrame) -> Section:
         empty="No day was filled in or revised.",
         first_rows=10,
     )
-    return Section(
-        "audit", "Audit trail", [table, verdicts.terms("verdict", "cvar_verdict", "zone")]
-    )
+    return Section("audit", "Audit trail", [table, terms("verdict", "cvar_verdict", "zone")])

@@ -14,9 +14,10 @@ CASE = ("model", "side", "level")
 BARS = 12
 
 
-def largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+def largest_first(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """By size, after the rows that lack the figure, which the reader must not miss."""
-    return rows.sort_values(column, key=abs, ascending=False, na_position="first", kind="stable")
+    sizes = [np.nan_to_num(rows[name].to_numpy(float), nan=np.inf) for name in reversed(columns)]
+    return rows.iloc[np.lexsort(-np.abs(sizes))]
 
 
 def position_blocks(table: pd.DataFrame) -> list[Block]:
@@ -27,7 +28,7 @@ def position_blocks(table: pd.DataFrame) -> list[Block]:
     rows["share"] = rows["component_VaR"] / rows["total"].where(rows["total"] > 0)
     if "previous_component_VaR" in rows:
         rows["change"] = rows["component_VaR"] - rows["previous_component_VaR"]
-    rows = largest_first(largest_first(rows, "VaR_amount"), "component_VaR")
+    rows = largest_first(rows, "component_VaR", "VaR_amount")
     charts = {key: _contributions(own) for key, own in rows.groupby(list(CASE), sort=False)}
     note = (
         "Components add up to the portfolio's VaR; a negative one is a hedge. "

@@ -13,6 +13,8 @@ from garchvar.report.page import Block, Figure, Focus, Section, Tile, Views
 from garchvar.report.pages import evidence, verdicts
 from garchvar.report.pages import formats as show
 from garchvar.report.pages.focus import FEW_ASSETS, FEW_MODELS, choose, others_note
+from garchvar.report.pages.outcomes import SERIES, forecasts_figure
+from garchvar.report.pages.terms import terms
 from garchvar.report.scorecard import RANKING_COLUMNS, Score, overall_ranking, scorecard
 from garchvar.report.terminal import common
 from garchvar.statistics.ranking import ALL
@@ -21,7 +23,16 @@ from garchvar.storage.run import Run
 # Plotly takes 5 MB and the tables up to 3 MB, which leaves this much of 15 MB with room to spare.
 _CHART_BYTES = 5_000_000
 _BYTES_A_POINT, _BYTES_A_SERIES, _BYTES_A_MODEL = 11, 8_000, 90_000
-_COLUMNS = ("date", *evidence.SERIES, "horizon", "realized", "VaR", "CVaR", "hit")
+_AT_ONE = {
+    "type": "line",
+    "xref": "paper",
+    "x0": 0,
+    "x1": 1,
+    "y0": 1,
+    "y1": 1,
+    "line": {"width": 1},
+}
+_COLUMNS = ("date", *SERIES, "horizon", "realized", "VaR", "CVaR", "hit")
 
 
 @dataclass(frozen=True)
@@ -163,13 +174,13 @@ def verdict_sections(study: Study) -> list[Section]:
 def evidence_section(study: Study, unit: Unit, what: str, title: str) -> Section:
     summary = study.charted(study.summary)
     blocks: list[Block] = [
-        evidence.forecasts_figure(study.forecasts, unit, what, title),
+        forecasts_figure(study.forecasts, unit, what, title),
         *evidence.zones_figure(study.forecasts),
         evidence.standing_table(summary),
         evidence.tests_table(summary),
         evidence.exceptions_table(study.forecasts, unit),
     ]
-    return Section("evidence", "Evidence", blocks, study.coverage, evidence.SERIES)
+    return Section("evidence", "Evidence", blocks, study.coverage, SERIES)
 
 
 def comparison_section(study: Study, unit: Unit) -> list[Section]:
@@ -199,7 +210,7 @@ def _level_figures(study: Study, unit: Unit) -> list[Figure]:
         ratios[key] = levels_chart(levels, ratio, None, unit)
         ratios[key]["layout"] |= {
             "yaxis": axis("Hits ÷ expected (times)", rangemode="tozero", hoverformat=".2f"),
-            "shapes": [{"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1}],
+            "shapes": [_AT_ONE],
         }
     by = ("asset", "side")
     return [
@@ -242,5 +253,8 @@ def results_section(study: Study) -> Section:
     columns = ["verdict", "cvar_verdict", "zone"]
     if study.ranking is not None:
         columns += ["quantile_loss", "fz0_loss", "qlike_loss", "dm_p", "mcs_p"]
-    blocks = [verdicts.results_table(study.summary, study.assets, note), verdicts.terms(*columns)]
+    blocks: list[Block] = [
+        verdicts.results_table(study.summary, study.assets, note),
+        terms(*columns),
+    ]
     return Section("results", "All results", blocks)

@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from garchvar.report.page import Cell, Column, Glossary, Mark, Rows, Table, Views, only, table_of
+from garchvar.report.page import Cell, Column, Mark, Rows, Table, Views, only, table_of
 from garchvar.report.pages import formats as show
 from garchvar.report.scorecard import Score
 from garchvar.report.terminal import common
-from garchvar.statistics.glossary import TERMS
 from garchvar.statistics.verdict import failures_by_chance
 
 _GRID_COLUMNS = 8
@@ -145,14 +144,3 @@ def results_table(summary: pd.DataFrame, assets: list[str], note: str) -> Table:
         show.name("verdict", "Verdict", show.mark),
     ]
     return table_of("summary", "Every backtest", frame, fields, note=note)
-
-
-def terms(*columns: str, p_values: bool = True) -> Glossary:
-    entries = {
-        "VaR": "Value at risk: the loss that should be exceeded only as often as the level allows, "
-        "once in 100 periods at 99%.",
-        "CVaR": "Conditional VaR, or expected shortfall: the average loss when VaR is exceeded.",
-    }
-    if p_values:
-        entries["p-value"] = "The chance of a result at least this extreme if the model is right."
-    return Glossary("Terms", entries | dict(TERMS[column] for column in columns))

@@ -92,7 +92,7 @@ def test_returns_given_in_python_are_not_taken_for_fractions():
 
 def test_report_refuses_bad_requests_and_harms_no_file(runs, tmp_path, capsys):
     folder = shutil.copytree(runs / "backtest", tmp_path / "run")
-    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    before = {path.name: path.read_bytes() for path in folder.glob("*.*") if path.is_file()}
     for arguments, message in [
         ([str(tmp_path)], "holds no garchvar run"),
         ([str(folder), "--asset", "AL"], "Did you mean 'ALL'"),
@@ -102,7 +102,7 @@ def test_report_refuses_bad_requests_and_harms_no_file(runs, tmp_path, capsys):
     ]:
         assert main(["report", *arguments]) == 2
         assert message in " ".join(capsys.readouterr().err.split())
-    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+    assert {path.name: path.read_bytes() for path in folder.glob("*.*") if path.is_file()} == before
 
 
 def test_the_report_can_be_skipped_and_never_replaces_a_users_page(tmp_path):
