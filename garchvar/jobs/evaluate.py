@@ -39,9 +39,6 @@ def run(context: Context, **options: Any) -> Result:
 def _with_settings(context: Context, choices: Choices) -> Choices:
     """The ``risk`` settings stand in for options that were not given."""
     config = context.config
-    for key in ("data.kind", "data.percent", "data.column", "risk.cumulative", "risk.paths"):
-        if config.was_set(key):
-            context.warn(f"evaluate does not use {key}: setting it has no effect.")
     if config.was_set("risk.levels") and not choices.level:
         choices = replace(choices, level=config.risk.levels)
     if config.was_set("risk.horizon") and choices.horizon is None:
