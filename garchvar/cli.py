@@ -1,5 +1,6 @@
 """Arguments and exit codes. Heavy imports wait until a command runs, so that --help is quick."""
 
+import gc
 import json
 import signal
 import sys
@@ -213,8 +214,17 @@ def _print_path(what: str, path: Path, as_json: bool) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command line and give its exit code."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    """Run a command line, by default the process's own, and give its exit code."""
+    if arguments is not None:
+        return _with_streams(list(arguments))
+    # Imports make many objects and next to no garbage: searching them takes half a second.
+    gc.set_threshold(100_000)
+    code = _with_streams(sys.argv[1:])
+    gc.freeze()
+    return code
+
+
+def _with_streams(words: list[str]) -> int:
     with forgiving_streams() as output, _terminable():
         code = _exit_code(words)
         output.flush()

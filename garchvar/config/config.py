@@ -36,6 +36,12 @@ class Config(Section):
 
     _source: Path | None = PrivateAttr(None)
     _origins: dict[Address, Origin] = PrivateAttr(default_factory=dict)
+    _notes: list[str] = PrivateAttr(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the file was read."""
+        return self._notes
 
     @property
     def source(self) -> Path | None:

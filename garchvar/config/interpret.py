@@ -16,7 +16,11 @@ _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}")
 _REAL = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)+")
-_DATE = re.compile(r"(\d{4})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d))([T ]00:00(:00)?(\.0+)?Z?)?")
+_MIDNIGHT = re.compile(r"[T ]00:00(:00)?(\.0+)?Z?$")
+_DATE_SPELLINGS = (
+    *("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"),
+)
 # A comma in one of these is part of the value.
 _NEVER_SPLIT = {"path", "where", "name"}
 
@@ -168,8 +172,13 @@ def _whole(value: Any, types: set[Any]) -> Any:
 
 
 def _date(text: str) -> datetime.date:
-    if match := _DATE.fullmatch(text.strip()):
+    """Year first, or any spelling with a full year that can mean one day only."""
+    bare = re.sub(r"[-/., ]+", " ", _MIDNIGHT.sub("", text.strip()))
+    readings = set()
+    for spelling in _DATE_SPELLINGS:
         with suppress(ValueError):
-            year, month, day = (int(part) for part in match.groups()[:5] if part)
-            return datetime.date(year, month, day)
-    raise ValueError(f"'{text}' is not a date. Write it year first, as 2020-12-31.")
+            readings.add(datetime.datetime.strptime(bare, spelling).date())
+    if len(readings) != 1 or (bare.isdecimal() and len(bare) != len("20201231")):
+        fault = "could be day or month first" if len(readings) > 1 else "is not a date"
+        raise ValueError(f"'{text}' {fault}. Write it year first, as 2020-12-31.")
+    return readings.pop()

@@ -32,7 +32,8 @@ def load_config(
     flags: Mapping[str, tuple[str, Any]] | None = None,
 ) -> Config:
     """``overrides`` are `key.path=value` texts; ``flags`` maps --out to its key and value."""
-    tree, file, home = _read(source)
+    notes: list[str] = []
+    tree, file, home = _read(source, notes)
     if not isinstance(tree.value, dict):
         raise tree.origin.error(
             (), "A config holds sections such as `data:` and `models:`. `garchvar init` writes one."
@@ -42,6 +43,7 @@ def load_config(
     for flag, (key, value) in (flags or {}).items():
         tree = apply_override(tree, f"{key}={value}", flag)
     config = _check(tree)
+    config.notes.extend(notes)
     config._source = file and file.resolve()
     name = file.stem if file and not paths.is_pattern(file.stem) else _UNNAMED
     paths.resolve_all(config, config._origins, home, name)
@@ -74,7 +76,7 @@ def _check(tree: Node) -> Config:
     return config
 
 
-def _read(source: Source) -> tuple[Node, Path | None, Path]:
+def _read(source: Source, notes: list[str]) -> tuple[Node, Path | None, Path]:
     """The settings, the file that names the run, and the folder where default paths start."""
     if isinstance(source, Mapping):
         return from_python(source), None, Path()
@@ -94,7 +96,9 @@ def _read(source: Source) -> tuple[Node, Path | None, Path]:
             "on other data, add --set data.path=FILE."
         )
     file = configs[0]
-    tree = yaml_text.parse(_text(file), lambda line: Origin(f"{file}, line {line}", file.parent))
+    tree = yaml_text.parse(
+        _text(file, notes), lambda line: Origin(f"{file}, line {line}", file.parent)
+    )
     return tree, file, file.parent
 
 
@@ -130,7 +134,7 @@ def _bytes(file: Path, most: int) -> bytes:
         raise ConfigError(f"Cannot read {file}: {error.strerror}.") from error
 
 
-def _text(file: Path) -> str:
+def _text(file: Path, notes: list[str]) -> str:
     raw = _bytes(file, limits.MAX_CONFIG_BYTES + 1)
     if len(raw) > limits.MAX_CONFIG_BYTES:
         raise ConfigError(
@@ -138,6 +142,13 @@ def _text(file: Path) -> str:
             "Keep prices and long lists of positions in files of their own."
         )
     try:
-        return data.decode_text(raw)[0]
+        text, encoding = data.decode_text(raw)
     except DataError as error:
         raise ConfigError(f"{file} is not text that can be read. Save it as UTF-8.") from error
+    guessed = re.search(r"(?m)^[^#\n]*?(\w*[^\x00-\x7f]\w*)", text)
+    if guessed and not encoding.casefold().startswith("utf"):
+        notes.append(
+            f"{file} is not UTF-8, so it was read as {encoding}, which gives '{guessed[1]}'. "
+            "If that is wrong, save it as UTF-8."
+        )
+    return text

@@ -113,10 +113,10 @@ class Data(Section):
 class Rolling(Section):
     """Which returns each forecast is fitted to."""
 
-    window: Several[Window] = key([1000], "Returns in each fit, or expanding. A list makes a grid.")
+    window: Several[Window] = key([1000], "Returns in each fit (100 or more). A list makes a grid.")
     refit_every: Count = key(1, "Days between fits. Sigma still takes in each new return.")
     start: date | None = key(None, "The first day to forecast. Default: after the first window.")
-    min_window: Count = key(250, "Returns in the first fit of an expanding window.")
+    min_window: Count = key(250, "Returns in an expanding window's first fit (100 or more).")
     in_sample: StrictBool = key(False, "One fit on all the data, as static studies do.")
 
     @property

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -52,7 +53,7 @@ def dotted(address: Address) -> str:
 
 def fold(word: str) -> str:
     """Letter case, and a hyphen or space for an underscore, do not matter in keys and keywords."""
-    return re.sub(r"[-\s]+", "_", word.strip().casefold())
+    return re.sub(r"[-\s]+", "_", unicodedata.normalize("NFKC", word).strip().casefold())
 
 
 def check_size(nodes: int, depth: int, origin: Origin) -> None:

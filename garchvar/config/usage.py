@@ -2,27 +2,31 @@
 
 from garchvar.config.config import Config
 
-_DAILY = ["rolling.start", "rolling.refit_every", "rolling.in_sample", "run.scheduler"]
-_WHOLE_SAMPLE = ["rolling", "risk", "portfolio", "output.store", "run.scheduler"]
-_PRICE_KEYS = [
-    f"data.{key}" for key in ("assets", "kind", "percent", "column", "asset_column", "where")
-]
+_NOT_A_GRID = ["portfolio", "output.store", "run.scheduler"]
 _UNUSED = {
-    "backtest": ["output.store", "portfolio.limits"],
-    "forecast": _DAILY,
-    "history": _DAILY,
-    "fit": [*_WHOLE_SAMPLE, "run.seed"],
-    "describe": ["models", *_WHOLE_SAMPLE, "run.seed"],
-    "evaluate": ["models", *_WHOLE_SAMPLE, *_PRICE_KEYS],
+    "backtest": ["portfolio.limits", "output.store"],
+    "forecast": [
+        *("rolling.start", "rolling.refit_every", "rolling.min_window", "rolling.in_sample"),
+        "run.scheduler",
+    ],
+    "history": ["models", "rolling", "risk", "run.scheduler"],
+    "fit": ["rolling", "risk", *_NOT_A_GRID, "run.seed"],
+    "describe": ["models", "rolling", "risk", *_NOT_A_GRID, "run.seed"],
+    "evaluate": [
+        *("data.kind", "data.percent", "data.column", "models", "rolling"),
+        *("risk.cumulative", "risk.paths", *_NOT_A_GRID),
+    ],
 }
 
 
 def unused_settings(config: Config, command: str) -> list[str]:
     """The keys that the user gave and that change nothing in this run."""
     keys = list(_UNUSED.get(command, []))
-    if "rolling" not in keys:
-        if config.rolling.in_sample and command == "backtest":
+    if command == "backtest":
+        if config.rolling.in_sample:
             keys += ["rolling.window", "rolling.refit_every", "rolling.min_window"]
         elif "expanding" not in config.rolling.windows:
             keys.append("rolling.min_window")
+        if config.risk.horizon == 1 and config.portfolio is None:
+            keys += ["risk.cumulative", "risk.paths"]
     return [key for key in keys if config.was_set(key)]

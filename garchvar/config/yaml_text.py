@@ -51,6 +51,7 @@ def parse(text: str, origin_of: Callable[[int], Origin]) -> Node:
 def _plain_spaces(text: str) -> str:
     """Undo what editors and web pages do to line ends and to the spaces that YAML counts."""
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    text = re.sub(r"(?m)^```\w*$", "", text)  # pasted with its Markdown fence
     text = re.sub(r"(?m)(?<![ \t\xa0])[ \t\xa0]+$", "", text)
     text = re.sub(r"(?m)(?:^|(?<=[-:,]))[ \xa0]+", lambda run: " " * len(run[0]), text)
     return re.sub(r"(?<=:)\t+|(?<=\S)[ \t\xa0]+(?=#)(?<! )|(?<=\S)\xa0+(?= +#)", " ", text)

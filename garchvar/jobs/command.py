@@ -18,7 +18,7 @@ from garchvar.storage.run import Run
 _ANSWERS = {
     "backtest": ["summary", "ranking"],
     "evaluate": ["summary", "ranking"],
-    "forecast": ["forecast"],
+    "forecast": ["forecast", "limits", "track_summary"],
     "history": ["summary", "history"],
     "fit": ["fits", "estimates", "checks"],
     "describe": ["moments", "tests", "dof", "distributions"],

@@ -52,6 +52,8 @@ class Context:
         self._clock = time.perf_counter()
         self._unused = unused_settings(config, command)
         self._mention_unused()
+        for note in config.notes:
+            self.warn(note)
 
     def _mention_unused(self) -> None:
         """One file serves several commands, so its spare settings get a remark, not a warning."""

@@ -36,7 +36,7 @@ def _fit_asset(context: Context, market: Market, asset: str, models: Sequence[Mo
     pieces, failures = [], {}
     for model in models:
         try:
-            fit = Fit.of(model, returns)
+            fit = Fit(model, returns)
         except GarchvarError as error:
             failures[model.name] = str(error)
             continue

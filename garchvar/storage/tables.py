@@ -1,5 +1,6 @@
 """Tables to CSV or Parquet and back, with text staying text and never running as a formula."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
@@ -34,13 +35,20 @@ def kinds_of(frame: pd.DataFrame) -> Kinds:
     return kinds
 
 
+def _matching(pattern: str, text: pd.Series) -> list[str]:
+    match = re.compile(pattern).match
+    return [cell for cell in text.unique().tolist() if isinstance(cell, str) and match(cell)]
+
+
 def _defuse(text: pd.Series) -> pd.Series:
     text = text.astype("string")
-    return text.mask(text.str.match(_FORMULA, na=False), "'" + text)
+    risky = _matching(_FORMULA, text)
+    return text.mask(text.isin(risky), "'" + text) if risky else text
 
 
 def _restore(text: pd.Series) -> pd.Series:
-    return text.mask(text.str.match("'" + _FORMULA, na=False), text.str[1:])
+    defused = _matching("'" + _FORMULA, text)
+    return text.mask(text.isin(defused), text.str[1:]) if defused else text
 
 
 def write_csv(frame: pd.DataFrame, target: Path, append: bool = False) -> Kinds:

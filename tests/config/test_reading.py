@@ -56,6 +56,9 @@ def test_saved_on_windows(load, encoding):
         lambda text: text.replace("  ", "\xa0\xa0").replace(": ", ":\xa0"),
         lambda text: text.replace(": ", ":\t"),
         lambda text: text.replace("AAPL", "“AAPL”"),
+        lambda text: f"```yaml\n{text}```\n".replace("long", "ｌｏｎｇ"),
+        lambda text: text.replace("2005-01-01", "1 Jan 2005"),
+        lambda text: text.replace("2005-01-01", "01.01.2005"),
         lambda text: f"---\n{text}...\n",
         lambda text: text.replace("2005-01-01", "2005/1/1").replace("500", "5e2"),
         lambda text: text.replace("2005-01-01", "20050101").replace("0.975", '"0.975"'),
@@ -64,6 +67,12 @@ def test_saved_on_windows(load, encoding):
 )
 def test_other_spellings(load, retype):
     assert load(retype(FULL)).resolved() == load(FULL).resolved()
+
+
+def test_a_guessed_code_page_is_said_so_where_it_matters(load):
+    assert not load(f"{DATA}# révisé à côté".encode("cp1252")).notes
+    (note,) = load(FULL.encode("cp1252")).notes
+    assert "gives 'données'" in note
 
 
 def test_letter_case_matters_in_names_only(load):

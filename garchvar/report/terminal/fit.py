@@ -17,7 +17,7 @@ _IN_FULL = 3
 def headline(run: Run) -> list[str]:
     fits = _with_faults(run)
     assets, models = fits["asset"].nunique(), fits["model"].nunique()
-    best = fits.sort_values("aic", kind="stable").drop_duplicates("asset").sort_index()
+    best = fits.sort_values("score", kind="stable").drop_duplicates("asset").sort_index()
     if assets <= _IN_FULL:
         lines = [_sentence(row, compared=models > 1) for row in best.itertuples()]
     else:
@@ -25,7 +25,7 @@ def headline(run: Run) -> list[str]:
             f"{common.count(models, 'model')} fitted to {assets:,} assets: "
             f"{(fits['faults'] == '').sum():,} of the {len(fits):,} fits pass the residual checks."
         ]
-        if models > 1 and len(wins := best.dropna(subset="aic")["model"].value_counts()):
+        if models > 1 and len(wins := best.dropna(subset="score")["model"].value_counts()):
             lines.append(
                 f"Lowest AIC: {common.listing([f'{m} ({n:,})' for m, n in wins.items()])}."
             )
@@ -46,11 +46,15 @@ def _with_faults(run: Run) -> pd.DataFrame:
         for pair, verdicts in checks.groupby(["asset", "model"])["verdict"]
     }
     pairs = zip(fits["asset"], fits["model"], strict=True)
-    return fits.assign(faults=[faults.get(pair, "") for pair in pairs])
+    # Per return, as an AR mean uses one fewer; and only where the likelihood is the model's own.
+    score = (fits["aic"] / fits["observations"]).where(fits["shocks"] != "")
+    return fits.assign(faults=[faults.get(pair, "") for pair in pairs], score=score)
 
 
 def _sentence(fit: Any, compared: bool) -> str:
-    model = f"{fit.model} has the lowest AIC, and" if compared and pd.notna(fit.aic) else fit.model
+    model = (
+        f"{fit.model} has the lowest AIC, and" if compared and pd.notna(fit.score) else fit.model
+    )
     checks = f"In its residuals: {fit.faults}." if fit.faults else "Its residual checks pass."
     sigma = common.percent(fit.next_sigma)
     return f"{fit.asset}: {model} puts the next day's sigma at {sigma}. {checks}"
@@ -85,6 +89,11 @@ def _overview(console: Console, fits: pd.DataFrame) -> None:
     ]
     headers = ["Asset", "Model", "Status", "AIC", "BIC", "Persist.", "Checks"]
     common.table(console, headers, rows, rest="fits.csv")
+    if fits.groupby("asset")["observations"].nunique().max() > 1:
+        common.say(console, "AICs are compared per return, as an AR mean uses one fewer.", "dim")
+    if len(unranked := fits.loc[fits["shocks"] == "", "distribution"].unique()):
+        note = f"Not compared, as AIC covers the volatility alone: {common.listing(unranked)}."
+        common.say(console, note, "dim")
 
 
 def _details(console: Console, run: Run, fit: Any) -> None:

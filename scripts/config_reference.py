@@ -1,0 +1,83 @@
+"""Write docs/config.schema.json, and the key reference in docs/config.md, from the schema.
+
+Run it after changing a config key: python scripts/config_reference.py
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from garchvar.config.interpret import Interpreter, Schema
+from garchvar.config.schema import editor_schema, full_schema
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+MARK = "<!-- Written by scripts/config_reference.py from here on. -->\n"
+
+_WORDS = {
+    "string": "text",
+    "integer": "whole number",
+    "number": "number",
+    "boolean": "`true`, `false`",
+    "object": "mapping",
+}
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+
+branches = Interpreter(full_schema()).branches
+
+
+def values(schema: Schema) -> Iterator[str]:
+    for branch in branches(schema):
+        if "enum" in branch or "const" in branch:
+            yield from (f"`{word}`" for word in branch.get("enum") or [branch["const"]])
+        elif "items" in branch:
+            yield from values(branch["items"])
+            yield "or a list"
+        elif branch["type"] != "null":
+            bounds = [f"{sign} {_figure(branch[n])}" for n, sign in _BOUNDS.items() if n in branch]
+            kind = branch.get("format") or _WORDS[branch["type"]]
+            yield f"{kind} {' and '.join(bounds)}".strip()
+
+
+def _figure(bound: float) -> str:
+    return f"{bound:,.10g}"
+
+
+def _default(schema: Schema) -> str:
+    default: Any = schema.get("default")
+    if default is None:
+        return ""
+    return "`" + json.dumps(default).replace('"', "") + "`"
+
+
+def section(name: str, schema: Schema) -> Iterator[str]:
+    """A table for each mapping at or under this key."""
+    for branch in branches(schema):
+        if "items" in branch:
+            yield from section(name, branch["items"])
+        if "properties" not in branch:
+            continue
+        yield f"\n### `{name}`\n\n{branch['description']}\n"
+        yield "| Key | Values | Default | Meaning |\n|---|---|---|---|"
+        for key, inner in branch["properties"].items():
+            default = "required" if key in branch.get("required", ()) else _default(inner)
+            taken = ", ".join(dict.fromkeys(values(inner)))
+            yield f"| `{key}` | {taken} | {default} | {inner['description']} |"
+        for key, inner in branch["properties"].items():
+            yield from section(f"{name}.{key}", inner)
+
+
+def documents() -> dict[Path, str]:
+    """What each file should hold."""
+    page = DOCS / "config.md"
+    by_hand = page.read_text("utf-8").partition(MARK)[0]
+    lines = [line for item in full_schema()["properties"].items() for line in section(*item)]
+    return {
+        page: by_hand + MARK + "\n".join(lines) + "\n",
+        DOCS / "config.schema.json": json.dumps(editor_schema(), indent=2) + "\n",
+    }
+
+
+if __name__ == "__main__":
+    for path, text in documents().items():
+        path.write_text(text, "utf-8")

@@ -1,0 +1,16 @@
+import runpy
+from pathlib import Path
+
+from garchvar.config.schema import editor_schema
+
+SCRIPT = Path(__file__).parents[2] / "scripts/config_reference.py"
+
+
+def test_the_published_reference_and_schema_are_current():
+    for path, text in runpy.run_path(str(SCRIPT))["documents"]().items():
+        assert path.read_text("utf-8") == text, f"{path.name} is stale: run {SCRIPT.name}"
+
+
+def test_editors_accept_a_lone_value_for_a_list():
+    sides = editor_schema()["$defs"]["Risk"]["properties"]["sides"]["anyOf"]
+    assert [option["type"] for option in sides] == ["array", "string"]
