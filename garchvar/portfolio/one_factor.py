@@ -21,6 +21,8 @@ from garchvar.portfolio.scenarios import Scenarios, blocks
 #: Equally likely moves that show a P&L's shape; and those that stand in for an integral when it
 #: is not monotone, as for a straddle.
 _LADDER, _FINE_LADDER = 2_000, 50_000
+#: The shape is checked this far out as well, where a sold option may lie in wait.
+_REMOTE = 1e-6
 
 # Gauss-Legendre in t, where the probability is p t³: that tames the quantile's pole at zero.
 _roots, _weights = np.polynomial.legendre.leggauss(24)
@@ -33,7 +35,8 @@ def one_factor(day: Day, asset: int) -> BookOutlook:
     margins = day.own([asset])
     if not day.holdings.exposure.has_options.any():
         return Monotone(day, Tails(margins, np.sign(day.holdings.value.sum()) or 1.0))
-    steps = np.diff(_book_pnl(day, ladder_moves(margins)))
+    remote = np.minimum(margins.quantile(np.array([_REMOTE, 1 - _REMOTE])), margins.caps)
+    steps = np.diff(_book_pnl(day, np.sort(np.hstack([ladder_moves(margins), remote]))))
     rounding = 1e-12 * np.abs(day.holdings.units * day.holdings.spot).sum()
     if steps.min() >= -rounding or steps.max() <= rounding:
         return Monotone(day, Tails(margins, np.sign(steps.sum()) or 1.0))

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import ValidationError
 
 from garchvar.data import read_table
@@ -18,14 +19,33 @@ _NUMBERS = (
     *("strike", "tenor", "implied_vol", "rate", "dividend_yield"),
 )
 _SYNONYMS = {"ticker": "asset", "symbol": "asset", "qty": "quantity", "shares": "quantity"}
+_BLANKS = ("", "-", "n/a", "#n/a")
+_SHORT_WORDS = {"short", "sell", "sold"}
+#: The reader's cures are keys of ``data``, which a positions file does not have.
+_CURES = {
+    "decimal": "Write the column's numbers alike, with no thousands separator (2.5, 1000).",
+    "date_format": "Write dates as 2027-06-18.",
+    "encoding": "Save the file as UTF-8.",
+    "separator": "Separate its columns with commas.",
+    "sheet": "Keep the positions in a workbook of one sheet.",
+}
 
 
 def read_positions(path: str) -> tuple[list[Position], str, list[str]]:
     """The file's positions, its checksum, and notes for the user."""
     try:
-        table = read_table(path)
+        return _read(read_table(path), path)
     except DataError as error:
-        raise DataError(str(error), KEY) from error
+        message = str(error)
+        if error.key in _CURES:
+            sentences = [
+                part for part in re.split(r"(?<=\.) (?=[A-Z])", message) if "`" not in part
+            ]
+            message = " ".join([*(sentences or [message]), _CURES[error.key]])
+        raise DataError(message, KEY) from error
+
+
+def _read(table: Table, path: str) -> tuple[list[Position], str, list[str]]:
     columns, others = _match_columns(table, path)
     cells = {key: _cells(table, key, column) for key, column in columns.items()}
     positions = []
@@ -35,8 +55,11 @@ def read_positions(path: str) -> tuple[list[Position], str, list[str]]:
             positions.append(_position(given, f"{path}, line {table.line(row)}"))
     if not positions:
         raise DataError(f"{path} holds no positions: add a line under the header.", KEY)
-    unused = f"These columns of {path} are not keys of a position and are not used: "
-    return positions, table.checksum, [f"{unused}{', '.join(others)}."] if others else []
+    _refuse_unsigned_shorts(table, others, positions, path)
+    notes = [f"{path}: {note}" for note in table.notes]
+    if others:
+        notes.append(f"These columns of {path} are not used: {', '.join(others)}.")
+    return positions, table.checksum, notes
 
 
 def _match_columns(table: Table, path: str) -> tuple[dict[str, str], list[str]]:
@@ -77,17 +100,32 @@ def _refuse_misspelling(column: str, key: str, present: set[str], path: str) -> 
         )
 
 
+def _refuse_unsigned_shorts(
+    table: Table, others: list[str], positions: list[Position], path: str
+) -> None:
+    """Were a column of sides passed over, short positions would be measured as long."""
+    if any((p.quantity or p.value or p.weight or 0) < 0 for p in positions):
+        return
+    for column in others:
+        if _SHORT_WORDS.intersection(cell.strip().casefold() for cell in table.text(column)):
+            raise DataError(
+                f"Column '{column}' of {path} marks short positions, but no size is negative. "
+                "Only the sign counts: write a short position's size with a minus.",
+                KEY,
+            )
+
+
 def _cells(table: Table, key: str, column: str) -> list[Any]:
     """A column's values, None where blank."""
     text = [cell.strip() for cell in table.text(column)]
-    cells: list[Any] = [cell or None for cell in text]
-    rows = [row for row, cell in enumerate(text) if cell and cell.casefold() != "atm"]
+    cells: list[Any] = [None if cell.casefold() in _BLANKS else cell for cell in text]
+    rows = [row for row, cell in enumerate(cells) if cell and cell.casefold() != "atm"]
     if rows and key in _NUMBERS:
         for row, number in zip(rows, table.take(rows).numbers(column), strict=True):
             cells[row] = None if np.isnan(number) else float(number)
     elif rows and key == "expiry":
         for row, day in zip(rows, table.take(rows).dates(column), strict=True):
-            cells[row] = day.date()
+            cells[row] = None if pd.isna(day) else day.date()
     return cells
 
 

@@ -67,7 +67,9 @@ def realized(
     if len(days) < horizon:
         return pd.DataFrame(columns=list(COLUMNS))
     table = _book(priced, panel, days)
-    return table if len(priced) == len(holdings) else table[1:].reset_index(drop=True)
+    # Holdings are marked partial when the rest of their book could not be valued.
+    is_whole = len(priced) == len(holdings) and not all(h.get("partial") for h in holdings)
+    return table if is_whole else table[1:].reset_index(drop=True)
 
 
 def _book(records: list[dict[str, Any]], panel: Panel, days: Indices) -> pd.DataFrame:

@@ -148,6 +148,8 @@ def _measure(
         for record in risk.holdings:
             record["value"] = None
         return
+    if risk.failed:
+        risk.holdings = [record | {"partial": True} for record in risk.holdings]
     outlook = None if risk.failed else outlook_of(day, book.method)
     rows.figures.put(places, stand_alone(day, outlook))
     rows.amounts["value"][places] = holdings.value[:, None]

@@ -35,7 +35,7 @@ def write(tmp_path, text, encoding="utf-8"):
             "utf-8-sig",
         ),
         (
-            "Ticker;Qty;Option;Strike;Expiry;Tenor;Implied Vol\n0700;1.200,5;;;;;\n"
+            "Ticker;Qty;Option;Strike;Expiry;Tenor;Implied Vol\n0700;1.200,5;N/A;-;NA;;\n"
             "NA;-2;PUT;180,5;18.06.2027;;0,28\nNA;-2;Put;ATM;;1;0,28\n",
             "utf-16",
         ),
@@ -73,6 +73,9 @@ def test_a_column_that_is_not_used_is_named(tmp_path):
         ("asset,quantity\nA,1\nB,\n", "line 3: The position in B needs exactly one"),
         ("asset,quantity\nA,1\n,5\n", "line 3: asset"),
         ("asset,quantity,multipler\nA,1,50\n", "Did you mean 'multiplier'"),
+        ("asset,quantity,side\nA,1,Short\n", "with a minus"),
+        ("asset;quantity\nA;1.000\n", "says which. Write the column's numbers"),
+        ("asset,value,expiry\nA,1,03/04/2027\n", "settles them. Write dates as 2027-06-18"),
         ("stock,quantity\nA,1\n", "needs a column named asset"),
         ("asset,quantity\n", "no positions|no rows|no data"),
     ],

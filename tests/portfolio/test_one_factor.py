@@ -121,15 +121,25 @@ def test_a_lone_option_is_its_revaluation_at_the_spot_quantile(method, kind, sig
     assert risk.table["VaR_amount"][1] == pytest.approx(total["VaR_amount"])
 
 
-@pytest.mark.parametrize("method, tolerance", [("filtered", 0.015), ("dcc", 0.02)])
-def test_joint_scenarios_agree_with_that_revaluation(method, tolerance):
+@pytest.mark.parametrize("method, errors", [("filtered", 0.5), ("dcc", 3)])
+def test_joint_scenarios_agree_with_that_revaluation(method, errors):
     """A speck of another asset sends the option through the simulation."""
     positions = [{"asset": "A", "option": "call", "quantity": 100, **ATM}]
     total = total_of(RETURNS, [*positions, {"asset": "B", "value": 1e-6}], method)
     exact = total_of(RETURNS, positions)
-    assert total["VaR_error"] > 0
-    assert total["VaR_amount"] == pytest.approx(exact["VaR_amount"], rel=tolerance)
-    assert total["CVaR_amount"] == pytest.approx(exact["CVaR_amount"], rel=tolerance)
+    for measure in ("VaR", "CVaR"):
+        amount, error = total[f"{measure}_amount"], total[f"{measure}_error"]
+        assert 0 < error < 0.15 * amount
+        assert amount == pytest.approx(exact[f"{measure}_amount"], abs=errors * error)
+
+
+def test_a_loss_far_out_in_the_other_tail_is_not_missed():
+    strike = SPOT * np.exp(next_day().ppf(0.9999))
+    calls = {"asset": "A", "option": "call", "quantity": -500, "strike": strike}
+    calls |= {"tenor": 0.001, "implied_vol": 0.01}
+    shares = {"asset": "A", "quantity": 1}
+    with_calls, without = (total_of(RETURNS, book) for book in ([shares, calls], [shares]))
+    assert with_calls["CVaR_amount"] > 1.5 * without["CVaR_amount"]
 
 
 def test_a_short_straddle_loses_in_both_tails():

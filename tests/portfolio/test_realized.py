@@ -62,6 +62,10 @@ def test_there_is_no_total_once_an_asset_has_left_the_data():
     assert score({"A": 1, "B": 1}, market=market_of(RETURNS[["A"]])).index.tolist() == ["A"]
 
 
+def test_nor_for_a_book_that_had_no_total():
+    assert score({"A": 1, "UNKNOWN": 1}).index.tolist() == ["A"]
+
+
 def test_with_no_portfolio_each_asset_keeps_its_own_calendar():
     closed = RETURNS.copy()
     closed.iloc[350, 1] = np.nan
