@@ -12,7 +12,7 @@ class ForgivingStream:
     """Keeps the first failed write in ``error`` and discards what follows."""
 
     def __init__(self, stream: Any) -> None:
-        self._stream = stream or io.StringIO()  # None where the caller closed it
+        self._stream: Any = stream or io.StringIO()  # None where the caller closed it
         self.error: OSError | None = None
         with suppress(AttributeError, ValueError):  # a ticker that the terminal cannot spell
             self._stream.reconfigure(errors="backslashreplace")

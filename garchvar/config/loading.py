@@ -80,7 +80,7 @@ def _read(source: Source, notes: list[str]) -> tuple[Node, Path | None, Path]:
     """The settings, the file that names the run, and the folder where default paths start."""
     if isinstance(source, Mapping):
         return from_python(source), None, Path()
-    several = source if isinstance(source, list | tuple) else [source]
+    several: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if not several or not all(isinstance(each, str | os.PathLike) for each in several):
         raise ConfigError(
             "Give the path of a config or of a data file, or a dict of settings; got a "

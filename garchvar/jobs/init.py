@@ -12,11 +12,11 @@ from garchvar.config import Config, load_config
 from garchvar.config.loading import CONFIG_SUFFIXES, is_config
 from garchvar.errors import ConfigError, StorageError
 from garchvar.jobs.context import Context
+from garchvar.model import MIN_RETURNS
 
 _NAME = "garchvar.yaml"
 _RECOMMENDED = {"volatility": "gjr", "distribution": "skewt"}
-_WINDOWS = (1000, 500, 250, 100)
-_DAYS_TO_TEST = 250
+_ROOM_FOR_THE_WINDOW = 1250  # the default window, and a year to test on
 _COMMENT_COLUMN = 28
 _COMMENTS = {
     "path": "a file, a glob or a list; starts at this file's folder",
@@ -50,7 +50,7 @@ def write_starter(
     context = Context(config, "init", quiet, terminal=True)
     market = context.market()
     counts = market.returns.count()
-    settings = _settings(config, int(counts.median()), target.absolute().parent)
+    settings = _settings(config, counts.min() >= _ROOM_FOR_THE_WINDOW, target.absolute().parent)
     settings["output"].setdefault("directory", f"runs/{target.stem}")
     command = f"garchvar backtest {shlex.quote(str(target))}"
     lines = [f"# Run it with: garchvar backtest {shlex.quote(target.name)}"]
@@ -58,12 +58,14 @@ def write_starter(
         lines += _section(section, keys)
         if section == "data" and "assets" not in keys:
             lines.append(_line("  # ", "assets", list(counts.index[:3])))
+        if section == "rolling" and "window" not in keys:
+            lines.append(f"  # window: 250{'':13}# default: grows to 1000, as the history is short")
     text = "\n".join(lines) + "\n"
     if "portfolio" not in settings and market.prices is not None:
         text += _PORTFOLIO.format(asset=_yaml(counts.index[0]))
     _save(text, target)
-    if counts.max() <= _WINDOWS[-1]:
-        context.warn(f"The data has {counts.max()} returns, and a backtest needs more than 100.")
+    if counts.max() <= MIN_RETURNS:
+        context.warn(f"There are {counts.max()} returns: a backtest needs over {MIN_RETURNS}.")
     context.say(f"Next: {command}")
     return target
 
@@ -77,12 +79,12 @@ def _target(out: str | None, force: bool) -> Path:
     return target
 
 
-def _settings(config: Config, returns: int, folder: Path) -> dict[str, Any]:
-    window = next((w for w in _WINDOWS if returns >= w + _DAYS_TO_TEST), _WINDOWS[-1])
+def _settings(config: Config, is_long: bool, folder: Path) -> dict[str, Any]:
+    window = {"window": config.rolling.windows[0]} if is_long else {}
     settings: dict[str, Any] = {
         "data": {},
         "models": [_RECOMMENDED | entry for entry in config.models],
-        "rolling": {"window": window, "refit_every": 1},
+        "rolling": window | {"refit_every": 1},
         "risk": {"levels": config.risk.levels, "sides": config.risk.sides, "horizon": 1},
         "output": {},
     }

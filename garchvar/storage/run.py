@@ -22,6 +22,7 @@ RECORD = "run.json"
 REPORT = "report.html"
 _REPORT_MARK = b'name="generator" content="garchvar'
 _HELD_BYTES = 64 * 1024**2
+_KEPT_ROWS = 20_000
 
 
 def set_aside(name: str, command: str) -> str:
@@ -32,11 +33,19 @@ def set_aside(name: str, command: str) -> str:
 class Run:
     """The record and the tables that one command saved."""
 
-    def __init__(self, directory: Path, record: dict[str, Any], newest: bool = True) -> None:
+    def __init__(
+        self,
+        directory: Path,
+        record: dict[str, Any],
+        newest: bool = True,
+        parsed: dict[str, pd.DataFrame] | None = None,
+    ) -> None:
         self.directory = directory
         self.record = record
         self.command: str = record["command"]
         self.newest = newest
+        # The report and the terminal read the same short tables, and parsing is most of their time.
+        self._parsed = {} if parsed is None else parsed
         self._held: dict[str, bytes] = {}
         self._stamps: dict[str, tuple[int, int]] = {}
 
@@ -120,6 +129,14 @@ class Run:
 
     def _read(self, name: str, columns: list[str], equals: dict[str, Any]) -> pd.DataFrame:
         entry = self.record["tables"][name]
+        if name not in self._parsed:
+            if entry["rows"] > _KEPT_ROWS:
+                return self._parse(name, columns, equals)
+            self._parsed[name] = self._parse(name, list(entry["columns"]), {})
+        return tables.select(self._parsed[name], equals).reset_index(drop=True)
+
+    def _parse(self, name: str, columns: list[str], equals: dict[str, Any]) -> pd.DataFrame:
+        entry = self.record["tables"][name]
         with self._source(name, self.path(entry["file"])) as source:
             if entry["file"].endswith(".csv"):
                 return tables.read_csv(source, entry["columns"], columns, equals)
@@ -152,11 +169,7 @@ class UnsavedRun(Run):
             name: {"rows": len(frame), "columns": tables.kinds_of(frame)}
             for name, frame in frames.items()
         }
-        super().__init__(Path(), record | {"tables": entries})
-        self._frames = frames
-
-    def _read(self, name: str, columns: list[str], equals: dict[str, Any]) -> pd.DataFrame:
-        return tables.select(self._frames[name], equals).reset_index(drop=True)
+        super().__init__(Path(), record | {"tables": entries}, parsed=dict(frames))
 
 
 def _steady(folder: Path) -> AbstractContextManager[None]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
+import pyarrow as pa
 
 from garchvar.errors import StorageError
 from garchvar.storage import publishing, tables
@@ -33,6 +34,7 @@ class RunWriter:
         self.long_format = long_format
         self._tables: dict[str, dict[str, Any]] = {}
         self._streams: dict[str, tables.LongTable] = {}
+        self._parsed: dict[str, pd.DataFrame] = {}
         self._appending = threading.Lock()
         self._cleanup = ExitStack()
 
@@ -92,13 +94,16 @@ class RunWriter:
         with self.writing():
             self.claim(file)
             columns = tables.write_csv(frame, self._ready / file)
+        self._parsed.pop(name, None)
         self._tables[name] = {"file": file, "rows": len(frame), "columns": columns}
 
-    def append(self, name: str, frame: pd.DataFrame) -> None:
+    def append(
+        self, name: str, frame: pd.DataFrame | pa.Table, long_format: str | None = None
+    ) -> None:
         """Add rows to a long table. Pieces may differ in their columns."""
         with self.writing(), self._appending:
             if name not in self._streams:
-                file = f"{name}.{self.long_format}"
+                file = f"{name}.{long_format or self.long_format}"
                 self.claim(file)
                 self._streams[name] = tables.LongTable(self._ready / file)
             self._streams[name].append(frame)
@@ -116,7 +121,7 @@ class RunWriter:
                 | {"tables": self._tables, "report": (self._ready / REPORT).exists()}
             )
             (self._ready / RECORD).write_text(to_json(self._record), "utf-8")
-        return Run(self._ready, self._record)
+        return Run(self._ready, self._record, parsed=self._parsed)
 
     def publish(self) -> Run:
         """Put what ``staged`` gave in place of this command's last run in the folder."""
@@ -125,7 +130,7 @@ class RunWriter:
             names = sorted((path.name for path in self._ready.iterdir()), key=RECORD.__eq__)
             for name in names:
                 publishing.flush(self._ready / name)
-            run = Run(self._ready, self._record).hold()
+            run = Run(self._ready, self._record, parsed=self._parsed).hold()
             run.directory = self.directory
             if not self._publish_as_new_folder():
                 with publishing.settled(self.directory):

@@ -131,8 +131,9 @@ def _may_hold(group: Any, equals: Mapping[str, Any]) -> bool:
     return True
 
 
-def _to_arrow(frame: pd.DataFrame) -> pa.Table:
-    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+def _to_arrow(table: pd.DataFrame | pa.Table) -> pa.Table:
+    if isinstance(table, pd.DataFrame):
+        table = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
     plain = [
         (field.name, field.type.value_type if pa.types.is_dictionary(field.type) else field.type)
         for field in table.schema
@@ -161,11 +162,11 @@ class LongTable:
         self._parts: list[Path] = []
         self._writer: Any = None
 
-    def append(self, frame: pd.DataFrame) -> None:
+    def append(self, frame: pd.DataFrame | pa.Table) -> None:
         # An empty frame's column types are guesses, so it counts only while it is alone.
         if not self.rows:
             self._waiting.clear()
-        elif frame.empty:
+        elif not len(frame):
             return
         self._waiting.append(_to_arrow(frame))
         self.rows += len(frame)

@@ -22,7 +22,7 @@ def test_with_no_file_it_uses_the_sample(capsys):
 def test_the_config_runs_as_it_is_on_a_short_file(tmp_path):
     write_prices("it's #1.csv", ["ON", "0700"], days=520)
     assert main(["init", "it's #1.csv", "--out", "setup", "--set", "output.report=no"]) == 0
-    assert load_config("setup/garchvar.yaml").rolling.windows == [250]
+    assert not load_config("setup/garchvar.yaml").was_set("rolling.window")
     assert main(["backtest", "setup/garchvar.yaml"]) == 0
     assert (tmp_path / "setup/runs/garchvar/summary.csv").exists()
 

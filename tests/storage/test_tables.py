@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,6 +11,11 @@ from garchvar.storage import tables
 from garchvar.storage.run_folder import Run, RunWriter
 
 TEXTS = ["=1+1", "+A", "-A", "@A", "\t=A", " =A", "'=A", "'A", "NA", "0700", "1E3", "", "a\rb", '"']
+
+
+@pytest.fixture(params=[0, 100], ids=["streamed", "kept"])
+def both_ways(request, monkeypatch):
+    monkeypatch.setattr("garchvar.storage.run._KEPT_ROWS", request.param)
 
 
 def saved(folder, long_format, *pieces):
@@ -22,7 +28,7 @@ def saved(folder, long_format, *pieces):
 
 
 @pytest.mark.parametrize("long_format", ["csv", "parquet"])
-def test_every_kind_of_column_reads_back(tmp_path, long_format):
+def test_every_kind_of_column_reads_back(tmp_path, long_format, both_ways):
     size = len(TEXTS)
     frame = pd.DataFrame(
         {
@@ -43,6 +49,9 @@ def test_every_kind_of_column_reads_back(tmp_path, long_format):
     )
     assert run.table("long", ["count"], asset=["=1+1", "0700"])["count"].tolist() == [-3, 6]
     assert list(run.table("long", asset="none")) == list(frame)
+    changed = run.table("long")
+    changed.loc[0, "count"] = 99
+    assert run.table("long").loc[0, "count"] == -3
 
 
 def test_no_cell_runs_as_a_formula(tmp_path):
@@ -63,13 +72,13 @@ def test_any_text_reads_back(tmp_path_factory, texts):
 
 
 @pytest.mark.parametrize("long_format", ["csv", "parquet"])
-def test_later_pieces_bring_new_columns(tmp_path, monkeypatch, long_format):
+def test_later_pieces_bring_new_columns(tmp_path, monkeypatch, long_format, both_ways):
     monkeypatch.setattr(tables, "_BLOCK_ROWS", 2)
     pieces = [
         pd.DataFrame({"asset": [], "alpha": []}),
         pd.DataFrame({"asset": pd.Categorical(["A", "A"]), "alpha": [1, 2]}),
         pd.DataFrame({"asset": ["B", "B"], "alpha": [0.5, 0.6], "flag": [True, False]}),
-        pd.DataFrame({"asset": ["C"], "dof": [5.0]}),
+        pa.table({"asset": ["C"], "dof": [5.0]}),
     ]
     run = saved(tmp_path, long_format, *pieces)
     table = run.table("long")

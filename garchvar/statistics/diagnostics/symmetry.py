@@ -21,7 +21,7 @@ def _mean_against_median(values: Array, spread: float) -> Outcome:
 
 
 def _mean_deviation(values: Array) -> float:
-    return np.mean(np.abs(values - np.median(values)))
+    return float(np.mean(np.abs(values - np.median(values))))
 
 
 def cabilio_masaro(values: Array) -> Outcome:

@@ -41,4 +41,4 @@ def _regression(values: Array, lags: int) -> tuple[Array, int]:
         changes[:, 1:],
         changes[:, 0],
     ]
-    return np.linalg.qr(np.column_stack(columns), mode="r"), rows
+    return np.asarray(np.linalg.qr(np.column_stack(columns), mode="r")), rows
