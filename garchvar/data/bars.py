@@ -23,7 +23,9 @@ def between_high_and_low(values: Array) -> list[int]:
         is_tight = 0 < np.median(top - bottom) < 8 * np.median(np.abs(np.diff(top, axis=0)))
         if is_tight and len(inside) > max(1, len(best)):
             best = inside
-    return best
+    # A day closes now above its open, now below.
+    rises = (values[:, best, None] > values[:, None, best]).any(axis=0)
+    return best if (rises & rises.T).any() else []
 
 
 def _mostly_positive(values: Array) -> Array:

@@ -1,5 +1,6 @@
 """Which rows of a grid are data, and which are titles, headers and footers."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -47,10 +48,7 @@ def dates_run_across(grid: Grid) -> int | None:
 
 
 def _column_of_dates(sample: list[list[str]]) -> int | None:
-    counts = Counter(c for cells in sample for c, cell in enumerate(cells[:12]) if is_date(cell))
-    counts.update(
-        c for cells in sample for c, cell in enumerate(cells) if c >= 12 and is_date(cell)
-    )
+    counts = Counter(c for cells in sample for c, cell in enumerate(cells) if is_date(cell))
     if not counts:
         return None
     key = max(sorted(counts), key=counts.__getitem__)
@@ -109,9 +107,12 @@ def _first_dated(grid: Grid, dated: Flags, key: int) -> int:
 
 def _has_header_above(grid: Grid, row: int) -> bool:
     """Without one, a row such as ",0700,0005" is itself the header."""
-    needed = _count(grid.row(row, _GLANCE))
+    needed = max(2, _count(grid.row(row, _GLANCE)))
     above = (grid.row(other, _GLANCE) for other in range(min(row, _PREAMBLE)))
-    return any(_count(cells) >= needed and not _has_number(cells) for cells in above)
+    return any(
+        _count(cells) >= needed and not _has_number(cells) and not cells[0].endswith(":")
+        for cells in above
+    )
 
 
 def _without_remarks(grid: Grid, body: Body, odd_rows: Indices) -> Body:
@@ -159,11 +160,11 @@ def _first_undated(grid: Grid, numeric: list[int], lead: int) -> int:
     widest = max(map(_count, rows))
     for row, cells in enumerate(rows):
         over = [_cell(cells, column) for column in numeric]
-        if over and all(is_number(cell) or is_missing(cell) for cell in over):
-            if is_number(_cell(cells, lead)) and not _are_codes(cells, rows[row + 1 :]):
+        has_values = over and all(is_number(cell) or is_missing(cell) for cell in over)
+        if has_values and not _are_codes(cells, rows[row + 1 :]):
+            if is_number(_cell(cells, lead)):
                 return row
-            if not _are_codes(cells, rows[row + 1 :]):
-                continue
+            continue
         named = [cell for column, cell in zip(numeric, over, strict=True) if column != lead]
         is_title = _count(cells) <= widest / 2 and not (named and all(named))
         if not is_title and not cells[0].startswith("# "):
@@ -174,10 +175,12 @@ def _first_undated(grid: Grid, numeric: list[int], lead: int) -> int:
 def _are_codes(cells: list[str], below: list[list[str]]) -> bool:
     """Tickers such as 0700 or 7203, over columns of fractions."""
     names = [cell for cell in cells if cell]
+    if len(names) > 1 and names == [str(place) for place in range(len(names))]:
+        return True  # as pandas numbers its columns
     if not names or not all(cell.isdigit() and len(cell) >= 4 for cell in names):
         return False
-    return bool(below) and not any(
-        cell.isdigit() and len(cell) >= 4 for cell in below[0][1:] or below[0]
+    return bool(below) and all(
+        re.match(r"-?\d{0,2}[.,]|0?$", cell) for cell in below[0][-len(names) :]
     )
 
 
@@ -196,5 +199,5 @@ def _is_footer(cells: list[str], numeric: list[int], lead: int) -> bool:
     if is_total(label):
         # TOTAL in capitals, with no other sign, is also the name of a share.
         return lead in numeric or not label.isupper()
-    is_prose = " " in label or label.startswith(("#", "`", "*"))
+    is_prose = label.count(" ") > 1 or ":" in label or label.startswith(("#", "`", "*", "©"))
     return _count(cells) == 1 and is_prose and not is_number(label) and not is_missing(label)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +113,9 @@ def _on_trading_days(days: Days, utc_minutes: Indices, spelling: str) -> Dates:
 
 
 def _from_stamps(cells: list[str], order: str | None = None, joined: bool = False) -> Dates:
-    stamps = np.array([read_stamp(cell) for cell in cells], dtype=np.int64)
+    stamps = np.fromiter(chain.from_iterable(map(read_stamp, cells)), np.int64).reshape(
+        len(cells), -1
+    )
     shapes = stamps[:, 0]
     if (shapes == Shape.MONTH_ONLY).mean() < 0.5:
         shapes[shapes == Shape.MONTH_ONLY] = Shape.NONE

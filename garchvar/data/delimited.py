@@ -109,7 +109,7 @@ def _find_separator(sample: list[str]) -> str:
     marks = [mark for mark in _MARKS if any(mark in line for line in sample)]
     scores = {mark: _score(body, mark) for mark in marks}
     best = max(scores, key=scores.__getitem__, default=NO_SEPARATOR)
-    if scores.get(best, -1) < 0.9:
+    if scores.get(best, -1) < (0 if best == "\t" else 0.9):
         for spaces in (ALIGNED, SPACE):
             if _score(body, spaces) > (0.9 if scores.get(best, -1) >= 0 else 0):
                 in_header = scores.get(best, -1) >= 0 and best in sample[0]

@@ -101,7 +101,7 @@ def _check_undated(table: Table, settings: Settings) -> None:
         cells = table.sample(column)
         if len(set(cells)) > 2 and all(sum(map(str.isdigit, cell)) >= 4 for cell in cells):
             raise DataError(
-                f"Column '{table.names[column]}' seems to hold dates, but '{cells[0]:.40}' is not a "
+                f"Column '{table.names[column]}' seems to hold dates, but '{cells[0]:.40}' is no "
                 "spelling that is known. Set `date_column` and `date_format`.",
                 "date_format",
             )
@@ -269,7 +269,8 @@ class _Block:
         if table.cell(first, self._date_column) != table.cell(second, self._date_column):
             return DataError(
                 f"{what} Their times differ ({table.cell(first, self._date_column)}, "
-                f"{table.cell(second, self._date_column)}): the data is intraday. Keep one row a day.",
+                f"{table.cell(second, self._date_column)}): the data is intraday. Keep one "
+                "row a day.",
                 "path",
             )
         return DataError(f"{what} Remove the wrong one.", "path")

@@ -17,7 +17,8 @@ from typing import Any
 from garchvar import limits
 from garchvar.errors import ConfigError, DataError, did_you_mean
 
-_SAMPLES = {"indices": ("sp500", "nasdaq", "wti")}
+_SERIES = ("sp500", "nasdaq", "wti")
+_SAMPLES = {"indices": _SERIES, **{name: (name,) for name in _SERIES}}
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
@@ -88,7 +89,7 @@ def read_contents(path: Path) -> Contents:
     try:
         check_size(path.stat().st_size)
         with path.open("rb") as stream:
-            raw = _read_within_limit(stream)
+            raw = stream.read() if path.is_file() else _read_within_limit(stream)
     except OSError as error:
         raise DataError(f"The file cannot be read: {error.strerror}.", "path") from error
     try:

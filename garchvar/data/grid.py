@@ -7,13 +7,15 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.files import check_shape
 
 UNIT = "\x1f"  # separates cells that were split by other means: no file uses it
-_BLANKS = " \t\r\n\xa0\u3000\ufeff\u200b\u200e\u200f"
-_SCAN_BYTES = 2**20
+_ASCII_BLANKS = " \t\r\n"
+_BLANKS = _ASCII_BLANKS + "\xa0\u3000\ufeff\u200b\u200e\u200f"
+_SCAN_BYTES = 2**18
 
 Columns = Sequence[int] | Indices
 
@@ -37,6 +39,7 @@ class Grid:
     widths: Indices
     lines: Indices  # of each row, in the file, from 1
     separator: str
+    is_ascii: bool
     stored: Array | None = None  # a workbook's numbers, cell for cell
 
     def __len__(self) -> int:
@@ -49,6 +52,8 @@ class Grid:
         return places.ravel()
 
     def _take(self, places: Indices) -> pa.Array:
+        if self.is_ascii:  # much the faster
+            return pc.ascii_trim(self.cells.take(places), _ASCII_BLANKS + self.separator)
         return pc.utf8_trim(self.cells.take(places), _BLANKS + self.separator)
 
     def text(self, rows: Indices, columns: Columns) -> pa.Array:
@@ -86,12 +91,18 @@ def split_bytes(
     """Split UTF-8 text that has no quoting at every line feed and one-byte separator."""
     codes = np.frombuffer(data, dtype=np.uint8)
     is_open = not data.endswith(b"\n")
-    count = data.count(b"\n") + data.count(separator.encode()) + is_open
+    blocks = {
+        start: codes[start : start + _SCAN_BYTES] for start in range(0, len(data), _SCAN_BYTES)
+    }
+
+    def is_end(block: NDArray[np.uint8]) -> Flags:
+        return (block == ord(separator)) | (block == ord("\n"))
+
+    count = sum(int(np.count_nonzero(is_end(block))) for block in blocks.values()) + is_open
     offsets = np.full(count + 2, len(data), dtype=np.int64)
     offsets[0], done, row_ends = 0, 1, [np.zeros(1, dtype=np.int64)]
-    for start in range(0, len(data), _SCAN_BYTES):
-        block = codes[start : start + _SCAN_BYTES]
-        ends = np.flatnonzero((block == ord(separator)) | (block == ord("\n")))
+    for start, block in blocks.items():
+        ends = np.flatnonzero(is_end(block))
         offsets[done : done + len(ends)] = ends + (start + 1)
         row_ends.append(np.flatnonzero(block[ends] == ord("\n")) + done)
         done += len(ends)
@@ -102,7 +113,9 @@ def split_bytes(
     check_shape(len(kept), int(widths.max(initial=0)))
     numbered = kept + 1 if lines is None else lines[kept]
     stored = None if stored is None else np.append(stored, np.nan)
-    return Grid(_strings(data, offsets), bounds[kept], widths, numbered, separator, stored)
+    return Grid(
+        _strings(data, offsets), bounds[kept], widths, numbered, separator, data.isascii(), stored
+    )
 
 
 def join_cells(cells: Sequence[str]) -> bytes:

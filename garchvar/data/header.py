@@ -55,7 +55,8 @@ def find_header(grid: Grid, body: Body) -> Header:
     for row in range(max(0, first - _MOST_ROWS), first):
         cells = [_tidy(cell) for cell in grid.row(row)]
         cells[0] = cells[0].removeprefix("# ") if len(cells) > 1 else cells[0]
-        if len(cells) == width - 1 and filled[-1] and _lacks_row_label(grid, body, cells):
+        is_one_short = row == first - 1 and len(cells) == width - 1 and filled[-1]
+        if is_one_short and _lacks_row_label(grid, body, cells):
             cells.insert(0, "")
         rows[row] = cells + [""] * (width - len(cells))
     candidates = [row for row, cells in rows.items() if _could_name(cells, used, body.key)]
@@ -94,7 +95,7 @@ def _is_label(cell: str) -> bool:
 def _merit(cells: list[str], row: int, used: list[int], body: Body) -> tuple[int, ...]:
     labels, corner = [cells[column] for column in used], role_of(cells[body.key])
     roles = [role_of(label) for label in labels[:200]]
-    fields = sum(role in FIELD_ROLES for role in roles)
+    fields = sum(role in (*FIELD_ROLES, *ASSET_ROLES) for role in roles)
     has_fields = fields > len(roles) / 2 and any(role in PRICE_ROLES for role in roles)
     # Statistical offices put the series' code first, and its unit, source and so on below it.
     leads = body.dated and (corner is Role.COUNTER or corner in ASSET_ROLES)

@@ -39,27 +39,22 @@ class Evidence:
 
 
 def _weigh(values: Array) -> tuple[Flags, Flags, Flags, Array]:
-    count = (~np.isnan(values)).sum(axis=0)
-    up, down = (values > 0).sum(axis=0), (values < 0).sum(axis=0)
-    steps = np.diff(values, axis=0)
+    valid = ~np.isnan(values)
+    count, up, down = (np.count_nonzero(cells, axis=0) for cells in (valid, values > 0, values < 0))
     with np.errstate(all="ignore"):
-        mean = np.nansum(values, axis=0) / count
-        variance = np.nansum((values - mean) ** 2, axis=0) / count
+        mean = values.sum(axis=0, where=valid) / count
+        variance = ((values - mean) ** 2).sum(axis=0, where=valid) / count
+        steps, paired = np.diff(values, axis=0), valid[1:] & valid[:-1]
         # Von Neumann's (1941) ratio is near 2 for independent draws and near 0 for a level.
-        ratio = np.nansum(steps**2, axis=0) / (~np.isnan(steps)).sum(axis=0) / variance
+        ratio = (steps**2).sum(axis=0, where=paired) / paired.sum(axis=0) / variance
         size = np.sqrt(variance + mean**2)
         # Bounded, so that one bad cell does not pass for a change of units.
-        bounded = np.sqrt(np.nansum(np.minimum(values**2, 1), axis=0) / count)
+        bounded = np.sqrt(np.minimum(values**2, 1).sum(axis=0, where=valid) / count)
     two_sided = np.minimum(up, down) >= np.maximum(1, 0.2 * (up + down))
     like_returns = two_sided & np.where(count >= 10, ~(ratio < 0.7), size < 0.2)
     like_prices = (up > 0.95 * count) & ((count >= 20) | (mean > 5))
     like_ratios = (count >= 50) & (abs(mean - 1) < 0.005) & (ratio > 1.5) & (variance > 0.002**2)
-    return (
-        like_returns,
-        like_prices & (variance > 0) | like_prices & (mean > 0.5),
-        like_ratios,
-        bounded,
-    )
+    return like_returns, like_prices & ((variance > 0) | (mean > 0.5)), like_ratios, bounded
 
 
 def settle_kind(

@@ -1,5 +1,6 @@
 """Which columns of a table hold the values, and whose they are."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -68,18 +69,28 @@ class LayoutFinder:
         known.sort(key=lambda c: self._labels[c].casefold() in ("isin", "cusip", "permno", "wkn"))
         for column in known:
             names = self._table.distinct(column)[0]
-            is_code = self._table.is_text[column] or all(map(str.isdigit, names))
-            is_firm = self._roles[column] is Role.TICKER and self._table.is_text[column]
-            if is_code and any(names) and (len(names) == 1 or is_firm or self._separates(column)):
-                return column
-        unknown = [c for c in columns if self._roles[c] in (None, Role.COUNTER)]
-        for column in (c for c in unknown if self._table.is_text[c]):
-            names = self._table.distinct(column)[0]
-            if not any(":" in name and name[0].isdigit() for name in names[:5]):
-                is_fields = sum(role_of(name) in FIELD_ROLES for name in names) > len(names) / 2
-                if not is_fields and self._separates(column):
+            is_ticker, has_words = (
+                self._roles[column] is Role.TICKER,
+                not all(map(is_number, names)),
+            )
+            has_words &= self._table.is_text[column] or not any(
+                "." in name for name in names if is_number(name)
+            )
+            if (has_words or all(map(str.isdigit, names))) and any(names):
+                is_one = len(names) == 1 and (is_ticker or has_words)
+                if is_one or (is_ticker and has_words) or self._separates(column):
                     return column
-        return None
+        unknown = (
+            c for c in columns[:_MOST_UNNAMED_FIELDS] if self._roles[c] in (None, Role.COUNTER)
+        )
+        return next((c for c in unknown if self._has_names(c) and self._separates(c)), None)
+
+    def _has_names(self, column: int) -> bool:
+        """Words, or codes that begin with a zero; but not times of day or fields such as Open."""
+        cells = self._table.sample(column)
+        names = [cell for cell in cells if not is_number(cell) or re.fullmatch(r"0\d+", cell)]
+        others = [n for n in names if re.match(r"\d+:\d\d", n) or role_of(n) in FIELD_ROLES]
+        return len(names) > max(len(cells) / 10, 2 * len(others))
 
     def _separates(self, column: int) -> bool:
         """Most dates come again and again, and seldom twice with the same cell in this column."""
@@ -98,7 +109,7 @@ class LayoutFinder:
             return False
         if not all(cell.removesuffix(".0").isdigit() for cell in self._table.sample(column)):
             return False
-        if self._labels[column] or self._table.header.row is None:
+        if self._labels[column] or not any(self._labels):
             values = self._table.reader.read(self._table.rows, [column]).values[:, 0]
             return bool((np.abs(np.diff(values)) == 1).sum() >= 0.5 * (len(values) - 1))
         return True
@@ -143,7 +154,12 @@ class LayoutFinder:
         elif self._has_fields() or len(fields) == 1:
             column = self._choose(fields)
         elif (close := self._close_by_numbers()) is not None:
-            column = close
+            return Layout(
+                "single" if self._asset_column is None else "long",
+                [close],
+                [""],
+                self._asset_column,
+            )
         elif self._asset_column is None or len(self._table.distinct(self._asset_column)[0]) == 1:
             return None
         else:

@@ -131,7 +131,7 @@ class NumberReader:
         """For each column: whether it holds text rather than numbers, and whether it is empty."""
         columns = np.arange(len(self._names))
         numbers, words = self._count(self._rows[spread(len(self._rows), 24)], columns)
-        # A sample can miss the only cells that are filled, or hit the only ones that are not numbers.
+        # A sample can miss the only filled cells, or hit the only ones that are not numbers.
         unsure = columns[(numbers == 0) | (words > 0)]
         rows = self._rows[spread(len(self._rows), 20_000)]
         for part in self._parts(len(unsure)):

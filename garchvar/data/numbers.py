@@ -100,9 +100,9 @@ def _floats(text: pa.Array) -> Array:
 
 def plain_values(text: pa.Array, decimal: str) -> Array | None:
     """The fast path: None unless every cell is a bare number or a usual blank."""
-    blank = pc.is_in(text, _COMMON_MISSING)
-    if blank.true_count:
-        text = pc.if_else(blank, None, text)
+    short = text.filter(pc.less_equal(pc.binary_length(text), 4))
+    if pc.is_in(short, _COMMON_MISSING).true_count:
+        text = pc.if_else(pc.is_in(text, _COMMON_MISSING), None, text)
     if decimal == ",":
         if pc.match_substring(text, ".").true_count:
             return None

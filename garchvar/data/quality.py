@@ -16,6 +16,7 @@ LONG_GAP_DAYS = 12  # the longest exchange holidays last eleven
 UNDONE_JUMP, JUMP, SURE_JUMP = 0.1, 0.3, 0.6
 JUMP_IN_MOVES = 12
 MOST_NOTES_OF_A_KIND = 8
+_WEEK = 5  # days between weekly values, at least
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000)
 _SUMMARIES = {
     "stale": "stale prices",
@@ -62,7 +63,7 @@ def _stale(panel: Panel, returns: Array) -> Iterator[tuple[int, str, str]]:
 
 def _jumps(panel: Panel, returns: Array) -> Iterator[tuple[int, str, str]]:
     sizes = np.abs(returns)
-    usual = np.nansum(np.minimum(sizes, 0.1), axis=0) / (~np.isnan(sizes)).sum(axis=0)
+    usual = np.minimum(sizes, 0.1).mean(axis=0, where=~np.isnan(sizes))
     large = sizes > np.clip(JUMP_IN_MOVES * usual, UNDONE_JUMP, SURE_JUMP)
     for asset in np.flatnonzero(large.any(axis=0)):
         rows = np.flatnonzero(~np.isnan(returns[:, asset]))
@@ -98,9 +99,12 @@ def _calendar(panel: Panel) -> Iterator[tuple[int, str, str]]:
     if panel.days is None:
         return
     valid, days = ~np.isnan(panel.values), panel.days.astype(np.int64)
+    steps = np.diff(days, append=days[-1])
+    if valid.all() and steps.max() <= LONG_GAP_DAYS and (steps >= _WEEK).mean() < 0.25:
+        return
     previous = previous_rows(valid)
     gaps = np.where(valid & (previous >= 0), days[:, None] - days[previous], 0)
-    not_daily = 2 * (gaps >= 5).sum(axis=0) > (gaps > 0).sum(axis=0)
+    not_daily = 2 * (gaps >= _WEEK).sum(axis=0) > (gaps > 0).sum(axis=0)
     for asset in np.flatnonzero(not_daily):
         usual = np.median(gaps[gaps[:, asset] > 0, asset])
         yield (

@@ -48,6 +48,9 @@ def from_prices(prices: Array) -> Array:
     returns = np.full(prices.shape, np.nan, order="F")
     for block in column_blocks(prices):
         logs = np.log(prices[:, block])
+        if not np.isnan(logs).any():
+            returns[1:, block] = np.diff(logs, axis=0)
+            continue
         previous = previous_rows(~np.isnan(logs))
         before = np.take_along_axis(logs, np.maximum(previous, 0), axis=0)
         returns[:, block] = np.where(previous >= 0, logs - before, np.nan)

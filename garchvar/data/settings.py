@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -91,13 +90,11 @@ def _flag(key: str, value: Any) -> bool:
 def _day(key: str, value: Any) -> np.datetime64:
     """A year or a month stands for its first day as a start, and for its last as an end."""
     try:
-        if isinstance(value, date | np.datetime64) or re.match(r"\d{4}\D?\d\d?\D?\d", str(value)):
-            if not re.fullmatch(r"\d{4}-\d\d", str(value)):
-                moment = pd.Timestamp(str(value) if isinstance(value, int) else value)
-                return np.datetime64(moment.date().isoformat(), "D")
         if re.fullmatch(r"\d{4}(-\d\d)?", str(value)):
             period, is_end = np.datetime64(str(value)), int(key == "end")
             return (period + is_end).astype("datetime64[D]") - is_end
+        if re.match(r"\d{4}(\D\d\d?\D\d|\d{4}$)", str(value)):
+            return np.datetime64(pd.Timestamp(str(value)).date().isoformat(), "D")
     except (ValueError, TypeError, OverflowError):
         pass
     raise ConfigError(f"{key} must be a date such as 2020-12-31; got {value!r:.80}.", key)
@@ -116,7 +113,7 @@ def _separator(key: str, value: Any) -> str:
     if mark in ("tab", "space", "aligned", "none") or re.fullmatch(r'[^\w"\r\n\0]', mark):
         return mark
     raise ConfigError(
-        f"separator must be one mark such as ';', or tab, space, aligned or none; got {value!r:.80}.",
+        f"separator must be one mark such as ';', or tab, space, aligned, none; got {value!r:.80}.",
         key,
     )
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.dates import Dates, read_dates
@@ -16,7 +18,7 @@ from garchvar.data.header import Header, unguarded
 from garchvar.data.number_columns import NumberReader
 from garchvar.data.numbers import is_missing, is_number
 from garchvar.data.stamps import is_date
-from garchvar.data.vocabulary import DATE_ROLES, Role, role_of, words_of
+from garchvar.data.vocabulary import DATE_ROLES, Role, date_parts, role_of, words_of
 from garchvar.errors import DataError, did_you_mean
 
 
@@ -137,7 +139,7 @@ class Table:
 
     def days(self, column: int, date_format: str | None) -> tuple[Dates, Flags]:
         """A day for each row, and the rows whose cell is filled but is no date."""
-        cells, places = self.distinct(column)
+        cells, places = self._date_cells(column)
         found = read_dates(cells, date_format)
         if date_format and "separator" not in self.dialect:
             # A workbook's or a frame's own dates have no spelling for the format to describe.
@@ -146,6 +148,13 @@ class Table:
         wrong = np.isnat(found.days)
         wrong[wrong] = [not is_missing(cells[place]) for place in np.flatnonzero(wrong)]
         return Dates(found.days[places], found.spelling, found.moved), wrong[places]
+
+    def _date_cells(self, column: int) -> tuple[list[str], Indices]:
+        parts = date_parts(self.header.labels)
+        if parts is None or column != parts[-1]:
+            return self.distinct(column)
+        texts = (self.cells.text(self.rows, [part]) for part in parts)
+        return distinct(pc.binary_join_element_wise(*texts, pa.scalar("-", pa.large_string())))
 
     def not_a_date(self, row: int, column: int, spelling: str) -> DataError:
         like = f" like {spelling}" if "%" in spelling else ""
@@ -173,12 +182,13 @@ class Table:
         merits = {}
         for column, label in enumerate(self.header.labels):
             role = role_of(label)
-            if self.is_text[column] or role in DATE_ROLES or column < 3:
+            if self.is_text[column] or role in DATE_ROLES or column < 3 or len(self.names) < 20:
                 cells = self.sample(column)
                 if self._holds_dates(column, cells, role):
                     varies = len(set(cells)) > 1
                     merits[column] = (varies, role is Role.DATE, self.is_text[column], -column)
-        return sorted(merits, key=merits.__getitem__, reverse=True)
+        parts = date_parts(self.header.labels) or []
+        return sorted(merits, key=merits.__getitem__, reverse=True) + parts[::-1]
 
     def _holds_dates(self, column: int, cells: list[str], role: Role | None) -> bool:
         if not cells:
@@ -188,7 +198,8 @@ class Table:
             return sum(map(is_date, cells)) > len(cells) / 2 or (role is Role.DATE and has_digits)
         if role not in (*DATE_ROLES, Role.COUNTER, None):
             return False
-        if role not in DATE_ROLES and not all(cell.removesuffix(".0").isdigit() for cell in cells):
+        is_whole = all(cell.removesuffix(".0").isdigit() for cell in cells)
+        if role not in DATE_ROLES and not (is_whole and (column == 0 or len(cells[0]) >= 8)):
             return False
         try:
             days = read_dates(self.distinct(column)[0]).days
@@ -196,7 +207,7 @@ class Table:
             return role in DATE_ROLES
         known = days[~np.isnat(days)]
         if len(known) <= 0.8 * len(days):
-            return role is Role.DATE and any(map(is_date, cells))
+            return role is Role.DATE and len(cells[0]) > 5
         if role is Role.DATE or (role is Role.TIME and len(cells[-1]) > 4):
             return True
         # With no header to go by, the numbers must move through the calendar as dates do.
@@ -204,7 +215,7 @@ class Table:
         steps = steps * np.sign(np.median(steps)) if len(steps) else steps
         counts_rows = len(cells[0]) < 6 and (steps == 1).all()
         is_steady = len(steps) > 1 and ((steps >= 0) & (steps <= 31)).mean() > 0.95
-        return bool(is_steady and not counts_rows and (column == 0 or len(cells[0]) >= 8))
+        return bool(is_steady and not counts_rows)
 
 
 def date_index(days: Any) -> pd.DatetimeIndex:

@@ -91,7 +91,8 @@ _WORDS = {
         openint openinterest oi marketcap mktcap totalvolume change chg net var variation
         variación variação veränderung promena dividend dividends dividendamount divcash splits
         stocksplits splitfactor splitcoefficient capitalgains factor spread per flag flags
-        currency devise währung объем объём изм 成交量 成交额 成交金额 成交金額 成交股數 成交筆數
+        decimals unitmult currency devise währung объем объём
+        изм 成交量 成交额 成交金额 成交金額 成交股數 成交筆數
         涨跌额 漲跌價差 换手率 总市值 流通市值 出来高 売買高 売買代金 前日比 거래량 거래대금 대비
         시가총액 상장주식수""",
 }
@@ -103,10 +104,13 @@ _FILLER = """price prices px value index daily official unadjusted raw of de du 
     in kurs cours prix precio preço prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl"""
 _TOTALS = """total totals subtotal grandtotal sum average mean summe gesamt totale totaal suma soma
     somme итого всего 合计 总计 合計 합계"""
+_DATE_PARTS = ("year month day", "jahr monat tag", "annee mois jour", "ano mes dia", "年 月 日")
 
 
 def plain(text: str) -> str:
     """Text without case, accents or width."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
@@ -178,6 +182,15 @@ def split_label(label: str) -> tuple[str, str] | None:
         if asset and role_of(field) in FIELD_ROLES
     ]
     return max(splits, key=lambda split: len(split[1]), default=None)
+
+
+def date_parts(labels: list[str]) -> list[int] | None:
+    """The columns of the year, the month and the day, where a date is spread over three."""
+    folded = [plain(label) for label in labels]
+    for names in _DATE_PARTS:
+        if all(name in folded for name in names.split()):
+            return [folded.index(name) for name in names.split()]
+    return None
 
 
 def is_total(text: str) -> bool:

@@ -1,0 +1,227 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from garchvar import DataError
+from garchvar.data import load
+from tests.data.samples import (
+    CLOSE,
+    DAYS,
+    OPEN,
+    assert_closes,
+    bar_lines,
+    kinds,
+    series_file,
+    walk,
+    write,
+)
+
+TICKERS = ["ON", "NO", "NA", "0700", "005930", "NULL", "TRUE", "LOW", "OPEN", "NAV", "1E5"]
+
+
+def wide(names):
+    return pd.DataFrame(
+        {name: walk(seed, start=20 + 9 * seed) for seed, name in enumerate(names)}, DAYS
+    )
+
+
+def bars(
+    folder, header="Date,Open,High,Low,Close,Volume", row="{d:%F},{o},{h},{l},{c},{v}", **options
+):
+    return write(folder, [header, *bar_lines(row)], **options)
+
+
+def assert_same(prices, frame):
+    assert list(prices.columns) == list(frame.columns)
+    assert list(prices.index) == list(frame.index)
+    np.testing.assert_array_equal(prices, frame)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        TICKERS,
+        ["0700", "005930"],
+        ["NA"],
+        ["7203"],
+        ["ON", "LOW"],
+        ["GOLD", "NET", "VAR"],
+        ["X", "T", "N"],
+    ],
+)
+@pytest.mark.parametrize("layout", ["wide", "unnamed", "long", "stacked", "transposed"])
+def test_tickers_stay_text(names, layout, tmp_path):
+    frame, path = wide(names), tmp_path / "prices.csv"
+    if layout == "long":
+        frame.rename_axis("date").melt(var_name="ticker", ignore_index=False).to_csv(path)
+    elif layout == "stacked":
+        pd.concat({"Open": frame * 2, "Close": frame}, axis=1, names=["Price", "Ticker"]).to_csv(
+            path
+        )
+    elif layout == "transposed":
+        frame.T.to_csv(path)
+    else:
+        frame.to_csv(path, index_label="Date" if layout == "wide" else None)
+    assert_same(load(path).prices, frame)
+
+
+def test_assets_are_matched_loosely_and_kept_in_the_order_asked(tmp_path):
+    wide(["AAPL", "0700", "Nestlé"]).to_csv(path := tmp_path / "prices.csv")
+    assert list(load(path, assets=["nestle", 700, "aapl"]).prices) == ["Nestlé", "0700", "AAPL"]
+    assert (
+        list(load(path, assets="AAPL").prices) == list(load(path, column="aapl").prices) == ["AAPL"]
+    )
+    with pytest.raises(DataError, match=r"no asset 'APPL'. Did you mean 'AAPL'") as error:
+        load(path, assets=["APPL"])
+    assert error.value.key == "assets"
+
+
+def test_a_bad_cell_in_an_asset_not_asked_for_does_no_harm(tmp_path):
+    frame = wide(["A", "B"]).astype(object)
+    frame.iloc[5, 1] = "oops"
+    frame.to_csv(path := tmp_path / "prices.csv")
+    assert list(load(path, assets=["A"]).prices) == ["A"]
+    with pytest.raises(DataError, match="'oops' in column 'B', line 7"):
+        load(path)
+
+
+def test_one_assets_name_and_column(tmp_path):
+    path = bars(tmp_path, name="aapl_us_d.csv")
+    assert list(load(path).prices) == ["aapl_us_d"]
+    assert_closes(load(path, assets=["AAPL"]).prices, "AAPL")
+    assert list(load(path, assets=["Open", "Close"]).prices) == ["Open", "Close"]
+    assert list(load(path, column="open").prices["aapl_us_d"]) == list(OPEN)
+    with pytest.raises(DataError, match="no asset 'MSFT'"):
+        load(path, assets=["MSFT"])
+    with pytest.raises(DataError, match="Did you mean 'Close'"):
+        load(path, column="Clse")
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Date,Prev Close,Open,Volume", "Date,Bid,Ask,Volume", "Date,Close (USD),Close (EUR),Volume"],
+)
+def test_no_clear_close_is_refused(header, tmp_path):
+    with pytest.raises(DataError, match="Set `column`"):
+        load(bars(tmp_path, header, "{d:%F},{p},{o},{v}"))
+
+
+def test_an_empty_adjusted_close_gives_way(tmp_path):
+    assert_closes(load(bars(tmp_path, "Date,Close,Adj Close", "{d:%F},{c},")).prices)
+
+
+def test_similar_assets_are_not_taken_for_bars(tmp_path):
+    frame = pd.DataFrame(
+        {name: CLOSE * size for name, size in zip("ABCD", (1, 1.01, 1.02, 1.03), strict=True)}, DAYS
+    )
+    frame.to_csv(path := tmp_path / "prices.csv")
+    assert_same(load(path).prices, frame)
+
+
+def test_long_tables(tmp_path):
+    frame = wide(["B", "A", "C"])
+    frame.iloc[:9, 1] = np.nan
+    long = (
+        frame.rename_axis("when")
+        .melt(var_name="who", value_name="what", ignore_index=False)
+        .dropna()
+    )
+    long.sample(frac=1, random_state=0).to_csv(path := tmp_path / "long.csv")
+    assert_same(load(path, assets=["B", "A", "C"]).prices, frame)
+    long.assign(who=long["who"].map({"A": 11, "B": 12, "C": 13})).to_csv(path)
+    with pytest.raises(DataError, match="asset_column: who"):
+        load(path, column="what")
+    assert list(load(path, asset_column="who").prices) == ["12", "11", "13"]
+
+
+def test_assets_side_by_side_keep_their_own_dates(tmp_path):
+    rows = [
+        f"{day:%F},{close},," + (f"{DAYS[2 * row]:%F},{OPEN[row]}" if row < 30 else ",")
+        for row, (day, close) in enumerate(zip(DAYS, CLOSE, strict=True))
+    ]
+    for header in (
+        ["A Index,,,B Index,", "Date,PX_LAST,,Date,PX_LAST"],
+        ["Date,A Index,,Date,B Index"],
+    ):
+        prices = load(write(tmp_path, [*header, *rows])).prices
+        assert_closes(prices, "A Index")
+        assert prices["B Index"].dropna().to_dict() == dict(zip(DAYS[::2], OPEN, strict=False))
+
+
+def test_a_file_an_asset(tmp_path):
+    folder = tmp_path / "my [files]"
+    paths = [
+        bars(folder, name="0700.csv"),
+        series_file(folder, DAYS[5:].strftime("%d.%m.%Y"), header="Datum,Kurs", name="NA.csv"),
+    ]
+    for path in (paths, str(folder / "*.csv")):
+        market = load(path)
+        assert list(market.prices) == ["0700", "NA"]
+        assert market.returns.count().tolist() == [59, 54]
+        assert list(market.checksums) == list(map(str, paths))
+    assert list(load(paths, assets=["na"]).prices) == ["NA"]
+
+
+def test_files_that_share_a_header_or_a_name(tmp_path):
+    paths = [
+        series_file(tmp_path, values=walk(n), header="Date,Rate", name=f"{n}.csv") for n in (1, 2)
+    ]
+    assert list(load(paths).prices) == ["1", "2"]
+    assert list(load([bars(tmp_path / name) for name in "AB"]).prices) == ["A", "B"]
+
+
+def test_one_asset_in_several_files(tmp_path):
+    frame = wide(["A", "B"])
+    frame[:40].to_csv(tmp_path / "1.csv")
+    frame[30:].to_csv(tmp_path / "2.csv")
+    assert_same(load(tmp_path / "*.csv").prices, frame)
+    (frame[30:] * 2).to_csv(tmp_path / "2.csv")
+    with pytest.raises(DataError, match=r"A comes twice.*2023-02-13"):
+        load(tmp_path / "*.csv")
+
+
+def test_identical_rows_and_repeated_headers_collapse(tmp_path):
+    lines = ["Date,Close", *bar_lines("{d:%F},{c}")]
+    market = load(write(tmp_path, lines[:20] + lines))
+    assert_closes(market.prices)
+    assert kinds(market) == ["duplicates"]
+
+
+def test_conflicting_rows_name_the_date_and_the_column_that_differs(tmp_path):
+    path = write(
+        tmp_path,
+        ["Symbol,Series,Date,Close", *bar_lines("ABC,EQ,{d:%F},{c}"), "ABC,BL,2023-02-01,7.5"],
+    )
+    with pytest.raises(DataError, match=r"2023-02-01.*where: {Series: 'EQ'}") as error:
+        load(path)
+    assert error.value.key == "where"
+    assert_closes(load(path, where={"series": "eq"}).prices, "ABC")
+    assert len(load(path, end="2023-01-31").prices) == 22
+    with pytest.raises(DataError, match="No row has Series 'XX'"):
+        load(path, where={"Series": "XX"})
+
+
+def test_intraday_rows_are_refused(tmp_path):
+    with pytest.raises(DataError, match=r"2023-01-02.*intraday"):
+        load(series_file(tmp_path, pd.date_range("2023-01-02", periods=60, freq="4h")))
+    path = write(
+        tmp_path,
+        ["Date,Time,Close", *bar_lines("{d:%F},09:30,{o}"), *bar_lines("{d:%F},16:00,{c}")],
+    )
+    with pytest.raises(DataError, match="Column 'Time' tells them apart"):
+        load(path)
+    assert_closes(load(path, where={"Time": "16:00"}).prices)
+
+
+def test_two_columns_of_one_name_must_agree(tmp_path):
+    assert list(load(bars(tmp_path, "Date,A,A", "{d:%F},{c},{c}")).prices) == ["A"]
+    with pytest.raises(DataError, match="A comes twice"):
+        load(bars(tmp_path, "Date,A,A", "{d:%F},{c},{o}"))
+
+
+def test_columns_that_are_no_assets(tmp_path):
+    market = load(bars(tmp_path, "Date,A,B,Remarks,Volume,C,D", "{d:%F},{c},{o},fine,{v},,{c} pts"))
+    assert list(market.prices) == ["A", "B"]
+    assert list(market.unusable) == ["C"]
+    assert "not used: Remarks, Volume, D" in market.reading
+    assert ["'D' holds text" in note.message for note in market.notes] == [True]
