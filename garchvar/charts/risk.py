@@ -49,8 +49,8 @@ def bars_chart(
         if np.isfinite(values).any()
     ]
     if limits is not None and np.isfinite(limits).any():
-        limit = theme.marks("Limit", limits, np.arange(len(names)), theme.RED, "line-ns", 22)
-        limit["marker"]["line"] = {"color": theme.RED, "width": 3}
+        limit = theme.marks("Limit", limits, np.arange(len(names)), theme.INK, "line-ns", 34)
+        limit["marker"]["line"] = {"color": theme.INK, "width": 2.5}
         traces.append(limit)
     return theme.chart(
         traces,
@@ -58,6 +58,7 @@ def bars_chart(
         _names_axis(names),
         height=max(100 + 36 * len(names), least_height),
         bargap=0.3,
+        legend={"itemsizing": "constant"},
         showlegend=True,
     )
 

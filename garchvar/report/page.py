@@ -152,6 +152,10 @@ def cells(frame: pd.DataFrame, fields: Sequence[Field]) -> Rows:
     return list(zip(*columns, strict=True))
 
 
+def _is_blank(column: pd.Series) -> bool:
+    return len(column) > 0 and all(value == "" for value in column.dropna().tolist())
+
+
 def table_of(
     name: str, title: str, frame: pd.DataFrame, fields: Sequence[Field], by: Key = (), **more: Any
 ) -> Table:
@@ -160,11 +164,7 @@ def table_of(
         cut = f"The first {MAX_TABLE_ROWS:,} of {len(frame):,} rows; the saved table has all."
         more["note"] = f"{cut} {more.get('note', '')}".strip()
         frame = frame.head(MAX_TABLE_ROWS)
-    fields = [
-        one
-        for one in fields
-        if one.source in frame and (frame.empty or frame[one.source].notna().any())
-    ]
+    fields = [one for one in fields if one.source in frame and not _is_blank(frame[one.source])]
     rows = cells(frame, fields)
     views = only(rows)
     if by:

@@ -144,7 +144,6 @@ def _distributions_table(ranked: pd.DataFrame) -> Table:
         # The row names the family, so nig_alpha is just alpha.
         return ", ".join(f"{key.split('_')[-1]}\u00a0{show.estimate(given[key])}" for key in given)
 
-    notes = ranked["note"].mask(ranked["note"] == "")
     fields = [
         show.name("distribution", "Distribution"),
         show.number("rank", "Rank"),
@@ -159,8 +158,7 @@ def _distributions_table(ranked: pd.DataFrame) -> Table:
         f"Lower AIC is better; the charts draw the best {_BEST_DRAWN} and the normal. The χ² test "
         "asks whether equally likely bins hold equal shares of the returns."
     )
-    frame = ranked.assign(note=notes)
-    return table_of("distributions", "Distributions ranked", frame, fields, _BY, note=note)
+    return table_of("distributions", "Distributions ranked", ranked, fields, _BY, note=note)
 
 
 def _dof_table(estimates: pd.DataFrame) -> Table:

@@ -103,7 +103,7 @@ def _tiles(total: pd.Series, limits: pd.DataFrame) -> list[Tile]:
     for measure, checks in limits.groupby("measure", sort=False):
         worst = checks.sort_values("used", ascending=False).iloc[0]
         words, tone = _limit_status((worst["breached"], checks["amount"].isna().any()))
-        detail = f"{words}: {common.money(worst['limit'])}"
+        detail = f"{words} (limit {common.money(worst['limit'])})"
         tiles.append(Tile(f"{measure} limit used", common.percent(worst["used"], 0), detail, tone))
     if pd.notna(total["value"]):
         gross = f"{common.money(total['gross'])} gross"
@@ -115,7 +115,7 @@ def _limit_status(check: tuple[bool, bool]) -> Mark:
     breached, unknown = check
     if breached:
         return Mark("Breached", "bad")
-    return Mark("Not checked", "warn") if unknown else Mark("Within limit", "good")
+    return Mark("Not checked", "warn") if unknown else Mark("Within", "good")
 
 
 def _portfolio_section(
@@ -165,10 +165,10 @@ def _limits_table(limits: pd.DataFrame) -> Block:
         show.name("measure", "Measure"),
         *show.varying(limits, "model", "side"),
         show.name("level", "Level"),
+        show.name("status", "Status", _limit_status),
         show.number("amount", "Amount", common.money),
         show.number("limit", "Limit", common.money),
         show.number("used", "Used", lambda used: common.percent(used, 1)),
-        show.name("status", "Status", _limit_status),
     ]
     return table_of("limits", "Limits", limits.assign(status=status), fields)
 

@@ -126,7 +126,7 @@ def _audit_section(revisions: pd.DataFrame) -> Section:
     table = table_of(
         "revisions",
         "Days filled in or revised",
-        unusual.assign(reason=unusual["reason"].mask(unusual["reason"] == "")).iloc[::-1],
+        unusual.iloc[::-1],
         fields,
         note="The latest first. revisions.csv lists every day, with its checksums.",
         empty="No day was filled in or revised.",

@@ -39,14 +39,15 @@ def position_blocks(table: pd.DataFrame) -> list[Block]:
 
 
 def _contributions(rows: pd.DataFrame) -> Chart:
-    shown = rows if len(rows) <= BARS + 1 else rows.head(BARS)
-    names = shown["position"].tolist()
+    shown, rest = rows.iloc[:BARS], rows["component_VaR"].iloc[BARS:]
     component, alone = (shown[name].to_numpy(float) for name in ("component_VaR", "VaR_amount"))
-    if rest := len(rows) - len(shown):
-        names.append(f"The other {rest:,}")
-        component = np.append(component, rows["component_VaR"].iloc[BARS:].sum(min_count=1))
-        alone = np.append(alone, np.nan)
-    return bars_chart(names, {"Component": component, "Stand-alone": alone}, "VaR", MONEY)
+    series = {"Component": component, "Stand-alone": alone}
+    chart = bars_chart(shown["position"].tolist(), series, "VaR", MONEY)
+    if len(rest):
+        # In words, as one bar for hundreds of positions would dwarf the others.
+        total = f": {common.money(rest.sum())} in all" if rest.notna().any() else ""
+        chart["layout"]["xaxis"]["title"]["text"] += f"<br>{len(rest):,} more not drawn{total}"
+    return chart
 
 
 def _positions_table(rows: pd.DataFrame) -> Table:
@@ -54,12 +55,12 @@ def _positions_table(rows: pd.DataFrame) -> Table:
     fields = [
         show.name("position", "Position"),
         show.number("value", "Value", money),
-        show.number("VaR_amount", "VaR", money, "stand-alone"),
         show.number("component_VaR", "VaR", money, "component"),
         show.number("share", "Share", lambda share: common.percent(share, 1), "of VaR"),
         show.number("change", "Change", show.signed(money), "in component"),
-        show.number("CVaR_amount", "CVaR", money, "stand-alone"),
+        show.number("VaR_amount", "VaR", money, "stand-alone"),
         show.number("component_CVaR", "CVaR", money, "component"),
+        show.number("CVaR_amount", "CVaR", money, "stand-alone"),
         show.name("status", "Status", show.mark),
     ]
     note = show.statuses(rows["status"])

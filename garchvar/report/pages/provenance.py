@@ -1,6 +1,7 @@
 """What made a run: its warnings, data, config and versions."""
 
 import json
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
@@ -34,6 +35,9 @@ def provenance(run: Run) -> Section:
         blocks.append(
             Table("all-warnings", "All warnings", [Column("Warning", "prose")], only(rows))
         )
+    if flagged := record["data"]["choices"].get("flagged"):
+        names = {kind.replace("_", " ").capitalize(): ", ".join(flagged[kind]) for kind in flagged}
+        blocks.append(Glossary("Assets whose data drew a warning", names))
     facts = {
         "Command": f"garchvar {run.command}",
         "Input": record["source"],
@@ -46,19 +50,22 @@ def provenance(run: Run) -> Section:
     if checksums := record["data"]["checksums"]:
         lines = [f"{checksum}  {file}" for file, checksum in checksums.items()]
         blocks.append(Listing("Data checksums (SHA-256)", "\n".join(lines)))
-    blocks.append(Listing("Config, with defaults filled in", _yaml(record["config"])))
+    blocks.append(Listing("Config, with defaults filled in", "\n".join(_yaml(record["config"]))))
     return Section("provenance", "How this was made", blocks)
 
 
-def _yaml(config: dict[str, Any]) -> str:
-    """A section a line in YAML's flow style, which is JSON; settings left unset are left out."""
-    lines = []
-    for name, section in config.items():
-        if isinstance(section, list) and len(section) <= _LINES_OF_A_LIST:
-            lines += [f"{name}:", *(f"  - {_flow(item)}" for item in section)]
-        elif section is not None:
-            lines.append(f"{name}: {_flow(section)}")
-    return "\n".join(lines)
+def _yaml(settings: dict[str, Any], indent: str = "") -> Iterator[str]:
+    """Lines of YAML, less the settings left unset. A YAML library would take too long."""
+    for name, value in settings.items():
+        short = isinstance(value, list) and 0 < len(value) <= _LINES_OF_A_LIST
+        if isinstance(value, dict) and not indent:
+            yield f"{name}:"
+            yield from _yaml(value, "  ")
+        elif short and isinstance(value[0], dict):
+            yield f"{indent}{name}:"
+            yield from (f"{indent}  - {_flow(item)}" for item in value)
+        elif value is not None:
+            yield f"{indent}{name}: {_flow(value)}"
 
 
 def _flow(value: Any) -> str:

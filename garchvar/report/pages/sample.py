@@ -34,10 +34,10 @@ _CAPTIONS = {
         "Of the returns so far. A moment that never settles may not exist.",
         True,
     ),
-    "acf": ("Autocorrelation", "Bars beyond the band: direction is partly predictable.", True),
+    "acf": ("Autocorrelation", "By chance, about one bar in 20 crosses the band.", True),
     "acf-squares": (
         "Autocorrelation of squares",
-        "Bars beyond the band: volatility clusters.",
+        "Many bars above the band mean clustered volatility.",
         True,
     ),
 }

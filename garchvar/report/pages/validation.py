@@ -132,7 +132,7 @@ def tiles(summary: pd.DataFrame) -> list[Tile]:
     if total := green + yellow + red:
         found.append(
             Tile(
-                "Green zone, last 250 days",
+                "Green, last 250 days",
                 f"{green:,} of {total:,}",
                 f"{yellow:,} yellow, {red:,} red",
                 "bad" if red else "warn" if yellow else "good",

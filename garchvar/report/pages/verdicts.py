@@ -107,21 +107,20 @@ def ranking_table(
         return Mark("In", "good") if row[0] else Mark("Out", "bad")
 
     members = list(zip(ranking["in_mcs"], ranking["mcs_p"], strict=True))
-    notes = ranking["notes"].mask(ranking["notes"] == "")
     loss = show.decimals(4) if pooled else show.scaled_to(ranking["quantile_loss"], 4)
     fields = [
         show.name("model", "Model"),
         show.number("rank", "Rank"),
+        show.name("member", "Confidence set", membership),
         show.number("quantile_loss", "Quantile loss", loss, "average = 1" if pooled else ""),
         show.number("fz0_loss", "FZ0 loss", show.decimals(4)),
         show.number("qlike_loss", "QLIKE", show.decimals(4)),
         show.number("dm_p", "Diebold-Mariano", common.p_value, "p-value"),
         show.number("mcs_p", "Confidence set", common.p_value, "p-value"),
-        show.name("member", "In the set?", membership),
         show.prose("notes", "Notes"),
     ]
     note = "Lower losses are better. Models in the confidence set cannot be told from the best."
-    frame = ranking.assign(member=members, notes=notes)
+    frame = ranking.assign(member=members)
     return table_of(name, title, frame, fields, by, note=note)
 
 
@@ -134,6 +133,7 @@ def results_table(summary: pd.DataFrame, assets: list[str], note: str) -> Table:
         *show.varying(frame, "side"),
         show.name("level", "Level"),
         *show.varying(frame, "horizon"),
+        show.name("verdict", "Verdict", show.mark),
         show.number("observations", "Forecasts"),
         show.number("hits", "Hits"),
         show.number("expected", "Expected", show.decimals(1)),
@@ -141,6 +141,5 @@ def results_table(summary: pd.DataFrame, assets: list[str], note: str) -> Table:
         show.number("kupiec_p_finite", "Kupiec", common.p_value, "exact p"),
         show.number("independence_p_finite", "Independence", common.p_value, "exact p"),
         show.name("zone", "Zone", show.mark),
-        show.name("verdict", "Verdict", show.mark),
     ]
     return table_of("summary", "Every backtest", frame, fields, note=note)

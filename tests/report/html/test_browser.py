@@ -102,7 +102,7 @@ def test_backtest_tables_equal_the_csv(runs, open_report):
     shown = {tuple(row[:4]): row[4:] for row in tab.rows("summary")}
     assert len(shown) == len(summary)
     for row in summary.itertuples():
-        days, hits, expected, rate, kupiec, _, zone, verdict = shown[
+        verdict, days, hits, expected, rate, kupiec, _, zone = shown[
             row.asset, row.model, row.side, f"{row.level:.0%}"
         ]
         assert (number(days), number(hits)) == (row.observations, row.hits)
@@ -121,7 +121,7 @@ def test_backtest_tables_equal_the_csv(runs, open_report):
         "assets == 3 & side == 'short' & level == 0.95"
     )
     assert [row[0] for row in tab.rows("ranking")] == pooled["model"].tolist()
-    losses = [number(row[2]) for row in tab.rows("ranking")]
+    losses = [number(row[3]) for row in tab.rows("ranking")]
     np.testing.assert_allclose(losses, pooled["quantile_loss"], atol=5e-5)
 
 
@@ -131,7 +131,7 @@ def test_daily_figures_equal_the_csv(runs, open_report):
         tab.select(level=f"{level:.0%}")
         rows = table[table["level"] == level].set_index("position")
         total = rows.loc["PORTFOLIO"]
-        for position, value, alone, component, *_ in tab.rows("positions"):
+        for position, value, component, _share, _change, alone, *_ in tab.rows("positions"):
             expected = rows.loc[position, ["value", "VaR_amount", "component_VaR"]].astype(float)
             np.testing.assert_allclose(
                 list(map(number, (value, alone, component))), expected, atol=0.5
@@ -141,7 +141,7 @@ def test_daily_figures_equal_the_csv(runs, open_report):
         assert tab.traces("scenarios")["VaR"]["x"][0] == pytest.approx(-total["VaR_amount"])
     tiles = tab.page.text_content(".tiles")
     assert f"{total['VaR_amount']:,.0f}{total['VaR_amount_change']:+,.0f} since" in tiles
-    assert "Breached: 1,000" in tiles
+    assert "Breached (limit 1,000)" in tiles
     assert tab.traces("risk")["Limit"]["x"][0] == 1000
 
     history = saved(runs / "history", "history").query("asset == 'PORTFOLIO' & level == 0.99")

@@ -13,10 +13,12 @@ import pytest
 import garchvar as gv
 from garchvar.charts.theme import to_plotly
 from garchvar.cli import main
+from garchvar.config import load_config
 from garchvar.jobs.result import Result
 from garchvar.report.html import write_report
 from garchvar.report.page import Figure, Focus, Table
 from garchvar.report.pages import build_page
+from garchvar.report.pages.provenance import provenance
 from garchvar.storage.run_folder import Run, RunWriter
 from tests.report.html.runs import COMMANDS, DAYS, MARKUP, MODEL, MODELS, run, write_prices
 
@@ -59,6 +61,13 @@ def test_results_plot_and_show_in_a_notebook(runs, command):
     fragment = result._repr_html_()
     assert "<table>" in fragment
     assert not re.search("<script|<img|<i>", fragment)
+
+
+def test_the_config_shown_can_be_run_again(runs, tmp_path):
+    record = Run.open(runs / "forecast").record
+    listing = provenance(Run.open(runs / "forecast")).blocks[-1]
+    (tmp_path / "again.yaml").write_text(listing.text, "utf-8")
+    assert load_config(tmp_path / "again.yaml").resolved() == record["config"]
 
 
 def test_plot_takes_a_selection_and_refuses_one_it_would_ignore(runs):
