@@ -42,9 +42,9 @@ def _scores(coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
     return results[0], list(results[1:])
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def _log_density(alpha: float, beta: float) -> Array:
-    """Between refits, row after row has the same shape."""
+    """A roll asks for each shape several times: for each side, the cdf and the likelihood."""
     return log_densities(np.array([[alpha]]), np.array([[beta]]))[0]
 
 

@@ -1,0 +1,37 @@
+"""Each config runs on the sample, and on another file with only its path set."""
+
+import numpy as np
+import pytest
+
+from tests.papers.studies import CONFIGS, run, write_prices
+
+MODELS = {
+    "arneric-jurun-pivac": 1,
+    "djoric-nikolic-djoric": 7,
+    "jeremic-terzic": 3,
+    "milwidsky-mare": 2,
+}
+
+
+def test_there_is_a_config_for_each_paper():
+    assert sorted(path.stem for path in CONFIGS.iterdir()) == list(MODELS)
+
+
+@pytest.mark.parametrize("paper", MODELS)
+@pytest.mark.parametrize("own_file", [False, True])
+def test_the_config_runs(paper, own_file, tmp_path):
+    # One asset and the last years keep the suite quick.
+    settings = ["data.assets=SP500"]
+    if paper in ("arneric-jurun-pivac", "milwidsky-mare"):
+        settings.append("rolling.start=2016-01-04")
+    if own_file:
+        returns = 0.01 * np.random.default_rng(0).standard_t(5, 700)
+        start = "2008-06-02" if paper.startswith("djoric") else "2011-01-03"
+        settings = [write_prices(tmp_path / "mine.csv", returns, start)]
+    table = run("backtest", paper, tmp_path, *settings)
+    summary = table("summary.csv")
+    assert summary["model"].nunique() == MODELS[paper]
+    assert ("mine" if own_file else "SP500") in set(summary["asset"])
+    assert (summary["hit_rate"] < 3 * (1 - summary["level"]) + 0.03).all()
+    forecasts = table("forecasts.parquet")
+    assert ((forecasts["VaR"] > 0) & (forecasts["CVaR"] >= forecasts["VaR"])).all()
