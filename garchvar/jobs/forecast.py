@@ -14,7 +14,7 @@ from garchvar.jobs.daily import catching_up, days, track
 from garchvar.jobs.daily.comparison import against_limits, with_changes
 from garchvar.jobs.daily.forecaster import Forecaster, Risks, stacked
 from garchvar.jobs.daily.identity import identify
-from garchvar.jobs.daily.scoring import score
+from garchvar.jobs.daily.scoring import score, was_restated
 from garchvar.jobs.result import Result
 from garchvar.report.terminal import common
 from garchvar.storage import history
@@ -104,7 +104,7 @@ def _write_risks(context: Context, writer: RunWriter, risks: Risks) -> bool:
             if risk.scenario_pnl is not None:
                 writer.append("scenarios", pd.DataFrame({"model": name, "pnl": risk.scenario_pnl}))
         table = stacked({name: risk.table for name, risk in risks.items()})
-        limits = against_limits(table, portfolio and portfolio.limits)
+        limits = against_limits(table, portfolio.limits if portfolio else None)
         writer.write("limits", limits)
     for check in limits[limits["breached"]].to_dict("records"):
         # Standard error is what cron mails, and all that a script calling forecast() shows.
@@ -129,11 +129,12 @@ def _record(
     missed = catching_up.missed_editions(context, forecaster, market, stored, today)
     provenance = forecaster.provenance(market, today.as_of)
     with context.timed("history"), history.writing(config.output.store) as store:
+        restated = was_restated(Ledger(store, identity, until=today.as_of), market)
         recorder = Recorder(store, identity, provenance)
         filled = [edition for edition in missed if recorder.fill(edition)]
         entry = recorder.issue(today)
         ledger = Ledger(store, identity, until=today.as_of)
-        outcomes = score(ledger, market)
+        outcomes = score(ledger, market, again=restated)
         recorder.score(outcomes)
         # Staged before the commit: a run folder that cannot be written then leaves no record.
         facts = _write_comparisons(context, writer, ledger, today.forecasts, outcomes, today.as_of)
@@ -153,7 +154,7 @@ def _leave_unrecorded(context: Context, writer: RunWriter, risks: Risks) -> dict
     table = stacked({name: risk.table for name, risk in risks.items()})
     with history.empty() as store:
         ledger = Ledger(store, identify(context.config))
-        facts = _write_comparisons(context, writer, ledger, table, score(ledger, None), None)
+        facts = _write_comparisons(context, writer, ledger, table, score(ledger, None), pd.NaT)
     return facts | {"name": None, "store": None, **asdict(Entry("not_stored", 1)), "filled": []}
 
 
@@ -163,18 +164,16 @@ def _write_comparisons(
     ledger: Ledger,
     table: pd.DataFrame,
     outcomes: pd.DataFrame,
-    day: pd.Timestamp | None,
+    day: pd.Timestamp,
 ) -> dict[str, Any]:
     """Save the forecast beside the last run's, and the track record of what it forecasts."""
     horizon = context.config.risk.horizon
     table = with_changes(table, ledger, day, horizon)
     writer.write("forecast", table)
-    followed = [PORTFOLIO] if context.config.portfolio else list(table["position"].unique())
-    tallies = []
-    for rows in track.recent_tracks(ledger, outcomes, followed, horizon):
-        writer.append("track", rows)
-        tallies.append(track.tally(rows))
-    writer.write("track_summary", pd.concat(tallies, ignore_index=True))
+    followed = table[table["position"] == PORTFOLIO] if context.config.portfolio else table
+    rows = track.recent_track(ledger, outcomes, followed)
+    writer.append("track", rows)
+    writer.write("track_summary", track.tally(rows))
     return {"previous_as_of": table["previous_as_of"].max()}
 
 

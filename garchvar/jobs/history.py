@@ -1,6 +1,7 @@
 """`garchvar history`: what the daily batch has issued, scored against what then happened."""
 
 import json
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -11,13 +12,15 @@ from garchvar.errors import DataError, StorageError
 from garchvar.jobs.context import Context
 from garchvar.jobs.daily import days, track
 from garchvar.jobs.daily.identity import identify
-from garchvar.jobs.daily.scoring import score
+from garchvar.jobs.daily.scoring import score, was_restated
 from garchvar.jobs.result import Result
 from garchvar.report.terminal import common
 from garchvar.statistics.evaluation import summarise
 from garchvar.storage import history
 from garchvar.storage.history import Ledger
+from garchvar.storage.run_folder import RunWriter
 
+_TESTED_COLUMNS = ["date", *track.SERIES, "mu", "sigma", "VaR", "CVaR", "realized"]
 _REVISION_COLUMNS = [
     *("as_of", "revision", "origin", "reason", "late", "standing", "issued_at", "version")
 ]
@@ -33,19 +36,34 @@ def run(context: Context, as_of: days.Day | None = None) -> Result:
         with context.timed("history"), history.reading(config.output.store) as store:
             ledger = Ledger(store, identify(config), asked)
             editions = ledger.editions()
-            rows = track.scored_rows(ledger, editions, score(ledger, market))
-            revisions = _revisions(ledger, editions)
-        has_portfolio = bool((rows["position"] == PORTFOLIO).any() and config.portfolio)
-        followed = rows[rows["position"] == PORTFOLIO] if has_portfolio else rows
-        _warn_of_gaps(context, followed)
+            restated = market is not None and was_restated(ledger, market)
+            fresh = score(ledger, market, again=restated)
+            positions = ledger.positions()
+            has_portfolio = PORTFOLIO in positions and config.portfolio is not None
+            writer.write("revisions", _revisions(ledger, editions))
+            batches = track.in_batches(ledger, editions, fresh, positions)
+            year, gaps = _export(writer, batches, editions["as_of"].max(), has_portfolio)
+        _warn_of_gaps(context, gaps)
         with context.timed("testing"):
-            summary = _summary(track.last_year(followed), config.run.seed)
-        writer.write("history", rows)
-        writer.write("summary", summary)
-        writer.write("revisions", revisions)
+            writer.write("summary", _summary(year, config.run.seed))
         facts = {"as_of": editions["as_of"].max(), "has_portfolio": has_portfolio}
         facts |= {"name": ledger.name, "store": config.output.store}
         return context.finish(writer, daily=facts)
+
+
+def _export(
+    writer: RunWriter, batches: Iterable[pd.DataFrame], last_day: pd.Timestamp, has_portfolio: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Save the rows, and give back those to test and those that the tests must do without."""
+    years, gaps = [], []
+    for rows in batches:
+        writer.append("history", rows, long_format="csv")
+        rows = rows[rows["standing"]]
+        followed = (rows["position"] == PORTFOLIO) | (not has_portfolio)
+        writer.append("standing", rows[followed | (rows["as_of"] == last_day)])
+        years.append(track.last_year(rows[followed])[_TESTED_COLUMNS])
+        gaps.append(track.gaps(rows[followed]))
+    return pd.concat(years, ignore_index=True), pd.concat(gaps, ignore_index=True)
 
 
 def _require_days(config: Config, ledger: Ledger, asked: pd.Timestamp | None) -> None:
@@ -80,21 +98,17 @@ def _market(context: Context, asked: pd.Timestamp | None) -> Market | None:
     return market
 
 
-def _warn_of_gaps(context: Context, rows: pd.DataFrame) -> None:
+def _warn_of_gaps(context: Context, gaps: pd.DataFrame) -> None:
     """A day with no forecast or no outcome can have no hit, which flatters the record."""
-    standing = rows[rows["standing"]]
-    due = standing["as_of"] < standing.loc[standing["hit"].notna(), "as_of"].max()
-    gaps = {
-        "have no forecast, as an asset failed": standing["VaR"].isna(),
-        "have no outcome, for want of prices": due
-        & standing["VaR"].notna()
-        & standing["hit"].isna(),
+    causes = {
+        "have no forecast, as an asset failed": gaps[gaps["VaR"].isna()],
+        "have no outcome, for want of prices": gaps[gaps["VaR"].notna()],
     }
-    for why, missing in gaps.items():
-        if missing.any():
-            days_missing = common.count(standing.loc[missing, "as_of"].nunique(), "day")
-            names = common.listing(standing.loc[missing, "position"].unique(), 3)
-            context.warn(f"The tests leave out rows that {why}: {days_missing} of {names}.")
+    for why, rows in causes.items():
+        if len(rows):
+            span = common.count(rows["as_of"].nunique(), "day")
+            names = common.listing(rows["position"].unique(), 3)
+            context.warn(f"The tests leave out rows that {why}: {span} of {names}.")
 
 
 def _summary(year: pd.DataFrame, seed: int) -> pd.DataFrame:

@@ -40,17 +40,16 @@ def missed_editions(
 
 def announce(context: Context, filled: list[Edition]) -> None:
     """Trouble on a missed day is told, but the exit code is the run's own day's."""
+    if not filled:
+        return
     portfolio = context.config.portfolio
-    limits = portfolio and portfolio.limits
+    table = pd.concat([edition.forecasts for edition in filled], ignore_index=True)
+    checks = against_limits(table, portfolio.limits if portfolio else None)
     troubles = {
-        "have an asset that failed or was stale": [
-            e for e in filled if e.forecasts["status"].isin(["failed", "stale"]).any()
-        ],
-        "breach a limit": [
-            e for e in filled if against_limits(e.forecasts, limits)["breached"].any()
-        ],
+        "have an asset that failed or was stale": table[table["status"].isin(["failed", "stale"])],
+        "breach a limit": checks[checks["breached"]],
     }
-    for trouble, editions in troubles.items():
-        if editions:
-            days = common.listing([common.day(edition.as_of) for edition in editions], 3)
+    for trouble, rows in troubles.items():
+        if len(rows):
+            days = common.listing([common.day(day) for day in rows["as_of"].unique()], 3)
             context.warn(f"Days filled in that {trouble}: {days}.")

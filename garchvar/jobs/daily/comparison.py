@@ -8,11 +8,11 @@ from garchvar.storage.history import Ledger
 from garchvar.storage.history.schema import ROW_KEY
 
 _COMPARED = ["VaR", "CVaR", "VaR_amount", "CVaR_amount"]
-_LIMIT_COLUMNS = ["model", "side", "level", "measure", "limit", "amount"]
+_LIMIT_KEYS = ["as_of", "model", "side", "level"]
 
 
 def with_changes(
-    table: pd.DataFrame, ledger: Ledger, day: pd.Timestamp | None, horizon: int
+    table: pd.DataFrame, ledger: Ledger, day: pd.Timestamp, horizon: int
 ) -> pd.DataFrame:
     """Add the figures of the last earlier day that was run, rather than filled in."""
     editions = ledger.editions()
@@ -29,12 +29,12 @@ def against_limits(table: pd.DataFrame, limits: Limits | None) -> pd.DataFrame:
     """Each limit beside the portfolio's figure at the highest level, for every model and side."""
     totals = table[(table["position"] == PORTFOLIO) & (table["level"] == table["level"].max())]
     rows = [
-        (total["model"], total["side"], total["level"], measure, limit, total[f"{measure}_amount"])
+        (*(total[key] for key in _LIMIT_KEYS), measure, limit, total[f"{measure}_amount"])
         for total in totals.to_dict("records")
         for measure, limit in limits or ()
         if limit is not None
     ]
-    checks = pd.DataFrame(rows, columns=_LIMIT_COLUMNS).astype({"limit": float, "amount": float})
+    checks = pd.DataFrame(rows, columns=[*_LIMIT_KEYS, "measure", "limit", "amount"])
     return checks.assign(
         used=checks["amount"] / checks["limit"], breached=checks["amount"] > checks["limit"]
     )

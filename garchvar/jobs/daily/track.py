@@ -18,14 +18,16 @@ COLUMNS = [
 ]
 
 _FROM_EDITIONS = ["as_of", "horizon", "revision", "origin", "issued_at", "standing"]
-_POSITIONS_AT_ONCE = 100
+# What the morning run reads back, so that it does not slow down as the history grows.
+_MORNING_ROWS = 50_000
+_BATCH_POSITION_DAYS = 50_000
 
 
 def scored_rows(
     ledger: Ledger,
     editions: pd.DataFrame,
     fresh: pd.DataFrame,
-    positions: Sequence[str] | None = None,
+    positions: Sequence[str],
 ) -> pd.DataFrame:
     """The rows of ``history.csv``. ``fresh`` outcomes take the place of stored ones."""
     outcomes = pd.concat([ledger.outcomes(editions.index, positions), fresh])
@@ -43,6 +45,15 @@ def scored_rows(
     eligible = rows[scored & rows["standing"]]
     rows["counted"] = rows.index.isin(eligible.index[_apart(eligible)])
     return rows[COLUMNS]
+
+
+def in_batches(
+    ledger: Ledger, editions: pd.DataFrame, fresh: pd.DataFrame, positions: Sequence[str]
+) -> Iterator[pd.DataFrame]:
+    """``scored_rows`` for some positions at a time: years of a large book fill any memory."""
+    step = max(_BATCH_POSITION_DAYS // len(editions), 1)
+    for first in range(0, len(positions), step):
+        yield scored_rows(ledger, editions, fresh, positions[first : first + step])
 
 
 def _apart(rows: pd.DataFrame) -> Flags:
@@ -65,19 +76,20 @@ def last_year(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["counted"]].groupby(SERIES, sort=False).tail(YEAR)
 
 
-def recent_tracks(
-    ledger: Ledger, fresh: pd.DataFrame, positions: Sequence[str], horizon: int
-) -> Iterator[pd.DataFrame]:
-    """``last_year`` for a few positions at a time, so that memory stays bounded."""
-    editions = ledger.editions()
+def gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with no forecast, or with no outcome although a later day has one."""
+    scored = rows["hit"].notna()
+    last_scored = rows["as_of"].where(scored).groupby(rows["position"]).transform("max")
+    missing = rows["VaR"].isna() | (~scored & (rows["as_of"] < last_scored))
+    return rows.loc[missing, ["as_of", "position", "VaR"]]
+
+
+def recent_track(ledger: Ledger, fresh: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
+    """``last_year`` of the series in today's ``followed`` rows; a shorter span if they are many."""
+    editions, horizon = ledger.editions(), followed["horizon"].iloc[0]
     editions = editions[editions["standing"] & (editions["horizon"] == horizon)]
-    if horizon == 1:
-        # Enough for an asset that trades five days of the data's seven. Longer periods are
-        # laid end to end from the first one, and so need the whole history.
-        editions = editions.tail(2 * YEAR)
-    step = max(_POSITIONS_AT_ONCE, _POSITIONS_AT_ONCE * 2 * YEAR // max(len(editions), 1))
-    for first in range(0, len(positions), step):
-        yield last_year(scored_rows(ledger, editions, fresh, positions[first : first + step]))
+    editions = editions.tail(max(_MORNING_ROWS // len(followed), horizon + 1))
+    return last_year(scored_rows(ledger, editions, fresh, list(followed["position"].unique())))
 
 
 def tally(track: pd.DataFrame) -> pd.DataFrame:

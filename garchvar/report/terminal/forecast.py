@@ -1,5 +1,7 @@
 """The daily batch on a terminal: what can be lost, what drives it, and what changed."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -41,6 +43,11 @@ def show(run: Run, console: Console) -> None:
 
 def period(horizon: int) -> str:
     return f"{horizon}-day"
+
+
+def money_style(amounts: pd.Series) -> Callable[[float], str]:
+    """One number of decimals for a whole table, so that its columns line up."""
+    return partial(common.number, decimals=2 if amounts.abs().max() < 100 else 0)
 
 
 def _lead(table: pd.DataFrame) -> pd.DataFrame:
@@ -144,9 +151,10 @@ def _track_sentences(summary: pd.DataFrame, lead: pd.DataFrame) -> list[str]:
         f"{common.count(int(summary['observations'].sum()), 'scored forecast')}, against "
         f"{common.number(summary['expected'].sum(), 1)} expected"
     )
-    sentences = [
-        f"{sentence} ({summary['zone'].iloc[0]} zone)." if len(summary) == 1 else f"{sentence}."
-    ]
+    # A green light on a handful of days would reassure without cause.
+    if len(summary) == 1 and summary["expected"].iloc[0] >= 1:
+        sentence += f" ({summary['zone'].iloc[0]} zone)"
+    sentences = [f"{sentence}."]
     hit = summary[summary["last_hit"] & (summary["last_date"] == first["as_of"])]
     if len(hit):
         names = ["the portfolio" if name == PORTFOLIO else name for name in hit["position"]]
@@ -183,16 +191,17 @@ def _show_totals(console: Console, totals: pd.DataFrame, method: str) -> None:
     if totals["VaR_amount"].isna().all():
         return
     common.heading(console, f"Portfolio, {period(totals['horizon'].iloc[0])}, {method}")
+    money = money_style(totals["VaR_amount"])
     simulated = totals["VaR_error"].where(totals["VaR_error"] > 0)
     columns = {
         "Model": totals["model"],
         "Side": totals["side"],
         "Level": totals["level"].map(common.level),
-        "VaR": totals["VaR_amount"].map(common.money),
-        "s.e.": simulated.map(common.money),
-        "Change": totals["VaR_amount_change"].map(common.money).map(_signed),
-        "CVaR": totals["CVaR_amount"].map(common.money),
-        "Diversified": totals["diversification_VaR"].map(common.money),
+        "VaR": totals["VaR_amount"].map(money),
+        "s.e.": simulated.map(money),
+        "Change": totals["VaR_amount_change"].map(money).map(_signed),
+        "CVaR": totals["CVaR_amount"].map(money),
+        "Benefit": totals["diversification_VaR"].map(money),
         "Status": totals["status"],
     }
     _print(console, columns, common.MAX_ROWS)
@@ -204,15 +213,16 @@ def _show_positions(console: Console, lead: pd.DataFrame) -> None:
     rows = rows.sort_values(order, ascending=False, na_position="first", key=abs)
     common.heading(console, f"Positions, {_measure(rows.iloc[0])}, {rows['model'].iloc[0]}")
     total = lead.loc[lead["position"] == PORTFOLIO, "VaR_amount"].iloc[0]
+    money = money_style(rows["VaR_amount"])
     shares = rows["component_VaR"] / (total if total > 0 else float("nan"))
     changes = rows["component_VaR"] - rows["previous_component_VaR"]
     columns = {
         "Position": rows["position"],
-        "Value": rows["value"].map(common.money),
-        "Alone": rows["VaR_amount"].map(common.money),
-        "Component": rows["component_VaR"].map(common.money),
+        "Value": rows["value"].map(money),
+        "Alone": rows["VaR_amount"].map(money),
+        "Component": rows["component_VaR"].map(money),
         "Share": shares.map(lambda share: common.percent(share, 0)),
-        "Change": changes.map(common.money).map(_signed),
+        "Change": changes.map(money).map(_signed),
         "Status": rows["status"],
     }
     _print(console, columns, _POSITIONS_SHOWN)

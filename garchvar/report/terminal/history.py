@@ -5,7 +5,7 @@ from rich.console import Console
 
 from garchvar.conventions import PORTFOLIO, loss
 from garchvar.report.terminal import common
-from garchvar.report.terminal.forecast import period
+from garchvar.report.terminal.forecast import money_style, period
 from garchvar.statistics.verdict import failures_by_chance
 from garchvar.storage.run import Run
 
@@ -92,14 +92,16 @@ def _show_tests(console: Console, summary: pd.DataFrame) -> None:
 def _show_hits(console: Console, run: Run, summary: pd.DataFrame) -> None:
     level = summary["level"].max()
     hits = run.table(
-        "history", position=summary["asset"].unique(), level=level, counted=True, hit=True
+        "standing", position=summary["asset"].unique(), level=level, counted=True, hit=True
     )
     hits = hits[hits["date"] >= summary["start"].min()]
     if hits.empty:
         return
     hits = hits.sort_values("date", ascending=False, kind="stable").assign(asset=hits["position"])
     suffix, style = (
-        ("_amount", common.money) if run.record["daily"]["has_portfolio"] else ("", common.percent)
+        ("_amount", money_style(hits["VaR_amount"]))
+        if run.record["daily"]["has_portfolio"]
+        else ("", common.percent)
     )
     lost = map(loss, hits[f"realized{suffix}"], hits["side"])
     columns = {"Date": hits["date"].map(common.day)} | _labels(hits, summary)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from garchvar.storage.history.schema import FIGURES, ROW_KEY
@@ -22,12 +23,12 @@ OUTCOME_COLUMNS = [
 FORECAST_COLUMNS = ["edition", "asset", *ROW_KEY, *FIGURES, "status"]
 
 _FOREVER = "9999-12-31"
-_DAYS = ("as_of", "date", "end_date")
 _TYPES: dict[str, Any] = (
     dict.fromkeys((*FIGURES, "level", "realized", "realized_amount"), float)
-    | dict.fromkeys(("edition", "revision", "horizon"), "int64")
-    | dict.fromkeys(("late", "cumulative", "stale"), bool)
-    | dict.fromkeys(("asset", "position", "model", "side", "status"), str)
+    | dict.fromkeys(("edition", "revision", "horizon"), np.int64)
+    | dict.fromkeys(("settings", "positions", "holdings", "checksums"), np.int64)
+    | dict.fromkeys(("late", "standing", "cumulative", "stale"), bool)
+    | dict.fromkeys(("as_of", "date", "end_date"), "datetime64[us]")
 )
 # A list goes in as one JSON parameter, as the number of parameters is limited.
 _AMONG = "IN (SELECT value FROM json_each(?))"
@@ -72,16 +73,24 @@ class Ledger:
         The revision ``standing`` for a day is the last one made before a later day was stored,
         so that no rerun can mend a forecast whose outcome is on record.
         """
-        editions = self._frame(
+        return self._frame(
             "SELECT e.id AS edition, e.as_of, revision, origin, reason, late, issued_at, version,"
-            " horizon, cumulative, settings, positions, holdings, checksums, data_checksum"
+            " horizon, cumulative, settings, positions, holdings, checksums, data_checksum,"
+            " revision = (SELECT max(revision) FROM editions o WHERE o.portfolio = e.portfolio"
+            " AND o.as_of = e.as_of AND (o.revision = 1 OR NOT o.late)) AS standing"
             " FROM editions e JOIN runs ON runs.id = e.run"
             " WHERE e.portfolio = ? AND e.as_of <= ? ORDER BY e.as_of, revision",
             (self.portfolio, self._until),
         ).set_index("edition")
-        timely = editions[~editions["late"] | (editions["revision"] == 1)]
-        standing = timely.drop_duplicates("as_of", keep="last").index
-        return editions.assign(standing=editions.index.isin(standing))
+
+    def positions(self) -> list[str]:
+        """Every position that has a row, in the order in which they first appear."""
+        rows = self.connection.execute(
+            "SELECT position FROM forecasts JOIN editions e ON e.id = edition"
+            " WHERE portfolio = ? AND as_of <= ? GROUP BY position ORDER BY min(as_of), min(line)",
+            (self.portfolio, self._until),
+        )
+        return [row[0] for row in rows]
 
     def forecasts(
         self, editions: Iterable[int], positions: Sequence[str] | None = None
@@ -145,13 +154,18 @@ class Ledger:
 
     def _frame(self, query: str, parameters: Sequence[Any]) -> pd.DataFrame:
         cursor = self.connection.execute(query, parameters)
-        return typed(pd.DataFrame(cursor.fetchall(), columns=[c[0] for c in cursor.description]))
+        return table_of([column[0] for column in cursor.description], cursor.fetchall())
 
 
-def typed(frame: pd.DataFrame) -> pd.DataFrame:
+def table_of(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> pd.DataFrame:
     """The store's columns with their types, which NULLs or an empty table would leave open."""
-    types = _TYPES | dict.fromkeys(_DAYS, "datetime64[us]")
-    return frame.astype({name: types[name] for name in frame.columns if name in types})
+    columns = zip(*rows, strict=True) if rows else [()] * len(names)
+    return pd.DataFrame(
+        {
+            name: np.array(cells, _TYPES[name]) if name in _TYPES else pd.Series(cells, dtype=str)
+            for name, cells in zip(names, columns, strict=True)
+        }
+    )
 
 
 def _selection(editions: Iterable[int], positions: Sequence[str] | None) -> tuple[str, list[str]]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -104,10 +105,12 @@ class Recorder:
         same = (old["end_date"] == outcomes["end_date"]) & (old["stale"] == outcomes["stale"])
         for name in ("realized", "realized_amount"):
             same &= np.isclose(old[name], outcomes[name], **_SAME_FIGURES)  # type: ignore[call-overload]
-        new = outcomes.loc[~same, OUTCOME_COLUMNS]
+        new = outcomes[~same]
         if not new.empty:
             days = {name: new[name].dt.strftime("%Y-%m-%d") for name in ("date", "end_date")}
-            self._insert_frame("outcomes", new.assign(run=self._run, **days))
+            self._insert_rows(
+                "outcomes", new.assign(**days), OUTCOME_COLUMNS, run=repeat(self._run)
+            )
 
     def _changes(self, last: pd.Series, edition: Edition) -> list[str]:
         ledger, given = self._ledger(), self._provenance
@@ -144,11 +147,11 @@ class Recorder:
             data_checksum=edition.data_checksum,
             **self._inputs,
         )
-        rows = edition.forecasts[["asset", *ROW_KEY, *FIGURES, "status"]]
-        self._insert_frame("forecasts", rows.assign(edition=number, line=range(len(rows))))
-        fits = edition.fits.reindex(columns=_FIT_COLUMNS)
-        self._insert_frame(
-            "fits", fits.assign(edition=number, parameters=_parameters(edition.fits))
+        rows, fits = edition.forecasts, edition.fits
+        columns = ["asset", *ROW_KEY, *FIGURES, "status"]
+        self._insert_rows("forecasts", rows, columns, edition=repeat(number), line=count())
+        self._insert_rows(
+            "fits", fits, _FIT_COLUMNS, edition=repeat(number), parameters=_parameters(fits)
         )
 
     @cached_property
@@ -190,10 +193,12 @@ class Recorder:
         assert cursor.lastrowid is not None
         return cursor.lastrowid
 
-    def _insert_frame(self, table: str, frame: pd.DataFrame) -> None:
+    def _insert_rows(
+        self, table: str, frame: pd.DataFrame, columns: list[str], **more: Iterable[Any]
+    ) -> None:
         # Lists hold Python's own numbers; SQLite stores a NaN as NULL.
-        rows = zip(*(column.tolist() for _, column in frame.items()), strict=True)
-        self._connection.executemany(_statement(table, list(frame.columns)), rows)
+        rows = zip(*(frame[name].tolist() for name in columns), *more.values(), strict=False)
+        self._connection.executemany(_statement(table, [*columns, *more]), rows)
 
 
 def _statement(table: str, columns: Sequence[str]) -> str:
@@ -213,7 +218,10 @@ def _parameters(fits: pd.DataFrame) -> Iterable[str]:
 
 
 def _same_rows(stored: pd.DataFrame, fresh: pd.DataFrame) -> bool:
-    old, new = (rows.sort_values(list(ROW_KEY)) for rows in (stored, fresh))
+    """Failed rows are left out: a file that has grown may name assets that were listed later."""
+    old, new = (
+        rows[rows["status"] != "failed"].sort_values(list(ROW_KEY)) for rows in (stored, fresh)
+    )
     labels, figures = [*ROW_KEY, "status"], list(FIGURES)
     return old[labels].to_numpy().tolist() == new[labels].to_numpy().tolist() and np.allclose(
         old[figures].to_numpy(float), new[figures].to_numpy(float), **_SAME_FIGURES

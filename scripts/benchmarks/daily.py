@@ -1,0 +1,98 @@
+"""The whole `garchvar forecast` command, from start-up to report, against arch's fits alone."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.figure import Figure, best_time
+
+WINDOW = 1000
+CONFIG = """\
+data: {path: prices.csv}
+portfolio: {positions: positions.csv}
+"""
+
+
+def measure() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+        prices = write_desk(Path(scratch) / "small", 500)
+        small, _ = morning_run(Path(scratch) / "small", prices.index, repeats=3)
+        loop = best_time(lambda: arch_loop(prices), repeats=2)
+        yield Figure(
+            "forecast for 500 assets, as a share of arch's 500 fits",
+            small / loop,
+            at_most=0.5,
+            detail=f"{small:.2f} s with start-up, history and report; arch {loop:.2f} s",
+        )
+        prices = write_desk(Path(scratch) / "large", 5000)
+        large, peak = morning_run(Path(scratch) / "large", prices.index, repeats=1)
+        detail = f"{large:.1f} s"
+        yield Figure("time for 5,000 assets over 500", large / small, at_most=12, detail=detail)
+        yield Figure("peak memory for 5,000 assets, GB", peak / 1e9, at_most=2)
+
+
+def write_desk(folder: Path, assets: int) -> pd.DataFrame:
+    """GARCH(1,1)-t prices with a common factor, and a long-short book of all of them."""
+    generator = np.random.default_rng(assets)
+    days = WINDOW + 2
+    draws = generator.standard_t(6, (days, assets + 1)) / np.sqrt(1.5)
+    shocks = 0.6 * draws[:, :1] + 0.8 * draws[:, 1:]
+    alpha, persistence = (
+        generator.uniform(0.04, 0.12, assets),
+        generator.uniform(0.94, 0.99, assets),
+    )
+    level = generator.uniform(0.01, 0.03, assets) ** 2
+    variance, returns = level, np.empty_like(shocks)
+    for day in range(days):
+        returns[day] = np.sqrt(variance) * shocks[day]
+        variance = level + persistence * (variance - level) + alpha * (returns[day] ** 2 - variance)
+    names = [f"S{number:04d}" for number in range(assets)]
+    dates = pd.bdate_range("2020-01-01", periods=days, name="Date")
+    prices = pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), dates, names).round(4)
+    positions = pd.DataFrame({"asset": names, "quantity": generator.integers(-500, 1000, assets)})
+    folder.mkdir()
+    prices.to_csv(folder / "prices.csv")
+    positions.to_csv(folder / "positions.csv", index=False)
+    (folder / "desk.yaml").write_text(CONFIG)
+    return prices
+
+
+def morning_run(folder: Path, dates: pd.Index, repeats: int) -> tuple[float, int]:
+    """Seconds and peak bytes of a run that has yesterday's forecast to score and compare with."""
+    store, yesterday = folder / "garchvar.sqlite", folder / "yesterday.sqlite"
+    command(folder, "--as-of", str(dates[-2].date()))
+    shutil.copy(store, yesterday)
+    runs = []
+    for _ in range(repeats):
+        shutil.copy(yesterday, store)
+        runs.append(command(folder))
+    return min(runs)
+
+
+def command(folder: Path, *options: str) -> tuple[float, int]:
+    arguments = [sys.executable, "-m", "garchvar", "forecast", str(folder / "desk.yaml"), *options]
+    with (folder / "log").open("w") as log:
+        start = time.perf_counter()
+        child = subprocess.Popen(arguments, stdout=log, stderr=log)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise RuntimeError((folder / "log").read_text())
+    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def arch_loop(prices: pd.DataFrame) -> None:
+    """The same model on the same windows. Of two repeats, the better leaves out arch's import."""
+    from arch import arch_model
+
+    for window in 100 * np.diff(np.log(prices.to_numpy()), axis=0)[-WINDOW:].T:
+        arch_model(window, dist="t", rescale=False).fit(disp="off")
