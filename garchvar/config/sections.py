@@ -63,14 +63,14 @@ class Data(Section):
     """Where the prices or returns come from, and how to read them."""
 
     path: Several[Text] | None = key(None, "A file, a glob, or a list of them.")
-    sample: Literal["indices"] | None = key(
-        None, "Instead of path: SP500, NASDAQ and WTI, as the arch package ships them."
+    sample: Literal["indices", "sp500", "nasdaq", "wti"] | None = key(
+        None, "Instead of path: prices that the arch package ships; indices is all three."
     )
     assets: Several[Text] | None = key(None, "The assets to keep. Default: all.")
     kind: Literal["prices", "log_returns", "simple_returns"] | None = key(
-        None, "What the numbers are. Default: detected."
+        None, "What the numbers are. Default: prices."
     )
-    percent: StrictBool | None = key(None, "True where returns are in percent. Default: detected.")
+    percent: StrictBool | None = key(None, "True where returns are in percent, not fractions.")
     start: date | None = key(None, "Leave out earlier rows, before returns are taken.")
     end: date | None = key(None, "Leave out later rows.")
     column: Text | None = key(None, "The price column, where an asset has several.")
