@@ -7,6 +7,7 @@ from garchvar.data.panel import Panel
 
 _PHRASES = {
     "sheet": "sheet '{}'",
+    "first_line": "from line {}",
     "column": "column '{}'",
     "asset_column": "assets in '{}'",
     "date_format": "dates {}",

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from garchvar.conventions import Array
+from garchvar.conventions import Array, Flags
 
 _LEAST_ROWS = 5
 
@@ -28,7 +28,7 @@ def between_high_and_low(values: Array) -> list[int]:
     return best if (rises & rises.T).any() else []
 
 
-def _mostly_positive(values: Array) -> Array:
+def _mostly_positive(values: Array) -> Flags:
     return np.asarray((values > 0).mean(axis=0) > 0.9)
 
 

@@ -83,7 +83,8 @@ def _dated_body(grid: Grid, key: int, lead: int) -> Body:
         if is_total(_cell(cells, lead)) or _cell(cells, lead).startswith("#"):
             return False
         date = _cell(cells, key)
-        return _has_number(cells, key) and (key != lead or is_missing(date) or date[0].isdigit())
+        is_damaged = re.match(r"\d|\S*\d\S*\d\S*\d\S*\d", date) is not None
+        return _has_number(cells, key) and (key != lead or is_missing(date) or is_damaged)
 
     while first > 1 and is_record(first - 1) and _has_header_above(grid, first - 1):
         first -= 1
@@ -187,7 +188,7 @@ def _are_codes(cells: list[str], below: list[list[str]]) -> bool:
 def _past_units(rows: list[list[str]], row: int, numeric: list[int], lead: int) -> int:
     while row < len(rows) and numeric and not _has_number(rows[row]):
         label = _cell(rows[row], lead)
-        is_header = lead in numeric and (not is_missing(label) or not label)
+        is_header = lead in numeric and not is_missing(label) and not re.search(r"\d[.,]\d", label)
         if not (is_header or not label or role_of(label) in DATE_ROLES):
             break
         row += 1

@@ -213,6 +213,8 @@ def _refuse_swapped(days: Days) -> None:
 def _spelling(example: str, order: str, joined: bool) -> str:
     """The format of a cell, as `date_format` takes it."""
     text, shape = without_time(example), read_stamp(example).shape
+    if shape == Shape.NONE:
+        return ""
     if shape == Shape.MINGUO:
         return "Minguo year/month/day"
     year = "%y" if shape >= Shape.SHORT else "%Y"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.conflicts import conflict_error
 from garchvar.data.dates import Dates, Days
 from garchvar.data.files import check_shape
 from garchvar.data.layout import Layout, LayoutFinder
@@ -15,8 +16,10 @@ from garchvar.data.names import match_names
 from garchvar.data.panel import Panel, collapse
 from garchvar.data.settings import Settings
 from garchvar.data.table import Table
-from garchvar.data.vocabulary import FIELD_ROLES, PRICE_ROLES, role_of
+from garchvar.data.vocabulary import PRICE_ROLES, role_of
 from garchvar.errors import DataError, did_you_mean
+
+_MOST_LISTED = 50
 
 
 @dataclass
@@ -228,7 +231,11 @@ class _Block:
         self, keys: Indices, values: Array, rows: Indices, columns: list[int]
     ) -> tuple[Indices, Array]:
         def conflict(first: int, second: int, column: int) -> DataError:
-            return self._conflict(int(rows[first]), int(rows[second]), columns[column])
+            assert self._dates is not None and self._date_column is not None
+            pair, day = (rows[first], rows[second]), str(self._dates.days[rows[first]])
+            return conflict_error(
+                self._table, pair, day, columns[column], self._date_column, self._columns
+            )
 
         kept, values = collapse(keys, values, conflict)
         if len(kept) < len(keys) and self._dates:
@@ -241,40 +248,6 @@ class _Block:
             )
         return kept, values
 
-    def _conflict(self, first: int, second: int, column: int) -> DataError:
-        table, rows = self._table, (first, second)
-        assert self._dates is not None and self._date_column is not None
-        values = " and ".join(f"{table.cell(r, column)} on {table.place(r)}" for r in rows)
-        what = (
-            f"{self._dates.days[first]} has conflicting rows: '{table.names[column]}' is {values}."
-        )
-        differing = [
-            other
-            for other in self._columns
-            if other != column
-            and (table.is_text[other] or role_of(table.header.labels[other]) not in FIELD_ROLES)
-            and (table.is_text[other] or table.cell(first, other).isdigit())
-            and table.cell(first, other) != table.cell(second, other)
-        ]
-        if differing:
-            other = max(differing, key=lambda c: (table.is_text[c], -len(table.distinct(c)[0])))
-            cells, places = table.distinct(other)
-            name, usual = table.names[other], cells[np.bincount(places).argmax()]
-            return DataError(
-                f"{what} Column '{name}' tells them apart ({table.cell(first, other)}, "
-                f"{table.cell(second, other)}). Keep one with `where: {{{name}: '{usual}'}}`, or "
-                f"set `asset_column: {name}` if it names assets.",
-                "where",
-            )
-        if table.cell(first, self._date_column) != table.cell(second, self._date_column):
-            return DataError(
-                f"{what} Their times differ ({table.cell(first, self._date_column)}, "
-                f"{table.cell(second, self._date_column)}): the data is intraday. Keep one "
-                "row a day.",
-                "path",
-            )
-        return DataError(f"{what} Remove the wrong one.", "path")
-
     def _choices(self) -> dict[str, Any]:
         table, layout = self._table, self._layout
         choices = {
@@ -285,9 +258,11 @@ class _Block:
         if layout.name != "wide":
             labels = (table.header.labels[c] or table.names[c] for c in layout.columns)
             choices["column"] = ", ".join(list(dict.fromkeys(labels))[:3])
-        else:
-            left = sorted(set(self._columns) - set(layout.columns))
-            choices["other_columns"] = [table.names[column] for column in left]
+        left = sorted(set(self._columns) - {*layout.columns, layout.asset_column})
+        if layout.name != "wide":  # beside a close, only what might be another asset is of interest
+            left = [c for c in left if not table.is_text[c] and not role_of(table.header.labels[c])]
+        if layout.name != "stacked" and not self._settings.column:
+            choices["other_columns"] = [table.names[column] for column in left[:_MOST_LISTED]]
         if layout.asset_column is not None:
             choices["asset_column"] = table.names[layout.asset_column]
         if self._dates is not None and self._date_column is not None:

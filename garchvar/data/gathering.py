@@ -17,8 +17,6 @@ from garchvar.data.settings import Settings
 from garchvar.data.table import naming
 from garchvar.errors import ConfigError, DataError, did_you_mean
 
-Source = Path | pd.DataFrame
-
 
 @dataclass(frozen=True)
 class Gathered:
@@ -43,7 +41,8 @@ def gather(path: Any, settings: Settings) -> Gathered:
         stems += [name] * len(found)
     _name_assets(extracts, stems, settings)
     wanted = _wanted(extracts, settings)
-    panels = [_only(each.panel, wanted) for each in extracts]
+    asked = None if wanted is None else set(wanted)
+    panels = [_only(each.panel, asked) for each in extracts]
     used = [place for place, panel in enumerate(panels) if panel.assets] or [0]
     panel = join([panels[place] for place in used], [extracts[place].source for place in used])
     if wanted is None:
@@ -54,7 +53,7 @@ def gather(path: Any, settings: Settings) -> Gathered:
     return Gathered(panel.keep(order), [extracts[place] for place in used], checksums, absent)
 
 
-def _sources(path: Any, settings: Settings) -> tuple[list[Source], list[str]]:
+def _sources(path: Any, settings: Settings) -> tuple[list[Path | pd.DataFrame], list[str]]:
     """The files or the frame, and the name that each gives to an asset that has no other."""
     if (path is None) == (settings.sample is None):
         raise ConfigError("Give either `path` or `sample: indices`, and not both.", "path")
@@ -82,27 +81,32 @@ def _wanted_samples(names: list[str], settings: Settings) -> list[str]:
 
 def _name_assets(extracts: list[Extract], stems: list[str], settings: Settings) -> None:
     """A file of one asset is named by its ticker column, or its header, or else its own name."""
-    singles = [each for each in extracts if each.choices["layout"] == "single"]
-    shared = {name for name in {each.present[0] for each in singles} if _overlap(singles, name)}
-    for each, stem in zip(extracts, stems, strict=True):
-        if each.choices["layout"] != "single":
-            continue
+    singles = [
+        pair for pair in zip(extracts, stems, strict=True) if pair[0].choices["layout"] == "single"
+    ]
+    by_header: dict[str, list[Panel]] = {}
+    for each, _ in singles:
+        by_header.setdefault(each.present[0], []).append(each.panel)
+    shared = {name for name, panels in by_header.items() if not name or _are_different(panels)}
+    wanted = settings.assets or []
+    named = match_names(wanted, [name for each in extracts for name in each.present])
+    by_stem = match_names([name for name in wanted if name not in named], stems)
+    unmatched = [name for name in wanted if name not in named and name not in by_stem]
+    asked_stems = set(by_stem.values())
+    for each, stem in singles:
         name = each.present[0]
-        if settings.sample or not name or name in shared:
-            name = stem or each.label or "asset"
-            name = name if settings.sample else named_in_stem(settings.assets or [], name) or name
-        elif settings.assets and not match_names(settings.assets, [name]):
-            name = named_in_stem(settings.assets, stem) or name
+        if settings.sample or stem in asked_stems:
+            name = stem
+        elif name in shared:
+            name = named_in_stem(unmatched, stem) or stem or each.label or "asset"
         each.present, each.panel = [name], replace(each.panel, assets=[name])
 
 
-def _overlap(singles: list[Extract], name: str) -> bool:
-    """Files with one header and mostly the same days are different assets, not one in parts."""
-    calendars = [each.panel.days for each in singles if each.present[0] == name]
-    dated = [days for days in calendars if days is not None]
-    if len(calendars) < 2 or len(dated) < len(calendars):
-        return len(calendars) > 1
-    panels = [each.panel for each in singles if each.present[0] == name]
+def _are_different(panels: list[Panel]) -> bool:
+    """Files with one header that disagree over mostly the same days are not one asset in parts."""
+    dated = [panel.days for panel in panels if panel.days is not None]
+    if len(dated) < len(panels):
+        return len(panels) > 1
     try:
         join(panels, [""] * len(panels))
     except DataError:
@@ -126,6 +130,5 @@ def _wanted(extracts: list[Extract], settings: Settings) -> list[str] | None:
     return list(dict.fromkeys(found.values()))
 
 
-def _only(panel: Panel, wanted: list[str] | None) -> Panel:
-    names = set(panel.assets if wanted is None else wanted)
-    return panel.keep(np.flatnonzero([asset in names for asset in panel.assets]))
+def _only(panel: Panel, names: set[str] | None) -> Panel:
+    return panel.keep(np.flatnonzero([names is None or asset in names for asset in panel.assets]))

@@ -27,6 +27,10 @@ class Header:
     row: int | None = None
 
     @property
+    def named_width(self) -> int:
+        return max((place for place, label in enumerate(self.labels, 1) if label), default=0)
+
+    @property
     def names(self) -> list[str]:
         owners = self.owners or [""] * len(self.labels)
         return [
@@ -49,7 +53,7 @@ def _tidy(cell: str) -> str:
 def find_header(grid: Grid, body: Body) -> Header:
     first, width = int(body.rows[0]), int(np.median(grid.widths[body.rows]))
     sample = body.rows[spread(len(body.rows), 9)]
-    filled = matches(grid.text(sample, range(width)), ".").reshape(-1, width).any(axis=0)
+    filled = matches(grid.text(sample, range(width)), ".").reshape(-1, width).max(axis=0)
     used = [c for c in np.flatnonzero(filled).tolist() if c != body.key] or [body.key]
     rows = {}
     for row in range(max(0, first - _MOST_ROWS), first):
@@ -126,15 +130,13 @@ def _owners(labels: list[str], nearby: list[list[str]], key: int) -> list[str] |
 
 def refuse_surplus(grid: Grid, body: Body, header: Header) -> None:
     """A row with more cells than the header has had a value split in two."""
-    width = len(header.labels)
-    if header.row is not None and grid.widths[header.row] + 1 < width:
-        width = int(grid.widths[header.row])
-    elif header.row is not None and not header.labels[-1] and header.labels[0]:
-        width = min(width, int(grid.widths[header.row]))
-    elif header.row is None:
-        width = int(np.median(grid.widths[body.rows]))
+    if header.row is None:
+        width = named = int(np.median(grid.widths[body.rows]))
+    else:
+        named = header.named_width
+        width = max(named, int(grid.widths[header.row]))
     long_rows = body.rows[grid.widths[body.rows] > width]
-    extra = range(width, int(grid.widths[long_rows].max(initial=width)))
+    extra = range(named, int(grid.widths[long_rows].max(initial=0)))
     if not len(extra):
         return
     surplus = matches(grid.text(long_rows, extra), ".").reshape(-1, len(extra)).any(axis=1)

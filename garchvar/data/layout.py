@@ -1,6 +1,5 @@
 """Which columns of a table hold the values, and whose they are."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -12,15 +11,17 @@ from garchvar.data.names import match_names
 from garchvar.data.numbers import is_number
 from garchvar.data.settings import Settings
 from garchvar.data.table import Table
+from garchvar.data.tickers import find_asset_column
 from garchvar.data.vocabulary import (
-    ASSET_ROLES,
     BAR_ROLES,
+    CLOSE_ROLES,
     DATE_ROLES,
     FIELD_ROLES,
     PRICE_ROLES,
     Role,
     role_of,
     split_label,
+    words_of,
 )
 from garchvar.errors import DataError, did_you_mean
 
@@ -47,7 +48,7 @@ class LayoutFinder:
         self._labels = table.header.labels
         self._roles = {column: role_of(self._labels[column]) for column in columns}
         self._notes: list[str] = []
-        self._asset_column = self._find_asset_column(columns)
+        self._asset_column = find_asset_column(table, columns, days, settings.asset_column)
         others = [column for column in columns if column != self._asset_column]
         self._texts = [column for column in others if table.is_text[column]]
         self._values = [
@@ -58,51 +59,6 @@ class LayoutFinder:
         layout = self._stacked() or self._named_columns() or self._one_field() or self._wide()
         layout.notes = self._notes
         return layout
-
-    def _find_asset_column(self, columns: list[int]) -> int | None:
-        if self._settings.asset_column:
-            return self._table.position(self._settings.asset_column, "asset_column")
-        if self._table.header.owners or len(columns) < 2:
-            return None
-        known = [c for role in ASSET_ROLES for c in columns if self._roles[c] is role]
-        # A security number is as good as a ticker, but the ticker is the name that people use.
-        known.sort(key=lambda c: self._labels[c].casefold() in ("isin", "cusip", "permno", "wkn"))
-        for column in known:
-            names = self._table.distinct(column)[0]
-            is_ticker, has_words = (
-                self._roles[column] is Role.TICKER,
-                not all(map(is_number, names)),
-            )
-            has_words &= self._table.is_text[column] or not any(
-                "." in name for name in names if is_number(name)
-            )
-            if (has_words or all(map(str.isdigit, names))) and any(names):
-                is_one = len(names) == 1 and (is_ticker or has_words)
-                if is_one or (is_ticker and has_words) or self._separates(column):
-                    return column
-        unknown = (
-            c for c in columns[:_MOST_UNNAMED_FIELDS] if self._roles[c] in (None, Role.COUNTER)
-        )
-        return next((c for c in unknown if self._has_names(c) and self._separates(c)), None)
-
-    def _has_names(self, column: int) -> bool:
-        """Words, or codes that begin with a zero; but not times of day or fields such as Open."""
-        cells = self._table.sample(column)
-        names = [cell for cell in cells if not is_number(cell) or re.fullmatch(r"0\d+", cell)]
-        others = [n for n in names if re.match(r"\d+:\d\d", n) or role_of(n) in FIELD_ROLES]
-        return len(names) > max(len(cells) / 10, 2 * len(others))
-
-    def _separates(self, column: int) -> bool:
-        """Most dates come again and again, and seldom twice with the same cell in this column."""
-        if self._days is None:
-            return False
-        names, places = self._table.distinct(column)
-        days = np.unique(self._days, return_inverse=True)[1]
-        if len(days) < 1.3 * (days.max() + 1) or 2 * len(names) > len(days):
-            return False
-        return self._roles[column] in ASSET_ROLES or (
-            len(np.unique(days * len(names) + places)) > 0.95 * len(days)
-        )
 
     def _counts_rows(self, column: int, columns: list[int]) -> bool:
         if self._roles[column] not in (Role.COUNTER, *DATE_ROLES) or len(columns) < 2:
@@ -136,7 +92,8 @@ class LayoutFinder:
         priced = {owner for owner, label in splits.values() if role_of(label) in PRICE_ROLES}
         splits = {column: split for column, split in splits.items() if split[0] in priced}
         is_most = len(splits) > len(self._values) / 2
-        return splits if is_most and len(splits) > len(priced) else {}
+        is_asked_for = match_names(self._settings.assets or [], priced)
+        return splits if is_asked_for or (is_most and len(splits) > len(priced)) else {}
 
     def _named_columns(self) -> Layout | None:
         """`assets` that name columns mean those columns, whatever their headers say."""
@@ -177,7 +134,7 @@ class LayoutFinder:
         known = {role for role in roles if role in FIELD_ROLES}
         if len(roles) > _MOST_FIELDS or not known:
             return False
-        if known & {Role.ADJUSTED, Role.CLOSE, Role.PREVIOUS} or known >= set(BAR_ROLES):
+        if known & {*CLOSE_ROLES, Role.PREVIOUS} or known >= set(BAR_ROLES):
             return True
         is_priced = bool(known & {*PRICE_ROLES, Role.RETURN})
         if is_priced and self._asset_column is not None:
@@ -205,6 +162,9 @@ class LayoutFinder:
             close = self._close_by_numbers() if len(fields) == len(self._values) > 1 else None
             is_alone = len(fields) == 1 and Role.PREVIOUS not in roles.values()
             best = [close] if close is not None else list(fields) if is_alone else unknown
+        # Close beside CloseUSD: the bare word is the price as it was quoted.
+        bare = [column for column in best if len(words_of(fields[column])) == 1]
+        best = bare if len(bare) == 1 and roles[bare[0]] in CLOSE_ROLES else best
         if len(best) != 1 and not (best and self._are_equal(best)):
             raise self._unclear(best or list(fields))
         return best[0]
@@ -272,11 +232,17 @@ class LayoutFinder:
                     f"Column '{self._table.names[column]}' holds text such as '{cells[0]:.40}', "
                     "not numbers, and was left out."
                 )
+        if unnamed := [self._table.names[column] for column in columns if not self._labels[column]]:
+            self._notes.append(f"Columns without a header are named by place, as '{unnamed[0]}'.")
         return Layout("wide", columns, [self._table.names[column] for column in columns])
 
     def _is_asset(self, column: int) -> bool:
         label = self._labels[column]
-        beside = (Role.OTHER, *(() if self._settings.wants_returns else (Role.RETURN,)))
+        beside = (
+            Role.OTHER,
+            *DATE_ROLES,
+            *(() if self._settings.wants_returns else (Role.RETURN,)),
+        )
         if self._roles[column] in beside and not _could_be_ticker(label):
             return False
         if len(self._values) <= _MOST_FIELDS and self._is_flag(column):

@@ -60,7 +60,7 @@ def load(path: Any = None, **keys: Any) -> Market:
     notes = [note for each in gathered.extracts for note in each.notes]
     unusable = dict.fromkeys(gathered.absent, _no_values(settings))
     panel = gathered.panel
-    panel = _without(panel, np.isnan(panel.values).all(axis=0), _no_values(settings), unusable)
+    panel = _without(panel, _empty(panel), _no_values(settings), unusable)
     if settings.wants_returns:
         notes += log_returns.drop_missing_codes(panel)
     evidence = Evidence.of(panel.values)
@@ -85,6 +85,10 @@ def load(path: Any = None, **keys: Any) -> Market:
         gathered.checksums,
         unusable,
     )
+
+
+def _empty(panel: Panel) -> Flags:
+    return np.asarray(np.isnan(panel.values).all(axis=0))
 
 
 def _no_values(settings: Settings) -> str:
@@ -122,8 +126,9 @@ def _from_returns(
 ) -> tuple[Panel, Array, list[Note]]:
     notes = check_units(panel, evidence, settings)
     reason = "it is hardly ever below zero, like prices or interest rates rather than returns."
-    empty = np.isnan(panel.values).all(axis=0)
-    panel = _without(panel, (evidence.like_prices & ~panel.percent) | empty, reason, unusable)
+    panel = _without(
+        panel, (evidence.like_prices & ~panel.percent) | _empty(panel), reason, unusable
+    )
     notes = [note for note in notes if note.asset not in unusable]
     return panel, log_returns.from_returns(panel, kind, bool(settings.percent)), notes
 

@@ -21,9 +21,13 @@ def match_names(wanted: Iterable[str], present: Iterable[str]) -> dict[str, str]
 
 
 def named_in_stem(wanted: Iterable[str], stem: str) -> str | None:
-    """The wanted name that is the file's name or part of it, as AAPL is of aapl_us_d.csv."""
-    if whole := match_names(wanted, [stem]):
-        return stem if len(whole) == 1 else None
+    """The wanted name that is part of a file's name, as AAPL is of aapl_us_d.csv."""
     words = f" {' '.join(words_of(stem))} "
-    found = [name for name in wanted if f" {' '.join(words_of(name))} " in words]
+    parts = {name: f" {' '.join(words_of(name))} " for name in wanted}
+    # A short one must come first: BRK-B.csv does not hold B.
+    found = [
+        name
+        for name, part in parts.items()
+        if part in (words if len(name) > 2 else words[: len(part)])
+    ]
     return found[0] if len(found) == 1 else None

@@ -98,11 +98,11 @@ class NumberReader:
         for place in np.flatnonzero(marked & (points + commas == 0) & (self._given is None)):
             cells = spellings.bare.take(np.flatnonzero(differs[:, place]) * width + place)
             mark = steadier_mark(with_point[:, place], with_comma[:, place])
-            use_comma[place] = (mark or self._settle(cells, columns[place])) == ","
+            use_comma[place] = (mark or self._settle(cells, columns[int(place)])) == ","
         self.marks.update("," if comma else "." for comma in use_comma[marked])
         values = np.where(use_comma, with_comma, with_point)
         signs = percent_signs(text).reshape(-1, width) & ~np.isnan(values)
-        percent = signs.any(axis=0)
+        percent = np.asarray(signs.any(axis=0))
         values[percent & ~signs & (values != 0)] = np.nan  # 0.5 among 0.4% could be either
         values[signs] /= 100
         return Numbers(values, np.isnan(values) & ~spellings.missing, percent)

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchvar.conventions import Indices
 from garchvar.data.body import Body, dates_run_across, find_body
 from garchvar.data.delimited import ALIGNED, NO_SEPARATOR, SPACE, read_text
 from garchvar.data.files import read_contents
 from garchvar.data.frames import PARQUET_MARK, frame_cells, read_parquet
 from garchvar.data.grid import Grid
 from garchvar.data.header import Header, find_header, refuse_surplus
+from garchvar.data.numbers import is_number
 from garchvar.data.settings import Settings
 from garchvar.data.table import Table, naming
 from garchvar.data.workbook import WORKBOOK_MARKS, read_sheet
@@ -82,19 +84,26 @@ def _from_grid(grid: Grid, dialect: dict[str, Any]) -> Table:
     body = find_body(grid)
     header = find_header(grid, body)
     refuse_surplus(grid, body, header)
-    notes = [_about(grid, body.skipped, "is not data and was left out")] if body.skipped else []
+    skipped = _numbers_under_header(grid, body, header) + body.skipped
+    notes = [_about(grid, skipped, "is not data and was left out")] if skipped else []
     rows = _whole_rows(grid, body, header, dialect.get("separator"), notes)
-    lines = {"first_line": int(grid.lines[rows[0]]), "last_line": int(grid.lines[rows[-1]])}
+    lines = {"first_line": int(grid.lines[rows[0]])} if grid.lines[rows[0]] > 2 else {}
     return Table("", grid, header, rows, grid.lines[rows], None, "", dialect | lines, notes)
+
+
+def _numbers_under_header(grid: Grid, body: Body, header: Header) -> list[int]:
+    between = (
+        range(0) if header.row is None or header.owners else range(header.row + 1, body.rows[0])
+    )
+    return [row for row in between if any(map(is_number, grid.row(row, 60)))]
 
 
 def _whole_rows(
     grid: Grid, body: Body, header: Header, separator: str | None, notes: list[str]
-) -> Any:
+) -> Indices:
     """The rows, without a last one that was cut off; other short rows get a note."""
     widths = grid.widths[body.rows]
-    named = max((place for place, label in enumerate(header.labels, 1) if label), default=0)
-    short = body.rows[widths < (named or np.median(widths))].tolist()
+    short = body.rows[widths < (header.named_width or np.median(widths))].tolist()
     if not short:
         return body.rows
     if separator in ("space", "aligned"):

@@ -63,7 +63,8 @@ def join(panels: list[Panel], sources: list[str]) -> Panel:
     joined = Panel(
         days, assets, np.full((count, len(assets)), np.nan, order="F"), np.zeros(len(assets), bool)
     )
-    places, first_source = {asset: place for place, asset in enumerate(assets)}, {}
+    places = {asset: place for place, asset in enumerate(assets)}
+    first_source: dict[str, str] = {}
     for panel, source in zip(panels, sources, strict=True):
         rows = (
             np.arange(count)

@@ -15,6 +15,7 @@ LONG_GAP_DAYS = 12  # the longest exchange holidays last eleven
 # Log returns: a jump is above the last, or else above one of the others and many usual moves.
 UNDONE_JUMP, JUMP, SURE_JUMP = 0.1, 0.3, 0.6
 JUMP_IN_MOVES = 12
+ERRATIC = 0.15
 MOST_NOTES_OF_A_KIND = 8
 _WEEK = 5  # days between weekly values, at least
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000)
@@ -22,6 +23,7 @@ _SUMMARIES = {
     "stale": "stale prices",
     "gap": "long gaps",
     "jump": "jumps that may be splits or bad ticks",
+    "erratic": "moves too wild for prices",
     "not_daily": "data that is not daily",
     "non_positive": "prices at or below zero, which were left out",
     "missing_code": "codes for a missing value, which were left out",
@@ -65,7 +67,14 @@ def _jumps(panel: Panel, returns: Array) -> Iterator[tuple[int, str, str]]:
     sizes = np.abs(returns)
     usual = np.minimum(sizes, 0.1).mean(axis=0, where=~np.isnan(sizes))
     large = sizes > np.clip(JUMP_IN_MOVES * usual, UNDONE_JUMP, SURE_JUMP)
-    for asset in np.flatnonzero(large.any(axis=0)):
+    erratic = 2 * (sizes > ERRATIC).sum(axis=0) > np.maximum(20, (~np.isnan(sizes)).sum(axis=0))
+    for asset in np.flatnonzero(erratic).tolist():
+        yield (
+            asset,
+            "erratic",
+            f"most days move by over {ERRATIC:.0%}. Is it a volume, not a price?",
+        )
+    for asset in np.flatnonzero(large.any(axis=0) & ~erratic).tolist():
         rows = np.flatnonzero(~np.isnan(returns[:, asset]))
         own, size, is_large = returns[rows, asset], sizes[rows, asset], large[rows, asset]
         undone = is_large & (np.abs(own + np.append(own[1:], np.inf)) < 0.2 * size)
@@ -105,7 +114,7 @@ def _calendar(panel: Panel) -> Iterator[tuple[int, str, str]]:
     previous = previous_rows(valid)
     gaps = np.where(valid & (previous >= 0), days[:, None] - days[previous], 0)
     not_daily = 2 * (gaps >= _WEEK).sum(axis=0) > (gaps > 0).sum(axis=0)
-    for asset in np.flatnonzero(not_daily):
+    for asset in np.flatnonzero(not_daily).tolist():
         usual = np.median(gaps[gaps[:, asset] > 0, asset])
         yield (
             asset,
@@ -114,7 +123,7 @@ def _calendar(panel: Panel) -> Iterator[tuple[int, str, str]]:
             "window counts these periods, not days.",
         )
     counts = (gaps > LONG_GAP_DAYS).sum(axis=0)
-    for asset in np.flatnonzero((counts > 0) & ~not_daily):
+    for asset in np.flatnonzero((counts > 0) & ~not_daily).tolist():
         row = gaps[:, asset].argmax()
         more = f", the longest of {counts[asset]:,}" if counts[asset] > 1 else ""
         yield (

@@ -119,7 +119,7 @@ def _separator(key: str, value: Any) -> str:
 
 
 def _where(key: str, value: Any) -> dict[str, list[str]]:
-    if not isinstance(value, Mapping):
+    if not isinstance(value, Mapping) or not all(map(_several, value.values())):
         raise ConfigError("where maps columns to values, as in {Series: EQ}.", key)
     return {
         _text(key, column): [str(each).strip() for each in _several(wanted)]

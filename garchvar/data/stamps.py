@@ -65,10 +65,12 @@ _MONTHS = {
 }
 _IGNORED = _prefixes(_WEEKDAYS, 2) | set(plain(_LINKS).split())
 _TIME = re.compile(
-    r"(?:(?<=\d)t|[\s_,]+|(?<=\d{4})[-:])(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
-    r"\s*(?P<half>[ap]\.?m\b\.?)?\s*(?P<zone>(?:[a-z]{1,5}\b)?\s*(?:[-+]\d\d?:?(?:\d\d)?)?)"
+    r"(?:(?<=\d)t|[\s_,]+|(?<=\d{4})[-:])(?:(?:[上下]午|午[前後]|오[전후]) ?)?"
+    r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
+    r"\s*(?P<half>[ap]\.?m\b\.?)?\s*(?P<zone>(?:[a-z]{1,5}\b(?!/))?\s*(?:[-+]\d\d?:?(?:\d\d)?)?)"
     r"(?:\s*[(\[].*[)\]]|\s*[a-z]+/[a-z_]+)?"
 )
+_OFFSET = re.compile(r"(?<=-\d\d-\d\d)(?:z|[-+]\d\d:\d\d)$")
 _UTC = re.compile(r"z|(?:utc|gmt)|(?:utc|gmt)?\s*\+00:?(?:00)?")
 _ISO = re.compile(r"([12]\d{3})-(\d\d)-(\d\d)", re.ASCII)
 _COMPACT = re.compile(r"(\d{8})(?:\.0|[ t]?[0-2]\d[0-5]\d(?:[0-5]\d)?z?)?")
@@ -78,7 +80,7 @@ _NO_DATE = Stamp(Shape.NONE)
 
 
 def without_time(cell: str) -> str:
-    return _TIME.sub("", cell.lower(), count=1).strip()
+    return _OFFSET.sub("", _TIME.sub("", cell.lower(), count=1).strip())
 
 
 def is_date(cell: str) -> bool:

@@ -94,8 +94,14 @@ class Table:
         return [cell for cell in cells if not is_missing(cell)]
 
     def distinct(self, column: int) -> tuple[list[str], Indices]:
-        cells, places = distinct(self.cells.text(self.rows, [column]))
-        return [unguarded(cell) for cell in cells], places
+        if column not in self._distinct:
+            cells, places = distinct(self.cells.text(self.rows, [column]))
+            self._distinct[column] = [unguarded(cell) for cell in cells], places
+        return self._distinct[column]
+
+    @cached_property
+    def _distinct(self) -> dict[int, tuple[list[str], Indices]]:
+        return {}
 
     def position(self, name: str, key: str | None = None) -> int:
         """The column of this name, whatever its case, accents and spacing."""

@@ -29,6 +29,7 @@ class Role(Enum):
 
 # Best first.
 PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.SETTLE, Role.LAST, Role.PRICE, Role.VALUE)
+CLOSE_ROLES = PRICE_ROLES[:2]
 BAR_ROLES = (Role.OPEN, Role.HIGH, Role.LOW)
 FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, Role.RETURN, Role.PREVIOUS, Role.QUOTE, Role.OTHER)
 DATE_ROLES = (Role.DATE, Role.TIME)
@@ -36,75 +37,79 @@ ASSET_ROLES = (Role.TICKER, Role.NAME)
 
 # Phrases are written without their spaces.
 _WORDS = {
-    Role.DATE: """date dates day dt datetime tradedate tradingdate tradingday trddt caldt datadate
-        dlycaldt exchangedate observationdate pricedate navdate valuationdate businessdate asof
-        asofdate effectivedate timeperiod datum datumtrgovanja handelstag tag fecha data
-        datapregao datpre jour séance dato päivä päivämäärä tarih tanggal ngày dátum дата
-        дататоргов ημερομηνία 日期 交易日期 交易日 日付 年月日 取引日 일자 날짜 거래일
+    Role.DATE: """date dates day dt datetime tradedate tradingdate tradingday trddt caldt
+        datadate dlycaldt exchangedate observationdate pricedate navdate valuationdate
+        businessdate asof asofdate effectivedate timeperiod datum datumtrgovanja handelstag tag
+        fecha data datapregao datpre jour séance dato päivä päivämäärä tarih tanggal ngày dátum
+        дата дататоргов ημερομηνία 日期 交易日期 交易日 日付 年月日 取引日 일자 날짜 거래일
         기준일 تاريخ التاريخ תאריך วันที่ तारीख दिनांक""",
-    Role.TIME: """time timestamp opentime timeopen closetime timeclose snappedat unix epoch period
-        month week localtime gmttime zeit uhrzeit hora heure ora время 时间 時間 시간""",
-    Role.TICKER: """ticker tickers symbol symbols sym tic stocksymbol tickersymbol stockticker code
-        stockcode tscode secid ric permno asset assetid instrument security securityid stock pair
-        isin cusip sedol wkn símbolo simbolo symbole código codneg ativo papel valeur titolo
-        тикер код 代码 股票代码 证券代码 代碼 證券代號 股票代號 コード 銘柄コード 종목코드
-        단축코드""",
-    Role.NAME: """name company companyname securityname shortname stockname fund fundname coin slug
-        nombre nom nome naam nazwa название 名称 股票名称 名稱 證券名稱 銘柄名 銘柄名称 종목명""",
+    Role.TIME: """time timestamp opentime timeopen closetime timeclose snappedat unix epoch
+        period month week localtime gmttime zeit uhrzeit hora heure ora время 时间 時間 시간""",
+    Role.TICKER: """ticker tickers symbol symbols sym tic stocksymbol tickersymbol stockticker
+        code stockcode tscode secid ric permno asset assetid instrument security securityid
+        stock pair isin cusip sedol wkn símbolo simbolo symbole código codneg ativo papel valeur
+        titolo тикер код 代码 股票代码 指数代码 证券代码 代碼 證券代號 股票代號 コード
+        銘柄コード 종목코드 단축코드""",
+    Role.NAME: """name company companyname securityname shortname stockname fund fundname coin
+        slug nombre nom nome naam nazwa название 名称 股票名称 名稱 證券名稱 銘柄名 銘柄名称
+        종목명""",
     Role.COUNTER: "index idx id no nr n sno srno row rownames obs observation t x unnamed level0",
     Role.ADJUSTED: """adjclose adjustedclose closeadj adjprice adjprc 调整后收盘价 复权收盘价
-        后复权收盘价 前复权收盘价 复权价 還原收盤價 調整後終値 終値調整値 調整後終値 수정종가
+        后复权收盘价 前复权收盘价 复权价 還原收盤價 調整後終値 終値調整値 終値調整 수정종가
         수정주가""",
     Role.CLOSE: """close closing closelast closeprice pxclose prccd clsprc clspric schluss
         schlusskurs schlussstand cierre clôture clot fermeture fechamento fecho preult chiusura
-        slot slotkoers zamknięcie zamknięcia stängning stängningskurs slutkurs sluttkurs lukkekurs
-        päätöskurssi kapanış záró záróár závěr zatvaranje închidere penutupan đóngcửa закрытие
-        закрытия κλείσιμο 收盘 收盘价 收盤 收盤價 收盤指數 收盘指数 收市 收市價 終値 종가 إغلاق
-        الإغلاق סגירה שערנעילה ราคาปิด""",
+        slot slotkoers zamknięcie zamknięcia stängning stängningskurs slutkurs sluttkurs
+        lukkekurs päätöskurssi kapanış záró záróár závěr zatvaranje závěrečný zaključna
+        închidere penutupan đóngcửa закрытие закрытия κλείσιμο 收盘 收盘价 收盤 收盤價 收盤指數
+        收盘指数 收市 收市價 終値 종가 إغلاق الإغلاق סגירה שערנעילה ราคาปิด""",
     Role.SETTLE: "settle settlement 结算价 結算價 清算値",
     Role.LAST: """last pxlast lasttrade lasttraded ltp latest trdprc1 letzter zuletzt último
-        última dernier laatste ostatnio senaste siste sidste viimeisin şimdi son terakhir lầncuối
-        zadnja poslednja посл последняя τελευταία 最新价 現在値 현재가 آخرسعر اخرسعر ล่าสุด""",
+        última dernier laatste ostatnio senaste siste sidste viimeisin şimdi son terakhir
+        lầncuối zadnja poslednja посл последняя τελευταία 最新价 現在値 현재가 آخرسعر اخرسعر
+        ล่าสุด""",
     Role.PRICE: """price prices prc px dlyprc nav netassetvalue navpershare mid spot kurs preis
-        precio preço prix cours prezzo koers cena cijena cotação cotización quotazione fiyat harga
-        giá árfolyam valeurliquidative цена курс τιμή 价格 價格 单位净值 価格 基準価額 株価
-        가격 기준가 سعر שער""",
+        precio preço prix cours prezzo koers cena cijena cotação cotización quotazione fiyat
+        harga giá árfolyam valeurliquidative цена курс τιμή 价格 價格 单位净值 価格 基準価額
+        株価 가격 기준가 سعر שער""",
     Role.VALUE: """value values obsvalue level indexvalue indexlevel wert valor valore waarde
         wartość vrednost vrijednost значение 点位""",
     Role.RETURN: """return returns ret rets dlyret logreturn logreturns logret simplereturn
         simplereturns pctchange pctchg changepercent percentchange rendite rendement rendimiento
         rendimento retorno rentabilidad доходность 收益率 涨跌幅 漲跌幅 騰落率 등락률 수익률""",
     Role.OPEN: """open opening first eröffnung eröffnungskurs erster apertura ouverture ouv
-        abertura preabe otwarcie öppning açılış pembukaan откр открытие открытия 开盘 开盘价 開盤
-        開盤價 開盤指數 開市 始値 시가""",
+        abertura preabe otwarcie öppning açılış pembukaan откр открытие открытия 开盘 开盘价
+        開盤 開盤價 開盤指數 開市 始値 시가""",
     Role.HIGH: """high highest max maximum hoch höchst tageshoch höchstkurs máximo máxima haut
         plushaut massimo premax hoog najwyższy högsta yüksek tertinggi макс максимум 最高 最高价
         最高價 最高指數 高 高値 고가""",
-    Role.LOW: """low lowest min minimum tief tiefst tagestief tiefstkurs mínimo mínima bas plusbas
-        premin laag najniższy lägsta düşük terendah мин минимум 最低 最低价 最低價 最低指數 低
-        安値 저가""",
+    Role.LOW: """low lowest min minimum tief tiefst tagestief tiefstkurs mínimo mínima bas
+        plusbas premin laag najniższy lägsta düşük terendah мин минимум 最低 最低价 最低價
+        最低指數 低 安値 저가""",
     Role.PREVIOUS: """prevclose preclose previousclose vortag 前收盘 前收盘价 昨收 昨收价 昨收盘
         前日終値 전일종가""",
     Role.QUOTE: "bid ask offer vwap wap average avg geld brief",
-    Role.OTHER: """volume volumes vol volumen volumi wolumen volym hacim tickvol tickvolume turnover
-        amount umsatz stücke promet trades numberoftrades numberofshares shares quantity qty
-        openint openinterest oi marketcap mktcap totalvolume change chg net var variation
-        variación variação veränderung promena dividend dividends dividendamount divcash splits
-        stocksplits splitfactor splitcoefficient capitalgains factor spread per flag flags
-        decimals unitmult currency devise währung объем объём
-        изм 成交量 成交额 成交金额 成交金額 成交股數 成交筆數
-        涨跌额 漲跌價差 换手率 总市值 流通市值 出来高 売買高 売買代金 前日比 거래량 거래대금 대비
-        시가총액 상장주식수""",
+    Role.OTHER: """volume volumes vol volumen volumi wolumen volym hacim tickvol tickvolume
+        turnover amount umsatz stücke promet trades numberoftrades numberofshares shares
+        quantity qty openint openinterest oi marketcap mktcap totalvolume change chg net var
+        variation variación variação veränderung promena dividend dividends dividendamount
+        divcash splits stocksplits splitfactor splitcoefficient capitalgains factor spread per
+        flag flags objem količina obrót forgalom omsättning omsetning quantidade contratos
+        titres year weekday dayofweek quarter decimals unitmult currency devise währung объем
+        объём изм 成交量 成交额 成交金额 成交金額 成交股數 成交筆數 涨跌额 漲跌價差 换手率
+        总市值 流通市值 出来高 売買高 売買代金 前日比 거래량 거래대금 대비 시가총액 상장주식수""",
 }
 _ADJUSTING = """adj adjusted adjustment ajustado ajustada ajusté ajustée aj bereinigt bereinigter
     angepasst angepasster aggiustata rettificata rettificato скорр скорректированная hfq qfq"""
 _EARLIER = """prev previous prior pre yesterday anterior précédent précédente precedente veille
     vortag vortages vorige poprzedni önceki пред предыдущее"""
 _FILLER = """price prices px value index daily official unadjusted raw of de du di del do da la en
-    in kurs cours prix precio preço prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl"""
+    in kurs kurz cours prix precio preço prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl"""
 _TOTALS = """total totals subtotal grandtotal sum average mean summe gesamt totale totaal suma soma
     somme итого всего 合计 总计 合計 합계"""
 _DATE_PARTS = ("year month day", "jahr monat tag", "annee mois jour", "ano mes dia", "年 月 日")
+# Within adjClose, and between the two halves of a bilingual header.
+_SEAMS = r"(?<=[a-z])(?=[A-Z])|(?<=[一-龥])(?=[A-Za-z])"
 
 
 def plain(text: str) -> str:
@@ -116,7 +121,7 @@ def plain(text: str) -> str:
 
 
 def words_of(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+    return re.findall(r"[^\W_]+", plain(re.sub(_SEAMS, " ", text)))
 
 
 def _folded(words: str) -> frozenset[str]:
@@ -164,8 +169,10 @@ def _role_of_phrase(words: list[str]) -> Role | None:
     roles = [_ROLES.get(word) for word in words]
     if _EARLIER_WORDS.intersection(words) and any(role in PRICE_ROLES for role in roles):
         return Role.PREVIOUS
-    if words[:2] == ["adj", "close"] and "adjusted" in words:  # a tooltip again
+    if Role.CLOSE in roles[:2] and "adjusted" in words and words[0] in ("adj", "close"):
         return Role.ADJUSTED
+    if not words[0].isascii() and words[-1].isascii() and roles[0] is roles[-1]:
+        return roles[0]
     return Role.OTHER if words[-1] in ("flag", "flags") else None
 
 

@@ -121,7 +121,7 @@ def test_months_are_read_and_noted_as_not_daily(spelling, tmp_path):
 
 
 @pytest.mark.parametrize("row", [0, 30, 59])
-@pytest.mark.parametrize("bad", ["2023-02-30", "2023-0x-04", "2023-01"])
+@pytest.mark.parametrize("bad", ["2023-02-30", "2023-0x-04", "x023-01-04", "2023-01"])
 def test_a_damaged_date_is_refused_by_its_line(row, bad, tmp_path):
     dates = list(DAYS.strftime("%F"))
     dates[row] = bad

@@ -281,6 +281,13 @@ DIALECTS = {
     "unknown_language": dialect("Siku,Mwisho,Mwanzo,Juu,Chini,Kiasi", "{d:%F},{c},{o},{h},{l},{v}"),
     "units_row": dialect("Prices,\nDate,ABC\n,USD", "{d:%F},{c}", "ABC", "Total,90000.5"),
     "close_and_indicators": dialect("Date,Close,SMA_20,RSI,Signal", "{d:%F},{c},{x},55.5,buy"),
+    "bilingual": dialect(
+        "日期Date,指数代码Index Code,开盘Open,收盘Close", "{d:%Y%m%d},000300,{o},{c}", "000300"
+    ),
+    "two_closes": dialect("Date,CloseUSD,Close", "{d:%F}+01:00,{x},{c}"),
+    "calendar_columns": dialect(
+        "Date,Month,Year,ABC", "{d:%F} 16:00 US/Eastern,{d:%-m,%Y},{c}", "ABC"
+    ),
     "dates_last": dialect("Volume,ABC,Date", "{v},{c},{d:%F}", "ABC"),
 }
 

@@ -47,6 +47,7 @@ def assert_same(prices, frame):
         ["ON", "LOW"],
         ["GOLD", "NET", "VAR"],
         ["X", "T", "N"],
+        ["COIN", "NAME", "TIME"],
     ],
 )
 @pytest.mark.parametrize("layout", ["wide", "unnamed", "long", "stacked", "transposed"])
@@ -225,3 +226,31 @@ def test_columns_that_are_no_assets(tmp_path):
     assert list(market.unusable) == ["C"]
     assert "not used: Remarks, Volume, D" in market.reading
     assert ["'D' holds text" in note.message for note in market.notes] == [True]
+
+
+def test_assets_reach_into_compound_headers(tmp_path):
+    path = bars(tmp_path, "Date,A_Close,B_Close", "{d:%F},{o},{c}")
+    assert list(load(path).prices) == ["A_Close", "B_Close"]
+    assert_closes(load(path, assets=["B"]).prices, "B")
+
+
+def test_a_file_is_not_given_the_name_of_another_asset(tmp_path):
+    for path in (bars(tmp_path, name="BRK-B.csv"), series_file(tmp_path, name="B and ABC.csv")):
+        with pytest.raises(DataError, match="no asset 'B'"):
+            load(path, assets=["B"])
+
+
+def test_a_split_value_cannot_hide_behind_a_trailing_separator(tmp_path):
+    lines = ["Date,A,B,", *bar_lines("{d:%F},{c},{o},"), "2023-03-27,1,500.5,1500.5,"]
+    with pytest.raises(DataError, match="Line 62 has 5 cells"):
+        load(write(tmp_path, lines))
+
+
+def test_a_volume_under_an_unknown_header_is_noted():
+    volumes = np.random.default_rng(0).integers(1_000, 90_000, 60)
+    assert kinds(load(pd.DataFrame({"Bei": CLOSE, "Kiasi": volumes}, DAYS))) == ["erratic"]
+
+
+def test_a_share_whose_ticker_is_a_word_for_tickers():
+    frame = pd.DataFrame({"CODE": ["N/A", *walk(decimals=0)[1:].astype(int)], "B": CLOSE}, DAYS)
+    assert list(load(frame).prices) == ["CODE", "B"]

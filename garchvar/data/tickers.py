@@ -1,0 +1,68 @@
+"""The column that says which asset each row is of."""
+
+import re
+
+import numpy as np
+
+from garchvar.data.dates import Days
+from garchvar.data.numbers import is_number
+from garchvar.data.table import Table
+from garchvar.data.vocabulary import ASSET_ROLES, CLOSE_ROLES, Role, role_of
+
+_MOST_COLUMNS = 16  # in which one under an unknown header is looked for
+_SECURITY_NUMBERS = ("isin", "cusip", "sedol", "permno", "wkn")
+
+
+def find_asset_column(
+    table: Table, columns: list[int], days: Days | None, given: str | None
+) -> int | None:
+    if given:
+        return table.position(given, "asset_column")
+    if table.header.owners or len(columns) < 2:
+        return None
+    labels = table.header.labels
+    known = [
+        column for role in ASSET_ROLES for column in columns if role_of(labels[column]) is role
+    ]
+    # A security number is as good as a ticker, but the ticker is the name that people use.
+    for column in sorted(known, key=lambda column: labels[column].casefold() in _SECURITY_NUMBERS):
+        if _is_as_headed(table, column, days):
+            return column
+    unknown = (c for c in columns[:_MOST_COLUMNS] if role_of(labels[c]) in (None, Role.COUNTER))
+    return next((c for c in unknown if _has_names(table, c) and _separates(table, c, days)), None)
+
+
+def _is_as_headed(table: Table, column: int, days: Days | None) -> bool:
+    """A column headed NAME or COIN may instead hold the prices of a share with that ticker."""
+    names = table.distinct(column)[0]
+    numbers = list(filter(is_number, names))
+    has_fractions = not table.is_text[column] and any(re.search("[.,]", name) for name in numbers)
+    has_words = any(name and not is_number(name) for name in names)
+    if has_fractions or not any(names) or not (has_words or all(map(str.isdigit, names))):
+        return False
+    is_ticker = role_of(table.header.labels[column]) is Role.TICKER
+    if len(names) == 1:
+        return is_ticker or has_words
+    return (is_ticker and has_words and bool(table.is_text[column])) or _dates_recur(days)
+
+
+def _has_names(table: Table, column: int) -> bool:
+    """Words, or codes that begin with a zero; but not times of day or fields such as Close."""
+    cells = table.sample(column)
+    names = [cell for cell in cells if not is_number(cell) or re.fullmatch(r"0\d+", cell)]
+    if any(re.match(r"\d+:\d\d", name) or role_of(name) in CLOSE_ROLES for name in names):
+        return False
+    return len(names) > len(cells) / 10
+
+
+def _dates_recur(days: Days | None) -> bool:
+    return days is not None and len(days) >= 1.3 * len(np.unique(days))
+
+
+def _separates(table: Table, column: int, days: Days | None) -> bool:
+    """Dates come again and again, and seldom twice with the same cell in this column."""
+    names, places = table.distinct(column)
+    if days is None or not _dates_recur(days) or 2 * len(names) > len(days):
+        return False
+    pairs = np.unique(days, return_inverse=True)[1] * len(names) + places
+    return len(np.unique(pairs)) > 0.95 * len(days)
