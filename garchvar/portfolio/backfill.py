@@ -11,10 +11,11 @@ from garchvar.conventions import Array, Indices
 #: How many of the most closely correlated older assets explain a new one.
 PROXIES = 3
 _POWER_STEPS = 8
+_BATCH = 256
 
 
 def backfill(history: Array, starts: Indices) -> None:
-    """Fill ``history[i, :starts[i]]`` in place. Some asset must start at zero.
+    """Fill the zeros ``history[i, :starts[i]]`` in place. Some asset must start at zero.
 
     An asset is regressed, over the days that it has, on its proxies and on the older assets' common
     factor. An earlier day is the fitted value plus one of the regression's residuals, in turn.
@@ -24,18 +25,28 @@ def backfill(history: Array, starts: Indices) -> None:
     if not starts.any():
         return
     common = _common_factor(history[starts == 0])
-    for start in np.unique(starts[starts > 0]):
-        late, older = np.flatnonzero(starts == start), np.flatnonzero(starts < start)
-        shared = history[older, start:]
-        norms = np.sqrt(np.einsum("ij,ij->i", shared, shared))
-        closeness = np.abs(history[late, start:] @ shared.T) / np.where(norms > 0, norms, np.inf)
-        donors = np.arange(start) % shared.shape[1]
-        for asset, scores in zip(late, closeness, strict=True):
-            proxies = older[np.argsort(-scores, kind="stable")[:PROXIES]]
-            regressors = np.vstack([common, history[proxies]]).T
-            own = history[asset, start:]
-            fitted = regressors @ np.linalg.lstsq(regressors[start:], own, rcond=1e-6)[0]
-            history[asset, :start] = fitted[:start] + (own - fitted[start:])[donors]
+    for asset, proxies in _proxies(history, starts):
+        start = starts[asset]
+        regressors = np.vstack([common, history[proxies]]).T
+        own = history[asset, start:]
+        fitted = regressors @ np.linalg.lstsq(regressors[start:], own, rcond=1e-6)[0]
+        history[asset, :start] = fitted[:start] + np.resize(own - fitted[start:], start)
+
+
+def _proxies(history: Array, starts: Indices) -> list[tuple[int, Indices]]:
+    """The late assets in their order of listing, each with the older ones most like it."""
+    late = np.argsort(starts, kind="stable")[np.count_nonzero(starts == 0) :]
+    norms = np.sqrt(np.cumsum(history[:, ::-1] ** 2, axis=1))[:, ::-1]
+    found = []
+    for batch in np.array_split(late, -(-len(late) // _BATCH)):
+        # The days still to be filled are zero, so each product runs over the late asset's own.
+        products = np.abs(history[batch] @ history.T)
+        for asset, product in zip(batch.tolist(), products, strict=True):
+            older = np.flatnonzero(starts < starts[asset])
+            norm = norms[:, starts[asset]][older]
+            closeness = product[older] / np.where(norm > 0, norm, np.inf)
+            found.append((asset, older[np.argsort(-closeness)[:PROXIES]]))
+    return found
 
 
 def _common_factor(history: Array) -> Array:

@@ -32,18 +32,20 @@ def filtered(day: Day) -> Scenarios:
 
 def _shocks(day: Day) -> Array:
     history = day.shock_history()
-    shocks = history.values
+    shocks = np.ascontiguousarray(history.values)
     counts = history.moved.sum(axis=1)
     if day.model.distribution == "empirical":
         # The residuals are the distribution, but where stale prices made the model replace it.
         counts *= [state.is_historical for state in day.states]
     for count in np.unique(counts[counts > 0]).tolist():
-        assets = np.flatnonzero(counts == count)
-        # Holidays sort last, take no place on the ladder, and stay at zero.
-        order = np.argsort(np.where(history.moved[assets], shocks[assets], np.inf), axis=1)
-        places = assets[:, None] * shocks.shape[1] + order[:, :count]
-        ladder = Margins([day.states[asset] for asset in assets.tolist()]).ladder(count)
-        shocks.put(places, _towards(shocks.take(places), ladder))
+        alike = np.flatnonzero(counts == count)
+        for block in blocks(len(alike), count):
+            assets = alike[block]
+            # Holidays sort last, take no place on the ladder, and stay at zero.
+            order = np.argsort(np.where(history.moved[assets], shocks[assets], np.inf), axis=1)
+            places = assets[:, None] * shocks.shape[1] + order[:, :count]
+            ladder = Margins([day.states[asset] for asset in assets.tolist()]).ladder(count)
+            shocks.put(places, _towards(shocks.take(places), ladder))
     return shocks
 
 
