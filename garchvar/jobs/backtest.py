@@ -1,6 +1,7 @@
 """`garchvar backtest`: roll every model over every asset, test the forecasts, rank the models."""
 
 from collections import defaultdict
+from typing import Any
 
 from garchvar.config import Config, load_config
 from garchvar.config.loading import Source
@@ -43,7 +44,7 @@ def run(context: Context) -> Result:
         with context.timed("pieces"):
             runner.complete(cells)
         _require_some_result(cells, runner.failures)
-        _tell_of_data(context, market, grid)
+        _tell_of_data(context, market, grid, runner.failures)
 
         tables = Tables(context, writer)
         with context.progress(len(grid), "Ranking") as advance:
@@ -108,13 +109,16 @@ def _require_some_result(cells: list[Cell], failures: dict[str, Failure]) -> Non
     raise first.kind(f"{lead}{cells[0].asset}: {first.reason}", first.key)
 
 
-def _tell_of_data(context: Context, market: Market, grid: Grid) -> None:
+def _tell_of_data(
+    context: Context, market: Market, grid: Grid, failures: dict[str, Failure]
+) -> None:
     for asset, reason in market.unusable.items():
         context.fail(asset, reason)
     short = defaultdict(list)
-    for asset, (cell, *_) in grid.items():
-        if cell.plan.grow:
-            short[cell.plan.first_window, cell.plan.window].append(asset)
+    for asset, row in grid.items():
+        plan = row[0].plan
+        if plan.grow and any(cell.key not in failures for cell in row):
+            short[plan.first_window, plan.window].append(asset)
     for (first, window), assets in short.items():
         context.warn(
             f"{listing(assets)}: too short to test the default window of {window:,} days, so the "
@@ -127,7 +131,7 @@ def _tell_of_data(context: Context, market: Market, grid: Grid) -> None:
         )
 
 
-def _record(config: Config, candidates: list[Candidate], runner: Runner) -> dict[str, object]:
+def _record(config: Config, candidates: list[Candidate], runner: Runner) -> dict[str, Any]:
     in_sample = config.rolling.in_sample
     models = [
         {"name": each.name, "settings": each.model.settings}

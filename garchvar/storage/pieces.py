@@ -49,12 +49,11 @@ class Piece:
     def facts(self) -> dict[str, Any]:
         return self._header()[0]["facts"]
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pa.Table]:
         header, offset = self._header()
         content, tables = pa.py_buffer(self.content), {}
         for name, size in header["sizes"].items():
-            table = pa.ipc.open_stream(content.slice(offset, size)).read_all()
-            tables[name] = table.to_pandas(use_threads=False)
+            tables[name] = pa.ipc.open_stream(content.slice(offset, size)).read_all()
             offset += size
         return tables
 

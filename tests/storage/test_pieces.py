@@ -27,8 +27,8 @@ def test_a_piece_comes_back_exactly(tmp_path):
     PieceStore(tmp_path).save(key(1), PIECE)
     piece = PieceStore(tmp_path).load(key(1))
     assert piece.facts == FACTS
-    pd.testing.assert_frame_equal(piece.tables()["rows"], FRAME, check_exact=True)
-    assert piece.tables()["none"].empty
+    pd.testing.assert_frame_equal(piece.tables()["rows"].to_pandas(), FRAME, check_exact=True)
+    assert len(piece.tables()["none"]) == 0
 
 
 def test_looking_creates_nothing(tmp_path):

@@ -6,7 +6,6 @@ from concurrent.futures import BrokenExecutor, Executor
 from contextlib import suppress
 from typing import Any
 
-from garchvar.errors import GarchvarError
 from garchvar.jobs.experiment.processes import start_processes
 from garchvar.jobs.experiment.tasks import (
     Failure,
@@ -92,5 +91,5 @@ def _compile_first(task: Task) -> None:
     """Fill the cache of kernels here, or on a first run every process would compile them."""
     model = task.models[0]
     if model.process.is_compiled and not model.process.mean.lags:
-        with suppress(GarchvarError):  # the task itself will say what is wrong
+        with suppress(Exception):  # the task itself will say what is wrong
             Fit(Model(**dict(model.volatility_key)), task.returns)

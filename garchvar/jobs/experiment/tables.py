@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.jobs.context import Context
@@ -54,7 +55,7 @@ class Tables:
             self._context.warn(_about(asset, names, len(cells), note))
         if entrants:
             with self._context.timed("ranking"):
-                self._rank(asset, pd.concat(entrants, ignore_index=True))
+                self._rank(asset, pa.concat_tables(entrants).to_pandas())
 
     def finish(self) -> None:
         with self._context.timed("ranking"):
@@ -68,21 +69,22 @@ class Tables:
                     summary[name] = pd.to_datetime(summary[name])
             self._writer.write("summary", summary)
             ranking = pd.concat(self._rankings, ignore_index=True)
-            self._writer.write("ranking", self._labelled(ranking))
+            if self._context.config.rolling.in_sample:
+                ranking["in_sample"] = True
+            self._writer.write("ranking", ranking)
 
-    def _add_piece(self, cell: Cell, piece: Piece) -> pd.DataFrame:
+    def _add_piece(self, cell: Cell, piece: Piece) -> pa.Table:
         """Save the piece's rows, and give what the ranking needs of them."""
-        tables = piece.tables()
+        tables = {name: _labelled(table, cell) for name, table in piece.tables().items()}
         for name, table in tables.items():
-            table["model"] = cell.candidate.name  # the piece may date from another name
-            self._writer.append(name, self._labelled(table))
+            self._writer.append(name, table)
         facts = piece.facts
         flagged = [facts["statuses"].get(status, 0) for status in _FLAGGED]
         about = [window_label(cell.plan), cell.plan.in_sample, len(tables["fits"]), *flagged]
         for row in facts["summary"]:
             row[_SUMMARY_COLUMNS.index("model")] = cell.candidate.name
             self._summary.append(row + about)
-        return tables["forecasts"][_RANKED_COLUMNS]
+        return tables["forecasts"].select(_RANKED_COLUMNS)
 
     def _rank(self, asset: str, forecasts: pd.DataFrame) -> None:
         ranking = rank(forecasts, self._context.config.run.seed)
@@ -91,8 +93,14 @@ class Tables:
         if asset != PORTFOLIO or self._context.config.portfolio is None:
             self._across.add(ranking)
 
-    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(in_sample=True) if self._context.config.rolling.in_sample else table
+
+def _labelled(table: pa.Table, cell: Cell) -> pa.Table:
+    """The piece may have been computed under another name."""
+    name = pa.repeat(pa.scalar(cell.candidate.name, pa.large_string()), len(table))
+    table = table.set_column(table.column_names.index("model"), "model", name)
+    if cell.plan.in_sample:
+        return table.append_column("in_sample", pa.repeat(True, len(table)))
+    return table
 
 
 def _about(asset: str, names: list[str], models: int, message: str) -> str:

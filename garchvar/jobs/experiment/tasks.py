@@ -61,9 +61,9 @@ class _Segments(Executor):
     def __init__(self, spread: Callable[..., Iterable[Any]], report: Report) -> None:
         self._spread, self._report = spread, report
 
-    def map(self, function: Callable[..., Any], *iterables: Any, **_: Any) -> Iterator[Any]:
+    def map(self, fn: Callable[..., Any], *iterables: Any, **_: Any) -> Iterator[Any]:
         (segments,) = iterables
-        for result in self._spread(function, segments):
+        for result in self._spread(fn, segments):
             self._report(1 / (_PASSES * len(segments)))
             yield result
 

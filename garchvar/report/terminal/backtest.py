@@ -16,7 +16,7 @@ from garchvar.storage.run import Run
 _EVERY_CASE_UP_TO = 24
 _WORST_CASES = 6
 _MODELS_SHOWN = 12
-_NAMES = 3
+_NAMES = 4
 _FLAGS = ["boundary", "degenerate", "fallback"]
 _COLUMNS = [
     *scorecard.SUMMARY_COLUMNS,
@@ -147,8 +147,13 @@ def _sentences(found: _Findings) -> list[str]:
     return sentences + _cautions(found)
 
 
+def _names(names: list[str]) -> str:
+    """One more name is no longer than "and 1 more"."""
+    return listing(names, _NAMES + (len(names) == _NAMES + 1))
+
+
 def _subject(names: list[str], verb: str, plural: str) -> str:
-    return f"{listing(names, _NAMES)} {verb if len(names) == 1 else plural}"
+    return f"{_names(names)} {verb if len(names) == 1 else plural}"
 
 
 def _passes(found: _Findings) -> list[str]:
@@ -215,7 +220,7 @@ def _best(found: _Findings) -> list[str]:
     for first in firsts.itertuples():
         where = f" on {first.asset}" if firsts["asset"].nunique() > 1 else ""
         wins[first.model].append(found.case(first.side, first.level) + where)
-    winners = [f"{model} at {listing(cases, _NAMES)}" for model, cases in wins.items()]
+    winners = [f"{model} at {_names(cases)}" for model, cases in wins.items()]
     best = next(iter(wins)) if len(wins) == 1 else "; ".join(winners[: 2 * _NAMES])
     best += "; ..." * (len(winners) > 2 * _NAMES)
     close = [score.model for score in found.scores if score.among_best]
@@ -224,7 +229,7 @@ def _best(found: _Findings) -> list[str]:
     elif close == list(wins) and len(wins) == 1:
         rivals = "Each other model is significantly worse at some level."
     elif close:
-        rivals = f"Never significantly worse than the best: {listing(close, _NAMES + 1)}."
+        rivals = f"Never significantly worse than the best: {_names(close)}."
     else:
         rivals = "No model is among the best at every level."
     return [f"Best by quantile loss: {best}. {rivals}"]

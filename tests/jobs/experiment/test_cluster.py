@@ -100,7 +100,8 @@ def test_a_cluster_with_no_worker_is_not_waited_on_for_ever(prices, tmp_path, mo
 def test_a_lost_scheduler_stops_the_run(prices, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1.0)
     monkeypatch.setattr(cluster.ClusterWorkers, "_wait_for_a_worker", lambda _: time.sleep(0.1))
-    with scheduler() as running:
+    impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "1s"})
+    with impatient, scheduler() as running:
         check = cluster.ClusterWorkers._check_installations
 
         def check_then_close(workers):
