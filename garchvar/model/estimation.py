@@ -21,7 +21,7 @@ MIN_MOVES = 10  # a window with fewer returns that are not zero has nothing to f
 STATUSES = np.array(["ok", "boundary", "degenerate", "fallback"], dtype=object)
 OK, BOUNDARY, DEGENERATE, FALLBACK = range(4)
 
-_STALE_SHARE = 0.4  # of zero returns: degenerate whatever the fit looks like
+_STALE_SHARE = 0.3  # of zero returns: degenerate whatever the fit looks like
 _SUSPECT_SHARE, _SUSPECT_RUN = 0.1, 5  # worth checking for a collapse
 _COLLAPSED = 0.1  # the lowest sigma, against the mean size of a move
 _HEAVIEST_SOUND_DOF = 2.3

@@ -3,7 +3,7 @@
 import html
 import math
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,10 +35,6 @@ class Fit:
         self._fits, self._state = track.fits, track.state(0)
         self.status = self._state.status
         self.notes = [*track.notes, *self._state.cautions]
-
-    @classmethod
-    def of(cls, model: Recipe, returns: Any) -> Self:
-        return cls(model, returns)
 
     @cached_property
     def params(self) -> pd.Series:
@@ -85,7 +81,7 @@ class Fit:
 
     @property
     def half_life(self) -> float:
-        """The days until half of a shock to the variance is gone; infinite at a persistence of 1."""
+        """Days until half of a shock to the variance is gone; infinite at a persistence of 1."""
         persistence = self.persistence
         if persistence >= 1 - 1e-6:
             return math.inf
@@ -93,7 +89,7 @@ class Fit:
 
     @property
     def long_run_sigma(self) -> float:
-        """The level that forecasts tend to: infinite if there is none, NaN without a closed form."""
+        """Where forecasts tend: infinite if nowhere, NaN where there is no closed form."""
         return math.sqrt(self.model.process.long_run_variance(self._fits.volatility[0]))
 
     def std_errors(self, kind: str = "robust") -> pd.Series:

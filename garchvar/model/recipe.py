@@ -31,7 +31,7 @@ class Recipe:
         self.holds_dof = values["dof"] not in ("mle", "two_step")
         is_joint = self.family.joint and values["dof"] != "two_step"
         is_joint = is_joint and self.process.estimates_jointly(self.holds_dof)
-        #: The distribution in the volatility's likelihood; under normal, others follow on residuals.
+        #: The distribution in the volatility's likelihood. Any other is fitted to its residuals.
         self.first_family = self.distribution if is_joint else "normal"
 
     @property

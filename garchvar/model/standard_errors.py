@@ -38,14 +38,16 @@ def standard_errors(recipe: Recipe, fits: Fits, kind: str) -> Array:
         return _daily_loglikelihood(recipe, fits, points)
 
     with np.errstate(all="ignore"):
-        typical = np.where(np.array(names) == "mu", fits.windows.values.std(), 0.01)
+        spread = fits.windows.values.std()
+        typical = np.where(np.array(names) == "mu", spread, 0.01)
         sizes = np.where(
             np.isin(names, ("omega", "sigma")), np.abs(estimates), np.abs(estimates) + typical
         )
         steps = _steps(terms, 1e-6 * sizes[free])
         if not recipe.process.is_smooth:
             # The estimated mean tends to sit on a kink, whose curvature says nothing: span many.
-            steps[: fits.mean.shape[1]] /= _STEP
+            means = fits.mean.shape[1]
+            steps[:means] = np.array([spread, 1])[:means] / np.sqrt(len(fits.windows.values))
         scores = _scores(terms, steps)
         outer = scores @ scores.T
         if kind == "opg":

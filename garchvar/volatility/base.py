@@ -26,7 +26,7 @@ class Estimates:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a forecast starts. ``variances`` has one entry more than ``residuals``: the next day."""
+    """Where a forecast starts. ``variances`` runs one day further than ``residuals``."""
 
     parameters: Array
     residuals: Array

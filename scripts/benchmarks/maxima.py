@@ -29,5 +29,5 @@ def measure() -> Iterator[Figure]:
             f"{window}-day windows more than {_GAP} below arch, %",
             100 * float(np.mean(~(np.array(gaps) >= -_GAP))),
             at_most=target,
-            detail=f"of {len(gaps):,}; arch is as far below in {np.mean(np.array(gaps) > _GAP):.1%}",
+            detail=f"of {len(gaps):,}; arch is below ours in {np.mean(np.array(gaps) > _GAP):.1%}",
         )

@@ -75,7 +75,7 @@ def _line(inputs: Array, side: Lanes, z: Lanes, entry: int) -> Lanes:
 
 @inlined
 def skewed_terms(e: Lanes, h: Lanes, dof: Lanes, inputs: Array) -> Any:
-    """Hansen's (1994) skewed t: the factor is 1 + x², with x linear in z either side of the mode."""
+    """Hansen's (1994) skewed t: the factor is 1 + x², with x linear in z on each half."""
     per_sigma = 1.0 / square_root(h)
     precision, z = per_sigma * per_sigma, e * per_sigma
     side = z - load(inputs, MODE)

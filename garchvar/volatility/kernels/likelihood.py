@@ -80,6 +80,9 @@ def accumulate(
     m = o = a = b = g = v = s = zero
     mm = om = oo = am = ao = aa = bm = bo = ba = bb = gm = go = ga = gb = gg = zero
     vm = vo = va = vb = vg = vv = sm = so = sa = sb = sg = sv = ss = zero
+    # mu also acts through e. Each loop has sums of its own, or the other lanes' lengths, which cut
+    # the blocks, would change the order of the additions and so the last digit.
+    by_e = by_ee = by_ve = by_se = zero
 
     t, end = 0, _next_end(inputs, 0)
     while end:
@@ -99,8 +102,8 @@ def accumulate(
             l_ve, l_vh, l_v, l_vv = terms[2]
             l_se, l_sh, l_s, l_sv, l_ss = terms[3]
             variances, factors = variances * h, factors * factor
-            m, mm, v, vm, vv = m - l_e, mm + l_ee, v + l_v, vm - l_ve, vv + l_vv
-            s, sm, sv, ss = s + l_s, sm - l_se, sv + l_sv, ss + l_ss
+            by_e, by_ee, by_ve, by_se = by_e + l_e, by_ee + l_ee, by_ve + l_ve, by_se + l_se
+            v, vv, s, sv, ss = v + l_v, vv + l_vv, s + l_s, sv + l_sv, ss + l_ss
             row = SCRATCH + SCRATCH_PER_DAY * (day - t)
             store(sums, row, (h, l_h, l_eh, l_hh))
             if heavy is None:
@@ -151,8 +154,8 @@ def accumulate(
         if t == end:
             now, lengths = spread(t), load(inputs, LENGTH)
             products = (variances, variances_power, factors, factors_power, squares)
-            store_where_equal(sums, PRODUCTS, (*products, m, o, a, b), now, lengths)
-            store_where_equal(sums, HESSIAN, (mm,), now, lengths)
+            store_where_equal(sums, PRODUCTS, (*products, m - by_e, o, a, b), now, lengths)
+            store_where_equal(sums, HESSIAN, (mm + by_ee,), now, lengths)
             store_where_equal(sums, HESSIAN + SIZE * OMEGA, (om, oo), now, lengths)
             store_where_equal(sums, HESSIAN + SIZE * ALPHA, (am, ao, aa), now, lengths)
             store_where_equal(sums, HESSIAN + SIZE * BETA, (bm, bo, ba, bb), now, lengths)
@@ -160,11 +163,11 @@ def accumulate(
                 store_where_equal(sums, GRADIENT + GAMMA, (g,), now, lengths)
                 store_where_equal(sums, HESSIAN + SIZE * GAMMA, (gm, go, ga, gb, gg), now, lengths)
             if heavy is not None:
-                row = (vm, vo, va, vb, zero if asymmetric is None else vg, vv)
+                dof_row = (vm - by_ve, vo, va, vb, zero if asymmetric is None else vg, vv)
                 store_where_equal(sums, GRADIENT + DOF, (v,), now, lengths)
-                store_where_equal(sums, HESSIAN + SIZE * DOF, row, now, lengths)
+                store_where_equal(sums, HESSIAN + SIZE * DOF, dof_row, now, lengths)
             if skewed is not None:
-                last_row = (sm, so, sa, sb, zero if asymmetric is None else sg, sv, ss)
+                skew_row = (sm - by_se, so, sa, sb, zero if asymmetric is None else sg, sv, ss)
                 store_where_equal(sums, GRADIENT + SKEW, (s,), now, lengths)
-                store_where_equal(sums, HESSIAN + SIZE * SKEW, last_row, now, lengths)
+                store_where_equal(sums, HESSIAN + SIZE * SKEW, skew_row, now, lengths)
             end = _next_end(inputs, t)
