@@ -164,7 +164,8 @@ def _is_degenerate(
     degenerate = share >= _STALE_SHARE
     if not share.any():
         return degenerate
-    ends_run = sliding_window_view(np.pad(zeros, (_SUSPECT_RUN - 1, 0)), _SUSPECT_RUN).all(axis=1)
+    runs = sliding_window_view(np.pad(zeros, (_SUSPECT_RUN - 1, 0)), _SUSPECT_RUN)
+    ends_run = np.logical_and.reduce(runs, axis=1)
     suspect = (share >= _SUSPECT_SHARE) | (windows.count(ends_run) > 0)
     if found.shape.size and dof is None:
         degenerate |= dof_has_collapsed(windows, found.shape[:, 0])

@@ -10,7 +10,7 @@ from garchvar.options import Option
 from garchvar.volatility import processes
 from garchvar.volatility.mean import MEANS
 
-_PARTS = {"volatility": processes(), "distribution": families()}
+_PARTS: dict[str, dict[str, Any]] = {"volatility": processes(), "distribution": families()}
 
 MODEL_KEYS: dict[str, Option] = {
     "volatility": Option("garch", "How sigma moves from day to day.", tuple(processes())),

@@ -48,7 +48,7 @@ class ArchBacked(Process):
                 found[sizes[0] : sizes[1]] = self.rescaled(found[sizes[0] : sizes[1]], scale)
                 rows[row] = found
         mean, volatility, shape = np.split(rows, sizes, axis=1)
-        converged = np.isfinite(rows).all(axis=1)
+        converged = np.isfinite(rows.sum(axis=1))
         boundary = np.array([self.on_boundary(parameters) for parameters in volatility], bool)
         return Estimates(mean, volatility, shape, converged, boundary, np.full(len(rows), np.nan))
 

@@ -76,7 +76,7 @@ class Process(ABC):
         """Estimates that take the mean by least squares."""
         mean = np.vstack([self.mean.least_squares(windows[b].matrix()) for b in windows.blocks()])
         count = len(windows)
-        converged = np.isfinite(mean).all(axis=1)
+        converged = np.isfinite(mean.sum(axis=1))
         unknown = np.full(count, np.nan)
         return Estimates(
             mean, volatility, np.empty((count, 0)), converged, np.zeros(count, bool), unknown
