@@ -60,7 +60,7 @@ def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, days: i
     trace["line"]["shape"] = "hv"
     top = max(float(counts.max()) * 1.08, red * 1.3) + 0.5
     bands = {
-        "Green": (-0.5, yellow - 0.5, f"up to {yellow - 1}"),
+        "Green": (-0.5, yellow - 0.5, f"below {yellow}"),
         "Yellow": (yellow - 0.5, red - 0.5, f"{yellow} to {red - 1}"),
         "Red": (red - 0.5, top, f"{red} or more"),
     }

@@ -30,9 +30,11 @@ def page(run: Run, focus: Focus) -> Page:
     basis = (
         "in-sample: each fit has seen the days it is tested on" if in_sample else "out of sample"
     )
+    scope = show.some(study.assets, "asset"), show.some(study.models, "model")
+    period = study.period(run.record["config"]["risk"]["cumulative"])
     return Page(
         "In-sample VaR study" if in_sample else "VaR backtest",
-        f"{study.scope(run.record['config']['risk']['cumulative'])} · {basis}",
+        " · ".join([*scope, period, basis]),
         headline(run),
         sections,
         "forecasts",

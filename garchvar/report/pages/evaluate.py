@@ -26,7 +26,7 @@ def page(run: Run, focus: Focus) -> Page:
     ]
     return Page(
         "VaR evaluation",
-        f"{PurePath(source['file']).name} · {study.scope()}",
+        f"{PurePath(source['file']).name} · {study.period()}",
         headline(run),
         sections,
         "forecasts",

@@ -33,7 +33,7 @@ def zones_figure(forecasts: pd.DataFrame) -> list[Figure]:
         "zones",
         f"Hits in the last {YEAR} days, over the Basel zones",
         Views(SERIES, charts),
-        "A correct model stays in the green zone about nine days in ten.",
+        "Yellow casts doubt on the model; red all but rules it out.",
         empty=f"The zones need {YEAR} one-day forecasts.",
     )
     return [figure] if charts else []

@@ -227,7 +227,7 @@ def _assets_section(table: pd.DataFrame, lead: str) -> Section:
     note = "As log returns. A change is since the last run, in percentage points."
     note = f"{note} {show.statuses(rows['status'])}".strip()
     blocks: list[Block] = [
-        Figure("risk", title, Views(CASE, charts)),
+        *([Figure("risk", title, Views(CASE, charts))] if charts else []),
         table_of("assets", "Every asset", rows, fields, CASE, note=note),
     ]
     return Section("assets", "Assets", blocks, lead, CASE)

@@ -29,13 +29,14 @@ def position_blocks(table: pd.DataFrame) -> list[Block]:
     if "previous_component_VaR" in rows:
         rows["change"] = rows["component_VaR"] - rows["previous_component_VaR"]
     rows = largest_first(rows, "component_VaR", "VaR_amount")
-    charts = {key: _contributions(own) for key, own in rows.groupby(list(CASE), sort=False)}
+    known = rows.dropna(subset="VaR_amount").groupby(list(CASE), sort=False)
+    charts = {key: _contributions(own) for key, own in known}
     note = (
         "Components add up to the portfolio's VaR; a negative one is a hedge. "
         "Stand-alone is the position's VaR were it held by itself."
     )
     figure = Figure("contributions", "Contributions to VaR", Views(CASE, charts), note)
-    return [figure, _positions_table(rows)]
+    return [*([figure] if charts else []), _positions_table(rows)]
 
 
 def _contributions(rows: pd.DataFrame) -> Chart:

@@ -12,6 +12,11 @@ from garchvar.version import __version__
 #: So many stand under the answer; where there are more, all are listed at the end.
 FIRST_WARNINGS = 5
 _LINES_OF_A_LIST = 20
+# The defaults of a section that a command does not read would pass for what it did.
+_IDLE_SECTIONS = {
+    "fit": ("rolling", "risk"),
+    **dict.fromkeys(("evaluate", "history", "describe"), ("models", "rolling", "risk")),
+}
 
 
 def warnings_of(run: Run) -> list[str]:
@@ -50,7 +55,12 @@ def provenance(run: Run) -> Section:
     if checksums := record["data"]["checksums"]:
         lines = [f"{checksum}  {file}" for file, checksum in checksums.items()]
         blocks.append(Listing("Data checksums (SHA-256)", "\n".join(lines)))
-    blocks.append(Listing("Config, with defaults filled in", "\n".join(_yaml(record["config"]))))
+    idle = _IDLE_SECTIONS.get(run.command, ())
+    config = {name: section for name, section in record["config"].items() if name not in idle}
+    blocks.append(Listing("Config", "\n".join(_yaml(config))))
+    if models := record.get("models"):
+        lines = [f"{m['name']}: {_flow(m['settings'] | {'window': m['window']})}" for m in models]
+        blocks.append(Listing("Models, with every setting", "\n".join(lines)))
     return Section("provenance", "How this was made", blocks)
 
 

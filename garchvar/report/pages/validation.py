@@ -67,13 +67,14 @@ class Study:
             others_note("asset", focus.assets, len(some_assets), len(assets), _asset_rule(assets)),
             others_note("model", focus.models, len(some_models), len(models), "the best"),
         )
+        choices = {"asset": some_assets, "model": some_models} | show.case_choices(summary)
         return cls(
             summary,
             show.with_level_text(ranking) if len(models) > 1 and len(ranking) else None,
             scores,
             assets,
             models,
-            {"asset": some_assets, "model": some_models} | show.case_choices(summary),
+            _opening_on_a_result(choices, summary),
             run.table(
                 "forecasts", [*_COLUMNS, *more_columns], asset=some_assets, model=some_models
             ),
@@ -84,15 +85,27 @@ class Study:
         """The rows on the charted assets and models."""
         return frame[frame[["asset", "model"]].isin(self.choices).all(axis=1)]
 
-    def scope(self, cumulative: bool = True) -> str:
+    def period(self, cumulative: bool = True) -> str:
         first, last = self.summary["start"].min(), self.summary["end"].max()
         return (
-            f"{show.some(self.assets, 'asset')}"
-            f" · {show.some(self.models, 'model')}"
-            f" · {show.horizon_words(self.summary['horizon'].max(), cumulative)},"
-            f" {'' if hasattr(first, 'strftime') else 'observations '}"
+            f"{show.horizon_words(self.summary['horizon'].max(), cumulative)}, "
+            f"{'' if hasattr(first, 'strftime') else 'observations '}"
             f"{common.day(first)} to {common.day(last)}"
         )
+
+
+def _opening_on_a_result(
+    choices: dict[str, list[str]], summary: pd.DataFrame
+) -> dict[str, list[str]]:
+    """Reorder the choices where their firsts have no result, as when a model failed on an asset."""
+    rows, ordered = summary[list(SERIES)], {}
+    rows = rows[rows.isin(choices).all(axis=1)]
+    for name, values in choices.items():
+        present = set(rows[name])
+        first = next((value for value in values if value in present), values[0])
+        ordered[name] = list(dict.fromkeys([first, *values]))
+        rows = rows[rows[name] == first]
+    return ordered
 
 
 def _asset_rule(assets: list[str]) -> str:
@@ -120,7 +133,7 @@ def tiles(summary: pd.DataFrame) -> list[Tile]:
             "Backtests passed",
             f"{passed:,} of {len(summary):,}",
             f"{failed:,} failed{untold}" if failed else f"None failed{untold}",
-            "bad" if failed else "good" if passed else "muted",
+            "bad" if failed > passed else "warn" if failed else "good" if passed else "muted",
         )
     ]
     wins = (summary["verdict"] == "pass").groupby(summary["model"]).agg(["sum", "size"])
@@ -154,12 +167,14 @@ def _tiles_of_one(row: pd.Series) -> list[Tile]:
 
 def verdict_sections(study: Study) -> list[Section]:
     blocks: list[Block] = [verdicts.models_table(study.scores, study.summary)]
-    selectors: tuple[str, ...] = ()
+    sections = [Section("verdict", "Verdict", blocks)]
     if len(study.summary) > len(study.models):
         grid = verdicts.grid_table(study.summary, study.assets, study.models)
-        blocks.append(grid)
-        selectors = grid.views.by
-    sections = [Section("verdict", "Verdict", blocks, selectors=selectors)]
+        # Selectors above the models' verdicts would seem to apply to them.
+        if grid.views.by:
+            sections.append(Section("grid", "By asset", [grid], selectors=grid.views.by))
+        else:
+            blocks.append(grid)
     if study.ranking is not None:
         # A ticker can be called ALL too, so the rows across assets are told by their count.
         pooled = study.ranking[(study.ranking["asset"] == ALL) & (study.ranking["assets"] != 1)]
@@ -197,7 +212,7 @@ def comparison_section(study: Study, unit: Unit) -> list[Section]:
 
 
 def _level_figures(study: Study, unit: Unit) -> list[Figure]:
-    levels = study.choices["level"][::-1]
+    levels = show.case_choices(study.summary)["level"][::-1]
     sizes, ratios = {}, {}
     for key, rows in study.charted(study.summary).groupby(["asset", "side"], sort=False):
         size = {model: np.full(len(levels), np.nan) for model in study.choices["model"]}

@@ -24,15 +24,19 @@ def _share(passed: int, judged: int) -> str:
 
 
 def _why(score: Score) -> str:
-    faults = "; ".join(f"{cause} ({times:,})" for cause, times in score.faults)
+    faults = "; ".join(
+        f"{cause} in {common.count(times, 'backtest')}" for cause, times in score.faults
+    )
     if score.verdict == "chance":
-        return f"No more failures than chance explains: {faults}"
+        return f"Within chance: {faults}"
     if score.verdict == "too_short":
         return "Too few forecasts to tell"
-    return show.sentence(faults or "no backtest fails")
+    return faults or "no backtest fails"
 
 
 def models_table(scores: list[Score], summary: pd.DataFrame) -> Table:
+    # A model with one backtest has that backtest's own reason, with its figures.
+    reasons = summary.drop_duplicates("model", keep=False).set_index("model")["reason"].to_dict()
     rows = [
         {
             "model": score.model,
@@ -40,7 +44,7 @@ def models_table(scores: list[Score], summary: pd.DataFrame) -> Table:
             "VaR": _share(score.passed, score.judged),
             "CVaR": _share(score.cvar_passed, score.cvar_judged) if score.cvar_judged else None,
             "extra_loss": score.extra_loss if len(scores) > 1 else None,
-            "why": _why(score),
+            "why": reasons.get(score.model) or _why(score),
         }
         for score in scores
     ]

@@ -186,6 +186,18 @@ def test_a_portfolio_with_no_figure_says_so_from_its_first_day(tmp_path):
     assert "No forecast has been scored" in page_of(run(tmp_path, "history", **daily)).headline[0]
 
 
+def test_a_report_opens_on_a_selection_that_has_a_result(tmp_path):
+    pnl = np.random.default_rng(4).normal(0, 1, len(DAYS))
+    pd.DataFrame({"PnL": pnl, "right": 1.645, "low": 1.0}, DAYS).to_csv(tmp_path / "desk.csv")
+    options = ["--var", "right", "--level", "0.95", "--var", "low", "--level", "0.99"]
+    assert (
+        main(["evaluate", str(tmp_path / "desk.csv"), *options, "--out", str(tmp_path / "out")])
+        == 0
+    )
+    selection = page_of(tmp_path / "out").selection
+    assert (selection["model"], selection["level"]) == ("right", "95%")
+
+
 def test_writing_a_report_imports_none_of_the_slow_libraries(runs, tmp_path):
     script = (
         "import sys; from garchvar.jobs.report import redraw\n"
