@@ -95,7 +95,7 @@ def levels_chart(
     return theme.chart(
         traces,
         theme.axis("Confidence level (%)", type="category"),
-        theme.value_axis("VaR", unit, rangemode="tozero"),
+        theme.value_axis("VaR", unit),
         height=320 + 20 * (len(traces) // 3),
         showlegend=True,
     )

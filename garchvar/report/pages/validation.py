@@ -7,12 +7,12 @@ import pandas as pd
 
 from garchvar.charts.backtest import levels_chart
 from garchvar.charts.theme import Unit, axis
-from garchvar.charts.thinning import MAX_POINTS
 from garchvar.conventions import PORTFOLIO, loss
 from garchvar.report.page import Block, Figure, Focus, Section, Tile, Views
 from garchvar.report.pages import evidence, verdicts
 from garchvar.report.pages import formats as show
-from garchvar.report.pages.focus import FEW_ASSETS, FEW_MODELS, choose, others_note
+from garchvar.report.pages.budget import within_budget
+from garchvar.report.pages.focus import FEW_ASSETS, others_note
 from garchvar.report.pages.outcomes import SERIES, forecasts_figure
 from garchvar.report.pages.terms import terms
 from garchvar.report.scorecard import RANKING_COLUMNS, Score, overall_ranking, scorecard
@@ -20,9 +20,6 @@ from garchvar.report.terminal import common
 from garchvar.statistics.ranking import ALL
 from garchvar.storage.run import Run
 
-# Plotly takes 5 MB and the tables up to 3 MB, which leaves this much of 15 MB with room to spare.
-_CHART_BYTES = 5_000_000
-_BYTES_A_POINT, _BYTES_A_SERIES, _BYTES_A_MODEL = 11, 8_000, 90_000
 _AT_ONE = {
     "type": "line",
     "xref": "paper",
@@ -59,10 +56,7 @@ class Study:
         if len(assets) > FEW_ASSETS:
             assets = verdicts.worst_first(summary)
         assets.sort(key=lambda asset: asset != PORTFOLIO)
-        room = _room(summary)
-        some_models = choose("model", focus.models, models, min(FEW_MODELS, room))
-        most_assets = min(FEW_ASSETS, max(room // len(some_models), 1))
-        some_assets = choose("asset", focus.assets, assets, most_assets)
+        some_assets, some_models = within_budget(summary, focus, assets, models)
         notes = (
             others_note("asset", focus.assets, len(some_assets), len(assets), _asset_rule(assets)),
             others_note("model", focus.models, len(some_models), len(models), "the best"),
@@ -112,16 +106,6 @@ def _asset_rule(assets: list[str]) -> str:
     return "those that do worst" if len(assets) > FEW_ASSETS else "the first"
 
 
-def _room(summary: pd.DataFrame) -> int:
-    """How many pairs of an asset and a model can be charted."""
-    longest = int(summary["observations"].max())
-    # A thinned series carries its own dates and returns, and every hit.
-    points = longest if longest <= MAX_POINTS else 2 * (MAX_POINTS + int(summary["hits"].max()))
-    cases = summary["side"].nunique() * summary["level"].nunique()
-    each = cases * (points * _BYTES_A_POINT + _BYTES_A_SERIES) + _BYTES_A_MODEL
-    return max(_CHART_BYTES // each, 1)
-
-
 def tiles(summary: pd.DataFrame) -> list[Tile]:
     if len(summary) == 1:
         return _tiles_of_one(summary.iloc[0])
@@ -148,7 +132,7 @@ def tiles(summary: pd.DataFrame) -> list[Tile]:
                 "Green, last 250 days",
                 f"{green:,} of {total:,}",
                 f"{yellow:,} yellow, {red:,} red",
-                "bad" if red else "warn" if yellow else "good",
+                "bad" if red > green else "warn" if red or yellow else "good",
             )
         )
     total = summary["observations"].sum()
@@ -224,7 +208,7 @@ def _level_figures(study: Study, unit: Unit) -> list[Figure]:
         sizes[key] = levels_chart(levels, size, _observed(study, *key), unit)
         ratios[key] = levels_chart(levels, ratio, None, unit)
         ratios[key]["layout"] |= {
-            "yaxis": axis("Hits ÷ expected (times)", rangemode="tozero", hoverformat=".2f"),
+            "yaxis": axis("Hits ÷ expected (times)", hoverformat=".2f"),
             "shapes": [_AT_ONE],
         }
     by = ("asset", "side")
@@ -263,8 +247,7 @@ def _observed(study: Study, asset: str, side: str) -> np.ndarray | None:
 
 def results_section(study: Study) -> Section:
     note = "The zone is that of the whole sample. summary.csv holds every test, unrounded."
-    if len(study.assets) > FEW_ASSETS:
-        note = f"The assets that do worst come first. {note}"
+    note = f"{verdicts.order_note(study.assets)} {note}".strip()
     columns = ["verdict", "cvar_verdict", "zone"]
     if study.ranking is not None:
         columns += ["quantile_loss", "fz0_loss", "qlike_loss", "dm_p", "mcs_p"]

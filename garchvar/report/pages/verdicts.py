@@ -4,6 +4,7 @@ import pandas as pd
 
 from garchvar.report.page import Cell, Column, Mark, Rows, Table, Views, only, table_of
 from garchvar.report.pages import formats as show
+from garchvar.report.pages.focus import FEW_ASSETS
 from garchvar.report.scorecard import Score
 from garchvar.report.terminal import common
 from garchvar.statistics.verdict import failures_by_chance
@@ -17,6 +18,10 @@ def worst_first(summary: pd.DataFrame) -> list[str]:
     passed = summary.assign(passed=summary["verdict"] != "fail").groupby("asset", sort=False)
     scores = passed.agg(share=("passed", "mean"), p=("verdict_p", "min"))
     return list(scores.sort_values(["share", "p"], kind="stable").index)
+
+
+def order_note(assets: list[str]) -> str:
+    return "The assets that do worst come first." if len(assets) > FEW_ASSETS else ""
 
 
 def _share(passed: int, judged: int) -> str:
@@ -73,7 +78,8 @@ def grid_table(summary: pd.DataFrame, assets: list[str], models: list[str]) -> T
     choices = show.case_choices(summary)
     cases = [(side, level) for side in choices["side"] for level in choices["level"]]
     shown = models[: max(_GRID_CELLS // (len(assets) * len(cases)), 1)]
-    note = "" if shown == models else f"The best {len(shown):,} of {len(models):,} models."
+    note = "" if shown == models else f"The best {len(shown):,} of {len(models):,} models. "
+    note = f"{note}{order_note(assets)}".strip()
 
     def cell(*key: str) -> Cell:
         return show.mark(verdicts[key]) if key in verdicts else Mark("No result", "muted")
