@@ -21,7 +21,8 @@ from garchvar.storage.run_folder import RunWriter
 from garchvar.version import __version__
 
 EXIT_INCOMPLETE = 3
-_SPOKEN_WARNINGS = 8
+# Counted apart, so that a long file's notes cannot hide a breached limit.
+_SPOKEN = {"data note": 6, "warning": 8, "failure": 8}
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "pyarrow", "arch", "statsmodels")
 
 
@@ -46,7 +47,7 @@ class Context:
         self._console = common.make_console(stderr=True)
         self._timings: dict[str, float] = {}
         self._seen: set[str] = set()
-        self._spoken = {"Warning": 0, "Failed": 0}
+        self._spoken = dict.fromkeys(_SPOKEN, 0)
         self._lock = threading.RLock()
         self._started = datetime.now(UTC)
         self._clock = time.perf_counter()
@@ -78,20 +79,20 @@ class Context:
         self._data = {"reading": market.reading, "choices": market.choices, "notes": notes}
         self.checksums |= market.checksums
         for note in market.notes:
-            self.warn(about(note.asset, note.message))
+            self.warn(about(note.asset, note.message), "data note")
         return market
 
     def say(self, remark: str) -> None:
         if not self.quiet:
             common.say(self._console, remark, "dim", indent="  ")
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, kind: str = "warning") -> None:
         """Tell the user, once, and keep it in run.json."""
         with self._lock:
             if message not in self._seen:
                 self._seen.add(message)
                 self.warnings.append(message)
-                self._speak("Warning", message)
+                self._speak(kind, message)
 
     def fail(self, asset: str, reason: str) -> None:
         """Record that an asset gave no result, or a stale one. The exit code becomes 3."""
@@ -99,15 +100,16 @@ class Context:
             earlier = self.failures.get(asset, "")
             if reason not in earlier:
                 self.failures[asset] = f"{earlier} {reason}".strip()
-                self._speak("Failed", about(asset, reason))
+                self._speak("failure", about(asset, reason))
 
-    def _speak(self, label: str, message: str) -> None:
-        self._spoken[label] += 1
-        if self._spoken[label] <= _SPOKEN_WARNINGS:
-            self._alert(label, message)
+    def _speak(self, kind: str, message: str) -> None:
+        self._spoken[kind] += 1
+        if self._spoken[kind] <= _SPOKEN[kind]:
+            self._alert(kind, message)
 
-    def _alert(self, label: str, message: str) -> None:
+    def _alert(self, kind: str, message: str) -> None:
         if self._terminal:
+            label = "Failed" if kind == "failure" else "Warning"
             common.say(self._console, f"{label}: {message}", "yellow", indent="  ")
         else:
             errors.warn(message)
@@ -164,9 +166,9 @@ class Context:
 
     def _count_unspoken(self) -> None:
         record = "run.json" if self._terminal else "the result's .record"
-        for label, noun in (("Warning", "more warning"), ("Failed", "more failure")):
-            if (unspoken := self._spoken[label] - _SPOKEN_WARNINGS) > 0:
-                self._alert(label, f"{common.count(unspoken, noun)}: see {record}.")
+        for kind, most in _SPOKEN.items():
+            if (unspoken := self._spoken[kind] - most) > 0:
+                self._alert(kind, f"{common.count(unspoken, f'more {kind}')}: see {record}.")
 
     def _record(self, exit_code: int) -> dict[str, Any]:
         timings = self._timings | {"total": time.perf_counter() - self._clock}

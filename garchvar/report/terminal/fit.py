@@ -41,14 +41,14 @@ def _with_faults(run: Run) -> pd.DataFrame:
     fits = run.table("fits")
     checks = run.table("checks", rejected=True).merge(fits[["asset", "model", "distribution"]])
     checks = checks[(checks["test"] != JARQUE_BERA.name) | (checks["distribution"] == "normal")]
-    faults = {
-        pair: "; ".join(verdicts.unique())
-        for pair, verdicts in checks.groupby(["asset", "model"])["verdict"]
-    }
-    pairs = zip(fits["asset"], fits["model"], strict=True)
+    found = checks.groupby(["asset", "model"], as_index=False).agg(
+        faults=("verdict", lambda verdicts: "; ".join(verdicts.unique())),
+        failed=("test", lambda tests: tests.iloc[0] + f" +{len(tests) - 1}" * (len(tests) > 1)),
+    )
+    fits = fits.merge(found, how="left").fillna({"faults": "", "failed": "none"})
     # Per return, as an AR mean uses one fewer; and only where the likelihood is the model's own.
     score = (fits["aic"] / fits["observations"]).where(fits["shocks"] != "")
-    return fits.assign(faults=[faults.get(pair, "") for pair in pairs], score=score)
+    return fits.assign(score=score)
 
 
 def _sentence(fit: Any, compared: bool) -> str:
@@ -81,13 +81,12 @@ def _overview(console: Console, fits: pd.DataFrame) -> None:
             fit.model,
             fit.status,
             common.number(fit.aic, 1),
-            common.number(fit.bic, 1),
             common.number(fit.persistence, 4),
-            "fail" if fit.faults else "pass",
+            fit.failed,
         ]
         for fit in fits.itertuples()
     ]
-    headers = ["Asset", "Model", "Status", "AIC", "BIC", "Persist.", "Checks"]
+    headers = ["Asset", "Model", "Status", "AIC", "Persist.", "Checks failed"]
     common.table(console, headers, rows, rest="fits.csv")
     if fits.groupby("asset")["observations"].nunique().max() > 1:
         common.say(console, "AICs are compared per return, as an AR mean uses one fewer.", "dim")
