@@ -13,7 +13,7 @@ from garchvar.conventions import Array, Indices
 from garchvar.data.files import check_shape
 from garchvar.data.grid import Columns
 from garchvar.data.header import Header
-from garchvar.data.vocabulary import FIELD_ROLES, role_of
+from garchvar.data.vocabulary import FIELD_ROLES, could_be_ticker, role_of
 from garchvar.errors import DataError
 
 PARQUET_MARK = b"PAR1"
@@ -101,7 +101,8 @@ def _labels(columns: pd.Index) -> tuple[list[str], list[str] | None]:
     levels = [[cell_text(v) for v in columns.get_level_values(n)] for n in range(columns.nlevels)]
     if len(levels) == 1:
         return levels[0], None
-    counts = [sum(role_of(label) in FIELD_ROLES for label in level) for level in levels]
+    words = [[label for label in level if not could_be_ticker(label)] for level in levels]
+    counts = [sum(role_of(word) in FIELD_ROLES for word in level) for level in words]
     fields = levels.pop(int(np.argmax(counts)))
     owners = [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
     pairs = list(zip(owners, fields, strict=True))

@@ -13,6 +13,7 @@ from garchvar.data.vocabulary import (
     FIELD_ROLES,
     PRICE_ROLES,
     Role,
+    could_be_ticker,
     role_of,
 )
 from garchvar.errors import DataError
@@ -100,7 +101,8 @@ def _merit(cells: list[str], row: int, used: list[int], body: Body) -> tuple[int
     labels, corner = [cells[column] for column in used], role_of(cells[body.key])
     roles = [role_of(label) for label in labels[:200]]
     fields = sum(role in (*FIELD_ROLES, *ASSET_ROLES) for role in roles)
-    has_fields = fields > len(roles) / 2 and any(role in PRICE_ROLES for role in roles)
+    words = (label for label in labels[:200] if not could_be_ticker(label))
+    has_fields = fields > len(roles) / 2 and any(role_of(word) in PRICE_ROLES for word in words)
     # Statistical offices put the series' code first, and its unit, source and so on below it.
     leads = body.dated and (corner is Role.COUNTER or corner in ASSET_ROLES)
     count = len(set(filter(_is_label, labels)))

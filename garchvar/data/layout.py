@@ -19,6 +19,7 @@ from garchvar.data.vocabulary import (
     FIELD_ROLES,
     PRICE_ROLES,
     Role,
+    could_be_ticker,
     role_of,
     split_label,
     words_of,
@@ -125,11 +126,11 @@ class LayoutFinder:
             return Layout("long", [column], [""], self._asset_column)
         label = self._labels[column]
         is_generic = not label or role_of(label) in FIELD_ROLES
-        is_ticker = _could_be_ticker(label) and not self._has_fields() and len(fields) > 1
+        is_ticker = could_be_ticker(label) and label != "NAV" and not self._has_fields()
         return Layout("single", [column], ["" if is_generic and not is_ticker else label])
 
     def _has_fields(self) -> bool:
-        """LOW, OPEN and NAV are tickers too, so a few known words among many are not enough."""
+        """Whether the columns are one asset's. Words that may be tickers do not prove it."""
         roles = [self._roles[column] for column in self._values]
         known = {role for role in roles if role in FIELD_ROLES}
         if len(roles) > _MOST_FIELDS or not known:
@@ -139,6 +140,8 @@ class LayoutFinder:
         is_priced = bool(known & {*PRICE_ROLES, Role.RETURN})
         if is_priced and self._asset_column is not None:
             return True
+        if all(could_be_ticker(self._labels[column]) for column in self._values):
+            return False
         count = sum(role in FIELD_ROLES for role in roles)
         return count == len(roles) or (is_priced and count > len(roles) / 2)
 
@@ -243,7 +246,7 @@ class LayoutFinder:
             *DATE_ROLES,
             *(() if self._settings.wants_returns else (Role.RETURN,)),
         )
-        if self._roles[column] in beside and not _could_be_ticker(label):
+        if self._roles[column] in beside and not could_be_ticker(label):
             return False
         if len(self._values) <= _MOST_FIELDS and self._is_flag(column):
             self._notes.append(f"Column '{label}' holds only 0 and 1, and was left out.")
@@ -257,7 +260,3 @@ class LayoutFinder:
         if not bits(self._table.sample(column)) <= {"0", "1"}:
             return False
         return bits(self._table.distinct(column)[0]) == {"0", "1"}
-
-
-def _could_be_ticker(label: str) -> bool:
-    return label.isascii() and label.isupper() and label.isalpha() and len(label) <= 5

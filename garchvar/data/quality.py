@@ -124,7 +124,7 @@ def _calendar(panel: Panel) -> Iterator[tuple[int, str, str]]:
         )
     counts = (gaps > LONG_GAP_DAYS).sum(axis=0)
     for asset in np.flatnonzero((counts > 0) & ~not_daily).tolist():
-        row = gaps[:, asset].argmax()
+        row = int(gaps[:, asset].argmax())
         more = f", the longest of {counts[asset]:,}" if counts[asset] > 1 else ""
         yield (
             asset,

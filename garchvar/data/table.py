@@ -18,7 +18,14 @@ from garchvar.data.header import Header, unguarded
 from garchvar.data.number_columns import NumberReader
 from garchvar.data.numbers import is_missing, is_number
 from garchvar.data.stamps import is_date
-from garchvar.data.vocabulary import DATE_ROLES, Role, date_parts, role_of, words_of
+from garchvar.data.vocabulary import (
+    DATE_ROLES,
+    Role,
+    could_be_ticker,
+    date_parts,
+    role_of,
+    words_of,
+)
 from garchvar.errors import DataError, did_you_mean
 
 
@@ -187,7 +194,7 @@ class Table:
         """The columns that hold dates, the likeliest to be the trading day first."""
         merits = {}
         for column, label in enumerate(self.header.labels):
-            role = role_of(label)
+            role = None if column and could_be_ticker(label) else role_of(label)
             if self.is_text[column] or role in DATE_ROLES or column < 3 or len(self.names) < 20:
                 cells = self.sample(column)
                 if self._holds_dates(column, cells, role):

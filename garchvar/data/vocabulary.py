@@ -104,9 +104,11 @@ _ADJUSTING = """adj adjusted adjustment ajustado ajustada ajusté ajustée aj be
 _EARLIER = """prev previous prior pre yesterday anterior précédent précédente precedente veille
     vortag vortages vorige poprzedni önceki пред предыдущее"""
 _FILLER = """price prices px value index daily official unadjusted raw of de du di del do da la en
-    in kurs kurz cours prix precio preço prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl"""
+    in kurs kurz cours prix precio
+    preço prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl"""
 _TOTALS = """total totals subtotal grandtotal sum average mean summe gesamt totale totaal suma soma
     somme итого всего 合计 总计 合計 합계"""
+_NEVER_TICKERS = ("DATE", "DATUM", "FECHA", "CLOSE", "PRICE", "VALUE", "LAST", "KURS", "PRC", "RET")
 _DATE_PARTS = ("year month day", "jahr monat tag", "annee mois jour", "ano mes dia", "年 月 日")
 # Within adjClose, and between the two halves of a bilingual header.
 _SEAMS = r"(?<=[a-z])(?=[A-Z])|(?<=[一-龥])(?=[A-Za-z])"
@@ -189,6 +191,11 @@ def split_label(label: str) -> tuple[str, str] | None:
         if asset and role_of(field) in FIELD_ROLES
     ]
     return max(splits, key=lambda split: len(split[1]), default=None)
+
+
+def could_be_ticker(label: str) -> bool:
+    """SPOT, LOW, NET and DT are shares as well as words for columns."""
+    return bool(re.fullmatch("[A-Z]{1,5}", label)) and label not in _NEVER_TICKERS
 
 
 def date_parts(labels: list[str]) -> list[int] | None:
