@@ -3,7 +3,7 @@
 #   garchvar forecast configs/papers/arneric-jurun-pivac.yaml --set data.path=pliva.csv
 # Their 1,090 days, June 2002 to 12 October 2006, are not public, so no dates are set here.
 data:
-  sample: indices
+  sample: sp500
 models:
   - {volatility: garch, distribution: t, dof: moments}
 rolling:

@@ -2,7 +2,7 @@
 #   garchvar describe configs/papers/djoric-nikolic-djoric.yaml --set data.path=belex15.csv
 #   garchvar backtest configs/papers/djoric-nikolic-djoric.yaml --set data.path=belex15.csv
 data:
-  sample: indices
+  sample: sp500
   start: 2005-10-04
   end: 2009-12-25
 models:

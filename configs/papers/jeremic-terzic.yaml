@@ -1,7 +1,7 @@
 # Jeremić and Terzić (2014): linear VaR under the normal and the t, on BELEX15.
 #   garchvar backtest configs/papers/jeremic-terzic.yaml --set data.path=belex15.csv
 data:
-  sample: indices
+  sample: sp500
   start: 2011-01-01
   end: 2013-12-31
 models:

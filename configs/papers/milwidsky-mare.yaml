@@ -3,7 +3,7 @@
 # Their years, 1998 to 2008, are not public, so no dates are set here. They test the last 250
 # days only: for that, set rolling.start.
 data:
-  sample: indices
+  sample: sp500
 models:
   - {name: VaR-N, volatility: moving, lookback: 250, mean: zero, distribution: normal}
   - {name: VaR-X, volatility: moving, lookback: 250, mean: zero, distribution: t,
@@ -16,7 +16,7 @@ risk:
   sides: [long, short]
 # Table 5's linear rows are the asset's own two sides. PORTFOLIO's long side is its call row;
 # for the put row, add --set portfolio.positions.option=put
-# "*" is each asset of the data, so the sample's book has three calls.
+# The asset "*" stands for whatever the data holds.
 portfolio:
   method: dcc         # for one underlying: Monte Carlo from the normal or the t
   positions:

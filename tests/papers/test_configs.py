@@ -20,10 +20,9 @@ def test_there_is_a_config_for_each_paper():
 @pytest.mark.parametrize("paper", MODELS)
 @pytest.mark.parametrize("own_file", [False, True])
 def test_the_config_runs(paper, own_file, tmp_path):
-    # One asset and the last years keep the suite quick.
-    settings = ["data.assets=SP500"]
+    settings = []
     if paper in ("arneric-jurun-pivac", "milwidsky-mare"):
-        settings.append("rolling.start=2016-01-04")
+        settings = ["rolling.start=2018-01-02"]  # to keep the suite quick
     if own_file:
         returns = 0.01 * np.random.default_rng(0).standard_t(5, 700)
         start = "2008-06-02" if paper.startswith("djoric") else "2011-01-03"
