@@ -53,6 +53,11 @@ def run(context: Context, as_of: days.Day | None = None) -> Result:
         facts["method"] = config.portfolio and config.portfolio.method
         breached = _write_risks(context, writer, risks)
         if days.is_dated(market):
+            if asked is None and stored.max() > day:
+                context.warn(
+                    f"The data ends on {common.day(day)}, but the history already goes on to "
+                    f"{common.day(stored.max())}. Check that this is the latest price file."
+                )
             facts |= _record(context, writer, forecaster, market, risks, stored)
         else:
             facts |= _leave_unrecorded(context, writer, risks)
@@ -106,7 +111,8 @@ def _write_risks(context: Context, writer: RunWriter, risks: Risks) -> bool:
         table = stacked({name: risk.table for name, risk in risks.items()})
         limits = against_limits(table, portfolio.limits if portfolio else None)
         writer.write("limits", limits)
-    for check in limits[limits["breached"]].to_dict("records"):
+    worst = limits[limits["breached"]].sort_values("amount").drop_duplicates("measure", keep="last")
+    for check in worst.to_dict("records"):
         # Standard error is what cron mails, and all that a script calling forecast() shows.
         context.warn(
             f"The {check['measure']} limit of {common.money(check['limit'])} is breached: "

@@ -80,7 +80,7 @@ def _require_days(config: Config, ledger: Ledger, asked: pd.Timestamp | None) ->
         message = (
             f"{store} has no history of '{ledger.name}', only of "
             f"{common.listing([repr(name) for name in names], 10)}. Run `garchvar forecast` first, "
-            "or set portfolio.name to one of those."
+            "or, if the config was renamed, rename it back or set portfolio.name to the old name."
         )
     raise StorageError(message, "output.store")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data import Market
-from garchvar.errors import ConfigError
+from garchvar.errors import ConfigError, DataError
 from garchvar.jobs.context import Context
 
 Day = str | datetime.date | np.datetime64
@@ -42,7 +42,12 @@ def load_until(context: Context, day: pd.Timestamp | None) -> Market:
         raise context.config.error(
             "data.start", f"The data starts after the as-of day, {day.date()}. Name a later day."
         )
-    return context.market(end=day.date().isoformat())
+    try:
+        return context.market(end=day.date().isoformat())
+    except DataError as error:
+        if (error.key or "").endswith("end"):
+            error.args = (f"{error} Here the as-of day, {day.date()}, stands for `end`.",)
+        raise
 
 
 def is_dated(market: Market) -> bool:

@@ -103,10 +103,10 @@ def _show_hits(console: Console, run: Run, summary: pd.DataFrame) -> None:
         if run.record["daily"]["has_portfolio"]
         else ("", common.percent)
     )
-    lost = map(loss, hits[f"realized{suffix}"], hits["side"])
+    lost = pd.Series(map(loss, hits[f"realized{suffix}"], hits["side"]))
     columns = {"Date": hits["date"].map(common.day)} | _labels(hits, summary)
     columns |= {
-        "Loss": map(style, lost),
+        "Loss": lost.map(style),
         "VaR": hits[f"VaR{suffix}"].map(style),
         "Forecast": hits["origin"],
     }

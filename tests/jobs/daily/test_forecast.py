@@ -64,6 +64,20 @@ def test_as_of_a_day_is_the_backtests_row_for_the_next(tmp_path, method, positio
     assert both["hit_x"].tolist() == both["hit_y"].tolist()
 
 
+def test_as_of_the_eve_of_a_crash_is_the_backtests_row_on_real_data(tmp_path, reference_data):
+    held = [{"asset": "GE", "value": 2e6}, {"asset": "KO", "value": -1e6}]
+    desk = Desk(tmp_path, held).set(rolling={"window": 1000, "start": "2008-09-02"})
+    path = str(reference_data / "dow30_returns.csv")
+    desk.set(
+        data={"path": path, "kind": "log_returns", "assets": ["GE", "KO"], "end": "2008-09-30"}
+    )
+    rolled = gv.backtest(desk.file).forecasts
+    rolled = rolled[(rolled["asset"] == "PORTFOLIO") & (rolled["date"] == "2008-09-29")]
+    issued = gv.forecast(desk.file, as_of="2008-09-26").forecast.query("asset == 'PORTFOLIO'")
+    for name in ("VaR_amount", "CVaR_amount"):
+        np.testing.assert_allclose(issued[name], rolled[name], rtol=1e-4)
+
+
 def test_as_of_sees_no_later_data(tmp_path, desk):
     wild = desk.prices.copy()
     wild.iloc[-20:] *= 10

@@ -73,6 +73,12 @@ def test_a_history_exported_in_batches_has_the_same_rows(desk, monkeypatch):
     pd.testing.assert_frame_equal(batched.summary, whole.summary)
 
 
+def test_a_price_file_older_than_the_history_is_pointed_out(desk):
+    desk.forecast()
+    desk.deliver(desk.prices[:-1])
+    assert "history already goes on to" in said(desk.forecast())
+
+
 def restate(desk, row=-30, column=0):
     desk.prices.iloc[row, column] *= 0.93
     desk.deliver(desk.prices)
