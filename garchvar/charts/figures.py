@@ -66,5 +66,5 @@ def forecasts_figure(forecasts: pd.DataFrame) -> "Figure":
         {"label": case, "method": "restyle", "args": [{"visible": [one == case for one in cases]}]}
         for case in charts
     ]
-    menu = {"buttons": buttons, "x": 1, "xanchor": "right", "y": 1.12, "yanchor": "bottom"}
+    menu = {"buttons": buttons, "x": 1, "xanchor": "right", "y": 1.01, "yanchor": "bottom"}
     return theme.to_plotly({"data": traces, "layout": layout | {"updatemenus": [menu]}}, title)

@@ -40,7 +40,9 @@ def provenance(run: Run) -> Section:
         blocks.append(
             Table("all-warnings", "All warnings", [Column("Warning", "prose")], only(rows))
         )
-    if flagged := record["data"]["choices"].get("flagged"):
+    # A warning on many assets names only the first few.
+    flagged = record["data"]["choices"].get("flagged", {})
+    if any(len(assets) > FIRST_WARNINGS for assets in flagged.values()):
         names = {kind.replace("_", " ").capitalize(): ", ".join(flagged[kind]) for kind in flagged}
         blocks.append(Glossary("Assets whose data drew a warning", names))
     facts = {

@@ -185,7 +185,7 @@ def evidence_section(study: Study, unit: Unit, what: str, title: str) -> Section
 def comparison_section(study: Study, unit: Unit) -> list[Section]:
     """The models side by side on one asset."""
     blocks: list[Block] = []
-    if len(study.models) > 1 or len(study.choices["level"]) > 1:
+    if len(study.choices["level"]) > 1:
         blocks += _level_figures(study, unit)
     by: tuple[str, ...] = ("asset", "side")
     if study.ranking is not None and len(study.assets) > 1:

@@ -173,7 +173,7 @@ def test_a_phone_needs_no_sideways_scrolling_and_print_fits_the_paper(runs, open
         dispatchEvent(new Event('beforeprint'));
         return ({WIDTHS})([...document.querySelectorAll('.js-plotly-plot')]);
     }}"""
-    assert set(tab.page.evaluate(printed)) == {680}
+    assert set(tab.page.evaluate(printed)) == {340, 680}
     assert tab.troubles == []
 
 

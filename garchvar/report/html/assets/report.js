@@ -66,7 +66,8 @@
     }
 
     width() {
-      return printing ? PRINT_WIDTH : this.find(".chart").clientWidth;
+      if (!printing) return this.find(".chart").clientWidth;
+      return this.element.classList.contains("half") ? PRINT_WIDTH / 2 : PRINT_WIDTH;
     }
 
     isStale() {
