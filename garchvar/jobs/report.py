@@ -12,10 +12,14 @@ from garchvar.storage.run import Run
 
 
 def redraw(
-    directory: Path, assets: Sequence[str] = (), models: Sequence[str] = (), out: Path | None = None
+    directory: Path,
+    assets: Sequence[str] = (),
+    models: Sequence[str] = (),
+    out: Path | None = None,
+    command: str | None = None,
 ) -> Path:
-    """Write the report of the newest run in ``directory``, from its saved tables alone."""
-    run = Run.open(directory)
+    """Write the report of a folder's newest run, or of its last of ``command``, from its tables."""
+    run = Run.open(directory, command)
     target = Path(out).absolute() if out else run.report_path
     if target.suffix.lower() not in (".html", ".htm") or target.is_dir():
         raise ConfigError(f"--out names the HTML file to write, such as mine.html; got {out}.")

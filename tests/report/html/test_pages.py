@@ -14,6 +14,7 @@ import garchvar as gv
 from garchvar.charts.theme import to_plotly
 from garchvar.cli import main
 from garchvar.config import load_config
+from garchvar.jobs.report import redraw
 from garchvar.jobs.result import Result
 from garchvar.report.html import write_report
 from garchvar.report.page import Figure, Focus, Table
@@ -121,6 +122,14 @@ def test_the_report_can_be_skipped_and_never_replaces_a_users_page(tmp_path):
     (folder / "report.html").write_text("mine")
     assert main(["report", str(folder)]) == 2
     assert (folder / "report.html").read_text() == "mine"
+
+
+def test_an_earlier_command_in_a_shared_folder_keeps_its_own_report(tmp_path):
+    write_prices(tmp_path)
+    for command in ("forecast", "history"):
+        folder = run(tmp_path, command, out="daily", models=MODELS[:1])
+    assert "<h1>Risk as of" in redraw(folder, command="forecast").read_text("utf-8")
+    assert "<h1>Forecast history" in (folder / "report.html").read_text("utf-8")
 
 
 def test_500_assets_are_all_summarised_and_the_worst_charted(runs, tmp_path):
