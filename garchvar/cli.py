@@ -200,13 +200,16 @@ def report(
     out: Annotated[
         Path | None, _option("--out", "FILE", "Write here, instead of DIR/report.html.")
     ] = None,
+    command: Annotated[
+        str | None, _option("--command", "NAME", "Whose run, of several. Default: the newest.")
+    ] = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Redraw a run's report.html from its saved tables."""
     from garchvar.jobs.report import redraw
 
-    _print_path("report", redraw(directory, assets or [], models or [], out), as_json)
+    _print_path("report", redraw(directory, assets or [], models or [], out, command), as_json)
 
 
 def _print_path(what: str, path: Path, as_json: bool) -> None:

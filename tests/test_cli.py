@@ -91,6 +91,8 @@ def test_commands_share_a_folder_with_each_other_and_the_user():
     for command in ("backtest", "fit", "forecast", "history"):
         assert main([command, "c.yaml", "--out", ".", "--set", "output.format=csv"]) == 0
     assert {"c.yaml", "p.csv", "forecasts.csv", "forecast.csv", "history.csv"} <= set(listing())
+    assert main(["report", ".", "--command", "backtest"]) == 0
+    assert "Kupiec" in Path("report.backtest.html").read_text("utf-8")
     assert "kupiec_p" in Run.open(".", "backtest").table("summary")
     assert len(Run.open(".", "backtest").table("fits")) > len(Run.open(".", "fit").table("fits"))
 

@@ -18,17 +18,16 @@ def headline(run: Run) -> list[str]:
     fits = _with_faults(run)
     assets, models = fits["asset"].nunique(), fits["model"].nunique()
     best = fits.sort_values("score", kind="stable").drop_duplicates("asset").sort_index()
-    if assets <= _IN_FULL:
-        lines = [_sentence(row, compared=models > 1) for row in best.itertuples()]
-    else:
+    lines = []
+    if assets > 1:
         lines = [
             f"{common.count(models, 'model')} fitted to {assets:,} assets: "
             f"{(fits['faults'] == '').sum():,} of the {len(fits):,} fits pass the residual checks."
         ]
-        if models > 1 and len(wins := best.dropna(subset="score")["model"].value_counts()):
-            lines.append(
-                f"Lowest AIC: {common.listing([f'{m} ({n:,})' for m, n in wins.items()])}."
-            )
+    if assets <= _IN_FULL:
+        lines += [_sentence(row, compared=models > 1) for row in best.itertuples()]
+    elif models > 1 and len(wins := best.dropna(subset="score")["model"].value_counts()):
+        lines.append(f"Lowest AIC: {common.listing([f'{m} ({n:,})' for m, n in wins.items()])}.")
     if len(flagged := fits.loc[fits["status"] != "ok", "status"].value_counts()):
         lines.append(f"Flagged fits: {common.listing([f'{n:,} {s}' for s, n in flagged.items()])}.")
     if failures := run.record["failures"]:
