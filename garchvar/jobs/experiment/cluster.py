@@ -116,13 +116,31 @@ def _connect(address: str) -> Any:
             "A cluster needs Dask, which is not installed. Install garchvar's `cluster` extra "
             '(pip install "dask[distributed]"), or remove run.scheduler.'
         ) from error
+    _check_address(address)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="garchvar")
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, RuntimeError) as error:
         raise _error(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, which "
-            "looks like tcp://host:8786, and that `dask scheduler` is running there."
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, and that "
+            "`dask scheduler` is running there."
         ) from error
+
+
+def _check_address(address: str) -> None:
+    """A client that is given a malformed address fails untidily, and hangs when it is closed."""
+    from distributed import Security
+    from distributed.comm import get_address_host_port
+
+    try:
+        _, port = get_address_host_port(address)
+        if not 0 < port < 2**16:
+            raise ValueError("no such port")
+    except ValueError as error:
+        raise _error(f"An address looks like tcp://host:8786, not {address} ({error}).") from error
+    if address.startswith(("tls://", "wss://")) and not Security().tls_ca_file:
+        raise _error(
+            f"{address} needs certificates: set distributed.comm.tls in Dask's configuration."
+        )
 
 
 def _checked(expected: dict[str, str], function: Callable[[Any], Any], item: Any) -> Any:

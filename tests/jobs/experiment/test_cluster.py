@@ -126,6 +126,12 @@ def test_an_unreachable_scheduler_is_bad_input(prices, tmp_path, monkeypatch, ca
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("address", ["foo://x:1", "tcp://x", "x:port", "x:99999", "tls://x:1"])
+def test_a_malformed_address_is_refused_before_any_connection(address):
+    with pytest.raises(gv.ConfigError, match=r"looks like tcp://host:8786|needs certificates"):
+        cluster._check_address(address)
+
+
 def test_a_missing_extra_is_named(dask, prices, tmp_path, monkeypatch):
     config = on(dask)
     monkeypatch.setitem(sys.modules, "distributed", None)
