@@ -15,7 +15,7 @@ from garchvar.jobs.context import Context
 from garchvar.model import MIN_RETURNS
 
 _NAME = "garchvar.yaml"
-_RECOMMENDED = {"volatility": "gjr", "distribution": "skewt"}
+_RECOMMENDED = {"volatility": "gjr", "distribution": "gpd"}
 _ROOM_FOR_THE_WINDOW = 1250  # the default window, and a year to test on
 _COMMENT_COLUMN = 28
 _COMMENTS = {
@@ -23,7 +23,7 @@ _COMMENTS = {
     "sample": "SP500, NASDAQ and WTI; for your own, use `path: prices.csv`",
     "assets": "default: all",
     "volatility": "or garch, ewma, egarch, constant, ...",
-    "distribution": "or normal, t, empirical, gpd, ...; a list compares them",
+    "distribution": "or normal, t, skewt, empirical, ...; a list compares them",
     "window": "returns in each fit, or expanding",
     "refit_every": "days between fits",
     "levels": "confidence levels",
