@@ -46,7 +46,8 @@ def write_starter(
     target = _target(out, force)
     if file is not None and is_config(Path(file)):
         raise ConfigError(f"{file} is a config, and init takes a data file. Name one, or none.")
-    config = load_config(file or {"data": {"sample": "indices"}}, overrides)
+    recommended = [f"models.{key}={value}" for key, value in _RECOMMENDED.items()]
+    config = load_config(file or {"data": {"sample": "indices"}}, [*recommended, *overrides])
     context = Context(config, "init", quiet, terminal=True)
     market = context.market()
     counts = market.returns.count()
@@ -83,7 +84,7 @@ def _settings(config: Config, is_long: bool, folder: Path) -> dict[str, Any]:
     window = {"window": config.rolling.windows[0]} if is_long else {}
     settings: dict[str, Any] = {
         "data": {},
-        "models": [_RECOMMENDED | entry for entry in config.models],
+        "models": config.models,
         "rolling": window | {"refit_every": 1},
         "risk": {"levels": config.risk.levels, "sides": config.risk.sides, "horizon": 1},
         "output": {},

@@ -29,13 +29,13 @@ def test_the_config_runs_as_it_is_on_a_short_file(tmp_path):
 
 def test_what_is_commented_out_works_too():
     write_prices("p.csv", ["ON", "0700", "A, B"])
-    main(["init", "p.csv", "--set", "data.date_format=%Y-%m-%d", "--set", "models.dof=5"])
+    main(["init", "p.csv", "--set", "data.date_format=%Y-%m-%d", "--set", "models.mean=zero"])
     _, *lines = Path("garchvar.yaml").read_text().splitlines()
     bare = [line.replace("# ", "", 1) if line.strip()[0] == "#" else line for line in lines]
     Path("all.yaml").write_text("\n".join(bare))
     config = load_config("all.yaml")
     assert (config.data.assets, config.data.date_format) == (["ON", "0700", "A, B"], "%Y-%m-%d")
-    assert (config.portfolio.positions[0].asset, config.models[0]["dof"]) == ("ON", 5)
+    assert (config.portfolio.positions[0].asset, config.models[0]["mean"]) == ("ON", "zero")
 
 
 def test_it_replaces_nothing_unasked(capsys):
@@ -45,6 +45,12 @@ def test_it_replaces_nothing_unasked(capsys):
     assert "--force" in capsys.readouterr().err
     assert Path("garchvar.yaml").read_text() == "mine"
     assert main(["init", "p.csv", "--force"]) == 0
+
+
+def test_it_writes_no_config_that_would_be_refused(capsys):
+    assert main(["init", "--set", "models.decay=0.9"]) == 2
+    assert "decay has no effect" in capsys.readouterr().err
+    assert not Path("garchvar.yaml").exists()
 
 
 def test_a_bad_file_writes_nothing(tmp_path):
