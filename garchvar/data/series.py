@@ -1,5 +1,6 @@
 """One series of returns, as a caller of the Python API hands it over."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def clean_returns(returns: Any) -> pd.Series:
             )
         series = series.dropna()
         values = series.to_numpy()
-    if isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex):
+    if _holds_dates(series.index):
         _check_dates(series.index)
     if len(values) >= _ENOUGH_TO_TELL and np.mean(values > 0) > _MOST_POSITIVE and np.ptp(values):
         raise DataError(
@@ -59,6 +60,13 @@ def _as_series(returns: Any) -> pd.Series:
     return table.iloc[:, 0].rename(name)
 
 
+def _holds_dates(index: pd.Index) -> bool:
+    """Dates of any type, or ISO dates left as text, which sort as dates do."""
+    if index.inferred_type == "string":
+        return bool(len(index) and re.match(r"\d{4}-\d\d-\d\d", str(index[0])))
+    return index.inferred_type in ("datetime64", "datetime", "date", "period")
+
+
 def _check_dates(dates: pd.Index) -> None:
     if not dates.is_monotonic_increasing:
         raise DataError(
@@ -72,4 +80,4 @@ def _check_dates(dates: pd.Index) -> None:
 
 
 def _label(position: Any) -> str:
-    return f"{position:%Y-%m-%d}" if isinstance(position, pd.Timestamp) else f"position {position}"
+    return f"{position:%Y-%m-%d}" if isinstance(position, pd.Timestamp) else f"row {position}"

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from garchvar.conventions import Array, Indices
-from garchvar.model.estimation import Fits, filter_windows
+from garchvar.model.estimation import MIN_MOVES, Fits, filter_windows
 from garchvar.volatility.base import Origin, Process
 
 _MOST_ZEROS = 2 / 3
@@ -61,14 +61,20 @@ class Stretch:
     def history(self) -> tuple[Array, Array]:
         """Each window's returns and their scale, for historical simulation on stale prices.
 
-        Where zeros would fill the tail and so give a VaR of zero, moves take some of their places.
+        Where zeros would fill the tail and so give a VaR of zero, moves take some of their places:
+        the window's own, or if it has too few, the latest before its end.
         """
-        samples = np.array(self.fits.windows.matrix()[:, -self.observations :])
+        windows = self.fits.windows
+        samples = np.array(windows.matrix()[:, -self.observations :])
         least_moves = int(np.ceil((1 - _MOST_ZEROS) * self.observations))
-        for sample in samples:
-            moves = np.sort(sample[sample != 0])
-            if 0 < len(moves) < least_moves:
-                picks = np.linspace(0, len(moves) - 1, least_moves - len(moves)).round()
+        for sample, stop in zip(samples, windows.stop, strict=True):
+            count = np.count_nonzero(sample)
+            if count >= least_moves:
+                continue
+            past = windows.values[:stop]
+            moves = np.sort(past[past != 0][-(count if count >= MIN_MOVES else least_moves) :])
+            if len(moves):
+                picks = np.linspace(0, len(moves) - 1, least_moves - count).round()
                 sample[np.flatnonzero(sample == 0)[: len(picks)]] = moves[picks.astype(int)]
         return samples, np.sqrt((samples**2).mean(axis=1))
 

@@ -218,6 +218,7 @@ def test_missing_values_are_dropped_and_dates_kept():
         (lambda r: 100 * np.exp(r.cumsum() / 100), "prices"),
         (lambda r: r.mask(r.index == "2001-01-03", np.inf), "2001-01-03"),
         (lambda r: r[::-1], "increasing"),
+        (lambda r: r.set_axis(r.index.astype(str))[::-1], "increasing"),
         (lambda r: pd.concat([r, r[-1:]]), "twice"),
         (lambda r: pd.DataFrame({"A": r, "B": r}), "pick an asset"),
         (lambda r: "prices.csv", "read_returns"),

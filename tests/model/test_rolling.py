@@ -215,3 +215,12 @@ def test_a_track_gives_the_rolls_numbers():
     np.testing.assert_array_equal(track.sigma[:-1], forecasts["sigma"])
     states = [track.state(row).risk(Plan(levels=(0.99,))).cvar.item() for row in range(120)]
     np.testing.assert_array_equal(states, forecasts["CVaR"])
+
+
+def test_a_suspension_with_no_good_fit_before_it_keeps_a_var():
+    returns = simulate(700, mu=0)
+    returns.iloc[::2] = returns.iloc[400:] = 0.0
+    with pytest.warns(gv.GarchvarWarning):
+        rolled = gv.Model().roll(returns, 250, levels=0.99)
+    assert set(rolled.fits["status"]) == {"degenerate", "fallback"}
+    assert rolled.forecasts["VaR"].between(0.5, 10).all()
