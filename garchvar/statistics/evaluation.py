@@ -196,6 +196,7 @@ def _limits(series: ForecastSeries) -> list[str]:
         notes.append(f"No null is simulated for more than {MAX_EXPECTED_HITS:,} expected hits.")
     if impossible := (series.tail_probability == 0).sum():
         notes.append(
-            f"Losses given no probability, which Berkowitz's test rejects: {impossible:,}."
+            f"Losses given no probability: {impossible:,}. Berkowitz's test counts them as the "
+            "rarest of the sample, whatever their size."
         )
     return notes

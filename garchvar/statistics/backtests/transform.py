@@ -8,15 +8,15 @@ from garchvar.statistics.backtests.hits import Hits
 from garchvar.statistics.backtests.null import Null, null_for, simulated_p
 
 _LAGS = 5  # of Du and Escanciano's conditional test
-# A loss that the forecast held impossible counts as this unlikely, not as infinitely so.
-SMALLEST_PROBABILITY = 1e-15
+# Near 1 a pit holds no finer probability, and the two sides must be treated alike.
+_SMALLEST_PROBABILITY = 1e-15
 
 
 def transform_tests(tail_probability: Array, rate: float, seed: int) -> dict[str, float]:
     """``tail_probability`` is each day's forecast probability of a loss beyond the realized one."""
     hits = Hits.observed(tail_probability < rate, rate)
-    depth = np.maximum(tail_probability[hits.day], SMALLEST_PROBABILITY) / rate
-    berkowitz, unconditional, conditional = _statistics(hits, depth)[:, 0]
+    depth = tail_probability[hits.day] / rate
+    berkowitz, unconditional, conditional = _statistics(hits, depth, _scorable(hits, depth))[:, 0]
     columns = {
         "berkowitz_lr": berkowitz,
         "berkowitz_p": chdtrc(2, berkowitz),
@@ -34,15 +34,27 @@ def transform_tests(tail_probability: Array, rate: float, seed: int) -> dict[str
     return columns
 
 
-def _statistics(hits: Hits, depth: Array) -> Array:
+def _scorable(hits: Hits, depth: Array) -> Array:
+    """Depths with a finite normal score, which a loss given no probability lacks.
+
+    A correct historical simulation meets such a loss once a window, as does any rounded pit. The
+    region where they lie is no likelier than the rarest other loss, and their own frequency
+    estimates it too. They stand in the middle of the smaller of the two.
+    """
+    beyond = depth == 0
+    region = min(depth[~beyond].min(initial=1.0), beyond.sum() / (hits.days * hits.rate))
+    return np.maximum(np.where(beyond, region / 2, depth), _SMALLEST_PROBABILITY / hits.rate)
+
+
+def _statistics(hits: Hits, depth: Array, scorable: Array) -> Array:
     violation = 1 - depth
     return np.array(
-        [_berkowitz(hits, depth), _unconditional(hits, violation), _conditional(hits, violation)]
+        [_berkowitz(hits, scorable), _unconditional(hits, violation), _conditional(hits, violation)]
     )
 
 
 def _null_statistics(null: Null) -> Array:
-    return _statistics(null.hits, null.depth)
+    return _statistics(null.hits, null.depth, null.depth)
 
 
 def _berkowitz(hits: Hits, depth: Array) -> Array:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from garchvar.distributions.empirical import Empirical
 from garchvar.statistics.backtests.transform import transform_tests
 
 
@@ -51,7 +52,29 @@ def test_no_hit_is_not_a_sure_rejection():
     assert result["berkowitz_p_finite"] > 0.99**250 - 0.01
 
 
-def test_a_loss_held_impossible_is_rejected_with_a_finite_statistic():
-    result = transform_tests(np.append(np.linspace(0.002, 1, 499), 0.0), 0.01, 0)
+@pytest.mark.parametrize(("rarest", "counted_as"), [(0.0005, 0.00025), (0.004, 0.001)])
+def test_a_loss_given_no_probability_counts_as_the_rarest(rarest, counted_as):
+    others = np.linspace(rarest, 1, 499)
+    result = transform_tests(np.append(others, 0.0), 0.01, 0)
+    expected = transform_tests(np.append(others, counted_as), 0.01, 0)
+    assert result["berkowitz_lr"] == pytest.approx(expected["berkowitz_lr"])
+    violation = np.maximum(1 - np.append(others, 0.0) / 0.01, 0).mean()
+    unconditional = (violation - 0.005) * np.sqrt(500 / (0.01 * (1 / 3 - 0.0025)))
+    assert result["de_unconditional_stat"] == pytest.approx(unconditional)
+
+
+@pytest.mark.parametrize("deep", [[0.0] * 12, [1e-14], [1e-9, 0.0]])
+def test_many_such_losses_or_one_all_but_impossible_are_rejected(deep):
+    result = transform_tests(np.append(np.linspace(0.002, 1, 499), deep), 0.01, 0)
     assert np.isfinite(result["berkowitz_lr"])
     assert result["berkowitz_p_finite"] < 0.01
+
+
+def test_berkowitz_seldom_rejects_a_correct_historical_simulation():
+    rejected = 0
+    for seed in range(60):
+        values = np.random.default_rng(seed).standard_t(5, 1500)
+        windows = np.lib.stride_tricks.sliding_window_view(values[:-1], 500)
+        pit = Empirical.fit(windows).cdf(values[500:, None])[:, 0]
+        rejected += transform_tests(pit, 0.01, 0)["berkowitz_p_finite"] <= 0.05
+    assert rejected <= 4
