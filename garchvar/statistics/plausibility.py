@@ -41,7 +41,7 @@ def _check_signs(series: ForecastSeries) -> list[str]:
             "VaR",
         )
     if not series.value_at_risk.any():
-        raise DataError("VaR is zero on every row: check that it is the right column.", "VaR")
+        return ["VaR is zero on every row, so any loss is a hit. Check that the column is right."]
     count = int((series.value_at_risk <= 0).sum())
     if not count:
         return []
@@ -102,8 +102,10 @@ def _check_units(series: ForecastSeries) -> list[str]:
         "realized values. Check that both are in the same units (percent or fractions, money or "
         "returns, thousands or ones) and that the realized values are changes, not prices."
     )
-    # One flat figure may be a limit that was set far off on purpose.
-    if factor > _IMPOSSIBLE_SCALE and np.ptp(series.value_at_risk) > 0:
+    # One flat figure may be a limit that was set far off on purpose. A large VaR that is hit all
+    # the same may be that of a book which seldom moves, and then jumps.
+    explicable = np.ptp(series.value_at_risk) == 0 or (scale > 1 and series.hit.any())
+    if factor > _IMPOSSIBLE_SCALE and not explicable:
         raise DataError(message, "VaR")
     return [message]
 

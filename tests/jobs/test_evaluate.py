@@ -4,7 +4,7 @@ import pytest
 
 import garchvar as gv
 from garchvar.cli import main
-from garchvar.jobs.outside.columns import forecast_columns, level_in, outcome_column
+from garchvar.jobs.outside.columns import forecast_columns, level_in, outcome_column, without_level
 from garchvar.statistics.evaluation import summarise
 from garchvar.statistics.glossary import TESTS
 from garchvar.storage.run import Run
@@ -58,6 +58,9 @@ def test_negative_var_is_detected_and_stated(evaluate):
         (DESK.assign(**{"P&L": -DESK["P&L"]}), ["--pnl-sign", "loss"]),
         (DESK.assign(**{"P&L": -DESK["P&L"]}), ["--side", "short"]),
         (DESK[::-1], []),
+        (DESK.rename(columns={"P&L": "HPL"}), []),
+        (DESK.rename(columns={"P&L": "P&L (loss negative)"}), ["--pnl-sign", "profit"]),
+        (DESK.assign(**{"VaR utilisation": DESK["VaR_99"] / 5e4, "VaR exceeded": 0}), []),
         (DESK.assign(Portfolio=1e8 + DESK["P&L"].cumsum()), []),
         (DESK.drop(columns="Date"), []),
         (DESK.set_axis(["Date", "a", "b", "c"], axis=1), ["--pnl=a", "--var=B", "--cvar=c"]),
@@ -65,6 +68,16 @@ def test_negative_var_is_detected_and_stated(evaluate):
 )
 def test_other_conventions_give_the_same_answer(evaluate, frame, options):
     assert_expected(evaluate(frame, *options)[0])
+
+
+def test_a_name_that_could_mean_either_sign_is_asked_about(evaluate):
+    _, text = evaluate(DESK.rename(columns={"P&L": "P&L (loss negative)"}), code=2)
+    assert "Give --pnl-sign" in text
+
+
+@pytest.mark.parametrize("name", ["VaR (99%, 1d)", "VaR (1d, 99%)", "VaR (1d) 99%", "VaR (1d), 99"])
+def test_a_model_is_named_without_its_level(name):
+    assert without_level(name) == "VaR (1d)"
 
 
 def test_a_european_export_is_read(evaluate):

@@ -1,5 +1,7 @@
 """What ``gv.evaluate`` makes of slips in its input."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,7 +39,6 @@ def test_any_container_gives_the_same_answer(convert):
     ("changes", "message"),
     [
         ({"VaR": -VAR}, "must be positive for a loss"),
-        ({"VaR": 0 * VAR}, "zero on every row"),
         ({"VaR": 100 * VAR}, "times too large.*same units"),
         ({"realized": 100 * REALIZED}, "times too small"),
         ({"realized": 100 * np.exp(REALIZED.cumsum())}, "not prices"),
@@ -74,6 +75,7 @@ def test_slips_are_refused(changes, message):
     [
         ({"VaR": 10 * VAR}, "times too large"),
         ({"VaR": 2.33}, "times too large"),
+        ({"VaR": 0 * VAR}, "zero on every row"),
         ({"VaR": VAR.shift(-1).ffill()}, "dated by the day it was made"),
         ({"realized": REALIZED.abs()}, "one sign"),
         ({"realized": REALIZED.rolling(5, min_periods=1).sum()}, "overlap"),
@@ -86,6 +88,20 @@ def test_doubts_are_warned_of_and_noted(changes, message):
     with pytest.warns(gv.GarchvarWarning, match=message):
         row = gv.evaluate(**({"realized": REALIZED, "VaR": VAR} | changes))
     assert message in row["notes"]
+
+
+def test_a_quiet_book_that_jumps_is_tested_not_refused():
+    with pytest.warns(gv.GarchvarWarning, match="times too large"):
+        row = gv.evaluate(REALIZED.where(-REALIZED > VAR, REALIZED / 100), VAR)
+    assert row["hits"] == HITS > 0
+
+
+@pytest.mark.parametrize("var", [0, 1, [1] * 250, np.linspace(1, 1.5, 250)])
+@pytest.mark.parametrize(("hits", "kupiec"), [(0, 5.025168), (5, 1.956810), (250, 2302.585)])
+def test_outcomes_of_two_values_get_their_numbers(var, hits, kupiec):
+    with nullcontext() if np.any(var) else pytest.warns(gv.GarchvarWarning, match="zero"):
+        row = gv.evaluate([-2] * hits + [0] * (250 - hits), var)
+    assert (row["hits"], row["kupiec_lr"]) == (hits, pytest.approx(kupiec))
 
 
 def test_dated_series_are_matched_by_date_not_by_position():

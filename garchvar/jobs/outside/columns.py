@@ -11,14 +11,18 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])", re.IGNORECASE)
 
 
+_PNL = r"p ?[&/_n]? ?l|(a|h|rt)pl"  # the FRTB's actual, hypothetical and risk-theoretical P&L
 # The first role that matches wins, so "VaR breach" is no VaR and "P&L VaR" is no P&L.
 _ROLES = {
-    "": _words(r"hits?|breach(es)?|exceptions?|violations?|limits?|dates?|cum(ulative)?|[my]td"),
+    "": _words(
+        r"hits?|breach(es|ed)?|exceptions?|violations?|exceed(ances?|ed)|excess|flags?|limits?"
+        r"|utili[sz]ation|usage|ratio|dates?|cum(ulative)?|[mqy]td"
+    ),
     "pit": _words("pit"),
     "cvar": _words(r"[ct]var|es|etl|(expected.?)?shortfall|conditional.?va(r|lue.?at.?risk)"),
     "var": _words(r"var|value.?at.?risk|[a-z]+(?-i:VaR)"),
     "pnl": _words(
-        r"p ?[&/_n]? ?l|profits?|loss(es)?|(log)?ret(urns?)?|reali[sz]ed|actual|hypothetical"
+        rf"{_PNL}|profits?|loss(es)?|(log)?ret(urns?)?|reali[sz]ed|actual|hypothetical"
         r"|[a-z]+(?-i:PnL|Return)"
     ),
 }
@@ -76,7 +80,13 @@ def outcome_column(columns: Sequence[str]) -> str:
 
 
 def holds_losses(column: str) -> bool:
-    return bool(_LOSS.search(column) and not _PROFIT.search(column))
+    losses = bool(_LOSS.search(column) and not _PROFIT.search(column))
+    if losses and _words(f"{_PNL}|returns?").search(column):  # as in "P&L (loss negative)"
+        raise ConfigError(
+            f"Is a positive figure in '{column}' a gain or a loss? Give --pnl-sign profit or "
+            "--pnl-sign loss."
+        )
+    return losses
 
 
 def level_in(name: str) -> float | None:
@@ -96,7 +106,8 @@ def horizon_in(name: str) -> int | None:
 def without_level(name: str) -> str:
     """'hs_VaR_99' as 'hs_VaR', so that one model keeps one name at every level."""
     bare = re.sub(r"\(\s*\)|\[\s*\]", "", _LEVEL.sub("", name, count=1))
-    return re.sub(r"([ _-])[ _-]+", r"\1", bare).strip(" _-.") or name
+    bare = re.sub(r"(?<=[(\[])[ ,;]+|[ ,;]+(?=[)\]])", "", bare)
+    return re.sub(r"([ _-])[ _-]+", r"\1", bare).strip(" _-.,;") or name
 
 
 def forecast_columns(
