@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from garchvar.report.page import Block, Column, Glossary, Listing, Rows, Section, Table, only
+from garchvar.report.pages.folders import without_folders
 from garchvar.storage.run import Run
 from garchvar.version import __version__
 
@@ -25,7 +26,7 @@ def warnings_of(run: Run) -> list[str]:
         reason if reason.startswith(asset) else f"{asset}: {reason}"
         for asset, reason in run.record["failures"].items()
     ]
-    return [*failures, *run.record["warnings"]]
+    return without_folders(run.record)([*failures, *run.record["warnings"]])
 
 
 def made_on(run: Run) -> str:
@@ -34,6 +35,7 @@ def made_on(run: Run) -> str:
 
 def provenance(run: Run) -> Section:
     record, warnings = run.record, warnings_of(run)
+    shorten = without_folders(record)
     blocks: list[Block] = []
     if len(warnings) > FIRST_WARNINGS:
         rows: Rows = [[warning] for warning in warnings]
@@ -47,19 +49,19 @@ def provenance(run: Run) -> Section:
         blocks.append(Glossary("Assets whose data drew a warning", names))
     facts = {
         "Command": f"garchvar {run.command}",
-        "Input": record["source"],
-        "Data": record["data"]["reading"],
+        "Input": shorten(record["source"]),
+        "Data": shorten(record["data"]["reading"]),
         "Seed": str(record["seed"]),
         "Versions": ", ".join(f"{name} {number}" for name, number in record["versions"].items()),
         "Report drawn by": f"garchvar {__version__}",
     }
     blocks.append(Glossary("The run", {name: text for name, text in facts.items() if text}))
     if checksums := record["data"]["checksums"]:
-        lines = [f"{checksum}  {file}" for file, checksum in checksums.items()]
+        lines = [f"{checksum}  {shorten(file)}" for file, checksum in checksums.items()]
         blocks.append(Listing("Data checksums (SHA-256)", "\n".join(lines)))
     idle = _IDLE_SECTIONS.get(run.command, ())
     config = {name: section for name, section in record["config"].items() if name not in idle}
-    blocks.append(Listing("Config", "\n".join(_yaml(config))))
+    blocks.append(Listing("Config", "\n".join(_yaml(shorten(config)))))
     if models := record.get("models"):
         lines = [f"{m['name']}: {_flow(m['settings'] | {'window': m['window']})}" for m in models]
         blocks.append(Listing("Models, with every setting", "\n".join(lines)))

@@ -1,6 +1,7 @@
 """What the reports hold, checked without a browser."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -19,6 +20,7 @@ from garchvar.jobs.result import Result
 from garchvar.report.html import write_report
 from garchvar.report.page import Figure, Focus, Table
 from garchvar.report.pages import build_page
+from garchvar.report.pages.folders import without_folders
 from garchvar.report.pages.provenance import provenance
 from garchvar.storage.run_folder import Run, RunWriter
 from tests.report.html.runs import COMMANDS, DAYS, MARKUP, MODEL, MODELS, run, write_prices
@@ -64,11 +66,31 @@ def test_results_plot_and_show_in_a_notebook(runs, command):
     assert not re.search("<script|<img|<i>", fragment)
 
 
-def test_the_config_shown_can_be_run_again(runs, tmp_path):
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_report_names_files_without_their_folders(runs, command):
+    text = (runs / command / "report.html").read_text("utf-8")
+    assert runs.name not in text.partition("</main>")[0] + str(
+        embedded(runs / command / "report.html")
+    )
+    assert re.search(r"[0-9a-f]{64}  (prices|desk)\.csv", text)
+
+
+def test_only_the_folders_of_a_run_are_hidden(tmp_path):
+    inside, outside = tmp_path / "risk" / "eu" / "a.csv", tmp_path / "feed" / "b.csv"
+    record = {"source": str(tmp_path / "risk" / "daily.yaml"), "data": {"checksums": {}}}
+    shorten = without_folders(record | {"config": {"data": {"path": [str(inside), str(outside)]}}})
+    assert shorten([f"{inside}: EUR/USD", {"file": str(outside)}, 5]) == [
+        f"eu{os.sep}a.csv: EUR/USD",
+        {"file": f"...{os.sep}b.csv"},
+        5,
+    ]
+
+
+def test_the_config_shown_can_be_run_again_beside_the_original(runs):
     record = Run.open(runs / "forecast").record
     listing = provenance(Run.open(runs / "forecast")).blocks[-1]
-    (tmp_path / "again.yaml").write_text(listing.text, "utf-8")
-    assert load_config(tmp_path / "again.yaml").resolved() == record["config"]
+    (runs / "again.yaml").write_text(listing.text, "utf-8")
+    assert load_config(runs / "again.yaml").resolved() == record["config"]
 
 
 def test_plot_takes_a_selection_and_refuses_one_it_would_ignore(runs):
