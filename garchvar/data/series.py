@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchvar.conventions import Array
 from garchvar.errors import DataError
 
 # Returns change sign all the time; prices do not, one negative oil future apart.
 _MOST_POSITIVE = 0.97
+_MOST_CORRELATED = 0.9
 _ENOUGH_TO_TELL = 50
 
 
@@ -25,14 +27,25 @@ def clean_returns(returns: Any) -> pd.Series:
             )
         series = series.dropna()
         values = series.to_numpy()
-    if _holds_dates(series.index):
+    if holds_dates(series.index):
         _check_dates(series.index)
-    if len(values) >= _ENOUGH_TO_TELL and np.mean(values > 0) > _MOST_POSITIVE and np.ptp(values):
+    if len(values) >= _ENOUGH_TO_TELL and (sign := _sign_of_prices(values)):
         raise DataError(
-            "Nearly all the values are positive, so these look like prices (or gross returns), not "
-            "returns. Pass log returns: gv.read_returns(...), or np.log(prices).diff()."
+            f"{sign}, so these look like prices, not returns. Pass log returns: "
+            "gv.read_returns(...), or np.log(prices).diff()."
         )
     return series
+
+
+def _sign_of_prices(values: Array) -> str | None:
+    deviations = values - values.mean()
+    if not np.ptp(values):
+        return None
+    if np.mean(values > 0) > _MOST_POSITIVE:
+        return "Nearly all the values are positive"
+    if deviations[1:] @ deviations[:-1] > _MOST_CORRELATED * (deviations @ deviations):
+        return "Each value is much like the one before"
+    return None
 
 
 def _as_series(returns: Any) -> pd.Series:
@@ -60,7 +73,7 @@ def _as_series(returns: Any) -> pd.Series:
     return table.iloc[:, 0].rename(name)
 
 
-def _holds_dates(index: pd.Index) -> bool:
+def holds_dates(index: pd.Index) -> bool:
     """Dates of any type, or ISO dates left as text, which sort as dates do."""
     if index.inferred_type == "string":
         return bool(len(index) and re.match(r"\d{4}-\d\d-\d\d", str(index[0])))

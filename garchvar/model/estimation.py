@@ -22,6 +22,7 @@ STATUSES = np.array(["ok", "boundary", "degenerate", "fallback"], dtype=object)
 OK, BOUNDARY, DEGENERATE, FALLBACK = range(4)
 
 _STALE_SHARE = 0.3  # of zero returns: degenerate whatever the fit looks like
+_NOTED_SHARE = 0.15
 _SUSPECT_SHARE, _SUSPECT_RUN = 0.1, 5  # worth checking for a collapse
 _COLLAPSED = 0.1  # the lowest sigma, against the mean size of a move
 _HEAVIEST_SOUND_DOF = 2.3
@@ -29,6 +30,14 @@ _HEAVIEST_SOUND_DOF = 2.3
 _STALE = (
     "The many zero returns of stale prices make the fit degenerate, so its estimates are not used: "
     "VaR and CVaR come from historical simulation. Check the data, or use a liquid proxy."
+)
+_MANY_ZEROS = (
+    f"At least {_NOTED_SHARE:.0%} of the returns are zero, as with stale prices. A smooth "
+    "distribution then tends to understate VaR; empirical and gpd do not."
+)
+_HALTED = (
+    f"The last {_SUSPECT_RUN} or more returns are zero, as with stale prices or a trading halt. "
+    "The model reads that as calm, so VaR may be too low."
 )
 _HELD_OVER = "The fit failed, so the last good parameters are used (status fallback)."
 _NO_EARLIER = (
@@ -116,10 +125,23 @@ def estimate(recipe: Recipe, windows: Windows, spread: Spread) -> tuple[Fits, Co
         f"The window is shorter than the {recipe.process.wanted_returns:,} days that the model "
         "looks back, so sigma takes all the days that it has."
     ] = windows.lengths < recipe.process.wanted_returns
+    flagged.update(
+        {told: rows & ~historical & ~failed for told, rows in _staleness(windows).items()}
+    )
     fits = Fits(
         windows, mean[source], volatility[source], shape[source], loglikelihood, status, historical
     )
     return fits, cautions + tally(flagged)
+
+
+def _staleness(windows: Windows) -> dict[str, Flags]:
+    """Too mild to set the model aside, but enough to bias it."""
+    zeros = windows.values == 0
+    latest = replace(windows, first=windows.stop - _SUSPECT_RUN)
+    return {
+        _MANY_ZEROS: windows.count(zeros) >= _NOTED_SHARE * windows.lengths,
+        _HALTED: latest.count(zeros) == _SUSPECT_RUN,
+    }
 
 
 def tally(cautions: dict[str, Flags]) -> Counter[str]:

@@ -64,6 +64,9 @@ class Fit:
         shape = len(self.model.family.parameter_names)
         if not self.model.family.has_likelihood:
             return len(self.params) - shape
+        if self.model.volatility == "constant" and not self.model.family.joint:
+            # The distribution has a location and a scale of its own, which replace mu and sigma.
+            return shape + self.model.process.mean.lags
         return len(self.params) - isinstance(self.model.settings.get("dof"), float)
 
     @property

@@ -53,6 +53,8 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in given.items():
         if key not in MODEL_KEYS:
             raise ModelError(f"Unknown model key '{key}'. {did_you_mean(key, MODEL_KEYS)}", key)
+        if isinstance(value, list | tuple):
+            raise ModelError(f"A model has one {key}; a list makes a grid only in a config.", key)
         if value is not None:
             values[key] = MODEL_KEYS[key].check(key, value)
     return values

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import Indices, Side, check_count, check_level, check_side
+from garchvar.data.series import holds_dates
 from garchvar.errors import ConfigError, DataError
 from garchvar.limits import MAX_HORIZON, MAX_PATHS
 from garchvar.model.estimation import MIN_RETURNS
@@ -34,6 +35,7 @@ class Question:
         self._set("horizon", check_count("horizon", self.horizon, most=MAX_HORIZON))
         self._set("paths", check_count("paths", self.paths, _LEAST_PATHS, MAX_PATHS))
         self._set("seed", check_count("seed", self.seed, least=0))
+        _check_switch("cumulative", self.cumulative)
 
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
@@ -54,6 +56,7 @@ class Plan(Question):
         self._set("window", check_window(self.window))
         self._set("refit_every", check_count("refit_every", self.refit_every))
         self._set("min_window", check_count("min_window", self.min_window, MIN_RETURNS))
+        _check_switch("in_sample", self.in_sample)
 
     @property
     def first_window(self) -> int:
@@ -64,17 +67,17 @@ class Plan(Question):
     def start_position(self, index: pd.Index) -> int:
         if self.start is None:
             return 0
-        if not isinstance(index, pd.DatetimeIndex):
+        if not holds_dates(index):
             if not isinstance(self.start, Integral):
                 raise ConfigError("The returns have no dates, so start cannot be one.", "start")
             return int(index.searchsorted(self.start))
-        try:
-            start = pd.Timestamp(str(self.start))
-        except ValueError:
-            raise ConfigError(
-                f"start is a date, such as 2010-01-04; got {self.start!r}.", "start"
-            ) from None
-        return int(index.tz_localize(None).searchsorted(start.tz_localize(None)))
+        start = pd.to_datetime(str(self.start), format="ISO8601", errors="coerce")
+        if pd.isna(start) or isinstance(self.start, Integral):
+            raise ConfigError(f"start is a date, such as 2010-01-04; got {self.start!r}.", "start")
+        dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        if not isinstance(dates, pd.DatetimeIndex):
+            dates = pd.to_datetime(dates.astype(str).str[:10])
+        return int(dates.tz_localize(None).searchsorted(start.tz_localize(None)))
 
     def days(self, index: pd.Index, earliest: int = 0) -> Indices:
         """The position of each period's first day. Cumulative periods do not overlap."""
@@ -102,6 +105,11 @@ def check_window(window: Any) -> int | str:
     if window.strip().casefold() != "expanding":
         raise ConfigError(f"window is a number of days or 'expanding'; got {window!r}.", "window")
     return "expanding"
+
+
+def _check_switch(key: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ConfigError(f"{key} is True or False; got {value!r}.", key)
 
 
 def _each(key: str, values: Any, check: Any) -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ from garchvar.model.stretch import Stretch
 
 _BROKEN = (
     "Sigma collapsed or exploded, as it can on stale prices, so those days' VaR and CVaR come "
-    "from historical simulation (status degenerate)."
+    "from historical simulation."
 )
 _UNFITTED = (
     "The distribution could not be fitted, so the residuals' own quantiles are used (status "
@@ -60,9 +60,10 @@ class Shocks:
                     Part(days, rows, Empirical.fit(samples[used] / scale[used, None]))
                 )
         if stretch.broken.any():
-            broken = np.unique(stretch.owner[stretch.broken])
-            self.status[broken] = np.maximum(self.status[broken], DEGENERATE)
-            self.cautions[_BROKEN] += len(broken)
+            # A fit's status is as of its first day: what happens after must not change it.
+            at_once = stretch.broken[np.searchsorted(stretch.owner, np.arange(len(self.status)))]
+            self.status[at_once] = np.maximum(self.status[at_once], DEGENERATE)
+            self.cautions[_BROKEN] += len(np.unique(stretch.owner[stretch.broken]))
 
     def _using(self, chosen: Flags) -> tuple[Indices, Indices, Indices]:
         """The chosen days, the fits that they use, and each day's place among those."""

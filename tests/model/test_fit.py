@@ -217,6 +217,7 @@ def test_missing_values_are_dropped_and_dates_kept():
         (lambda r: r * 0 + 0.01, "constant"),
         (lambda r: 100 * np.exp(r.cumsum() / 100), "prices"),
         (lambda r: r.mask(r.index == "2001-01-03", np.inf), "2001-01-03"),
+        (lambda r: (r - r.mean()).cumsum(), "prices"),
         (lambda r: r[::-1], "increasing"),
         (lambda r: r.set_axis(r.index.astype(str))[::-1], "increasing"),
         (lambda r: pd.concat([r, r[-1:]]), "twice"),
@@ -236,6 +237,7 @@ def test_unfit_returns_are_refused_with_the_cause(spoil, cause):
         ({"level": 99}, "write 0.99"),
         ({"level": 0.01}, "write 0.99"),
         ({"side": "shrot"}, "Did you mean 'short'"),
+        ({"cumulative": "no"}, "True or False"),
         ({"horizon": 0}, "at least 1"),
         ({"horizon": 10**6}, "limit"),
         ({"horizon": 2, "paths": 10**9}, "limit"),
@@ -255,3 +257,24 @@ def test_many_paths_are_simulated_in_bounded_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 60e6
+
+
+@pytest.mark.parametrize(
+    ("days", "told"), [(slice(-8, None), "trading halt"), (slice(0, None, 5), "15%")]
+)
+def test_mild_staleness_is_told(days, told):
+    returns = simulate(600)
+    returns.iloc[days] = 0.0
+    with pytest.warns(gv.GarchvarWarning, match=told):
+        assert gv.Model("ewma").fit(returns).status == "ok"
+
+
+def test_a_static_fit_counts_its_location_and_scale_once():
+    fit = gv.Model("constant", "nig").fit(simulate(500))
+    assert fit.aic == pytest.approx(2 * 4 - 2 * fit.loglikelihood)
+
+
+def test_exploding_paths_are_told():
+    returns = np.random.default_rng(0).standard_cauchy(1000)
+    with pytest.warns(gv.GarchvarWarning, match="explodes"):
+        gv.Model("ewma", "stable").fit(returns).value_at_risk(horizon=60, paths=2000)

@@ -224,3 +224,17 @@ def test_a_suspension_with_no_good_fit_before_it_keeps_a_var():
         rolled = gv.Model().roll(returns, 250, levels=0.99)
     assert set(rolled.fits["status"]) == {"degenerate", "fallback"}
     assert rolled.forecasts["VaR"].between(0.5, 10).all()
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [lambda d: d.astype(str), lambda d: d.to_period("D"), lambda d: d.tz_localize("Asia/Tokyo")],
+)
+def test_start_takes_dates_of_any_type(convert):
+    returns = simulate(400)
+    returns.index = convert(returns.index)
+    assert (
+        gv.Model().roll(returns, 250, start="2002-06-03").forecasts["date"][0] == returns.index[370]
+    )
+    with pytest.raises(gv.ConfigError, match="start is a date"):
+        gv.Model().roll(returns, 250, start=1200)
