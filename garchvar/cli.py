@@ -95,6 +95,7 @@ def init(
         str | None, _option("--out", "PATH", "The config to write, or its folder.")
     ] = None,
     overrides: Set = None,
+    workers: Workers = None,
     force: Annotated[bool, Option("--force", help="Replace a config that exists.")] = False,
     quiet: Quiet = False,
     as_json: Json = False,
@@ -102,7 +103,8 @@ def init(
     """Write a commented starter config, garchvar.yaml."""
     from garchvar.jobs.init import write_starter
 
-    _print_path("config", write_starter(file, out, overrides or [], force, quiet), as_json)
+    settings = (overrides or []) + ([] if workers is None else [f"run.workers={workers}"])
+    _print_path("config", write_starter(file, out, settings, force, quiet), as_json)
 
 
 def _add_plain_command(name: str, summary: str) -> None:

@@ -39,6 +39,22 @@ def test_help_lists_every_command_and_loads_no_heavy_library():
         assert f"\n  {command} " in done.stdout
 
 
+def test_a_bad_cell_fails_one_asset_and_the_others_are_written():
+    lines = Path("p.csv").read_text().splitlines()
+    lines[9] += "x"
+    Path("p.csv").write_text("\n".join(lines))
+    assert main(FIT) == 3
+    run, (_, *good, bad) = Run.open("out"), lines[0].split(",")
+    assert list(run.table("fits")["asset"]) == good
+    assert "line 10" in run.record["failures"][bad]
+
+
+def test_a_refusal_shows_how_to_set_the_key_that_settles_it(capsys):
+    Path("few.csv").write_text("Date,A\n01/02/2024,10\n02/02/2024,11\n")
+    assert main(["describe", "few.csv"]) == 2
+    assert "--set data.date_format=VALUE" in capsys.readouterr().err
+
+
 def test_version(capsys):
     assert main(["--version"]) == 0
     assert capsys.readouterr().out == f"garchvar {gv.__version__}\n"
@@ -48,6 +64,8 @@ def test_version(capsys):
     ("words", "cause"),
     [
         (["bactest", "c.yaml"], "backtest"),
+        ([*FIT, "--out", ""], "--out is empty"),
+        (["init", "new.yaml"], "goes after --out"),
         (["fit"], "CONFIG"),
         (["fit", "c.yml"], "Did you mean 'c.yaml'?"),
         ([*FIT, "p.csv"], "--set data.path"),

@@ -15,7 +15,8 @@ from garchvar.config.interpret import Interpreter
 from garchvar.config.overrides import apply_override
 from garchvar.config.schema import full_schema, sections_schema
 from garchvar.config.tree import Node, Origin, fold, from_python
-from garchvar.errors import ConfigError, DataError, did_you_mean
+from garchvar.data.files import is_pattern, no_such_file
+from garchvar.errors import ConfigError, DataError
 
 PathLike = str | os.PathLike[str]
 Source = PathLike | Sequence[PathLike] | Mapping[str, Any]
@@ -41,11 +42,13 @@ def load_config(
     for override in overrides:
         tree = apply_override(tree, override)
     for flag, (key, value) in (flags or {}).items():
+        if not str(value).strip():  # as from a shell variable that was never set
+            raise ConfigError(f"{flag} is empty. Give it a value, or leave it out.")
         tree = apply_override(tree, f"{key}={value}", flag)
     config = _check(tree)
     config.notes.extend(notes)
     config._source = file and file.resolve()
-    name = file.stem if file and not paths.is_pattern(file.stem) else _UNNAMED
+    name = file.stem if file and not is_pattern(file.stem) else _UNNAMED
     paths.resolve_all(config, config._origins, home, name)
     if config.was_set("models"):
         config.build_models()
@@ -105,9 +108,9 @@ def _read(source: Source, notes: list[str]) -> tuple[Node, Path | None, Path]:
 def is_config(file: Path) -> bool:
     """By its name or, as editors add .txt, by its first lines."""
     if not os.path.exists(file):  # noqa: PTH110 (Path.exists raises on a name too long)
-        if paths.is_pattern(str(file)):
+        if is_pattern(str(file)):
             return False
-        raise ConfigError(f"There is no file {file}.{_nearest_file(file)}")
+        raise ConfigError(no_such_file(file))
     if file.is_dir():
         raise ConfigError(
             f'{file} is a folder. Name a config, a data file, or a pattern such as "{file}/*.csv".'
@@ -116,14 +119,6 @@ def is_config(file: Path) -> bool:
         return True
     head = _bytes(file, _SNIFFED_BYTES).replace(b"\0", b"").decode("ascii", "ignore")
     return _SECTION.search(head) is not None
-
-
-def _nearest_file(file: Path) -> str:
-    try:
-        hint = did_you_mean(file.name, (neighbour.name for neighbour in file.parent.iterdir()))
-    except (OSError, ValueError):
-        hint = ""
-    return f" {hint}" if hint.startswith("Did") else " Check the path and the working folder."
 
 
 def _bytes(file: Path, most: int) -> bytes:

@@ -7,12 +7,7 @@ from typing import Any
 
 from garchvar.config.config import Config, origin_of
 from garchvar.config.tree import Address, Origin
-
-_WILDCARDS = frozenset("*?[")
-
-
-def is_pattern(text: str) -> bool:
-    return not _WILDCARDS.isdisjoint(text)
+from garchvar.data.files import is_pattern
 
 
 def resolve(text: str, folder: Path, may_be_pattern: bool = False) -> str:

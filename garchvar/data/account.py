@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from garchvar.data.panel import Panel
 
 _PHRASES = {
@@ -30,9 +32,10 @@ def reading_line(panel: Panel, choices: dict[str, Any]) -> str:
     count = len(panel.assets)
     assets = panel.assets[0] if count == 1 else f"{count:,} assets ({listing(panel.assets)})"
     kind = choices["kind"].replace("_", " ") + (" in percent" if choices["percent"] else "")
-    span = f"{len(panel.values):,} rows without dates"
+    rows = np.flatnonzero(~np.isnan(panel.values).all(axis=1))
+    span = f"{len(rows):,} rows without dates"
     if panel.days is not None:
-        span = f"{len(panel.days):,} days, {panel.days[0]} to {panel.days[-1]}"
+        span = f"{len(rows):,} days, {panel.days[rows[0]]} to {panel.days[rows[-1]]}"
     details = "" if "sample" in choices else _details(list(files.values()))
     return f"Read {source}: {kind} of {assets}, {span}{details}."
 

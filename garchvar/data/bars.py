@@ -19,23 +19,29 @@ def between_high_and_low(values: Array) -> list[int]:
         top, bottom = values[:, [high]], values[:, [low]]
         within = ((values <= top) & (values >= bottom)).mean(axis=0) > 0.97
         inside = [column for column in np.flatnonzero(within).tolist() if column not in (high, low)]
-        # Separate assets that keep their order lie many daily moves apart.
-        is_tight = 0 < np.median(top - bottom) < 8 * np.median(np.abs(np.diff(top, axis=0)))
-        if is_tight and len(inside) > max(1, len(best)):
+        # Separate assets that keep their order lie many daily moves apart, as does a volume.
+        move = min(np.median(np.abs(np.diff(bound, axis=0))) for bound in (top, bottom))
+        is_tight = 0 < np.median(top - bottom) < 8 * move
+        if is_tight and len(inside) > max(1, len(best)) and _cross(values[:, inside]):
             best = inside
-    # A day closes now above its open, now below.
-    rises = (values[:, best, None] > values[:, None, best]).any(axis=0)
-    return best if (rises & rises.T).any() else []
+    return best
+
+
+def _cross(values: Array) -> bool:
+    """A day closes now above its open, now below."""
+    rises = (values[:, :, None] > values[:, None, :]).any(axis=0)
+    return bool((rises & rises.T).any())
 
 
 def _mostly_positive(values: Array) -> Flags:
     return np.asarray((values > 0).mean(axis=0) > 0.9)
 
 
-def which_closes(first: Array, second: Array) -> int | None:
-    """0 or 1. A day opens nearer to the last close than it closes to the last open."""
-    if_second = np.nanmedian(np.abs(first[1:] - second[:-1]))
-    if_first = np.nanmedian(np.abs(second[1:] - first[:-1]))
-    if min(if_first, if_second) >= 0.8 * max(if_first, if_second):
-        return None
-    return int(if_second < if_first)
+def which_closes(values: Array) -> int | None:
+    """Of the columns between high and low, the one that the next day starts nearest to."""
+    distances = np.full(values.shape[1], np.inf)
+    for closing, opening in permutations(range(values.shape[1]), 2):
+        overnight = np.nanmedian(np.abs(values[1:, opening] - values[:-1, closing]))
+        distances[closing] = min(distances[closing], overnight)
+    nearest, next_nearest = np.sort(distances)[:2]
+    return int(distances.argmin()) if nearest < 0.8 * next_nearest else None

@@ -1,6 +1,7 @@
 """One table to panels: the rows and assets that were asked for, on their dates."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,8 +12,8 @@ from garchvar.data.conflicts import conflict_error
 from garchvar.data.dates import Dates, Days
 from garchvar.data.files import check_shape
 from garchvar.data.layout import Layout, LayoutFinder
-from garchvar.data.market import Note
 from garchvar.data.names import match_names
+from garchvar.data.notes import Note
 from garchvar.data.panel import Panel, collapse
 from garchvar.data.settings import Settings
 from garchvar.data.table import Table
@@ -31,7 +32,13 @@ class Extract:
     present: list[str]  # every asset that it holds, asked for or not
     label: str  # the header of its first column of values
     choices: dict[str, Any]
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Note]
+    faults: dict[str, DataError]  # the first bad cell of each asset that has one
+
+    def rename(self, name: str) -> None:
+        """Name its one asset."""
+        self.present, self.panel = [name], replace(self.panel, assets=[name])
+        self.faults = dict(zip([name], self.faults.values(), strict=False))
 
 
 def extract(table: Table, settings: Settings) -> list[Extract]:
@@ -117,6 +124,7 @@ class _Block:
         self._table, self._date_column, self._settings = table, date_column, settings
         self._columns = columns
         self._notes: list[Note] = []
+        self._faults: dict[str, DataError] = {}
         self._dates = None if date_column is None else self._read_dates(date_column)
         days = None if self._dates is None else self._dates.days
         self._layout = LayoutFinder(table, columns, days, settings).find()
@@ -145,7 +153,8 @@ class _Block:
         else:
             present, panel = self._read_long(layout, layout.asset_column, rows)
         label = self._table.header.labels[layout.columns[0]]
-        return Extract(self._table.source, panel, present, label, self._choices(), self._notes)
+        source, choices = self._table.source, self._choices()
+        return Extract(source, panel, present, label, choices, self._notes, self._faults)
 
     def _rows_in_range(self) -> Indices:
         keep = np.ones(len(self._table.rows), bool)
@@ -159,14 +168,25 @@ class _Block:
         wanted = set(match_names(self._settings.assets or names, names).values())
         return np.array([name in wanted or not name for name in names])
 
-    def _numbers(self, rows: Indices, columns: list[int]) -> tuple[Indices, Array, Flags]:
-        """The rows that have a date, their values, and which columns had percent signs."""
+    def _fault(self, asset: str, row: int, column: int) -> None:
+        if asset not in self._faults:
+            day = "" if self._dates is None else f" ({self._dates.days[row]})"
+            error = self._table.not_a_number(row, column, day)
+            self._faults[asset] = DataError(f"{self._table.source}: {error}", error.key)
+
+    def _numbers(
+        self, rows: Indices, columns: list[int], owner: Callable[[int, int], str]
+    ) -> tuple[Indices, Array, Flags]:
+        """The rows that have a date, their values, and which columns had percent signs.
+
+        ``owner`` gives the asset of a row and a place in ``columns``.
+        """
         numbers = self._table.reader.read(self._table.rows[rows], columns)
         wrong = numbers.unreadable | np.isinf(numbers.values)
-        if wrong.any():
-            place, column = divmod(int(wrong.argmax()), len(columns))
-            day = "" if self._dates is None else f" ({self._dates.days[rows[place]]})"
-            raise self._table.not_a_number(int(rows[place]), columns[column], day)
+        for place in np.flatnonzero(wrong.any(axis=0)).tolist():
+            numbers.values[wrong[:, place], place] = np.nan
+            for row in rows[wrong[:, place]].tolist():
+                self._fault(owner(row, place), row, columns[place])
         if self._dates is None or not (undated := np.isnat(self._dates.days[rows])).any():
             return rows, numbers.values, numbers.percent
         for row in rows[undated][~np.isnan(numbers.values[undated]).all(axis=1)]:
@@ -185,7 +205,7 @@ class _Block:
         # The one asset of a file may yet be named after the file.
         asked = np.flatnonzero(self._asked_for(layout.assets) | (layout.name == "single"))
         columns, assets = [layout.columns[a] for a in asked], [layout.assets[a] for a in asked]
-        rows, values, percent = self._numbers(rows, columns)
+        rows, values, percent = self._numbers(rows, columns, lambda _, place: assets[place])
         if self._dates is None:
             return Panel(None, assets, values, percent)
         keys, values = self._collapse(
@@ -198,7 +218,9 @@ class _Block:
         if len(set(names) - {""}) == 1:  # some files name their one asset on the first row only
             names, owners = [max(names)], np.zeros_like(owners)
         rows = rows[self._asked_for(names)[owners[rows]]]
-        rows, values, percent = self._numbers(rows, layout.columns)
+        rows, values, percent = self._numbers(rows, layout.columns, lambda r, _: names[owners[r]])
+        if "" in self._faults:
+            raise self._faults[""]
         if "" in names and (blank := owners[rows] == names.index("")).any():
             if (filled := rows[blank & ~np.isnan(values[:, 0])]).size:
                 place = self._table.place(filled[0])

@@ -49,8 +49,8 @@ def _matches(entry: str) -> list[Path]:
         raise DataError(f"{path} is a folder. Name its files, as in {path / '*.csv'}.", "path")
     if os.path.lexists(path):
         return [path]
-    if not set("*?[") & set(entry):
-        raise DataError(f"There is no file {path}.{_nearest_file(path)}", "path")
+    if not is_pattern(entry):
+        raise DataError(no_such_file(path), "path")
     # Brackets in the name of a folder that exists are not a pattern.
     root = next((folder for folder in path.parents if os.path.lexists(folder)), Path())
     names = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
@@ -61,12 +61,17 @@ def _matches(entry: str) -> list[Path]:
     raise DataError(f"No file matches {path}.", "path")
 
 
-def _nearest_file(path: Path) -> str:
+def is_pattern(text: str) -> bool:
+    return not set("*?[").isdisjoint(text)
+
+
+def no_such_file(path: Path) -> str:
     try:
         hint = did_you_mean(path.name, [file.name for file in path.parent.iterdir()])
     except (OSError, ValueError):
-        return ""
-    return f" {hint}" if hint.startswith("Did") else ""
+        hint = ""
+    cure = hint if hint.startswith("Did") else "Check the path and the working folder."
+    return f"There is no file {path}. {cure}"
 
 
 def sample_files(sample: str) -> dict[str, Path]:

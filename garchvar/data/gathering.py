@@ -1,7 +1,7 @@
 """All the sources to one panel, with every asset named."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -99,7 +99,7 @@ def _name_assets(extracts: list[Extract], stems: list[str], settings: Settings) 
             name = stem
         elif name in shared:
             name = named_in_stem(unmatched, stem) or stem or each.label or "asset"
-        each.present, each.panel = [name], replace(each.panel, assets=[name])
+        each.rename(name)
 
 
 def _are_different(panels: list[Panel]) -> bool:

@@ -1,6 +1,7 @@
 """The names of a table's columns, from the rows above its data."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -64,6 +65,8 @@ def find_header(grid: Grid, body: Body) -> Header:
         if is_one_short and _lacks_row_label(grid, body, cells):
             cells.insert(0, "")
         rows[row] = cells + [""] * (width - len(cells))
+    for row in list(rows)[:-1]:
+        _unmerge_fields(rows[row], rows[row + 1], used)
     candidates = [row for row, cells in rows.items() if _could_name(cells, used, body.key)]
     if not candidates:
         return Header([""] * int(grid.widths[body.rows].max()))
@@ -77,6 +80,15 @@ def find_header(grid: Grid, body: Body) -> Header:
     if body.dated and role_of(labels[body.key]) in (*FIELD_ROLES, *ASSET_ROLES):
         labels[body.key] = ""
     return Header(labels, owners, best)
+
+
+def _unmerge_fields(cells: list[str], below: list[str], used: list[int]) -> None:
+    """A workbook writes Close once, in a cell merged over all its tickers."""
+    fields, tickers = [cells[c] for c in used if cells[c]], [below[c] for c in used]
+    has_prices = any(role_of(field) in PRICE_ROLES for field in fields)
+    if has_prices and cells[used[0]] and len(fields) * len(set(tickers)) == len(used):
+        for before, column in pairwise(used if all(tickers) else []):
+            cells[column] = cells[column] or cells[before]
 
 
 def _lacks_row_label(grid: Grid, body: Body, cells: list[str]) -> bool:
@@ -125,9 +137,17 @@ def _owners(labels: list[str], nearby: list[list[str]], key: int) -> list[str] |
             current = cell if _is_label(cell) and not is_corner else current
             owners.append("" if column == key or role_of(labels[column]) in DATE_ROLES else current)
         pairs = {(owners[column], labels[column]) for column in prices}
-        if len(pairs) == len(prices) and all(owner for owner, _ in pairs):
+        is_whole = len(pairs) == len(prices) and all(owner for owner, _ in pairs)
+        if is_whole and (repeated or not _is_translation(owners, prices)):
             return owners
     return None
+
+
+def _is_translation(owners: list[str], prices: list[int]) -> bool:
+    """The fields once more, as codes or in another language, rather than their tickers."""
+    words = [owners[column] for column in prices if not could_be_ticker(owners[column])]
+    has_more = len(set(owners) - {""}) > len(prices)
+    return has_more or any(role_of(word) in PRICE_ROLES for word in words)
 
 
 def refuse_surplus(grid: Grid, body: Body, header: Header) -> None:

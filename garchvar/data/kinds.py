@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from garchvar.conventions import Array, Flags
-from garchvar.data.market import Note
+from garchvar.data.notes import Note
 from garchvar.data.panel import Panel
 from garchvar.data.settings import LOG_RETURNS, PRICES, SIMPLE_RETURNS, Settings
 from garchvar.data.vocabulary import Role, role_of, words_of

@@ -1,5 +1,6 @@
 """Which columns of a table hold the values, and whose they are."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -28,6 +29,7 @@ from garchvar.errors import DataError, did_you_mean
 
 _MOST_FIELDS = 150  # of one asset; a table with more columns is taken to be wide
 _MOST_UNNAMED_FIELDS = 16
+_BAR_LETTERS = set("ohlc")  # in capitals they are four shares
 
 
 @dataclass
@@ -51,15 +53,21 @@ class LayoutFinder:
         self._notes: list[str] = []
         self._asset_column = find_asset_column(table, columns, days, settings.asset_column)
         others = [column for column in columns if column != self._asset_column]
-        self._texts = [column for column in others if table.is_text[column]]
+        self._texts = [c for c in others if table.is_text[c] and not self._is_garbled_price(c)]
         self._values = [
-            c for c in others if not table.is_text[c] and not self._counts_rows(c, others)
+            c for c in others if c not in self._texts and not self._counts_rows(c, others)
         ]
 
     def find(self) -> Layout:
         layout = self._stacked() or self._named_columns() or self._one_field() or self._wide()
         layout.notes = self._notes
         return layout
+
+    def _is_garbled_price(self, column: int) -> bool:
+        """A close written as "12.5 pts" must be refused, not passed over for another column."""
+        if self._roles[column] not in PRICE_ROLES or could_be_ticker(self._labels[column]):
+            return False
+        return any(re.search(r"\d", cell) for cell in self._table.sample(column))
 
     def _counts_rows(self, column: int, columns: list[int]) -> bool:
         if self._roles[column] not in (Role.COUNTER, *DATE_ROLES) or len(columns) < 2:
@@ -91,6 +99,8 @@ class LayoutFinder:
             return {}
         splits = {c: split for c in self._values if (split := split_label(self._labels[c]))}
         priced = {owner for owner, label in splits.values() if role_of(label) in PRICE_ROLES}
+        if priced >= _BAR_LETTERS:
+            return {}  # mid_o, mid_h: the letters are the fields
         splits = {column: split for column, split in splits.items() if split[0] in priced}
         is_most = len(splits) > len(self._values) / 2
         is_asked_for = match_names(self._settings.assets or [], priced)
@@ -109,25 +119,25 @@ class LayoutFinder:
         fields = {column: self._labels[column] for column in self._values}
         if self._settings.column:
             column = self._table.position(self._settings.column, "column")
+        elif set(fields.values()) >= _BAR_LETTERS:
+            return self._alone(self._table.position("c"))
         elif self._has_fields() or len(fields) == 1:
             column = self._choose(fields)
         elif (close := self._close_by_numbers()) is not None:
-            return Layout(
-                "single" if self._asset_column is None else "long",
-                [close],
-                [""],
-                self._asset_column,
-            )
+            return self._alone(close)
         elif self._asset_column is None or len(self._table.distinct(self._asset_column)[0]) == 1:
             return None
         else:
             column = self._choose(fields)
-        if self._asset_column is not None:
-            return Layout("long", [column], [""], self._asset_column)
         label = self._labels[column]
         is_generic = not label or role_of(label) in FIELD_ROLES
         is_ticker = could_be_ticker(label) and label != "NAV" and not self._has_fields()
-        return Layout("single", [column], ["" if is_generic and not is_ticker else label])
+        return self._alone(column, "" if is_generic and not is_ticker else label)
+
+    def _alone(self, column: int, asset: str = "") -> Layout:
+        if self._asset_column is not None:
+            return Layout("long", [column], [""], self._asset_column)
+        return Layout("single", [column], [asset])
 
     def _has_fields(self) -> bool:
         """Whether the columns are one asset's. Words that may be tickers do not prove it."""
@@ -143,7 +153,8 @@ class LayoutFinder:
         if all(could_be_ticker(self._labels[column]) for column in self._values):
             return False
         count = sum(role in FIELD_ROLES for role in roles)
-        return count == len(roles) or (is_priced and count > len(roles) / 2)
+        has_range = known >= {Role.HIGH, Role.LOW}
+        return count == len(roles) or (is_priced and (has_range or count > len(roles) / 2))
 
     def _choose(self, fields: dict[int, str]) -> int:
         """The best of one asset's columns."""
@@ -213,7 +224,7 @@ class LayoutFinder:
         inside = between_high_and_low(values)
         if not inside:
             return None
-        closing = which_closes(*values[:, inside].T) if len(inside) == 2 else None
+        closing = which_closes(values[:, inside])
         if closing is None:
             raise self._unclear([columns[place] for place in inside])
         close = columns[inside[closing]]

@@ -1,5 +1,6 @@
 """From the `data` keys to prices, returns and notes."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from garchvar.data import returns as log_returns
 from garchvar.data.account import listing, reading_line
 from garchvar.data.gathering import Gathered, gather
 from garchvar.data.kinds import Evidence, check_units, settle_kind
-from garchvar.data.market import Market, Note
+from garchvar.data.market import Market
+from garchvar.data.notes import Note, condensed
 from garchvar.data.panel import Panel
-from garchvar.data.quality import condensed, quality_notes
-from garchvar.data.settings import PRICES, Settings
+from garchvar.data.quality import quality_notes
+from garchvar.data.settings import PRICES, SIMPLE_RETURNS, Settings
 from garchvar.data.table import date_index
+from garchvar.data.twins import twin_notes
 from garchvar.errors import DataError, warn
 
 
@@ -30,7 +33,7 @@ def read_prices(path: Any = None, **keys: Any) -> pd.DataFrame:
     market = load(path, **keys)
     if market.prices is None:
         raise DataError("The data holds returns, not prices. Use read_returns.", "kind")
-    _warn(market)
+    _announce(market)
     return market.prices
 
 
@@ -40,11 +43,14 @@ def read_returns(path: Any = None, **keys: Any) -> pd.DataFrame:
     >>> returns = read_returns(sample="indices")["SP500"].dropna()
     """
     market = load(path, **keys)
-    _warn(market)
+    _announce(market)
     return market.returns
 
 
-def _warn(market: Market) -> None:
+def _announce(market: Market) -> None:
+    """No exit code tells these callers of a failed asset, so a bad cell is an error."""
+    if market.faults:
+        raise market.faults[0]
     unusable = [
         Note(a, "unusable", f"{a} was left out: {why}") for a, why in market.unusable.items()
     ]
@@ -58,33 +64,59 @@ def load(path: Any = None, **keys: Any) -> Market:
     gathered = gather(path, settings)
     pa.default_memory_pool().release_unused()
     notes = [note for each in gathered.extracts for note in each.notes]
-    unusable = dict.fromkeys(gathered.absent, _no_values(settings))
-    panel = gathered.panel
-    panel = _without(panel, _empty(panel), _no_values(settings), unusable)
+    left_out = _LeftOut(dict.fromkeys(gathered.absent, _no_values(settings)))
+    faults = {asset: error for each in gathered.extracts for asset, error in each.faults.items()}
+    panel = left_out.faulty(gathered.panel, faults)
+    panel = left_out.unfit(panel, _empty(panel), _no_values(settings))
     if settings.wants_returns:
         notes += log_returns.drop_missing_codes(panel)
     evidence = Evidence.of(panel.values)
-    kind, settled = settle_kind(
-        panel, evidence, [each.label for each in gathered.extracts], settings
-    )
-    convert = _from_prices if kind == PRICES else _from_returns
-    panel, returns, remarks = convert(panel, evidence, kind, settings, unusable)
+    if twins := twin_notes(panel, evidence, settings):
+        panel = panel.keep(np.flatnonzero([asset not in twins for asset in panel.assets]))
+        evidence, notes = Evidence.of(panel.values), notes + list(twins.values())
+    labels = [each.label for each in gathered.extracts]
+    kind, settled = settle_kind(panel, evidence, labels, settings)
+    if kind == PRICES:
+        panel, returns, remarks = _from_prices(panel, evidence, left_out)
+    else:
+        panel, returns, remarks = _from_returns(panel, evidence, kind, settings, left_out)
     notes += settled + remarks + quality_notes(panel, returns)
     choices = _choices(gathered, settings, kind, notes)
-    filled = ~np.isnan(panel.values).all(axis=1)
-    days = None if panel.days is None else panel.days[filled]
-    values = _frame(panel, panel.values)
-    reading = reading_line(Panel(days, panel.assets, values.to_numpy(), panel.percent), choices)
-    prices = values if kind == PRICES else None
     return Market(
         _frame(panel, returns),
-        prices,
-        condensed(notes),
-        reading,
+        _frame(panel, panel.values) if kind == PRICES else None,
+        notes,
+        reading_line(panel, choices),
         choices,
         gathered.checksums,
-        unusable,
+        left_out.reasons,
+        left_out.faults,
     )
+
+
+@dataclass
+class _LeftOut:
+    """The assets that cannot be used. The others go on, as long as there are any."""
+
+    reasons: dict[str, str]
+    faults: list[DataError] = field(default_factory=list)
+
+    def faulty(self, panel: Panel, faults: dict[str, DataError]) -> Panel:
+        found = {asset: faults[asset] for asset in panel.assets if asset in faults}
+        self.reasons |= {asset: str(error) for asset, error in found.items()}
+        self.faults += found.values()
+        if found and len(found) == len(panel.assets):
+            raise self.faults[0]
+        return panel.keep(np.flatnonzero([asset not in found for asset in panel.assets]))
+
+    def unfit(self, panel: Panel, assets: Flags, reason: str) -> Panel:
+        self.reasons.update((panel.assets[asset], reason) for asset in np.flatnonzero(assets))
+        if not assets.all():
+            return panel.keep(np.flatnonzero(~assets))
+        if self.faults:
+            raise self.faults[0]
+        names = f" ({listing(list(self.reasons))})" if self.reasons else ""
+        raise DataError(f"No asset can be used{names}: {reason}", "path")
 
 
 def _empty(panel: Panel) -> Flags:
@@ -98,22 +130,14 @@ def _no_values(settings: Settings) -> str:
     )
 
 
-def _without(panel: Panel, assets: Flags, reason: str, unusable: dict[str, str]) -> Panel:
-    unusable.update((panel.assets[asset], reason) for asset in np.flatnonzero(assets))
-    if assets.all():
-        names = f" ({listing(list(unusable))})" if unusable else ""
-        raise DataError(f"No asset can be used{names}: {reason}", "path")
-    return panel.keep(np.flatnonzero(~assets))
-
-
 def _from_prices(
-    panel: Panel, evidence: Evidence, kind: str, settings: Settings, unusable: dict[str, str]
+    panel: Panel, evidence: Evidence, left_out: _LeftOut
 ) -> tuple[Panel, Array, list[Note]]:
     reason = "it looks like returns, while the other columns are prices."
-    panel = _without(panel, evidence.like_returns, reason, unusable)
+    panel = left_out.unfit(panel, evidence.like_returns, reason)
     notes = log_returns.drop_non_positive(panel)
     too_few = (~np.isnan(panel.values)).sum(axis=0) < 2
-    panel = _without(panel, too_few, "it has fewer than two prices above zero.", unusable)
+    panel = left_out.unfit(panel, too_few, "it has fewer than two prices above zero.")
     if panel.days is None:
         notes.append(
             Note(None, "undated", "The prices have no dates, and were taken as oldest first.")
@@ -122,15 +146,16 @@ def _from_prices(
 
 
 def _from_returns(
-    panel: Panel, evidence: Evidence, kind: str, settings: Settings, unusable: dict[str, str]
+    panel: Panel, evidence: Evidence, kind: str, settings: Settings, left_out: _LeftOut
 ) -> tuple[Panel, Array, list[Note]]:
     notes = check_units(panel, evidence, settings)
     reason = "it is hardly ever below zero, like prices or interest rates rather than returns."
-    panel = _without(
-        panel, (evidence.like_prices & ~panel.percent) | _empty(panel), reason, unusable
-    )
-    notes = [note for note in notes if note.asset not in unusable]
-    return panel, log_returns.from_returns(panel, kind, bool(settings.percent)), notes
+    panel = left_out.unfit(panel, (evidence.like_prices & ~panel.percent) | _empty(panel), reason)
+    panel = log_returns.as_fractions(panel, bool(settings.percent))
+    if kind == SIMPLE_RETURNS:
+        panel = left_out.faulty(panel, log_returns.total_losses(panel))
+    returns = np.log1p(panel.values) if kind == SIMPLE_RETURNS else panel.values
+    return panel, returns, [note for note in notes if note.asset not in left_out.reasons]
 
 
 def _frame(panel: Panel, values: Array) -> pd.DataFrame:

@@ -13,14 +13,16 @@ from garchvar.data.grid import flags, matches
 
 # The patterns are read by both Python's re and Arrow's RE2.
 _MISSING = (
-    r"(?i)^(?:[-–—−.?*_/ ]*|-?nan|n[./]? ?[adv]\.?|n\.?c\.?|k\.? ?a\.?|s/d|н/д|nat|null|none|nil"
-    r"|missing|<na>|\\n|#[a-zа-я/0 ]+[!?]?|#n/a.*|#+|\$\$er.*|no data|holiday|closed|bank holiday)$"
+    r"(?i)^(?:[-–—−.?*_/ ]*|[$€£] ?-|-+ ?[%€]|-?nan%?|n[./]? ?[adv]\.?|n\.?c\.?|k\.? ?a\.?"
+    r"|s[./]d\.?|n\.[bm]\.|н/д|nat|null|none|nil|undefined|missing|<na>|\\n|#[¡¿]?[a-zа-я/0 ]+[!?]?"
+    r"|#n/a.*|#+|\$\$er.*|no data|no value|not available|holiday|closed|bank holiday|suspended"
+    r"|停牌|休市|休場)$"
 )
 _COMMON_MISSING = pa.array(["", "NA", "N/A", "#N/A", "null", "None", ".", "-"], pa.large_string())
 _CURRENCY = (
     r"(?:[a-z]{0,2}[$€£¥₹₩₽₺₪₫฿₴₦₱¢]|usd|eur|gbp|gbx|chf|jpy|cny|rmb|hkd|cad|aud|nzd|sgd|inr|krw"
     r"|brl|mxn|zar|rub|try|pln|czk|huf|sek|nok|dkk|twd|rsd|rs\.?|rp|kr\.?|zł|kč|ft|tl|руб\.?"
-    r"|元|円|원)"
+    r"|ron|lei|bgn|лв\.?|uah|грн\.?|myr|rm|idr|thb|php|vnd|ils|aed|sar|egp|ars|clp|usdt|元|円|원)"
 )
 _REWRITES = (
     (r"[−–—]", "-"),

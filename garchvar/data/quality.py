@@ -6,7 +6,7 @@ import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.kinds import column_blocks
-from garchvar.data.market import Note
+from garchvar.data.notes import Note
 from garchvar.data.panel import Panel
 from garchvar.data.returns import previous_rows
 
@@ -16,20 +16,8 @@ LONG_GAP_DAYS = 12  # the longest exchange holidays last eleven
 UNDONE_JUMP, JUMP, SURE_JUMP = 0.1, 0.3, 0.6
 JUMP_IN_MOVES = 12
 ERRATIC = 0.15
-MOST_NOTES_OF_A_KIND = 8
 _WEEK = 5  # days between weekly values, at least
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000)
-_SUMMARIES = {
-    "stale": "stale prices",
-    "gap": "long gaps",
-    "jump": "jumps that may be splits or bad ticks",
-    "erratic": "moves too wild for prices",
-    "not_daily": "data that is not daily",
-    "non_positive": "prices at or below zero, which were left out",
-    "missing_code": "codes for a missing value, which were left out",
-    "units": "returns that may be in percent",
-    "unusable": "no usable data",
-}
 
 
 def quality_notes(panel: Panel, returns: Array) -> list[Note]:
@@ -132,19 +120,3 @@ def _calendar(panel: Panel) -> Iterator[tuple[int, str, str]]:
             f"a gap of {gaps[row, asset]:,} days from {panel.when(previous[row, asset])} to "
             f"{panel.when(row)}{more}. It is not filled.",
         )
-
-
-def condensed(notes: list[Note]) -> list[Note]:
-    """One note in place of the many of a kind that a file of thousands of assets gives."""
-    by_kind: dict[str, list[Note]] = {}
-    for note in notes:
-        by_kind.setdefault(note.kind, []).append(note)
-    kept = []
-    for kind, group in by_kind.items():
-        if len(group) <= MOST_NOTES_OF_A_KIND:
-            kept += group
-            continue
-        what = f"assets have {_SUMMARIES[kind]}" if kind in _SUMMARIES else "notes on the files"
-        examples = " ".join(note.message for note in group[:3])
-        kept.append(Note(None, kind, f"{len(group):,} {what}. The first three: {examples}"))
-    return kept

@@ -1,12 +1,13 @@
 """Log returns on each asset's own calendar."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.kinds import column_blocks
-from garchvar.data.market import Note
+from garchvar.data.notes import Note
 from garchvar.data.panel import Panel
-from garchvar.data.settings import SIMPLE_RETURNS
 from garchvar.errors import DataError
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)  # as in Kenneth French's library
@@ -57,16 +58,19 @@ def from_prices(prices: Array) -> Array:
     return returns
 
 
-def from_returns(panel: Panel, kind: str, percent: bool) -> Array:
-    returns = panel.values / np.where(panel.percent | (not percent), 1, 100)
-    if kind != SIMPLE_RETURNS:
-        return returns
-    if (returns <= -1).any():
-        row, asset = np.argwhere(returns <= -1)[0]
-        raise DataError(
+def as_fractions(panel: Panel, percent: bool) -> Panel:
+    return replace(panel, values=panel.values / np.where(panel.percent | (not percent), 1, 100))
+
+
+def total_losses(panel: Panel) -> dict[str, DataError]:
+    """Simple returns of -100% or less have no logarithm."""
+    returns, faults = panel.values, {}
+    for asset in np.flatnonzero((returns <= -1).any(axis=0)):
+        row = int((returns[:, asset] <= -1).argmax())
+        faults[panel.assets[asset]] = DataError(
             f"{panel.assets[asset]} has a simple return of {returns[row, asset]:.0%} on "
             f"{panel.when(row)}, a loss of everything or more. Correct the cell or leave it blank; "
             "if the returns are in percent, set `percent: true`.",
             "percent",
         )
-    return np.log1p(returns)
+    return faults

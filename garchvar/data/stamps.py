@@ -46,10 +46,10 @@ _MONTH_NAMES = (
 _WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch
     donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes
     martes miércoles jueves viernes sábado domingo lunedì martedì mercoledì giovedì venerdì sabato
-    domenica segunda terça quarta quinta sexta"""
-_LINKS = (
-    """st nd rd th er of de del feira г года r 年 月 日 년 월 일 火 水 木 金 土 화 수 목 금 토"""
-)
+    domenica segunda terça quarta quinta sexta 星期一 星期二 星期三 星期四 星期五 星期六 星期日
+    周一 周二 周三 周四 周五 周六 周日"""
+_LINKS = """st nd rd th er of de del feira г года r 年 月 日 년 월 일 火 水 木 金 土 화 수 목 금 토
+    一 二 三 四 五 六"""
 _ERAS = {"r": 2018, "令和": 2018, "h": 1988, "平成": 1988, "s": 1925, "昭和": 1925}
 _BUDDHIST_OFFSET = 543
 

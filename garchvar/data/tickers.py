@@ -25,9 +25,12 @@ def find_asset_column(
         column for role in ASSET_ROLES for column in columns if role_of(labels[column]) is role
     ]
     # A security number is as good as a ticker, but the ticker is the name that people use.
-    for column in sorted(known, key=lambda column: labels[column].casefold() in _SECURITY_NUMBERS):
-        if _is_as_headed(table, column, days):
-            return column
+    known.sort(key=lambda column: labels[column].casefold() in _SECURITY_NUMBERS)
+    headed = [column for column in known if _is_as_headed(table, column, days)]
+    # One that is the same throughout, such as a market's code, gives way to one that is not.
+    several = [column for column in headed if len(table.distinct(column)[0]) > 1]
+    if headed:
+        return several[0] if several and _separates(table, several[0], days) else headed[0]
     unknown = (c for c in columns[:_MOST_COLUMNS] if role_of(labels[c]) in (None, Role.COUNTER))
     return next((c for c in unknown if _has_names(table, c) and _separates(table, c, days)), None)
 

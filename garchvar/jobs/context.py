@@ -5,8 +5,9 @@ import platform
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
@@ -69,18 +70,34 @@ class Context:
         affinity = getattr(os, "sched_getaffinity", None)
         return self.config.run.workers or (len(affinity(0)) if affinity else os.cpu_count() or 1)
 
-    def market(self, **override: Any) -> data.Market:
-        """Load the config's data, with ``override`` in place of its keys."""
-        with self.timed("read"), self.config.locating("data"):
+    def market(self, relevant: Collection[str] | None = None, **override: Any) -> data.Market:
+        """Load the config's data, with ``override`` in place of its keys.
+
+        Notes on other assets than the ``relevant`` ones are not passed on.
+        """
+        with self.timed("read"), self._showing_how(), self.config.locating("data"):
             market = data.load(**(self.config.data.keys() | override))
         if market.reading != self._data["reading"]:
             self.say(market.reading)
-        notes = [{"asset": n.asset, "kind": n.kind, "message": n.message} for n in market.notes]
-        self._data = {"reading": market.reading, "choices": market.choices, "notes": notes}
+        notes = market.notes_on(relevant)
+        saved = [asdict(note) for note in notes]
+        self._data = {"reading": market.reading, "choices": market.choices, "notes": saved}
         self.checksums |= market.checksums
-        for note in market.notes:
+        for note in notes:
             self.warn(about(note.asset, note.message), "data note")
         return market
+
+    @contextmanager
+    def _showing_how(self) -> Iterator[None]:
+        """Who names a data file in place of a config has nowhere obvious to set a key."""
+        try:
+            yield
+        except errors.DataError as error:
+            if self._terminal and f"`{error.key}" in str(error):
+                key = "where.COLUMN" if error.key == "where" else error.key
+                how = f"Put it under `data` in a config, or add --set data.{key}=VALUE."
+                error.args = (f"{error} {how}",)
+            raise
 
     def say(self, remark: str) -> None:
         if not self.quiet:
@@ -94,22 +111,21 @@ class Context:
                 self.warnings.append(message)
                 self._speak(kind, message)
 
-    def fail(self, asset: str, reason: str) -> None:
+    def fail(self, asset: str, reason: str, label: str = "Failed") -> None:
         """Record that an asset gave no result, or a stale one. The exit code becomes 3."""
         with self._lock:
             earlier = self.failures.get(asset, "")
             if reason not in earlier:
                 self.failures[asset] = f"{earlier} {reason}".strip()
-                self._speak("failure", about(asset, reason))
+                self._speak("failure", about(asset, reason), label)
 
-    def _speak(self, kind: str, message: str) -> None:
+    def _speak(self, kind: str, message: str, label: str = "Warning") -> None:
         self._spoken[kind] += 1
         if self._spoken[kind] <= _SPOKEN[kind]:
-            self._alert(kind, message)
+            self._alert(message, label)
 
-    def _alert(self, kind: str, message: str) -> None:
+    def _alert(self, message: str, label: str = "Warning") -> None:
         if self._terminal:
-            label = "Failed" if kind == "failure" else "Warning"
             common.say(self._console, f"{label}: {message}", "yellow", indent="  ")
         else:
             errors.warn(message)
@@ -168,7 +184,7 @@ class Context:
         record = "run.json" if self._terminal else "the result's .record"
         for kind, most in _SPOKEN.items():
             if (unspoken := self._spoken[kind] - most) > 0:
-                self._alert(kind, f"{common.count(unspoken, f'more {kind}')}: see {record}.")
+                self._alert(f"{common.count(unspoken, f'more {kind}')}: see {record}.")
 
     def _record(self, exit_code: int) -> dict[str, Any]:
         timings = self._timings | {"total": time.perf_counter() - self._clock}

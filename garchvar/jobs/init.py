@@ -27,7 +27,7 @@ _COMMENTS = {
     "window": "returns in each fit, or expanding",
     "refit_every": "days between fits",
     "levels": "confidence levels",
-    "sides": "long, short or both",
+    "sides": "or [short], or [long, short]",
     "horizon": "days",
     "directory": "tables, run.json and report.html",
 }
@@ -44,8 +44,11 @@ def write_starter(
 ) -> Path:
     """The data is read first, so that its questions come up now and the window suits it."""
     target = _target(out, force)
-    if file is not None and is_config(Path(file)):
-        raise ConfigError(f"{file} is a config, and init takes a data file. Name one, or none.")
+    if file and (Path(file).suffix.casefold() in CONFIG_SUFFIXES or is_config(Path(file))):
+        raise ConfigError(
+            f"{file} is a config, and init takes a data file. Name one, or none; the config to "
+            "write goes after --out."
+        )
     recommended = [f"models.{key}={value}" for key, value in _RECOMMENDED.items()]
     config = load_config(file or {"data": {"sample": "indices"}}, [*recommended, *overrides])
     context = Context(config, "init", quiet, terminal=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from garchvar import DataError
+from garchvar import DataError, read_prices
 from garchvar.data import load
 from tests.data.samples import (
     CLOSE,
@@ -87,7 +87,75 @@ def test_a_bad_cell_in_an_asset_not_asked_for_does_no_harm(tmp_path):
     frame.to_csv(path := tmp_path / "prices.csv")
     assert list(load(path, assets=["A"]).prices) == ["A"]
     with pytest.raises(DataError, match="'oops' in column 'B', line 7"):
-        load(path)
+        load(path, assets=["B"])
+
+
+@pytest.mark.parametrize("layout", ["wide", "long", "files"])
+@pytest.mark.parametrize("cell", ["oops", "inf"])
+def test_a_bad_cell_fails_its_asset_and_the_others_go_on(layout, cell, tmp_path):
+    frame = pd.DataFrame({"A": CLOSE, "B": OPEN}, DAYS.rename("Date")).astype(object)
+    frame.iloc[5, 1] = cell
+    tables = {
+        "wide": {"prices": frame},
+        "long": {"prices": frame.melt(var_name="Ticker", ignore_index=False)},
+        "files": {name: frame[name].rename("Close") for name in frame},
+    }
+    for name, table in tables[layout].items():
+        table.to_csv(tmp_path / f"{name}.csv")
+    market = load(tmp_path / "*.csv")
+    assert list(market.prices) == ["A"]
+    assert_closes(market.prices)
+    assert f"'{cell}' in column" in market.unusable["B"]
+    assert "2023-01-09" in market.unusable["B"]
+    with pytest.raises(DataError, match="2023-01-09"):
+        read_prices(tmp_path / "*.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("", "{d:%F},{o},{h},{l},{c},{noisy}"),
+        ("", "{d:%F},{o},{h},{l},{c},{noisy},{noisy},{noisy},{noisy},{noisy}.5"),
+        ("Date,Aa,Bb,Cc,Dd,Ee", "{d:%F},{o},{h},{l},{middle},{c}"),
+        ("t,v,vw,o,c,h,l", "{epoch}000,{v},{x},{o},{c},{h},{l}"),
+        ("Date,Last,High,Low,Aa,Bb,Cc,Dd", "{d:%F},{c},{h},{l},{x},{x},{v},{v}"),
+        ("Datum,Schluss*,Ber. Schluss**", "{d:%F},{x},{c}"),
+        ("Fecha,Cierre*,Cierre ajus.**", "{d:%F},{x},{c}"),
+        ("Date,Close,Split Adjusted Close", "{d:%F},{x},{c}"),
+        ("Value Date,Trade Date,Price", "{d:2024-%m-%d},{d:%F},{c}"),
+        ("Date,Open,Close\nDatum,Eröffnung,Schluss", "{d:%F},{o},{c}"),
+        ("Trddt,Opnprc,Hiprc,Clsprc\n交易日期,开盘价,最高价,收盘价", "{d:%F},{o},{h},{c}"),
+        ("Date,ABC,Daily move", "{d:%F},{c},{r}%"),
+    ],
+)
+def test_the_close_among_decoys(header, row, tmp_path):
+    lines = bar_lines(row.replace("{noisy}", "NOISY").replace("{middle}", "MIDDLE"))
+    volumes = np.random.default_rng(0).integers(10**5, 10**7, len(DAYS))
+    lines = [
+        line.replace("NOISY", str(volume)).replace("MIDDLE", f"{middle:.2f}")
+        for line, volume, middle in zip(lines, volumes, (OPEN + CLOSE) / 2, strict=True)
+    ]
+    market = load(write(tmp_path, [header, *lines]))
+    assert market.prices.shape[1] == 1
+    assert not market.unusable
+    assert_closes(market.prices)
+
+
+def test_an_unreadable_close_is_not_passed_over_for_another_column(tmp_path):
+    with pytest.raises(DataError, match="pts' in column 'Close', line 2"):
+        load(bars(tmp_path, "Date,Close,Volume", "{d:%F},{c} pts,{v}"))
+
+
+def test_a_constant_code_gives_way_to_the_tickers(tmp_path):
+    rows = bar_lines("EQ,{d:%F},A,{c}") + bar_lines("EQ,{d:%F},B,{o}")
+    assert_closes(load(write(tmp_path, ["Code,Date,Ticker,Close", *rows])).prices, "A")
+
+
+def test_fields_in_cells_merged_over_their_tickers(tmp_path):
+    header = "Price,Open,,Close,\nTicker,A,B,A,B\nDate,,,,"
+    prices = load(bars(tmp_path, header, "{d:%F},{o},{p},{x},{c}")).prices
+    assert list(prices) == ["A", "B"]
+    assert_closes(prices, "B")
 
 
 def test_one_assets_name_and_column(tmp_path):

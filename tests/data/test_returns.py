@@ -112,8 +112,31 @@ def test_the_kind_chooses_between_a_price_and_a_return_column():
     assert list(load(frame, kind="log_returns").returns.iloc[:, 0]) == list(RETURNS)
 
 
+def test_prices_beside_their_own_changes_are_one_asset():
+    frame = pd.DataFrame({"A": CLOSE, "Move": np.diff(np.log(CLOSE), prepend=np.nan)}, DAYS)
+    for kind, kept in ((None, "A"), ("log_returns", "Move")):
+        market = load(frame, kind=kind)
+        np.testing.assert_allclose(market.returns[kept], np.diff(np.log(CLOSE)))
+        assert (list(market.returns), market.unusable) == ([kept], {})
+        assert "'Move' holds the changes of 'A'" in market.notes[0].message
+
+
+def test_a_total_loss_fails_its_asset_only():
+    frame = pd.DataFrame({"A": RETURNS, "B": np.append(RETURNS[1:], -1)}, DAYS)
+    market = load(frame, kind="simple_returns")
+    np.testing.assert_allclose(market.returns["A"], np.log1p(RETURNS))
+    assert "-100% on 2023-03-24" in market.unusable["B"]
+
+
+def test_notes_on_some_assets_are_picked_before_many_become_one():
+    frame = pd.DataFrame({f"S{n}": np.append(0, CLOSE[1:]) for n in range(12)}, DAYS)
+    market = load(frame)
+    assert [note.asset for note in market.notes] == [None]
+    assert [note.asset for note in market.notes_on(["S11"])] == ["S11"]
+
+
 def test_an_odd_column_out_is_unusable():
-    frame = pd.DataFrame({"A": CLOSE, "B": walk(1), "C": RETURNS, "D": np.nan}, DAYS)
+    frame = pd.DataFrame({"A": walk(2), "B": walk(1), "C": RETURNS, "D": np.nan}, DAYS)
     frame.iloc[3, 3] = 5
     assert list(load(frame).unusable) == ["C", "D"]
     with pytest.warns(gv.GarchvarWarning, match=r"[CD] was left out"):

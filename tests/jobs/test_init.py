@@ -27,6 +27,11 @@ def test_the_config_runs_as_it_is_on_a_short_file(tmp_path):
     assert (tmp_path / "setup/runs/garchvar/summary.csv").exists()
 
 
+def test_it_takes_the_common_option_for_workers():
+    assert main(["init", "--workers", "3"]) == 0
+    assert load_config("garchvar.yaml").run.workers == 3
+
+
 def test_what_is_commented_out_works_too():
     write_prices("p.csv", ["ON", "0700", "A, B"])
     main(["init", "p.csv", "--set", "data.date_format=%Y-%m-%d", "--set", "models.mean=zero"])
