@@ -24,7 +24,17 @@ class Egarch(ArchBacked):
     def build(self) -> Any:
         from arch.univariate import EGARCH
 
-        return EGARCH(p=1, o=1, q=1)
+        class Responsive(EGARCH):
+            """Keeps alpha from going negative, where large moves lower sigma and it spirals."""
+
+            def bounds(self, resids: Any) -> list[tuple[float, float]]:
+                omega, _, gamma, beta = super().bounds(resids)
+                return [omega, (0.0, np.inf), gamma, beta]
+
+        return Responsive(p=1, o=1, q=1)
+
+    def on_boundary(self, parameters: Array) -> bool:
+        return super().on_boundary(parameters) or parameters[1] < 1e-6
 
     def rescaled(self, parameters: Array, scale: float) -> Array:
         omega, alpha, gamma, beta = parameters

@@ -10,7 +10,7 @@ import garchvar as gv
 from garchvar.distributions import families
 from garchvar.model import Plan, roll_together
 from garchvar.volatility import processes
-from tests.model.series import simulate
+from tests.model.series import simulate, sp500
 
 VARIANTS = [{"volatility": name} for name in processes()] + [{"p": 2, "q": 2}, {"mean": "ar"}]
 each_process = pytest.mark.parametrize("keys", VARIANTS, ids=str)
@@ -116,3 +116,11 @@ def test_every_distribution_runs_with_it(volatility):
         assert (forecasts["CVaR"] >= forecasts["VaR"]).all()
         assert (forecasts["VaR"] / normal["VaR"]).between(0.6, 1.7).all()
         assert set(rolled.fits["status"]) <= {"ok", "boundary"}
+
+
+def test_egarch_keeps_its_size_effect_from_going_negative():
+    returns = sp500()["2004":"2005"]
+    unbounded = arch_model(returns, vol="EGARCH", o=1).fit(disp="off", show_warning=False)
+    assert unbounded.params["alpha[1]"] < -0.02
+    fit = gv.Model("egarch", "normal").fit(returns)
+    assert (fit.status, fit.params["alpha"]) == ("boundary", pytest.approx(0, abs=1e-6))
