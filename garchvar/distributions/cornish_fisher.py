@@ -13,6 +13,9 @@ from garchvar.distributions.roots import root_of_rising
 
 _REACH = 12.0  # of the normal variate z; the mass beyond is 1e-33
 _NOTICEABLE = 1e-6  # the least probability, in folds of the expansion, that is worth a caution
+# The expansion's own s.d. should be 1. At an excess kurtosis of 33 it is this, and the 99% VaR
+# passes 10 s.d., which by Cantelli's inequality no distribution reaches.
+_WIDEST = 3.5
 
 
 class _Expansion:
@@ -47,6 +50,10 @@ class _Expansion:
         """E[w(Z); Z < z]."""
         weights = self._first + self._second * z + self._third * (z * z - 1)
         return -np.exp(normal_logpdf(z)) * weights
+
+    def deviation(self) -> Array:
+        """The s.d. of w(Z)."""
+        return np.sqrt(self._first**2 + 2 * self._second**2 + 6 * self._third**2)
 
     def folded(self) -> Array:
         """The probability of the z at which the expansion falls."""
@@ -126,13 +133,26 @@ class CornishFisher(Distribution):
         parameters[~(varied & np.isfinite(parameters).all(axis=1))] = np.nan
         return cls(parameters)
 
+    def failed(self) -> Flags:
+        return super().failed() | self._broken_down()
+
+    def _broken_down(self) -> Flags:
+        return self._expansion.deviation()[:, 0] > _WIDEST
+
     def cautions(self) -> dict[str, Flags]:
-        message = (
+        broken = (
+            "The skewness and kurtosis are so large that the Cornish-Fisher expansion is not "
+            "monotone, and its quantiles are impossible for returns of this variance. Consider "
+            "distribution: skewt or gpd."
+        )
+        rearranged = (
             "The skewness and kurtosis lie outside the range in which the Cornish-Fisher "
             "expansion is monotone. Its quantiles are rearranged so that VaR rises with the "
-            "level, but they may be far from the data's. Consider distribution: skewt or nig."
+            "level, but they may be far from the data's, above all over several days. Consider "
+            "distribution: skewt or nig."
         )
-        return raised({message: self._expansion.folded()[:, 0] > _NOTICEABLE})
+        folded, broken_down = self._expansion.folded()[:, 0] > _NOTICEABLE, self._broken_down()
+        return raised({broken: broken_down, rearranged: folded & ~broken_down})
 
     def logpdf(self, x: Array) -> Array:
         with np.errstate(divide="ignore"):

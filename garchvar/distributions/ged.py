@@ -11,6 +11,7 @@ from garchvar.distributions.location_scale import LocationScale
 MIN_SHAPE = 0.2
 MAX_SHAPE = 50.0
 _CUSPS_TRIED = 50
+_START_SHAPES = np.array([0.25, 0.5, 1.0, 1.5])
 
 
 def _width(shape: Array, deviation: Array) -> Array:
@@ -43,6 +44,19 @@ def _scores(coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
     return _log_peak(shape, width) - power, slopes
 
 
+def _start(samples: Array) -> Array:
+    """The likeliest of a few shapes: from too light a one, an outlier stalls the climb.
+
+    About a given location, the likeliest width is (ν mean |x|^ν)^(1/ν).
+    """
+    shapes = _START_SHAPES
+    moments = np.column_stack([(np.abs(samples) ** shape).mean(axis=1) for shape in shapes])
+    widths = (shapes * moments) ** (1 / shapes)
+    best = (_log_peak(shapes, widths) - 1 / shapes).argmax(axis=1)
+    deviation = (widths / _width(shapes, np.ones(1)))[np.arange(len(samples)), best]
+    return np.column_stack([np.log(shapes[best]), np.zeros(len(samples)), np.log(deviation)])
+
+
 def _best_cusp(sample: Array, shape: float, location: float) -> float:
     """Below shape 1 the likelihood peaks at every point of the sample: try those nearby."""
     nearby = sample[np.argsort(np.abs(sample - location))[:_CUSPS_TRIED]]
@@ -66,14 +80,9 @@ class GeneralisedError(LocationScale):
 
     @classmethod
     def _estimate(cls, samples: Array) -> Array:
-        start, low, high = (
-            np.tile(point, (len(samples), 1))
-            for point in (
-                [np.log(1.4), 0, 0],
-                [np.log(MIN_SHAPE), -np.inf, -np.inf],
-                [np.log(MAX_SHAPE), np.inf, np.inf],
-            )
-        )
+        start = _start(samples)
+        low = np.tile([np.log(MIN_SHAPE), -np.inf, -np.inf], (len(samples), 1))
+        high = np.tile([np.log(MAX_SHAPE), np.inf, np.inf], (len(samples), 1))
         best = maximise(_scores, samples, start, low, high)
         # A cusp can stop the climb early, so the shape and scale finish it with the location held.
         best = np.where(np.isnan(best), start, best)

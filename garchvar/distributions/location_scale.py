@@ -14,6 +14,9 @@ _NORMAL_DECILE_RANGE = 2.563
 _MOST_OUTSIDE = 0.2
 #: Values this near to a tie, in mean absolute deviations, count as part of it.
 _TIE_WIDTH = 0.1
+#: Dividing by a sigma that moves blurs a tie. It still packs its share of the sample into less than
+#: this many interquartile ranges per unit of probability: the normal needs 1.9, the Cauchy 1.6.
+_BLURRED_TIE = 0.15
 
 
 class LocationScale(Distribution):
@@ -24,7 +27,7 @@ class LocationScale(Distribution):
     """
 
     #: The share of equal values at which this family starts to form a spike.
-    most_tied: ClassVar[float] = 0.25
+    most_tied: ClassVar[float] = 0.2
 
     def __init__(self, parameters: Array, stale: Flags | None = None) -> None:
         super().__init__(parameters)
@@ -86,11 +89,13 @@ class LocationScale(Distribution):
 
 
 def _densest(ordered: Array, share: float) -> tuple[Array, Flags]:
-    """The middle of the shortest stretch that holds this share, and whether it is one value."""
-    span = max(int(share * ordered.shape[1]), 2)
+    """The middle of the shortest stretch that holds this share, and whether it is a tie."""
+    size = ordered.shape[1]
+    span = max(int(share * size), 2)
     widths = ordered[:, span:] - ordered[:, :-span]
     rows, first = np.arange(len(ordered)), widths.argmin(axis=1)
-    return ordered[rows, first + span // 2], widths[rows, first] == 0
+    widest_tie = _BLURRED_TIE * share * (ordered[:, -1 - size // 4] - ordered[:, size // 4])
+    return ordered[rows, first + span // 2], widths[rows, first] <= widest_tie
 
 
 def _untied(ordered: Array) -> Array:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import garchvar as gv
 from garchvar.distributions.cornish_fisher import CornishFisher
 from tests.distributions.samples import sample
 
@@ -57,3 +58,15 @@ def test_the_fit_takes_the_samples_moments():
     (points,) = 3 * sample("skewed") + 1
     expected = [1, 3, stats.skew(points, bias=False), stats.kurtosis(points, bias=False)]
     assert CornishFisher.fit(points).parameters[0] == pytest.approx(expected)
+
+
+def test_a_var_that_no_distribution_could_have_gives_way_to_the_samples_own():
+    returns = np.append(np.random.default_rng(1).normal(0, 0.003, 999), -0.15)  # a peg breaks
+    assert expansion(0.01, 0, 33.6) < -np.sqrt(99) < expansion(0.01, 0, 32)  # Cantelli's bound
+    assert CornishFisher([[0, 1, 0, 32], [0, 1, 0, 33.6]]).failed().tolist() == [False, True]
+    with pytest.warns(gv.GarchvarWarning) as told:
+        fit = gv.Model("constant", "cornish_fisher").fit(returns)
+    assert any("impossible" in str(warning.message) for warning in told)
+    assert fit.status == "fallback"
+    own = -np.quantile(returns, 0.01, method="median_unbiased")
+    assert fit.value_at_risk(0.99) == pytest.approx(own)

@@ -95,7 +95,7 @@ def test_draws_match_the_cdf(name, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_var_rises_with_the_level_and_cvar_is_beyond_it(name, kind):
     distribution = fitted(name, kind)
-    assert not distribution.failed().any()
+    assert distribution.failed().any() == ((name, kind) == ("cornish_fisher", "cauchy"))
     for side in SIDES:
         var, cvar = (-direction(side) * figure[0] for figure in distribution.tail(TAILS, side))
         assert np.isfinite(var).all()

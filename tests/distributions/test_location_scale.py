@@ -115,3 +115,23 @@ def test_two_values_or_a_handful_of_points_cannot_be_fitted(name):
 def test_nig_says_when_the_tails_are_beyond_it():
     points = special.stdtrit(0.6, np.arange(0.5, 1000) / 1000)
     assert "Cauchy" in "".join(families()["nig"].fit(points).cautions())
+
+
+@pytest.mark.parametrize("name", ["ged", "nig", "hyperbolic"])
+def test_a_quarter_of_blurred_zeros_is_named_and_leaves_var_near_the_truth(name):
+    generator = np.random.default_rng(6)
+    returns = generator.standard_t(5, 4000) * (generator.random(4000) > 0.25)
+    residuals = returns - 0.04 / generator.uniform(0.8, 1.25, 4000)  # the mean, over a moving sigma
+    fit = families()[name].fit(residuals)
+    assert "stale prices" in "".join(fit.cautions())
+    assert 0.03 < (residuals < fit.quantile(0.05)[0]).mean() < 0.05
+    assert 0.004 < (residuals < fit.quantile(0.01)[0]).mean() < 0.012
+
+
+def test_a_wild_outlier_does_not_stall_the_ged():
+    points = np.append(np.random.default_rng(8).standard_cauchy(999), 1e7)
+    reached = families()["ged"].fit(points).logpdf(points).sum()
+    deviations = np.abs(points - np.median(points))
+    for shape in (0.2, 0.25, 0.3):
+        width = (shape * np.mean(deviations**shape)) ** (1 / shape)
+        assert reached >= stats.gennorm.logpdf(deviations, shape, 0, width).sum() - 0.01
