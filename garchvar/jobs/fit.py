@@ -11,9 +11,8 @@ from garchvar.jobs.by_asset import Tables, save, series_table, tables_by_asset
 from garchvar.jobs.context import Context
 from garchvar.jobs.result import Result
 from garchvar.model import Fit, Model
+from garchvar.model.standard_errors import KINDS
 from garchvar.statistics.diagnostics import Candidate, residual_checks
-
-_ERROR_KINDS = ("hessian", "opg", "robust")
 
 
 def run(context: Context) -> Result:
@@ -51,7 +50,7 @@ def _fit_asset(context: Context, market: Market, asset: str, models: Sequence[Mo
 
 
 def _tables(fit: Fit, prices: pd.Series | None) -> Tables:
-    errors = {f"{kind}_se": fit.std_errors(kind) for kind in _ERROR_KINDS}
+    errors = {f"{kind}_se": fit.std_errors(kind) for kind in KINDS}
     estimates = pd.DataFrame({"estimate": fit.params} | errors, index=fit.params.index)
     series = series_table(fit.returns, prices)
     series["sigma"] = fit.sigma.reindex(fit.returns.index).to_numpy()
@@ -70,7 +69,8 @@ def _tables(fit: Fit, prices: pd.Series | None) -> Tables:
 def _overall(fit: Fit) -> dict[str, object]:
     family = families()[fit.model.distribution]
     shocks = ""
-    if family.has_likelihood:
+    # A degenerate fit's likelihood has no maximum, and a stand-in makes its forecasts.
+    if family.has_likelihood and fit.status in ("ok", "boundary"):
         shocks = Candidate(family(fit.params[list(family.parameter_names)].to_numpy())).to_json()
     return {
         "status": fit.status,

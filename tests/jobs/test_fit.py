@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -73,3 +74,24 @@ def test_the_benchmark_of_fiorentini_calzolari_and_panattoni(reference_data, cap
     np.testing.assert_allclose(found["estimate"] * percent, published, rtol=2e-5)
     robust = [0.00918935, 0.00649319, 0.0535317, 0.0724614]
     np.testing.assert_allclose(found["robust_se"] * percent, robust, rtol=1e-3)
+
+
+def test_a_degenerate_fit_is_not_named_best(capsys):
+    generator = np.random.default_rng(3)
+    returns = 0.01 * generator.standard_t(3, 600) * (generator.random(600) > 0.26)
+    write_prices("p.csv", [], days=600, THIN=100 * np.exp(returns.cumsum()))
+    models = ["--set", "models.volatility=constant", "--set", "models.distribution=t,normal"]
+    assert main(["fit", "p.csv", "--json", *models]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    collapsed, sound = answer["fits"]
+    assert (collapsed["status"], sound["status"]) == ("degenerate", "ok")
+    assert collapsed["aic"] < sound["aic"]
+    assert answer["headline"][0].startswith("THIN: constant-normal has the lowest AIC")
+    assert "fallback fits are not compared" in Path("runs/p/report.html").read_text("utf-8")
+
+
+def test_a_level_that_does_not_exist_is_shown_in_words(capsys):
+    write_prices("p.csv", ["AAA"])
+    assert main(["fit", "p.csv", "--set", "models.volatility=ewma"]) == 0
+    assert "long-run sigma infinite" in capsys.readouterr().out
+    assert "inf%" not in Path("runs/p/report.html").read_text("utf-8")

@@ -11,7 +11,13 @@ from garchvar.report.pages import formats as show
 from garchvar.report.pages.focus import FEW_ASSETS, FEW_MODELS, choose, others_note
 from garchvar.report.pages.sample import Gallery, shape_charts, tests_table
 from garchvar.report.terminal import common
-from garchvar.report.terminal.fit import headline
+from garchvar.report.terminal.fit import (
+    comparison_notes,
+    half_life,
+    headline,
+    judged_fits,
+    long_run_sigma,
+)
 from garchvar.statistics.diagnostics import Candidate
 from garchvar.storage.run import Run
 
@@ -21,7 +27,7 @@ _SIGMAS = Unit("sigmas", ",.3~r", ".2f")
 
 
 def page(run: Run, focus: Focus) -> Page:
-    fits, checks = run.table("fits"), run.table("checks")
+    fits, checks = judged_fits(run), run.table("checks")
     assets, models = _worst_assets(fits, checks), _best_models(fits)
     choices = {"model": choose("model", focus.models, models, FEW_MODELS)}
     most = min(FEW_ASSETS, max(_MOST_PAIRS // len(choices["model"]), 1))
@@ -64,7 +70,7 @@ def _worst_assets(fits: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
 
 
 def _best_models(fits: pd.DataFrame) -> list[str]:
-    places = fits.groupby("asset")["aic"].rank().groupby(fits["model"], sort=False).mean()
+    places = fits.groupby("asset")["score"].rank().groupby(fits["model"], sort=False).mean()
     return list(places.sort_values(kind="stable").index)
 
 
@@ -100,16 +106,16 @@ def _fits_table(fits: pd.DataFrame, assets: list[str]) -> Table:
         show.number("aic", "AIC", show.decimals(1)),
         show.number("bic", "BIC", show.decimals(1)),
         show.number("persistence", "Persistence", show.decimals(4)),
-        show.number("half_life", "Half-life", show.days, "days"),
-        show.number("long_run_sigma", "Sigma", common.percent, "long-run"),
+        show.number("half_life", "Half-life", half_life, "days"),
+        show.number("long_run_sigma", "Sigma", long_run_sigma, "long-run"),
         show.number("next_sigma", "Sigma", common.percent, "next day"),
     ]
     note = (
         "Lower AIC and BIC are better. Persistence is the share of a shock to variance that is "
         "left a day later; half of it is gone after the half-life."
     )
-    note = f"{note} {show.statuses(fits['status'])}".strip()
-    frame = fits.assign(place=place).sort_values(["place", "aic"], kind="stable")
+    note = " ".join([note, *comparison_notes(fits), show.statuses(fits["status"])]).strip()
+    frame = fits.assign(place=place).sort_values(["place", "score"], kind="stable")
     return table_of("fits", "Every fit", frame, fields, note=note)
 
 

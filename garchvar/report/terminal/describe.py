@@ -30,11 +30,12 @@ def _one(moments: pd.Series, tests: pd.DataFrame, best: pd.Series) -> list[str]:
     verdict = dict(zip(tests["test"], tests["verdict"], strict=True))
     shape, clusters, leverage, memory, skew = (verdict[check.name] for check, _ in _FINDINGS)
     return [
-        f"{moments['asset']}: {moments['observations']:,} returns, {common.day(moments['first'])} "
-        f"to {common.day(moments['last'])}.",
-        f"Shape: {shape} (excess kurtosis {common.number(moments['excess_kurtosis'])}); {skew}.",
-        f"From day to day: {clusters}; {leverage}; {memory}.",
+        f"{moments['asset']}: {shape}; {clusters}.",
         f"Best distribution by AIC: {best['distribution']} (chi-square test: {best['verdict']}).",
+        f"Shape: excess kurtosis {common.number(moments['excess_kurtosis'])}; {skew}.",
+        f"From day to day: {leverage}; {memory}.",
+        f"{moments['observations']:,} returns, {common.day(moments['first'])} to "
+        f"{common.day(moments['last'])}.",
     ]
 
 

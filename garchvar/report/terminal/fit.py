@@ -12,10 +12,11 @@ from garchvar.statistics.diagnostics.battery import JARQUE_BERA
 from garchvar.storage.run import Run
 
 _IN_FULL = 3
+_REPLACED = ("degenerate", "fallback")
 
 
 def headline(run: Run) -> list[str]:
-    fits = _with_faults(run)
+    fits = judged_fits(run)
     assets, models = fits["asset"].nunique(), fits["model"].nunique()
     best = fits.sort_values("score", kind="stable").drop_duplicates("asset").sort_index()
     lines = []
@@ -35,25 +36,41 @@ def headline(run: Run) -> list[str]:
     return lines
 
 
-def _with_faults(run: Run) -> pd.DataFrame:
-    """The fits, each with what its checks found. Only a normal model needs normal residuals."""
+def judged_fits(run: Run) -> pd.DataFrame:
+    """The fits, each with what its checks found, and a ``score`` if its AIC can be compared."""
     fits = run.table("fits")
     checks = run.table("checks", rejected=True).merge(fits[["asset", "model", "distribution"]])
+    # Only a normal model needs normal residuals.
     checks = checks[(checks["test"] != JARQUE_BERA.name) | (checks["distribution"] == "normal")]
     found = checks.groupby(["asset", "model"], as_index=False).agg(
         faults=("verdict", lambda verdicts: "; ".join(verdicts.unique())),
         failed=("test", lambda tests: tests.iloc[0] + f" +{len(tests) - 1}" * (len(tests) > 1)),
     )
     fits = fits.merge(found, how="left").fillna({"faults": "", "failed": "none"})
-    # Per return, as an AR mean uses one fewer; and only where the likelihood is the model's own.
+    # Per return, as an AR mean uses one fewer.
     score = (fits["aic"] / fits["observations"]).where(fits["shocks"] != "")
     return fits.assign(score=score)
 
 
+def comparison_notes(fits: pd.DataFrame) -> list[str]:
+    """Why the lowest AIC in a table of judged fits may not be the one that is named best."""
+    notes, replaced = [], fits["status"].isin(_REPLACED)
+    if fits.groupby("asset")["observations"].nunique().max() > 1:
+        notes.append("AICs are compared per return, as an AR mean uses one fewer.")
+    if len(unranked := fits.loc[fits["score"].isna() & ~replaced, "distribution"].unique()):
+        names = common.listing(unranked)
+        notes.append(f"Not compared, as AIC covers the volatility alone: {names}.")
+    if replaced.any():
+        notes.append("Degenerate and fallback fits are not compared.")
+    return notes
+
+
 def _sentence(fit: Any, compared: bool) -> str:
-    model = (
-        f"{fit.model} has the lowest AIC, and" if compared and pd.notna(fit.score) else fit.model
-    )
+    model = fit.model
+    if fit.status in _REPLACED:
+        model += f" has the status {fit.status}, and its stand-in"
+    elif compared and pd.notna(fit.score):
+        model += " has the lowest AIC, and"
     checks = f"In its residuals: {fit.faults}." if fit.faults else "Its residual checks pass."
     sigma = common.percent(fit.next_sigma)
     return f"{fit.asset}: {model} puts the next day's sigma at {sigma}. {checks}"
@@ -62,7 +79,7 @@ def _sentence(fit: Any, compared: bool) -> str:
 def show(run: Run, console: Console) -> None:
     for line in headline(run):
         common.say(console, line, indent="  ")
-    fits = _with_faults(run)
+    fits = judged_fits(run)
     if len(fits) > 1:
         console.print()
         _overview(console, fits)
@@ -87,10 +104,7 @@ def _overview(console: Console, fits: pd.DataFrame) -> None:
     ]
     headers = ["Asset", "Model", "Status", "AIC", "Persist.", "Checks failed"]
     common.table(console, headers, rows, rest="fits.csv")
-    if fits.groupby("asset")["observations"].nunique().max() > 1:
-        common.say(console, "AICs are compared per return, as an AR mean uses one fewer.", "dim")
-    if len(unranked := fits.loc[fits["shocks"] == "", "distribution"].unique()):
-        note = f"Not compared, as AIC covers the volatility alone: {common.listing(unranked)}."
+    for note in comparison_notes(fits):
         common.say(console, note, "dim")
 
 
@@ -118,12 +132,15 @@ def _details(console: Console, run: Run, fit: Any) -> None:
     common.say(
         console,
         f"Persistence {common.number(fit.persistence, 4)}; half-life in days "
-        f"{_finite(common.number(fit.half_life, 1), fit.half_life)}; long-run sigma "
-        f"{_finite(common.percent(fit.long_run_sigma), fit.long_run_sigma)}.",
+        f"{half_life(fit.half_life)}; long-run sigma {long_run_sigma(fit.long_run_sigma)}.",
     )
     console.print()
     show_tests(console, run.table("checks", asset=fit.asset, model=fit.model))
 
 
-def _finite(shown: str, value: float) -> str:
-    return shown if np.isfinite(value) else "none"
+def half_life(days: float) -> str:
+    return "infinite" if np.isinf(days) else common.number(days, 1)
+
+
+def long_run_sigma(sigma: float) -> str:
+    return "infinite" if np.isinf(sigma) else common.percent(sigma)
