@@ -22,9 +22,9 @@ def test_there_is_a_config_for_each_paper():
 def test_the_config_runs(paper, own_file, tmp_path):
     settings = []
     if paper in ("arneric-jurun-pivac", "milwidsky-mare"):
-        settings = ["rolling.start=2018-01-02"]  # to keep the suite quick
+        settings = ["rolling.start=2018-08-01"]  # to keep the suite quick
     if own_file:
-        returns = 0.01 * np.random.default_rng(0).standard_t(5, 700)
+        returns = 0.01 * np.random.default_rng(0).standard_t(5, 350 if "mare" in paper else 700)
         start = "2008-06-02" if paper.startswith("djoric") else "2011-01-03"
         settings = [write_prices(tmp_path / "mine.csv", returns, start)]
     table = run("backtest", paper, tmp_path, *settings)

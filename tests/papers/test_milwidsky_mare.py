@@ -11,7 +11,7 @@ from tests.papers.studies import belex_percent, run, write_prices
 
 PAPER = "milwidsky-mare"
 VAR_X = {"volatility": "moving", "mean": "zero", "dof": "hill"}
-RETURNS = 0.01 * np.random.default_rng(2).standard_t(4.55, 900)
+RETURNS = 0.01 * np.random.default_rng(2).standard_t(4.55, 450)
 
 
 def call_price(spot, strike, years):
@@ -61,7 +61,7 @@ def test_var_x_over_var_n_in_money():
 def test_sigma_moves_daily_and_the_dof_quarterly_on_the_whole_history(forecasts):
     rows = forecasts.loc["top40", "VaR-X", "long"].sort_values("date")
     sigma = pd.Series(RETURNS).rolling(250).std().to_numpy()[249:-1]
-    dof = np.repeat([dof_by_hill(RETURNS[:day]).dof[0] for day in range(250, 900, 63)], 63)[:650]
+    dof = np.repeat([dof_by_hill(RETURNS[:day]).dof[0] for day in range(250, 450, 63)], 63)[:200]
     expected = sigma * stats.t.ppf(0.99, dof) * np.sqrt((dof - 2) / dof)
     assert rows["VaR"].to_numpy() == pytest.approx(expected)
 
