@@ -7,11 +7,13 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from garchvar.statistics.ranking import ALL
-from garchvar.statistics.verdict import SIGNIFICANCE, causes
+from garchvar.statistics.verdict import SIGNIFICANCE, WEAK_POWER, causes
 
 #: The columns of the summary and of the ranking that are read here.
-SUMMARY_COLUMNS = ["asset", "model", "verdict", "reason", "verdict_p", "cvar_verdict"]
+SUMMARY_COLUMNS = ["asset", "model", "verdict", "reason", "verdict_p", "cvar_verdict", "power"]
 RANKING_COLUMNS = ["asset", "side", "level", "model", "rank", "quantile_loss", "in_mcs", "assets"]
+#: The statuses of a fit that the summary counts, each in a column such as ``boundary_fits``.
+FLAGS = ("boundary", "degenerate", "fallback")
 _ORDER = ("pass", "chance", "too_short", "fail")
 
 
@@ -59,6 +61,18 @@ def scorecard(summary: pd.DataFrame, overall: pd.DataFrame) -> list[Score]:
             )
         )
     return sorted(scores, key=_standing)
+
+
+def weak_passes(summary: pd.DataFrame) -> list[str]:
+    """A sentence on the passes that rest on too few forecasts to say much, if there are any."""
+    power = summary["power"][summary["verdict"] == "pass"]
+    if not (weak := int((power < WEAK_POWER).sum())):
+        return []
+    which = "every pass" if weak == len(power) else f"{weak:,} of the {len(power):,} passes"
+    return [
+        f"The evidence is weak for {which}: on so few forecasts, a model with twice the promised "
+        "hits would often pass too."
+    ]
 
 
 def _verdict(passed: int, failed: int, smallest_p: float, cases: int) -> str:

@@ -15,6 +15,7 @@ from garchvar.statistics.series import ForecastSeries
 
 SIGNIFICANCE = 0.05
 FEWEST_EXPECTED_HITS = 2
+WEAK_POWER = 0.5  # below this, a pass says little
 
 _EACH = SIGNIFICANCE / 2
 _TOO_MANY, _TOO_FEW, _CLUSTERED, _SPACED = _CAUSES = (
@@ -41,7 +42,7 @@ def var_verdict(series: ForecastSeries, tests: Mapping[str, float]) -> dict[str,
         )
     power = kupiec_power(days, series.rate, 2 * series.rate, _EACH)
     passed = f"hits within chance: {count}"
-    if power < 0.5:
+    if power < WEAK_POWER:
         passed = f"{passed}, which is weak evidence"
     verdict, reason = _decide(faults, days, series.rate, passed)
     smallest = min(tests["kupiec_p_finite"], tests["independence_p_finite"])

@@ -9,7 +9,7 @@ from garchvar.storage.run_folder import RunWriter
 MANY, CLUSTER = "too many hits: 9 against 2", "hits cluster: 3 back to back"
 
 
-def saved_run(folder, models, assets):
+def saved_run(folder, models, assets, power=0.9, tried="t", portfolio=None):
     """``models`` gives each model's failures, as (reason, p), in order of quantile loss."""
     summary, ranking = [], []
     for place, (model, failures) in enumerate(models.items()):
@@ -20,13 +20,15 @@ def saved_run(folder, models, assets):
             row |= {"verdict": "fail" if reason else "pass", "cvar_verdict": "pass"}
             row |= {"horizon": 1, "start": 1, "end": 9, "hits": 9, "expected": 2.0, "zone": "red"}
             row |= {"fits": 9, "boundary_fits": 0, "degenerate_fits": 0, "fallback_fits": 1}
-            summary.append(row)
+            summary.append(row | {"power": power})
         standing = {"rank": place + 1, "quantile_loss": 1 + place / 100, "in_mcs": place < 2}
         ranking.append(case | standing | {"asset": "ALL", "assets": assets})
     with RunWriter(folder, "backtest") as writer:
         writer.write("summary", pd.DataFrame(summary))
         writer.write("ranking", pd.DataFrame(ranking))
-        writer.staged({"in_sample": False, "failures": {}})
+        record = {"config": {"risk": {"cumulative": True}, "portfolio": portfolio}}
+        record["models"] = [{"settings": {"volatility": "gjr", "distribution": tried, "p": 1}}]
+        writer.staged(record | {"in_sample": False, "failures": {}})
         return writer.publish()
 
 
@@ -52,6 +54,27 @@ def test_the_headline_says_who_passes_who_is_best_and_why_others_fail(tmp_path):
 def test_a_lone_rejection_is_not_excused_as_chance(tmp_path):
     headline = backtest.headline(saved_run(tmp_path, {"only": [(MANY, 0.049)]}, 1))
     assert headline[0] == "only fails: too many hits."
+
+
+def test_a_pass_on_few_forecasts_is_called_weak(tmp_path):
+    headline = backtest.headline(saved_run(tmp_path, {"only": []}, 2, power=0.24))
+    assert headline[1].startswith("The evidence is weak for every pass")
+
+
+@pytest.mark.parametrize(
+    ("failures", "settings", "advice"),
+    [
+        ([(MANY, 0.001)], {}, "Try next: {volatility: gjr, distribution: gpd}."),
+        ([(MANY, 0.001)], {"tried": "gpd"}, "Try next: the other candidates"),
+        ([(MANY, 0.001)], {"portfolio": {"method": "dcc"}}, "Try next: the other candidates"),
+        ([], {}, "Flagged fits"),
+    ],
+)
+def test_the_last_line_says_what_to_try_when_no_model_passes(
+    tmp_path, capsys, failures, settings, advice
+):
+    backtest.show(saved_run(tmp_path, {"only": failures}, 1, **settings), common.make_console())
+    assert capsys.readouterr().out.splitlines()[-1].startswith(advice)
 
 
 @pytest.mark.parametrize(("models", "assets"), [(2, 3), (30, 100)])

@@ -9,12 +9,12 @@ from garchvar.report.page import Block, Figure, Focus, Page, Section, Table, Vie
 from garchvar.report.pages import formats as show
 from garchvar.report.pages import validation
 from garchvar.report.pages.validation import Study
+from garchvar.report.scorecard import FLAGS
 from garchvar.report.terminal.backtest import headline
 from garchvar.storage.run import Run
 
 _PAIR = ("asset", "model")
 _NOT_PARAMETERS = ("date", *_PAIR, "status", "loglikelihood", "in_sample")
-_FLAGS = ("boundary", "degenerate", "fallback")
 
 
 def page(run: Run, focus: Focus) -> Page:
@@ -88,13 +88,13 @@ def _estimates_table(fits: pd.DataFrame) -> list[Table]:
 
 def _flags_table(summary: pd.DataFrame) -> Table:
     pairs = summary.drop_duplicates(list(_PAIR))
-    columns = [f"{flag}_fits" for flag in _FLAGS]
+    columns = [f"{flag}_fits" for flag in FLAGS]
     flagged = pairs[pairs[columns].sum(axis=1) > 0].sort_values(columns[::-1], ascending=False)
     fields = [
         show.name("asset", "Asset"),
         show.name("model", "Model"),
         show.number("fits", "Fits"),
-        *(show.number(f"{flag}_fits", flag.capitalize()) for flag in _FLAGS),
+        *(show.number(f"{flag}_fits", flag.capitalize()) for flag in FLAGS),
     ]
     title = "Flagged fits, for all assets and models"
     return table_of("flags", title, flagged, fields, empty="No fit was flagged.", first_rows=12)

@@ -82,7 +82,7 @@ class Study:
     def period(self, cumulative: bool = True) -> str:
         first, last = self.summary["start"].min(), self.summary["end"].max()
         return (
-            f"{show.horizon_words(self.summary['horizon'].max(), cumulative)}, "
+            f"{common.horizon_words(self.summary['horizon'].max(), cumulative)}, "
             f"{'' if hasattr(first, 'strftime') else 'observations '}"
             f"{common.day(first)} to {common.day(last)}"
         )

@@ -7,7 +7,8 @@ from rich.console import Console
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import scorecard
-from garchvar.report.scorecard import Score
+from garchvar.report.advice import next_step
+from garchvar.report.scorecard import FLAGS, Score
 from garchvar.report.terminal import common
 from garchvar.report.terminal.common import count, listing
 from garchvar.statistics.verdict import causes, failures_by_chance
@@ -17,11 +18,10 @@ _EVERY_CASE_UP_TO = 24
 _WORST_CASES = 6
 _MODELS_SHOWN = 12
 _NAMES = 4
-_FLAGS = ["boundary", "degenerate", "fallback"]
 _COLUMNS = [
     *scorecard.SUMMARY_COLUMNS,
     *("side", "level", "horizon", "start", "end", "hits", "expected", "zone", "fits"),
-    *(f"{flag}_fits" for flag in _FLAGS),
+    *(f"{flag}_fits" for flag in FLAGS),
 ]
 _WORDS = {"chance": "pass*", "too_short": "too short"}
 _IN_SAMPLE = (
@@ -67,14 +67,15 @@ def show(run: Run, console: Console) -> None:
     console.print()
     for sentence in _sentences(found):
         common.say(console, sentence, indent="  ")
+    if len(found.having("fail")) == len(found.scores):
+        common.say(console, next_step(run.record))
 
 
 def _title(found: _Findings) -> str:
     summary = found.summary
     kind = "In-sample" if found.record["in_sample"] else "Out-of-sample"
     days = summary["horizon"].iloc[0]
-    cumulative = days == 1 or found.record["config"]["risk"]["cumulative"]
-    figure = f"{days}-day VaR" if cumulative else f"1-day VaR {days} days ahead"
+    figure = common.horizon_words(days, found.record["config"]["risk"]["cumulative"])
     return (
         f"{kind} backtest of {figure}, {listing(summary['side'].unique())}, "
         f"{common.day(summary['start'].min())} to {common.day(summary['end'].max())}"
@@ -144,7 +145,7 @@ def _loss(score: Score) -> str:
 def _sentences(found: _Findings) -> list[str]:
     sentences = [_IN_SAMPLE] if found.record["in_sample"] else []
     sentences += _passes(found) + _failures(found) + _portfolio(found) + _best(found)
-    return sentences + _cautions(found)
+    return sentences + scorecard.weak_passes(found.summary) + _cautions(found)
 
 
 def _names(names: list[str]) -> str:
@@ -245,7 +246,7 @@ def _cautions(found: _Findings) -> list[str]:
     if cvar := int((summary["cvar_verdict"] == "fail").sum()):
         sentences.append(f"CVaR is too low in {cvar:,} of {count(len(summary), 'case')}.")
     rolls = summary.drop_duplicates(["asset", "model"])
-    flagged = {flag: int(rolls[f"{flag}_fits"].sum()) for flag in _FLAGS}
+    flagged = {flag: int(rolls[f"{flag}_fits"].sum()) for flag in FLAGS}
     if any(flagged.values()):
         kinds = listing([f"{times:,} {flag}" for flag, times in flagged.items() if times])
         sentences.append(f"Flagged fits: {kinds}, of {rolls['fits'].sum():,}.")

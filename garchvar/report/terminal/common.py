@@ -129,6 +129,10 @@ def day(date: Any) -> str:
     return f"{date:%Y-%m-%d}" if hasattr(date, "strftime") else str(date)
 
 
+def horizon_words(days: int, cumulative: bool = True) -> str:
+    return f"{days}-day VaR" if cumulative or days == 1 else f"1-day VaR {days} days ahead"
+
+
 def count(amount: int, noun: str, plural: str = "") -> str:
     """'1 asset', '1,200 assets'."""
     return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"

@@ -5,9 +5,9 @@ from collections import Counter
 import pandas as pd
 from rich.console import Console
 
+from garchvar.report.scorecard import weak_passes
 from garchvar.report.terminal import common
 from garchvar.statistics.glossary import TERMS, TESTS
-from garchvar.statistics.ranking import ALL
 from garchvar.statistics.verdict import causes, failures_by_chance
 from garchvar.storage.run import Run
 
@@ -25,7 +25,8 @@ def headline(run: Run) -> list[str]:
     if run.record["failures"]:
         lines.append(f"Some series could not be tested: {common.listing(run.record['failures'])}.")
     if run.record["warnings"]:
-        warnings = common.count(len(run.record["warnings"]), "warning")
+        many = len(run.record["warnings"])
+        warnings = f"{many:,} warnings" if many > 1 else "warning"
         lines.append(f"Read the {warnings} about the file before you rely on this.")
     return lines
 
@@ -79,6 +80,7 @@ def _about_many(summary: pd.DataFrame) -> list[str]:
         )
     if verdicts["too_short"]:
         lines.append(f"Too short to tell: {verdicts['too_short']:,}.")
+    lines += weak_passes(summary)
     tested = summary["cvar_verdict"][summary["cvar_verdict"] != "untested"]
     if len(tested):
         lines.append(f"CVaR passes for {(tested == 'pass').sum():,} of {len(tested):,}.")
@@ -87,15 +89,15 @@ def _about_many(summary: pd.DataFrame) -> list[str]:
 
 def _best(ranking: pd.DataFrame) -> list[str]:
     pooled = ranking[ranking["assets"] > 1]
-    lines = []
+    lines, several = [], ranking["asset"].nunique() > 1
     for (asset, side, level), rows in (pooled if len(pooled) else ranking).groupby(
         ["asset", "side", "level"], sort=False
     ):
         if rows["rank"].count() < 2:
             continue
-        where = "across assets" if asset == ALL else f"for {asset}"
+        where = " across assets," if len(pooled) else f" for {asset}," if several else ""
         best = rows["model"].iloc[0]
-        line = f"At {common.level(level)}, {side}, {where}, {best} has the lowest loss"
+        line = f"At {common.level(level)}, {side},{where} {best} has the lowest loss"
         rivals = list(rows["model"].iloc[1:][rows["in_mcs"].iloc[1:]])
         lines.append(
             f"{line}, but cannot be told from {common.listing(rivals)}."
