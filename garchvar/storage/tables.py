@@ -7,12 +7,14 @@ from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 # Spreadsheets run a cell that starts so. Apostrophes already there count too: that is what
 # makes the one that we add removable.
 _FORMULA = r"['\s]*[=+\-@\t\r]"
 _BLOCK_ROWS = 65_536
+_ARROW_EXPONENT = 1e10
 _INFERRED = {
     "boolean": "boolean",
     "integer": "integer",
@@ -53,16 +55,39 @@ def _restore(text: pd.Series) -> pd.Series:
 
 def write_csv(frame: pd.DataFrame, target: Path, append: bool = False) -> Kinds:
     kinds = kinds_of(frame)
-    safe = frame.set_axis(list(kinds), axis=1)
-    for name, kind in kinds.items():
-        if kind.startswith("text"):
-            safe[name] = _defuse(safe[name])
-    safe.columns = _defuse(pd.Series(list(kinds), dtype=object))
-    # RFC 4180's line ending, which also makes the writer quote a lone carriage return.
-    safe.to_csv(
-        target, index=False, header=not append, mode="a" if append else "w", lineterminator="\r\n"
-    )
+    with target.open("a" if append else "w", encoding="utf-8", newline="") as file:
+        if not append:
+            names = _cells(pd.Series(list(kinds), dtype=object), "text")
+            file.write(_line(",".join(names.to_pylist())))
+        for first in range(0, len(frame) if kinds else 0, _BLOCK_ROWS):
+            block = frame.iloc[first : first + _BLOCK_ROWS]
+            cells = [_cells(column, kinds[str(name)]) for name, column in block.items()]
+            rows = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+            file.writelines(map(_line, rows.to_pylist()))
     return kinds
+
+
+def _line(row: str) -> str:
+    """As RFC 4180 has it. A lone empty cell is quoted, or readers would skip its row."""
+    return (row or '""') + "\r\n"
+
+
+def _cells(column: pd.Series, kind: str) -> pa.Array:
+    """A column as the text of its cells. Arrow does this several times faster than pandas."""
+    if kind.startswith("text"):
+        text = pa.array(_defuse(column), pa.string())
+        quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+        return pc.if_else(pc.match_substring_regex(text, '[,"\r\n]'), quoted, text)
+    if column.dtype == float:
+        numbers = column.to_numpy()
+        text = pa.array(numbers, from_pandas=True).cast(pa.string())
+        # Arrow drops a whole number's ".0", and gives large amounts an exponent.
+        by_python = (numbers == numbers.round()) | (abs(numbers) >= _ARROW_EXPONENT)
+        mended = pa.array(map(repr, numbers[by_python].tolist()), pa.string())
+        return pc.replace_with_mask(text, pa.array(by_python), mended)
+    codes, distinct = pd.factorize(column)
+    text = pa.array(distinct.astype(str).tolist(), pa.string())
+    return text.take(pa.array(codes, mask=codes < 0))
 
 
 def read_csv(

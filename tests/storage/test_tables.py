@@ -92,3 +92,20 @@ def test_later_pieces_bring_new_columns(tmp_path, monkeypatch, long_format, both
 def test_an_empty_table_keeps_its_columns(tmp_path, long_format):
     table = saved(tmp_path, long_format, pd.DataFrame(columns=["date", "asset"])).table("long")
     assert (list(table), len(table)) == (["date", "asset"], 0)
+
+
+def test_csv_is_written_as_pandas_writes_it(tmp_path):
+    frame = pd.DataFrame(
+        {
+            "number": [0.1 + 0.2, 2.0, float("nan"), -float("inf"), 12345678901.25],
+            "text, quoted": ["a,b", 'say "x"', None, "two\nlines", "é"],
+            "date": pd.to_datetime(["2020-01-02", None, "2020-01-02", "1999-12-31", "2021-03-04"]),
+            "flag": pd.array([True, None, False, True, False], "boolean"),
+            "count": [1, 2, 3, 4, 2**60],
+            "blank": float("nan"),
+        }
+    )
+    for table in (frame, frame[:0], frame[["number"]], pd.concat([frame[:2], frame[2:]])):
+        tables.write_csv(table, tmp_path / "t.csv")
+        expected = table.to_csv(index=False, lineterminator="\r\n")
+        assert (tmp_path / "t.csv").read_bytes().decode() == expected
