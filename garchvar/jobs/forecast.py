@@ -45,7 +45,8 @@ def run(context: Context, as_of: days.Day | None = None) -> Result:
     with context.writer() as writer:
         with history.reading(config.output.store) as store:
             stored = Ledger(store, identify(config)).editions()["as_of"]
-        market = days.load_until(context, asked)
+        held = forecaster.book.named if forecaster.book else None
+        market = days.load_until(context, asked, held)
         risks = forecaster.risks(market)
         day = next(iter(risks.values())).as_of
         facts = {"as_of": day, **_troubles(context, risks), "has_portfolio": bool(config.portfolio)}
@@ -53,11 +54,8 @@ def run(context: Context, as_of: days.Day | None = None) -> Result:
         facts["method"] = config.portfolio and config.portfolio.method
         breached = _write_risks(context, writer, risks)
         if days.is_dated(market):
-            if asked is None and stored.max() > day:
-                context.warn(
-                    f"The data ends on {common.day(day)}, but the history already goes on to "
-                    f"{common.day(stored.max())}. Check that this is the latest price file."
-                )
+            if asked is None:
+                facts["outdated"] = _check_progress(context, day, stored.max())
             facts |= _record(context, writer, forecaster, market, risks, stored)
         else:
             facts |= _leave_unrecorded(context, writer, risks)
@@ -72,10 +70,28 @@ def _check_age(context: Context, day: pd.Timestamp, asked: pd.Timestamp | None) 
     message = f"No data for {common.day(asked)}: the forecast is as of {common.day(day)}"
     if gap > max(1, portfolio.stale_after if portfolio else 0):
         message += f", {gap:,} weekdays earlier, and so is stale."
-        context.fail("data", message)
+        context.fail("data", message, "Stale")
         return message
     (context.warn if gap else context.say)(f"{message}.")
     return None
+
+
+def _check_progress(context: Context, day: pd.Timestamp, last_run: pd.Timestamp) -> str | None:
+    """With no day asked for, only the history can show that the prices have stopped coming."""
+    end = context.config.data.end
+    if pd.isna(last_run) or day > last_run:
+        return None
+    if end and not days.weekdays_after(day, pd.Timestamp(end)):
+        return None
+    if day == last_run:
+        message = f"No new day: the data still ends on {common.day(day)}, as at the last run."
+    else:
+        message = (
+            f"The data ends on {common.day(day)}, but the history already goes on to "
+            f"{common.day(last_run)}."
+        )
+    context.warn(f"{message} Check that the price file is up to date.")
+    return message
 
 
 def _troubles(context: Context, risks: Risks) -> dict[str, dict[str, str]]:
@@ -86,7 +102,7 @@ def _troubles(context: Context, risks: Risks) -> dict[str, dict[str, str]]:
             for asset, reason in getattr(risk, kind).items():
                 shared = all(getattr(other, kind).get(asset) == reason for other in risks.values())
                 reasons[asset] = reason if shared else f"{name}: {reason}"
-                context.fail(asset, reasons[asset])
+                context.fail(asset, reasons[asset], kind.capitalize())
     for name, risk in risks.items():
         for note in risk.notes:
             shared = all(note in other.notes for other in risks.values())
@@ -173,8 +189,7 @@ def _write_comparisons(
     day: pd.Timestamp,
 ) -> dict[str, Any]:
     """Save the forecast beside the last run's, and the track record of what it forecasts."""
-    horizon = context.config.risk.horizon
-    table = with_changes(table, ledger, day, horizon)
+    table = with_changes(table, ledger, day)
     writer.write("forecast", table)
     followed = table[table["position"] == PORTFOLIO] if context.config.portfolio else table
     rows = track.recent_track(ledger, outcomes, followed)

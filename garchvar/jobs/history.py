@@ -31,8 +31,10 @@ def run(context: Context, as_of: days.Day | None = None) -> Result:
     config, asked = context.config, days.parse_day(as_of)
     with context.writer() as writer:
         with history.reading(config.output.store) as store:
-            _require_days(config, Ledger(store, identify(config), asked), asked)
-        market = _market(context, asked)
+            ledger = Ledger(store, identify(config), asked)
+            _require_days(config, ledger, asked)
+            held = _last_held(ledger)
+        market = _market(context, asked, held)
         with context.timed("history"), history.reading(config.output.store) as store:
             ledger = Ledger(store, identify(config), asked)
             editions = ledger.editions()
@@ -85,10 +87,15 @@ def _require_days(config: Config, ledger: Ledger, asked: pd.Timestamp | None) ->
     raise StorageError(message, "output.store")
 
 
-def _market(context: Context, asked: pd.Timestamp | None) -> Market | None:
+def _last_held(ledger: Ledger) -> set[str]:
+    holdings = ledger.document(ledger.editions()["holdings"].iloc[-1])
+    return {holding[key] for holding in holdings for key in ("asset", "fx") if key in holding}
+
+
+def _market(context: Context, asked: pd.Timestamp | None, held: set[str]) -> Market | None:
     """An audit must not depend on the price files still being there."""
     try:
-        market = days.load_until(context, asked)
+        market = days.load_until(context, asked, held)
     except DataError as error:
         context.warn(f"Only stored outcomes are shown, as the data cannot be read. {error}")
         return None
@@ -114,8 +121,11 @@ def _warn_of_gaps(context: Context, gaps: pd.DataFrame) -> None:
 def _summary(year: pd.DataFrame, seed: int) -> pd.DataFrame:
     """The horizon may have changed on the way, and each one is a series of its own."""
     year = year.assign(asset=year["position"])
-    parts = [part for _, part in year.groupby("horizon")] or [year]
-    return pd.concat([summarise(part, seed) for part in parts], ignore_index=True)
+    parts = [
+        summarise(part, seed).assign(cumulative=cumulative)
+        for (_, cumulative), part in year.groupby(track.PERIOD)
+    ]
+    return pd.concat(parts or [summarise(year, seed).assign(cumulative=True)], ignore_index=True)
 
 
 def _revisions(ledger: Ledger, editions: pd.DataFrame) -> pd.DataFrame:

@@ -3,10 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
-from garchvar.conventions import PORTFOLIO
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import PORTFOLIO, Flags
 from garchvar.data import Market
 from garchvar.errors import ConfigError
 from garchvar.portfolio.positions_file import KEY, read_positions
@@ -70,11 +74,23 @@ class Book:
             raise ConfigError('The data has no asset for "*" to stand for, only currencies.', KEY)
         return replace(self, positions=positions, labels=_labels(positions))
 
+    @property
+    def named(self) -> set[str] | None:
+        """The columns that the positions name, before any data is read; None if that is all."""
+        names = {name for position in self.positions for name in columns_of(position)}
+        return None if EACH_ASSET in names else names
+
     @cached_property
     def assets(self) -> list[str]:
         """Every column of the data that is needed. Sorted, so that order changes no figure."""
-        assert all(p.asset != EACH_ASSET for p in self.positions), "call Book.on(market) first"
-        return sorted({name for position in self.positions for name in columns_of(position)})
+        named = self.named
+        assert named is not None, "call Book.on(market) first"
+        return sorted(named)
+
+    def expired(self, day: Any) -> Flags:
+        """An option is gone at the close of its expiry date. Undated data has no such day."""
+        today = day.date() if isinstance(day, pd.Timestamp) else date.min
+        return np.array([p.expiry is not None and p.expiry <= today for p in self.positions], bool)
 
     def take(self, rows: Iterable[int]) -> Self:
         rows = list(rows)

@@ -7,7 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from garchvar.conventions import Array
 from garchvar.distributions.dof import dof_by_moments
-from garchvar.distributions.student_t import t_quantile
+from garchvar.distributions.empirical import Empirical
+from garchvar.distributions.student_t import StudentT, t_quantile
 from garchvar.model import State
 from garchvar.portfolio.correlation import Dynamics, fit_dynamics
 from garchvar.portfolio.day import Day
@@ -33,10 +34,13 @@ def dcc(day: Day, held: Dynamics | None = None) -> Scenarios:
     moves = empty_moves(len(history), plan.paths)
     if plan.horizon == 1:
         for paths, shocks in sampler.tomorrow(stakes, plan.paths):
+            _keep_historical_tails(day, shocks, sampler.dof)
             moves[:, paths] = day.margins.moves(shocks)
     else:
         for paths in blocks(plan.paths, len(history) * (plan.horizon + 4), _BLOCK_CELLS):
             shocks = sampler.paths(paths.stop - paths.start, plan.horizon)
+            for step in shocks:
+                _keep_historical_tails(day, step, sampler.dof)
             for asset, state in enumerate(day.states):
                 moves[asset, paths] = state.simulate(shocks[:, asset].T).sum(axis=1)
     scenarios = Scenarios(day, moves, REPLICATES if plan.horizon == 1 else 0)
@@ -44,6 +48,18 @@ def dcc(day: Day, held: Dynamics | None = None) -> Scenarios:
     if sampler.dof is not None:
         scenarios.fit["dof"] = sampler.dof
     return scenarios
+
+
+def _keep_historical_tails(day: Day, shocks: Array, dof: float | None) -> None:
+    """Where a fit fell back on historical simulation, move the draws on to its own quantiles.
+
+    An illiquid asset's mass at zero puts its tail further out than a t's of the same variance.
+    """
+    for asset, state in enumerate(day.states):
+        if isinstance(state.distribution, Empirical):
+            draws = shocks[asset]
+            below = ndtr(draws) if dof is None else StudentT(np.array([[dof]])).cdf(draws)[0]
+            shocks[asset] = state.distribution.quantile(below)[0]
 
 
 def _common_dof(day: Day, stakes: Array) -> float | None:

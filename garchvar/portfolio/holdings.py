@@ -45,7 +45,7 @@ class Holdings:
 
     @property
     def live(self) -> Flags:
-        """False for expired options and for positions of size zero."""
+        """False for positions of size zero."""
         return np.where(self.option == 0, self.value, self.units) != 0
 
     @property

@@ -21,6 +21,7 @@ _NUMBERS = (
 _SYNONYMS = {"ticker": "asset", "symbol": "asset", "qty": "quantity", "shares": "quantity"}
 _BLANKS = ("", "-", "n/a", "#n/a")
 _SHORT_WORDS = {"short", "sell", "sold"}
+_SIDE_LETTERS = {"", "b", "l", "s"}
 #: The reader's cures are keys of ``data``, which a positions file does not have.
 _CURES = {
     "decimal": "Write the column's numbers alike, with no thousands separator (2.5, 1000).",
@@ -48,18 +49,18 @@ def read_positions(path: str) -> tuple[list[Position], str, list[str]]:
 def _read(table: Table, path: str) -> tuple[list[Position], str, list[str]]:
     columns, others = _match_columns(table, path)
     cells = {key: _cells(table, key, column) for key, column in columns.items()}
-    positions = []
+    positions = {}
     for row in range(len(cells["asset"])):
         given = {key: column[row] for key, column in cells.items() if column[row] is not None}
         if given:
-            positions.append(_position(given, f"{path}, line {table.line(row)}"))
+            positions[row] = _position(given, f"{path}, line {table.line(row)}")
     if not positions:
         raise DataError(f"{path} holds no positions: add a line under the header.", KEY)
     _refuse_unsigned_shorts(table, others, positions, path)
     notes = [f"{path}: {note}" for note in table.notes]
     if others:
         notes.append(f"These columns of {path} are not used: {', '.join(others)}.")
-    return positions, table.checksum, notes
+    return list(positions.values()), table.checksum, notes
 
 
 def _match_columns(table: Table, path: str) -> tuple[dict[str, str], list[str]]:
@@ -101,18 +102,20 @@ def _refuse_misspelling(column: str, key: str, present: set[str], path: str) -> 
 
 
 def _refuse_unsigned_shorts(
-    table: Table, others: list[str], positions: list[Position], path: str
+    table: Table, others: list[str], positions: dict[int, Position], path: str
 ) -> None:
     """Were a column of sides passed over, short positions would be measured as long."""
-    if any((p.quantity or p.value or p.weight or 0) < 0 for p in positions):
-        return
     for column in others:
-        if _SHORT_WORDS.intersection(cell.strip().casefold() for cell in table.text(column)):
-            raise DataError(
-                f"Column '{column}' of {path} marks short positions, but no size is negative. "
-                "Only the sign counts: write a short position's size with a minus.",
-                KEY,
-            )
+        cells = [cell.strip().casefold() for cell in table.text(column)]
+        marks = {"s"} if _SIDE_LETTERS.issuperset(cells) else _SHORT_WORDS
+        for row, position in positions.items():
+            if cells[row] in marks and position.size > 0:
+                raise DataError(
+                    f"Column '{column}' of {path} marks short positions, but the size on line "
+                    f"{table.line(row)} is positive. Only the sign counts: write a short "
+                    "position's size with a minus, or remove the column.",
+                    KEY,
+                )
 
 
 def _cells(table: Table, key: str, column: str) -> list[Any]:

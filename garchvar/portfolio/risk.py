@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO, SIDES, Array, Flags, Indices
+from garchvar.conventions import PORTFOLIO, SIDES, Array, Indices
 from garchvar.data import Market
 from garchvar.errors import ConfigError, GarchvarError
 from garchvar.model import Model, Plan, State
@@ -85,18 +85,35 @@ def forecast_risk(
         book = book.on(market)
     stop = known_rows(market, as_of)
     risk = Risk(market.returns.index[stop - 1 : stop].tolist()[0], model, notes=list(book.notes))
-    panel = _fit_assets(risk, market, book, stop, plan, workers, is_portfolio)
     assets = [position.asset for position in book.positions]
     head = [PORTFOLIO] if is_portfolio else []
     rows = Rows(head + assets, head + book.labels, tails_of(plan))
+    places = np.arange(len(assets)) + len(head)
+    if (expired := book.expired(risk.as_of)).any():
+        risk.notes.append(_expiry_note(book, np.flatnonzero(expired), risk.as_of))
+        rows.expire(places[expired])
+        book, places = book.take(np.flatnonzero(~expired)), places[~expired]
+    panel = _fit_assets(risk, market, book, stop, plan, workers, is_portfolio)
     usable = [risk.failed.keys().isdisjoint(columns_of(p)) for p in book.positions]
     if any(usable):
         book = book.take(np.flatnonzero(usable))
         if panel.assets != book.assets:
             panel = Panel(market, book.assets, stop)
-        _measure(risk, rows, np.flatnonzero(usable) + len(head), book, panel, plan, is_portfolio)
-    risk.table = rows.frame(is_portfolio, as_of=risk.as_of, model=model.name, horizon=plan.horizon)
+        _measure(risk, rows, places[usable], book, panel, plan, is_portfolio)
+    period = {"horizon": plan.horizon, "cumulative": plan.cumulative or plan.horizon == 1}
+    risk.table = rows.frame(is_portfolio, as_of=risk.as_of, model=model.name, **period)
     return risk
+
+
+def _expiry_note(book: Book, expired: Indices, day: Any) -> str:
+    if len(expired) == len(book.positions):
+        raise ConfigError(
+            f"Every position has expired by {day_text(day)}: update the positions.", KEY
+        )
+    return (
+        f"Expired, and counted as worth nothing: {listing(book.take(expired).labels)}. Remove "
+        "them from the positions, and add whatever they were exercised into."
+    )
 
 
 def _fit_assets(
@@ -130,19 +147,13 @@ def _measure(
 ) -> None:
     """Fill in the ``places`` of the table that belong to this book, all of whose data is usable."""
     stop = len(panel.dates)
-    valuer = Valuer(book, panel)
     states = [risk.states[asset] for asset in panel.assets]
-    holdings = valuer.at(stop)
+    holdings = Valuer(book, panel).at(stop)
     day = Day(panel, stop, holdings, risk.model, plan, states, [s.residuals for s in states])
-    expired = valuer.expired(stop)
-    if expired.all() and not risk.failed:
-        raise ConfigError(
-            f"Every position has expired by {day_text(risk.as_of)}: update the positions.", KEY
-        )
-    risk.notes += _notes(day, book, expired, joint)
+    risk.notes += _notes(day, joint)
     risk.holdings = holdings.records(book.labels, panel.assets)
-    for place, position, gone in zip(places, book.positions, expired, strict=True):
-        rows.status[place] = "expired" if gone else _gravest(risk, columns_of(position))
+    for place, position in zip(places, book.positions, strict=True):
+        rows.status[place] = _gravest(risk, columns_of(position))
     if not joint:
         rows.figures.put(places, stand_alone(day, None))
         for record in risk.holdings:
@@ -155,16 +166,16 @@ def _measure(
     rows.amounts["value"][places] = holdings.value[:, None]
     rows.amounts["gross"][places] = np.abs(holdings.value[:, None])
     if outlook is not None:
-        _add_total(risk, rows, outlook)
+        _add_total(risk, rows, places, outlook)
 
 
-def _add_total(risk: Risk, rows: Rows, outlook: BookOutlook) -> None:
+def _add_total(risk: Risk, rows: Rows, places: Indices, outlook: BookOutlook) -> None:
     holdings, amounts = outlook.day.holdings, rows.amounts
     rows.figures.put(slice(0, 1), outlook.figures)
     amounts["value"][0] = holdings.value.sum()
     amounts["gross"][0] = holdings.exposure.gross.item()
     for measure, components in zip(("VaR", "CVaR"), outlook.components(), strict=True):
-        amounts[f"component_{measure}"][1:] = components
+        amounts[f"component_{measure}"][places] = components
         total, *alone = amounts[f"{measure}_amount"]
         amounts[f"diversification_{measure}"][0] = np.sum(alone, axis=0) - total
     if outlook.state is not None:
@@ -182,15 +193,9 @@ def _gravest(risk: Risk, assets: tuple[str, ...]) -> str:
     return gravest("stale" if a in risk.stale else risk.states[a].status for a in assets)
 
 
-def _notes(day: Day, book: Book, expired: Flags, joint: bool) -> list[str]:
+def _notes(day: Day, joint: bool) -> list[str]:
     panel, window = day.panel, day.plan.window
     notes = []
-    if expired.any():
-        labels = [book.labels[row] for row in np.flatnonzero(expired)]
-        notes.append(
-            f"Expired, and counted as worth nothing: {listing(labels)}. Remove them from the "
-            "positions, and add whatever they were exercised into."
-        )
     counts = panel.traded.sum(axis=1)
     if isinstance(window, int) and (short := np.flatnonzero(counts < window)).size:
         named = [f"{panel.assets[column]} ({counts[column]:,})" for column in short]

@@ -51,7 +51,7 @@ def roll_book(
     book = book.on(market)
     if missing := absent(market, book.assets):
         raise _unusable(missing)
-    roll = _Roll(book, Panel(market, book.assets), model, plan)
+    roll = _Roll(book, market, model, plan)
     roll.follow_assets(workers)
     for _ in roll.run():
         if advance is not None:
@@ -87,14 +87,23 @@ class _Follower:
         return state, np.concatenate([state.residuals, later])
 
 
+class _Live:
+    """The positions that have not expired, and the data that they need."""
+
+    def __init__(self, book: Book, market: Market) -> None:
+        self.book, self.panel = book, Panel(market, book.assets)
+        self.valuer = Valuer(book, self.panel)
+
+
 class _Roll:
-    def __init__(self, book: Book, panel: Panel, model: Model, plan: Plan) -> None:
-        self._book, self._panel, self._model, self._plan = book, panel, model, plan
-        self._valuer = Valuer(book, panel)
+    def __init__(self, book: Book, market: Market, model: Model, plan: Plan) -> None:
+        self._book, self._market, self._model, self._plan = book, market, model, plan
+        self._live = _Live(book, market)
+        self._panel = self._live.panel
         self._notes = list(book.notes)
         #: The first and the last row of each period. They do not overlap.
         self.periods = self._schedule()
-        self._followers: list[_Follower] = []
+        self._followers: dict[str, _Follower] = {}
         self._held: Dynamics | None = None
         self._held_since = 0
         self._forecasts: list[dict[str, Any]] = []
@@ -119,7 +128,7 @@ class _Roll:
 
     def follow_assets(self, workers: int) -> None:
         panel, plan, stops = self._panel, self._plan, self.periods[:, 0]
-        if self._book.method == "aggregate" and only_asset(self._valuer.at(stops[0])) is None:
+        if self._book.method == "aggregate" and only_asset(self._live.valuer.at(stops[0])) is None:
             if plan.refit_every > 1:
                 self._notes.append(
                     "method: aggregate refits for every forecast, as the book's history is drawn "
@@ -134,13 +143,14 @@ class _Roll:
         by_asset = dict(zip(panel.assets, outcomes, strict=True))
         if failed := {a: str(one) for a, one in by_asset.items() if isinstance(one, GarchvarError)}:
             raise _unusable(failed)
-        self._followers = [one for one in outcomes if isinstance(one, _Follower)]
+        self._followers = {a: one for a, one in by_asset.items() if isinstance(one, _Follower)}
 
     def run(self) -> Iterator[None]:
         """Work through the periods, yielding after each."""
         for period, (stop, end) in enumerate(self.periods.tolist()):
             try:
-                self._check_day(stop)
+                self._drop_expired(stop)
+                self._check_period(stop, end)
                 outlook = self._outlook(period, stop)
             except DataError as error:
                 self._remarks[f"No figure. {error}"] += 1
@@ -148,25 +158,32 @@ class _Roll:
                 self._record(outlook, end)
             yield
 
-    def _check_day(self, stop: int) -> None:
-        if lacking := self._panel.abandoned(stop, self._plan.window):
-            raise _unusable(lacking)
-        expired = self._valuer.expired(stop)
+    def _drop_expired(self, stop: int) -> None:
+        expired = self._live.book.expired(self._panel.dates[stop - 1])
         if expired.all():
             raise DataError("Every position had expired.")
         if expired.any():
+            self._live = _Live(self._live.book.take(np.flatnonzero(~expired)), self._market)
+        if self._live.book is not self._book:
             self._remarks["Options that had expired count as worth nothing."] += 1
 
+    def _check_period(self, stop: int, end: int) -> None:
+        panel = self._live.panel
+        if lacking := panel.abandoned(stop, self._plan.window):
+            raise _unusable(lacking)
+        if not panel.traded[:, stop : end + 1].any():
+            raise DataError("Only the assets of expired options traded.")
+
     def _outlook(self, period: int, stop: int) -> BookOutlook:
-        fits = []
-        for asset, follower in zip(self._panel.assets, self._followers, strict=False):
+        live, fits = self._live, []
+        for asset in live.panel.assets if self._followers else ():
             try:
-                fits.append(follower.at(period))
+                fits.append(self._followers[asset].at(period))
             except DataError as error:
                 raise _unusable({asset: str(error)}) from error
         states, residuals = [fit[0] for fit in fits], [fit[1] for fit in fits]
         plan = self._plan
-        day = Day(self._panel, stop, self._valuer.at(stop), self._model, plan, states, residuals)
+        day = Day(live.panel, stop, live.valuer.at(stop), self._model, plan, states, residuals)
         if (period - self._held_since) * plan.horizon >= plan.refit_every:
             self._held = None
         outlook = outlook_of(day, self._book.method, self._held)
@@ -179,9 +196,9 @@ class _Roll:
     def _record(self, outlook: BookOutlook, end: int) -> None:
         day = outlook.day
         holdings = day.holdings
-        if not self._panel.traded[:, end].all():
+        if not day.panel.traded[:, end].all():
             self._remarks["Some asset had no price, and counts as unchanged."] += 1
-        pnl = total_of(holdings, pnl_over(holdings, self._panel, day.stop, end))
+        pnl = total_of(holdings, pnl_over(holdings, day.panel, day.stop, end))
         self._forecasts.append(
             {
                 "row": day.stop,
@@ -216,7 +233,7 @@ class _Roll:
             frames.append(pd.DataFrame({name: rows[name] for name in _COLUMNS}))
         estimates = pd.DataFrame(self._fits).drop(columns="observations", errors="ignore")
         fits = pd.DataFrame({**keys, "status": estimates["status"], **estimates})
-        followed = zip(self._panel.assets, self._followers, strict=False)
+        followed = self._followers.items()
         notes = gathered((asset, note) for asset, follower in followed for note in follower.notes)
         return Rolled(pd.concat(frames, ignore_index=True), fits, self._notes + notes + remarks)
 

@@ -68,6 +68,11 @@ class Position(_Section):
     rate: float = Field(0.0, description="The continuously compounded annual interest rate.")
     dividend_yield: float = Field(0.0, description="The continuous annual dividend yield.")
 
+    @property
+    def size(self) -> float:
+        """The quantity, value or weight, whichever is given."""
+        return self.quantity or self.value or self.weight or 0.0
+
     @field_validator("option", mode="before")
     @classmethod
     def _fold_case(cls, given: Any) -> Any:

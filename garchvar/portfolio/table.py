@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import Array
+from garchvar.conventions import Array, Indices
 from garchvar.portfolio.figures import Figures, Tail
 
 COLUMNS = (
-    *("as_of", "asset", "position", "model", "side", "level", "horizon"),
+    *("as_of", "asset", "position", "model", "side", "level", "horizon", "cumulative"),
     *("mu", "sigma", "VaR", "CVaR", "value", "gross", "VaR_amount", "CVaR_amount"),
     *("component_VaR", "component_CVaR", "diversification_VaR", "diversification_CVaR"),
     *("VaR_error", "CVaR_error", "status"),
@@ -29,6 +29,14 @@ class Rows:
             for name in _AMOUNTS
         }
         self.status = ["failed"] * len(labels)
+
+    def expire(self, places: Indices) -> None:
+        """These positions are worth nothing, and add nothing to any total."""
+        self.figures.put(places, Figures.filled(len(places), len(self._tails)))
+        for name in ("value", "gross", "component_VaR", "component_CVaR"):
+            self.amounts[name][places] = 0
+        for place in places:
+            self.status[place] = "expired"
 
     def frame(self, in_money: bool, **constants: Any) -> pd.DataFrame:
         count, width = len(self._labels), len(self._tails)

@@ -19,7 +19,10 @@ _WORTHLESS = 1e-12
 
 
 class Valuer:
-    """Reads the book once, so that a backtest can value it on thousands of days."""
+    """Reads the book once, so that a backtest can value it on thousands of days.
+
+    None of its options may have expired by the day asked for.
+    """
 
     def __init__(self, book: Book, panel: Panel) -> None:
         self._labels, self._panel = book.labels, panel
@@ -40,10 +43,6 @@ class Valuer:
         self._counted = ~np.isnan(self._quantity)
         self._priced = panel.has_prices and bool((self._counted | (self._terms.option != 0)).any())
 
-    def expired(self, stop: int) -> Flags:
-        """An option is gone at the close of its expiry date."""
-        return self._expiry <= self._panel.day_numbers[stop - 1]
-
     def at(self, stop: int) -> Holdings:
         terms, panel = self._terms, self._panel
         # Amounts and at-the-money options are the same at any price, so returns alone will do.
@@ -58,14 +57,13 @@ class Valuer:
             terms,
             spot=spot,
             strike=np.where(np.isnan(self._strike), spot, self._strike),
-            years=np.where(np.isnan(left), terms.years, np.maximum(left, 0)),
+            years=np.where(np.isnan(left), terms.years, left),
         )
         premium = terms.premium()[:, 0]
-        running = (terms.option != 0) & ~self.expired(stop)
-        bought = running & ~self._counted
+        bought = (terms.option != 0) & ~self._counted
         self._refuse_worthless(bought & (premium < _WORTHLESS * spot), stop)
         units[bought] = self._amount[bought] / premium[bought]
-        units[~running] = 0
+        units[terms.option == 0] = 0
         value = np.where((terms.option == 0) | bought, value, units * premium)
         return replace(terms, units=units, value=value)
 

@@ -74,6 +74,7 @@ def test_a_column_that_is_not_used_is_named(tmp_path):
         ("asset,quantity\nA,1\n,5\n", "line 3: asset"),
         ("asset,quantity,multipler\nA,1,50\n", "Did you mean 'multiplier'"),
         ("asset,quantity,side\nA,1,Short\n", "with a minus"),
+        ("asset,quantity,side\nA,-1,S\nB,2,B\nC,3,S\n", "size on line 4 is positive"),
         ("asset;quantity\nA;1.000\n", "says which. Write the column's numbers"),
         ("asset,value,expiry\nA,1,03/04/2027\n", "settles them. Write dates as 2027-06-18"),
         ("stock,quantity\nA,1\n", "needs a column named asset"),

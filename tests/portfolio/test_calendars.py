@@ -159,8 +159,9 @@ def test_as_of_sees_no_later_data(method):
         risk_of(returns, positions, method, as_of="2001-01-01")
 
 
-def test_an_expired_option_is_worth_nothing_and_said_to_be():
-    gone = {"asset": "B", "option": "put", "quantity": 5, **ATM, "tenor": None}
+@pytest.mark.parametrize("asset", ["B", "no longer in the data"])
+def test_an_expired_option_is_worth_nothing_and_said_to_be(asset):
+    gone = {"asset": asset, "option": "put", "quantity": 5, **ATM, "tenor": None}
     gone["expiry"] = RETURNS.index[-1].date()
     risk = risk_of(RETURNS, [{"asset": "A", "value": 1e6}, gone])
     assert risk.table["status"][2] == "expired"

@@ -125,13 +125,25 @@ def test_a_close_hedge_is_not_broken_by_a_swap_of_ranks():
     assert hedge["CVaR_amount"] == pytest.approx(2.665 * 2e-4, rel=0.3)
 
 
-@pytest.mark.parametrize("method", ["filtered", "dcc"])
-def test_an_illiquid_asset_keeps_its_tail(method):
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("liquid", [1, 1e5])
+def test_an_illiquid_asset_keeps_its_tail(method, liquid):
     returns = RETURNS.copy()
     returns.iloc[:-1, 1] *= np.random.default_rng(0).random(699) < 0.3
-    risk = risk_of(returns, {"A": 1, "B": 1e6}, method)
+    risk = risk_of(returns, {"A": liquid, "B": 1e6}, method)
     assert risk.table["status"].tolist() == ["degenerate", "ok", "degenerate"]
-    assert row_of(risk)["VaR"] > 2.5 * row_of(risk, "B")["sigma"]
+    book, alone = row_of(risk), row_of(risk, "B")
+    assert book["VaR_amount"] > 2.5 * 1e6 * alone["sigma"]
+    room = row_of(risk, "A")["VaR_amount"] + 0.02 * alone["VaR_amount"]
+    assert book["VaR_amount"] == pytest.approx(alone["VaR_amount"], abs=room)
+
+
+def test_aggregate_sees_through_a_suspension_of_its_main_holding():
+    returns = RETURNS.copy()
+    returns.iloc[-80:, 1] = 0
+    risk = risk_of(returns, {"A": 1e3, "B": 1e6}, "aggregate")
+    assert row_of(risk)["VaR_amount"] == pytest.approx(row_of(risk, "B")["VaR_amount"], rel=0.02)
+    assert row_of(risk, "B")["component_VaR"] > 0.99 * row_of(risk)["VaR_amount"]
 
 
 def test_aggregate_components_are_eulers():

@@ -124,6 +124,16 @@ def test_it_ends_when_every_position_has_expired():
     assert "On 29 of 40 forecasts: No figure" in " ".join(rolled.notes)
 
 
+def test_an_expired_options_asset_drops_out_as_it_does_in_the_daily_run():
+    returns = RETURNS.copy()
+    returns.iloc[512:, 2] = returns.iloc[505, :2] = np.nan
+    put = {**PUT, "asset": "C", "tenor": None, "expiry": RETURNS.index[502].date()}
+    rolled = roll(returns, [*LINEAR[:2], put], "dcc", paths=2000).forecasts
+    assert rolled["date"].tolist() == list(RETURNS.index[500:].drop(RETURNS.index[505]))
+    daily = row_of(risk_of(returns[:-1], LINEAR[:2], "dcc", paths=2000))
+    assert rolled["VaR_amount"].iloc[-1] == pytest.approx(daily["VaR_amount"], rel=1e-4)
+
+
 def test_what_cannot_be_rolled_is_refused():
     with pytest.raises(DataError, match="no portfolio figure without X"):
         roll(RETURNS, {"A": 1, "X": 1})

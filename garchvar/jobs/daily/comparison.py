@@ -3,6 +3,7 @@
 import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
+from garchvar.jobs.daily.track import comparable_editions
 from garchvar.portfolio.spec import Limits
 from garchvar.storage.history import Ledger
 from garchvar.storage.history.schema import ROW_KEY
@@ -11,13 +12,10 @@ _COMPARED = ["VaR", "CVaR", "VaR_amount", "CVaR_amount"]
 _LIMIT_KEYS = ["as_of", "model", "side", "level"]
 
 
-def with_changes(
-    table: pd.DataFrame, ledger: Ledger, day: pd.Timestamp, horizon: int
-) -> pd.DataFrame:
+def with_changes(table: pd.DataFrame, ledger: Ledger, day: pd.Timestamp) -> pd.DataFrame:
     """Add the figures of the last earlier day that was run, rather than filled in."""
-    editions = ledger.editions()
-    earlier = editions["standing"] & (editions["origin"] == "issued") & (editions["as_of"] < day)
-    last = editions[earlier & (editions["horizon"] == horizon)].tail(1)
+    editions = comparable_editions(ledger, table)
+    last = editions[(editions["origin"] == "issued") & (editions["as_of"] < day)].tail(1)
     previous = ledger.forecasts(last.index).join(last["as_of"], on="edition")
     previous = previous.set_index(list(ROW_KEY))[["as_of", *_COMPARED, "component_VaR"]]
     table = table.merge(previous.add_prefix("previous_").reset_index(), "left", list(ROW_KEY))

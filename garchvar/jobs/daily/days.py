@@ -33,17 +33,20 @@ def parse_day(given: Day | None) -> pd.Timestamp | None:
     )
 
 
-def load_until(context: Context, day: pd.Timestamp | None) -> Market:
-    """The data is cut as it is read, so that no later row reaches a figure or a warning."""
+def load_until(context: Context, day: pd.Timestamp | None, held: set[str] | None) -> Market:
+    """The data is cut as it is read, so that no later row reaches a figure or a warning.
+
+    Only the ``held`` assets are warned of; None stands for all.
+    """
     start, end = context.config.data.start, context.config.data.end
     if day is None or (end and end <= day.date()):
-        return context.market()
+        return context.market(held)
     if start and start > day.date():
         raise context.config.error(
             "data.start", f"The data starts after the as-of day, {day.date()}. Name a later day."
         )
     try:
-        return context.market(end=day.date().isoformat())
+        return context.market(held, end=day.date().isoformat())
     except DataError as error:
         if (error.key or "").endswith("end"):
             error.args = (f"{error} Here the as-of day, {day.date()}, stands for `end`.",)
@@ -57,7 +60,7 @@ def is_dated(market: Market) -> bool:
 def weekdays_after(last: pd.Timestamp, asked: pd.Timestamp) -> int:
     """How many weekdays follow the data's last day, up to the day asked for."""
     first, stop = (np.datetime64(day.date()) + 1 for day in (last, asked))
-    return int(np.busday_count(first, stop))
+    return max(int(np.busday_count(first, stop)), 0)
 
 
 def checksum(market: Market, day: pd.Timestamp, assets: Iterable[str] | None = None) -> str:

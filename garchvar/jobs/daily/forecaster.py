@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from garchvar.data import Market
@@ -57,8 +58,15 @@ class Forecaster:
             fits=stacked({name: risk.fits for name, risk in risks.items()}),
             # A position that one model fails on is still scored for the others.
             holdings=list({h["position"]: h for r in risks.values() for h in r.holdings}.values()),
-            data_checksum=checksum(market, day, self.book and self.book.assets),
+            data_checksum=checksum(market, day, self._assets(market, day)),
         )
+
+    def _assets(self, market: Market, day: pd.Timestamp) -> list[str] | None:
+        """The columns of the data that the day's forecast rests on; None for all of them."""
+        if self.book is None:
+            return None
+        book = self.book.on(market)
+        return book.take(np.flatnonzero(~book.expired(day))).assets
 
     def provenance(self, market: Market, day: pd.Timestamp) -> Provenance:
         context, risk = self._context, self._context.config.risk
@@ -66,7 +74,7 @@ class Forecaster:
         return Provenance(
             as_of=day,
             horizon=risk.horizon,
-            cumulative=risk.cumulative,
+            cumulative=risk.cumulative or risk.horizon == 1,
             settings=self._settings(),
             positions=[p.model_dump(mode="json", exclude_defaults=True) for p in positions],
             config=context.config.resolved(),

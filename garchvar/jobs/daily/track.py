@@ -10,14 +10,15 @@ from garchvar.statistics.basel import YEAR, zone
 from garchvar.storage.history import Ledger
 from garchvar.storage.history.schema import FIGURES
 
-SERIES = ["position", "model", "side", "level", "horizon"]
+PERIOD = ["horizon", "cumulative"]
+SERIES = ["position", "model", "side", "level", *PERIOD]
 COLUMNS = [
     *("as_of", "date", "end_date", "asset", *SERIES, *FIGURES, "status"),
     *("realized", "realized_amount", "hit", "revision", "origin", "issued_at"),
     *("standing", "counted"),
 ]
 
-_FROM_EDITIONS = ["as_of", "horizon", "revision", "origin", "issued_at", "standing"]
+_FROM_EDITIONS = ["as_of", *PERIOD, "revision", "origin", "issued_at", "standing"]
 # What the morning run reads back, so that it does not slow down as the history grows.
 _MORNING_ROWS = 50_000
 _BATCH_POSITION_DAYS = 50_000
@@ -84,10 +85,15 @@ def gaps(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[missing, ["as_of", "position", "VaR"]]
 
 
+def comparable_editions(ledger: Ledger, table: pd.DataFrame) -> pd.DataFrame:
+    """The standing editions that forecast the same kind of period as today's ``table``."""
+    editions = ledger.editions()
+    return editions[editions["standing"] & editions[PERIOD].eq(table[PERIOD].iloc[0]).all(axis=1)]
+
+
 def recent_track(ledger: Ledger, fresh: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
     """``last_year`` of the series in today's ``followed`` rows; a shorter span if they are many."""
-    editions, horizon = ledger.editions(), followed["horizon"].iloc[0]
-    editions = editions[editions["standing"] & (editions["horizon"] == horizon)]
+    editions, horizon = comparable_editions(ledger, followed), followed["horizon"].iloc[0]
     editions = editions.tail(max(_MORNING_ROWS // len(followed), horizon + 1))
     return last_year(scored_rows(ledger, editions, fresh, list(followed["position"].unique())))
 

@@ -66,9 +66,7 @@ def page(run: Run, focus: Focus) -> Page:
         what = common.count(len(lead), "asset")
     sections += [*_outlook_section(sigmas, choices, notes[1]), _track_section(run, choices)]
     as_of = table["as_of"].iloc[0]
-    horizon = show.horizon_words(
-        table["horizon"].iloc[0], run.record["config"]["risk"]["cumulative"]
-    )
+    horizon = common.horizon_words(table["horizon"].iloc[0], table["cumulative"].iloc[0])
     return Page(
         f"Risk as of {common.day(as_of) if hasattr(as_of, 'strftime') else 'the last row'}",
         f"{what} · {horizon}",

@@ -19,6 +19,7 @@ from garchvar.report.terminal.history import headline
 from garchvar.storage.run import Run
 
 _MEASURES = ("VaR", "CVaR")
+_PERIOD = ["horizon", "cumulative"]
 
 
 def page(run: Run, focus: Focus) -> Page:
@@ -32,9 +33,9 @@ def page(run: Run, focus: Focus) -> Page:
     charted = choose("asset", focus.assets, assets, FEW_ASSETS)
     rows = run.table("standing", position=charted, standing=True)
     # Forecasts over different horizons do not belong on one axis.
-    horizon = latest["horizon"].iloc[0]
-    other_horizons = (rows["horizon"] != horizon).any()
-    rows, unit, what = in_reported_units(rows[rows["horizon"] == horizon], facts["has_portfolio"])
+    period = latest[_PERIOD].iloc[0]
+    horizon, alike = common.horizon_words(*period), rows[_PERIOD].eq(period).all(axis=1)
+    rows, unit, what = in_reported_units(rows[alike], facts["has_portfolio"])
     models = list(dict.fromkeys([*latest["model"], *rows["model"].unique()]))
     choices = {"asset": charted, "model": choose("model", focus.models, models, FEW_MODELS)}
     rows = rows[rows["model"].isin(choices["model"])].sort_values("as_of", kind="stable")
@@ -42,9 +43,9 @@ def page(run: Run, focus: Focus) -> Page:
     notes = [
         others_note("asset", focus.assets, len(charted), len(assets), "those that do worst"),
         others_note("model", focus.models, len(choices["model"]), len(models), "the first"),
-        f"Charts cover the {horizon}-day forecasts only." * bool(other_horizons),
+        f"Charts cover the {horizon} only." * (not alike.all()),
     ]
-    current = summary[(summary["horizon"] == horizon) & summary["asset"].isin(charted)]
+    current = summary[summary[_PERIOD].eq(period).all(axis=1) & summary["asset"].isin(charted)]
     blocks = _record_blocks(rows, current, revisions, unit, what)
     lead = " ".join(filter(None, notes))
     sections = [
@@ -59,7 +60,7 @@ def page(run: Run, focus: Focus) -> Page:
     top = summary[summary["confidence"] == summary["confidence"].max()]
     return Page(
         "Forecast history",
-        f"{facts['name']} · forecasts as of {days}",
+        f"{facts['name']} · {horizon} · forecasts as of {days}",
         headline(run),
         [*sections, _audit_section(revisions)],
         "forecasts",

@@ -41,8 +41,16 @@ def show(run: Run, console: Console) -> None:
     common.say(console, _history_sentence(facts), "dim")
 
 
-def period(horizon: int) -> str:
-    return f"{horizon}-day"
+def _period(row: Row) -> str:
+    return f"{row['horizon']}-day" if row["cumulative"] else f"1-day, {row['horizon']} days ahead"
+
+
+def measure(row: Row) -> str:
+    """'10-day 99% VaR'; but one day's VaR ten days from now must not pass for that."""
+    name = f"{common.level(row['level'])}{' short-side' * (row['side'] == 'short')} VaR"
+    if row["cumulative"]:
+        return f"{row['horizon']}-day {name}"
+    return f"1-day {name} {row['horizon']} days ahead"
 
 
 def money_style(amounts: pd.Series) -> Callable[[float], str]:
@@ -55,11 +63,6 @@ def _lead(table: pd.DataFrame) -> pd.DataFrame:
     first = table.iloc[0]
     same = (table["model"] == first["model"]) & (table["side"] == first["side"])
     return table[same & (table["level"] == table["level"].max())]
-
-
-def _measure(row: Row) -> str:
-    side = " short-side" if row["side"] == "short" else ""
-    return f"{period(row['horizon'])} {common.level(row['level'])}{side} VaR"
 
 
 def _as_of(row: Row) -> str:
@@ -76,7 +79,7 @@ def _book_sentences(lead: pd.DataFrame, facts: Row) -> list[str]:
             "it would leave out something that is held."
         ]
     sentences = [
-        f"{_as_of(total)} the portfolio's {_measure(total)} is {common.money(total['VaR_amount'])} "
+        f"{_as_of(total)} the portfolio's {measure(total)} is {common.money(total['VaR_amount'])} "
         f"and its CVaR {common.money(total['CVaR_amount'])}, on a net value of "
         f"{common.money(total['value'])} ({total['model']}, {facts['method']})."
     ]
@@ -105,12 +108,12 @@ def _asset_sentences(lead: pd.DataFrame) -> list[str]:
     low, high = rows[0], rows[-1]
     if len(rows) == 1:
         return [
-            f"{_as_of(high)} the {_measure(high)} of {high['asset']} is "
+            f"{_as_of(high)} the {measure(high)} of {high['asset']} is "
             f"{common.percent(high['VaR'])} and its CVaR {common.percent(high['CVaR'])} "
             f"({high['model']})."
         ]
     return [
-        f"{_as_of(high)} the {_measure(high)} of {len(rows):,} assets runs from "
+        f"{_as_of(high)} the {measure(high)} of {len(rows):,} assets runs from "
         f"{common.percent(low['VaR'])} for {low['asset']} to {common.percent(high['VaR'])} for "
         f"{high['asset']} ({high['model']})."
     ]
@@ -118,8 +121,8 @@ def _asset_sentences(lead: pd.DataFrame) -> list[str]:
 
 def _limit_sentences(limits: pd.DataFrame) -> list[str]:
     sentences = []
-    for measure, checks in limits.groupby("measure", sort=False):
-        limit = f"{measure} limit of {common.money(checks['limit'].iloc[0])}"
+    for name, checks in limits.groupby("measure", sort=False):
+        limit = f"{name} limit of {common.money(checks['limit'].iloc[0])}"
         worst = checks.sort_values("amount", ascending=False).iloc[0]
         which = f" ({worst['model']}, {worst['side']})" if len(checks) > 1 else ""
         if worst["breached"]:
@@ -190,7 +193,7 @@ def _print(console: Console, columns: dict[str, pd.Series], limit: int) -> None:
 def _show_totals(console: Console, totals: pd.DataFrame, method: str) -> None:
     if totals["VaR_amount"].isna().all():
         return
-    common.heading(console, f"Portfolio, {period(totals['horizon'].iloc[0])}, {method}")
+    common.heading(console, f"Portfolio, {_period(totals.iloc[0])}, {method}")
     money = money_style(totals["VaR_amount"])
     simulated = totals["VaR_error"].where(totals["VaR_error"] > 0)
     columns = {
@@ -211,7 +214,7 @@ def _show_positions(console: Console, lead: pd.DataFrame) -> None:
     rows = lead[lead["position"] != PORTFOLIO]
     order = "component_VaR" if rows["component_VaR"].notna().any() else "VaR_amount"
     rows = rows.sort_values(order, ascending=False, na_position="first", key=abs)
-    common.heading(console, f"Positions, {_measure(rows.iloc[0])}, {rows['model'].iloc[0]}")
+    common.heading(console, f"Positions, {measure(rows.iloc[0])}, {rows['model'].iloc[0]}")
     total = lead.loc[lead["position"] == PORTFOLIO, "VaR_amount"].iloc[0]
     money = money_style(rows["VaR_amount"])
     shares = rows["component_VaR"] / (total if total > 0 else float("nan"))
@@ -229,7 +232,7 @@ def _show_positions(console: Console, lead: pd.DataFrame) -> None:
 
 
 def _show_assets(console: Console, table: pd.DataFrame) -> None:
-    title = f"Assets, {period(table['horizon'].iloc[0])}"
+    title = f"Assets, {_period(table.iloc[0])}"
     if len(table) > common.MAX_ROWS:
         table = table[table["level"] == table["level"].max()]
         table = table.sort_values("VaR", ascending=False, na_position="first")

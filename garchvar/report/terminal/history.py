@@ -5,13 +5,17 @@ from rich.console import Console
 
 from garchvar.conventions import PORTFOLIO, loss
 from garchvar.report.terminal import common
-from garchvar.report.terminal.forecast import money_style, period
+from garchvar.report.terminal.forecast import measure, money_style
 from garchvar.statistics.verdict import failures_by_chance
 from garchvar.storage.run import Run
 
 _HITS_SHOWN = 10
 _SERIES_TOLD = 4
 _ZONES = ["red", "yellow", "green"]
+_COUNTED = (
+    "history.csv lists every revision and every overlapping period: to add up hits, keep the rows "
+    "whose `counted` is True."
+)
 
 
 def headline(run: Run) -> list[str]:
@@ -40,16 +44,19 @@ def show(run: Run, console: Console) -> None:
     if not summary.empty:
         _show_tests(console, summary)
         _show_hits(console, run, summary)
+    if not run.table("revisions")["standing"].all() or (summary["horizon"] > 1).any():
+        console.print()
+        common.say(console, _COUNTED, "dim")
 
 
 def _series_sentence(row: dict) -> str:
     name = "The portfolio" if row["asset"] == PORTFOLIO else row["asset"]
-    side = ", short side" if row["side"] == "short" else ""
-    span = common.count(row["observations"], "day" if row["horizon"] == 1 else "period")
+    is_daily = row["horizon"] == 1 or not row["cumulative"]
+    span = common.count(row["observations"], "day" if is_daily else "period")
     verdict = {"pass": "it passes", "fail": f"it fails, {row['reason']}"}
     return (
-        f"{name} exceeded its {period(row['horizon'])} {common.level(row['level'])} VaR "
-        f"({row['model']}{side}) {common.count(row['hits'], 'time')} in {span}, against "
+        f"{name} exceeded its {measure(row)} ({row['model']}) "
+        f"{common.count(row['hits'], 'time')} in {span}, against "
         f"{common.number(row['expected'], 1)} expected: {row['zone']} zone; "
         f"{verdict.get(row['verdict'], 'too short to test')}."
     )
@@ -68,7 +75,8 @@ def _contents(run: Run) -> str:
 
 def _labels(rows: pd.DataFrame, summary: pd.DataFrame) -> dict[str, pd.Series]:
     """Whichever keys tell the series apart, and always the level."""
-    keys = {"asset": "Asset", "model": "Model", "side": "Side", "horizon": "Days"}
+    keys = {"asset": "Asset", "model": "Model", "side": "Side"}
+    keys |= {"horizon": "Days", "cumulative": "Cumulative"}
     labels = {title: rows[key] for key, title in keys.items() if summary[key].nunique() > 1}
     return labels | {"Level": rows["level"].map(common.level)}
 

@@ -61,7 +61,8 @@ class Ledger:
             " ORDER BY source IS :source DESC",
             vars(identity),
         ).fetchone()
-        self.portfolio, self.name = found or (None, identity.name)
+        self.portfolio: int | None = found[0] if found else None
+        self.name: str = found[1] if found else identity.name
 
     def all_names(self) -> list[str]:
         """Every portfolio in the store."""

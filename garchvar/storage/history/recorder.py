@@ -19,7 +19,7 @@ from garchvar.storage.json_text import plain
 from garchvar.version import __version__
 
 # Another processor or library may move the last digits; that is no revision.
-_SAME_FIGURES = {"rtol": 1e-6, "atol": 1e-9, "equal_nan": True}
+_SAME_FIGURES: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-9, "equal_nan": True}
 _FIT_COLUMNS = ["asset", "model", "status", "loglikelihood", "observations"]
 
 
@@ -104,7 +104,7 @@ class Recorder:
         old = outcomes[["edition", "position"]].merge(stored, how="left").set_axis(outcomes.index)
         same = (old["end_date"] == outcomes["end_date"]) & (old["stale"] == outcomes["stale"])
         for name in ("realized", "realized_amount"):
-            same &= np.isclose(old[name], outcomes[name], **_SAME_FIGURES)  # type: ignore[call-overload]
+            same &= np.isclose(old[name], outcomes[name], **_SAME_FIGURES)
         new = outcomes[~same]
         if not new.empty:
             days = {name: new[name].dt.strftime("%Y-%m-%d") for name in ("date", "end_date")}

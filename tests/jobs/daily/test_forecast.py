@@ -107,6 +107,16 @@ def test_the_change_is_since_the_last_run(desk):
         np.testing.assert_allclose(second[f"{name}_change"], second[name] - first[name])
 
 
+def test_a_star_holds_every_asset(tmp_path, desk):
+    star = Desk(tmp_path / "star", [{"asset": "*", "value": 1e5}])
+    desk.set(portfolio={"positions": [{"asset": asset, "value": 1e5} for asset in "ABC"]})
+    star.forecast(-3), desk.forecast(-3)
+    for name in ("forecast", "track_summary"):
+        pd.testing.assert_frame_equal(
+            getattr(star.forecast(), name), getattr(desk.forecast(), name)
+        )
+
+
 def test_several_models_and_windows_stay_apart(tmp_path, desk):
     desk.set(models=[{"distribution": ["normal", "t"]}], rolling={"window": [200, 250]})
     desk.forecast(-2)
@@ -143,6 +153,13 @@ def test_a_stale_asset_that_is_not_held_is_no_failure(desk):
     desk.prices.iloc[-2:, 2] = np.nan
     desk.deliver(desk.prices)
     assert desk.forecast().exit_code == 0
+
+
+def test_only_held_assets_are_warned_of(desk):
+    desk.prices.iloc[-30:, 1:] *= 0.5
+    desk.deliver(desk.prices)
+    for result in (desk.forecast(), desk.history()):
+        assert "B: a jump" in said(result) and "C: a jump" not in said(result)
 
 
 @pytest.mark.parametrize("fault", ["absent", "empty", "constant", "short"])

@@ -79,6 +79,14 @@ def test_a_price_file_older_than_the_history_is_pointed_out(desk):
     assert "history already goes on to" in said(desk.forecast())
 
 
+def test_a_price_file_that_has_stopped_is_pointed_out(desk):
+    first, again = desk.forecast(), desk.forecast()
+    assert "No new day" not in said(first) + said(desk.forecast(-1))
+    assert f"No new day: the data still ends on {desk.days[-1]:%Y-%m-%d}" in said(again)
+    assert "No new day" in repr(again) and again.exit_code == 0
+    assert "No new day" not in said(desk.set(data={"end": f"{desk.days[-1]:%Y-%m-%d}"}).forecast())
+
+
 def restate(desk, row=-30, column=0):
     desk.prices.iloc[row, column] *= 0.93
     desk.deliver(desk.prices)

@@ -78,6 +78,29 @@ def test_a_forecast_of_one_later_day_is_scored_on_that_day(tmp_path):
     np.testing.assert_allclose(rows["realized"], np.log(desk.prices["A"]).diff().iloc[-2])
 
 
+def test_one_later_day_is_neither_called_nor_compared_with_the_whole_period(tmp_path):
+    desk = Desk(tmp_path, None).set(models=QUICK, risk={"horizon": 3, "paths": 1000})
+    assert "3-day 99% VaR" in repr(desk.forecast(-6))
+    later = desk.set(risk={"cumulative": False}, output={"report": True}).forecast(-5)
+    assert "1-day 99% VaR 3 days ahead" in repr(later) and "3-day" not in repr(later)
+    assert later.forecast["VaR_change"].isna().all() and not later.forecast["cumulative"].any()
+    past = desk.history()
+    assert past.summary.groupby("cumulative")["observations"].sum().tolist() == [6, 6]
+    assert "1-day VaR 3 days ahead" in (past.directory / "report.html").read_text()
+
+
+def test_a_book_is_scored_after_an_expired_options_asset_has_left_the_data(tmp_path):
+    gone = {**PUT, "asset": "C", "expiry": "2021-01-15"}
+    desk = Desk(tmp_path, [gone, {"asset": "A", "quantity": 10}])
+    desk.forecast(-2)
+    desk.deliver(desk.prices.drop(columns="C"))
+    assert desk.forecast(-2).record["daily"]["action"] == "unchanged"
+    result = desk.forecast()
+    assert result.exit_code == 0
+    made = total(result.track)["realized_amount"].item()
+    assert made == pytest.approx(10 * desk.prices["A"].diff().iloc[-1])
+
+
 def test_a_change_of_horizon_starts_a_series_of_its_own(desk):
     desk.forecast(-8)
     result = desk.set(risk={"horizon": 2, "paths": 1000}).forecast(-7)
