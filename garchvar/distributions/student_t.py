@@ -41,8 +41,10 @@ def t_cdf(x: Array, dof: Array) -> Array:
 
 
 def t_quantile(probability: Array, dof: Array) -> Array:
-    # SciPy gives +inf at a probability of 0, so the sign is set here.
-    return np.copysign(special.stdtrit(dof, probability), probability - 0.5) * _scale(dof)
+    # At a probability of 0 or 1, SciPy gives NaN or +inf, depending on its version.
+    at_end = (probability == 0) | (probability == 1)
+    size = np.where(at_end, np.inf, special.stdtrit(dof, probability))
+    return np.copysign(size, probability - 0.5) * _scale(dof)
 
 
 def t_partial_mean(x: Array, dof: Array) -> Array:

@@ -43,8 +43,9 @@ def test_alpha_one_is_the_cauchy_out_to_the_far_tails():
     distribution, x = Stable([1, 0, 2, 1]), np.array([-1e12, -1e7, -300, 0, 5, 1e4])
     tails = np.array([1e-12, 1e-7, 0.01])
     assert distribution.logpdf(x)[0] == pytest.approx(stats.cauchy.logpdf(x, 1, 2))
-    assert distribution.cdf(x)[0] / stats.cauchy.cdf(x, 1, 2) == pytest.approx(1)
-    assert distribution.quantile(tails)[0] == pytest.approx(stats.cauchy.ppf(tails, 1, 2))
+    # In closed form, as older SciPy loses digits this far out.
+    assert distribution.cdf(x)[0] / (np.arctan2(2, 1 - x) / np.pi) == pytest.approx(1)
+    assert distribution.quantile(tails)[0] == pytest.approx(1 - 2 / np.tan(np.pi * tails))
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(1.05, 0.5), (1.3, -0.5), (1.6, 0.999), (1.9, 0)])
