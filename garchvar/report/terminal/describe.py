@@ -10,7 +10,7 @@ from garchvar.storage.run import Run
 # One test speaks for each question: the one that heavy tails and clustering do not mislead.
 _FINDINGS = (
     (battery.JARQUE_BERA, "the returns are not normal"),
-    (battery.ARCH_LM, "volatility clusters"),
+    (battery.RANKED_SIZES, "volatility clusters"),
     (battery.LEVERAGE, "falls and rises move volatility differently"),
     (battery.ROBUST_LJUNG_BOX, "the returns are autocorrelated"),
     (battery.MIRA, "the returns are skewed"),
@@ -27,7 +27,10 @@ def headline(run: Run) -> list[str]:
 
 
 def _one(moments: pd.Series, tests: pd.DataFrame, best: pd.Series) -> list[str]:
-    verdict = dict(zip(tests["test"], tests["verdict"], strict=True))
+    verdict = {
+        row.test: f"{row.test} {row.verdict}" if pd.isna(row.p_value) else row.verdict
+        for row in tests.itertuples()
+    }
     shape, clusters, leverage, memory, skew = (verdict[check.name] for check, _ in _FINDINGS)
     return [
         f"{moments['asset']}: {shape}; {clusters}.",

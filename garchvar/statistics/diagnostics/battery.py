@@ -112,7 +112,7 @@ ROBUST_LJUNG_BOX = replace(
     test=dependence.robust_ljung_box,
     explanation="Ljung-Box, corrected so that clustered volatility alone does not fail it.",
 )
-ARCH_LM = Check(
+_ARCH_LM = Check(
     "ARCH-LM",
     "dependence",
     dependence.arch_lm,
@@ -121,10 +121,16 @@ ARCH_LM = Check(
     f"Do the last {dependence.LAGS} days' squares predict today's square, in a regression?",
 )
 _SQUARES = replace(
-    ARCH_LM,
+    _ARCH_LM,
     name="Ljung-Box on squares",
     test=dependence.ljung_box_squares,
     explanation="Do large moves follow large moves, of either sign?",
+)
+RANKED_SIZES = replace(
+    _ARCH_LM,
+    name="Ljung-Box on ranks",
+    test=dependence.ljung_box_ranked_sizes,
+    explanation="Do large moves follow large moves? By rank of size, so one crash cannot hide it.",
 )
 LEVERAGE = Check(
     "Leverage",
@@ -150,14 +156,15 @@ _ON_RETURNS = (
     replace(LJUNG_BOX, rejected="autocorrelated, or clustering"),
     ROBUST_LJUNG_BOX,
     _SQUARES,
-    ARCH_LM,
+    _ARCH_LM,
+    RANKED_SIZES,
     LEVERAGE,
 )
 _ON_RESIDUALS = (
     replace(LJUNG_BOX, rejected="autocorrelation remains"),
     *(
         replace(check, kept="no clustering remains", rejected="clustering remains")
-        for check in (_SQUARES, ARCH_LM)
+        for check in (_SQUARES, _ARCH_LM)
     ),
     SIGN_BIAS,
     JARQUE_BERA,

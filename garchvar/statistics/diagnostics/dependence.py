@@ -56,6 +56,11 @@ def ljung_box_squares(values: Array) -> Outcome:
     return ljung_box(values**2)
 
 
+def ljung_box_ranked_sizes(values: Array) -> Outcome:
+    """On the ranks of the moves' sizes, which unlike their squares one crash cannot swamp."""
+    return ljung_box(pd.Series(np.abs(values)).rank().to_numpy())
+
+
 def robust_ljung_box(values: Array) -> Outcome:
     """Diebold (1986): each lag over its own variance, so that clustering alone does not reject."""
     lags, centred = _lags(values), values - values.mean()

@@ -136,3 +136,15 @@ def test_a_price_that_bounces_between_two_ticks():
     tests = diagnostics.return_tests(np.tile([0.01, -0.01], 100)).set_index("test")["verdict"]
     assert tests["Ljung-Box, robust"] == "autocorrelated"
     assert set(tests[["ARCH-LM", "Leverage", "ADF on returns"]]) == {"cannot be tested"}
+
+
+def test_ranks_keep_their_size_and_find_the_clustering_that_a_crash_hides():
+    generator = np.random.default_rng(11)
+    independent = generator.standard_t(2.5, (600, 300))
+    assert 0.03 < rejection_rate(dependence.ljung_box_ranked_sizes, independent) < 0.08
+    (values,) = garch(generator, 1500, 1)
+    values[700] = -100
+    tests = diagnostics.return_tests(values).set_index("test")
+    assert tests.loc[["ARCH-LM", "Ljung-Box on ranks"], "rejected"].tolist() == [False, True]
+    expected = diagnostic.acorr_ljungbox(stats.rankdata(np.abs(values)), [10])["lb_stat"].item()
+    assert tests.loc["Ljung-Box on ranks", "statistic"] == pytest.approx(expected)
