@@ -71,7 +71,8 @@ def zones_chart(dates: np.ndarray, counts: Array, yellow: int, red: int, days: i
             edge = {"width": 0.5, "color": theme.BACKDROP}
             shapes.append(band | {"fillcolor": _ZONE_FILLS[zone], "line": edge, "layer": "below"})
             place = {"xref": "paper", "x": 0, "xanchor": "left", "y": high, "yanchor": "top"}
-            place |= {"showarrow": False, "xshift": 3, "yshift": -1, "bgcolor": "#ffffffb3"}
+            place |= {"showarrow": False, "xshift": 3, "yshift": -1}
+            place["bgcolor"] = "rgba(255,255,255,0.7)"
             words.append(place | {"text": f"<b>{zone}</b> {hits}"})
     return theme.chart(
         [trace],
