@@ -1,6 +1,7 @@
 """Workers on a Dask cluster. Tasks carry their data and pieces come back, so no disk is shared."""
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -80,7 +81,12 @@ class ClusterWorkers:
             self._wait_for_a_worker()
 
     def close(self) -> None:
-        self._client.close()
+        log = logging.getLogger("distributed.client")
+        log.addFilter(_is_not_a_cancellation)
+        try:
+            self._client.close()
+        finally:
+            log.removeFilter(_is_not_a_cancellation)
 
     def _wait_for_a_worker(self) -> None:
         deadline = time.monotonic() + WORKER_SECONDS
@@ -106,6 +112,13 @@ class ClusterWorkers:
         for machine, theirs in found.items():
             if different := differences(theirs, versions()):
                 raise _error(f"The Dask {machine} has {different}. {_SAME_INSTALL}")
+
+
+def _is_not_a_cancellation(record: logging.LogRecord) -> bool:
+    """Closing cancels Dask's search for a lost scheduler, which it would log with a traceback."""
+    import asyncio
+
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def _connect(address: str) -> Any:

@@ -1,5 +1,6 @@
 """A real scheduler and workers, on the loopback interface only."""
 
+import logging
 import socket
 import subprocess
 import sys
@@ -97,7 +98,8 @@ def test_a_cluster_with_no_worker_is_not_waited_on_for_ever(prices, tmp_path, mo
         backtest(prices, tmp_path, run=on(empty))
 
 
-def test_a_lost_scheduler_stops_the_run(prices, tmp_path, monkeypatch):
+def test_a_lost_scheduler_stops_the_run(prices, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1.0)
     monkeypatch.setattr(cluster.ClusterWorkers, "_wait_for_a_worker", lambda _: time.sleep(0.1))
     impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "1s"})
@@ -111,6 +113,7 @@ def test_a_lost_scheduler_stops_the_run(prices, tmp_path, monkeypatch):
         monkeypatch.setattr(cluster.ClusterWorkers, "_check_installations", check_then_close)
         with pytest.raises(gv.ConfigError, match="Lost the Dask scheduler"):
             backtest(prices, tmp_path, run=on(running))
+    assert "CancelledError" not in caplog.text
 
 
 def test_an_unreachable_scheduler_is_bad_input(prices, tmp_path, monkeypatch, capsys):
