@@ -92,10 +92,6 @@ def statistic(value: Any) -> str:
     return common.number(value, 0 if pd.notna(value) and abs(value) >= 1000 else 2)
 
 
-def days(value: Any) -> str:
-    return ">10,000" if pd.notna(value) and value > 10_000 else common.number(value, 1)
-
-
 def estimate(value: Any) -> str:
     return common.significant(value, 4) if pd.isna(value) or abs(value) < 1000 else whole(value)
 
@@ -143,7 +139,3 @@ def case_choices(frame: pd.DataFrame) -> dict[str, list[str]]:
 def some(names: Sequence[str], noun: str) -> str:
     """A few names, or else their number."""
     return common.listing(names) if len(names) <= 3 else common.count(len(names), noun)
-
-
-def horizon_words(days: int, cumulative: bool = True) -> str:
-    return f"{days}-day VaR" if cumulative or days == 1 else f"1-day VaR {days} days ahead"
