@@ -58,7 +58,7 @@ def _detected(cells: list[str]) -> Dates:
     size = np.nanmedian(np.abs(numbers))
     digits = [re.sub(r"\.0$", "", cell) for cell in cells]
     if size < 80_000 and not any(len(cell) == 6 and cell.isdigit() for cell in numeric):
-        return _from_serials(numbers)
+        return _refuse_other_origin(_from_serials(numbers))
     if size < 1e6:
         if len(cells) > 12 and all(re.fullmatch(r"(19|20)\d\d(0\d|1[012])", d) for d in digits):
             return _from_stamps([f"{cell[:4]}-{cell[4:]}" for cell in digits])
@@ -86,6 +86,21 @@ def _from_serials(numbers: NDArray[np.float64]) -> Dates:
     valid = (numbers > 3_000) & (numbers < 80_000)
     days = _EXCEL_ORIGIN + np.where(valid, numbers + 1e-7, 0).astype(np.int64)
     return Dates(np.where(valid, days, NO_DAY), "excel")
+
+
+def _refuse_other_origin(serials: Dates) -> Dates:
+    """R counts days from 1970 and Stata from 1960. As Excel's, their weekends fall elsewhere."""
+    days = serials.days[~np.isnat(serials.days)]
+    if len(days) < 20 or days.max() >= np.datetime64("1970"):
+        return serials
+    has = {day: np.is_busday(days, weekmask=day).any() for day in ("Mon", "Wed", "Sat")}
+    if has["Wed"] and has["Sat"] and not has["Mon"]:
+        raise DataError(
+            "The dates are counts of days, but not Excel's: those would fall on Saturdays and "
+            "never on Mondays. Save them as dates, or set `date_format: excel` to insist.",
+            "date_format",
+        )
+    return serials
 
 
 def _from_epochs(numbers: NDArray[np.float64]) -> Dates:

@@ -16,6 +16,7 @@ from garchvar.data.vocabulary import (
     Role,
     could_be_ticker,
     role_of,
+    unnumbered,
 )
 from garchvar.errors import DataError
 
@@ -64,6 +65,9 @@ def find_header(grid: Grid, body: Body) -> Header:
         is_one_short = row == first - 1 and len(cells) == width - 1 and filled[-1]
         if is_one_short and _lacks_row_label(grid, body, cells):
             cells.insert(0, "")
+        named = list(filter(None, cells))
+        if cells[0] and len(named) == width == grid.widths[body.rows].max():
+            cells = named  # a header may be lined up with extra tabs
         rows[row] = cells + [""] * (width - len(cells))
     for row in list(rows)[:-1]:
         _unmerge_fields(rows[row], rows[row + 1], used)
@@ -125,7 +129,7 @@ def _owners(labels: list[str], nearby: list[list[str]], key: int) -> list[str] |
     """The row of tickers above or below a row of fields."""
     prices = [column for column, label in enumerate(labels) if role_of(label) in PRICE_ROLES]
     prices = [column for column in prices if column != key]
-    repeated = len({labels[column] for column in prices}) < len(prices)
+    repeated = len({unnumbered(labels[column]) for column in prices}) < len(prices)
     for cells in nearby if prices else []:
         corner = role_of(cells[key])
         if not repeated and corner is not Role.TICKER and corner is not Role.DATE:

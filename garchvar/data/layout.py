@@ -23,6 +23,7 @@ from garchvar.data.vocabulary import (
     could_be_ticker,
     role_of,
     split_label,
+    unnumbered,
     words_of,
 )
 from garchvar.errors import DataError, did_you_mean
@@ -167,8 +168,9 @@ class LayoutFinder:
             else (*PRICE_ROLES, Role.RETURN)
         )
         ranked = [[column for column in fields if roles[column] is role] for role in order]
+        sparse = self._sparse([column for column in fields if roles[column] in PRICE_ROLES])
         filled = (
-            [column for column in each if not self._table.is_empty[column]] for each in ranked
+            [c for c in each if not self._table.is_empty[c] and c not in sparse] for each in ranked
         )
         best = next(filter(None, filled), None) or next(filter(None, ranked), None)
         if best is None:
@@ -177,11 +179,25 @@ class LayoutFinder:
             is_alone = len(fields) == 1 and Role.PREVIOUS not in roles.values()
             best = [close] if close is not None else list(fields) if is_alone else unknown
         # Close beside CloseUSD: the bare word is the price as it was quoted.
-        bare = [column for column in best if len(words_of(fields[column])) == 1]
+        bare = [column for column in best if len(words_of(unnumbered(fields[column]))) == 1]
         best = bare if len(bare) == 1 and roles[bare[0]] in CLOSE_ROLES else best
         if len(best) != 1 and not (best and self._are_equal(best)):
             raise self._unclear(best or list(fields))
+        for column in sparse:
+            if order.index(roles[column]) < order.index(roles[best[0]]):
+                self._notes.append(
+                    f"Column '{self._table.names[column]}' is mostly blank or zero, so "
+                    f"'{self._table.names[best[0]]}' was read. Set `column` to choose."
+                )
         return best[0]
+
+    def _sparse(self, prices: list[int]) -> list[int]:
+        """Those of an asset's prices that have far fewer values than another."""
+        if len(prices) < 2:
+            return []
+        samples = [self._table.sample(column) for column in prices]
+        counts = [sum(bool(re.search("[1-9]", cell)) for cell in cells) for cells in samples]
+        return [c for c, count in zip(prices, counts, strict=True) if 2 * count < max(counts)]
 
     def _chosen_by_name(self, fields: dict[int, str], wanted: str) -> int:
         found = match_names([wanted], fields.values())

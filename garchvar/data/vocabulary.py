@@ -139,14 +139,19 @@ def _folded(words: str) -> frozenset[str]:
 _ROLES = {word: role for role, words in _WORDS.items() for word in _folded(words)}
 _ADJUSTING_WORDS, _EARLIER_WORDS = _folded(_ADJUSTING), _folded(_EARLIER)
 _FILLER_WORDS, _TOTAL_WORDS = _folded(_FILLER), _folded(_TOTALS)
-_NUMBERING = re.compile(r"^\d[a-z]?\. |^Unnamed: \d+$|(?<=[a-z])\.\d$")
+_NUMBERING = re.compile(r"^\d[a-z]?\. |^Unnamed: \d+$|(?<=[a-z])\.\d+$")
 _BRACKETS = re.compile(r"[(\[（][^)\]）]*[)\]）]")
+
+
+def unnumbered(label: str) -> str:
+    """Without the number in "4. close", or that which pandas gives to a second "Close"."""
+    return _NUMBERING.sub("", label)
 
 
 @lru_cache(maxsize=2**16)
 def role_of(label: str) -> Role | None:
     """What a header names; None for any other word, such as a ticker."""
-    label = _NUMBERING.sub("", label)
+    label = unnumbered(label)
     if label in ("", "#"):
         return Role.COUNTER
     if label.startswith("Close Close price"):  # a tooltip, copied with the table from a web page

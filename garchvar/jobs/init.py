@@ -13,9 +13,9 @@ from garchvar.config.loading import CONFIG_SUFFIXES, is_config
 from garchvar.errors import ConfigError, StorageError
 from garchvar.jobs.context import Context
 from garchvar.model import MIN_RETURNS
+from garchvar.report.advice import RECOMMENDED
 
 _NAME = "garchvar.yaml"
-_RECOMMENDED = {"volatility": "gjr", "distribution": "gpd"}
 _ROOM_FOR_THE_WINDOW = 1250  # the default window, and a year to test on
 _COMMENT_COLUMN = 28
 _COMMENTS = {
@@ -49,7 +49,7 @@ def write_starter(
             f"{file} is a config, and init takes a data file. Name one, or none; the config to "
             "write goes after --out."
         )
-    recommended = [f"models.{key}={value}" for key, value in _RECOMMENDED.items()]
+    recommended = [f"models.{key}={value}" for key, value in RECOMMENDED.items()]
     config = load_config(file or {"data": {"sample": "indices"}}, [*recommended, *overrides])
     context = Context(config, "init", quiet, terminal=True)
     market = context.market()

@@ -165,3 +165,9 @@ def test_large_whole_prices_are_not_dates(tmp_path):
     market = load(write(tmp_path, ["ABC", *map(str, prices)]))
     assert list(market.prices["ABC"]) == list(prices)
     assert "undated" in kinds(market)
+
+
+@pytest.mark.parametrize("origin", ["1960", "1970"])
+def test_days_counted_from_another_origin_are_not_taken_for_excels(origin, tmp_path):
+    with pytest.raises(DataError, match="not Excel's"):
+        load(series_file(tmp_path, (DAYS - pd.Timestamp(origin)).days))

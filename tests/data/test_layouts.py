@@ -146,6 +146,25 @@ def test_an_unreadable_close_is_not_passed_over_for_another_column(tmp_path):
         load(bars(tmp_path, "Date,Close,Volume", "{d:%F},{c} pts,{v}"))
 
 
+@pytest.mark.parametrize("blank", ["", "0.00"])
+def test_a_mostly_blank_adjusted_close_gives_way_with_a_note(blank, tmp_path):
+    rows = bar_lines("{d:%F},{c}," + blank)[:50] + bar_lines("{d:%F},{c},{x}")[50:]
+    market = load(write(tmp_path, ["Date,Close,Adj Close", *rows]))
+    assert_closes(market.prices)
+    assert "'Adj Close' is mostly blank" in market.notes[0].message
+
+
+def test_closes_that_pandas_numbered_are_several_assets(tmp_path):
+    row = "{d:%F},{o},{c}"
+    assert_closes(load(bars(tmp_path, "Date,Close,Close.1\n,A,B", row)).prices, "B")
+    with pytest.raises(DataError, match="Set `column`"):
+        load(bars(tmp_path, "Date,Close,Close.1", row))
+
+
+def test_a_header_lined_up_with_extra_tabs(tmp_path):
+    assert_closes(load(bars(tmp_path, "Date\t\tA\tB", "{d:%F}\t{c}\t{o}")).prices, "A")
+
+
 def test_a_constant_code_gives_way_to_the_tickers(tmp_path):
     rows = bar_lines("EQ,{d:%F},A,{c}") + bar_lines("EQ,{d:%F},B,{o}")
     assert_closes(load(write(tmp_path, ["Code,Date,Ticker,Close", *rows])).prices, "A")
