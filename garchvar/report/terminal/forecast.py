@@ -41,10 +41,6 @@ def show(run: Run, console: Console) -> None:
     common.say(console, _history_sentence(facts), "dim")
 
 
-def _period(row: Row) -> str:
-    return f"{row['horizon']}-day" if row["cumulative"] else f"1-day, {row['horizon']} days ahead"
-
-
 def measure(row: Row) -> str:
     """'10-day 99% VaR'; but one day's VaR ten days from now must not pass for that."""
     name = f"{common.level(row['level'])}{' short-side' * (row['side'] == 'short')} VaR"
@@ -63,6 +59,10 @@ def _lead(table: pd.DataFrame) -> pd.DataFrame:
     first = table.iloc[0]
     same = (table["model"] == first["model"]) & (table["side"] == first["side"])
     return table[same & (table["level"] == table["level"].max())]
+
+
+def _period(row: Row) -> str:
+    return common.horizon_words(row["horizon"], row["cumulative"])
 
 
 def _as_of(row: Row) -> str:
