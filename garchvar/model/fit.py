@@ -16,6 +16,7 @@ from garchvar.model.plan import Question
 from garchvar.model.recipe import Recipe
 from garchvar.model.risk import Risk
 from garchvar.model.standard_errors import KINDS, standard_errors
+from garchvar.model.state import EXPLODED, EXPLOSIVE
 from garchvar.model.summary import summary_text
 from garchvar.model.track import follow
 
@@ -110,6 +111,8 @@ class Fit:
             "sigma": state.sigmas(horizon),
             "cumulative_sigma": state.cumulative_sigmas(horizon),
         }
+        if columns["sigma"].max() > EXPLOSIVE * max(state.window_sigmas.max(), state.sigma):
+            warn(EXPLODED)
         return pd.DataFrame(columns, pd.RangeIndex(1, horizon + 1, name="horizon"))
 
     def value_at_risk(

@@ -10,6 +10,11 @@ from garchvar.distributions import Distribution
 from garchvar.model.estimation import tally
 from garchvar.model.plan import Question
 
+_NO_LOSS = (
+    "VaR is zero or negative: at this level the fitted mean outweighs the tail. Consider "
+    "mean: zero, or a higher level."
+)
+
 
 @dataclass(frozen=True)
 class Risk:
@@ -33,4 +38,5 @@ def tail_risk(
         for tail in tails:
             for message, held in distribution.tail_cautions(tail, side).items():
                 flagged[message] = held | flagged.get(message, False)
+    flagged[_NO_LOSS] = (figures[0] <= 0).any(axis=(0, 1))
     return Risk(figures[0], figures[1], tally(flagged))

@@ -16,10 +16,10 @@ from garchvar.model.shocks import Shocks
 
 _BLOCK_NUMBERS = 2**20
 _FIRST_ROW = np.zeros(1, dtype=np.int64)
-_EXPLOSIVE = 5  # times what the root of time gives
-_EXPLODED = (
-    "Volatility explodes along the simulated paths, so the multi-day figures are not to be "
-    "trusted. Use a distribution with lighter tails, or a shorter horizon."
+EXPLOSIVE = 5  # times what the window, or the root of time, would suggest
+EXPLODED = (
+    "Volatility explodes over the horizon, so the multi-day figures are not to be trusted. Use "
+    "another model, or a shorter horizon."
 )
 _FEW_PATHS = "Fewer than 10 simulated paths lie beyond the VaR, so it is rough: raise paths."
 
@@ -155,8 +155,9 @@ class State:
         one_day = self.risk(replace(question, horizon=1))
         if question.paths * (1 - max(question.levels)) < 10 - 1e-9:
             one_day.cautions[_FEW_PATHS] = 1
-        usual = np.sqrt(question.horizon) * np.abs(one_day.value_at_risk) + abs(outlook.mu)
-        if not (risk.value_at_risk < _EXPLOSIVE * np.maximum(usual, outlook.sigma)).all():
-            one_day.cautions[_EXPLODED] = 1
+        calm = np.sqrt(question.horizon) * np.abs([one_day.value_at_risk, one_day.cvar])
+        usual = np.maximum(calm, outlook.sigma) + abs(outlook.mu)
+        if not np.all([risk.value_at_risk, risk.cvar] <= EXPLOSIVE * usual):
+            one_day.cautions[EXPLODED] = 1
         cvar = np.where(np.isinf(one_day.cvar), np.inf, risk.cvar)
         return Risk(risk.value_at_risk, cvar, one_day.cautions)

@@ -10,8 +10,9 @@ from garchvar.model.estimation import MIN_MOVES, Fits, filter_windows
 from garchvar.volatility.base import Origin, Process
 
 _MOST_ZEROS = 2 / 3
-# Against the window's root mean square. Only a recursion that has broken down gets there.
-_LEAST_SIGMA, _GREATEST_SIGMA = 1e-3, 1e3
+# Only a recursion that has broken down gets past these.
+_LEAST_SIGMA = 1e-3  # times the root mean square of the window and the days since
+_GREATEST = 5  # times their largest move
 
 
 class Stretch:
@@ -44,8 +45,11 @@ class Stretch:
         )
         first, last = windows.first[owner], np.maximum(self.days, windows.stop[owner])
         typical = np.sqrt((energy[last] - energy[first]) / (last - first))
-        within = (self.sigma > _LEAST_SIGMA * typical) & (self.sigma < _GREATEST_SIGMA * typical)
-        return within | ((typical == 0) & np.isfinite(self.sigma) & (self.sigma > 0))
+        believable = np.isfinite(self.sigma) & (self.sigma > _LEAST_SIGMA * typical)
+        for day in np.flatnonzero(believable & (typical > 0) & (self.sigma > _GREATEST * typical)):
+            largest = np.abs(windows.values[first[day] : last[day]]).max()
+            believable[day] = self.sigma[day] <= _GREATEST * largest
+        return believable
 
     @cached_property
     def sigmas(self) -> Array:

@@ -9,9 +9,12 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.distributions import families
+from garchvar.distributions.dof import MIN_DOF
 from garchvar.volatility.base import Estimates, Origin, Process
 from garchvar.volatility.windows import Windows
 
+LARGEST_SHOCK = 10.0
+_HIGHEST_SIMULATED = 100  # a simulated variance, against the window's highest
 _FORECAST_PATHS = 20_000
 _BLOCK_NUMBERS = 2**20
 _WILDEST_VARIANCE = 1e4  # the next day's, against the window's; beyond it the recursion broke down
@@ -50,6 +53,8 @@ class ArchBacked(Process):
         mean, volatility, shape = np.split(rows, sizes, axis=1)
         converged = np.isfinite(rows.sum(axis=1))
         boundary = np.array([self.on_boundary(parameters) for parameters in volatility], bool)
+        if shape.size and dof is None:
+            boundary |= shape[:, 0] < MIN_DOF + _NEAR_BOUND
         return Estimates(mean, volatility, shape, converged, boundary, np.full(len(rows), np.nan))
 
     def _maximise(self, returns: Array, family: str, dof: float | None) -> Array | None:
@@ -102,19 +107,17 @@ class ArchBacked(Process):
         return variances
 
     def simulate(self, origin: Origin, shocks: Array) -> Array:
-        return self._ahead(
-            origin,
-            shocks.shape[1],
-            method="simulation",
-            simulations=len(shocks),
-            rng=lambda _: shocks,
-        ).forecast_paths[-1]
+        how = {"method": "simulation", "simulations": len(shocks), "rng": lambda _: shocks}
+        with np.errstate(all="ignore"):
+            variances = self._ahead(origin, shocks.shape[1], **how).forecast_paths[-1]
+        return np.fmin(variances, _HIGHEST_SIMULATED * origin.variances.max())
 
     def forecast(self, origin: Origin, horizon: int) -> Array:
         """The mean over paths of resampled residuals, as under a t it need not even be finite."""
         if horizon == 1:
             return origin.variances[-1:]
         sample = origin.residuals / np.sqrt(origin.variances[:-1])
+        sample = np.clip(sample, -LARGEST_SHOCK, LARGEST_SHOCK)  # or one jump shrinks all the rest
         sample /= np.sqrt(np.mean(sample**2))
         generator, paths = np.random.default_rng(0), max(1, _BLOCK_NUMBERS // horizon)
         sizes = np.diff([*range(0, _FORECAST_PATHS, paths), _FORECAST_PATHS])

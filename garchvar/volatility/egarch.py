@@ -5,12 +5,8 @@ from typing import Any
 import numpy as np
 
 from garchvar.conventions import Array
-from garchvar.volatility.arch_backed import ArchBacked
+from garchvar.volatility.arch_backed import LARGEST_SHOCK, ArchBacked
 from garchvar.volatility.base import Origin
-
-# The variance is exponential in the shock, so under a heavy tail it has no finite mean. A
-# simulated shock moves the price in full, but the variance by this many s.d. at most.
-_LARGEST_SHOCK = 10.0
 
 
 class Egarch(ArchBacked):
@@ -41,7 +37,9 @@ class Egarch(ArchBacked):
         return np.array([omega + (1 - beta) * np.log(scale**2), alpha, gamma, beta])
 
     def simulate(self, origin: Origin, shocks: Array) -> Array:
-        return super().simulate(origin, np.clip(shocks, -_LARGEST_SHOCK, _LARGEST_SHOCK))
+        # The variance is exponential in the shock, so under a heavy tail it has no finite mean.
+        # A shock moves the price in full, but the variance only so far.
+        return super().simulate(origin, np.clip(shocks, -LARGEST_SHOCK, LARGEST_SHOCK))
 
     def persistence(self, parameters: Array) -> float:
         return float(parameters[3])

@@ -276,5 +276,11 @@ def test_a_static_fit_counts_its_location_and_scale_once():
 
 def test_exploding_paths_are_told():
     returns = np.random.default_rng(0).standard_cauchy(1000)
-    with pytest.warns(gv.GarchvarWarning, match="explodes"):
+    with pytest.warns(gv.GarchvarWarning) as caught:
         gv.Model("ewma", "stable").fit(returns).value_at_risk(horizon=60, paths=2000)
+    assert any("explodes" in str(warning.message) for warning in caught)
+
+
+def test_a_var_that_is_no_loss_is_told():
+    with pytest.warns(gv.GarchvarWarning, match="zero or negative"):
+        assert gv.Model().fit(simulate(500, mu=0.8)).value_at_risk(0.6) < 0

@@ -124,3 +124,19 @@ def test_egarch_keeps_its_size_effect_from_going_negative():
     assert unbounded.params["alpha[1]"] < -0.02
     fit = gv.Model("egarch", "normal").fit(returns)
     assert (fit.status, fit.params["alpha"]) == ("boundary", pytest.approx(0, abs=1e-6))
+
+
+def test_one_huge_jump_does_not_collapse_a_simulated_forecast():
+    returns = simulate(800)
+    returns.iloc[500] = -400
+    fit = gv.Model("aparch").fit(returns)
+    sigma = fit.forecast(10)["sigma"]
+    assert 0.6 < sigma[10] / sigma[1] < 1.7
+
+
+def test_a_sigma_that_runs_away_between_refits_is_set_aside():
+    returns = simulate(460, alpha=0.25, beta=0.6)
+    returns.iloc[420] = -60
+    with pytest.warns(gv.GarchvarWarning, match="collapsed or exploded"):
+        rolled = gv.Model("egarch", "normal").roll(returns, 400, refit_every=100)
+    assert rolled.forecasts["sigma"].max() < 5 * 60
