@@ -12,7 +12,9 @@ class ForgivingStream:
     """Keeps the first failed write in ``error`` and discards what follows."""
 
     def __init__(self, stream: Any) -> None:
-        self._stream: Any = stream or io.StringIO()  # None where the caller closed it
+        if stream is None:  # the caller closed it
+            stream = io.StringIO()
+        self._stream = stream
         self.error: OSError | None = None
         with suppress(AttributeError, ValueError):  # a ticker that the terminal cannot spell
             self._stream.reconfigure(errors="backslashreplace")

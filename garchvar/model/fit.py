@@ -111,7 +111,7 @@ class Fit:
             "sigma": state.sigmas(horizon),
             "cumulative_sigma": state.cumulative_sigmas(horizon),
         }
-        if columns["sigma"].max() > EXPLOSIVE * max(state.window_sigmas.max(), state.sigma):
+        if columns["sigma"].max() > max(EXPLOSIVE * state.sigma, self.returns.abs().max()):
             warn(EXPLODED)
         return pd.DataFrame(columns, pd.RangeIndex(1, horizon + 1, name="horizon"))
 

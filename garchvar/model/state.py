@@ -94,8 +94,8 @@ class State:
 
     def means(self, horizon: int) -> Array:
         carried = self._carried(horizon)
-        added: Array = np.cumsum(carried, dtype=float) - carried
-        return self.mu * carried + self._mean_coefficients[0] * added
+        added = np.cumsum(carried) - carried
+        return np.asarray(self.mu * carried + self._mean_coefficients[0] * added)
 
     def sigmas(self, horizon: int) -> Array:
         if self.is_historical or horizon == 1:

@@ -14,7 +14,7 @@ from garchvar.volatility.base import Estimates, Origin, Process
 from garchvar.volatility.windows import Windows
 
 LARGEST_SHOCK = 10.0
-_HIGHEST_SIMULATED = 100  # a simulated variance, against the window's highest
+_HIGHEST_SIGMA = 5  # along a simulated path, against the window's largest move
 _FORECAST_PATHS = 20_000
 _BLOCK_NUMBERS = 2**20
 _WILDEST_VARIANCE = 1e4  # the next day's, against the window's; beyond it the recursion broke down
@@ -110,7 +110,8 @@ class ArchBacked(Process):
         how = {"method": "simulation", "simulations": len(shocks), "rng": lambda _: shocks}
         with np.errstate(all="ignore"):
             variances = self._ahead(origin, shocks.shape[1], **how).forecast_paths[-1]
-        return np.fmin(variances, _HIGHEST_SIMULATED * origin.variances.max())
+        largest = max(np.max(origin.residuals**2), origin.variances[-1])
+        return np.fmin(variances, _HIGHEST_SIGMA**2 * largest)
 
     def forecast(self, origin: Origin, horizon: int) -> Array:
         """The mean over paths of resampled residuals, as under a t it need not even be finite."""

@@ -70,10 +70,10 @@ def maximise(
     segment = stop // SEGMENT_DAYS
     heads = np.flatnonzero(np.concatenate([[True], segment[1:] != segment[:-1]]))
     each = heads.repeat(at.MAX_SEEDS)
-    cold = np.empty((len(each), at.RESULT_COLUMNS))
+    cold = np.empty((len(heads), at.MAX_SEEDS, at.RESULT_COLUMNS))
     starts = np.tile(problem["cold_starts"][0], (len(heads), 1))
-    run(np.column_stack([each, each, np.arange(len(each))]), starts[:, None], cold)
-    cold = cold.reshape(len(heads), at.MAX_SEEDS, -1)
+    single_windows = np.column_stack([each, each, np.arange(len(each))])
+    run(single_windows, starts[:, None], cold.reshape(len(each), -1))
     order = np.argsort(-cold[:, :, at.VALUE], axis=1, kind="stable")
     cold = cold[np.arange(len(heads))[:, None], order]
 
