@@ -44,7 +44,8 @@ def lean(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """As ``lean``, and always merged into its caller, so that vectors stay in registers."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)
+    flags = {"forceinline": True, "fastmath": {"contract"}, **_FLAGS}  # fuses multiply and add
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **flags)(function)
 
 
 @cache

@@ -4,6 +4,7 @@ Usage: python scripts/benchmark.py [AREA ...]     Run it on an otherwise idle ma
 """
 
 import os
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -19,16 +20,22 @@ def main(chosen: list[str]) -> int:
     if unknown := set(chosen) - set(areas):
         print(f"Unknown area {', '.join(unknown)}. Choose from: {', '.join(areas)}.")
         return 2
-    missed = 0
-    for area in chosen or areas:
-        print(f"\n== {area}", flush=True)
-        try:
-            for figure in import_module(f"benchmarks.{area}").measure():
-                print(figure, flush=True)
-                missed += not figure.met
-        except MissingInputError as need:
-            print(f"The rest is not measured: {need}.")
-    return 1 if missed else 0
+    if len(chosen) == 1:
+        return measure(chosen[0])
+    # A process an area, because a child's peak memory starts at its parent's.
+    return max(subprocess.call([sys.executable, __file__, area]) for area in chosen or areas)
+
+
+def measure(area: str) -> int:
+    print(f"\n== {area}", flush=True)
+    missed = False
+    try:
+        for figure in import_module(f"benchmarks.{area}").measure():
+            print(figure, flush=True)
+            missed |= not figure.met
+    except MissingInputError as need:
+        print(f"The rest is not measured: {need}.")
+    return int(missed)
 
 
 if __name__ == "__main__":

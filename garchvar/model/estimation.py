@@ -54,7 +54,8 @@ class Fits:
     mean: Array
     volatility: Array
     shape: Array
-    loglikelihood: Array
+    loglikelihood: Array  # this and the next are NaN where they are left to be computed
+    next_variance: Array
     status: Indices
     historical: Flags  # the estimates are not to be used
 
@@ -102,19 +103,20 @@ def can_be_fitted(windows: Windows) -> Flags:
 
 def estimate(recipe: Recipe, windows: Windows, spread: Spread) -> tuple[Fits, Counter[str]]:
     """The fits, and what the user must be told, with the number of fits that it holds for."""
-    parts = spread.map(
-        partial(_estimate_part, recipe), [windows[p] for p in spread.parts(windows.stop)]
+    dealt = spread.deal(windows.stop)
+    parts = spread.map(partial(_estimate_part, recipe), [windows[rows] for rows in dealt])
+    in_order = np.argsort(np.concatenate(dealt))
+    mean, volatility, shape, loglikelihood, ahead, status = (
+        np.concatenate(column)[in_order]
+        for column in zip(*(part[0] for part in parts), strict=True)
     )
-    mean, volatility, shape, loglikelihood, status = (
-        np.concatenate([part[column] for part in parts]) for column in range(5)
-    )
-    cautions = sum((part[5] for part in parts), Counter[str]())
+    cautions = sum((part[1] for part in parts), Counter[str]())
 
     rows, failed = np.arange(len(windows)), status == FALLBACK
     last_good = np.maximum.accumulate(np.where(status <= BOUNDARY, rows, -1))
     held_over = failed & (last_good >= 0)
     source = np.where(held_over, last_good, rows)
-    loglikelihood[failed] = np.nan
+    loglikelihood[failed] = ahead[failed] = np.nan
     historical = (status == DEGENERATE) | (failed & ~held_over)
     flagged = {
         _STALE: status == DEGENERATE,
@@ -128,9 +130,8 @@ def estimate(recipe: Recipe, windows: Windows, spread: Spread) -> tuple[Fits, Co
     flagged.update(
         {told: rows & ~historical & ~failed for told, rows in _staleness(windows).items()}
     )
-    fits = Fits(
-        windows, mean[source], volatility[source], shape[source], loglikelihood, status, historical
-    )
+    estimates = mean[source], volatility[source], shape[source]
+    fits = Fits(windows, *estimates, loglikelihood, ahead, status, historical)
     return fits, cautions + tally(flagged)
 
 
@@ -148,12 +149,13 @@ def tally(cautions: dict[str, Flags]) -> Counter[str]:
     return +Counter({message: int(rows.sum()) for message, rows in cautions.items()})
 
 
-def _estimate_part(recipe: Recipe, windows: Windows) -> tuple[Any, ...]:
+def _estimate_part(recipe: Recipe, windows: Windows) -> tuple[tuple[Any, ...], Counter[str]]:
     process, cautions = recipe.process, Counter[str]()
     shapes = families()[recipe.first_family].parameter_names
     sizes = (len(process.mean.parameter_names), len(process.parameter_names), len(shapes))
     mean, volatility, shape = (np.full((len(windows), size), np.nan) for size in sizes)
-    loglikelihood, status = np.full(len(windows), np.nan), np.full(len(windows), FALLBACK)
+    loglikelihood, ahead = np.full((2, len(windows)), np.nan)
+    status = np.full(len(windows), FALLBACK)
     rows = can_be_fitted(windows)
     if rows.any():
         sound, dof = windows[rows], None
@@ -163,10 +165,10 @@ def _estimate_part(recipe: Recipe, windows: Windows) -> tuple[Any, ...]:
             cautions = sum((tally(block.cautions) for block in held), cautions)
         found = process.estimate(sound, recipe.first_family, dof)
         mean[rows], volatility[rows], shape[rows] = found.mean, found.volatility, found.shape
-        loglikelihood[rows] = found.loglikelihood
+        loglikelihood[rows], ahead[rows] = found.loglikelihood, found.next_variance
         usual = np.where(found.converged, np.where(found.boundary, BOUNDARY, OK), FALLBACK)
         status[rows] = np.where(_is_degenerate(process, sound, found, dof), DEGENERATE, usual)
-    return mean, volatility, shape, loglikelihood, status, cautions
+    return (mean, volatility, shape, loglikelihood, ahead, status), cautions
 
 
 def dof_has_collapsed(windows: Windows, dof: Array) -> Flags:

@@ -21,7 +21,7 @@ from garchvar.model.rolled import Rolled
 from garchvar.model.shocks import Shocks
 from garchvar.model.spreading import Spread
 from garchvar.model.state import State
-from garchvar.model.stretch import stretches
+from garchvar.model.stretch import served_by, stretches
 from garchvar.model.track import require_history, unmoving_error
 from garchvar.volatility.windows import Windows
 
@@ -65,10 +65,7 @@ def _roll_group(
 ) -> list[Rolled]:
     windows, days, owner, notes = _lay_out(models[0], returns, plan)
     fits, cautions = estimate(models[0], windows, spread)
-    tasks = []
-    for rows in spread.parts(windows.stop):
-        served = slice(*np.searchsorted(owner, [rows.start, rows.stop]))
-        tasks.append((fits[rows], days[served], owner[served] - rows.start))
+    tasks = [served_by(fits, days, owner, rows) for rows in spread.cut(len(windows))]
     parts = spread.map(partial(_forecast_part, models, plan), tasks)
     results = []
     for index, model in enumerate(models):
@@ -125,9 +122,10 @@ def _realized(values: Array, days: Indices, plan: Plan) -> Array:
 def _forecast_part(
     models: list[Recipe], plan: Plan, task: tuple[Fits, Indices, Indices]
 ) -> list[list[_Rows]]:
+    needs_residuals = plan.horizon > 1 or any(model.has_second_step for model in models)
     return [
         [_forecast(Shocks(model, stretch), plan) for model in models]
-        for stretch in stretches(models[0].process, *task)
+        for stretch in stretches(models[0].process, *task, needs_residuals)
     ]
 
 

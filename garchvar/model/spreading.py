@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,15 +19,22 @@ class Spread:
     workers: int = 1
     executor: Executor | None = None
 
-    def parts(self, stops: Indices) -> list[slice]:
-        """Runs of windows, cut only where the optimiser's segments meet."""
-        wanted = _EXECUTOR_PARTS if self.executor else self.workers
-        if wanted == 1 or len(stops) < 2:
-            return [slice(0, len(stops))]
-        segments = stops // SEGMENT_DAYS
-        shares = np.arange(min(wanted, len(stops))) * len(stops) // min(wanted, len(stops))
-        cuts = np.unique(np.searchsorted(segments, segments[shares]))
-        return [slice(begin, end) for begin, end in pairwise([*cuts.tolist(), len(stops)])]
+    @property
+    def _parts(self) -> int:
+        return _EXECUTOR_PARTS if self.executor else self.workers
+
+    def deal(self, stops: Indices) -> list[Indices]:
+        """Windows to estimate: the optimiser's whole segments in turn, which evens out the cost."""
+        if self._parts == 1:
+            return [np.arange(len(stops))]
+        _, segments = np.unique(stops // SEGMENT_DAYS, return_inverse=True)
+        hands = min(self._parts, segments[-1] + 1)
+        return [np.flatnonzero(segments % hands == hand) for hand in range(hands)]
+
+    def cut(self, count: int) -> list[slice]:
+        """Fits to forecast from, in runs of about equal length."""
+        parts = min(self._parts, count)
+        return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         if len(items) == 1:

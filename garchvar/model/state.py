@@ -90,12 +90,12 @@ class State:
 
     def _carried(self, horizon: int) -> Array:
         """How much of a day's residual is in the return 0, 1, ... days later."""
-        return self._mean_coefficients[1] ** np.arange(horizon)
+        return np.power(self._mean_coefficients[1], np.arange(horizon))
 
     def means(self, horizon: int) -> Array:
         carried = self._carried(horizon)
         added = np.cumsum(carried) - carried
-        return np.asarray(self.mu * carried + self._mean_coefficients[0] * added)
+        return self.mu * carried + self._mean_coefficients[0] * added
 
     def sigmas(self, horizon: int) -> Array:
         if self.is_historical or horizon == 1:

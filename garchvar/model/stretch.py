@@ -1,12 +1,12 @@
-"""Fits of one window length and the days that they serve: each day's mean and sigma."""
+"""Neighbouring fits and the days that they serve: each day's mean and sigma."""
 
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from garchvar.conventions import Array, Indices
-from garchvar.model.estimation import MIN_MOVES, Fits, filter_windows
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.model.estimation import MIN_MOVES, Filtered, Fits, filter_windows
 from garchvar.volatility.base import Origin, Process
 
 _MOST_ZEROS = 2 / 3
@@ -16,40 +16,36 @@ _GREATEST = 5  # times their largest move
 
 
 class Stretch:
-    """``days`` are positions in the series; ``owner`` gives each one's row of ``fits``."""
+    """``days`` are positions in the series; ``owner`` gives each one's row of ``fits``.
+
+    All but ``mu`` and ``sigma`` need the windows to be of one length.
+    """
 
     def __init__(self, process: Process, fits: Fits, days: Indices, owner: Indices) -> None:
         self.process, self.fits, self.days, self.owner = process, fits, days, owner
         windows, lags = fits.windows, process.mean.lags
-        offsets = days - windows.first[owner]
-        length = int(windows.lengths[0])
-        width = max(length, int(offsets.max()))
-        self.filtered = filter_windows(process, windows, fits.mean, fits.volatility, width)
-        self.observations, self.columns = length - lags, offsets - lags
+        self.observations = int(windows.lengths[0]) - lags
+        self.columns = days - windows.first[owner] - lags
 
         mu, ar1 = process.mean.coefficients(fits.mean)
         self.mu = mu[owner] + ar1[owner] * windows.values[days - 1] if lags else mu[owner]
-        self.sigma = np.sqrt(self.filtered.variances[owner, self.columns])
+        variance = _known_variance(fits, days, owner)
+        if (unknown := np.isnan(variance)).any():
+            variance[unknown] = self.filtered.variances[owner[unknown], self.columns[unknown]]
+        self.sigma = np.sqrt(variance)
         #: The days on which the fit holds but its sigma cannot be believed.
-        self.broken = ~fits.historical[owner] & ~self._is_believable()
+        self.broken = ~fits.historical[owner] & ~_is_believable(self.sigma, fits, days, owner)
         #: The days that fall back on historical simulation.
         self.historical = fits.historical[owner] | self.broken
         if self.historical.any():
             self.mu[self.historical] = 0
             self.sigma[self.historical] = self.history[1][owner[self.historical]]
 
-    def _is_believable(self) -> np.ndarray:
-        windows, owner = self.fits.windows, self.owner
-        energy = np.concatenate(
-            [[0], np.cumsum(windows.values[: max(self.days[-1], windows.stop[-1])] ** 2)]
-        )
-        first, last = windows.first[owner], np.maximum(self.days, windows.stop[owner])
-        typical = np.sqrt((energy[last] - energy[first]) / (last - first))
-        believable = np.isfinite(self.sigma) & (self.sigma > _LEAST_SIGMA * typical)
-        for day in np.flatnonzero(believable & (typical > 0) & (self.sigma > _GREATEST * typical)):
-            largest = np.abs(windows.values[first[day] : last[day]]).max()
-            believable[day] = self.sigma[day] <= _GREATEST * largest
-        return believable
+    @cached_property
+    def filtered(self) -> Filtered:
+        fits, width = self.fits, max(self.observations, int(self.columns.max()))
+        width += self.process.mean.lags
+        return filter_windows(self.process, fits.windows, fits.mean, fits.volatility, width)
 
     @cached_property
     def sigmas(self) -> Array:
@@ -92,11 +88,38 @@ class Stretch:
         )
 
 
-def stretches(process: Process, fits: Fits, days: Indices, owner: Indices) -> Iterator[Stretch]:
+def _known_variance(fits: Fits, days: Indices, owner: Indices) -> Array:
+    """What estimation gave for the day after each window; NaN on other days."""
+    return np.where(days == fits.windows.stop[owner], fits.next_variance[owner], np.nan)
+
+
+def _is_believable(sigma: Array, fits: Fits, days: Indices, owner: Indices) -> Flags:
+    values = fits.windows.values
+    first, last = fits.windows.first[owner], np.maximum(days, fits.windows.stop[owner])
+    energy = np.concatenate([[0], np.cumsum(values[: last.max()] ** 2)])
+    typical = np.sqrt((energy[last] - energy[first]) / (last - first))
+    believable = np.isfinite(sigma) & (sigma > _LEAST_SIGMA * typical)
+    for day in np.flatnonzero(believable & (typical > 0) & (sigma > _GREATEST * typical)):
+        believable[day] = sigma[day] <= _GREATEST * np.abs(values[first[day] : last[day]]).max()
+    return believable
+
+
+def stretches(
+    process: Process, fits: Fits, days: Indices, owner: Indices, needs_residuals: bool
+) -> Iterator[Stretch]:
+    """Residuals are held as matrices, in blocks. Where none are needed, one stretch takes all."""
+    if not (needs_residuals or fits.historical.any()):
+        sigma = np.sqrt(_known_variance(fits, days, owner))
+        if _is_believable(sigma, fits, days, owner).all():
+            yield Stretch(process, fits, days, owner)
+            return
     for rows in fits.windows.blocks():
-        yield stretch_of(process, fits, days, owner, rows)
+        yield Stretch(process, *served_by(fits, days, owner, rows))
 
 
-def stretch_of(process: Process, fits: Fits, days: Indices, owner: Indices, rows: slice) -> Stretch:
+def served_by(
+    fits: Fits, days: Indices, owner: Indices, rows: slice
+) -> tuple[Fits, Indices, Indices]:
+    """Some of the fits, with their days."""
     served = slice(*np.searchsorted(owner, [rows.start, rows.stop]))
-    return Stretch(process, fits[rows], days[served], owner[served] - rows.start)
+    return fits[rows], days[served], owner[served] - rows.start

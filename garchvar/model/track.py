@@ -18,7 +18,7 @@ from garchvar.model.recipe import Recipe
 from garchvar.model.shocks import Shocks
 from garchvar.model.spreading import Spread
 from garchvar.model.state import State
-from garchvar.model.stretch import stretch_of, stretches
+from garchvar.model.stretch import Stretch, served_by, stretches
 from garchvar.volatility.windows import Windows
 
 # A portfolio holds a track for each asset, so each keeps only this many fits' residuals at hand.
@@ -48,7 +48,7 @@ class Track:
     def _moments(self) -> Array:
         if len(self._days) == 1:
             return np.array([[self.state(0).mu], [self.state(0).sigma]])
-        each = stretches(self._recipe.process, self.fits, self._days, self._owner)
+        each = stretches(self._recipe.process, self.fits, self._days, self._owner, False)
         return np.hstack([[stretch.mu, stretch.sigma] for stretch in each])
 
     @property
@@ -65,7 +65,7 @@ class Track:
         block = int(np.searchsorted(self._block_starts, row, side="right")) - 1
         if self._at_hand is None or self._at_hand[0] != block:
             process, rows = self._recipe.process, self._blocks[block]
-            stretch = stretch_of(process, self.fits, self._days, self._owner, rows)
+            stretch = Stretch(process, *served_by(self.fits, self._days, self._owner, rows))
             self._at_hand = block, Shocks(self._recipe, stretch)
         state = State(self._at_hand[1], row - int(self._block_starts[block]))
         if not state.sigma > 0:

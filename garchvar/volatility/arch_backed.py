@@ -55,7 +55,7 @@ class ArchBacked(Process):
         boundary = np.array([self.on_boundary(parameters) for parameters in volatility], bool)
         if shape.size and dof is None:
             boundary |= shape[:, 0] < MIN_DOF + _NEAR_BOUND
-        return Estimates(mean, volatility, shape, converged, boundary, np.full(len(rows), np.nan))
+        return Estimates(mean, volatility, shape, converged, boundary)
 
     def _maximise(self, returns: Array, family: str, dof: float | None) -> Array | None:
         """The best of arch's start and ours: its optimiser often stops short, or runs away."""

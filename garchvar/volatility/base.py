@@ -21,7 +21,9 @@ class Estimates:
     shape: Array  # of the distribution that was estimated with them
     converged: Flags
     boundary: Flags
-    loglikelihood: Array  # NaN where it is left to be computed from the residuals
+    # Given where estimation has them at no cost; otherwise they are computed from the residuals.
+    loglikelihood: Array | float = np.nan
+    next_variance: Array | float = np.nan
 
 
 @dataclass(frozen=True)
@@ -77,10 +79,7 @@ class Process(ABC):
         mean = np.vstack([self.mean.least_squares(windows[b].matrix()) for b in windows.blocks()])
         count = len(windows)
         converged = np.isfinite(mean.sum(axis=1))
-        unknown = np.full(count, np.nan)
-        return Estimates(
-            mean, volatility, np.empty((count, 0)), converged, np.zeros(count, bool), unknown
-        )
+        return Estimates(mean, volatility, np.empty((count, 0)), converged, np.zeros(count, bool))
 
     @abstractmethod
     def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:

@@ -32,6 +32,7 @@ def kernel_estimates(
         converged=np.isfinite(maxima.loglikelihood),
         boundary=maxima.boundary,
         loglikelihood=maxima.loglikelihood,
+        next_variance=maxima.next_variance,
     )
 
 

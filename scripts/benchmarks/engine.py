@@ -4,6 +4,7 @@ import importlib.util
 import re
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
@@ -24,14 +25,14 @@ def measure() -> Iterator[Figure]:
     warnings.simplefilter("ignore")
     returns = gv.read_returns(sample="indices")["SP500"].dropna()
 
-    def per_window(workers: int = 1, **keys: Any) -> float:
+    def per_window(**keys: Any) -> float:
         model = gv.Model(**keys)
-        seconds = best_time(lambda: model.roll(returns, WINDOW, levels=[0.99], workers=workers), 9)
+        seconds = best_time(lambda: model.roll(returns, WINDOW, levels=[0.99]), 9)
         return seconds / (len(returns) - WINDOW)
 
     ours, arch = per_window(), arch_seconds_per_window(returns, WINDOW, _PEER_WINDOWS)
     yield _ratio("Rolling GARCH-t, times a warm-started arch loop", arch, ours, at_least=300)
-    yield _ratio("Two threads, times one", ours, per_window(workers=2), at_least=1.7)
+    yield from _threads(returns)
     empirical = per_window(distribution="empirical")
     yield _ratio("Cost of garch-empirical over garch-t", empirical, ours, at_most=3)
     arch = arch_seconds_per_window(returns, WINDOW, _PEER_WINDOWS // 2, o=1, dist="skewt")
@@ -46,6 +47,20 @@ def measure() -> Iterator[Figure]:
     )
     yield _distance_from_limit()
     yield _ratio("Rolling GARCH-t, times scivol", _scivol_per_window(returns), ours, at_least=60)
+
+
+def _threads(returns: Any) -> Iterator[Figure]:
+    """Timed in turn, so that a change in the machine's speed falls on all three alike."""
+
+    def roll(workers: int) -> None:
+        gv.Model().roll(returns, WINDOW, levels=[0.99], workers=workers)
+
+    with ThreadPoolExecutor(2) as pool:
+        actions = (lambda: roll(1), lambda: roll(2), lambda: list(pool.map(roll, (1, 1))))
+        times = [[best_time(action, 1) for action in actions] for _ in range(60)]
+    one, two, side_by_side = np.min(times, axis=0)
+    yield _ratio("Two threads, times one", one, two, at_least=1.7)
+    yield _ratio("The machine's bound: two unrelated rolls at once", 2 * one, side_by_side)
 
 
 def _ratio(name: str, above: float, below: float, **target: float) -> Figure:

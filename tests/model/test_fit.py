@@ -1,4 +1,6 @@
 import math
+import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -179,7 +181,8 @@ def check_boundary(fit):
     assert fit.status == "boundary"
     assert 1 - 1e-6 < fit.persistence <= 1
     assert fit.long_run_sigma == fit.half_life == math.inf
-    assert np.isfinite(fit.forecast(2000)).all(axis=None)
+    with warnings.catch_warnings(action="ignore"):  # years out, sigma may be said to explode
+        assert np.isfinite(fit.forecast(2000)).all(axis=None)
     assert "limit" in fit.summary()
 
 
@@ -249,8 +252,6 @@ def test_a_wrong_question_is_refused_with_the_cure(arguments, cure):
 
 
 def test_many_paths_are_simulated_in_bounded_memory():
-    import tracemalloc
-
     fit = gv.Model(distribution="normal").fit(simulate(500))
     tracemalloc.start()
     fit.value_at_risk(horizon=100, paths=200_000)  # 160 MB of shocks, were they held at once

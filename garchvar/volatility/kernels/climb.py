@@ -67,7 +67,6 @@ def _nears_known_peak(climber: Any) -> bool:
 def continues(climber: Any, sums: Array, lane: int) -> bool:
     """Take in a pass. True if the climb has another trial point, false if it has ended."""
     climber.steps += 1
-    climber.passes += 1
     value = read_value(climber, sums, lane)
     if math.isfinite(value) and value >= climber.value - _NO_GAIN:
         if value - climber.value > 0.5 * climber.promised:

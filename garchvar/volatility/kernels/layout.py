@@ -31,7 +31,7 @@ BLOCK_DAYS = 16
 SUM_ROWS = SCRATCH + SCRATCH_PER_DAY * BLOCK_DAYS
 
 # Columns of `results`: the coordinates, and then
-VALUE, CENTRE, SCALE, PASSES = range(SIZE, SIZE + 4)
+VALUE, CENTRE, SCALE, NEXT_VARIANCE = range(SIZE, SIZE + 4)
 RESULT_COLUMNS = SIZE + 4
 
 MAX_SEEDS = 8
@@ -68,7 +68,6 @@ CLIMBER = np.dtype(
         ("next_seed", "i8"),
         ("peaks", "f8", (MAX_SEEDS, SIZE + 1)),  # coordinates and value, highest first
         ("peak_count", "i8"),
-        ("passes", "i8"),
         ("steps", "i8"),
         ("trial", "f8", SIZE),
         ("constant", "f8", 6),  # the log-density's constant at the trial, as a jet

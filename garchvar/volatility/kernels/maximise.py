@@ -52,7 +52,7 @@ class Maxima:
     parameters: Array  # mu, omega, alpha, beta, gamma, dof, skew
     loglikelihood: Array
     boundary: Flags
-    passes: Array
+    next_variance: Array
 
 
 def maximise(
@@ -83,7 +83,6 @@ def maximise(
         jobs = np.column_stack([heads, tails, heads])[tails > heads]
         run(jobs, cold[tails > heads, :, : at.SIZE], results)
     results[heads] = cold[:, 0]
-    results[heads, at.PASSES] = cold[:, :, at.PASSES].sum(axis=1)
     return _in_data_units(specification, results, dof)
 
 
@@ -126,7 +125,7 @@ def _problem(specification: Specification) -> np.ndarray:
 
 
 def _in_data_units(specification: Specification, results: Array, dof: Array | None) -> Maxima:
-    mu, omega, persistence, news, downside, inverse_dof, skew, value, centre, scale, passes = (
+    mu, omega, persistence, news, downside, inverse_dof, skew, value, centre, scale, ahead = (
         results.T
     )
     boundary = (np.abs(skew) >= MAX_SKEW) | (omega <= _MIN_OMEGA)
@@ -141,4 +140,4 @@ def _in_data_units(specification: Specification, results: Array, dof: Array | No
         1 / inverse_dof if dof is None else dof,
         skew,
     )
-    return Maxima(np.column_stack(parameters), value, boundary, passes)
+    return Maxima(np.column_stack(parameters), value, boundary, ahead * scale**2)

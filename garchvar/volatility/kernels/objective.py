@@ -24,6 +24,7 @@ from garchvar.volatility.kernels.layout import (
     SIZE,
     SKEW,
 )
+from garchvar.volatility.kernels.recursion import last_variance
 from garchvar.volatility.kernels.shape_constants import skewed_constant, student_constant
 
 _NORMAL_CONSTANT = (-0.5 * math.log(2 * math.pi), 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -40,12 +41,25 @@ _coefficients = lean(coefficients)
 
 
 @lean
+def _presample(problem: Any, climber: Any, mu: float) -> tuple[float, float, float]:
+    """With its two derivatives in mu. On standardised returns the mean of (r - mu)² is 1 + mu²."""
+    return (climber.backcast, 0.0, 0.0) if problem.backcast else (1 + mu * mu, 2 * mu, 2.0)
+
+
+@lean
+def variance_after(problem: Any, climber: Any, point: Array, returns: Array) -> float:
+    """The forecast for the day after the climber's window, whose standardised returns these are."""
+    rest = _coefficients(point[PERSISTENCE], point[NEWS_SHARE], point[DOWNSIDE_SHARE])
+    presample = _presample(problem, climber, point[MU])[0]
+    return last_variance((point[OMEGA], *rest), point[MU], presample, returns)
+
+
+@lean
 def write_trial(problem: Any, climber: Any, inputs: Array, lane: int) -> None:
     trial = climber.trial
     mu, dof = trial[MU], 1 / trial[INVERSE_DOF]
     alpha, beta, gamma = _coefficients(trial[PERSISTENCE], trial[NEWS_SHARE], trial[DOWNSIDE_SHARE])
-    # The other rule is the mean of (r - mu)², which on standardised returns is 1 + mu².
-    presample = (climber.backcast, 0.0, 0.0) if problem.backcast else (1 + mu * mu, 2 * mu, 2.0)
+    presample = _presample(problem, climber, mu)
     column = (mu, trial[OMEGA], alpha, beta, gamma, dof, trial[SKEW], *presample)
     for row in range(PRESAMPLE + 3):
         inputs[row, lane] = column[row]

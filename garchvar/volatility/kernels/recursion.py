@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from garchvar.compiling import compiled, inlined
+from garchvar.compiling import compiled, inlined, lean
 from garchvar.conventions import Array
 
 
@@ -13,6 +13,16 @@ def next_variance(coefficients: Any, residual: Any, variance: Any) -> Any:
 
 
 _next_variance = inlined(next_variance)
+
+
+@lean
+def last_variance(coefficients: Any, mu: float, presample: float, returns: Array) -> float:
+    """The variance of the day after ``returns``."""
+    omega, alpha, beta, gamma = coefficients
+    variance = omega + (alpha + gamma / 2 + beta) * presample
+    for t in range(len(returns)):
+        variance = _next_variance(coefficients, returns[t] - mu, variance)
+    return variance
 
 
 @compiled

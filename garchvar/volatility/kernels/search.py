@@ -17,14 +17,14 @@ from garchvar.volatility.kernels.layout import (
     LENGTH,
     MAX_SEEDS,
     MU,
+    NEXT_VARIANCE,
     OMEGA,
-    PASSES,
     SCALE,
     SIZE,
     VALUE,
 )
 from garchvar.volatility.kernels.likelihood import accumulate
-from garchvar.volatility.kernels.objective import write_trial
+from garchvar.volatility.kernels.objective import variance_after, write_trial
 
 _PEAKS_FOLLOWED = 4
 _FOLLOWED_WITHIN = 8.0  # of the best log-likelihood
@@ -61,7 +61,7 @@ def _load_window(problem: Any, climber: Any, window: Array, data: Array, lane: i
         total += problem.backcast_weights[t]
     climber.length, climber.centre, climber.scale = len(window), centre, scale
     climber.backcast = backcast / total
-    climber.next_seed = climber.peak_count = climber.passes = 0
+    climber.next_seed = climber.peak_count = 0
 
 
 @lean
@@ -72,11 +72,12 @@ def _add_seed(climber: Any, seed: Array) -> None:
 
 
 @lean
-def _write_result(climber: Any, result: Array) -> None:
+def _write_result(problem: Any, climber: Any, result: Array, returns: Array) -> None:
     for i in range(SIZE + 1):
         result[i] = climber.peaks[0, i] if climber.peak_count else math.nan
     result[VALUE] -= climber.length * math.log(climber.scale)
-    result[CENTRE], result[SCALE], result[PASSES] = climber.centre, climber.scale, climber.passes
+    result[CENTRE], result[SCALE] = climber.centre, climber.scale
+    result[NEXT_VARIANCE] = variance_after(problem, climber, result, returns)
 
 
 @lean
@@ -117,7 +118,7 @@ def _next_trial(problem: Any, climber: Any, work: Any, data: Array, lane: int) -
         begin(climber)
         return True
     if climber.busy:
-        _write_result(climber, results[climber.result_row])
+        _write_result(problem, climber, results[climber.result_row], data[: climber.length, lane])
     follows = climber.busy and climber.window < climber.last_window
     if follows:
         climber.window += 1
