@@ -41,5 +41,6 @@ class Spread:
             return [function(items[0])]
         if self.executor:
             return list(self.executor.map(function, items))
-        with ThreadPoolExecutor(self.workers) as threads:
-            return list(threads.map(function, items))
+        with ThreadPoolExecutor(len(items) - 1) as threads:  # this thread takes a part too
+            others = threads.map(function, items[1:])
+            return [function(items[0]), *others]

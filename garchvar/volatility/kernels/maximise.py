@@ -80,8 +80,11 @@ def maximise(
     results = np.empty((len(stop), at.RESULT_COLUMNS))
     if len(heads) < len(stop):
         tails = np.append(heads[1:], len(stop)) - 1
-        jobs = np.column_stack([heads, tails, heads])[tails > heads]
-        run(jobs, cold[tails > heads, :, : at.SIZE], results)
+        # The costliest first, so that few lanes stand idle at the end.
+        peaks = 1 + (np.diff(cold[:, :, at.VALUE], axis=1) < -1e-3).sum(axis=1)
+        cost = (tails - heads) * (peaks + 1)
+        queue = np.argsort(-cost)[: np.count_nonzero(cost)]
+        run(np.column_stack([heads, tails, heads])[queue], cold[queue, :, : at.SIZE], results)
     results[heads] = cold[:, 0]
     return _in_data_units(specification, results, dof)
 
