@@ -16,6 +16,7 @@ UNIT = "\x1f"  # separates cells that were split by other means: no file uses it
 _ASCII_BLANKS = " \t\r\n"
 _BLANKS = _ASCII_BLANKS + "\xa0\u3000\ufeff\u200b\u200e\u200f"
 _SCAN_BYTES = 2**18
+_LONG_RUN = 20
 
 Columns = Sequence[int] | Indices
 
@@ -51,20 +52,26 @@ class Grid:
         places[wanted >= self.widths[rows, None]] = len(self.cells) - 1
         return places.ravel()
 
-    def _take(self, places: Indices) -> pa.Array:
+    def _trim(self, cells: pa.Array) -> pa.Array:
         if self.is_ascii:  # much the faster
-            return pc.ascii_trim(self.cells.take(places), _ASCII_BLANKS + self.separator)
-        return pc.utf8_trim(self.cells.take(places), _BLANKS + self.separator)
+            return pc.ascii_trim(cells, _ASCII_BLANKS + self.separator)
+        return pc.utf8_trim(cells, _BLANKS + self.separator)
 
     def text(self, rows: Indices, columns: Columns) -> pa.Array:
-        return self._take(self._places(rows, columns))
+        is_run = len(columns) >= _LONG_RUN and len(rows) > 0 and (np.diff(columns) == 1).all()
+        if not (is_run and (self.widths[rows] > columns[-1]).all()):
+            return self._trim(self.cells.take(self._places(rows, columns)))
+        # Neighbouring cells are copied a row at a time, which is quicker than one by one.
+        firsts, sizes = self.starts[rows] + columns[0], np.full(len(rows), len(columns))
+        return self._trim(pa.LargeListViewArray.from_arrays(firsts, sizes, self.cells).flatten())
 
     def content(self, rows: Indices, columns: Columns) -> tuple[pa.Array | None, Array | None]:
-        places = self._places(rows, columns)
         if self.stored is None:
-            return self._take(places), None
+            return self.text(rows, columns), None
+        places = self._places(rows, columns)
         stored = self.stored[places]
-        return self._take(np.where(np.isnan(stored), places, len(self.cells) - 1)), stored
+        places[~np.isnan(stored)] = len(self.cells) - 1
+        return self._trim(self.cells.take(places)), stored
 
     def row(self, row: int, most: int | None = None) -> list[str]:
         width = int(self.widths[row])

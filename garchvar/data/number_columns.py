@@ -1,5 +1,6 @@
 """Whole columns to numbers, with the decimal mark settled from the evidence in the table."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from garchvar.errors import DataError
 
 _BLOCK_CELLS = 2**17
 _SAMPLE_CELLS = 5_000
+_THREADS = 2
 
 
 @dataclass(frozen=True)
@@ -36,19 +38,31 @@ class NumberReader:
         numbers = Numbers(
             np.empty(shape, order="F"), np.zeros(shape, bool), np.zeros(shape[1], bool)
         )
-        for part in self._parts(len(columns)):
+
+        def fill(part: slice, carefully: bool = False) -> bool:
             values = numbers.values[:, part]
             text, stored = self._cells.content(rows, columns[part])
             if text is None:
                 values[:] = np.nan
-            elif (quick := self._quickly(text, values.shape[1])) is not None:
-                values[:] = quick
-            else:
+            elif carefully:
                 block = self._carefully(text, columns[part])
                 values[:], numbers.unreadable[:, part] = block.values, block.unreadable
                 numbers.percent[part] = block.percent
+            elif (quick := self._quickly(text, values.shape[1])) is not None:
+                values[:] = quick
+            else:
+                return False
             if stored is not None:
                 np.copyto(values, stored.reshape(values.shape), where=np.isnan(values))
+            return True
+
+        # Arrow parses without Python's lock. The careful reading keeps notes, so it goes in order.
+        parts = self._parts(len(columns))
+        with ThreadPoolExecutor(_THREADS) as threads:
+            done = list((threads.map if len(parts) > 1 else map)(fill, parts))
+        for part, is_done in zip(parts, done, strict=True):
+            if not is_done:
+                fill(part, carefully=True)
         return numbers
 
     def _parts(self, count: int) -> list[slice]:
