@@ -17,6 +17,8 @@ from garchvar.report.advice import RECOMMENDED
 
 _NAME = "garchvar.yaml"
 _ROOM_FOR_THE_WINDOW = 1250  # the default window, and a year to test on
+# WTI runs two days longer, beside which a forecast would call the other two stale.
+_SAMPLE_ASSETS = "data.assets=[SP500, NASDAQ]"
 _COMMENT_COLUMN = 28
 _COMMENTS = {
     "path": "a file, a glob or a list; starts at this file's folder",
@@ -50,7 +52,10 @@ def write_starter(
             "write goes after --out."
         )
     recommended = [f"models.{key}={value}" for key, value in RECOMMENDED.items()]
-    config = load_config(file or {"data": {"sample": "indices"}}, [*recommended, *overrides])
+    source = file or {"data": {"sample": "indices"}}
+    config = load_config(source, [*recommended, *overrides])
+    if config.data.sample == "indices" and not config.was_set("data.assets"):
+        config = load_config(source, [*recommended, *overrides, _SAMPLE_ASSETS])
     context = Context(config, "init", quiet, terminal=True)
     market = context.market()
     counts = market.returns.count()

@@ -17,6 +17,7 @@ def test_with_no_file_it_uses_the_sample(capsys):
     assert capsys.readouterr().out == "garchvar.yaml\n"
     config = load_config("garchvar.yaml")
     assert (config.data.sample, config.rolling.windows) == ("indices", [1000])
+    assert main(["forecast", "garchvar.yaml", "--set", "output.report=no"]) == 0
 
 
 def test_the_config_runs_as_it_is_on_a_short_file(tmp_path):
