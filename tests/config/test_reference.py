@@ -1,3 +1,4 @@
+import json
 import runpy
 from pathlib import Path
 
@@ -8,7 +9,8 @@ SCRIPT = Path(__file__).parents[2] / "scripts/config_reference.py"
 
 def test_the_published_reference_and_schema_are_current():
     for path, text in runpy.run_path(str(SCRIPT))["documents"]().items():
-        assert path.read_text("utf-8") == text, f"{path.name} is stale: run {SCRIPT.name}"
+        read = json.loads if path.suffix == ".json" else str  # pydantic 2.9 writes 0 as 0.0
+        assert read(path.read_text("utf-8")) == read(text), f"{path.name}: run {SCRIPT.name}"
 
 
 def test_editors_accept_a_lone_value_for_a_list():
