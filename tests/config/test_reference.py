@@ -9,7 +9,7 @@ SCRIPT = Path(__file__).parents[2] / "scripts/config_reference.py"
 
 def test_the_published_reference_and_schema_are_current():
     for path, text in runpy.run_path(str(SCRIPT))["documents"]().items():
-        read = json.loads if path.suffix == ".json" else str  # pydantic 2.9 writes 0 as 0.0
+        read = json.loads if path.suffix == ".json" else str  # older pydantic writes 0 as 0.0
         assert read(path.read_text("utf-8")) == read(text), f"{path.name}: run {SCRIPT.name}"
 
 
