@@ -32,13 +32,11 @@ def compiled(function: Function) -> Function:
         numba.config.CACHE_DIR = theirs
 
 
-def internal(function: Function) -> Function:
-    """Compile a function that only compiled code calls. It is cached as part of its callers."""
-    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
-
-
 def lean(function: Function) -> Function:
-    """As ``internal``, for a function that allocates nothing: it skips reference counting."""
+    """Compile a function that allocates nothing and that only compiled code calls.
+
+    It skips reference counting, and is cached as part of its callers.
+    """
     return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
 
 

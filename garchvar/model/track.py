@@ -9,7 +9,6 @@ from garchvar.errors import DataError
 from garchvar.model.estimation import (
     MIN_MOVES,
     MIN_RETURNS,
-    STATUSES,
     can_be_fitted,
     estimate,
     schedule,
@@ -34,11 +33,6 @@ class Track:
         self._blocks = list(windows.blocks(_FITS_AT_HAND))
         self._block_starts = np.searchsorted(owner, [block.start for block in self._blocks])
         self._at_hand: tuple[int, Shocks] | None = None
-
-    @property
-    def status(self) -> np.ndarray:
-        """Of the first step; a state's status takes in the second step too."""
-        return STATUSES[self.fits.status[self._owner]]
 
     @property
     def notes(self) -> list[str]:
