@@ -1,18 +1,14 @@
 """The whole `garchvar forecast` command, from start-up to report, against arch's fits alone."""
 
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.figure import Figure, best_time
+from benchmarks.figure import Figure, best_time, run_garchvar
 
 WINDOW = 1000
 CONFIG = """\
@@ -78,16 +74,7 @@ def morning_run(folder: Path, dates: pd.Index, repeats: int) -> tuple[float, int
 
 
 def command(folder: Path, *options: str) -> tuple[float, int]:
-    arguments = [sys.executable, "-m", "garchvar", "forecast", str(folder / "desk.yaml"), *options]
-    with (folder / "log").open("w") as log:
-        start = time.perf_counter()
-        child = subprocess.Popen(arguments, stdout=log, stderr=log)
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - start
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise RuntimeError((folder / "log").read_text())
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return run_garchvar("forecast", str(folder / "desk.yaml"), *options)
 
 
 def arch_loop(prices: pd.DataFrame) -> None:

@@ -1,11 +1,7 @@
 """Whole `garchvar backtest` commands: against the arch loop, at scale, and in memory."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.figure import Figure, reference_data
+from benchmarks.figure import Figure, reference_data, run_garchvar
 from benchmarks.peers import arch_seconds_per_window
 
 WINDOW = 1000
@@ -41,18 +37,9 @@ def backtest(data: Path, **sections: Any) -> Timed:
             "output": {"directory": "out"},
         }
         config.write_text(json.dumps(settings | {"rolling": {"window": WINDOW}} | sections))
-        command = [sys.executable, "-m", "garchvar", "backtest", str(config), "--quiet"]
-        with (Path(folder) / "log").open("w+") as log:
-            began = time.perf_counter()
-            process = subprocess.Popen(command, stdout=log, stderr=log)
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - began
-            process.returncode = os.waitstatus_to_exitcode(status)
-            if process.returncode:
-                log.seek(0)
-                raise RuntimeError(f"The backtest failed:\n{log.read()}")
+        seconds, peak = run_garchvar("backtest", str(config), "--quiet")
         record = json.loads((Path(folder) / "out" / "run.json").read_text())
-    return Timed(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), record)
+    return Timed(seconds, peak / 1e6, record)
 
 
 def quickest(data: Path, repeats: int = 2) -> Timed:

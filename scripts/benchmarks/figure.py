@@ -1,6 +1,9 @@
 """A measured figure beside its target, and what the areas share."""
 
 import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -44,6 +47,22 @@ def best_time(action: Callable[[], object], repeats: int = 3) -> float:
         action()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def run_garchvar(*arguments: str) -> tuple[float, int]:
+    """The seconds and peak bytes of one command, in a process of its own."""
+    with tempfile.TemporaryFile("w+") as log:
+        start = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, "-m", "garchvar", *arguments], stdout=log, stderr=log
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            log.seek(0)
+            raise RuntimeError(f"garchvar {arguments[0]} failed:\n{log.read()}")
+    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def reference_data() -> Path:
