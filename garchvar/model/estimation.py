@@ -113,7 +113,8 @@ def estimate(recipe: Recipe, windows: Windows, spread: Spread) -> tuple[Fits, Co
     cautions = sum((part[1] for part in parts), Counter[str]())
 
     rows, failed = np.arange(len(windows)), status == FALLBACK
-    last_good = np.maximum.accumulate(np.where(status <= BOUNDARY, rows, -1))
+    good = status <= BOUNDARY
+    last_good = np.maximum.accumulate(np.where(good, rows, -1))
     held_over = failed & (last_good >= 0)
     source = np.where(held_over, last_good, rows)
     loglikelihood[failed] = ahead[failed] = np.nan
@@ -127,9 +128,7 @@ def estimate(recipe: Recipe, windows: Windows, spread: Spread) -> tuple[Fits, Co
         f"The window is shorter than the {recipe.process.wanted_returns:,} days that the model "
         "looks back, so sigma takes all the days that it has."
     ] = windows.lengths < recipe.process.wanted_returns
-    flagged.update(
-        {told: rows & ~historical & ~failed for told, rows in _staleness(windows).items()}
-    )
+    flagged.update({told: stale & good for told, stale in _staleness(windows).items()})
     estimates = mean[source], volatility[source], shape[source]
     fits = Fits(windows, *estimates, loglikelihood, ahead, status, historical)
     return fits, cautions + tally(flagged)
