@@ -15,7 +15,7 @@ from garchvar.config.interpret import Interpreter
 from garchvar.config.overrides import apply_override
 from garchvar.config.schema import full_schema, sections_schema
 from garchvar.config.tree import Node, Origin, fold, from_python
-from garchvar.data.files import is_pattern, no_such_file
+from garchvar.data.tables.files import is_pattern, no_such_file
 from garchvar.errors import ConfigError, DataError
 
 PathLike = str | os.PathLike[str]

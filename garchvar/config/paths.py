@@ -7,7 +7,7 @@ from typing import Any
 
 from garchvar.config.config import Config, origin_of
 from garchvar.config.tree import Address, Origin
-from garchvar.data.files import is_pattern
+from garchvar.data.tables.files import is_pattern
 
 
 def resolve(text: str, folder: Path, may_be_pattern: bool = False) -> str:

@@ -1,19 +1,6 @@
-"""Files in; clean prices, returns and quality notes out. Internal."""
+"""Files in: one reader of tables, and what they mean as prices, positions or forecasts."""
 
-from garchvar.data.encoding import decode_text
-from garchvar.data.loading import load, read_prices, read_returns
-from garchvar.data.market import Market
-from garchvar.data.notes import Note
-from garchvar.data.opening import read_table
-from garchvar.data.table import Table
+from garchvar.data.prices.loading import load, read_prices, read_returns
+from garchvar.data.prices.market import Market, Note
 
-__all__ = [
-    "Market",
-    "Note",
-    "Table",
-    "decode_text",
-    "load",
-    "read_prices",
-    "read_returns",
-    "read_table",
-]
+__all__ = ["Market", "Note", "load", "read_prices", "read_returns"]

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchvar.conventions import Flags
+from garchvar.data.tables.dates import Days
+from garchvar.data.tables.reading import Dialect
 from garchvar.errors import ConfigError, did_you_mean
 
 PRICES, LOG_RETURNS, SIMPLE_RETURNS = KINDS = ("prices", "log_returns", "simple_returns")
@@ -15,7 +18,7 @@ _MARK_NAMES = {"comma": ",", "semicolon": ";", "pipe": "|", "point": ".", "dot":
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Dialect):
     sample: str | None = None
     assets: list[str] | None = None
     kind: str | None = None
@@ -26,10 +29,6 @@ class Settings:
     date_column: str | None = None
     asset_column: str | None = None
     date_format: str | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
     where: dict[str, list[str]] | None = None
 
     @classmethod
@@ -52,6 +51,11 @@ class Settings:
                 "percent",
             )
         return settings
+
+    def in_range(self, days: Days) -> Flags:
+        """False for the days before `start` and after `end`. No comparison with NaT is true."""
+        start, end = np.array([self.start, self.end], "datetime64[D]")
+        return np.asarray(~((days < start) | (days > end)))
 
     @property
     def wants_returns(self) -> bool:

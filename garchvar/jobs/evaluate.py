@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from garchvar.data import read_table
+from garchvar.data.forecasts.reading import Choices, ForecastReader
+from garchvar.data.settings import Settings
 from garchvar.errors import ConfigError, DataError
 from garchvar.jobs.context import Context
-from garchvar.jobs.outside.reading import Choices, Reader
 from garchvar.jobs.result import Result
 from garchvar.statistics.evaluation import COLUMNS, exceptions, vetted_row
 from garchvar.statistics.ranking import AcrossAssets, rank
@@ -51,17 +51,13 @@ def _with_settings(context: Context, choices: Choices) -> Choices:
 
 
 def _read(context: Context, choices: Choices) -> tuple[Path, pd.DataFrame, list[str]]:
-    data = context.config.data
-    keys = data.keys()
+    keys = context.config.data.keys()
     if not isinstance(keys.get("path"), str | Path):
         raise ConfigError("evaluate takes one file, with columns of P&L and VaR.", "data.path")
     path = Path(keys["path"])
-    dialect = {
-        key: keys[key] for key in ("encoding", "separator", "decimal", "sheet") if key in keys
-    }
-    table = read_table(path, **dialect)
-    context.checksums[str(path)] = table.checksum
-    reader = Reader(table, path.stem, data, choices)
+    settings = Settings.of({key: keys[key] for key in keys if key not in ("path", "kind")})
+    reader = ForecastReader(path, settings, choices)
+    context.checksums[str(path)] = reader.checksum
     forecasts = reader.forecasts()
     for caution in reader.cautions:
         context.warn(caution)

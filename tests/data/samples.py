@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from garchvar.data.positions.reading import RULES
+from garchvar.data.tables import reading
+
 DAYS = pd.bdate_range("2023-01-02", periods=60)
 
 
@@ -59,6 +62,10 @@ def write(folder, text, name="prices.csv", encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes((text if isinstance(text, str) else "\n".join(text) + "\n").encode(encoding))
     return path
+
+
+def read_table(path, rules=RULES, **dialect):
+    return reading.read_table(path, reading.Dialect(**dialect), rules)
 
 
 def series_file(folder, dates=None, values=CLOSE, header="Date,ABC", separator=",", **options):

@@ -4,7 +4,6 @@ import pytest
 
 import garchvar as gv
 from garchvar.cli import main
-from garchvar.jobs.outside.columns import forecast_columns, level_in, outcome_column, without_level
 from garchvar.statistics.evaluation import summarise
 from garchvar.statistics.glossary import TESTS
 from garchvar.storage.run import Run
@@ -73,11 +72,6 @@ def test_other_conventions_give_the_same_answer(evaluate, frame, options):
 def test_a_name_that_could_mean_either_sign_is_asked_about(evaluate):
     _, text = evaluate(DESK.rename(columns={"P&L": "P&L (loss negative)"}), code=2)
     assert "Give --pnl-sign" in text
-
-
-@pytest.mark.parametrize("name", ["VaR (99%, 1d)", "VaR (1d, 99%)", "VaR (1d) 99%", "VaR (1d), 99"])
-def test_a_model_is_named_without_its_level(name):
-    assert without_level(name) == "VaR (1d)"
 
 
 def test_a_european_export_is_read(evaluate):
@@ -175,24 +169,3 @@ def test_one_unfit_desk_does_not_stop_the_others(evaluate):
 )
 def test_bad_input_is_refused_with_its_cure(evaluate, frame, options, message):
     assert message in evaluate(frame, *options, code=2)[1]
-
-
-@pytest.mark.parametrize(
-    ("name", "level"),
-    [
-        *((name, 0.99) for name in ("VaR99", "var_0.99", "VaR (99%)", "VaR 1%", "VaR_1d_99")),
-        *((name, 0.975) for name in ("ES_975", "ES 97.5%", "es_97_5", "VaR 2.5%", "VaR_0.025")),
-        *((name, None) for name in ("VaR", "VaR_250", "VaR 90d", "VaR 1999", "VaR_2")),
-    ],
-)
-def test_levels_are_read_from_names(name, level):
-    assert level_in(name) == level
-
-
-def test_columns_are_told_by_name_and_paired():
-    names = ["HS VaR 99", "MC VaR 99", "MC CVaR 99", "VaR breach", "VaR limit", "Variance"]
-    found, spare = forecast_columns(names, (), (), ())
-    assert [(each.var, each.cvar) for each in found] == [(names[0], None), (names[1], names[2])]
-    assert not spare
-    assert forecast_columns(names, [names[0]], (), ())[0][0].cvar is None
-    assert outcome_column(["Price", "Cumulative P&L", "DailyPnL", "P&L VaR"]) == "DailyPnL"

@@ -1,0 +1,1 @@
+"""Another system's P&L and VaR, for ``garchvar evaluate``."""

@@ -1,0 +1,1 @@
+"""What the headers of financial files mean, for every kind of input."""

@@ -1,0 +1,176 @@
+"""What column headers mean, in the major languages."""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+
+from garchvar.data.tables.words import word_set, words_of
+
+
+class Role(Enum):
+    DATE = auto()
+    TIME = auto()  # a date in some files, a time of day in others
+    TICKER = auto()
+    NAME = auto()
+    COUNTER = auto()
+    ADJUSTED = auto()
+    CLOSE = auto()
+    SETTLE = auto()
+    LAST = auto()
+    PRICE = auto()
+    VALUE = auto()
+    RETURN = auto()
+    OPEN = auto()
+    HIGH = auto()
+    LOW = auto()
+    PREVIOUS = auto()
+    QUOTE = auto()
+    OTHER = auto()
+
+
+# Best first.
+PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.SETTLE, Role.LAST, Role.PRICE, Role.VALUE)
+CLOSE_ROLES = PRICE_ROLES[:2]
+BAR_ROLES = (Role.OPEN, Role.HIGH, Role.LOW)
+FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, Role.RETURN, Role.PREVIOUS, Role.QUOTE, Role.OTHER)
+DATE_ROLES = (Role.DATE, Role.TIME)
+ASSET_ROLES = (Role.TICKER, Role.NAME)
+
+# Phrases are written without their spaces.
+_WORDS = {
+    Role.DATE: """date dates day dt datetime tradedate tradingdate tradingday trddt caldt
+        datadate dlycaldt exchangedate observationdate pricedate navdate valuationdate
+        businessdate asof asofdate effectivedate timeperiod datum datumtrgovanja handelstag tag
+        fecha data datapregao datpre jour séance dato päivä päivämäärä tarih tanggal ngày dátum
+        дата дататоргов ημερομηνία 日期 交易日期 交易日 日付 年月日 取引日 일자 날짜 거래일
+        기준일 تاريخ التاريخ תאריך วันที่ तारीख दिनांक""",
+    Role.TIME: """time timestamp opentime timeopen closetime timeclose snappedat unix epoch
+        period month week localtime gmttime valuedate zeit uhrzeit hora heure ora время 时间 時間
+        시간""",
+    Role.TICKER: """ticker tickers symbol symbols sym tic stocksymbol tickersymbol stockticker
+        code stockcode tscode secid ric permno asset assetid instrument security securityid
+        stock pair isin cusip sedol wkn símbolo simbolo symbole código codneg ativo papel valeur
+        titolo тикер код 代码 股票代码 指数代码 证券代码 代碼 證券代號 股票代號 コード
+        銘柄コード 종목코드 단축코드 stkcd securitiescode securitycode localcode tradingcode""",
+    Role.NAME: """name company companyname securityname shortname stockname fund fundname coin
+        slug nombre nom nome naam nazwa название 名称 股票名称 名稱 證券名稱 銘柄名 銘柄名称
+        종목명""",
+    Role.COUNTER: "index idx id no nr n sno srno row rownames obs observation t x unnamed level0",
+    Role.ADJUSTED: """adjclose adjustedclose closeadj adjprice adjprc 调整后收盘价 复权收盘价
+        后复权收盘价 前复权收盘价 复权价 還原收盤價 調整後終値 終値調整値 終値調整 수정종가
+        수정주가 giáđiềuchỉnh 复权单位净值""",
+    Role.CLOSE: """close closing closelast closeprice pxclose prccd clsprc clspric schluss
+        schlusskurs schlussstand cierre clôture clot fermeture fechamento fecho preult chiusura
+        slot slotkoers zamknięcie zamknięcia stängning stängningskurs slutkurs sluttkurs
+        lukkekurs päätöskurssi kapanış záró záróár závěr zatvaranje závěrečný zaključna
+        închidere penutupan đóngcửa закрытие закрытия κλείσιμο 收盘 收盘价 收盤 收盤價 收盤指數
+        收盘指数 收市 收市價 終値 종가 إغلاق الإغلاق סגירה שערנעילה ราคาปิด closep 日收盘价""",
+    Role.SETTLE: "settle settlement 结算价 結算價 清算値",
+    Role.LAST: """last pxlast lasttrade lasttraded ltp latest trdprc1 letzter zuletzt último
+        última dernier laatste ostatnio senaste siste sidste viimeisin şimdi son terakhir
+        lầncuối zadnja poslednja посл последняя τελευταία 最新价 現在値 현재가 آخرسعر اخرسعر
+        ล่าสุด utolsó""",
+    Role.PRICE: """price prices prc px dlyprc nav netassetvalue navpershare mid spot kurs preis
+        precio preço prix cours prezzo koers cena cijena cotação cotización quotazione fiyat
+        harga giá árfolyam valeurliquidative цена курс τιμή 价格 價格 单位净值 価格 基準価額
+        株価 가격 기준가 سعر שער kurz ár pret मूल्य""",
+    Role.VALUE: """value values obsvalue level indexvalue indexlevel wert valor valore waarde
+        wartość vrednost vrijednost значение 点位""",
+    Role.RETURN: """return returns ret rets dlyret logreturn logreturns logret simplereturn
+        simplereturns pctchange pctchg changepercent percentchange rendite rendement rendimiento
+        rendimento retorno rentabilidad доходность 收益率 涨跌幅 漲跌幅 騰落率 등락률 수익률""",
+    Role.OPEN: """open opening first eröffnung eröffnungskurs erster apertura ouverture ouv
+        abertura preabe otwarcie öppning açılış pembukaan откр открытие открытия 开盘 开盘价
+        開盤 開盤價 開盤指數 開市 始値 시가 openp öppen avaus mở mởcửa άνοιγμα nyitó deschidere
+        buka سعرالفتح פתיחה ราคาเปิด खुला""",
+    Role.HIGH: """high highest max maximum hoch höchst tageshoch höchstkurs máximo máxima haut
+        plushaut massimo premax hoog najwyższy högsta yüksek tertinggi макс максимум 最高 最高价
+        最高價 最高指數 高 高値 고가 högst høy ylin cao caonhất υψηλό maxim tinggi عالي גבוה
+        สูงสุด उच्च""",
+    Role.LOW: """low lowest min minimum tief tiefst tagestief tiefstkurs mínimo mínima bas
+        plusbas premin laag najniższy lägsta düşük terendah мин минимум 最低 最低价 最低價
+        最低指數 低 安値 저가 lägst lav alin thấp thấpnhất χαμηλό minim rendah منخفض נמוך ต่ำสุด
+        निम्न""",
+    Role.PREVIOUS: """prevclose preclose previousclose vortag 前收盘 前收盘价 昨收 昨收价 昨收盘
+        前日終値 전일종가""",
+    Role.QUOTE: "bid ask offer vwap wap average avg geld brief 累计净值 kjøper selger",
+    Role.OTHER: """volume volumes vol volumen volumi wolumen volym hacim tickvol tickvolume
+        turnover amount umsatz stücke promet trades numberoftrades numberofshares shares
+        quantity qty openint openinterest oi marketcap mktcap totalvolume change chg net var
+        variation variación variação veränderung promena dividend dividends dividendamount
+        divcash splits stocksplits splitfactor splitcoefficient capitalgains factor spread per
+        flag flags objem změna količina obrót forgalom omsättning omsetning quantidade contratos
+        titres year weekday dayofweek quarter decimals unitmult currency devise währung объем
+        объём изм 成交量 成交额 成交金额 成交金額 成交股數 成交筆數 涨跌额 漲跌價差 换手率
+        总市值 流通市值 出来高 売買高 売買代金 前日比 거래량 거래대금 대비 시가총액 상장주식수""",
+}
+_ADJUSTING = """adj adjusted adjustment ajustado ajustada ajusté ajustée aj bereinigt bereinigter
+    angepasst angepasster aggiustata rettificata rettificato скорр скорректированная hfq qfq
+    ber bereinigte ajus ajust aggiust rettif aangepast aangepaste justerad justeret justert
+    skorygowane düzeltilmiş disesuaikan מתואם fixed"""
+_EARLIER = """prev previous prior pre yesterday anterior précédent précédente precedente veille
+    vortag vortages vorige poprzedni önceki пред предыдущее"""
+_FILLER = """price prices px value index daily official unadjusted raw of de du di del do da la en
+    in kurs kurz cours prix precio
+    preço pret ár prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl"""
+_NEVER_TICKERS = ("DATE", "DATUM", "FECHA", "CLOSE", "PRICE", "VALUE", "LAST", "KURS", "PRC", "RET")
+
+
+_ROLES = {word: role for role, words in _WORDS.items() for word in word_set(words)}
+_ADJUSTING_WORDS, _EARLIER_WORDS = word_set(_ADJUSTING), word_set(_EARLIER)
+_FILLER_WORDS = word_set(_FILLER)
+_NUMBERING = re.compile(r"^\d[a-z]?\. |^Unnamed: \d+$|(?<=[a-z])\.\d+$")
+_BRACKETS = re.compile(r"[(\[（][^)\]）]*[)\]）]")
+
+
+def unnumbered(label: str) -> str:
+    """Without the number in "4. close", or that which pandas gives to a second "Close"."""
+    return _NUMBERING.sub("", label)
+
+
+@lru_cache(maxsize=2**16)
+def role_of(label: str) -> Role | None:
+    """What a header names; None for any other word, such as a ticker."""
+    label = unnumbered(label)
+    if label in ("", "#"):
+        return Role.COUNTER
+    if label.startswith("Close Close price"):  # a tooltip, copied with the table from a web page
+        return Role.CLOSE
+    everything, words = words_of(label), words_of(_BRACKETS.sub(" ", label))
+    role = _look_up(words) or _look_up([word for word in words if word not in _ADJUSTING_WORDS])
+    if "%" in label and role in (None, Role.OTHER):
+        changes = {"change", "chg", "var", "veranderung", "promena", "изм"}.intersection(words)
+        return Role.RETURN if changes else role
+    if role is None and len(words) > 1:
+        return _role_of_phrase(words)
+    if role in PRICE_ROLES and _ADJUSTING_WORDS.intersection(everything):
+        return Role.ADJUSTED
+    return Role.ADJUSTED if role is None and words == ["adjusted"] else role
+
+
+def _look_up(words: list[str]) -> Role | None:
+    telling = [word for word in words if word not in _FILLER_WORDS]
+    role = _ROLES.get("".join(words))
+    if role is None and _ROLES.get("".join(telling)) in (*FIELD_ROLES, Role.DATE):
+        return _ROLES["".join(telling)]
+    if role is None and not telling and any(_ROLES.get(word) is Role.PRICE for word in words):
+        return Role.PRICE
+    return role
+
+
+def _role_of_phrase(words: list[str]) -> Role | None:
+    roles = [_ROLES.get(word) for word in words]
+    if _EARLIER_WORDS.intersection(words) and any(role in PRICE_ROLES for role in roles):
+        return Role.PREVIOUS
+    # "Split Adjusted Close", but not "AAPL Adjusted Close", which names its asset.
+    is_bare = words[0] in ("adj", "close", "split", "dividend")
+    if Role.CLOSE in roles and "adjusted" in words and is_bare:
+        return Role.ADJUSTED
+    if not words[0].isascii() and words[-1].isascii() and roles[0] is roles[-1]:
+        return roles[0]
+    return Role.OTHER if words[-1] in ("flag", "flags") else None
+
+
+def could_be_ticker(label: str) -> bool:
+    """SPOT, LOW, NET and DT are shares as well as words for columns."""
+    return bool(re.fullmatch("[A-Z]{1,5}", label)) and label not in _NEVER_TICKERS

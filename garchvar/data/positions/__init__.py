@@ -1,0 +1,1 @@
+"""A file of positions to plain records."""

@@ -1,0 +1,287 @@
+"""Which columns of a table hold the values, and whose they are."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from garchvar.data.headers.vocabulary import (
+    BAR_ROLES,
+    CLOSE_ROLES,
+    DATE_ROLES,
+    FIELD_ROLES,
+    PRICE_ROLES,
+    Role,
+    could_be_ticker,
+    role_of,
+    unnumbered,
+)
+from garchvar.data.prices.bars import between_high_and_low, which_closes
+from garchvar.data.prices.tickers import find_asset_column, match_names, split_label
+from garchvar.data.settings import Settings
+from garchvar.data.tables.dates import Days
+from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.table import Table
+from garchvar.data.tables.words import words_of
+from garchvar.errors import DataError, did_you_mean
+
+_MOST_FIELDS = 150  # of one asset; a table with more columns is taken to be wide
+_MOST_UNNAMED_FIELDS = 16
+_BAR_LETTERS = set("ohlc")  # in capitals they are four shares
+
+
+@dataclass
+class Layout:
+    name: str  # wide, single, long or stacked
+    columns: list[int]
+    assets: list[str]  # of each column; blank for a file that does not name its one asset
+    asset_column: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+class LayoutFinder:
+    """``columns`` are those beside the dates; ``days`` is None in a table without dates."""
+
+    def __init__(
+        self, table: Table, columns: list[int], days: Days | None, settings: Settings
+    ) -> None:
+        self._table, self._days, self._settings = table, days, settings
+        self._labels = table.header.labels
+        self._roles = {column: role_of(self._labels[column]) for column in columns}
+        self._notes: list[str] = []
+        self._asset_column = find_asset_column(table, columns, days, settings.asset_column)
+        others = [column for column in columns if column != self._asset_column]
+        self._texts = [c for c in others if table.is_text[c] and not self._is_garbled_price(c)]
+        self._values = [
+            c for c in others if c not in self._texts and not self._counts_rows(c, others)
+        ]
+
+    def find(self) -> Layout:
+        layout = self._stacked() or self._named_columns() or self._one_field() or self._wide()
+        layout.notes = self._notes
+        return layout
+
+    def _is_garbled_price(self, column: int) -> bool:
+        """A close written as "12.5 pts" must be refused, not passed over for another column."""
+        if self._roles[column] not in PRICE_ROLES or could_be_ticker(self._labels[column]):
+            return False
+        return any(re.search(r"\d", cell) for cell in self._table.sample(column))
+
+    def _counts_rows(self, column: int, columns: list[int]) -> bool:
+        if self._roles[column] not in (Role.COUNTER, *DATE_ROLES) or len(columns) < 2:
+            return False
+        if not all(cell.removesuffix(".0").isdigit() for cell in self._table.sample(column)):
+            return False
+        if self._labels[column] or not any(self._labels):
+            values = self._table.reader.read(self._table.rows, [column]).values[:, 0]
+            return bool((np.abs(np.diff(values)) == 1).sum() >= 0.5 * (len(values) - 1))
+        return True
+
+    def _stacked(self) -> Layout | None:
+        """Several fields for each asset: under stacked headers, or in headers like AAPL.Close."""
+        owners = self._table.header.owners
+        if owners:
+            parts = {c: (owners[c], self._labels[c]) for c in self._values if owners[c]}
+        elif not (parts := self._split_labels()):
+            return None
+        groups: dict[str, dict[int, str]] = {}
+        for column, (owner, label) in parts.items():
+            groups.setdefault(owner, {})[column] = label
+        columns = [self._choose(fields) for fields in groups.values()]
+        return Layout("stacked", columns, list(groups)) if groups else None
+
+    def _split_labels(self) -> dict[int, tuple[str, str]]:
+        if any(self._roles[column] in PRICE_ROLES for column in self._values):
+            return {}
+        if self._named_columns() or self._settings.column in self._labels:
+            return {}
+        splits = {c: split for c in self._values if (split := split_label(self._labels[c]))}
+        priced = {owner for owner, label in splits.values() if role_of(label) in PRICE_ROLES}
+        if priced >= _BAR_LETTERS:
+            return {}  # mid_o, mid_h: the letters are the fields
+        splits = {column: split for column, split in splits.items() if split[0] in priced}
+        is_most = len(splits) > len(self._values) / 2
+        is_asked_for = match_names(self._settings.assets or [], priced)
+        return splits if is_asked_for or (is_most and len(splits) > len(priced)) else {}
+
+    def _named_columns(self) -> Layout | None:
+        """`assets` that name columns mean those columns, whatever their headers say."""
+        if self._settings.column or not self._settings.assets or self._asset_column is not None:
+            return None
+        names = [self._table.names[column] for column in self._values]
+        found = match_names(self._settings.assets, names)
+        return Layout("wide", self._values, names) if found else None
+
+    def _one_field(self) -> Layout | None:
+        """One asset with its several fields, or a long table."""
+        fields = {column: self._labels[column] for column in self._values}
+        if self._settings.column:
+            column = self._table.position(self._settings.column, "column")
+        elif set(fields.values()) >= _BAR_LETTERS:
+            return self._alone(self._table.position("c"))
+        elif self._has_fields() or len(fields) == 1:
+            column = self._choose(fields)
+        elif (close := self._close_by_numbers()) is not None:
+            return self._alone(close)
+        elif self._asset_column is None or len(self._table.distinct(self._asset_column)[0]) == 1:
+            return None
+        else:
+            column = self._choose(fields)
+        label = self._labels[column]
+        is_generic = not label or role_of(label) in FIELD_ROLES
+        is_ticker = could_be_ticker(label) and label != "NAV" and not self._has_fields()
+        return self._alone(column, "" if is_generic and not is_ticker else label)
+
+    def _alone(self, column: int, asset: str = "") -> Layout:
+        if self._asset_column is not None:
+            return Layout("long", [column], [""], self._asset_column)
+        return Layout("single", [column], [asset])
+
+    def _has_fields(self) -> bool:
+        """Whether the columns are one asset's. Words that may be tickers do not prove it."""
+        roles = [self._roles[column] for column in self._values]
+        known = {role for role in roles if role in FIELD_ROLES}
+        if len(roles) > _MOST_FIELDS or not known:
+            return False
+        if known & {*CLOSE_ROLES, Role.PREVIOUS} or known >= set(BAR_ROLES):
+            return True
+        is_priced = bool(known & {*PRICE_ROLES, Role.RETURN})
+        if is_priced and self._asset_column is not None:
+            return True
+        if all(could_be_ticker(self._labels[column]) for column in self._values):
+            return False
+        count = sum(role in FIELD_ROLES for role in roles)
+        has_range = known >= {Role.HIGH, Role.LOW}
+        return count == len(roles) or (is_priced and (has_range or count > len(roles) / 2))
+
+    def _choose(self, fields: dict[int, str]) -> int:
+        """The best of one asset's columns."""
+        if wanted := self._settings.column:
+            return self._chosen_by_name(fields, wanted)
+        roles = {column: role_of(label) for column, label in fields.items()}
+        order = (
+            (Role.RETURN, *PRICE_ROLES)
+            if self._settings.wants_returns
+            else (*PRICE_ROLES, Role.RETURN)
+        )
+        ranked = [[column for column in fields if roles[column] is role] for role in order]
+        sparse = self._sparse([column for column in fields if roles[column] in PRICE_ROLES])
+        filled = (
+            [c for c in each if not self._table.is_empty[c] and c not in sparse] for each in ranked
+        )
+        best = next(filter(None, filled), None) or next(filter(None, ranked), None)
+        if best is None:
+            unknown = [column for column in fields if roles[column] in (None, Role.COUNTER)]
+            close = self._close_by_numbers() if len(fields) == len(self._values) > 1 else None
+            is_alone = len(fields) == 1 and Role.PREVIOUS not in roles.values()
+            best = [close] if close is not None else list(fields) if is_alone else unknown
+        # Close beside CloseUSD: the bare word is the price as it was quoted.
+        bare = [column for column in best if len(words_of(unnumbered(fields[column]))) == 1]
+        best = bare if len(bare) == 1 and roles[bare[0]] in CLOSE_ROLES else best
+        if len(best) != 1 and not (best and self._are_equal(best)):
+            raise self._unclear(best or list(fields))
+        for column in sparse:
+            if order.index(roles[column]) < order.index(roles[best[0]]):
+                self._notes.append(
+                    f"Column '{self._table.names[column]}' is mostly blank or zero, so "
+                    f"'{self._table.names[best[0]]}' was read. Set `column` to choose."
+                )
+        return best[0]
+
+    def _sparse(self, prices: list[int]) -> list[int]:
+        """Those of an asset's prices that have far fewer values than another."""
+        if len(prices) < 2:
+            return []
+        samples = [self._table.sample(column) for column in prices]
+        counts = [sum(bool(re.search("[1-9]", cell)) for cell in cells) for cells in samples]
+        return [c for c, count in zip(prices, counts, strict=True) if 2 * count < max(counts)]
+
+    def _chosen_by_name(self, fields: dict[int, str], wanted: str) -> int:
+        found = match_names([wanted], fields.values())
+        if not found:
+            hint = did_you_mean(wanted, fields.values())
+            raise DataError(f"There is no field '{wanted}' for each asset. {hint}", "column")
+        return next(column for column, label in fields.items() if label == found[wanted])
+
+    def _are_equal(self, columns: list[int]) -> bool:
+        values = self._table.reader.read(self._table.rows, columns).values
+        return all(np.array_equal(values[:, 0], other, equal_nan=True) for other in values.T)
+
+    def _unclear(self, columns: list[int]) -> DataError:
+        if not columns:
+            return self._no_numbers()
+        names = ", ".join(f"'{self._table.names[column]}'" for column in columns[:12])
+        return DataError(
+            f"It is not clear which column is the closing price. Set `column` to one of: {names}.",
+            "column",
+        )
+
+    def _no_numbers(self) -> DataError:
+        names = ", ".join(f"'{name:.40}'" for name in self._table.columns[:8])
+        example = f", such as '{self._table.cell(0, self._texts[-1]):.40}'" if self._texts else ""
+        return DataError(
+            f"No column holds prices or returns: there is only {names}{example}. If the columns "
+            "were not told apart, set `separator`.",
+            "separator",
+        )
+
+    def _close_by_numbers(self) -> int | None:
+        columns = [column for column in self._values if not self._table.is_empty[column]]
+        if self._days is None or not 4 <= len(columns) <= _MOST_UNNAMED_FIELDS:
+            return None
+        rows = np.argsort(self._days, kind="stable")
+        if self._asset_column is not None:
+            owners = self._table.distinct(self._asset_column)[1]
+            rows = rows[owners[rows] == Counter(owners.tolist()).most_common(1)[0][0]]
+        values = self._table.reader.read(self._table.rows[rows[:500]], columns).values
+        inside = between_high_and_low(values)
+        if not inside:
+            return None
+        closing = which_closes(values[:, inside])
+        if closing is None:
+            raise self._unclear([columns[place] for place in inside])
+        close = columns[inside[closing]]
+        self._notes.append(
+            f"The columns move as open, high, low and close, and '{self._table.names[close]}' was "
+            "taken as the close. Set `column` for another, or `assets` if they are separate assets."
+        )
+        return close
+
+    def _wide(self) -> Layout:
+        columns = [column for column in self._values if self._is_asset(column)]
+        if not columns:
+            raise self._unclear(self._values)
+        for column in self._texts:
+            cells = self._table.sample(column)
+            is_numeric = any(is_number(word) for cell in cells for word in cell.split())
+            if is_numeric and self._roles[column] is None:
+                self._notes.append(
+                    f"Column '{self._table.names[column]}' holds text such as '{cells[0]:.40}', "
+                    "not numbers, and was left out."
+                )
+        if unnamed := [self._table.names[column] for column in columns if not self._labels[column]]:
+            self._notes.append(f"Columns without a header are named by place, as '{unnamed[0]}'.")
+        return Layout("wide", columns, [self._table.names[column] for column in columns])
+
+    def _is_asset(self, column: int) -> bool:
+        label = self._labels[column]
+        beside = (
+            Role.OTHER,
+            *DATE_ROLES,
+            *(() if self._settings.wants_returns else (Role.RETURN,)),
+        )
+        if self._roles[column] in beside and not could_be_ticker(label):
+            return False
+        if len(self._values) <= _MOST_FIELDS and self._is_flag(column):
+            self._notes.append(f"Column '{label}' holds only 0 and 1, and was left out.")
+            return False
+        return True
+
+    def _is_flag(self, column: int) -> bool:
+        def bits(cells: list[str]) -> set[str]:
+            return {cell.removesuffix(".0") for cell in cells}
+
+        if not bits(self._table.sample(column)) <= {"0", "1"}:
+            return False
+        return bits(self._table.distinct(column)[0]) == {"0", "1"}

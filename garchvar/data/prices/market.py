@@ -1,0 +1,115 @@
+"""What reading gives: returns, prices, notes on them, and how they were read."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.data.prices.daily_values import DailyValues
+from garchvar.errors import DataError
+
+_MOST_NOTES_OF_A_KIND = 8
+_SUMMARIES = {
+    "stale": "stale prices",
+    "gap": "long gaps",
+    "jump": "jumps that may be splits or bad ticks",
+    "erratic": "moves too wild for prices",
+    "not_daily": "data that is not daily",
+    "non_positive": "prices at or below zero, which were left out",
+    "missing_code": "codes for a missing value, which were left out",
+    "units": "returns that may be in percent",
+    "unusable": "no usable data",
+}
+_PHRASES = {
+    "sheet": "sheet '{}'",
+    "first_line": "from line {}",
+    "column": "column '{}'",
+    "asset_column": "assets in '{}'",
+    "date_format": "dates {}",
+    "newest_first": "newest first",
+    "transposed": "dates across",
+    "separator": "separator '{}'",
+    "decimal": "decimal '{}'",
+    "encoding": "{}",
+}
+
+
+@dataclass(frozen=True)
+class Note:
+    """``asset`` is None when it concerns a file or many assets."""
+
+    asset: str | None
+    kind: str
+    message: str
+
+
+def condensed(notes: list[Note]) -> list[Note]:
+    """One note in place of the many of a kind that a file of thousands of assets gives."""
+    by_kind: dict[str, list[Note]] = {}
+    for note in notes:
+        by_kind.setdefault(note.kind, []).append(note)
+    kept = []
+    for kind, group in by_kind.items():
+        if len(group) <= _MOST_NOTES_OF_A_KIND:
+            kept += group
+            continue
+        what = f"assets have {_SUMMARIES[kind]}" if kind in _SUMMARIES else "notes on the files"
+        examples = " ".join(note.message for note in group[:3])
+        kept.append(Note(None, kind, f"{len(group):,} {what}. The first three: {examples}"))
+    return kept
+
+
+@dataclass(frozen=True)
+class Market:
+    """One column an asset, NaN off the asset's own calendar."""
+
+    returns: pd.DataFrame
+    prices: pd.DataFrame | None
+    every_note: list[Note]
+    reading: str
+    choices: dict[str, Any]
+    checksums: dict[str, str]
+    unusable: dict[str, str]  # the reason for each asset that was left out
+    faults: Sequence[DataError] = ()  # for those of them that have a cell to be corrected
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.notes_on(None)
+
+    def notes_on(self, assets: Collection[str] | None) -> list[Note]:
+        """Those on these assets (None is all) and on the files, with many of a kind made one."""
+        wanted = None if assets is None else {None, *assets}
+        return condensed([n for n in self.every_note if wanted is None or n.asset in wanted])
+
+
+def listing(names: list[str], most: int = 4) -> str:
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+
+
+def reading_line(daily: DailyValues, choices: dict[str, Any]) -> str:
+    """The one line that says what was read, and how."""
+    files = choices["files"]
+    source = Path(next(iter(files))).name if len(files) == 1 else f"{len(files):,} files"
+    source = f"sample {choices['sample']}" if "sample" in choices else source
+    count = len(daily.assets)
+    assets = daily.assets[0] if count == 1 else f"{count:,} assets ({listing(daily.assets)})"
+    kind = choices["kind"].replace("_", " ") + (" in percent" if choices["percent"] else "")
+    rows = np.flatnonzero(~np.isnan(daily.values).all(axis=1))
+    span = f"{len(rows):,} rows without dates"
+    if daily.days is not None:
+        span = f"{len(rows):,} days, {daily.days[rows[0]]} to {daily.days[rows[-1]]}"
+    details = "" if "sample" in choices else _details(list(files.values()))
+    return f"Read {source}: {kind} of {assets}, {span}{details}."
+
+
+def _details(files: list[dict[str, Any]]) -> str:
+    phrases = []
+    for key, phrase in _PHRASES.items():
+        values = dict.fromkeys(file[key] for file in files if key in file)
+        phrases += [phrase.format(value) for value in list(values)[:3]]
+    if unused := list(dict.fromkeys(n for file in files for n in file.get("other_columns", []))):
+        phrases.append(f"not used: {listing(unused)}")
+    return f"; {', '.join(phrases)}" if phrases else ""

@@ -1,0 +1,151 @@
+"""All the files, or the frame or the sample, joined on their dates with every asset named."""
+
+from collections import Counter
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.data.headers.detection import DetectingRules
+from garchvar.data.prices.daily_values import DailyValues, join
+from garchvar.data.prices.extraction import Extract, extract
+from garchvar.data.prices.tickers import match_names, named_in_stem
+from garchvar.data.settings import Settings
+from garchvar.data.tables.files import find_files, stem_of
+from garchvar.data.tables.reading import read_table
+from garchvar.data.tables.rows import is_prose, is_total
+from garchvar.data.tables.table import naming
+from garchvar.errors import ConfigError, DataError, did_you_mean
+
+_SERIES = ("sp500", "nasdaq", "wti")
+_SAMPLES = {"indices": _SERIES, **{name: (name,) for name in _SERIES}}
+
+
+@dataclass(frozen=True)
+class Joined:
+    daily: DailyValues
+    extracts: list[Extract]
+    checksums: dict[str, str]
+    absent: list[str]  # asked for and in the data, but with no row between start and end
+
+
+def read_sources(path: Any, settings: Settings) -> Joined:
+    sources, names = _sources(path, settings)
+    extracts, stems, checksums = [], [], {}
+    for source, name in zip(sources, names, strict=True):
+        table = read_table(source, settings, _RULES)
+        if settings.sample:
+            table.source = f"sample {name}"
+        with naming(table.source):
+            found = extract(table, settings)
+        if table.checksum:
+            checksums[table.source] = table.checksum
+        extracts += found
+        stems += [name] * len(found)
+    _name_assets(extracts, stems, settings)
+    wanted = _wanted(extracts, settings)
+    others = {name for each in extracts for name in each.daily.assets} - set(wanted or ())
+    parts = [each.daily.without(others if wanted else ()) for each in extracts]
+    used = [place for place, daily in enumerate(parts) if daily.assets] or [0]
+    daily = join([parts[place] for place in used], [extracts[place].source for place in used])
+    if wanted is None:
+        return Joined(daily, extracts, checksums, [])
+    places = {asset: place for place, asset in enumerate(daily.assets)}
+    order = np.array([places[asset] for asset in wanted if asset in places], dtype=np.int64)
+    absent = [asset for asset in wanted if asset not in places]
+    return Joined(daily.keep(order), [extracts[place] for place in used], checksums, absent)
+
+
+def _is_footer(label: str, is_alone: bool) -> bool:
+    """A total or a remark. TOTAL in capitals is the name of a share."""
+    return not label.isupper() if is_total(label) else is_alone and is_prose(label)
+
+
+_RULES = DetectingRules(_is_footer)
+
+
+def _sources(path: Any, settings: Settings) -> tuple[list[Path | pd.DataFrame], list[str]]:
+    """The files or the frame, and the name that each gives to an asset that has no other."""
+    if (path is None) == (settings.sample is None):
+        raise ConfigError("Give either `path` or `sample: indices`, and not both.", "path")
+    if settings.sample is not None:
+        files = _sample_files(settings.sample)
+        asked = match_names(settings.assets or (), files)
+        is_all_known = list(asked) == settings.assets
+        names = list(dict.fromkeys(asked.values()) if is_all_known else files)
+        return [files[name] for name in names], names
+    path = path[0] if isinstance(path, list) and len(path) == 1 else path
+    if isinstance(path, pd.Series):
+        path = path.to_frame("asset" if path.name is None else path.name)
+    if isinstance(path, pd.DataFrame):
+        return [path], [""]
+    found = find_files(path)
+    counts = Counter(map(stem_of, found))
+    # AAPL/prices.csv and MSFT/prices.csv are told apart by their folders.
+    by_folder = len(found) > 1 and len(counts) == 1 and len({f.parent for f in found}) == len(found)
+    return list(found), [f.absolute().parent.name if by_folder else stem_of(f) for f in found]
+
+
+def _sample_files(sample: str) -> dict[str, Path]:
+    """The files of a sample by asset. Importing arch takes seconds, so it is only located."""
+    if sample.casefold() not in _SAMPLES:
+        raise ConfigError(f"Unknown sample {sample!r}. {did_you_mean(sample, _SAMPLES)}", "sample")
+    package = find_spec("arch")
+    if package is None or package.origin is None:
+        raise DataError("The sample comes with the arch package: install arch.", "sample")
+    folder = Path(package.origin).parent / "data"
+    return {name.upper(): folder / name / f"{name}.csv.gz" for name in _SAMPLES[sample.casefold()]}
+
+
+def _name_assets(extracts: list[Extract], stems: list[str], settings: Settings) -> None:
+    """A file of one asset is named by its ticker column, or its header, or else its own name."""
+    singles = [
+        pair for pair in zip(extracts, stems, strict=True) if pair[0].choices["layout"] == "single"
+    ]
+    by_header: dict[str, list[DailyValues]] = {}
+    for each, _ in singles:
+        by_header.setdefault(each.present[0], []).append(each.daily)
+    shared = {name for name, parts in by_header.items() if not name or _are_different(parts)}
+    wanted = settings.assets or []
+    named = match_names(wanted, [name for each in extracts for name in each.present])
+    by_stem = match_names([name for name in wanted if name not in named], stems)
+    unmatched = [name for name in wanted if name not in named and name not in by_stem]
+    asked_stems = set(by_stem.values())
+    for each, stem in singles:
+        name = each.present[0]
+        if settings.sample or stem in asked_stems:
+            name = stem
+        elif name in shared:
+            name = named_in_stem(unmatched, stem) or stem or each.label or "asset"
+        each.rename(name)
+
+
+def _are_different(parts: list[DailyValues]) -> bool:
+    """Files with one header that disagree over mostly the same days are not one asset in parts."""
+    dated = [daily.days for daily in parts if daily.days is not None]
+    if len(dated) < len(parts):
+        return len(parts) > 1
+    try:
+        join(parts, [""] * len(parts))
+    except DataError:
+        days = np.concatenate(dated)
+        return len(days) - len(np.unique(days)) > min(map(len, dated)) / 2
+    return False
+
+
+def _wanted(extracts: list[Extract], settings: Settings) -> list[str] | None:
+    if settings.assets is None:
+        return None
+    present = list(dict.fromkeys(name for each in extracts for name in each.present))
+    found = match_names(settings.assets, present)
+    if unknown := [name for name in settings.assets if name not in found]:
+        source = extracts[0].source if len({each.source for each in extracts}) == 1 else "The data"
+        more = f" (nor {len(unknown) - 1:,} more of those named)" if len(unknown) > 1 else ""
+        raise DataError(
+            f"{source} has no asset '{unknown[0]}'{more}. {did_you_mean(unknown[0], present)}",
+            "assets",
+        )
+    return list(dict.fromkeys(found.values()))

@@ -1,0 +1,432 @@
+"""Dates as people write them: each cell to three numbers, then the whole column to days.
+
+A new format goes in ``_read_day`` or, if it is a bare number, in ``_detected``.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import datetime
+from enum import IntEnum
+from functools import lru_cache
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from garchvar.conventions import Indices
+from garchvar.data.tables.calendar_names import all_names, english_names
+from garchvar.data.tables.numbers import is_missing
+from garchvar.data.tables.words import plain
+from garchvar.errors import ConfigError, DataError
+
+
+class Shape(IntEnum):
+    NONE = 0
+    YEAR_FIRST = 1  # year, month, day: nothing left to decide
+    MONTH_ONLY = 2  # year, month, 1
+    YEAR_LAST = 3  # day and month in either order, then the full year
+    SHORT = 4  # three numbers of two digits
+    SHORT_NAMED = 5  # the month in the middle, the day and a short year around it
+    SHORT_DAY_FIRST = 6  # day, month, short year
+    MINGUO = 7  # Taiwan's year, month, day
+
+
+class DateParts(NamedTuple):
+    """The three numbers of one cell. Which is the day is for the whole column to say."""
+
+    shape: int
+    first: int = 0
+    second: int = 0
+    third: int = 0
+    utc_minute: int = -1  # of the day, when the cell says that it is in UTC
+
+
+_ERAS = {"r": 2018, "令和": 2018, "h": 1988, "平成": 1988, "s": 1925, "昭和": 1925}
+_BUDDHIST_OFFSET = 543
+_TIME = re.compile(
+    r"(?:(?<=\d)t|[\s_,]+|(?<=\d{4})[-:])(?:(?:[上下]午|午[前後]|오[전후]) ?)?"
+    r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
+    r"\s*(?P<half>[ap]\.?m\b\.?)?\s*(?P<zone>(?:[a-z]{1,5}\b(?!/))?\s*(?:[-+]\d\d?:?(?:\d\d)?)?)"
+    r"(?:\s*[(\[].*[)\]]|\s*[a-z]+/[a-z_]+)?"
+)
+_OFFSET = re.compile(r"(?<=-\d\d-\d\d)(?:z|[-+]\d\d:\d\d)$")
+_UTC = re.compile(r"z|(?:utc|gmt)|(?:utc|gmt)?\s*\+00:?(?:00)?")
+_ISO = re.compile(r"([12]\d{3})-(\d\d)-(\d\d)", re.ASCII)
+_COMPACT = re.compile(r"(\d{8})(?:\.0|[ t]?[0-2]\d[0-5]\d(?:[0-5]\d)?z?)?")
+_MONTH_ONLY = re.compile(r"((?:18|19|20)\d\d)[-/m](\d\d?)")
+_ERA = re.compile(rf"({'|'.join(_ERAS)})(\d\d?)[./年](\d\d?)[./月](\d\d?)日?")
+_NO_DATE = DateParts(Shape.NONE)
+
+Days = NDArray[np.datetime64]
+
+_NO_DAY = np.datetime64("NaT", "D")
+_EXCEL_ORIGIN = np.datetime64("1899-12-30")
+_MINGUO_OFFSET = 1911
+_LAST_SHORT_YEAR = 55  # a column that ends later than '55 ends in the 1900s
+_NUMERIC = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?", re.ASCII)
+# For each order: where the year, month and day stand, and the open shapes that allow it.
+_ORDERS = {
+    "dmy": ((2, 1, 0), (Shape.YEAR_LAST, Shape.SHORT, Shape.SHORT_NAMED, Shape.SHORT_DAY_FIRST)),
+    "mdy": ((2, 0, 1), (Shape.YEAR_LAST, Shape.SHORT)),
+    "ymd": ((0, 1, 2), (Shape.SHORT, Shape.SHORT_NAMED)),
+}
+_SPELLED = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "mm": "%m", "dd": "%d"}
+_YEAR_MONTH_DAY = ("year month day", "jahr monat tag", "annee mois jour", "ano mes dia", "年 月 日")
+
+
+def _without_time(cell: str) -> str:
+    return _OFFSET.sub("", _TIME.sub("", cell.lower(), count=1).strip())
+
+
+def is_date(cell: str) -> bool:
+    return _parse_date(cell).shape != Shape.NONE
+
+
+@lru_cache(maxsize=2**16)
+def _parse_date(cell: str) -> DateParts:
+    """The date as it is written: no time zone moves it."""
+    if iso := _ISO.fullmatch(cell):
+        return _from_numbers(*iso.groups())
+    if not 5 < len(cell) < 80:
+        return _NO_DATE
+    text = unicodedata.normalize("NFKC", cell).lower().strip("'=\"*")
+    time = _TIME.search(text)
+    parts = _read_day(_without_time(text))
+    if time and _UTC.fullmatch(time["zone"].strip()) and not time["half"]:
+        return parts._replace(utc_minute=60 * int(time["hour"]) + int(time["minute"]))
+    return parts
+
+
+def _read_day(text: str) -> DateParts:
+    if compact := _COMPACT.fullmatch(text):
+        digits = compact[1]
+        if digits[4:6] in ("19", "20"):  # no month, so the year starts here
+            return _from_numbers(digits[:2], digits[2:4], digits[4:])
+        return _from_numbers(digits[:4], digits[4:6], digits[6:])
+    if month := _MONTH_ONLY.fullmatch(text):
+        return DateParts(Shape.MONTH_ONLY, int(month[1]), int(month[2]), 1)
+    if era := _ERA.fullmatch(text):
+        return _from_numbers(str(_ERAS[era[1]] + int(era[2])), era[3], era[4])
+    if re.search(r"[^\w\s./,'()-]|\d,\d+[.,]|\d\.\d+,\d|^-", text):
+        return _NO_DATE
+    return _from_tokens(re.findall(r"[0-9]+|[^\W0-9_]+", plain(text)))
+
+
+def _from_tokens(tokens: list[str]) -> DateParts:
+    numbers = [token for token in tokens if token.isascii() and token.isdigit()]
+    words = [token for token in tokens if token not in numbers]
+    if not 1 <= len(numbers) <= 3:
+        return _NO_DATE
+    date = _from_numbers(*numbers) if len(numbers) == 3 else _from_name(1, numbers, False)
+    if date == _NO_DATE or not words:  # settled by the numbers alone
+        return date if len(numbers) == 3 else _NO_DATE
+    for months, ignored in (names() for names in (english_names, all_names)):
+        if len(numbers) == 3 and ignored.issuperset(words):
+            return date
+        named = [word for word in words if word in months]
+        if len(numbers) < 3 and named and ignored.union(named).issuperset(words):
+            name = named[-1]  # "mar" is also Tuesday
+            return _from_name(months[name], numbers, tokens.index(name) < tokens.index(numbers[0]))
+    return _NO_DATE
+
+
+def _full_year(digits: str) -> int | None:
+    year = int(digits)
+    year -= _BUDDHIST_OFFSET if 2450 < year < 2650 else 0
+    return year if len(digits) == 4 and 1700 <= year <= 2200 else None
+
+
+def _from_numbers(first: str, second: str, third: str) -> DateParts:
+    if len(second) > 2:
+        return _NO_DATE
+    if len(third) <= 2 and (year := _full_year(first)):
+        return DateParts(Shape.YEAR_FIRST, year, int(second), int(third))
+    if len(first) <= 2 and (year := _full_year(third)):
+        return DateParts(Shape.YEAR_LAST, int(first), int(second), year)
+    if len(first) == 3 and len(third) == 2 and int(first) < 150:
+        return DateParts(Shape.MINGUO, int(first), int(second), int(third))
+    if len(first) <= 2 and len(third) <= 2:
+        return DateParts(Shape.SHORT, int(first), int(second), int(third))
+    return _NO_DATE
+
+
+def _from_name(month: int, numbers: list[str], month_leads: bool) -> DateParts:
+    if len(numbers) == 1:
+        year = _full_year(numbers[0])
+        return DateParts(Shape.MONTH_ONLY, year, month, 1) if year else _NO_DATE
+    for year_digits, day in (numbers, numbers[::-1]):
+        if len(day) <= 2 and (year := _full_year(year_digits)):
+            return DateParts(Shape.YEAR_FIRST, year, month, int(day))
+    if max(map(len, numbers)) > 2:
+        return _NO_DATE
+    shape = Shape.SHORT_DAY_FIRST if month_leads else Shape.SHORT_NAMED
+    return DateParts(shape, int(numbers[0]), month, int(numbers[1]))
+
+
+@dataclass(frozen=True)
+class Dates:
+    days: Days  # NaT where a cell is blank or is no date
+    spelling: str
+    moved: bool = False  # the cells were local midnights given in UTC
+
+
+def read_dates(cells: list[str], date_format: str | None = None) -> Dates:
+    """``cells`` are the column's different cells, in order of appearance."""
+    filled = [
+        place for place, cell in enumerate(cells) if cell[:1].isdigit() or not is_missing(cell)
+    ]
+    days = np.full(len(cells), _NO_DAY)
+    if not filled:
+        return Dates(days, "")
+    texts = [cells[place] for place in filled]
+    found = _as_told(texts, date_format) if date_format else _detected(texts)
+    days[filled] = found.days
+    return Dates(days, found.spelling, found.moved)
+
+
+def _detected(cells: list[str]) -> Dates:
+    numeric = [cell for cell in cells[:100] if _NUMERIC.fullmatch(cell)]
+    if len(numeric) <= len(cells[:100]) / 2:
+        return _from_text(cells)
+    numbers = _numbers(cells)
+    size = np.nanmedian(np.abs(numbers))
+    digits = [re.sub(r"\.0$", "", cell) for cell in cells]
+    if size < 80_000 and not any(len(cell) == 6 and cell.isdigit() for cell in numeric):
+        return _refuse_other_origin(_from_serials(numbers))
+    if size < 1e6:
+        if len(cells) > 12 and all(re.fullmatch(r"(19|20)\d\d(0\d|1[012])", d) for d in digits):
+            return _from_text([f"{cell[:4]}-{cell[4:]}" for cell in digits])
+        padded = [cell.zfill(6) for cell in digits]
+        return _from_text([f"{cell[:2]}/{cell[2:4]}/{cell[4:]}" for cell in padded], joined=True)
+    if size < 1.3e6 and np.nanmax(numbers) < 1.3e6:
+        return _from_text([f"{cell[:3]}/{cell[3:5]}/{cell[5:]}" for cell in digits])
+    if size < 1e8:
+        return _from_text([cell.zfill(8) if len(cell) == 7 else cell for cell in digits])
+    # As epochs, 202401311600 and 20240131160000 would be in 1976 and 2611.
+    if all(len(cell) in (12, 14) and _parse_date(cell).shape for cell in digits):
+        spelled = _from_text(digits)
+        if not np.isnat(spelled.days).any():
+            return spelled
+    return _from_epochs(numbers)
+
+
+def _numbers(cells: list[str]) -> NDArray[np.float64]:
+    return np.array(
+        [float(c.replace(",", ".")) if _NUMERIC.fullmatch(c) else np.nan for c in cells]
+    )
+
+
+def _from_serials(numbers: NDArray[np.float64]) -> Dates:
+    valid = (numbers > 3_000) & (numbers < 80_000)
+    days = _EXCEL_ORIGIN + np.where(valid, numbers + 1e-7, 0).astype(np.int64)
+    return Dates(np.where(valid, days, _NO_DAY), "excel")
+
+
+def _refuse_other_origin(serials: Dates) -> Dates:
+    """R counts days from 1970 and Stata from 1960. As Excel's, their weekends fall elsewhere."""
+    days = serials.days[~np.isnat(serials.days)]
+    if len(days) < 20 or days.max() >= np.datetime64("1970"):
+        return serials
+    has = {day: np.is_busday(days, weekmask=day).any() for day in ("Mon", "Wed", "Sat")}
+    if has["Wed"] and has["Sat"] and not has["Mon"]:
+        raise DataError(
+            "The dates are counts of days, but not Excel's: those would fall on Saturdays and "
+            "never on Mondays. Save them as dates, or set `date_format: excel` to insist.",
+            "date_format",
+        )
+    return serials
+
+
+def _from_epochs(numbers: NDArray[np.float64]) -> Dates:
+    """Seconds, or thousandths of them once, twice or thrice; some files change unit midway."""
+    sizes = np.nan_to_num(np.abs(numbers), posinf=0)
+    if sizes.min() < 1e11:
+        sizes = np.full(len(sizes), sizes.max())
+    seconds = numbers / 1000.0 ** np.searchsorted([1e10, 1e13, 1e16], sizes)
+    valid = np.abs(seconds) < 7e9
+    whole, minutes = np.divmod(np.where(valid, seconds, 0).round(3) // 60, 24 * 60)
+    days = np.where(valid, whole.astype(np.int64).astype("datetime64[D]"), _NO_DAY)
+    return _on_trading_days(days, minutes.astype(np.int64), "epoch")
+
+
+def _on_trading_days(days: Days, utc_minutes: Indices, spelling: str) -> Dates:
+    """Monday's midnight in Tokyo is Sunday 15:00 UTC. Dates on Sundays give that away."""
+    late = (utc_minutes >= 11 * 60) & (utc_minutes % 30 == 0)
+    if late.any():
+        known = ~np.isnat(days)
+        moved = days + late.astype(np.int64)
+        before, after = ((~np.is_busday(each[known])).sum() for each in (days, moved))
+        if before > 10 * after and before > late.sum() / 10:
+            return Dates(moved, spelling, moved=True)
+    return Dates(days, spelling)
+
+
+def _from_text(cells: list[str], order: str | None = None, joined: bool = False) -> Dates:
+    parsed = np.fromiter(chain.from_iterable(map(_parse_date, cells)), np.int64).reshape(
+        len(cells), -1
+    )
+    shapes = parsed[:, 0]
+    if (shapes == Shape.MONTH_ONLY).mean() < 0.5:
+        shapes[shapes == Shape.MONTH_ONLY] = Shape.NONE
+    if (shapes == Shape.MINGUO).mean() > 0.02:
+        minguo = np.isin(shapes, (Shape.MINGUO, Shape.SHORT))
+        parsed[minguo, 1] += _MINGUO_OFFSET
+        shapes[minguo] = Shape.YEAR_FIRST
+    open_cells = np.flatnonzero(shapes >= Shape.YEAR_LAST)
+    example = cells[open_cells[0] if len(open_cells) else int((shapes > 0).argmax())]
+    names = [order] if order else list(_ORDERS) if len(open_cells) else ["ymd"]
+    readings = {name: _in_order(parsed, name) for name in names}
+    spellings = {name: _spelling(example, name, joined) for name in readings}
+    order = _choose_order(readings, spellings, example)
+    _refuse_swapped(readings[order])
+    return _on_trading_days(readings[order], parsed[:, 4], spellings[order])
+
+
+def _in_order(parsed: Indices, order: str) -> Days:
+    places, allowed = _ORDERS[order]
+    shapes, fields = parsed[:, 0], parsed[:, 1:4]
+    fixed = (shapes == Shape.YEAR_FIRST) | (shapes == Shape.MONTH_ONLY)
+    year, month, day = np.where(fixed[:, None], fields, fields[:, places]).T
+    known = fixed | np.isin(shapes, allowed)
+    short = known & (year < 100)
+    year[short] = _with_century(year[short])
+    return np.where(known, _days(year, month, day), _NO_DAY)
+
+
+def _with_century(years: Indices) -> Indices:
+    """The years lie in one stretch, which ends where the widest gap between them begins."""
+    seen = np.unique(years)
+    if not len(seen):
+        return years
+    last = seen[np.diff(seen, append=seen[0] + 100).argmax()]
+    return years + (2000 if last <= _LAST_SHORT_YEAR else 1900) - 100 * (years > last)
+
+
+def _days(year: Indices, month: Indices, day: Indices) -> Days:
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
+    return np.where(valid, days, _NO_DAY)
+
+
+def _steps(days: Days) -> Indices:
+    return np.abs(np.diff(days[~np.isnat(days)]).astype(np.int64))
+
+
+def _choose_order(readings: dict[str, Days], spellings: dict[str, str], example: str) -> str:
+    counts = {name: (~np.isnat(days)).sum() for name, days in readings.items()}
+    best = [name for name in readings if counts[name] == max(counts.values())]
+    if all(np.array_equal(readings[best[0]], readings[name], equal_nan=True) for name in best):
+        rivals = [name for name in readings if counts[name] > counts[best[0]] * 0.9]
+        # One damaged cell must not hand the column to a reading that leaps from year to year.
+        return _steadiest(readings, rivals) or best[0]
+    # Days that never pass 12 prove nothing: 01/02, 01/03 ... is as good monthly as daily.
+    steadiest = _steadiest(readings, best)
+    if steadiest and (steadiest == "ymd" or not {"dmy", "mdy"} <= set(best)):
+        return steadiest
+    orders = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+    candidates = " or ".join(f"'{spellings[name]}' ({orders[name]})" for name in best)
+    raise DataError(
+        f"Dates such as '{example}' are ambiguous, and no row settles them. Set `date_format` to "
+        f"{candidates}.",
+        "date_format",
+    )
+
+
+def _steadiest(readings: dict[str, Days], names: list[str]) -> str | None:
+    """The reading whose dates follow one another far more closely than under any other."""
+    steps = {name: _steps(readings[name]) for name in names}
+    if len(steps) < 2 or min(map(len, steps.values())) < 4:
+        return None
+    ranked = sorted((float(np.median(steps[name])), name) for name in names)
+    return ranked[0][1] if 5 * ranked[0][0] < ranked[1][0] else None
+
+
+def _refuse_swapped(days: Days) -> None:
+    """A spreadsheet in another locale swaps day and month wherever it can, and leaves the rest."""
+    days = days[~np.isnat(days)]
+    months = days.astype("datetime64[M]")
+    year, month = np.divmod(months.astype(np.int64), 12)
+    day = (days - months).astype(np.int64) + 1
+    swapped = np.where(day <= 12, _days(year + 1970, day, month + 1), days)
+    if (day > 12).sum() >= 5 and 3 * _steps(swapped).sum() < _steps(days).sum():
+        first = int((swapped != days).argmax())
+        raise DataError(
+            f"Day and month are swapped in some dates: {days[first]} stands where "
+            f"{swapped[first]} belongs. A spreadsheet does this to a file from another locale; "
+            "use the file as it was downloaded.",
+            "date_format",
+        )
+
+
+def _spelling(example: str, order: str, joined: bool) -> str:
+    """The format of a cell, as `date_format` takes it."""
+    text, shape = _without_time(example), _parse_date(example).shape
+    if shape == Shape.NONE:
+        return ""
+    if shape == Shape.MINGUO:
+        return "Minguo year/month/day"
+    year = "%y" if shape >= Shape.SHORT else "%Y"
+    if text.isdigit() or joined:
+        order = "ymd" if shape == Shape.YEAR_FIRST else order
+        return "".join(year if part == "y" else f"%{part}" for part in order)
+    count = len(re.findall(r"\d+", text))
+    if shape <= Shape.MONTH_ONLY:
+        order = "ymd" if re.match(r"\D*\d{4}", text) or count == 3 else "dmy"
+    if count < 3 and re.search(r"[^\W\d_]{3}", text):
+        order = order.replace("m", "")
+        text = re.sub(r"[^\W\d_]{3,}(?!.*[^\W\d_]{3})", lambda m: "%B" if m[0][3:] else "%b", text)
+    parts = [year if part == "y" else f"%{part}" for part in order[-1 if count == 1 else 0 :]]
+    return re.sub(r"\d+", lambda match: parts.pop(0) if parts else match[0], text)
+
+
+def _as_told(cells: list[str], date_format: str) -> Dates:
+    word = date_format.strip().casefold()
+    if word in ("excel", "epoch"):
+        return (_from_serials if word == "excel" else _from_epochs)(_numbers(cells))
+    pattern = date_format
+    if "%" not in pattern:
+        pattern = re.sub("|".join(_SPELLED), lambda match: _SPELLED[match[0]], word)
+    order = "".join(re.findall("%([ymbd])", pattern.replace("%M", "").lower()))
+    if "y" not in order or len(set(order)) < max(2, len(order)):
+        raise ConfigError(
+            f"date_format {date_format!r} is not a format. Write one such as %d/%m/%Y or "
+            "dd/mm/yyyy, or excel, or epoch.",
+            "date_format",
+        )
+    if order in ("dby", "ybd", "bdy"):  # strptime knows the month names of one language only
+        return Dates(_from_text(cells, "ymd" if order == "ybd" else "dmy").days, pattern)
+    year, month, day = np.array([_strictly(cell, pattern) for cell in cells]).T
+    if "%y" in pattern:
+        year[month > 0] = _with_century(year[month > 0] % 100)
+    days = _days(year, month, day)
+    _refuse_swapped(days)
+    return Dates(days, pattern)
+
+
+def _strictly(cell: str, pattern: str) -> tuple[int, int, int]:
+    for text in (cell, _without_time(cell)):
+        try:
+            moment = datetime.strptime(text, pattern)
+        except (ValueError, re.error):
+            continue
+        if 1700 <= moment.year <= 2200:
+            return moment.year, moment.month, moment.day
+    return 1970, 0, 0
+
+
+def year_month_day(labels: list[str]) -> list[int] | None:
+    """The columns of the year, the month and the day, where a date is spread over three."""
+    folded = [plain(label) for label in labels]
+    for names in _YEAR_MONTH_DAY:
+        if all(name in folded for name in names.split()):
+            return [folded.index(name) for name in names.split()]
+    return None
+
+
+def date_index(days: Any) -> pd.DatetimeIndex:
+    """In the unit that this pandas gives to dates that it parses, so that indexes compare equal."""
+    return pd.DatetimeIndex(days, name="date").as_unit(pd.to_datetime(["2000-01-01"]).unit)

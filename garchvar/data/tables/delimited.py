@@ -1,0 +1,182 @@
+"""Text to rows of cells: the separator, quotes and line ends."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from garchvar.data.tables.dates import is_date
+from garchvar.data.tables.encoding import decode_text
+from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.rules import Rules
+from garchvar.data.tables.sheet import UNIT, Sheet, join_cells, split_bytes, spread
+from garchvar.errors import DataError
+
+_ALIGNED, _SPACE, _NO_SEPARATOR = "  ", " ", UNIT
+_NAMES = {_ALIGNED: "aligned", _SPACE: "space", _NO_SEPARATOR: "none", "\t": "tab"}
+_MARKS = ("\t", ";", "|", ",")
+_MOST_LINES_IN_A_ROW = 12
+_SAMPLE_LINES, _SAMPLE_BYTES = 15, 400
+
+
+def read_text(
+    raw: bytes, encoding: str | None, separator: str | None, rules: Rules
+) -> tuple[Sheet, dict[str, Any]]:
+    """The rows, and the dialect that they were in."""
+    separator = next((mark for mark, name in _NAMES.items() if name == separator), separator)
+    if encoding is None and raw.isascii() and b"\0" not in raw:
+        data, encoding = raw, "utf-8"
+    else:
+        text, encoding = decode_text(raw, encoding, rules.is_known)
+        data = text.rstrip("\0").encode(errors="replace")
+        del text
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.removesuffix(b"\x1a")
+    _refuse_other_formats(data)
+    if declared := re.match(rb'"?sep=([\t -~])"?[,;\t]*(?=\n)', data, re.IGNORECASE):
+        data, separator = data[declared.end() :], separator or declared[1].decode()
+    sample = _sample(data)
+    if outer := _wrapping(sample):
+        rows = _quoted_rows(data, outer)
+        data = b"".join(join_cells(cells[:1]) for _, cells in rows)
+        sample = _sample(data)
+    separator = separator or _find_separator(sample)
+    found = {"format": "text", "encoding": encoding, "separator": _NAMES.get(separator, separator)}
+    return _split(data, separator), found
+
+
+def _refuse_other_formats(data: bytes) -> None:
+    head = data[:500].lstrip().lower()
+    if b"\0" in data or UNIT.encode() in data:
+        what = "binary or damaged"
+    elif head.startswith((b"<!doctype", b"<html", b"<?xml", b"<table", b"<head", b"<meta")):
+        what = "a web page or XML"
+    elif re.match(rb'\{\s*"|\[\s*[\[{]', head):
+        what = "JSON"
+    elif head.startswith(b"version https://git-lfs"):
+        what = "a Git LFS pointer"
+    elif head.startswith(b"%pdf"):
+        what = "a PDF"
+    else:
+        return
+    raise DataError(
+        f"The file is {what}, not a table. Fetch or save it as CSV, Excel or Parquet.", "path"
+    )
+
+
+def _sample(data: bytes) -> list[str]:
+    """The starts of lines from all through the text, the first line first."""
+    starts = {data.rfind(b"\n", 0, place) + 1 for place in spread(len(data), _SAMPLE_LINES)}
+    lines = (data[start : start + _SAMPLE_BYTES].split(b"\n")[0] for start in sorted(starts))
+    return [line.decode(errors="ignore").strip(" ") for line in lines if line.strip()]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == _ALIGNED:
+        return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
+    if separator == _SPACE:
+        line = line.replace("\t", " ").strip()
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _filled(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in _cells(line, separator) if cell.strip()]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _wrapping(sample: list[str]) -> str | None:
+    """The separator of a spreadsheet that saved each whole line as one cell."""
+    if not any(line.startswith('"') or line.endswith(";") for line in sample):
+        return None
+    for outer in (";", ","):
+        rows = [_filled(line, outer) for line in sample]
+        whole = [row[0] for row in rows if len(row) == 1 and not _is_value(row[0])]
+        # Under another separator than its own, an ordinary line, "a","b", is one cell too.
+        is_ordinary = any(re.match(r'"[^"]*"\s*[,;| \t]\s*[^,;\s]', line) for line in sample)
+        inner = [cell for cell in whole if re.search("[,;\t]", cell) and cell not in sample]
+        if len(inner) > len(sample) / 2 and not is_ordinary:
+            return outer
+    return None
+
+
+def _find_separator(sample: list[str]) -> str:
+    """The one that leaves most of the text in cells that are numbers or dates."""
+    lines = [line for line in sample if re.search(r"\d", line)] or sample
+    if not lines or _is_one_column(sample, lines):
+        return _NO_SEPARATOR
+    marks = [mark for mark in _MARKS if any(mark in line for line in sample)]
+    scores = {mark: _score(lines, mark) for mark in marks}
+    best = max(scores, key=scores.__getitem__, default=_NO_SEPARATOR)
+    if scores.get(best, -1) < (0 if best == "\t" else 0.9):
+        for spaces in (_ALIGNED, _SPACE):
+            if _score(lines, spaces) > (0.9 if scores.get(best, -1) >= 0 else 0):
+                in_header = scores.get(best, -1) >= 0 and best in sample[0]
+                if not in_header or _is_value(_filled(sample[0], spaces)[0]):
+                    return spaces
+    return best
+
+
+def _is_one_column(sample: list[str], lines: list[str]) -> bool:
+    """Is 0,25 one number or two? Two if a header or a leading date says so."""
+    if sum(_is_value(line.strip('"')) for line in lines) < 0.8 * len(lines):
+        return False
+    if any(is_date(line.split(",")[0]) and "," in line for line in lines):
+        return False
+    return _is_value(sample[0].strip('"')) or len(_filled(sample[0], ",")) < 2
+
+
+def _score(lines: list[str], separator: str) -> float:
+    rows = [_filled(line, separator) for line in lines]
+    if median(map(len, rows)) < 2:
+        return -1 / (1 + sum(len(_cells(line, separator)) > 1 for line in lines))
+    cells = [cell for row in rows for cell in row]
+    return sum(len(cell) for cell in cells if _is_value(cell)) / sum(map(len, cells))
+
+
+def _split(data: bytes, separator: str) -> Sheet:
+    if separator not in (_ALIGNED, _SPACE) and separator.isascii() and b'"' not in data:
+        return split_bytes(data, separator)
+    joined, lines = io.BytesIO(), []
+    for line, cells in _quoted_rows(data, separator):
+        joined.write(join_cells(cells))
+        lines.append(line)
+    return split_bytes(joined.getvalue() or b"\n", UNIT, np.array(lines or [1]))
+
+
+def _quoted_rows(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its first line."""
+    lines, number = (line.decode() for line in io.BytesIO(data)), 1
+    for line in lines:
+        try:
+            if separator in (_ALIGNED, _SPACE):
+                cells, count = _cells(line.rstrip("\n"), separator), 1
+            elif '"' not in line:
+                cells, count = line.rstrip("\n").split(separator), 1
+            else:
+                # The extra line is reached only by a quote that is never closed.
+                source = chain([line], lines, [UNIT])
+                reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+                cells, count = next(reader), reader.line_num
+        except csv.Error as error:
+            raise _open_quote(number) from error
+        if count > _MOST_LINES_IN_A_ROW or (count > 1 and cells[-1].endswith(UNIT)):
+            raise _open_quote(number)
+        yield number, cells
+        number += count
+
+
+def _open_quote(line: int) -> DataError:
+    return DataError(
+        f"A quotation mark on line {line} is not closed. The file is cut short or damaged: "
+        "mend that line, or fetch it again.",
+        "path",
+    )

@@ -1,0 +1,124 @@
+"""Finding files and getting their bytes, within the size limit."""
+
+import bz2
+import glob
+import gzip
+import hashlib
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+from garchvar import limits
+from garchvar.errors import ConfigError, DataError, did_you_mean
+
+_PACKED = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
+ZIP_MARK = b"PK\x03\x04"
+
+
+def find_files(path: Any) -> list[Path]:
+    """The files that a path, a glob or a list of them names, each once."""
+    entries = list(path) if isinstance(path, list | tuple) else [path]
+    if not entries or not all(isinstance(entry, str | os.PathLike) and entry for entry in entries):
+        raise ConfigError(
+            f"path must be a file, a glob, a list of them or a DataFrame; got {path!r:.80}.", "path"
+        )
+    return list(dict.fromkeys(file for entry in entries for file in _matches(os.fspath(entry))))
+
+
+def _matches(entry: str) -> list[Path]:
+    if "://" in entry:
+        raise DataError(f"{entry} is an address: download the file and give its path.", "path")
+    path = Path(os.path.expanduser(entry))  # noqa: PTH111 (pathlib raises on an unknown user)
+    if os.path.isdir(path):  # noqa: PTH112 (pathlib raises on a name that is too long)
+        raise DataError(f"{path} is a folder. Name its files, as in {path / '*.csv'}.", "path")
+    if os.path.lexists(path):
+        return [path]
+    if not is_pattern(entry):
+        raise DataError(no_such_file(path), "path")
+    # Brackets in the name of a folder that exists are not a pattern.
+    root = next((folder for folder in path.parents if os.path.lexists(folder)), Path())
+    names = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    # Excel keeps a lock file, ~$name, beside an open workbook.
+    found = [root / name for name in sorted(names) if not Path(name).name.startswith("~$")]
+    if files := [file for file in found if file.is_file()]:
+        return files
+    raise DataError(f"No file matches {path}.", "path")
+
+
+def is_pattern(text: str) -> bool:
+    return not set("*?[").isdisjoint(text)
+
+
+def no_such_file(path: Path) -> str:
+    try:
+        hint = did_you_mean(path.name, [file.name for file in path.parent.iterdir()])
+    except (OSError, ValueError):
+        hint = ""
+    cure = hint if hint.startswith("Did") else "Check the path and the working folder."
+    return f"There is no file {path}. {cure}"
+
+
+def stem_of(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.casefold() in _PACKED_SUFFIXES else path.stem
+
+
+def read_contents(path: Path) -> tuple[bytes, str]:
+    """The bytes of a file, unpacked if it is compressed, and its checksum as it is on disk."""
+    try:
+        _check_size(path.stat().st_size)
+        with path.open("rb") as stream:
+            raw = stream.read() if path.is_file() else _read_within_limit(stream)
+    except OSError as error:
+        raise DataError(f"The file cannot be read: {error.strerror}.", "path") from error
+    try:
+        return _unpack(raw), hashlib.sha256(raw).hexdigest()
+    except DataError:
+        raise
+    except (*_DAMAGE, zipfile.BadZipFile) as error:
+        raise DataError(
+            f"The file is damaged, cut short or locked ({error}). Fetch or save it again.", "path"
+        ) from error
+
+
+def _read_within_limit(stream: Any) -> bytes:
+    """For pipes and archives too, whose size is not known beforehand."""
+    buffer = io.BytesIO()
+    while block := stream.read(2**22):
+        _check_size(buffer.tell() + len(block))
+        buffer.write(block)
+    return buffer.getvalue()
+
+
+def _unpack(raw: bytes) -> bytes:
+    for mark, opener in _PACKED.items():
+        if raw.startswith(mark):
+            return _read_within_limit(opener(io.BytesIO(raw)))  # type: ignore[operator]
+    if not raw.startswith(ZIP_MARK):
+        return raw
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        _check_size(sum(member.file_size for member in archive.infolist()))
+        names = [name for name in archive.namelist() if not _is_clutter(name)]
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            return raw  # a workbook
+        if len(names) != 1:
+            raise DataError(f"The archive holds {len(names)} files: unpack it first.", "path")
+        return archive.read(names[0])
+
+
+def _is_clutter(name: str) -> bool:
+    return name.endswith("/") or name.startswith("__MACOSX")
+
+
+def _check_size(size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise DataError(
+            f"The data is larger than the limit of {limits.MAX_FILE_BYTES / 2**30:g} GiB a file. "
+            "Split it into several files.",
+            "path",
+        )

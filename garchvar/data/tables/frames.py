@@ -1,0 +1,94 @@
+"""DataFrames and Parquet files as cells."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from garchvar.conventions import Array, Indices
+from garchvar.data.tables.header import Header
+from garchvar.data.tables.rules import Rules
+from garchvar.data.tables.sheet import Columns, cell_number, cell_text, check_shape
+from garchvar.errors import DataError
+
+PARQUET_MARK = b"PAR1"
+
+
+class FrameCells:
+    """Columns of numbers stay numbers; the others become text, each different value once."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+        self._is_numeric = np.array([dtype.kind in "fiu" for dtype in frame.dtypes])
+        self._encoded: dict[int, tuple[Indices, pa.Array, Array]] = {}
+
+    def _column(self, column: int, rows: Indices) -> tuple[pa.Array, Array]:
+        if column not in self._encoded:
+            series = self._frame.iloc[:, column]
+            try:
+                codes, uniques = pd.factorize(series)
+            except (TypeError, pa.ArrowException):  # lists and the like
+                codes, uniques = pd.factorize(series.map(str))
+            values = [*uniques, None]
+            text = pa.array([cell_text(value) for value in values], pa.large_string())
+            numbers = np.array([cell_number(value) for value in values])
+            self._encoded[column] = codes % len(values), text, numbers
+        codes, text, numbers = self._encoded[column]
+        return text.take(codes[rows]), numbers[codes[rows]]
+
+    def text(self, rows: Indices, columns: Columns) -> pa.Array:
+        joined = pa.concat_arrays([self._column(column, rows)[0] for column in columns])
+        return joined.take(np.arange(len(joined)).reshape(len(columns), -1).T.ravel())
+
+    def content(self, rows: Indices, columns: Columns) -> tuple[pa.Array | None, Array | None]:
+        wanted = np.asarray(columns, dtype=np.int64)
+        numeric = self._is_numeric[wanted]
+        stored = np.full((len(rows), len(wanted)), np.nan)
+        block = self._frame.iloc[:, wanted[numeric]].iloc[rows]
+        stored[:, numeric] = block.to_numpy(dtype=float, na_value=np.nan)
+        if numeric.all():
+            return None, stored.ravel()
+        texts, places = [pa.array([""], pa.large_string())], np.zeros(stored.shape, np.int64)
+        for count, place in enumerate(np.flatnonzero(~numeric)):
+            text, stored[:, place] = self._column(wanted[place], rows)
+            texts.append(text)
+            places[:, place] = 1 + count * len(rows) + np.arange(len(rows))
+        places[~np.isnan(stored)] = 0
+        return pa.concat_arrays(texts).take(places.ravel()), stored.ravel()
+
+
+def frame_cells(frame: pd.DataFrame, rules: Rules) -> tuple[FrameCells, Header]:
+    """The index, unless it only counts the rows, comes first among the columns."""
+    if frame.empty:
+        raise DataError("The table is empty.", "path")
+    check_shape(*frame.shape)
+    parts = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
+    texts = [[cell_text(value) for value in part] for part in parts]
+    header = Header(texts[0]) if len(texts) == 1 else rules.header_of_levels(texts)
+    labels, owners = header.labels, header.owners
+    frame = frame.set_axis(range(frame.shape[1]), axis=1)
+    if not isinstance(frame.index, pd.RangeIndex):
+        names = [cell_text(name) for name in frame.index.names]
+        # An index that is also kept as a column would be there twice.
+        levels = [level for level, name in enumerate(names) if not name or name not in labels]
+        index = frame.index.set_names([None] * len(names)).to_frame(index=False).iloc[:, levels]
+        frame = pd.concat([index, frame.reset_index(drop=True)], axis=1, ignore_index=True)
+        labels = [names[level] for level in levels] + labels
+        owners = owners and [""] * len(levels) + owners
+    return FrameCells(frame), Header(labels, owners)
+
+
+def read_parquet(raw: bytes) -> pd.DataFrame:
+    import pyarrow.parquet as parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(raw))
+        check_shape(file.metadata.num_rows, file.metadata.num_columns)
+        table = file.read()
+        table.validate(full=True)
+        return table.to_pandas()
+    except DataError:
+        raise
+    except Exception as error:  # damaged pandas metadata fails in any way at all
+        raise DataError(
+            f"The Parquet file is damaged or cut short ({error}). Write it again.", "path"
+        ) from error

@@ -1,0 +1,282 @@
+"""Numbers as people write them: decimal and thousands marks, currencies, signs and blanks."""
+
+import re
+import unicodedata
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.tables.sheet import Cells, Columns, column_blocks, matches, spread
+from garchvar.errors import DataError
+
+# The patterns are read by both Python's re and Arrow's RE2.
+_MISSING = (
+    r"(?i)^(?:[-–—−.?*_/ ]*|[$€£] ?-|-+ ?[%€]|-?nan%?|n[./]? ?[adv]\.?|n\.?c\.?|k\.? ?a\.?"
+    r"|s[./]d\.?|n\.[bm]\.|н/д|nat|null|none|nil|undefined|missing|<na>|\\n|#[¡¿]?[a-zа-я/0 ]+[!?]?"
+    r"|#n/a.*|#+|\$\$er.*|no data|no value|not available|holiday|closed|bank holiday|suspended"
+    r"|停牌|休市|休場)$"
+)
+_COMMON_MISSING = pa.array(["", "NA", "N/A", "#N/A", "null", "None", ".", "-"], pa.large_string())
+_CURRENCY = (
+    r"(?:[a-z]{0,2}[$€£¥₹₩₽₺₪₫฿₴₦₱¢]|usd|eur|gbp|gbx|chf|jpy|cny|rmb|hkd|cad|aud|nzd|sgd|inr|krw"
+    r"|brl|mxn|zar|rub|try|pln|czk|huf|sek|nok|dkk|twd|rsd|rs\.?|rp|kr\.?|zł|kč|ft|tl|руб\.?"
+    r"|ron|lei|bgn|лв\.?|uah|грн\.?|myr|rm|idr|thb|php|vnd|ils|aed|sar|egp|ars|clp|usdt|元|円|원)"
+)
+_REWRITES = (
+    (r"[−–—]", "-"),
+    (r"^'|^=\"|\"$", ""),
+    (rf"^([-+(]?) ?{_CURRENCY} ?", r"\1"),
+    (rf" ?(?:{_CURRENCY}|%)(\)?)$", r"\1"),
+    (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),
+    (r"^\+ ?|^(-) ", r"\1"),
+    (r"['’]", " "),
+)
+
+
+def _number(decimal: str, thousands: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{thousands}\d{{3}})+|(?: \d{{3}})+)"
+    lakhs = r"[1-9]\d?(?:,\d\d)+,\d{3}|" if thousands == "," else ""
+    return rf"^-?(?:(?:{lakhs}{grouped}|\d+)(?:{decimal}\d*)?|{decimal}\d+)(?:e[-+]?\d+)?$"
+
+
+_WITH_POINT, _WITH_COMMA = _number(r"\.", ","), _number(",", r"\.")
+_INFINITE = r"^-?(?:inf|infinity|∞)$"
+_ANY_NUMBER = re.compile(f"{_WITH_POINT}|{_WITH_COMMA}|{_INFINITE}", re.ASCII)
+_COMPILED_REWRITES = [(re.compile(pattern), new) for pattern, new in _REWRITES]
+_SAMPLE_CELLS = 5_000
+_THREADS = 2
+
+
+def is_missing(cell: str) -> bool:
+    return re.match(_MISSING, cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether one cell is a number under either decimal mark."""
+    if _ANY_NUMBER.match(cell):
+        return True
+    cell = unicodedata.normalize("NFKC", cell).lower()
+    for pattern, new in _COMPILED_REWRITES:
+        cell = pattern.sub(new, cell)
+    return _ANY_NUMBER.match(cell) is not None
+
+
+@dataclass(frozen=True)
+class _Spellings:
+    """What each cell of a block can be. ``point`` and ``comma`` are both true of 12 and 1,234."""
+
+    bare: pa.Array  # without currency, percent sign or brackets
+    missing: Flags
+    point: Flags
+    comma: Flags
+
+    @classmethod
+    def of(cls, text: pa.Array, width: int) -> "_Spellings":
+        bare = text
+        if matches(text, r"[^-\d.,]|\d-$").any():
+            bare = pc.utf8_lower(pc.utf8_normalize(text, "NFKC"))
+            for pattern, new in _REWRITES:
+                bare = pc.replace_substring_regex(bare, pattern, new)
+            bare = pc.replace_substring(bare, "∞", "inf")
+        missing = matches(text, _MISSING)
+        point = matches(bare, f"{_WITH_POINT}|{_INFINITE}")
+        comma = matches(bare, f"{_WITH_COMMA}|{_INFINITE}")
+        return cls(bare, *(mask.reshape(-1, width) for mask in (missing, point, comma)))
+
+    def proofs(self) -> tuple[Array, Array]:
+        """For each column, how many cells can have only a decimal point, and only a comma."""
+        return (self.point & ~self.comma).sum(axis=0), (self.comma & ~self.point).sum(axis=0)
+
+    def values(self, decimal: str) -> Array:
+        """NaN where a cell is no number with this decimal mark."""
+        valid, thousands = (self.point, ",") if decimal == "." else (self.comma, ".")
+        text = pc.if_else(pa.array(valid.ravel()), self.bare, None)
+        for old, new in ((thousands, ""), (" ", ""), (",", ".")):
+            text = pc.replace_substring(text, old, new)
+        return _floats(text).reshape(valid.shape)
+
+
+def _floats(text: pa.Array) -> Array:
+    return np.array(pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _plain_values(text: pa.Array, decimal: str) -> Array | None:
+    """The fast path: None unless every cell is a bare number or a usual blank."""
+    short = text.filter(pc.less_equal(pc.binary_length(text), 4))
+    if pc.is_in(short, _COMMON_MISSING).true_count:
+        text = pc.if_else(pc.is_in(text, _COMMON_MISSING), None, text)
+    if decimal == ",":
+        if pc.match_substring(text, ".").true_count:
+            return None
+        text = pc.replace_substring(text, ",", ".")
+    try:
+        _floats(text[:64])  # a failing cast is slow, so fail on a few cells if at all
+        return _floats(text)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _steadier_mark(with_point: Array, with_comma: Array) -> str | None:
+    """The mark under which a column such as 998, 1.002, 1.010 does not leap a thousandfold."""
+    leaps = []
+    for values in (with_point, with_comma):
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        if len(sizes) < 10:
+            return None
+        leaps.append(np.abs(np.diff(np.log10(sizes))).max(initial=0))
+    if min(leaps) < 0.5 and max(leaps) > 2.5:
+        return "." if leaps[0] < leaps[1] else ","
+    return None
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Array  # rows by columns; NaN where blank or unreadable; 5% is 0.05
+    unreadable: Flags
+    percent: Flags  # for each column: it is written with percent signs
+
+
+class NumberReader:
+    """Whole columns to numbers, with the decimal mark settled from the evidence in the table."""
+
+    def __init__(
+        self, cells: Cells, rows: Indices, names: list[str], decimal: str | None, separator: str
+    ) -> None:
+        self._cells, self._rows, self._names = cells, rows, names
+        self._given, self._separator = decimal, separator
+        self.marks: set[str] = set()  # those used so far
+        self.assumed: list[str] = []  # cells read with a point that nothing proved
+
+    def read(self, rows: Indices, columns: Columns) -> Numbers:
+        shape = (len(rows), len(columns))
+        numbers = Numbers(
+            np.empty(shape, order="F"), np.zeros(shape, bool), np.zeros(shape[1], bool)
+        )
+
+        def fill(part: slice, carefully: bool = False) -> bool:
+            values = numbers.values[:, part]
+            text, stored = self._cells.content(rows, columns[part])
+            if text is None:
+                values[:] = np.nan
+            elif carefully:
+                block = self._carefully(text, columns[part])
+                values[:], numbers.unreadable[:, part] = block.values, block.unreadable
+                numbers.percent[part] = block.percent
+            elif (quick := self._quickly(text, values.shape[1])) is not None:
+                values[:] = quick
+            else:
+                return False
+            if stored is not None:
+                np.copyto(values, stored.reshape(values.shape), where=np.isnan(values))
+            return True
+
+        # Arrow parses without Python's lock. The careful reading keeps notes, so it goes in order.
+        parts = column_blocks(len(self._rows), len(columns))
+        with ThreadPoolExecutor(_THREADS) as threads:
+            done = list((threads.map if len(parts) > 1 else map)(fill, parts))
+        for part, is_done in zip(parts, done, strict=True):
+            if not is_done:
+                fill(part, carefully=True)
+        return numbers
+
+    def _proved(self, rows: Indices, columns: Columns) -> set[str]:
+        text = self._cells.content(rows, columns)[0]
+        if text is None:
+            return set()
+        points, commas = _Spellings.of(text, len(columns)).proofs()
+        return {mark for mark, proofs in ((".", points), (",", commas)) if proofs.any()}
+
+    @cached_property
+    def _sample_marks(self) -> set[str]:
+        rows = spread(len(self._rows), max(3, min(50, _SAMPLE_CELLS // len(self._names))))
+        return self._proved(self._rows[rows], range(len(self._names)))
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        columns = range(len(self._names))
+        parts = column_blocks(len(self._rows), len(columns))
+        return set().union(*(self._proved(self._rows, columns[part]) for part in parts))
+
+    def _quickly(self, text: pa.Array, width: int) -> Array | None:
+        marks = {self._given} if self._given else self._sample_marks
+        if len(marks) > 1 or (not marks and self._separator != ","):
+            return None
+        mark = next(iter(marks), ".")
+        values = _plain_values(text, mark)
+        if values is None:
+            return None
+        values = values.reshape(-1, width)
+        if not marks and (np.fmax.reduce(values) / 100 > np.fmin.reduce(values)).any():
+            return None  # perhaps 998 beside 1.002
+        self.marks.add(mark)
+        return values
+
+    def _carefully(self, text: pa.Array, columns: Columns) -> Numbers:
+        width = len(columns)
+        spellings = _Spellings.of(text, width)
+        with_point, with_comma = spellings.values("."), spellings.values(",")
+        points, commas = spellings.proofs()
+        use_comma = np.full(width, self._given == ",") if self._given else commas > points
+        differs = spellings.point & spellings.comma & (with_point != with_comma)
+        marked = (points + commas > 0) | differs.any(axis=0)
+        for place in np.flatnonzero(marked & (points + commas == 0) & (self._given is None)):
+            cells = spellings.bare.take(np.flatnonzero(differs[:, place]) * width + place)
+            mark = _steadier_mark(with_point[:, place], with_comma[:, place])
+            use_comma[place] = (mark or self._settle(cells, columns[int(place)])) == ","
+        self.marks.update("," if comma else "." for comma in use_comma[marked])
+        values = np.where(use_comma, with_comma, with_point)
+        signs = matches(text, "[%％]").reshape(-1, width) & ~np.isnan(values)
+        percent = np.asarray(signs.any(axis=0))
+        values[percent & ~signs & (values != 0)] = np.nan  # 0.5 among 0.4% could be either
+        values[signs] /= 100
+        return Numbers(values, np.isnan(values) & ~spellings.missing, percent)
+
+    def _settle(self, cells: pa.Array, column: int) -> str:
+        """The mark for a column in which every cell is like 1,234 or 1.234."""
+        if len(self._table_marks) == 1:
+            return next(iter(self._table_marks))
+        cell = cells[0].as_py()
+        if not self._table_marks and "." in cell and self._separator == ",":
+            return "."
+        # Between commas, 71,200 and 1,000 with never a last digit but zero are whole numbers.
+        is_whole = self._separator == "," and matches(cells, "0$").all()
+        if not self._table_marks and (is_whole or ("." in cell and self._separator != ";")):
+            self.assumed.append(cell)
+            return "."
+        whole, fraction = cell.replace(",", "").replace(".", ""), cell.replace(",", ".")
+        raise DataError(
+            f"'{cell}' in column '{self._names[column]}' may be {fraction} or {whole}, and nothing "
+            "in the file says which. Set `decimal` to '.' or ','.",
+            "decimal",
+        )
+
+    @cached_property
+    def survey(self) -> tuple[Flags, Flags]:
+        """For each column: whether it holds text rather than numbers, and whether it is empty."""
+        columns = np.arange(len(self._names))
+        numbers, words = self._count(self._rows[spread(len(self._rows), 24)], columns)
+        # A sample can miss the only filled cells, or hit the only ones that are not numbers.
+        unsure = columns[(numbers == 0) | (words > 0)]
+        rows = self._rows[spread(len(self._rows), 20_000)]
+        for part in column_blocks(len(self._rows), len(unsure)):
+            numbers[unsure[part]], words[unsure[part]] = self._count(rows, unsure[part])
+        return words > 9 * numbers, words + numbers == 0
+
+    def _count(self, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
+        shape = (len(rows), len(columns))
+        text, stored = self._cells.content(rows, columns)
+        numbers, words = np.zeros(shape, bool), np.zeros(shape, bool)
+        if text is not None:
+            numbers = matches(text, r"^-?\d+(?:\.\d+)?$").reshape(shape)
+            others = ~numbers & matches(text, ".").reshape(shape)
+            spellings = _Spellings.of(text.filter(others.ravel()), 1)
+            numbers[others] = (spellings.point | spellings.comma).ravel()
+            words[others] = ~spellings.missing.ravel()
+        if stored is not None:
+            numbers |= ~np.isnan(stored).reshape(shape)
+        return numbers.sum(axis=0), (words & ~numbers).sum(axis=0)

@@ -1,0 +1,111 @@
+"""A file or a frame to a Table, stage by stage. The bytes tell the format, not the extension."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Indices
+from garchvar.data.tables.delimited import read_text
+from garchvar.data.tables.files import read_contents
+from garchvar.data.tables.frames import PARQUET_MARK, frame_cells, read_parquet
+from garchvar.data.tables.header import Header, refuse_surplus
+from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.rows import dates_run_across
+from garchvar.data.tables.rules import DataRows, Rules
+from garchvar.data.tables.sheet import Sheet
+from garchvar.data.tables.table import Table, naming
+from garchvar.data.tables.workbook import WORKBOOK_MARKS, read_workbook
+from garchvar.errors import DataError
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a file is written. What is None is detected."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+def read_table(source: Path | pd.DataFrame, given: Dialect, rules: Rules) -> Table:
+    name = str(source) if isinstance(source, Path) else "DataFrame"
+    with naming(name):
+        if isinstance(source, Path):
+            raw, checksum = read_contents(source)
+            table = replace(_from_bytes(raw, given, rules), checksum=checksum)
+        else:
+            table = _from_frame(source, {"format": "frame"}, rules)
+    unused = [
+        f"`{key}` does not apply to this kind of data and was not used."
+        for key in ("encoding", "separator", "sheet")
+        if getattr(given, key) is not None and key not in table.dialect
+    ]
+    return replace(table, source=name, decimal=given.decimal, notes=table.notes + unused)
+
+
+def _from_bytes(raw: bytes, given: Dialect, rules: Rules) -> Table:
+    if raw.startswith(PARQUET_MARK):
+        return _from_frame(read_parquet(raw), {"format": "parquet"}, rules)
+    if raw.startswith(WORKBOOK_MARKS):
+        return _from_sheet(*read_workbook(raw, given.sheet, rules), rules)
+    return _from_sheet(*read_text(raw, given.encoding, given.separator, rules), rules)
+
+
+def _from_frame(frame: pd.DataFrame, dialect: dict[str, Any], rules: Rules) -> Table:
+    rows = np.arange(len(frame))
+    return Table("", *frame_cells(frame, rules), rows, rows + 1, dialect=dialect)
+
+
+def _from_sheet(sheet: Sheet, dialect: dict[str, Any], rules: Rules) -> Table:
+    if not len(sheet):
+        raise DataError("The file is empty.", "path")
+    if rules.may_transpose and (across := dates_run_across(sheet)) is not None:
+        sheet, dialect = sheet.transposed(across), {**dialect, "transposed": True}
+    data = rules.data_rows(sheet)
+    header = rules.header(sheet, data)
+    refuse_surplus(sheet, data.rows, header)
+    skipped = _numbers_under_header(sheet, data, header) + data.skipped
+    notes = [_about(sheet, skipped, "is not data and was left out")] if skipped else []
+    rows = _whole_rows(sheet, data, header, dialect.get("separator"), notes)
+    lines = {"first_line": int(sheet.lines[rows[0]])} if sheet.lines[rows[0]] > 2 else {}
+    return Table("", sheet, header, rows, sheet.lines[rows], None, "", dialect | lines, notes)
+
+
+def _numbers_under_header(sheet: Sheet, data: DataRows, header: Header) -> list[int]:
+    between = (
+        range(0) if header.row is None or header.owners else range(header.row + 1, data.rows[0])
+    )
+    return [row for row in between if any(map(is_number, sheet.row(row, 60)))]
+
+
+def _whole_rows(
+    sheet: Sheet, data: DataRows, header: Header, separator: str | None, notes: list[str]
+) -> Indices:
+    """The rows, without a last one that was cut off; other short rows get a note."""
+    widths = sheet.widths[data.rows]
+    short = data.rows[widths < (header.named_width or np.median(widths))].tolist()
+    if not short:
+        return data.rows
+    if separator in ("space", "aligned"):
+        raise DataError(
+            f"{_about(sheet, short, 'has fewer cells than the header')} With spaces as the "
+            "separator there is no telling which are missing: save the table as CSV.",
+            "separator",
+        )
+    if data.dated and short == [len(sheet) - 1] and len(data.rows) > 2:
+        notes.append(_about(sheet, short, "is cut short and was left out"))
+        return data.rows[:-1]
+    notes.append(
+        _about(sheet, short, "has fewer cells than the header; the last are taken as blank")
+    )
+    return data.rows
+
+
+def _about(sheet: Sheet, rows: list[int], what: str) -> str:
+    text = ", ".join(filter(None, sheet.row(rows[0], 6)))
+    more = f" So with {len(rows) - 1:,} more." if len(rows) > 1 else ""
+    return f"Line {sheet.lines[rows[0]]} ('{text:.50}') {what}.{more}"

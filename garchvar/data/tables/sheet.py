@@ -1,0 +1,199 @@
+"""Every row of a file, held as its own bytes and the places where cells end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, time
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from garchvar import limits
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.errors import DataError
+
+UNIT = "\x1f"  # separates cells that were split by other means: no file uses it
+_ASCII_BLANKS = " \t\r\n"
+_BLANKS = _ASCII_BLANKS + "\xa0\u3000\ufeff\u200b\u200e\u200f"
+_SCAN_BYTES = 2**18
+_LONG_RUN = 20
+_BLOCK_CELLS = 2**17
+
+Columns = Sequence[int] | Indices
+
+
+class Cells(Protocol):
+    """Where a table's cells come from. Blocks are flat, row after row."""
+
+    def text(self, rows: Indices, columns: Columns) -> pa.Array:
+        """Every cell as text, a blank as the empty string."""
+
+    def content(self, rows: Indices, columns: Columns) -> tuple[pa.Array | None, Array | None]:
+        """The cells stored as text (others blank), and those stored as numbers (others NaN)."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not blank. No Python object is made for a cell until it is asked for."""
+
+    cells: pa.Array  # each with the separator that ends it; the last is an extra, empty one
+    starts: Indices  # of each row, in cells
+    widths: Indices
+    lines: Indices  # of each row, in the file, from 1
+    separator: str
+    is_ascii: bool
+    stored: Array | None = None  # a workbook's numbers, cell for cell
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def _places(self, rows: Indices, columns: Columns) -> Indices:
+        wanted = np.asarray(columns, dtype=np.int64)
+        places = self.starts[rows, None] + wanted
+        places[wanted >= self.widths[rows, None]] = len(self.cells) - 1
+        return places.ravel()
+
+    def _trim(self, cells: pa.Array) -> pa.Array:
+        if self.is_ascii:  # much the faster
+            return pc.ascii_trim(cells, _ASCII_BLANKS + self.separator)
+        return pc.utf8_trim(cells, _BLANKS + self.separator)
+
+    def text(self, rows: Indices, columns: Columns) -> pa.Array:
+        is_run = len(columns) >= _LONG_RUN and len(rows) > 0 and (np.diff(columns) == 1).all()
+        if not (is_run and (self.widths[rows] > columns[-1]).all()):
+            return self._trim(self.cells.take(self._places(rows, columns)))
+        # Neighbouring cells are copied a row at a time, which is quicker than one by one.
+        firsts, sizes = self.starts[rows] + columns[0], np.full(len(rows), len(columns))
+        return self._trim(pa.LargeListViewArray.from_arrays(firsts, sizes, self.cells).flatten())
+
+    def content(self, rows: Indices, columns: Columns) -> tuple[pa.Array | None, Array | None]:
+        if self.stored is None:
+            return self.text(rows, columns), None
+        places = self._places(rows, columns)
+        stored = self.stored[places]
+        places[~np.isnan(stored)] = len(self.cells) - 1
+        return self._trim(self.cells.take(places)), stored
+
+    def row(self, row: int, most: int | None = None) -> list[str]:
+        width = int(self.widths[row])
+        return list(self.text(np.array([row]), np.arange(min(width, most or width))).to_pylist())
+
+    def transposed(self, first_row: int) -> "Sheet":
+        rows, width = np.arange(first_row, len(self)), int(self.widths.max())
+        check_shape(width, len(rows))
+        places = self._places(rows, np.arange(width)).reshape(len(rows), width).T.ravel()
+        places = np.append(places, len(self.cells) - 1)
+        return replace(
+            self,
+            cells=self.cells.take(places),
+            starts=np.arange(width) * len(rows),
+            widths=np.full(width, len(rows)),
+            lines=np.arange(width) + 1,
+            stored=None if self.stored is None else self.stored[places],
+        )
+
+
+def split_bytes(
+    data: bytes, separator: str, lines: Indices | None = None, stored: Array | None = None
+) -> Sheet:
+    """Split UTF-8 text that has no quoting at every line feed and one-byte separator."""
+    codes = np.frombuffer(data, dtype=np.uint8)
+    is_open = not data.endswith(b"\n")
+    blocks = {
+        start: codes[start : start + _SCAN_BYTES] for start in range(0, len(data), _SCAN_BYTES)
+    }
+
+    def is_end(block: NDArray[np.uint8]) -> Flags:
+        return (block == ord(separator)) | (block == ord("\n"))
+
+    count = sum(int(np.count_nonzero(is_end(block))) for block in blocks.values()) + is_open
+    offsets = np.full(count + 2, len(data), dtype=np.int64)
+    offsets[0], done, row_ends = 0, 1, [np.zeros(1, dtype=np.int64)]
+    for start, block in blocks.items():
+        ends = np.flatnonzero(is_end(block))
+        offsets[done : done + len(ends)] = ends + (start + 1)
+        row_ends.append(np.flatnonzero(block[ends] == ord("\n")) + done)
+        done += len(ends)
+    bounds = np.concatenate([*row_ends, np.full(int(is_open), count)])
+    content = f"[^{_BLANKS}\\x{ord(separator):02x}]"
+    kept = np.flatnonzero(matches(_strings(data, offsets[bounds]), content))
+    widths = np.diff(bounds)[kept]
+    check_shape(len(kept), int(widths.max(initial=0)))
+    numbered = kept + 1 if lines is None else lines[kept]
+    stored = None if stored is None else np.append(stored, np.nan)
+    return Sheet(
+        _strings(data, offsets), bounds[kept], widths, numbered, separator, data.isascii(), stored
+    )
+
+
+def join_cells(cells: Sequence[str]) -> bytes:
+    """One row, for ``split_bytes`` with the separator UNIT."""
+    return UNIT.join(cells).replace("\n", " ").encode(errors="replace") + b"\n"
+
+
+def cell_number(value: Any) -> float:
+    is_number = isinstance(value, float | int | Real | Decimal) and not isinstance(value, bool)
+    return float(value) if is_number else np.nan
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float):
+        return "" if value != value else str(int(value) if value.is_integer() else float(value))
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    return str(value)
+
+
+def _strings(data: bytes, offsets: Indices) -> pa.Array:
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
+
+
+def flags(mask: pa.Array) -> Flags:
+    return np.array(mask.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(text: pa.Array, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(text, pattern))
+
+
+def distinct(text: pa.Array) -> tuple[list[str], Indices]:
+    """The different cells in order of appearance, and each cell's place among them."""
+    encoded = pc.dictionary_encode(text)
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+
+def spread(count: int, most: int) -> Indices:
+    """Up to ``most`` of ``count`` positions, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def column_blocks(rows: int, columns: int) -> list[slice]:
+    """A few columns at a time keep the temporary arrays small."""
+    step = max(1, _BLOCK_CELLS // max(1, rows))
+    return [slice(start, start + step) for start in range(0, columns, step)]
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table that is too wide, or that as numbers would pass the limit on a file."""
+    if columns > limits.MAX_COLUMNS:
+        raise DataError(
+            f"The data has {columns:,} columns, above the limit of {limits.MAX_COLUMNS:,}. "
+            "Split it into several runs.",
+            "path",
+        )
+    if 8 * rows * columns > limits.MAX_FILE_BYTES:
+        raise DataError(
+            f"The data spans {rows:,} rows and {columns:,} columns, above the limit of "
+            f"{limits.MAX_FILE_BYTES // 8:,} cells. Remove stray cells, or split it.",
+            "path",
+        )

@@ -1,0 +1,175 @@
+"""A table from any file or frame, whose columns are read as text, numbers or dates on request."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.tables.dates import Dates, date_index, read_dates, year_month_day
+from garchvar.data.tables.header import Header, unguarded
+from garchvar.data.tables.numbers import NumberReader, is_missing, is_number
+from garchvar.data.tables.sheet import Cells, distinct, spread
+from garchvar.data.tables.words import words_of
+from garchvar.errors import DataError, did_you_mean
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the file's name before the message of any DataError."""
+    try:
+        yield
+    except DataError as error:
+        if not str(error).startswith(f"{source}: "):
+            error.args = (f"{source}: {error}",)
+        raise
+
+
+@dataclass
+class Table:
+    source: str
+    cells: Cells
+    header: Header
+    rows: Indices  # those of ``cells`` that are data
+    lines: Indices
+    decimal: str | None = None
+    checksum: str = ""
+    dialect: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # on rows left out and settings not used
+    _distinct: dict[int, tuple[list[str], Indices]] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A name for every column, the empty ones too."""
+        return self.header.names
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [self.names[column] for column in self.used]
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The columns that have a header or a value."""
+        return [c for c, label in enumerate(self.header.labels) if label or not self.is_empty[c]]
+
+    @cached_property
+    def reader(self) -> NumberReader:
+        separator = self.dialect.get("separator", "")
+        return NumberReader(self.cells, self.rows, self.names, self.decimal, separator)
+
+    @property
+    def is_text(self) -> Flags:
+        return self.reader.survey[0]
+
+    @property
+    def is_empty(self) -> Flags:
+        return self.reader.survey[1]
+
+    def take(self, rows: Sequence[int] | Indices) -> "Table":
+        """These rows only. The decimal mark is still that of the whole table."""
+        chosen = np.asarray(rows, dtype=np.int64)
+        part = replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
+        part.reader = self.reader
+        return part
+
+    def line(self, row: int) -> int:
+        return int(self.lines[row])
+
+    def place(self, row: int) -> str:
+        """Where a row is, in the words that fit its source."""
+        return f"{'line' if 'separator' in self.dialect else 'row'} {self.line(row)}"
+
+    def cell(self, row: int, column: int) -> str:
+        return str(self.cells.text(self.rows[[row]], [column])[0].as_py())
+
+    def sample(self, column: int) -> list[str]:
+        cells = self.cells.text(self.rows[spread(len(self.rows), 24)], [column]).to_pylist()
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def distinct(self, column: int) -> tuple[list[str], Indices]:
+        if column not in self._distinct:
+            cells, places = distinct(self.cells.text(self.rows, [column]))
+            self._distinct[column] = [unguarded(cell) for cell in cells], places
+        return self._distinct[column]
+
+    def position(self, name: str, key: str | None = None) -> int:
+        """The column of this name, whatever its case, accents and spacing."""
+        for form in (str, str.casefold, lambda text: "".join(words_of(text)) or text):
+            found = [c for c, other in enumerate(self.names) if form(other) == form(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise DataError(
+                    f"{self.source}: Several columns are named '{name}'. Rename one.", key
+                )
+        hint = did_you_mean(name, self.columns)
+        raise DataError(f"{self.source}: There is no column '{name}'. {hint}", key)
+
+    def text(self, column: str) -> list[str]:
+        cells, places = self.distinct(self.position(column))
+        return [cells[place] for place in places]
+
+    def numbers(self, column: str) -> Array:
+        """NaN where a cell is blank. 5% is 0.05."""
+        position = self.position(column)
+        with naming(self.source):
+            numbers = self.reader.read(self.rows, [position])
+            wrong = numbers.unreadable[:, 0] | np.isinf(numbers.values[:, 0])
+            if wrong.any():
+                raise self.not_a_number(int(wrong.argmax()), position)
+        return numbers.values[:, 0]
+
+    def _quoted(self, row: int, column: int) -> str:
+        return f"'{self.cell(row, column):.40}' in column '{self.names[column]}', {self.place(row)}"
+
+    def not_a_number(self, row: int, column: int, day: str = "") -> DataError:
+        cell = self.cell(row, column)
+        where = f"{self._quoted(row, column)}{day},"
+        if not is_number(cell):
+            return DataError(f"{where} is not a number. Correct the cell or leave it blank.")
+        if "inf" in cell.casefold() or "∞" in cell or "e" in cell.casefold():
+            return DataError(f"{where} is not a finite number. Correct the cell or leave it blank.")
+        return DataError(
+            f"{where} has another decimal mark or percent sign than the column is read with. "
+            "Correct the cell, or set `decimal`.",
+            "decimal",
+        )
+
+    def days(self, column: int, date_format: str | None) -> Dates:
+        """A day for each row. A cell that is filled but is no date is refused."""
+        cells, places = self._date_cells(column)
+        found = read_dates(cells, date_format)
+        if date_format and "separator" not in self.dialect:
+            # A workbook's or a frame's own dates have no spelling for the format to describe.
+            own = pd.to_datetime([c[:10] for c in cells], format="%Y-%m-%d", errors="coerce")
+            np.copyto(found.days, own.to_numpy("datetime64[D]"), where=np.isnat(found.days))
+        wrong = np.isnat(found.days)
+        wrong[wrong] = [not is_missing(cells[place]) for place in np.flatnonzero(wrong)]
+        if wrong.any():
+            row = int(wrong[places].argmax())
+            like = f" like {found.spelling}" if "%" in found.spelling else ""
+            raise DataError(
+                f"{self._quoted(row, column)}, is not a date{like}. Correct the cell, or set "
+                "`date_format` or `date_column`.",
+                "date_format",
+            )
+        return replace(found, days=found.days[places])
+
+    def _date_cells(self, column: int) -> tuple[list[str], Indices]:
+        parts = year_month_day(self.header.labels)
+        if parts is None or column != parts[-1]:
+            return self.distinct(column)
+        texts = (self.cells.text(self.rows, [part]) for part in parts)
+        return distinct(pc.binary_join_element_wise(*texts, pa.scalar("-", pa.large_string())))
+
+    def dates(self, column: str, date_format: str | None = None) -> pd.DatetimeIndex:
+        """NaT where a cell is blank."""
+        position = self.position(column, "date_column")
+        with naming(self.source):
+            return date_index(self.days(position, date_format).days)

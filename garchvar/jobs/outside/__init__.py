@@ -1,1 +1,0 @@
-"""Reading another system's P&L and VaR file, for ``garchvar evaluate``."""
