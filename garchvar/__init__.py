@@ -19,10 +19,10 @@ from garchvar.version import __version__
 
 if _TYPE_CHECKING:
     from garchvar.data import read_prices, read_returns
-    from garchvar.jobs.backtest import backtest
+    from garchvar.jobs.backtest.job import backtest
     from garchvar.jobs.describe import describe
-    from garchvar.jobs.forecast import forecast
-    from garchvar.jobs.result import Result
+    from garchvar.jobs.forecast.job import forecast
+    from garchvar.jobs.shared.result import Result
     from garchvar.model import Fit, Model, Rolled
     from garchvar.statistics.evaluation import evaluate
 
@@ -50,12 +50,12 @@ __all__ = [
 _HOMES = {
     "Fit": "model",
     "Model": "model",
-    "Result": "jobs.result",
+    "Result": "jobs.shared.result",
     "Rolled": "model",
-    "backtest": "jobs.backtest",
+    "backtest": "jobs.backtest.job",
     "describe": "jobs.describe",
     "evaluate": "statistics.evaluation",
-    "forecast": "jobs.forecast",
+    "forecast": "jobs.forecast.job",
     "read_prices": "data",
     "read_returns": "data",
 }

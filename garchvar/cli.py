@@ -63,7 +63,7 @@ def _run(
 ) -> None:
     given = {"--out": ("output.directory", out), "--workers": ("run.workers", workers)}
     flags = {flag: setting for flag, setting in given.items() if setting[1] is not None}
-    from garchvar.jobs.command import run_command
+    from garchvar.jobs.shared.command import run_command
 
     sys.exit(run_command(command, sources, overrides or [], flags, quiet, as_json, **options))
 

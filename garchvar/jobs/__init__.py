@@ -1,1 +1,1 @@
-"""The commands: each wires the other packages together. Internal."""
+"""The commands, a file or folder each. What several of them use is in shared/. Internal."""

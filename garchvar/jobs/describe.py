@@ -11,9 +11,9 @@ from garchvar.config import load_config
 from garchvar.conventions import Array
 from garchvar.data.series import clean_returns
 from garchvar.errors import DataError
-from garchvar.jobs.by_asset import Tables, save, series_table, tables_by_asset
-from garchvar.jobs.context import Context
-from garchvar.jobs.result import Result
+from garchvar.jobs.shared.by_asset import Tables, save, series_table, tables_by_asset
+from garchvar.jobs.shared.context import Context
+from garchvar.jobs.shared.result import Result
 from garchvar.statistics import diagnostics
 from garchvar.statistics.diagnostics.battery import FEWEST_VALUES
 from garchvar.statistics.diagnostics.dependence import leverage

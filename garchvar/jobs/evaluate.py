@@ -9,8 +9,8 @@ import pandas as pd
 from garchvar.data.forecasts.reading import Choices, ForecastReader
 from garchvar.data.settings import Settings
 from garchvar.errors import ConfigError, DataError
-from garchvar.jobs.context import Context
-from garchvar.jobs.result import Result
+from garchvar.jobs.shared.context import Context
+from garchvar.jobs.shared.result import Result
 from garchvar.statistics.evaluation import COLUMNS, exceptions, vetted_row
 from garchvar.statistics.ranking import AcrossAssets, rank
 from garchvar.statistics.series import ForecastSeries, split

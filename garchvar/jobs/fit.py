@@ -7,9 +7,9 @@ import pandas as pd
 from garchvar.data import Market
 from garchvar.distributions import families
 from garchvar.errors import DataError, GarchvarError
-from garchvar.jobs.by_asset import Tables, save, series_table, tables_by_asset
-from garchvar.jobs.context import Context
-from garchvar.jobs.result import Result
+from garchvar.jobs.shared.by_asset import Tables, save, series_table, tables_by_asset
+from garchvar.jobs.shared.context import Context
+from garchvar.jobs.shared.result import Result
 from garchvar.model import Fit, Model
 from garchvar.model.standard_errors import KINDS
 from garchvar.statistics.diagnostics import Candidate, residual_checks

@@ -9,26 +9,26 @@ from garchvar.config import Config
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
 from garchvar.errors import DataError, StorageError
-from garchvar.jobs.context import Context
-from garchvar.jobs.daily import days, track
-from garchvar.jobs.daily.identity import identify
-from garchvar.jobs.daily.scoring import score, was_restated
-from garchvar.jobs.result import Result
+from garchvar.jobs.shared import as_of_day, track_record
+from garchvar.jobs.shared.context import Context
+from garchvar.jobs.shared.history_name import identify
+from garchvar.jobs.shared.result import Result
+from garchvar.jobs.shared.scoring import score, was_restated
 from garchvar.report.terminal import common
 from garchvar.statistics.evaluation import summarise
 from garchvar.storage import history
 from garchvar.storage.history import Ledger
 from garchvar.storage.run_folder import RunWriter
 
-_TESTED_COLUMNS = ["date", *track.SERIES, "mu", "sigma", "VaR", "CVaR", "realized"]
+_TESTED_COLUMNS = ["date", *track_record.SERIES, "mu", "sigma", "VaR", "CVaR", "realized"]
 _REVISION_COLUMNS = [
     *("as_of", "revision", "origin", "reason", "late", "standing", "issued_at", "version")
 ]
 
 
-def run(context: Context, as_of: days.Day | None = None) -> Result:
+def run(context: Context, as_of: as_of_day.Day | None = None) -> Result:
     """Only reads the store: what the data scores beyond it is shown, and left to the next run."""
-    config, asked = context.config, days.parse_day(as_of)
+    config, asked = context.config, as_of_day.parse_day(as_of)
     with context.writer() as writer:
         with history.reading(config.output.store) as store:
             ledger = Ledger(store, identify(config), asked)
@@ -43,7 +43,7 @@ def run(context: Context, as_of: days.Day | None = None) -> Result:
             positions = ledger.positions()
             has_portfolio = PORTFOLIO in positions and config.portfolio is not None
             writer.write("revisions", _revisions(ledger, editions))
-            batches = track.in_batches(ledger, editions, fresh, positions)
+            batches = track_record.in_batches(ledger, editions, fresh, positions)
             year, gaps = _export(writer, batches, editions["as_of"].max(), has_portfolio)
         _warn_of_gaps(context, gaps)
         with context.timed("testing"):
@@ -63,8 +63,8 @@ def _export(
         rows = rows[rows["standing"]]
         followed = (rows["position"] == PORTFOLIO) | (not has_portfolio)
         writer.append("standing", rows[followed | (rows["as_of"] == last_day)])
-        years.append(track.last_year(rows[followed])[_TESTED_COLUMNS])
-        gaps.append(track.gaps(rows[followed]))
+        years.append(track_record.last_year(rows[followed])[_TESTED_COLUMNS])
+        gaps.append(track_record.gaps(rows[followed]))
     return pd.concat(years, ignore_index=True), pd.concat(gaps, ignore_index=True)
 
 
@@ -95,11 +95,11 @@ def _last_held(ledger: Ledger) -> set[str]:
 def _market(context: Context, asked: pd.Timestamp | None, held: set[str]) -> Market | None:
     """An audit must not depend on the price files still being there."""
     try:
-        market = days.load_until(context, asked, held)
+        market = as_of_day.load_until(context, asked, held)
     except DataError as error:
         context.warn(f"Only stored outcomes are shown, as the data cannot be read. {error}")
         return None
-    if not days.is_dated(market):
+    if not as_of_day.is_dated(market):
         context.warn("Only stored outcomes are shown, as the data has no dates.")
         return None
     return market
@@ -123,7 +123,7 @@ def _summary(year: pd.DataFrame, seed: int) -> pd.DataFrame:
     year = year.assign(asset=year["position"])
     parts = [
         summarise(part, seed).assign(cumulative=cumulative)
-        for (_, cumulative), part in year.groupby(track.PERIOD)
+        for (_, cumulative), part in year.groupby(track_record.PERIOD)
     ]
     return pd.concat(parts or [summarise(year, seed).assign(cumulative=True)], ignore_index=True)
 

@@ -11,7 +11,7 @@ from typing import Any
 from garchvar.config import Config, load_config
 from garchvar.config.loading import CONFIG_SUFFIXES, is_config
 from garchvar.errors import ConfigError, StorageError
-from garchvar.jobs.context import Context
+from garchvar.jobs.shared.context import Context
 from garchvar.model import MIN_RETURNS
 from garchvar.report.advice import RECOMMENDED
 

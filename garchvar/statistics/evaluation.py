@@ -10,12 +10,12 @@ from garchvar.conventions import Array, check_count, check_level, check_side, lo
 from garchvar.errors import DataError, warn
 from garchvar.statistics.alignment import align, without_overlap
 from garchvar.statistics.backtests.coverage import coverage_tests
+from garchvar.statistics.backtests.durations import duration_test, first_failure_test, haas_test
 from garchvar.statistics.backtests.dynamic_quantile import dynamic_quantile_test
 from garchvar.statistics.backtests.hits import Hits
 from garchvar.statistics.backtests.null import MAX_EXPECTED_HITS, null_for
+from garchvar.statistics.backtests.pit import transform_tests
 from garchvar.statistics.backtests.shortfall import shortfall_tests
-from garchvar.statistics.backtests.transform import transform_tests
-from garchvar.statistics.backtests.waiting import duration_test, first_failure_test, haas_test
 from garchvar.statistics.basel import supervisory_columns
 from garchvar.statistics.glossary import TESTS
 from garchvar.statistics.losses import quantile_loss

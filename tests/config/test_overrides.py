@@ -1,7 +1,7 @@
 import pytest
 
 from garchvar import ConfigError
-from garchvar.config.usage import unused_settings
+from garchvar.config.unused import unused_settings
 
 SAMPLE = "data: {sample: indices}\n"
 TWO = SAMPLE + "models: [{volatility: garch, distribution: normal}, {volatility: gjr}]"

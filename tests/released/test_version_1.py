@@ -10,7 +10,7 @@ import pytest
 
 from garchvar.storage import history
 from garchvar.storage.history.schema import FORMAT_VERSION
-from tests.jobs.daily.desk import PUT, Desk, put_price, total
+from tests.jobs.forecast.desk import PUT, Desk, put_price, total
 
 FROZEN = Path(__file__).parent / "version_1"
 HELD = [{"asset": "A", "quantity": 1500}, {"asset": "B", "quantity": -200, "fx": "C"}, PUT]

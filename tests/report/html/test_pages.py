@@ -16,7 +16,7 @@ from garchvar.charts.theme import to_plotly
 from garchvar.cli import main
 from garchvar.config import load_config
 from garchvar.jobs.report import redraw
-from garchvar.jobs.result import Result
+from garchvar.jobs.shared.result import Result
 from garchvar.report.html import write_report
 from garchvar.report.page import Figure, Focus, Table
 from garchvar.report.pages import build_page

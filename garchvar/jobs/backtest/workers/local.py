@@ -1,0 +1,95 @@
+"""This machine's workers: threads for compiled models, processes for the others."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import suppress
+from typing import Any
+
+from garchvar.jobs.backtest.roll_and_test import (
+    Failure,
+    Outcome,
+    Report,
+    Task,
+    compute,
+    compute_in_segments,
+)
+from garchvar.jobs.backtest.workers.processes import start_processes
+from garchvar.model import Fit, Model
+
+_DIED = Failure("Its worker process died twice, perhaps for lack of memory. Try fewer --workers.")
+
+
+class LocalWorkers:
+    """``run`` blocks, and is called from ``slots`` threads at once."""
+
+    def __init__(self, count: int, tasks: int, assets: int) -> None:
+        self.slots = count
+        self._threads_a_task = -(-count // tasks)
+        self._assets = assets
+        self._lock = threading.Lock()
+        self._pools: list[Any] = []
+        self._shared: Executor | None = None
+        self._closed = False
+
+    def run(self, task: Task, report: Report) -> list[Outcome]:
+        if task.is_compiled:
+            return compute(task, self._threads_a_task)
+        if self.slots == 1:
+            return compute_in_segments(task, self._map_here, report)
+        _compile_first(task)
+        pool = self._shared_pool()
+        try:
+            if task.is_worth_cutting(self._assets, self.slots):
+                return compute_in_segments(task, pool.map, report)
+            return pool.submit(compute, task).result()
+        except BrokenExecutor:
+            self._discard(pool)
+        # A death breaks the pool for every task in it. Alone, only the culprit dies again.
+        with self._lock:
+            alone = self._start(1)
+        try:
+            with alone:
+                return alone.submit(compute, task).result()
+        except BrokenExecutor:
+            return [_DIED] * len(task.models)
+
+    def close(self) -> None:
+        """Stop the processes, even in the middle of their work."""
+        with self._lock:
+            self._closed = True
+        for pool in self._pools:
+            pool.shutdown(kill_workers=True)
+
+    def _map_here(self, function: Callable[[Any], Any], segments: list[Any]) -> Iterator[Any]:
+        for segment in segments:
+            self._check_open()
+            yield function(segment)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise BrokenExecutor("The run has been stopped.")
+
+    def _shared_pool(self) -> Executor:
+        with self._lock:
+            if self._shared is None:
+                self._shared = self._start(self.slots)
+            return self._shared
+
+    def _discard(self, broken: Executor) -> None:
+        with self._lock:
+            if self._shared is broken:
+                self._shared = None
+
+    def _start(self, processes: int) -> Executor:
+        self._check_open()
+        self._pools.append(start_processes(processes))
+        return self._pools[-1]
+
+
+def _compile_first(task: Task) -> None:
+    """Fill the cache of kernels here, or on a first run every process would compile them."""
+    model = task.models[0]
+    if model.process.is_compiled and not model.process.mean.lags:
+        with suppress(Exception):  # the task itself will say what is wrong
+            Fit(Model(**dict(model.volatility_key)), task.returns)

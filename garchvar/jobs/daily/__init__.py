@@ -1,1 +1,0 @@
-"""The steps of the daily batch, shared by `forecast` and `history`. Internal."""

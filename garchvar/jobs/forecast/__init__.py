@@ -1,0 +1,1 @@
+"""`garchvar forecast`, the daily batch: job.py lists the steps."""

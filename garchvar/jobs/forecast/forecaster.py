@@ -1,0 +1,101 @@
+"""A config's models and positions, ready to give the risk as of any day of its data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.data import Market
+from garchvar.jobs.backtest.combinations import candidates_of
+from garchvar.jobs.shared.as_of_day import checksum
+from garchvar.jobs.shared.context import Context
+from garchvar.portfolio.book import Book
+from garchvar.portfolio.risk import Risk, forecast_risk
+from garchvar.storage.history import Edition, Provenance
+
+#: The risk under each model, by the name that the model has in the output.
+Risks = dict[str, Risk]
+
+
+class Forecaster:
+    """Building it checks the models and reads the positions, before any data is loaded."""
+
+    def __init__(self, context: Context) -> None:
+        config = context.config
+        self._context = context
+        # A forecast has no in-sample form, and so uses every window whatever that key says.
+        rolling = config.rolling.model_copy(update={"in_sample": False})
+        config = config.model_copy(update={"rolling": rolling})
+        self._candidates = candidates_of(config)
+        self._plans = {window: config.plan(window) for window in rolling.windows}
+        self.book = None
+        if config.portfolio is not None:
+            with config.locating("portfolio"):
+                self.book = Book.of(config.portfolio)
+            context.checksums |= self.book.checksums
+
+    def risks(self, market: Market, day: pd.Timestamp | None = None) -> Risks:
+        context = self._context
+        with context.timed("forecast"), context.config.locating("portfolio", "risk", "rolling"):
+            return {
+                each.name: forecast_risk(
+                    market,
+                    each.model,
+                    self._plans[each.window],
+                    self.book,
+                    as_of=day,
+                    workers=context.workers,
+                )
+                for each in self._candidates
+            }
+
+    def edition(self, market: Market, risks: Risks) -> Edition:
+        """The models' forecasts of one day, as the store keeps them."""
+        day = next(iter(risks.values())).as_of
+        return Edition(
+            as_of=day,
+            forecasts=stacked({name: risk.table for name, risk in risks.items()}),
+            fits=stacked({name: risk.fits for name, risk in risks.items()}),
+            # A position that one model fails on is still scored for the others.
+            holdings=list({h["position"]: h for r in risks.values() for h in r.holdings}.values()),
+            data_checksum=checksum(market, day, self._assets(market, day)),
+        )
+
+    def _assets(self, market: Market, day: pd.Timestamp) -> list[str] | None:
+        """The columns of the data that the day's forecast rests on; None for all of them."""
+        if self.book is None:
+            return None
+        book = self.book.on(market)
+        return book.take(np.flatnonzero(~book.expired(day))).assets
+
+    def provenance(self, market: Market, day: pd.Timestamp) -> Provenance:
+        context, risk = self._context, self._context.config.risk
+        positions = self.book.positions if self.book else []
+        return Provenance(
+            as_of=day,
+            horizon=risk.horizon,
+            cumulative=risk.cumulative or risk.horizon == 1,
+            settings=self._settings(),
+            positions=[p.model_dump(mode="json", exclude_defaults=True) for p in positions],
+            config=context.config.resolved(),
+            checksums=context.checksums,
+            warnings=[*context.warnings, *(f"{a}: {why}" for a, why in context.failures.items())],
+            market_checksum=checksum(market, day),
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        """What a forecast depends on, other than data and positions: no paths, and no workers."""
+        config, plan = self._context.config, next(iter(self._plans.values()))
+        portfolio = config.portfolio
+        return {
+            "models": {c.name: c.model.settings | {"window": c.window} for c in self._candidates},
+            "levels": sorted(plan.levels),
+            "sides": sorted(plan.sides),
+            **{name: getattr(plan, name) for name in ("horizon", "cumulative", "paths", "seed")},
+            "portfolio": portfolio and portfolio.model_dump(exclude={"name", "positions"}),
+        }
+
+
+def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table from each model's, under the names that tell their windows apart."""
+    return pd.concat([t.assign(model=name) for name, t in tables.items()], ignore_index=True)

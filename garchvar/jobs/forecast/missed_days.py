@@ -1,0 +1,55 @@
+"""Filling in the days that were missed since the last run."""
+
+import pandas as pd
+
+from garchvar.data import Market
+from garchvar.errors import ConfigError
+from garchvar.jobs.forecast.changes import against_limits
+from garchvar.jobs.forecast.forecaster import Forecaster
+from garchvar.jobs.shared.context import Context
+from garchvar.report.terminal import common
+from garchvar.storage.history import Edition
+
+# A run is one transaction, so all its rows wait in memory.
+MAX_FILLED_ROWS = 2_000_000
+
+
+def missed_editions(
+    context: Context, forecaster: Forecaster, market: Market, stored: pd.Series, today: Edition
+) -> list[Edition]:
+    """A forecast for each day of the data between the last of the ``stored`` days and today."""
+    last = stored[stored <= today.as_of].max()
+    if pd.isna(last):
+        return []
+    days = market.returns.index
+    days = days[(days > last) & (days < today.as_of)]
+    most = max(MAX_FILLED_ROWS // len(today.forecasts), 1)
+    if len(days) > most:
+        raise ConfigError(
+            f"{len(days):,} days have passed since the last run, on {common.day(last)}: too many "
+            f"to fill in at once. Catch up in steps, first with --as-of {common.day(days[most])}, "
+            "or start afresh with another output.store."
+        )
+    editions = []
+    with context.progress(len(days), "Filling in missed days") as advance:
+        for day in days:
+            editions.append(forecaster.edition(market, forecaster.risks(market, day)))
+            advance()
+    return editions
+
+
+def announce(context: Context, filled: list[Edition]) -> None:
+    """Trouble on a missed day is told, but the exit code is the run's own day's."""
+    if not filled:
+        return
+    portfolio = context.config.portfolio
+    table = pd.concat([edition.forecasts for edition in filled], ignore_index=True)
+    checks = against_limits(table, portfolio.limits if portfolio else None)
+    troubles = {
+        "have an asset that failed or was stale": table[table["status"].isin(["failed", "stale"])],
+        "breach a limit": checks[checks["breached"]],
+    }
+    for trouble, rows in troubles.items():
+        if len(rows):
+            days = common.listing([common.day(day) for day in rows["as_of"].unique()], 3)
+            context.warn(f"Days filled in that {trouble}: {days}.")

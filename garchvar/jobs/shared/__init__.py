@@ -1,0 +1,1 @@
+"""What several commands use: running one, its context and result, and the daily history."""

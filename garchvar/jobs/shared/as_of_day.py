@@ -1,0 +1,83 @@
+"""The day of a run: reading it from the user, and the data as it stood then."""
+
+import datetime
+import hashlib
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from garchvar.data import Market
+from garchvar.errors import ConfigError, DataError
+from garchvar.jobs.shared.context import Context
+
+Day = str | datetime.date | np.datetime64
+
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})|(\d{4})(\d\d)(\d\d)")
+
+
+def parse_day(given: Day | None) -> pd.Timestamp | None:
+    """Only dates that start with the year: 03/04/2018 is two different days."""
+    if given is None:
+        return None
+    with suppress(ValueError):
+        if isinstance(given, datetime.date | np.datetime64) and not pd.isna(given):
+            return pd.Timestamp(pd.Timestamp(given).date())
+        if found := _YEAR_FIRST.fullmatch(str(given).strip()):
+            return pd.Timestamp(datetime.date(*(int(part) for part in found.groups() if part)))
+    raise ConfigError(
+        f"The as-of day must be a date written year first, such as 2018-12-28; got {given!r}.",
+        "as_of",
+    )
+
+
+def load_until(context: Context, day: pd.Timestamp | None, held: set[str] | None) -> Market:
+    """The data is cut as it is read, so that no later row reaches a figure or a warning.
+
+    Only the ``held`` assets are warned of; None stands for all.
+    """
+    start, end = context.config.data.start, context.config.data.end
+    if day is None or (end and end <= day.date()):
+        return context.market(held)
+    if start and start > day.date():
+        raise context.config.error(
+            "data.start", f"The data starts after the as-of day, {day.date()}. Name a later day."
+        )
+    try:
+        return context.market(held, end=day.date().isoformat())
+    except DataError as error:
+        if (error.key or "").endswith("end"):
+            error.args = (f"{error} Here the as-of day, {day.date()}, stands for `end`.",)
+        raise
+
+
+def is_dated(market: Market) -> bool:
+    return isinstance(market.returns.index, pd.DatetimeIndex)
+
+
+def weekdays_after(last: pd.Timestamp, asked: pd.Timestamp) -> int:
+    """How many weekdays follow the data's last day, up to the day asked for."""
+    first, stop = (np.datetime64(day.date()) + 1 for day in (last, asked))
+    return max(int(np.busday_count(first, stop)), 0)
+
+
+def checksum(market: Market, day: pd.Timestamp, assets: Iterable[str] | None = None) -> str:
+    """A digest of these assets' dates and values up to the day.
+
+    It does not change with later rows, other columns, or the layout of the file.
+    """
+    frame = (market.returns if market.prices is None else market.prices).loc[:day]
+    days = frame.index.to_numpy("datetime64[D]").astype("<i8")
+    values = frame.to_numpy("<f8")
+    columns = {name: index for index, name in enumerate(frame.columns)}
+    digest = hashlib.sha256()
+    for asset in sorted(columns if assets is None else columns.keys() & assets):
+        column = values[:, columns[asset]]
+        known = ~np.isnan(column)
+        if known.any():
+            digest.update(f"{asset}\0{known.sum()}\0".encode())
+            digest.update(days[known].tobytes())
+            digest.update(column[known].tobytes())
+    return digest.hexdigest()

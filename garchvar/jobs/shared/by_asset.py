@@ -1,0 +1,73 @@
+"""Jobs that treat each asset's whole sample on its own: one that fails does not stop the rest."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+
+from garchvar.errors import DataError, GarchvarError
+from garchvar.jobs.shared.context import Context, about
+from garchvar.storage.run_folder import RunWriter
+
+Tables = dict[str, pd.DataFrame]
+_LONG = "series"
+_REASONS_SHOWN = 3
+
+
+def tables_by_asset(
+    context: Context,
+    assets: Sequence[str],
+    work: Callable[[str], Tables],
+    unusable: Mapping[str, str] | None = None,
+) -> Iterator[Tables]:
+    """Each asset's tables, in order, with its name in them. An error if no asset gives any."""
+    failures = dict(unusable or {})
+    usable = [asset for asset in assets if asset not in failures]
+    done = 0
+    with context.timed(context.command), context.progress(len(usable), "Assets") as advance:
+        for asset, answer in zip(usable, _attempts(work, usable, context.workers), strict=True):
+            advance()
+            if isinstance(answer, GarchvarError):
+                failures[asset] = str(answer)
+                continue
+            done += 1
+            for table in answer.values():
+                table.insert(int("date" in table), "asset", asset)
+            yield answer
+    if not done:
+        reasons = [about(asset, reason) for asset, reason in failures.items()]
+        raise DataError("\n".join(reasons[:_REASONS_SHOWN]) or "There are no returns.")
+    for asset, reason in failures.items():
+        context.fail(asset, reason)
+
+
+def _attempts(
+    work: Callable[[str], Tables], assets: list[str], workers: int
+) -> Iterator[Tables | GarchvarError]:
+    def attempt(asset: str) -> Tables | GarchvarError:
+        try:
+            return work(asset)
+        except GarchvarError as error:
+            return error
+
+    # The first goes alone, as it imports libraries that do not all bear two threads doing so.
+    yield from map(attempt, assets[:1])
+    with ThreadPoolExecutor(workers) as pool:
+        yield from pool.map(attempt, assets[1:])
+
+
+def save(writer: RunWriter, pieces: Iterable[Tables]) -> None:
+    short = defaultdict(list)
+    for piece in pieces:
+        writer.append(_LONG, piece.pop(_LONG))
+        for name, table in piece.items():
+            short[name].append(table)
+    for name, tables in short.items():
+        writer.write(name, pd.concat(tables, ignore_index=True))
+
+
+def series_table(returns: pd.Series, prices: pd.Series | None) -> pd.DataFrame:
+    price = np.nan if prices is None else prices.reindex(returns.index).to_numpy()
+    return pd.DataFrame({"date": returns.index, "price": price, "return": returns.to_numpy()})

@@ -1,0 +1,209 @@
+"""What every job needs: its data, a voice on standard error, and a run folder with its record."""
+
+import os
+import platform
+import sys
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from garchvar import data, errors
+from garchvar.config import Config
+from garchvar.config.unused import unused_settings
+from garchvar.jobs.shared.result import Result
+from garchvar.report.terminal import common
+from garchvar.storage.json_text import plain
+from garchvar.storage.run import REPORT, UnsavedRun
+from garchvar.storage.run_folder import RunWriter
+from garchvar.version import __version__
+
+EXIT_INCOMPLETE = 3
+# Counted apart, so that a long file's notes cannot hide a breached limit.
+_SPOKEN = {"data note": 6, "warning": 8, "failure": 8}
+_LIBRARIES = ("numpy", "pandas", "scipy", "numba", "pyarrow", "arch", "statsmodels")
+
+
+class Context:
+    """One run of one command. Warnings go through ``warnings`` unless ``terminal`` is set.
+
+    ``quiet`` drops progress and remarks, but never a warning.
+    """
+
+    def __init__(
+        self, config: Config, command: str, quiet: bool = True, *, terminal: bool = False
+    ) -> None:
+        self.config = config
+        self.command = command
+        self.quiet = quiet
+        self.warnings: list[str] = []
+        self.failures: dict[str, str] = {}
+        #: What run.json says of the input; jobs add the checksums of their other files.
+        self.checksums: dict[str, str] = {}
+        self._data: dict[str, Any] = {"reading": None, "choices": {}, "notes": []}
+        self._terminal = terminal
+        self._console = common.make_console(stderr=True)
+        self._timings: dict[str, float] = {}
+        self._seen: set[str] = set()
+        self._spoken = dict.fromkeys(_SPOKEN, 0)
+        self._lock = threading.RLock()
+        self._started = datetime.now(UTC)
+        self._clock = time.perf_counter()
+        self._unused = unused_settings(config, command)
+        self._mention_unused()
+        for note in config.notes:
+            self.warn(note)
+
+    def _mention_unused(self) -> None:
+        """One file serves several commands, so its spare settings get a remark, not a warning."""
+        typed = [key for key in self._unused if self.config.was_overridden(key)]
+        if typed:
+            self.warn(f"{self.command} does not use {', '.join(typed)}: setting it has no effect.")
+        if rest := [key for key in self._unused if key not in typed]:
+            self.say(f"Not used by {self.command}: {', '.join(rest)}.")
+
+    @property
+    def workers(self) -> int:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return self.config.run.workers or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+    def market(self, relevant: Collection[str] | None = None, **override: Any) -> data.Market:
+        """Load the config's data, with ``override`` in place of its keys.
+
+        Notes on other assets than the ``relevant`` ones are not passed on.
+        """
+        with self.timed("read"), self._showing_how(), self.config.locating("data"):
+            market = data.load(**(self.config.data.keys() | override))
+        if market.reading != self._data["reading"]:
+            self.say(market.reading)
+        notes = market.notes_on(relevant)
+        saved = [asdict(note) for note in notes]
+        self._data = {"reading": market.reading, "choices": market.choices, "notes": saved}
+        self.checksums |= market.checksums
+        for note in notes:
+            self.warn(about(note.asset, note.message), "data note")
+        return market
+
+    @contextmanager
+    def _showing_how(self) -> Iterator[None]:
+        """Who names a data file in place of a config has nowhere obvious to set a key."""
+        try:
+            yield
+        except errors.DataError as error:
+            if self._terminal and f"`{error.key}" in str(error):
+                key = "where.COLUMN" if error.key == "where" else error.key
+                how = f"Put it under `data` in a config, or add --set data.{key}=VALUE."
+                error.args = (f"{error} {how}",)
+            raise
+
+    def say(self, remark: str) -> None:
+        if not self.quiet:
+            common.say(self._console, remark, "dim", indent="  ")
+
+    def warn(self, message: str, kind: str = "warning") -> None:
+        """Tell the user, once, and keep it in run.json."""
+        with self._lock:
+            if message not in self._seen:
+                self._seen.add(message)
+                self.warnings.append(message)
+                self._speak(kind, message)
+
+    def fail(self, asset: str, reason: str, label: str = "Failed") -> None:
+        """Record that an asset gave no result, or a stale one. The exit code becomes 3."""
+        with self._lock:
+            earlier = self.failures.get(asset, "")
+            if reason not in earlier:
+                self.failures[asset] = f"{earlier} {reason}".strip()
+                self._speak("failure", about(asset, reason), label)
+
+    def _speak(self, kind: str, message: str, label: str = "Warning") -> None:
+        self._spoken[kind] += 1
+        if self._spoken[kind] <= _SPOKEN[kind]:
+            self._alert(message, label)
+
+    def _alert(self, message: str, label: str = "Warning") -> None:
+        if self._terminal:
+            common.say(self._console, f"{label}: {message}", "yellow", indent="  ")
+        else:
+            errors.warn(message)
+
+    @contextmanager
+    def timed(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._timings[name] = self._timings.get(name, 0.0) + time.perf_counter() - start
+
+    @contextmanager
+    def progress(self, total: int, label: str) -> Iterator[Callable[..., None]]:
+        """A bar on a terminal, and nothing in a log. Gives ``advance(steps=1)``."""
+        if self.quiet or not self._console.is_terminal:
+            yield lambda steps=1: None
+            return
+        from rich.progress import Progress
+
+        with Progress(console=self._console, transient=True) as bar:
+            task = bar.add_task(label.replace("[", r"\["), total=total)
+            yield lambda steps=1: bar.advance(task, steps)
+
+    def writer(self) -> RunWriter:
+        """Enter it before the long work, so that a bad folder is refused at once."""
+        output = self.config.output
+        writer = RunWriter(output.directory, self.command, output.format)
+        if output.report:
+            with writer.writing():
+                writer.claim(REPORT)
+        return writer
+
+    def finish(self, writer: RunWriter, exit_code: int | None = None, **extra: Any) -> Result:
+        """Write the record and the report, and publish the run."""
+        code = max(exit_code or 0, EXIT_INCOMPLETE if self.failures else 0)
+        run = writer.staged(self._record(code) | extra)
+        if self.config.output.report:
+            from garchvar.report.html import write_report
+
+            with self.timed("report"), writer.writing():
+                write_report(run)
+            writer.staged(self._record(code) | extra)
+        result = Result(writer.publish())
+        self._count_unspoken()
+        return result
+
+    def finish_unsaved(self, tables: Mapping[str, Any], **extra: Any) -> Result:
+        """A result that is in memory only."""
+        record = self._record(EXIT_INCOMPLETE if self.failures else 0) | extra
+        self._count_unspoken()
+        return Result(UnsavedRun({"command": self.command} | plain(record), tables))
+
+    def _count_unspoken(self) -> None:
+        record = "run.json" if self._terminal else "the result's .record"
+        for kind, most in _SPOKEN.items():
+            if (unspoken := self._spoken[kind] - most) > 0:
+                self._alert(f"{common.count(unspoken, f'more {kind}')}: see {record}.")
+
+    def _record(self, exit_code: int) -> dict[str, Any]:
+        timings = self._timings | {"total": time.perf_counter() - self._clock}
+        loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+        return {
+            "created": self._started.isoformat(timespec="seconds"),
+            "exit_code": exit_code,
+            "source": self.config.source,
+            "config": self.config.resolved(),
+            "unused": self._unused,
+            "seed": self.config.run.seed,
+            "data": self._data | {"checksums": self.checksums},
+            "warnings": self.warnings,
+            "failures": self.failures,
+            "versions": {"garchvar": __version__, "python": platform.python_version()} | loaded,
+            "timings": {name: round(seconds, 4) for name, seconds in timings.items()},
+        }
+
+
+def about(asset: str | None, message: str) -> str:
+    """The message, with the asset's name in front unless it is there already."""
+    return message if asset is None or message.startswith(asset) else f"{asset}: {message}"

@@ -1,0 +1,142 @@
+"""A real scheduler and workers, on the loopback interface only."""
+
+import logging
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+import garchvar as gv
+from garchvar.cli import main
+from garchvar.jobs.backtest.versions import versions
+from garchvar.jobs.backtest.workers import cluster
+from garchvar.storage.checkpoints import PieceStore
+from tests.jobs.backtest.runs import assert_same, backtest, counts
+
+distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+LOOPBACK = "127.0.0.1"
+
+
+def scheduler():
+    return distributed.LocalCluster(
+        n_workers=0, host=LOOPBACK, protocol="tcp", dashboard_address=f"{LOOPBACK}:0"
+    )
+
+
+@contextmanager
+def worker(address, name, folder):
+    options = ["--host", LOOPBACK, "--nthreads", "1", "--name", name, "--no-nanny"]
+    options += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0", "--local-directory", "."]
+    command = [sys.executable, "-m", "dask", "worker", address, *options]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    with scheduler() as running, ExitStack() as stack:
+        address = running.scheduler_address
+        running.processes_by_name = {
+            name: stack.enter_context(worker(address, name, tmp_path_factory.mktemp(name)))
+            for name in ("first", "second")
+        }
+        running.wait_for_workers(2, timeout=120)
+        yield running
+
+
+def on(running):
+    return {"scheduler": running.scheduler_address}
+
+
+def test_a_cluster_gives_the_same_result_even_if_it_loses_a_worker(
+    dask, prices, mixed, one_worker, tmp_path, monkeypatch
+):
+    assert counts(backtest(prices, tmp_path / "whole", mixed, run=on(dask))) == (9, 0, 0)
+    assert_same(tmp_path / "whole", one_worker.directory)
+
+    save, victims = PieceStore.save, []
+
+    def kill_a_busy_worker_and_save(*piece):
+        busy = [state.name for state in list(dask.scheduler.workers.values()) if state.processing]
+        if busy and not victims:
+            victims.append(busy[0])
+            dask.processes_by_name[victims[0]].kill()
+        save(*piece)
+
+    monkeypatch.setattr(PieceStore, "save", kill_a_busy_worker_and_save)
+    assert backtest(prices, tmp_path / "lost", mixed, run=on(dask)).exit_code == 0
+    assert len(dask.scheduler.workers) == 1
+    assert_same(tmp_path / "lost", one_worker.directory)
+
+
+def test_another_version_on_a_worker_is_refused(dask, prices, tmp_path):
+    ours = versions()["numpy"]
+    with distributed.Client(dask, set_as_default=False) as client:
+        client.run(lambda: versions().update(numpy="1.0"))
+        try:
+            with pytest.raises(gv.ConfigError, match=rf"worker .* has numpy 1.0 \(not {ours}\)"):
+                backtest(prices, tmp_path, run=on(dask))
+        finally:
+            client.run(lambda: versions().update(numpy=ours))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_worker_that_joins_later_is_checked_too():
+    with pytest.raises(gv.ConfigError, match="has garchvar"):
+        cluster._checked(versions() | {"garchvar": "9.0"}, abs, 1)
+
+
+def test_a_cluster_with_no_worker_is_not_waited_on_for_ever(prices, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.1)
+    with scheduler() as empty, pytest.raises(gv.ConfigError, match="`dask worker tcp"):
+        backtest(prices, tmp_path, run=on(empty))
+
+
+def test_a_lost_scheduler_stops_the_run(prices, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1.0)
+    monkeypatch.setattr(cluster.ClusterWorkers, "_wait_for_a_worker", lambda _: time.sleep(0.1))
+    impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "1s"})
+    with impatient, scheduler() as running:
+        check = cluster.ClusterWorkers._check_installations
+
+        def check_then_close(workers):
+            check(workers)
+            running.loop.add_callback(running.loop.call_later, 0.3, running.scheduler.close)
+
+        monkeypatch.setattr(cluster.ClusterWorkers, "_check_installations", check_then_close)
+        with pytest.raises(gv.ConfigError, match="Lost the Dask scheduler"):
+            backtest(prices, tmp_path, run=on(running))
+    assert "CancelledError" not in caplog.text
+
+
+def test_an_unreachable_scheduler_is_bad_input(prices, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as reserved:  # ours, and not listening
+        reserved.bind((LOOPBACK, 0))
+        address = f"tcp://{LOOPBACK}:{reserved.getsockname()[1]}"
+        options = ["--set", f"run.scheduler={address}", "--out", str(tmp_path / "run")]
+        assert main(["backtest", str(prices), *options]) == 2
+    assert f"Cannot reach a Dask scheduler at {address}" in " ".join(
+        capsys.readouterr().err.split()
+    )
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("address", ["foo://x:1", "tcp://x", "x:port", "x:99999", "tls://x:1"])
+def test_a_malformed_address_is_refused_before_any_connection(address):
+    with pytest.raises(gv.ConfigError, match=r"looks like tcp://host:8786|needs certificates"):
+        cluster._check_address(address)
+
+
+def test_a_missing_extra_is_named(dask, prices, tmp_path, monkeypatch):
+    config = on(dask)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(gv.ConfigError, match="`cluster` extra"):
+        backtest(prices, tmp_path, run=config)

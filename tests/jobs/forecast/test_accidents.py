@@ -1,0 +1,61 @@
+"""Killed, out of disk, or run twice at once: the store stays whole and the next run succeeds."""
+
+import os
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import garchvar as gv
+from garchvar.cli import main
+from garchvar.storage.history import database
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and POSIX resource limits")
+def test_the_store_stays_whole_through_kills_full_disks_and_rivals(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "tests.jobs.forecast.accidents", tmp_path],
+        cwd=Path(__file__).parents[3],
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert done.stderr.count("survived:") == 8
+
+
+def test_a_full_store_is_explained_and_publishes_nothing(desk, monkeypatch):
+    def capped(path, mode):
+        connection = connect(path, mode)
+        connection.execute("PRAGMA max_page_count = 1")  # it is raised to the present size
+        return connection
+
+    first = desk.forecast(-12)
+    stored, published = desk.store.read_bytes(), (first.directory / "forecast.csv").read_bytes()
+    connect = database._connect
+    monkeypatch.setattr(database, "_connect", capped)
+    with pytest.raises(gv.StorageError, match=r"disk is full.*Nothing was stored"):
+        desk.forecast()
+    assert desk.store.read_bytes() == stored
+    assert (first.directory / "forecast.csv").read_bytes() == published
+
+
+@pytest.mark.filterwarnings("ignore::garchvar.GarchvarWarning")
+def test_two_threads_issue_a_day_once(desk):
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(gv.forecast, [desk.file] * 2))
+    assert sorted(r.record["daily"]["action"] for r in results) == ["issued", "unchanged"]
+
+
+@pytest.mark.parametrize("command", ["forecast", "history"])
+def test_a_foreign_store_gives_exit_code_2_and_no_file(desk, command, capsys):
+    with closing(sqlite3.connect(desk.store)) as connection:
+        connection.execute("CREATE TABLE trades (x)")
+    before = {file: file.read_bytes() for file in desk.folder.iterdir()}
+    assert main([command, str(desk.file)]) == 2
+    assert {file: file.read_bytes() for file in desk.folder.iterdir()} == before
+    assert "not a garchvar history" in " ".join(capsys.readouterr().err.split())
