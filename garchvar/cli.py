@@ -5,8 +5,9 @@ import json
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -51,21 +52,28 @@ Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 AsOf = Annotated[str | None, _option("--as-of", "DATE", "Use no data after this day (YYYY-MM-DD).")]
 
 
-def _run(
-    command: str,
-    sources: list[str],
-    out: str | None,
-    overrides: list[str] | None,
-    workers: int | None,
-    quiet: bool,
-    as_json: bool,
-    **options: Any,
-) -> None:
-    given = {"--out": ("output.directory", out), "--workers": ("run.workers", workers)}
-    flags = {flag: setting for flag, setting in given.items() if setting[1] is not None}
-    from garchvar.jobs.shared.command import run_command
+def _job(declared: Callable[..., None]) -> None:
+    """Add a command that runs a config: its own arguments, then those that all such take."""
 
-    sys.exit(run_command(command, sources, overrides or [], flags, quiet, as_json, **options))
+    def command(
+        out: Out = None,
+        overrides: Set = None,
+        workers: Workers = None,
+        quiet: Quiet = False,
+        as_json: Json = False,
+        **own: Any,
+    ) -> None:
+        from garchvar.jobs.shared.command import run_command
+
+        given = {"--out": ("output.directory", out), "--workers": ("run.workers", workers)}
+        flags = {flag: setting for flag, setting in given.items() if setting[1] is not None}
+        options = {name: value for name, value in own.items() if value is not None}
+        sys.exit(run_command(declared.__name__, overrides or [], flags, quiet, as_json, **options))
+
+    *common, _ = signature(command).parameters.values()
+    # Typer reads a command's options from its signature.
+    vars(command)["__signature__"] = Signature([*signature(declared).parameters.values(), *common])
+    app.command(declared.__name__, help=declared.__doc__)(command)
 
 
 def _print_version(asked: bool) -> None:
@@ -107,43 +115,34 @@ def init(
     _print_path("config", write_starter(file, out, settings, force, quiet), as_json)
 
 
-def _add_plain_command(name: str, summary: str) -> None:
-    @app.command(name, help=summary)
-    def command(
-        sources: Sources,
-        out: Out = None,
-        overrides: Set = None,
-        workers: Workers = None,
-        quiet: Quiet = False,
-        as_json: Json = False,
-    ) -> None:
-        _run(name, sources, out, overrides, workers, quiet, as_json)
+@_job
+def describe(sources: Sources) -> None:
+    """Data quality, moments, and tests on the returns."""
 
 
-def _add_daily_command(name: str, summary: str) -> None:
-    @app.command(name, help=summary)
-    def command(
-        sources: Sources,
-        as_of: AsOf = None,
-        out: Out = None,
-        overrides: Set = None,
-        workers: Workers = None,
-        quiet: Quiet = False,
-        as_json: Json = False,
-    ) -> None:
-        _run(name, sources, out, overrides, workers, quiet, as_json, as_of=as_of)
+@_job
+def fit(sources: Sources) -> None:
+    """Estimates, standard errors and residual checks."""
 
 
-_add_plain_command("describe", "Data quality, moments, and tests on the returns.")
-_add_plain_command("fit", "Estimates, standard errors and residual checks.")
-_add_plain_command("backtest", "Backtest models out of sample, and rank them.")
-_add_daily_command("forecast", "Next-day risk for each asset and the portfolio.")
-_add_daily_command("history", "Score the issued forecasts against what happened.")
+@_job
+def backtest(sources: Sources) -> None:
+    """Backtest models out of sample, and rank them."""
 
 
-@app.command()
+@_job
+def forecast(sources: Sources, as_of: AsOf = None) -> None:
+    """Next-day risk for each asset and the portfolio."""
+
+
+@_job
+def history(sources: Sources, as_of: AsOf = None) -> None:
+    """Score the issued forecasts against what happened."""
+
+
+@_job
 def evaluate(
-    file: Annotated[str, Argument(metavar="FILE", help="A table with P&L and VaR columns.")],
+    sources: Annotated[str, Argument(metavar="FILE", help="A table with P&L and VaR columns.")],
     pnl: Annotated[
         str | None, _option("--pnl", "COLUMN", "The realized P&L or returns. Default: by name.")
     ] = None,
@@ -177,17 +176,8 @@ def evaluate(
     horizon: Annotated[
         int | None, _option("--horizon", "DAYS", "Days that each P&L covers. Default: 1.")
     ] = None,
-    out: Out = None,
-    overrides: Set = None,
-    workers: Workers = None,
-    quiet: Quiet = False,
-    as_json: Json = False,
 ) -> None:
     """Backtest a VaR series that another system produced."""
-    options: dict[str, Any] = {"pnl": pnl, "var": var, "cvar": cvar, "pit": pit, "level": level}
-    options |= {"side": side, "var_sign": var_sign, "pnl_sign": pnl_sign, "horizon": horizon}
-    given = {name: value for name, value in options.items() if value is not None}
-    _run("evaluate", [file], out, overrides, workers, quiet, as_json, **given)
 
 
 @app.command()

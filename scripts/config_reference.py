@@ -3,13 +3,14 @@
 Run it after changing a config key: python scripts/config_reference.py
 """
 
+import copy
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from garchvar.config.interpret import Interpreter, Schema
-from garchvar.config.schema import editor_schema, full_schema
+from garchvar.config.schema import full_schema
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 MARK = "<!-- Written by scripts/config_reference.py from here on. -->\n"
@@ -65,6 +66,21 @@ def section(name: str, schema: Schema) -> Iterator[str]:
             yield f"| `{key}` | {taken} | {default} | {inner['description']} |"
         for key, inner in branch["properties"].items():
             yield from section(f"{name}.{key}", inner)
+
+
+def editor_schema() -> Schema:
+    """For editors: where a list is expected, a lone value passes too, as it does on loading."""
+    schema = copy.deepcopy(full_schema())
+    for section in [schema, *schema["$defs"].values()]:
+        for key in section["properties"].values():
+            options = key.get("anyOf", [key])
+            for array in [option for option in options if "items" in option]:
+                if array is key:
+                    shape = {name: key.pop(name) for name in ("type", "items", "minItems")}
+                    key["anyOf"] = [shape, shape["items"]]
+                elif section is not schema["$defs"]["Model"]:
+                    options.append(array["items"])
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
 
 
 def documents() -> dict[Path, str]:

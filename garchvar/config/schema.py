@@ -45,18 +45,3 @@ def _model_key(option: Option) -> Schema:
         single.append({"type": _TYPES[option.kind]} | {n: b for n, b in bounds if math.isfinite(b)})
     grid = {"type": "array", "items": {"anyOf": single}, "minItems": 1}
     return {"description": option.description, "default": option.default, "anyOf": [*single, grid]}
-
-
-def editor_schema() -> Schema:
-    """For editors: where a list is expected, a lone value passes too, as it does on loading."""
-    schema = copy.deepcopy(full_schema())
-    for section in [schema, *schema["$defs"].values()]:
-        for key in section["properties"].values():
-            options = key.get("anyOf", [key])
-            for array in [option for option in options if "items" in option]:
-                if array is key:
-                    shape = {name: key.pop(name) for name in ("type", "items", "minItems")}
-                    key["anyOf"] = [shape, shape["items"]]
-                elif section is not schema["$defs"]["Model"]:
-                    options.append(array["items"])
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

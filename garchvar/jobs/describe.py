@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,13 @@ from garchvar.config import load_config
 from garchvar.conventions import Array
 from garchvar.data.series import clean_returns
 from garchvar.errors import DataError
-from garchvar.jobs.shared.by_asset import Tables, save, series_table, tables_by_asset
+from garchvar.jobs.shared.by_asset import (
+    Tables,
+    joined,
+    run_by_asset,
+    series_table,
+    tables_by_asset,
+)
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
 from garchvar.statistics import diagnostics
@@ -33,27 +40,16 @@ def describe(source: Any) -> Result:
         return run(Context(load_config(source), "describe"))
     frame = _as_frame(source)
     context = Context(load_config({"data": {"path": frame}}), "describe")
-    pieces = list(
-        tables_by_asset(
-            context,
-            list(frame.columns),
-            lambda asset: _describe(context, asset, clean_returns(frame[asset]), None),
-        )
-    )
-    tables = {name: pd.concat([p[name] for p in pieces], ignore_index=True) for name in pieces[0]}
-    return context.finish_unsaved(tables, units="as given")
+
+    def one(asset: str) -> Tables:
+        return _describe(context, asset, clean_returns(frame[asset]), None)
+
+    by_asset = tables_by_asset(context, list(frame), one)
+    return context.finish_unsaved(joined(list(by_asset)), units="as given")
 
 
 def run(context: Context) -> Result:
-    with context.writer() as writer:
-        market = context.market()
-
-        def one(asset: str) -> Tables:
-            prices = None if market.prices is None else market.prices[asset].dropna()
-            return _describe(context, asset, market.returns[asset].dropna(), prices)
-
-        save(writer, tables_by_asset(context, list(market.returns), one, market.unusable))
-        return context.finish(writer)
+    return run_by_asset(context, partial(_describe, context))
 
 
 def _as_frame(returns: Any) -> pd.DataFrame:

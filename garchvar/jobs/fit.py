@@ -1,13 +1,13 @@
 """`garchvar fit`: estimates, standard errors and residual checks on the whole sample."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
-from garchvar.data import Market
 from garchvar.distributions import families
 from garchvar.errors import DataError, GarchvarError
-from garchvar.jobs.shared.by_asset import Tables, save, series_table, tables_by_asset
+from garchvar.jobs.shared.by_asset import Tables, joined, run_by_asset, series_table
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
 from garchvar.model import Fit, Model
@@ -16,37 +16,31 @@ from garchvar.statistics.diagnostics import Candidate, residual_checks
 
 
 def run(context: Context) -> Result:
-    models = context.config.build_models()
-    with context.writer() as writer:
-        market = context.market()
-        pieces = tables_by_asset(
-            context,
-            list(market.returns),
-            lambda asset: _fit_asset(context, market, asset, models),
-            market.unusable,
-        )
-        save(writer, pieces)
-        return context.finish(writer)
+    return run_by_asset(context, partial(_fit_asset, context, context.config.build_models()))
 
 
-def _fit_asset(context: Context, market: Market, asset: str, models: Sequence[Model]) -> Tables:
-    returns = market.returns[asset].dropna()
-    prices = None if market.prices is None else market.prices[asset]
-    pieces, failures = [], {}
+def _fit_asset(
+    context: Context,
+    models: Sequence[Model],
+    asset: str,
+    returns: pd.Series,
+    prices: pd.Series | None,
+) -> Tables:
+    fitted, failures = [], {}
     for model in models:
         try:
             fit = Fit(model, returns)
         except GarchvarError as error:
             failures[model.name] = str(error)
             continue
-        pieces.append(_tables(fit, prices))
+        fitted.append(_tables(fit, prices))
         for note in fit.notes:
             context.warn(f"{asset}, {model.name}: {note}")
-    if not pieces:
+    if not fitted:
         raise DataError(" ".join(dict.fromkeys(failures.values())))
     for name, reason in failures.items():
         context.fail(asset, f"{name}: {reason}")
-    return {name: pd.concat([p[name] for p in pieces], ignore_index=True) for name in pieces[0]}
+    return joined(fitted)
 
 
 def _tables(fit: Fit, prices: pd.Series | None) -> Tables:

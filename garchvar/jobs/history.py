@@ -11,9 +11,8 @@ from garchvar.data import Market
 from garchvar.errors import DataError, StorageError
 from garchvar.jobs.shared import as_of_day, track_record
 from garchvar.jobs.shared.context import Context
-from garchvar.jobs.shared.history_name import identify
+from garchvar.jobs.shared.history_key import history_key
 from garchvar.jobs.shared.result import Result
-from garchvar.jobs.shared.scoring import score, was_restated
 from garchvar.report.terminal import common
 from garchvar.statistics.evaluation import summarise
 from garchvar.storage import history
@@ -31,15 +30,15 @@ def run(context: Context, as_of: as_of_day.Day | None = None) -> Result:
     config, asked = context.config, as_of_day.parse_day(as_of)
     with context.writer() as writer:
         with history.reading(config.output.store) as store:
-            ledger = Ledger(store, identify(config), asked)
+            ledger = Ledger(store, history_key(config), asked)
             _require_days(config, ledger, asked)
             held = _last_held(ledger)
         market = _market(context, asked, held)
         with context.timed("history"), history.reading(config.output.store) as store:
-            ledger = Ledger(store, identify(config), asked)
+            ledger = Ledger(store, history_key(config), asked)
             editions = ledger.editions()
-            restated = market is not None and was_restated(ledger, market)
-            fresh = score(ledger, market, again=restated)
+            restated = market is not None and track_record.was_restated(ledger, market)
+            fresh = track_record.score(ledger, market, again=restated)
             positions = ledger.positions()
             has_portfolio = PORTFOLIO in positions and config.portfolio is not None
             writer.write("revisions", _revisions(ledger, editions))

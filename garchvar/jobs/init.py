@@ -14,6 +14,7 @@ from garchvar.errors import ConfigError, StorageError
 from garchvar.jobs.shared.context import Context
 from garchvar.model import MIN_RETURNS
 from garchvar.report.advice import RECOMMENDED
+from garchvar.storage.publishing import replacing
 
 _NAME = "garchvar.yaml"
 _ROOM_FOR_THE_WINDOW = 1250  # the default window, and a year to test on
@@ -142,14 +143,9 @@ def _yaml(value: Any) -> str:
 
 
 def _save(text: str, target: Path) -> None:
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with replacing(target) as draft:
             draft.write_text(text, "utf-8")
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise StorageError(
             f"Cannot write {target}: {error.strerror}. Name another place with --out."

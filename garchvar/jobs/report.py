@@ -1,13 +1,12 @@
 """`garchvar report`: draw a saved run's report again."""
 
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from garchvar.errors import ConfigError, StorageError
 from garchvar.report.html import write_report
 from garchvar.report.page import Focus
+from garchvar.storage.publishing import replacing
 from garchvar.storage.run import Run
 
 
@@ -28,17 +27,12 @@ def redraw(
             f"{target} is not a garchvar report, and would be replaced. Move it, or name another "
             "file with --out."
         )
-    # Written beside the target and renamed, so that a failure leaves the earlier report whole.
-    draft = target.with_name(f".garchvar-report-{os.getpid()}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        write_report(run, Focus(assets, models), draft).replace(target)
+        with replacing(target) as draft:
+            write_report(run, Focus(assets, models), draft)
     except OSError as error:
         raise StorageError(
             f"Cannot write {target}: {error.strerror or error}. Check the free space and "
             "permissions, or name another file with --out."
         ) from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
     return target

@@ -8,7 +8,6 @@ import json
 import os
 import re
 import time
-import uuid
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,13 +17,14 @@ import pandas as pd
 import pyarrow as pa
 
 from garchvar.errors import StorageError
+from garchvar.storage.publishing import replacing
 
 FOLDER = ".garchvar-pieces"
 SPARE_BYTES = 256 * 1024**2  # room for pieces that the latest run did not use
 _ABANDONED_AFTER_SECONDS = 3600
 _CHECKSUM_BYTES = 4
 _PIECE_NAME = re.compile(r"[0-9a-f]{64}\.piece")
-_PARTIAL_NAME = re.compile(r"[0-9a-f]{32}\.partial")
+_PARTIAL_NAME = re.compile(r"\.?[0-9a-f]{32}\.partial")
 # Backup tools skip a folder that holds this signature (bford.info/cachedir).
 _TAG = (
     "Signature: 8a477f597d28d172789f06886806bc55\n"
@@ -99,17 +99,13 @@ class PieceStore:
         return Piece(content)
 
     def save(self, key: str, piece: Piece) -> None:
-        partial = self.directory / f"{uuid.uuid4().hex}.partial"
         try:
-            self.directory.mkdir(parents=True, exist_ok=True)
-            tag = self.directory / "CACHEDIR.TAG"
-            if not tag.exists():
-                tag.write_text(_TAG, encoding="utf-8")
-            partial.write_bytes(_checksum(key, piece.content) + piece.content)
-            partial.replace(self._path(key))
+            with replacing(self._path(key)) as draft:
+                tag = self.directory / "CACHEDIR.TAG"
+                if not tag.exists():
+                    tag.write_text(_TAG, encoding="utf-8")
+                draft.write_bytes(_checksum(key, piece.content) + piece.content)
         except OSError as error:
-            with contextlib.suppress(OSError):
-                partial.unlink()
             raise StorageError(
                 f"Cannot save a finished piece in {self.directory}: {error.strerror}. "
                 "Free some space, or choose another folder with --out."

@@ -10,6 +10,7 @@ import shutil
 import signal
 import sqlite3
 import threading
+import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -51,6 +52,19 @@ def settled(folder: Path) -> Iterator[None]:
                     (folder / source).rename(folder / target)
         _clear(pending)
         yield
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """A draft beside one file, which takes its place only if it is written whole."""
+    draft = target.with_name(f".{uuid.uuid4().hex}.partial")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield draft
+        draft.replace(target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def flush(path: Path) -> None:

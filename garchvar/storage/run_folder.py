@@ -17,8 +17,6 @@ from garchvar.storage import publishing, tables
 from garchvar.storage.json_text import plain, to_json
 from garchvar.storage.run import FORMAT_VERSION, RECORD, REPORT, Run, set_aside
 
-__all__ = ["Run", "RunWriter"]
-
 _STAGE = ".garchvar-staging-"
 _IN_USE = "locked"  # made after the stage's lock is taken, so that no sweep can come between
 

@@ -2,8 +2,6 @@ import json
 import runpy
 from pathlib import Path
 
-from garchvar.config.schema import editor_schema
-
 SCRIPT = Path(__file__).parents[2] / "scripts/config_reference.py"
 
 
@@ -14,5 +12,6 @@ def test_the_published_reference_and_schema_are_current():
 
 
 def test_editors_accept_a_lone_value_for_a_list():
+    editor_schema = runpy.run_path(str(SCRIPT))["editor_schema"]
     sides = editor_schema()["$defs"]["Risk"]["properties"]["sides"]["anyOf"]
     assert [option["type"] for option in sides] == ["array", "string"]

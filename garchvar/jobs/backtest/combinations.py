@@ -1,4 +1,4 @@
-"""The grid of a backtest: a cell for each asset, model and window, and the key of its piece."""
+"""What a backtest has to compute: each asset under each model and window."""
 
 import hashlib
 import json
@@ -9,57 +9,37 @@ import numpy as np
 import pandas as pd
 
 from garchvar.config import Config
+from garchvar.conventions import PORTFOLIO
 from garchvar.jobs.backtest.versions import versions
-from garchvar.model import Model, Plan
+from garchvar.jobs.backtest.windows import plans_of
+from garchvar.jobs.shared.candidates import Candidate
+from garchvar.model import Plan
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """A model with one of the config's windows, under a name that is unique in the run."""
-
-    name: str
-    model: Model
-    window: int | str
-
-
-@dataclass(frozen=True)
-class Cell:
+class Combination:
     asset: str
     candidate: Candidate
     plan: Plan
-    key: str
+    key: str  # under which its piece is kept: a digest of all that the numbers depend on
+    is_portfolio: bool
 
 
-def windows_of(config: Config) -> list[int | str]:
-    """One fit on everything has no window, so a list of them makes no grid."""
-    return config.rolling.windows[:1] if config.rolling.in_sample else config.rolling.windows
+def combinations_of(
+    config: Config, candidates: list[Candidate], asset: str, dates: pd.Index, *data: Any
+) -> list[Combination]:
+    """``data`` is all that the asset's forecasts read. A model's name is not in a key."""
+    plans, read = plans_of(config, dates), _digest(*data)
+    stems = {window: [versions(), asset, read, asdict(plan)] for window, plan in plans.items()}
+    is_portfolio = asset == PORTFOLIO and config.portfolio is not None
+    combinations = []
+    for each in candidates:
+        key = _digest(stems[each.window], each.model.settings)
+        combinations.append(Combination(asset, each, plans[each.window], key, is_portfolio))
+    return combinations
 
 
-def candidates_of(config: Config) -> list[Candidate]:
-    windows = windows_of(config)
-    return [
-        Candidate(model.name + (_suffix(window) if len(windows) > 1 else ""), model, window)
-        for model in config.build_models()
-        for window in windows
-    ]
-
-
-def _suffix(window: int | str) -> str:
-    return f"-{window}" if isinstance(window, str) else f"-w{window}"
-
-
-def cells_of(
-    asset: str, data: str, candidates: list[Candidate], plans: dict[int | str, Plan]
-) -> list[Cell]:
-    """``data`` is a digest of all that the asset's pieces read. A model's name is not in a key."""
-    stems = {window: [versions(), asset, data, asdict(plan)] for window, plan in plans.items()}
-    return [
-        Cell(asset, each, plans[each.window], digest(stems[each.window], each.model.settings))
-        for each in candidates
-    ]
-
-
-def digest(*parts: Any) -> str:
+def _digest(*parts: Any) -> str:
     """A SHA-256 of settings and of dated numbers."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode()).hexdigest()
 

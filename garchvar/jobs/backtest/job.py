@@ -7,18 +7,17 @@ from garchvar.config import Config, load_config
 from garchvar.config.loading import Source
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
-from garchvar.errors import DataError
-from garchvar.jobs.backtest.combinations import Candidate, Cell, candidates_of, cells_of, digest
+from garchvar.jobs.backtest.combinations import Combination, combinations_of
 from garchvar.jobs.backtest.roll_and_test import Failure
 from garchvar.jobs.backtest.runner import Runner
-from garchvar.jobs.backtest.tabulation import Tables
-from garchvar.jobs.backtest.windows import plans_of
+from garchvar.jobs.backtest.tabulation import write_tables
+from garchvar.jobs.shared.candidates import Candidate, candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
 from garchvar.report.terminal.common import listing
 from garchvar.statistics.ranking import ALL
 
-Grid = dict[str, list[Cell]]  # by asset
+ByAsset = dict[str, list[Combination]]
 
 
 def backtest(config: Source) -> Result:
@@ -38,93 +37,61 @@ def run(context: Context) -> Result:
     candidates = candidates_of(config)
     with context.writer() as writer, config.locating("rolling", "risk", "portfolio", "run"):
         market = context.market()
-        grid = _grid(context, market, candidates)
-        cells = [cell for row in grid.values() for cell in row]
+        by_asset = _combinations(context, market, candidates)
+        every = [each for combinations in by_asset.values() for each in combinations]
         runner = Runner(context, market)
         with context.timed("pieces"):
-            runner.complete(cells)
-        _require_some_result(cells, runner.failures)
-        _tell_of_data(context, market, grid, runner.failures)
-
-        tables = Tables(context, writer)
-        with context.progress(len(grid), "Ranking") as advance:
-            for row in grid.values():
-                tables.add_asset(row, runner.outcome)
-                advance()
-        tables.finish()
+            runner.complete(every)
+        _require_some_result(every, runner.failures)
+        _tell_of_data(context, market, by_asset, runner.failures)
+        write_tables(context, writer, by_asset.values(), runner.outcome)
         result = context.finish(writer, **_record(config, candidates, runner))
-    runner.store.prune({cell.key for cell in cells})
+    runner.store.prune({each.key for each in every})
     return result
 
 
-def _grid(context: Context, market: Market, candidates: list[Candidate]) -> Grid:
-    config, grid = context.config, {}
+def _combinations(context: Context, market: Market, candidates: list[Candidate]) -> ByAsset:
+    config, by_asset = context.config, {}
     for asset, column in market.returns.items():
-        returns = column.dropna()
         if asset not in market.unusable:
-            plans = plans_of(config, returns.index)
-            grid[asset] = cells_of(asset, digest(returns), candidates, plans)
+            returns = column.dropna()
+            by_asset[asset] = combinations_of(config, candidates, asset, returns.index, returns)
     if config.portfolio is not None:
-        if PORTFOLIO in market.returns:
-            raise DataError(
-                f"The data has a column {PORTFOLIO}, which is the name of the whole book. Rename "
-                "it, or leave it out with data.assets."
-            )
-        grid[PORTFOLIO] = _book_cells(context, market, candidates)
-    return grid
+        from garchvar.jobs.backtest.portfolio import portfolio_combinations
+
+        by_asset[PORTFOLIO] = portfolio_combinations(context, market, candidates)
+    return by_asset
 
 
-def _book_cells(context: Context, market: Market, candidates: list[Candidate]) -> list[Cell]:
-    from garchvar.portfolio.book import Book
-    from garchvar.portfolio.methods import check_method
-
-    spec = context.config.portfolio
-    assert spec is not None
-    book = Book.of(spec).on(market)
-    context.checksums |= book.checksums
-    held = [asset for asset in book.assets if asset in market.returns]
-    returns = market.returns[held]
-    prices = None if market.prices is None else market.prices[held]
-    terms = spec.model_dump(mode="json", exclude={"name", "limits"})
-    data = digest(terms, book.checksums, held, returns, prices)
-    plans = plans_of(context.config, returns.dropna(how="all").index)
-    cells = cells_of(PORTFOLIO, data, candidates, plans)
-    for cell in cells:
-        check_method(book.method, cell.candidate.model, cell.plan)
-    if context.config.run.scheduler:
-        context.say("The portfolio is rolled on this machine; the assets go to the cluster.")
-    return cells
-
-
-def _require_some_result(cells: list[Cell], failures: dict[str, Failure]) -> None:
-    if any(cell.key not in failures for cell in cells):
+def _require_some_result(every: list[Combination], failures: dict[str, Failure]) -> None:
+    if any(each.key not in failures for each in every):
         return
     for failure in failures.values():
         if failure.kind is None:
             raise RuntimeError(f"Every piece failed. {failure.reason}\n{failure.trace}")
-    first = failures[cells[0].key]
-    assets = len({cell.asset for cell in cells})
+    first = failures[every[0].key]
+    assets = len({each.asset for each in every})
     lead = f"None of the {assets:,} assets can be backtested. " if assets > 1 else ""
     assert first.kind is not None
-    raise first.kind(f"{lead}{cells[0].asset}: {first.reason}", first.key)
+    raise first.kind(f"{lead}{every[0].asset}: {first.reason}", first.key)
 
 
 def _tell_of_data(
-    context: Context, market: Market, grid: Grid, failures: dict[str, Failure]
+    context: Context, market: Market, by_asset: ByAsset, failures: dict[str, Failure]
 ) -> None:
     for asset, reason in market.unusable.items():
         context.fail(asset, reason)
     short = defaultdict(list)
-    for asset, row in grid.items():
-        plan = row[0].plan
-        if plan.grow and any(cell.key not in failures for cell in row):
+    for asset, combinations in by_asset.items():
+        plan = combinations[0].plan
+        if plan.grow and any(each.key not in failures for each in combinations):
             short[plan.first_window, plan.window].append(asset)
     for (first, window), assets in short.items():
         context.warn(
             f"{listing(assets)}: too short to test the default window of {window:,} days, so the "
             f"window starts at {first} days and grows. To choose one: --set rolling.window={first}."
         )
-    if ALL in grid and len(grid) > 1:
+    if ALL in by_asset and len(by_asset) > 1:
         context.warn(
             f"An asset is named {ALL}, as are the rows of ranking.csv that span all assets. Its "
             "own rows are those with assets = 1."

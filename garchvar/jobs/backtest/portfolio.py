@@ -1,15 +1,54 @@
-"""The portfolio's part of a backtest."""
+"""The config's portfolio in a backtest, where it is one more asset, named PORTFOLIO."""
 
+from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
+from garchvar.errors import ConfigError, DataError
+from garchvar.jobs.backtest.combinations import Combination, combinations_of
+from garchvar.jobs.backtest.roll_and_test import Failure, Outcome, attempt
+from garchvar.jobs.shared.candidates import Candidate
 from garchvar.jobs.shared.context import Context
-from garchvar.model import Model, Plan, Rolled
+from garchvar.model import Rolled
 from garchvar.portfolio.book import Book
+from garchvar.portfolio.methods import check_method
 from garchvar.portfolio.rolling import roll_book
 
 
-def roll_portfolio(context: Context, market: Market, model: Model, plan: Plan) -> Rolled:
-    """The config's portfolio, rolled through history as the asset PORTFOLIO."""
-    assert context.config.portfolio is not None
-    book = Book.of(context.config.portfolio)
-    with context.progress(1, f"Portfolio, {model.name}") as advance:
-        return roll_book(book, market, model, plan, context.workers, advance)
+def portfolio_combinations(
+    context: Context, market: Market, candidates: list[Candidate]
+) -> list[Combination]:
+    config = context.config
+    assert config.portfolio is not None
+    if PORTFOLIO in market.returns:
+        raise DataError(
+            f"The data has a column {PORTFOLIO}, which is the name of the whole book. Rename "
+            "it, or leave it out with data.assets."
+        )
+    book = Book.of(config.portfolio).on(market)
+    context.checksums |= book.checksums
+    held = [asset for asset in book.assets if asset in market.returns]
+    returns = market.returns[held]
+    prices = None if market.prices is None else market.prices[held]
+    terms = config.portfolio.model_dump(mode="json", exclude={"name", "limits"})
+    dates, data = returns.dropna(how="all").index, (terms, book.checksums, held, returns, prices)
+    combinations = combinations_of(config, candidates, PORTFOLIO, dates, *data)
+    for each in combinations:
+        check_method(book.method, each.candidate.model, each.plan)
+    if config.run.scheduler:
+        context.say("The portfolio is rolled on this machine; the assets go to the cluster.")
+    return combinations
+
+
+def compute_portfolio(context: Context, market: Market, combination: Combination) -> Outcome:
+    """A book that is wrong stops the run."""
+    model, plan = combination.candidate.model, combination.plan
+
+    def roll(_: object) -> list[Rolled]:
+        assert context.config.portfolio is not None
+        book = Book.of(context.config.portfolio)
+        with context.progress(1, f"Portfolio, {model.name}") as advance:
+            return [roll_book(book, market, model, plan, context.workers, advance)]
+
+    (outcome,) = attempt([model], roll, plan.seed)
+    if isinstance(outcome, Failure) and outcome.kind is ConfigError:
+        raise ConfigError(outcome.reason, outcome.key)
+    return outcome

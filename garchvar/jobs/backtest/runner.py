@@ -6,18 +6,16 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 
-from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
-from garchvar.errors import ConfigError
-from garchvar.jobs.backtest.combinations import Cell
-from garchvar.jobs.backtest.roll_and_test import Failure, Outcome, Task, attempt, compute
+from garchvar.jobs.backtest.combinations import Combination
+from garchvar.jobs.backtest.roll_and_test import Failure, Outcome, Task, compute
 from garchvar.jobs.backtest.workers.cluster import ClusterWorkers
 from garchvar.jobs.backtest.workers.local import LocalWorkers
 from garchvar.jobs.shared.context import Context
 from garchvar.report.terminal.common import count
 from garchvar.storage.checkpoints import PieceStore
 
-Batch = list[Cell]  # cells that share a volatility fit
+Batch = list[Combination]  # those that share a volatility fit
 Workers = LocalWorkers | ClusterWorkers
 
 
@@ -32,27 +30,30 @@ class Runner:
         self._market = market
         self._lock = threading.Lock()
 
-    def complete(self, cells: Iterable[Cell]) -> None:
-        """Leave each cell with a piece in the store or an entry in ``failures``."""
-        missing = self._missing({cell.key: cell for cell in cells})
-        batches = _batches(cell for cell in missing if not self._is_book(cell))
+    def complete(self, combinations: Iterable[Combination]) -> None:
+        """Leave each combination with a piece in the store or an entry in ``failures``."""
+        missing = self._missing({each.key: each for each in combinations})
+        batches = _batches(each for each in missing if not each.is_portfolio)
         # A cluster that cannot be used, or a book that is wrong, is refused before any work.
         with closing(self._workers(batches)) as workers:
-            for cell in filter(self._is_book, missing):
-                self._keep([cell], [self._roll_book(cell)])
+            for each in missing:
+                if each.is_portfolio:
+                    self._keep([each], [self._compute_portfolio(each)])
             self._spread(batches, workers)
 
-    def outcome(self, cell: Cell) -> Outcome:
+    def outcome(self, each: Combination) -> Outcome:
         """A piece that was deleted during the run is computed again."""
-        if found := self.failures.get(cell.key) or self.store.load(cell.key):
+        if found := self.failures.get(each.key) or self.store.load(each.key):
             return found
-        return self._roll_book(cell) if self._is_book(cell) else compute(self._task([cell]))[0]
+        if each.is_portfolio:
+            return self._compute_portfolio(each)
+        return compute(self._task([each]))[0]
 
-    def _missing(self, cells: dict[str, Cell]) -> list[Cell]:
-        missing = [cell for key, cell in cells.items() if self.store.load(key) is None]
-        self.counts["reused"] = reused = len(cells) - len(missing)
+    def _missing(self, by_key: dict[str, Combination]) -> list[Combination]:
+        missing = [each for key, each in by_key.items() if self.store.load(key) is None]
+        self.counts["reused"] = reused = len(by_key) - len(missing)
         if reused:
-            self._context.say(f"Reusing {reused:,} of {count(len(cells), 'piece')} from before.")
+            self._context.say(f"Reusing {reused:,} of {count(len(by_key), 'piece')} from before.")
         if self.store.damaged:
             damaged = count(len(self.store.damaged), "damaged piece")
             self._context.warn(f"Computing again {damaged} in {self.store.directory}.")
@@ -91,39 +92,29 @@ class Runner:
         report(left)
 
     def _keep(self, batch: Batch, outcomes: list[Outcome]) -> None:
-        for cell, outcome in zip(batch, outcomes, strict=True):
+        for each, outcome in zip(batch, outcomes, strict=True):
             if isinstance(outcome, Failure):
                 with self._lock:
-                    self.failures[cell.key] = outcome
+                    self.failures[each.key] = outcome
                     self.counts["failed"] += 1
             else:
-                self.store.save(cell.key, outcome)
+                self.store.save(each.key, outcome)
                 with self._lock:
                     self.seconds.update(outcome.facts["seconds"])
                     self.counts["computed"] += 1
 
     def _task(self, batch: Batch) -> Task:
         returns = self._market.returns[batch[0].asset].dropna()
-        return Task(returns, tuple(cell.candidate.model for cell in batch), batch[0].plan)
+        return Task(returns, tuple(each.candidate.model for each in batch), batch[0].plan)
 
-    def _is_book(self, cell: Cell) -> bool:
-        return cell.asset == PORTFOLIO and self._context.config.portfolio is not None
+    def _compute_portfolio(self, each: Combination) -> Outcome:
+        from garchvar.jobs.backtest.portfolio import compute_portfolio
 
-    def _roll_book(self, cell: Cell) -> Outcome:
-        from garchvar.jobs.backtest.portfolio import roll_portfolio
-
-        (outcome,) = attempt(
-            [cell.candidate.model],
-            lambda models: [roll_portfolio(self._context, self._market, models[0], cell.plan)],
-            cell.plan.seed,
-        )
-        if isinstance(outcome, Failure) and outcome.kind is ConfigError:
-            raise ConfigError(outcome.reason, outcome.key)
-        return outcome
+        return compute_portfolio(self._context, self._market, each)
 
 
-def _batches(cells: Iterable[Cell]) -> list[Batch]:
+def _batches(combinations: Iterable[Combination]) -> list[Batch]:
     batches = defaultdict(list)
-    for cell in cells:
-        batches[cell.asset, cell.plan, cell.candidate.model.volatility_key].append(cell)
+    for each in combinations:
+        batches[each.asset, each.plan, each.candidate.model.volatility_key].append(each)
     return list(batches.values())

@@ -1,14 +1,13 @@
 """From pieces to a run's tables, an asset at a time, so that memory does not grow with them."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from garchvar.conventions import PORTFOLIO
-from garchvar.jobs.backtest.combinations import Cell
+from garchvar.jobs.backtest.combinations import Combination
 from garchvar.jobs.backtest.roll_and_test import Failure, Outcome
 from garchvar.jobs.backtest.windows import window_label
 from garchvar.jobs.shared.context import Context
@@ -29,80 +28,85 @@ _SUMMARY_COLUMNS = [
 _RANKED_COLUMNS = ["date", *KEYS, "horizon", "realized", "VaR", "CVaR", "sigma"]
 
 
-class Tables:
-    def __init__(self, context: Context, writer: RunWriter) -> None:
-        self._context = context
-        self._writer = writer
-        self._summary: list[list[Any]] = []
-        self._rankings: list[pd.DataFrame] = []
-        self._across = AcrossAssets()
-
-    def add_asset(self, cells: list[Cell], outcome_of: Callable[[Cell], Outcome]) -> None:
-        asset = cells[0].asset
-        notes, reasons, entrants = defaultdict(list), defaultdict(list), []
-        for cell in cells:
-            outcome = outcome_of(cell)
-            if isinstance(outcome, Failure):
-                reasons[outcome.reason].append(cell.candidate.name)
-                continue
-            with self._context.timed("tables"):
-                entrants.append(self._add_piece(cell, outcome))
-            for note in outcome.facts["notes"]:
-                notes[note].append(cell.candidate.name)
-        for reason, names in reasons.items():
-            self._context.fail(asset, _about(asset, names, len(cells), reason))
-        for note, names in notes.items():
-            self._context.warn(_about(asset, names, len(cells), note))
-        if entrants:
-            with self._context.timed("ranking"):
-                self._rank(asset, pa.concat_tables(entrants).to_pandas())
-
-    def finish(self) -> None:
-        with self._context.timed("ranking"):
-            across = self._across.table(self._context.config.run.seed)
-        if across["model"].nunique() > 1:
-            self._rankings.append(across)
-        with self._context.timed("tables"):
-            summary = pd.DataFrame(self._summary, columns=_SUMMARY_COLUMNS)
-            for name in ("start", "end"):
-                if not pd.api.types.is_numeric_dtype(summary[name]):  # undated data has row numbers
-                    summary[name] = pd.to_datetime(summary[name])
-            self._writer.write("summary", summary)
-            ranking = pd.concat(self._rankings, ignore_index=True)
-            if self._context.config.rolling.in_sample:
-                ranking["in_sample"] = True
-            self._writer.write("ranking", ranking)
-
-    def _add_piece(self, cell: Cell, piece: Piece) -> pa.Table:
-        """Save the piece's rows, and give what the ranking needs of them."""
-        tables = {name: _labelled(table, cell) for name, table in piece.tables().items()}
-        for name, table in tables.items():
-            self._writer.append(name, table)
-        facts = piece.facts
-        flagged = [facts["statuses"].get(status, 0) for status in _FLAGGED]
-        about = [window_label(cell.plan), cell.plan.in_sample, len(tables["fits"]), *flagged]
-        for row in facts["summary"]:
-            row[_SUMMARY_COLUMNS.index("model")] = cell.candidate.name
-            self._summary.append(row + about)
-        return tables["forecasts"].select(_RANKED_COLUMNS)
-
-    def _rank(self, asset: str, forecasts: pd.DataFrame) -> None:
-        ranking = rank(forecasts, self._context.config.run.seed)
-        self._rankings.append(ranking.table)
-        # The portfolio is made of the assets: it is no further evidence across them.
-        if asset != PORTFOLIO or self._context.config.portfolio is None:
-            self._across.add(ranking)
+def write_tables(
+    context: Context,
+    writer: RunWriter,
+    by_asset: Collection[list[Combination]],
+    outcome_of: Callable[[Combination], Outcome],
+) -> None:
+    seed, summary, rankings, across = context.config.run.seed, [], [], AcrossAssets()
+    with context.progress(len(by_asset), "Ranking") as advance:
+        for combinations in by_asset:
+            entrants = []
+            for each, piece in _pieces(context, combinations, outcome_of):
+                with context.timed("tables"):
+                    tables = {name: _labelled(rows, each) for name, rows in piece.tables().items()}
+                    for name, table in tables.items():
+                        writer.append(name, table)
+                    summary += _summary_rows(each, piece.facts, len(tables["fits"]))
+                    entrants.append(tables["forecasts"].select(_RANKED_COLUMNS))
+            if entrants:
+                with context.timed("ranking"):
+                    ranking = rank(pa.concat_tables(entrants).to_pandas(), seed)
+                    rankings.append(ranking.table)
+                    # The portfolio is made of the assets: it is no further evidence across them.
+                    if not combinations[0].is_portfolio:
+                        across.add(ranking)
+            advance()
+    with context.timed("ranking"):
+        pooled = across.table(seed)
+    if pooled["model"].nunique() > 1:
+        rankings.append(pooled)
+    with context.timed("tables"):
+        writer.write("summary", _summary(summary))
+        in_sample = {"in_sample": True} if context.config.rolling.in_sample else {}
+        writer.write("ranking", pd.concat(rankings, ignore_index=True).assign(**in_sample))
 
 
-def _labelled(table: pa.Table, cell: Cell) -> pa.Table:
-    """The piece may have been computed under another name."""
-    name = pa.repeat(pa.scalar(cell.candidate.name, pa.large_string()), len(table))
-    table = table.set_column(table.column_names.index("model"), "model", name)
-    if cell.plan.in_sample:
-        return table.append_column("in_sample", pa.repeat(True, len(table)))
-    return table
+def _pieces(
+    context: Context, combinations: list[Combination], outcome_of: Callable[[Combination], Outcome]
+) -> Iterator[tuple[Combination, Piece]]:
+    """One asset's pieces. After the last, its failures and notes are told, each once."""
+    asset, notes, reasons = combinations[0].asset, defaultdict(list), defaultdict(list)
+    for each in combinations:
+        outcome = outcome_of(each)
+        if isinstance(outcome, Failure):
+            reasons[outcome.reason].append(each.candidate.name)
+            continue
+        yield each, outcome
+        for note in outcome.facts["notes"]:
+            notes[note].append(each.candidate.name)
+    for reason, names in reasons.items():
+        context.fail(asset, _about(asset, names, len(combinations), reason))
+    for note, names in notes.items():
+        context.warn(_about(asset, names, len(combinations), note))
 
 
 def _about(asset: str, names: list[str], models: int, message: str) -> str:
     which = "" if len(names) == models else f" ({listing(names, 3)})"
     return f"{asset}{which}: {message}"
+
+
+def _labelled(table: pa.Table, each: Combination) -> pa.Table:
+    """The piece may have been computed under another name."""
+    name = pa.repeat(pa.scalar(each.candidate.name, pa.large_string()), len(table))
+    table = table.set_column(table.column_names.index("model"), "model", name)
+    if each.plan.in_sample:
+        return table.append_column("in_sample", pa.repeat(True, len(table)))
+    return table
+
+
+def _summary_rows(each: Combination, facts: dict[str, Any], fits: int) -> list[list[Any]]:
+    flagged = [facts["statuses"].get(status, 0) for status in _FLAGGED]
+    for row in facts["summary"]:
+        row[_SUMMARY_COLUMNS.index("model")] = each.candidate.name
+        row += [window_label(each.plan), each.plan.in_sample, fits, *flagged]
+    return facts["summary"]
+
+
+def _summary(rows: list[list[Any]]) -> pd.DataFrame:
+    summary = pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)
+    for name in ("start", "end"):
+        if not pd.api.types.is_numeric_dtype(summary[name]):  # undated data has row numbers
+            summary[name] = pd.to_datetime(summary[name])
+    return summary

@@ -5,13 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 from garchvar.config import Config
-from garchvar.jobs.backtest.combinations import windows_of
+from garchvar.jobs.shared.candidates import windows_of
 from garchvar.model import MIN_RETURNS, Plan
+from garchvar.statistics.basel import YEAR
 from garchvar.statistics.verdict import fewest_observations
 
 # A default window must leave enough forecasts to judge a 99% VaR.
 _DAYS_TO_TEST = fewest_observations(0.01)
-_YEAR = 250
 
 
 def plans_of(config: Config, dates: pd.Index) -> dict[int | str, Plan]:
@@ -33,7 +33,7 @@ def _for_short_history(plan: Plan, dates: pd.Index) -> Plan:
     full = plan.first_window
     if len(dates) >= full + _DAYS_TO_TEST or plan.start_position(dates) >= full:
         return plan
-    first = _YEAR if len(dates) >= _YEAR + _DAYS_TO_TEST else MIN_RETURNS
+    first = YEAR if len(dates) >= YEAR + _DAYS_TO_TEST else MIN_RETURNS
     return replace(plan, grow=True, min_window=first)
 
 

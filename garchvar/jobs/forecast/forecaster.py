@@ -1,20 +1,40 @@
 """A config's models and positions, ready to give the risk as of any day of its data."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from garchvar.data import Market
-from garchvar.jobs.backtest.combinations import candidates_of
 from garchvar.jobs.shared.as_of_day import checksum
+from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.risk import Risk, forecast_risk
 from garchvar.storage.history import Edition, Provenance
 
-#: The risk under each model, by the name that the model has in the output.
-Risks = dict[str, Risk]
+
+@dataclass(frozen=True)
+class DayForecast:
+    """One day's risk under each model, by the name that tells its window apart in the output."""
+
+    risks: dict[str, Risk]
+
+    @property
+    def as_of(self) -> pd.Timestamp:
+        return next(iter(self.risks.values())).as_of
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The rows of forecast.csv."""
+        return self.stacked(lambda risk: risk.table)
+
+    def stacked(self, table_of: Callable[[Risk], pd.DataFrame]) -> pd.DataFrame:
+        tables = [table_of(risk).assign(model=name) for name, risk in self.risks.items()]
+        return pd.concat(tables, ignore_index=True)
 
 
 class Forecaster:
@@ -34,10 +54,10 @@ class Forecaster:
                 self.book = Book.of(config.portfolio)
             context.checksums |= self.book.checksums
 
-    def risks(self, market: Market, day: pd.Timestamp | None = None) -> Risks:
+    def forecast(self, market: Market, day: pd.Timestamp | None = None) -> DayForecast:
         context = self._context
         with context.timed("forecast"), context.config.locating("portfolio", "risk", "rolling"):
-            return {
+            risks = {
                 each.name: forecast_risk(
                     market,
                     each.model,
@@ -48,14 +68,15 @@ class Forecaster:
                 )
                 for each in self._candidates
             }
+        return DayForecast(risks)
 
-    def edition(self, market: Market, risks: Risks) -> Edition:
-        """The models' forecasts of one day, as the store keeps them."""
-        day = next(iter(risks.values())).as_of
+    def edition(self, market: Market, forecast: DayForecast) -> Edition:
+        """The forecast as the store keeps it."""
+        day, risks = forecast.as_of, forecast.risks
         return Edition(
             as_of=day,
-            forecasts=stacked({name: risk.table for name, risk in risks.items()}),
-            fits=stacked({name: risk.fits for name, risk in risks.items()}),
+            forecasts=forecast.table,
+            fits=forecast.stacked(lambda risk: risk.fits),
             # A position that one model fails on is still scored for the others.
             holdings=list({h["position"]: h for r in risks.values() for h in r.holdings}.values()),
             data_checksum=checksum(market, day, self._assets(market, day)),
@@ -94,8 +115,3 @@ class Forecaster:
             **{name: getattr(plan, name) for name in ("horizon", "cumulative", "paths", "seed")},
             "portfolio": portfolio and portfolio.model_dump(exclude={"name", "positions"}),
         }
-
-
-def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """One table from each model's, under the names that tell their windows apart."""
-    return pd.concat([t.assign(model=name) for name, t in tables.items()], ignore_index=True)

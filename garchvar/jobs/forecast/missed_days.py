@@ -4,8 +4,8 @@ import pandas as pd
 
 from garchvar.data import Market
 from garchvar.errors import ConfigError
-from garchvar.jobs.forecast.changes import against_limits
 from garchvar.jobs.forecast.forecaster import Forecaster
+from garchvar.jobs.forecast.limits import against_limits
 from garchvar.jobs.shared.context import Context
 from garchvar.report.terminal import common
 from garchvar.storage.history import Edition
@@ -33,7 +33,7 @@ def missed_editions(
     editions = []
     with context.progress(len(days), "Filling in missed days") as advance:
         for day in days:
-            editions.append(forecaster.edition(market, forecaster.risks(market, day)))
+            editions.append(forecaster.edition(market, forecaster.forecast(market, day)))
             advance()
     return editions
 
@@ -42,9 +42,8 @@ def announce(context: Context, filled: list[Edition]) -> None:
     """Trouble on a missed day is told, but the exit code is the run's own day's."""
     if not filled:
         return
-    portfolio = context.config.portfolio
     table = pd.concat([edition.forecasts for edition in filled], ignore_index=True)
-    checks = against_limits(table, portfolio.limits if portfolio else None)
+    checks = against_limits(context.config, table)
     troubles = {
         "have an asset that failed or was stale": table[table["status"].isin(["failed", "stale"])],
         "breach a limit": checks[checks["breached"]],

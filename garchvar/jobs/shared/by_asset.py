@@ -1,7 +1,6 @@
 """Jobs that treat each asset's whole sample on its own: one that fails does not stop the rest."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,11 +8,29 @@ import pandas as pd
 
 from garchvar.errors import DataError, GarchvarError
 from garchvar.jobs.shared.context import Context, about
-from garchvar.storage.run_folder import RunWriter
+from garchvar.jobs.shared.result import Result
 
 Tables = dict[str, pd.DataFrame]
-_LONG = "series"
+#: From an asset's name, returns and prices to its tables.
+Work = Callable[[str, pd.Series, pd.Series | None], Tables]
 _REASONS_SHOWN = 3
+
+
+def run_by_asset(context: Context, work: Work) -> Result:
+    with context.writer() as writer:
+        market = context.market()
+
+        def one(asset: str) -> Tables:
+            prices = None if market.prices is None else market.prices[asset].dropna()
+            return work(asset, market.returns[asset].dropna(), prices)
+
+        short = []
+        for tables in tables_by_asset(context, list(market.returns), one, market.unusable):
+            writer.append("series", tables.pop("series"))
+            short.append(tables)
+        for name, table in joined(short).items():
+            writer.write(name, table)
+        return context.finish(writer)
 
 
 def tables_by_asset(
@@ -58,14 +75,8 @@ def _attempts(
         yield from pool.map(attempt, assets[1:])
 
 
-def save(writer: RunWriter, pieces: Iterable[Tables]) -> None:
-    short = defaultdict(list)
-    for piece in pieces:
-        writer.append(_LONG, piece.pop(_LONG))
-        for name, table in piece.items():
-            short[name].append(table)
-    for name, tables in short.items():
-        writer.write(name, pd.concat(tables, ignore_index=True))
+def joined(parts: Sequence[Tables]) -> Tables:
+    return {name: pd.concat([p[name] for p in parts], ignore_index=True) for name in parts[0]}
 
 
 def series_table(returns: pd.Series, prices: pd.Series | None) -> pd.DataFrame:

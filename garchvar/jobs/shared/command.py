@@ -29,11 +29,11 @@ _ANSWERS = {
 
 def run_command(
     command: str,
-    sources: Sequence[str],
     overrides: Sequence[str],
     flags: dict[str, tuple[str, Any]],
     quiet: bool,
     as_json: bool,
+    sources: str | Sequence[str],
     **options: Any,
 ) -> int:
     """Run ``jobs.<command>`` and print its answer. Gives the exit code."""

@@ -1,13 +1,18 @@
-"""The track record: stored forecasts beside their outcomes, and which of them count."""
+"""The track record: stored forecasts, what their holdings then made, and which hits count."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import SIDES, Flags, is_hit
+from garchvar.conventions import PORTFOLIO, SIDES, Flags, is_hit
+from garchvar.data import Market
+from garchvar.jobs.shared.as_of_day import checksum
+from garchvar.portfolio.realized import realized
 from garchvar.statistics.basel import YEAR, zone
 from garchvar.storage.history import Ledger
+from garchvar.storage.history.ledger import OUTCOME_COLUMNS, table_of
 from garchvar.storage.history.schema import FIGURES
 
 PERIOD = ["horizon", "cumulative"]
@@ -22,6 +27,50 @@ _FROM_EDITIONS = ["as_of", *PERIOD, "revision", "origin", "issued_at", "standing
 # What the morning run reads back, so that it does not slow down as the history grows.
 _MORNING_ROWS = 50_000
 _BATCH_POSITION_DAYS = 50_000
+
+
+def score(ledger: Ledger, market: Market | None, again: bool = False) -> pd.DataFrame:
+    """The outcomes that the store lacks; with ``again``, also the last year's afresh."""
+    rows = []
+    if market is not None:
+        editions = ledger.editions()
+        editions = editions[editions["as_of"] < market.returns.index[-1]]
+        for number, positions in _wanted(ledger, editions, again).items():
+            rows += _outcomes(ledger, market, editions.loc[number], positions)
+    return table_of(OUTCOME_COLUMNS, rows)
+
+
+def _wanted(ledger: Ledger, editions: pd.DataFrame, again: bool) -> dict[int, set[str]]:
+    """The positions to score in each edition."""
+    if editions.empty:
+        return {}
+    days = editions["as_of"].drop_duplicates().tail(YEAR + editions["horizon"].max())
+    recent = editions.index[editions["as_of"] >= days.iloc[0]]
+    due = recent.union(editions.index.intersection(ledger.never_scored()))
+    if not again:
+        # A portfolio's total is scored only when all its positions are.
+        due = due.difference(ledger.outcomes(due, [PORTFOLIO])["edition"])
+    return ledger.to_score(due, again)
+
+
+def was_restated(ledger: Ledger, market: Market) -> bool:
+    """Whether the data that the last run saw has changed. Ask before this run is recorded."""
+    last = ledger.last_market()
+    return last is not None and checksum(market, last[0]) != last[1]
+
+
+def _outcomes(
+    ledger: Ledger, market: Market, edition: pd.Series, positions: set[str]
+) -> list[tuple[Any, ...]]:
+    holdings = ledger.document(edition["holdings"])
+    if PORTFOLIO not in positions:
+        holdings = [holding for holding in holdings if holding["position"] in positions]
+    made = realized(
+        holdings, market, edition["as_of"], edition["horizon"], cumulative=edition["cumulative"]
+    )
+    made["end_date"] = made["end"]
+    columns = (made[name].to_numpy() for name in OUTCOME_COLUMNS[1:])
+    return [(edition.name, *row) for row in zip(*columns, strict=True) if row[0] in positions]
 
 
 def scored_rows(
@@ -91,7 +140,7 @@ def comparable_editions(ledger: Ledger, table: pd.DataFrame) -> pd.DataFrame:
     return editions[editions["standing"] & editions[PERIOD].eq(table[PERIOD].iloc[0]).all(axis=1)]
 
 
-def recent_track(ledger: Ledger, fresh: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
+def recent_record(ledger: Ledger, fresh: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
     """``last_year`` of the series in today's ``followed`` rows; a shorter span if they are many."""
     editions, horizon = comparable_editions(ledger, followed), followed["horizon"].iloc[0]
     editions = editions.tail(max(_MORNING_ROWS // len(followed), horizon + 1))

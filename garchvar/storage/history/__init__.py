@@ -1,13 +1,13 @@
 """The daily batch's history, in one SQLite file. Internal; docs/daily.md gives the format."""
 
 from garchvar.storage.history.database import empty, reading, writing
-from garchvar.storage.history.ledger import Identity, Ledger
+from garchvar.storage.history.ledger import HistoryKey, Ledger
 from garchvar.storage.history.recorder import Edition, Entry, Provenance, Recorder
 
 __all__ = [
     "Edition",
     "Entry",
-    "Identity",
+    "HistoryKey",
     "Ledger",
     "Provenance",
     "Recorder",

@@ -35,7 +35,7 @@ _AMONG = "IN (SELECT value FROM json_each(?))"
 
 
 @dataclass(frozen=True)
-class Identity:
+class HistoryKey:
     """Whose history it is. ``source`` is the config's full path, for one without a name."""
 
     name: str
@@ -50,19 +50,19 @@ class Ledger:
     """Nothing of another portfolio shows, nor any day or outcome stored for after ``until``."""
 
     def __init__(
-        self, connection: sqlite3.Connection, identity: Identity, until: pd.Timestamp | None = None
+        self, connection: sqlite3.Connection, key: HistoryKey, until: pd.Timestamp | None = None
     ) -> None:
         self.connection = connection
-        self.identity = identity
+        self.key = key
         self._until = _FOREVER if until is None else day_text(until)
         # The full path still matches when the store has moved, and the name when both have.
         found = connection.execute(
             "SELECT id, name FROM portfolios WHERE source = :source OR name = :name"
             " ORDER BY source IS :source DESC",
-            vars(identity),
+            vars(key),
         ).fetchone()
         self.portfolio: int | None = found[0] if found else None
-        self.name: str = found[1] if found else identity.name
+        self.name: str = found[1] if found else key.name
 
     def all_names(self) -> list[str]:
         """Every portfolio in the store."""

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.storage.history.ledger import OUTCOME_COLUMNS, Identity, Ledger, day_text
+from garchvar.storage.history.ledger import OUTCOME_COLUMNS, HistoryKey, Ledger, day_text
 from garchvar.storage.history.schema import FIGURES, ROW_KEY
 from garchvar.storage.json_text import plain
 from garchvar.version import __version__
@@ -63,10 +63,10 @@ class Recorder:
     """Works inside a write transaction, and writes no byte unless there is something new."""
 
     def __init__(
-        self, connection: sqlite3.Connection, identity: Identity, provenance: Provenance
+        self, connection: sqlite3.Connection, key: HistoryKey, provenance: Provenance
     ) -> None:
         self._connection = connection
-        self._identity = identity
+        self._key = key
         self._provenance = provenance
         self._stored = self._ledger().editions()
         #: Whether the store held a later day before this run.
@@ -128,7 +128,7 @@ class Recorder:
 
     def _same_market(self, ledger: Ledger) -> bool:
         given = self._provenance
-        seen = Ledger(self._connection, ledger.identity, given.as_of).last_market()
+        seen = Ledger(self._connection, ledger.key, given.as_of).last_market()
         return seen == (given.as_of, given.market_checksum)
 
     def _add(self, edition: Edition, origin: str, revision: int, reason: str) -> None:
@@ -161,7 +161,7 @@ class Recorder:
 
     @cached_property
     def _portfolio(self) -> int:
-        return self._ledger().portfolio or self._insert("portfolios", **vars(self._identity))
+        return self._ledger().portfolio or self._insert("portfolios", **vars(self._key))
 
     @cached_property
     def _run(self) -> int:
@@ -179,7 +179,7 @@ class Recorder:
         )
 
     def _ledger(self) -> Ledger:
-        return Ledger(self._connection, self._identity)
+        return Ledger(self._connection, self._key)
 
     def _document(self, value: Any) -> int:
         text = _json(value)

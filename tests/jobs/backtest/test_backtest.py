@@ -11,7 +11,7 @@ import garchvar as gv
 from garchvar.cli import main
 from garchvar.config import load_config
 from garchvar.jobs.backtest import roll_and_test
-from garchvar.jobs.backtest.combinations import candidates_of
+from garchvar.jobs.shared.candidates import candidates_of
 from tests.jobs.backtest.runs import TABLES, backtest, counts, pieces, quietly, settings
 from tests.jobs.sample_files import write_prices
 

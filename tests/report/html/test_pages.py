@@ -22,7 +22,8 @@ from garchvar.report.page import Figure, Focus, Table
 from garchvar.report.pages import build_page
 from garchvar.report.pages.folders import without_folders
 from garchvar.report.pages.provenance import provenance
-from garchvar.storage.run_folder import Run, RunWriter
+from garchvar.storage.run import Run
+from garchvar.storage.run_folder import RunWriter
 from tests.report.html.runs import COMMANDS, DAYS, MARKUP, MODEL, MODELS, run, write_prices
 
 

@@ -1,6 +1,9 @@
 """This machine's workers: threads for compiled models, processes for the others."""
 
+import os
+import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import suppress
@@ -14,10 +17,11 @@ from garchvar.jobs.backtest.roll_and_test import (
     compute,
     compute_in_segments,
 )
-from garchvar.jobs.backtest.workers.processes import start_processes
 from garchvar.model import Fit, Model
 
 _DIED = Failure("Its worker process died twice, perhaps for lack of memory. Try fewer --workers.")
+# The processes already fill the cores.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class LocalWorkers:
@@ -85,6 +89,28 @@ class LocalWorkers:
         self._check_open()
         self._pools.append(start_processes(processes))
         return self._pools[-1]
+
+
+def start_processes(count: int) -> Any:
+    """Unlike multiprocessing, loky neither forks threads nor reruns the user's script."""
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        count, initializer=_end_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+
+
+def _end_with_parent(parent: int) -> None:
+    """A killed run cannot stop its workers, so each watches for its parent's death."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _compile_first(task: Task) -> None:

@@ -81,7 +81,7 @@ def test_a_dying_process_fails_its_own_task_only(monkeypatch):
 
 def test_processes_do_not_outlive_a_killed_run():
     script = (
-        "import os, time; from garchvar.jobs.backtest.workers.processes import start_processes\n"
+        "import os, time; from garchvar.jobs.backtest.workers.local import start_processes\n"
         "pool = start_processes(1); print(pool.submit(os.getpid).result(), flush=True)\n"
         "time.sleep(60)"
     )

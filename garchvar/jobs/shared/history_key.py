@@ -7,27 +7,27 @@ from pathlib import Path
 
 from garchvar.config import Config
 from garchvar.portfolio.spec import PortfolioSpec, Position
-from garchvar.storage.history import Identity
+from garchvar.storage.history import HistoryKey
 
 
-def identify(config: Config) -> Identity:
+def history_key(config: Config) -> HistoryKey:
     """The portfolio's name; else the config's file; else, for a dict, what it holds."""
     portfolio, store = config.portfolio, config.output.store
     if portfolio and portfolio.name:
-        return Identity(portfolio.name)
+        return HistoryKey(portfolio.name)
     if config.source:
         return _of_file(config.source, store)
     if portfolio and isinstance(portfolio.positions, str):
         return _of_file(Path(portfolio.positions), store)
     contents = _instruments(portfolio) if portfolio else _data(config)
     digest = hashlib.sha256(json.dumps(contents).encode()).hexdigest()
-    return Identity(f"unnamed-{digest[:12]}")
+    return HistoryKey(f"unnamed-{digest[:12]}")
 
 
-def _of_file(file: Path, store: Path) -> Identity:
+def _of_file(file: Path, store: Path) -> HistoryKey:
     # Only folders are resolved: positions.csv may be a link to each day's own file.
     full = file.parent.resolve() / file.name
-    return Identity(_seen_from(store, full), full.as_posix())
+    return HistoryKey(_seen_from(store, full), full.as_posix())
 
 
 def _seen_from(store: Path, file: Path) -> str:

@@ -1,0 +1,57 @@
+"""Checks that a day's forecast rests on fresh and whole data. Each tells the user what it finds."""
+
+import pandas as pd
+
+from garchvar.jobs.forecast.forecaster import DayForecast
+from garchvar.jobs.shared.as_of_day import weekdays_after
+from garchvar.jobs.shared.context import Context
+from garchvar.report.terminal import common
+
+
+def check_assets(context: Context, today: DayForecast) -> dict[str, dict[str, str]]:
+    """Tell the user of every note, and of each asset that failed or is stale."""
+    risks = today.risks
+    found: dict[str, dict[str, str]] = {"failed": {}, "stale": {}}
+    for kind, reasons in found.items():
+        for name, risk in risks.items():
+            for asset, reason in getattr(risk, kind).items():
+                shared = all(getattr(other, kind).get(asset) == reason for other in risks.values())
+                reasons[asset] = reason if shared else f"{name}: {reason}"
+                context.fail(asset, reasons[asset], kind.capitalize())
+    for name, risk in risks.items():
+        for note in risk.notes:
+            shared = all(note in other.notes for other in risks.values())
+            context.warn(note if shared else f"{name}: {note}")
+    return found
+
+
+def check_age(context: Context, day: pd.Timestamp, asked: pd.Timestamp | None) -> str | None:
+    """One missing weekday may be a holiday. Any more, and the prices have stopped coming."""
+    if asked is None or day == asked:
+        return None
+    portfolio, gap = context.config.portfolio, weekdays_after(day, asked)
+    message = f"No data for {common.day(asked)}: the forecast is as of {common.day(day)}"
+    if gap > max(1, portfolio.stale_after if portfolio else 0):
+        message += f", {gap:,} weekdays earlier, and so is stale."
+        context.fail("data", message, "Stale")
+        return message
+    (context.warn if gap else context.say)(f"{message}.")
+    return None
+
+
+def check_progress(context: Context, day: pd.Timestamp, last_run: pd.Timestamp) -> str | None:
+    """With no day asked for, only the history can show that the prices have stopped coming."""
+    end = context.config.data.end
+    if pd.isna(last_run) or day > last_run:
+        return None
+    if end and not weekdays_after(day, pd.Timestamp(end)):
+        return None
+    if day == last_run:
+        message = f"No new day: the data still ends on {common.day(day)}, as at the last run."
+    else:
+        message = (
+            f"The data ends on {common.day(day)}, but the history already goes on to "
+            f"{common.day(last_run)}."
+        )
+    context.warn(f"{message} Check that the price file is up to date.")
+    return message
