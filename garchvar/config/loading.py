@@ -8,13 +8,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from garchvar import data, limits
+from garchvar import limits
 from garchvar.config import mistakes, paths, yaml_text
 from garchvar.config.config import Config
 from garchvar.config.interpret import Interpreter
 from garchvar.config.overrides import apply_override
 from garchvar.config.schema import full_schema, sections_schema
 from garchvar.config.tree import Node, Origin, fold, from_python
+from garchvar.data.tables.encoding import decode_text
 from garchvar.data.tables.files import is_pattern, no_such_file
 from garchvar.errors import ConfigError, DataError
 
@@ -137,7 +138,7 @@ def _text(file: Path, notes: list[str]) -> str:
             "Keep prices and long lists of positions in files of their own."
         )
     try:
-        text, encoding = data.decode_text(raw)
+        text, encoding = decode_text(raw)
     except DataError as error:
         raise ConfigError(f"{file} is not text that can be read. Save it as UTF-8.") from error
     guessed = re.search(r"(?m)^[^#\n]*?(\w*[^\x00-\x7f]\w*)", text)
