@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from garchvar.data import Market, load
-from garchvar.model import Model, Plan
+from garchvar.model import Model, RollSettings
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.rolling import roll_book
 from garchvar.portfolio.spec import PortfolioSpec
@@ -44,7 +44,9 @@ def backtests(market: Market) -> Iterator[tuple[list[str], pd.DataFrame]]:
         for method, distribution in CASES:
             keys = {"method": method, "positions": positions, "value": 1_000_000}
             book = Book.of(PortfolioSpec.model_validate(keys))
-            rolled = roll_book(book, market, Model("garch", distribution), Plan(levels=(0.99,)))
+            rolled = roll_book(
+                book, market, Model("garch", distribution), RollSettings(levels=(0.99,))
+            )
             yield [name, f"`{method}`", f"`{distribution}`"], rolled.forecasts
 
 

@@ -15,7 +15,7 @@ from garchvar.errors import ConfigError, GarchvarError
 from garchvar.portfolio.spec import PortfolioSpec
 
 if TYPE_CHECKING:
-    from garchvar.model import Model, Plan
+    from garchvar.model import Model, RollSettings
 
 # What the layers below call a setting, where that is not its key.
 _KEYS = {"level": "levels", "side": "sides"}
@@ -105,13 +105,13 @@ class Config(Section):
                 f"{limits.MAX_GRID_MODELS:,}. Shorten its lists, or split it between configs.",
             )
 
-    def plan(self, window: Any) -> "Plan":
-        from garchvar.model import Plan
+    def plan(self, window: Any) -> "RollSettings":
+        from garchvar.model import RollSettings
 
         rolling, risk = self.rolling, self.risk
         paths: dict[str, Any] = {} if risk.paths is None else {"paths": risk.paths}
         with self.locating("rolling", "risk", "run"):
-            return Plan(
+            return RollSettings(
                 window=window,
                 refit_every=rolling.refit_every,
                 start=rolling.start and rolling.start.isoformat(),

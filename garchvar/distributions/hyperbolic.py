@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from garchvar.conventions import Array
-from garchvar.distributions.generalised_hyperbolic import GeneralisedHyperbolic, exponent
+from garchvar.distributions.shared.generalised_hyperbolic import GeneralisedHyperbolic, exponent
 
 
 class Hyperbolic(GeneralisedHyperbolic):

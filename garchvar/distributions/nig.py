@@ -5,7 +5,7 @@ from scipy import special
 
 from garchvar.conventions import Array, Flags
 from garchvar.distributions.base import raised
-from garchvar.distributions.generalised_hyperbolic import GeneralisedHyperbolic
+from garchvar.distributions.shared.generalised_hyperbolic import GeneralisedHyperbolic
 
 
 class NormalInverseGaussian(GeneralisedHyperbolic):

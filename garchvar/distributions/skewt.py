@@ -6,8 +6,8 @@ import numpy as np
 
 from garchvar.conventions import Array, Side
 from garchvar.distributions.base import Distribution, as_rows, columns, direction
-from garchvar.distributions.dof import MAX_DOF, MIN_DOF
-from garchvar.distributions.likelihood import maximise
+from garchvar.distributions.numerics.bfgs import maximise
+from garchvar.distributions.shared.dof import MAX_DOF, MIN_DOF
 from garchvar.distributions.student_t import (
     INVERSE_DOF_START,
     held_dof,

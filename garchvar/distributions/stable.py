@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices, Side
-from garchvar.distributions import panels
 from garchvar.distributions.base import columns, raised
-from garchvar.distributions.likelihood import maximise
-from garchvar.distributions.stable_density import (
+from garchvar.distributions.numerics import chebyshev
+from garchvar.distributions.numerics.bfgs import maximise
+from garchvar.distributions.numerics.stable_density import (
     EDGES,
     REACH,
     interpolate,
@@ -16,7 +16,7 @@ from garchvar.distributions.stable_density import (
     offset,
     tail_weight,
 )
-from garchvar.distributions.tabulated import Table, Tabulated
+from garchvar.distributions.shared.tabulated import Table, Tabulated
 
 # At α = 2 or |β| = 1 a power tail vanishes, and one outlier would have next to no likelihood.
 MIN_ALPHA = 0.5
@@ -35,7 +35,7 @@ def _scores(coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
         sigma = np.exp(point[3])
         y = (sample - point[2]) / sigma
         density, slope = interpolate(
-            panels.coefficients(log_densities(alpha, beta)), y, alpha, beta
+            chebyshev.coefficients(log_densities(alpha, beta)), y, alpha, beta
         )
         by_alpha, by_beta = (density[1::2] - density[2::2]) / (2 * _NUDGE)
         results[:, row] = density[0] - point[3], by_alpha, by_beta, -slope / sigma, -slope * y - 1
@@ -117,7 +117,7 @@ class Stable(Tabulated):
         y = (self._points(x) - self._centre) / self._scale
         result = np.full(y.shape, np.nan)
         for row in np.flatnonzero(~self.failed()):
-            polynomials = panels.coefficients(_log_density(*self.parameters[row, :2]))[None]
+            polynomials = chebyshev.coefficients(_log_density(*self.parameters[row, :2]))[None]
             result[row] = interpolate(polynomials, y[row], self._alpha[[row]], self._beta[[row]])[0]
         return result - np.log(self._scale)
 

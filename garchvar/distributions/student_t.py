@@ -7,8 +7,8 @@ from scipy import special
 
 from garchvar.conventions import Array, Side
 from garchvar.distributions.base import Distribution, as_rows, columns, direction
-from garchvar.distributions.dof import MAX_DOF, MIN_DOF
-from garchvar.distributions.likelihood import maximise
+from garchvar.distributions.numerics.bfgs import maximise
+from garchvar.distributions.shared.dof import MAX_DOF, MIN_DOF
 
 #: The likelihood is climbed in 1 / dof, in which it is close to a parabola.
 INVERSE_DOF_START = 1 / 6

@@ -1,26 +1,27 @@
-"""Models: mean × volatility × distribution, fitted once or along a series. Internal."""
+"""Models: mean × volatility × distribution. Start reading at ``pipeline``. Internal."""
 
-from garchvar.model.estimation import MIN_RETURNS
 from garchvar.model.fit import Fit
-from garchvar.model.grid import expand_grid
-from garchvar.model.keys import MODEL_KEYS
-from garchvar.model.model import Model
-from garchvar.model.plan import Plan
-from garchvar.model.rolled import Rolled
-from garchvar.model.rolling import roll_together
-from garchvar.model.state import State
-from garchvar.model.track import Track, follow
+from garchvar.model.model import Model, expand_grid
+from garchvar.model.pipeline import ForecastsByDay
+from garchvar.model.rolling import Rolled, roll_together
+from garchvar.model.settings import MIN_RETURNS, RiskSettings, RollSettings
+from garchvar.model.specification import MODEL_KEYS
+from garchvar.model.stages.estimation import STATUSES
+from garchvar.model.stages.forecast import DayForecast
+from garchvar.model.stages.risk import period_risk
 
 __all__ = [
     "MIN_RETURNS",
     "MODEL_KEYS",
+    "STATUSES",
+    "DayForecast",
     "Fit",
+    "ForecastsByDay",
     "Model",
-    "Plan",
+    "RiskSettings",
+    "RollSettings",
     "Rolled",
-    "State",
-    "Track",
     "expand_grid",
-    "follow",
+    "period_risk",
     "roll_together",
 ]

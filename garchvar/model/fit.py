@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +13,18 @@ from garchvar.conventions import check_count
 from garchvar.data.series import clean_returns
 from garchvar.errors import ConfigError, did_you_mean, warn
 from garchvar.limits import MAX_HORIZON
-from garchvar.model.plan import Question
-from garchvar.model.recipe import Recipe
-from garchvar.model.risk import Risk
+from garchvar.model.pipeline import ForecastsByDay
+from garchvar.model.settings import RiskSettings
+from garchvar.model.specification import Specification
+from garchvar.model.stages.risk import EXPLODED, EXPLOSIVE, Risk, period_risk
 from garchvar.model.standard_errors import KINDS, standard_errors
-from garchvar.model.state import EXPLODED, EXPLOSIVE
-from garchvar.model.summary import summary_text
-from garchvar.model.track import follow
 
 _PATHS = 100_000
+_WIDTH = 79
+_BOUNDARY = (
+    "An estimate sits on a limit of its range (such as a persistence of 1). Forecasts hold, but "
+    "standard errors are only a guide."
+)
 
 
 class Fit:
@@ -30,34 +34,35 @@ class Fit:
     ``fallback``, when forecasts come from a stand-in that ``notes`` describes.
     """
 
-    def __init__(self, model: Recipe, returns: Any) -> None:
+    def __init__(self, model: Specification, returns: Any) -> None:
         self.model, self.returns = model, clean_returns(returns)
-        track = follow(model, self.returns.to_numpy(), np.array([len(self.returns)]), "expanding")
-        self._fits, self._state = track.fits, track.state(0)
-        self.status = self._state.status
-        self.notes = [*track.notes, *self._state.cautions]
+        tomorrow = np.array([len(self.returns)])
+        series = ForecastsByDay(model, self.returns.to_numpy(), tomorrow, "expanding")
+        self._fits, self._tomorrow = series.fits, series[0]
+        self.status = self._tomorrow.status
+        self.notes = [*series.notes, *self._tomorrow.cautions]
 
     @cached_property
     def params(self) -> pd.Series:
-        return pd.Series(self._state.parameters, dtype=float, name=self.model.name)
+        return pd.Series(self._tomorrow.parameters, dtype=float, name=self.model.name)
 
     @property
     def loglikelihood(self) -> float:
-        return self._state.loglikelihood
+        return self._tomorrow.loglikelihood
 
     @property
     def sigma(self) -> pd.Series:
         """Each day's conditional volatility, in sample."""
-        return pd.Series(self._state.window_sigmas, self._index, name="sigma")
+        return pd.Series(self._tomorrow.window_sigmas, self._index, name="sigma")
 
     @property
     def residuals(self) -> pd.Series:
         """Standardised: (return - mean) / sigma."""
-        return pd.Series(self._state.residuals, self._index, name="residual")
+        return pd.Series(self._tomorrow.residuals, self._index, name="residual")
 
     @property
     def _index(self) -> pd.Index:
-        return self.returns.index[self._state.first :]
+        return self.returns.index[self._tomorrow.first :]
 
     @property
     def _parameters_estimated(self) -> int:
@@ -105,13 +110,13 @@ class Fit:
 
     def forecast(self, horizon: int = 1) -> pd.DataFrame:
         """A row a day ahead: that day's mu and sigma, and the s.d. of the return up to it."""
-        horizon, state = check_count("horizon", horizon, most=MAX_HORIZON), self._state
+        horizon, tomorrow = check_count("horizon", horizon, most=MAX_HORIZON), self._tomorrow
         columns = {
-            "mu": state.means(horizon),
-            "sigma": state.sigmas(horizon),
-            "cumulative_sigma": state.cumulative_sigmas(horizon),
+            "mu": tomorrow.means(horizon),
+            "sigma": tomorrow.sigmas(horizon),
+            "cumulative_sigma": tomorrow.cumulative_sigmas(horizon),
         }
-        if columns["sigma"].max() > max(EXPLOSIVE * state.sigma, self.returns.abs().max()):
+        if columns["sigma"].max() > max(EXPLOSIVE * tomorrow.sigma, self.returns.abs().max()):
             warn(EXPLODED)
         return pd.DataFrame(columns, pd.RangeIndex(1, horizon + 1, name="horizon"))
 
@@ -146,20 +151,41 @@ class Fit:
         return self._risk(level, side, horizon, cumulative, paths, seed).cvar.item()
 
     def _risk(self, level: float, side: Any, *how: Any) -> Risk:
-        risk = self._state.risk(Question((level,), (side,), *how))
+        risk = period_risk(self._tomorrow, RiskSettings((level,), (side,), *how))
         for caution in risk.cautions:
             warn(caution)
         return risk
 
     def summary(self) -> str:
         """The estimates, their standard errors and the residual checks, as text."""
-        return summary_text(self)
+        from garchvar.statistics.diagnostics import residual_checks
+
+        errors = [self.std_errors(kind) for kind in KINDS]
+        asset = "" if self.returns.name is None else f" on {self.returns.name}"
+        lines = [
+            f"{self.model.name}{asset}: {len(self.sigma):,} returns, status {self.status}",
+            f"Log-likelihood {self.loglikelihood:.4f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}",
+            f"Persistence {_number(self.persistence)}   "
+            f"half-life in days {_number(self.half_life)}   "
+            f"long-run sigma {_number(self.long_run_sigma)}",
+            "",
+            _row("", "estimate", "Hessian s.e.", "OPG s.e.", "robust s.e."),
+        ]
+        for name, value in self.params.items():
+            lines.append(_row(name, _number(value), *(_number(kind[name]) for kind in errors)))
+        lines += ["n/a: not available.", ""] if "n/a" in "".join(lines) else [""]
+        for check in residual_checks(self.residuals.to_numpy()).itertuples():
+            told = f"{check.test} (p = {_number(check.p_value, 3)}): {check.verdict}"
+            lines.append(textwrap.fill(told, _WIDTH, subsequent_indent="  "))
+        for note in [*([_BOUNDARY] if self.status == "boundary" else []), *self.notes]:
+            lines += ["", textwrap.fill(note, _WIDTH)]
+        return "\n".join(lines)
 
     def plot(self) -> Any:
         """A Plotly figure of the returns within their conditional volatility."""
         from garchvar.charts import fit_figure
 
-        return fit_figure(self.returns.iloc[self._state.first :], self.sigma)
+        return fit_figure(self.returns.iloc[self._tomorrow.first :], self.sigma)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
@@ -167,3 +193,13 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
+
+
+def _row(name: str, *cells: str) -> str:
+    return f"{name:<18}" + "".join(f"{cell:>15}" for cell in cells)
+
+
+def _number(value: float, digits: int = 6) -> str:
+    if math.isnan(value):
+        return "n/a"
+    return "infinite" if math.isinf(value) else f"{value:.{digits}g}"

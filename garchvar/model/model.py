@@ -1,20 +1,28 @@
-"""The public model."""
+"""The public model, and the grid of models that an entry of ``models`` stands for."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from garchvar.errors import GarchvarError, warn
+from garchvar.errors import GarchvarError, ModelError, warn
+from garchvar.limits import MAX_GRID_MODELS
 from garchvar.model.fit import Fit
-from garchvar.model.keys import MODEL_KEYS, default_name
-from garchvar.model.plan import DEFAULT_PATHS, Plan
-from garchvar.model.recipe import Recipe
-from garchvar.model.rolled import Rolled
-from garchvar.model.rolling import roll_together
+from garchvar.model.rolling import Rolled, roll_together
+from garchvar.model.settings import DEFAULT_PATHS, RollSettings
+from garchvar.model.specification import (
+    MODEL_KEYS,
+    Specification,
+    check_keys,
+    default_name,
+    lacks_for,
+    refuse_idle_key,
+)
 
 
-class Model(Recipe):
+class Model(Specification):
     """A mean, a volatility process and a distribution. It takes the keys of ``models``.
 
     >>> fit = Model(volatility="gjr", distribution="t", dof=5.3).fit(returns)  # doctest: +SKIP
@@ -52,8 +60,8 @@ class Model(Recipe):
 
         ``returns`` is a Series, an array, or a DataFrame with a column an asset.
         """
-        settings: dict[str, Any] = {"levels": levels, "sides": sides, "start": start}
-        plan = Plan(
+        unchecked: dict[str, Any] = {"levels": levels, "sides": sides, "start": start}
+        settings = RollSettings(
             horizon=horizon,
             cumulative=cumulative,
             paths=paths,
@@ -62,23 +70,23 @@ class Model(Recipe):
             refit_every=refit_every,
             min_window=min_window,
             in_sample=in_sample,
-            **settings,
+            **unchecked,
         )
         if isinstance(returns, pd.DataFrame) and returns.shape[1] > 1:
-            rolled = self._roll_assets(returns, plan, workers)
+            rolled = self._roll_assets(returns, settings, workers)
         else:
-            (rolled,) = roll_together([self], returns, plan, workers)
+            (rolled,) = roll_together([self], returns, settings, workers)
         for note in rolled.notes:
             warn(note)
         if in_sample:
             rolled.notes.append("In sample: one fit saw all the days, so these are not forecasts.")
         return rolled
 
-    def _roll_assets(self, returns: pd.DataFrame, plan: Plan, workers: int) -> Rolled:
+    def _roll_assets(self, returns: pd.DataFrame, settings: RollSettings, workers: int) -> Rolled:
         each, notes, errors = [], [], []
         for asset, series in returns.items():
             try:
-                each += roll_together([self], series, plan, workers)
+                each += roll_together([self], series, settings, workers)
                 notes += [f"{asset}: {note}" for note in each[-1].notes]
             except GarchvarError as error:
                 errors.append(error)
@@ -97,3 +105,34 @@ class Model(Recipe):
         if self.name != default_name(self.settings):
             shown["name"] = self.name
         return f"Model({', '.join(f'{key}={value!r}' for key, value in shown.items())})"
+
+
+def expand_grid(entry: Mapping[str, Any]) -> list[Model]:
+    """Every combination, once. A key goes to the models that it applies to, and must apply to one.
+
+    In a grid, a ``name`` is followed by each model's own.
+    """
+    axes = {
+        key: value if isinstance(value, list | tuple) else [value] for key, value in entry.items()
+    }
+    for key, values in axes.items():
+        if not values or (key == "name" and len(values) > 1):
+            wanted = "one value" if key == "name" else "a value, or a list of at least one"
+            raise ModelError(f"{key} takes {wanted}.", key)
+    size = math.prod(len(values) for values in axes.values())
+    if size > MAX_GRID_MODELS:
+        raise ModelError(
+            f"The grid has {size:,} combinations, above the limit of {MAX_GRID_MODELS:,}: "
+            "shorten its lists, or split it over several configs."
+        )
+    points = [check_keys(dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
+    for key in axes:
+        if all(lacks_for(key, point) for point in points):
+            for point in points:
+                refuse_idle_key(key, point)
+    keys = [key for key in MODEL_KEYS if key != "name"]
+    unnamed = (Model(**{key: p[key] for key in keys if not lacks_for(key, p)}) for p in points)
+    models, name = list(dict.fromkeys(unnamed)), points[0]["name"]
+    if name is None:
+        return models
+    return [Model(**m.settings, name=f"{name}-{m.name}" if models[1:] else name) for m in models]

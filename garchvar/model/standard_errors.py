@@ -10,8 +10,8 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.distributions import families
-from garchvar.model.estimation import Fits, filter_windows
-from garchvar.model.recipe import Recipe
+from garchvar.model.specification import Specification
+from garchvar.model.stages.estimation import Fits
 
 KINDS = ("hessian", "opg", "robust")
 
@@ -19,23 +19,23 @@ _STEP = 2e-3  # in standard errors of a parameter on its own
 _SINGULAR = 1e-9  # the least eigenvalue of an information matrix scaled to a unit diagonal
 
 
-def standard_errors(recipe: Recipe, fits: Fits, kind: str) -> Array:
+def standard_errors(model: Specification, fits: Fits, kind: str) -> Array:
     """One a parameter. NaN for one that is held, comes from a second step, or is not identified.
 
     ``opg`` is the outer product of the scores (Berndt, Hall, Hall and Hausman 1974); ``robust`` is
     the sandwich (Bollerslev and Wooldridge 1992).
     """
-    errors = np.full(len(recipe.parameter_names), np.nan)
+    errors = np.full(len(model.parameter_names), np.nan)
     estimates = np.concatenate([fits.mean[0], fits.volatility[0], fits.shape[0]])
-    if fits.historical[0] or not recipe.process.parameter_names:
+    if fits.historical[0] or not model.process.parameter_names:
         return errors
-    names = recipe.parameter_names[: len(estimates)]
-    free = np.flatnonzero([not (name == "dof" and recipe.holds_dof) for name in names])
+    names = model.parameter_names[: len(estimates)]
+    free = np.flatnonzero([not (name == "dof" and model.holds_dof) for name in names])
 
     def terms(shifts: Array) -> Array:
         points = np.tile(estimates, (len(shifts), 1))
         points[:, free] += shifts
-        return _daily_loglikelihood(recipe, fits, points)
+        return _daily_loglikelihood(model, fits, points)
 
     with np.errstate(all="ignore"):
         spread = fits.windows.values.std()
@@ -44,7 +44,7 @@ def standard_errors(recipe: Recipe, fits: Fits, kind: str) -> Array:
             np.isin(names, ("omega", "sigma")), np.abs(estimates), np.abs(estimates) + typical
         )
         steps = _steps(terms, 1e-6 * sizes[free])
-        if not recipe.process.is_smooth:
+        if not model.process.is_smooth:
             # The estimated mean tends to sit on a kink, whose curvature says nothing: span many.
             means = fits.mean.shape[1]
             steps[:means] = np.array([spread, 1])[:means] / np.sqrt(len(fits.windows.values))
@@ -63,13 +63,13 @@ def standard_errors(recipe: Recipe, fits: Fits, kind: str) -> Array:
     return errors
 
 
-def _daily_loglikelihood(recipe: Recipe, fits: Fits, points: Array) -> Array:
+def _daily_loglikelihood(model: Specification, fits: Fits, points: Array) -> Array:
     sizes = np.cumsum([fits.mean.shape[1], fits.volatility.shape[1]])
     mean, volatility, shape = np.split(points, sizes, axis=1)
     windows = fits.windows[np.zeros(len(points), dtype=np.int64)]
-    filtered = filter_windows(recipe.process, windows, mean, volatility)
+    filtered = model.process.filter(windows, mean, volatility)
     sigmas = np.sqrt(filtered.variances[:, :-1])
-    density = families()[recipe.first_family](shape).logpdf(filtered.residuals / sigmas)
+    density = families()[model.likelihood_family](shape).logpdf(filtered.residuals / sigmas)
     return density - np.log(sigmas)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from garchvar.conventions import PORTFOLIO, Array
-from garchvar.model import State
+from garchvar.model import DayForecast
 from garchvar.portfolio.day import BookOutlook, Day
 from garchvar.portfolio.figures import Figures
 from garchvar.portfolio.fitting import fit_latest, fit_row
@@ -63,7 +63,7 @@ class Aggregate(BookOutlook):
         return self._exposure.amount(np.maximum(returns, floor))
 
 
-def _fit(day: Day, returns: Array, moves: Array) -> tuple[State, list[str]]:
+def _fit(day: Day, returns: Array, moves: Array) -> tuple[DayForecast, list[str]]:
     """The model of the book's returns, kept from collapsing on stale prices.
 
     A small liquid position turns an illiquid one's zero returns into slight ones. A fit collapses

@@ -10,7 +10,7 @@ import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.distributions.empirical import Empirical
-from garchvar.model import Model, Plan, State
+from garchvar.model import DayForecast, Model, RollSettings
 from garchvar.portfolio.backfill import backfill
 from garchvar.portfolio.figures import Figures, Tail
 from garchvar.portfolio.holdings import Holdings
@@ -18,7 +18,7 @@ from garchvar.portfolio.margins import Margins, caps_of
 from garchvar.portfolio.panel import Panel
 
 
-def tails_of(plan: Plan) -> list[Tail]:
+def tails_of(plan: RollSettings) -> list[Tail]:
     return [Tail(side, level) for side in plan.sides for level in plan.levels]
 
 
@@ -39,9 +39,9 @@ class Day:
     stop: int
     holdings: Holdings
     model: Model
-    plan: Plan
+    plan: RollSettings
     #: For each of the panel's assets, its fit and its standardised residuals up to its last return.
-    states: Sequence[State]
+    states: Sequence[DayForecast]
     residuals: Sequence[Array]
 
     @cached_property
@@ -124,7 +124,7 @@ class BookOutlook(ABC):
         #: What was estimated for the book as a whole: a row of the table of fits.
         self.fit: dict[str, Any] = {}
         #: The model of the book's own returns, where the method has one.
-        self.state: State | None = None
+        self.state: DayForecast | None = None
 
     @abstractmethod
     def components(self) -> tuple[Array, Array]:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from garchvar.conventions import Array
-from garchvar.distributions.dof import dof_by_moments
 from garchvar.distributions.empirical import Empirical
+from garchvar.distributions.shared.dof import dof_by_moments
 from garchvar.distributions.student_t import StudentT, t_quantile
-from garchvar.model import State
+from garchvar.model import DayForecast
 from garchvar.portfolio.correlation import Dynamics, fit_dynamics
 from garchvar.portfolio.day import Day
 from garchvar.portfolio.scenarios import Scenarios, blocks, empty_moves
@@ -70,7 +70,7 @@ def _common_dof(day: Day, stakes: Array) -> float | None:
     return float(1 / np.average(inverses, weights=np.abs(stakes) if stakes.any() else None))
 
 
-def _dof(state: State) -> float:
+def _dof(state: DayForecast) -> float:
     if state.distribution.name == "t":
         return float(state.distribution.parameters[0, 0])
     # The fit fell back on the residuals' own quantiles, as it does on stale prices.

@@ -8,7 +8,7 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.errors import DataError, ModelError
-from garchvar.model import Model, State, follow
+from garchvar.model import DayForecast, ForecastsByDay, Model
 
 Outcome = TypeVar("Outcome")
 
@@ -19,16 +19,16 @@ def gravest(statuses: Iterable[str]) -> str:
     return max(statuses, key=_MILDEST_FIRST.index)
 
 
-def fit_latest(model: Model, returns: Array, window: int | str) -> tuple[State, list[str]]:
+def fit_latest(model: Model, returns: Array, window: int | str) -> tuple[DayForecast, list[str]]:
     """The fit that forecasts the day after ``returns``, and its notes."""
     if isinstance(window, int):
         returns = returns[-window:]
-    track = follow(model, returns, np.array([len(returns)]), window)
-    state = track.state(0)
+    track = ForecastsByDay(model, returns, np.array([len(returns)]), window)
+    state = track[0]
     return state, track.notes + state.cautions
 
 
-def fit_row(state: State) -> dict[str, Any]:
+def fit_row(state: DayForecast) -> dict[str, Any]:
     """A row of the table of fits."""
     return {
         "status": state.status,

@@ -10,8 +10,7 @@ from scipy.special import ndtr, ndtri
 from garchvar.conventions import SIDES, Array, Indices, Side
 from garchvar.distributions.base import Distribution
 from garchvar.distributions.empirical import Empirical
-from garchvar.model import State
-from garchvar.model.plan import Question
+from garchvar.model import DayForecast, RiskSettings
 
 #: Under a t, E[e^r] is infinite: a short position's CVaR in money has no value unless rises are
 #: capped. No scenario's log rise exceeds the larger of CAP (+172%) and CAP_SIGMAS × sigma × √h.
@@ -30,7 +29,7 @@ class Margins:
     reports from, which is a sample of paths where no formula exists.
     """
 
-    def __init__(self, states: Sequence[State], question: Question | None = None) -> None:
+    def __init__(self, states: Sequence[DayForecast], question: RiskSettings | None = None) -> None:
         self.states = states
         self.horizon = 1 if question is None or not question.cumulative else question.horizon
         #: The number of paths behind each asset's law; infinite where it is exact.
@@ -40,7 +39,7 @@ class Margins:
             self.sigma = self._scale = np.array([state.sigma for state in states])
             self._batches = _batches([state.distribution for state in states])
             return
-        distinct = {state: state.outlook(question) for state in set(states)}
+        distinct = {state: state.period_return(question) for state in set(states)}
         laws = [distinct[state] for state in states]
         self.mu, self.sigma, self._location, self._scale = np.array(
             [(law.mu, law.sigma, law.location, law.scale) for law in laws]
@@ -98,7 +97,7 @@ class Margins:
         return whole
 
 
-def caps_of(states: Sequence[State], horizon: int) -> Array:
+def caps_of(states: Sequence[DayForecast], horizon: int) -> Array:
     sigma = np.array([state.sigma for state in states])
     return np.maximum(CAP, CAP_SIGMAS * sigma * np.sqrt(horizon))
 

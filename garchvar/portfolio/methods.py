@@ -1,7 +1,7 @@
 """The one calculation of a book's risk, which the daily batch and the backtest both call."""
 
 from garchvar.errors import ConfigError
-from garchvar.model import Model, Plan
+from garchvar.model import Model, RollSettings
 from garchvar.portfolio import one_factor
 from garchvar.portfolio.aggregate import Aggregate
 from garchvar.portfolio.correlation import Dynamics
@@ -14,7 +14,7 @@ from garchvar.portfolio.scenarios import Scenarios
 from garchvar.portfolio.spec import Method
 
 
-def check_method(method: Method, model: Model, plan: Plan) -> None:
+def check_method(method: Method, model: Model, plan: RollSettings) -> None:
     if method == "dcc" and model.distribution not in DISTRIBUTIONS:
         raise ConfigError(
             f"method: dcc draws from the multivariate normal or t, so it cannot use distribution: "

@@ -9,7 +9,7 @@ import pandas as pd
 from garchvar.conventions import PORTFOLIO, SIDES, Array, Indices
 from garchvar.data import Market
 from garchvar.errors import ConfigError, GarchvarError
-from garchvar.model import Model, Plan, State
+from garchvar.model import DayForecast, Model, RollSettings
 from garchvar.portfolio.book import Book, columns_of
 from garchvar.portfolio.day import BookOutlook, Day, tails_of
 from garchvar.portfolio.fitting import fit_latest, fit_row, for_each, gravest
@@ -38,7 +38,7 @@ class Risk:
     failed: dict[str, str] = field(default_factory=dict)
     stale: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    states: dict[str, State] = field(default_factory=dict)
+    states: dict[str, DayForecast] = field(default_factory=dict)
     #: What was estimated for the book as a whole.
     book_fit: dict[str, Any] = field(default_factory=dict)
 
@@ -67,7 +67,7 @@ class Risk:
 def forecast_risk(
     market: Market,
     model: Model,
-    plan: Plan,
+    plan: RollSettings,
     book: Book | None = None,
     *,
     as_of: Any = None,
@@ -117,7 +117,7 @@ def _expiry_note(book: Book, expired: Indices, day: Any) -> str:
 
 
 def _fit_assets(
-    risk: Risk, market: Market, book: Book, stop: int, plan: Plan, workers: int, joint: bool
+    risk: Risk, market: Market, book: Book, stop: int, plan: RollSettings, workers: int, joint: bool
 ) -> Panel:
     """Sort the book's assets into ``risk.states`` and ``risk.failed``."""
     risk.failed |= absent(market, book.assets)
@@ -143,7 +143,13 @@ def _fit_assets(
 
 
 def _measure(
-    risk: Risk, rows: Rows, places: Indices, book: Book, panel: Panel, plan: Plan, joint: bool
+    risk: Risk,
+    rows: Rows,
+    places: Indices,
+    book: Book,
+    panel: Panel,
+    plan: RollSettings,
+    joint: bool,
 ) -> None:
     """Fill in the ``places`` of the table that belong to this book, all of whose data is usable."""
     stop = len(panel.dates)

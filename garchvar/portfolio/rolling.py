@@ -10,7 +10,7 @@ import pandas as pd
 from garchvar.conventions import PORTFOLIO, Array, Indices, is_hit
 from garchvar.data import Market
 from garchvar.errors import ConfigError, DataError, GarchvarError
-from garchvar.model import MIN_RETURNS, Model, Plan, Rolled, State, follow
+from garchvar.model import MIN_RETURNS, DayForecast, ForecastsByDay, Model, Rolled, RollSettings
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.correlation import Dynamics
 from garchvar.portfolio.day import BookOutlook, Day, tails_of
@@ -33,7 +33,7 @@ def roll_book(
     book: Book,
     market: Market,
     model: Model,
-    plan: Plan,
+    plan: RollSettings,
     workers: int = 1,
     advance: Callable[[float], None] | None = None,
 ) -> Rolled:
@@ -62,7 +62,9 @@ def roll_book(
 class _Follower:
     """One asset's fits through history."""
 
-    def __init__(self, model: Model, panel: Panel, asset: int, stops: Indices, plan: Plan) -> None:
+    def __init__(
+        self, model: Model, panel: Panel, asset: int, stops: Indices, plan: RollSettings
+    ) -> None:
         self._returns = panel.series(asset)
         # On a holiday an asset has no new return, and keeps the forecast that it had.
         self._known = np.cumsum(panel.traded[asset])[stops - 1]
@@ -71,13 +73,15 @@ class _Follower:
         else:
             self._days = np.arange(self._known[0], self._known[-1] + 1)
         self._rows = np.searchsorted(self._days, self._known).tolist()
-        self._track = follow(model, self._returns, self._days, plan.window, plan.refit_every)
+        self._track = ForecastsByDay(
+            model, self._returns, self._days, plan.window, plan.refit_every
+        )
         self.notes = dict.fromkeys(self._track.notes)
 
-    def at(self, period: int) -> tuple[State, Array]:
+    def at(self, period: int) -> tuple[DayForecast, Array]:
         """The state, and the residuals up to that day: the fit's, then those of the days since."""
         row = self._rows[period]
-        state = self._track.state(row)
+        state = self._track[row]
         self.notes |= dict.fromkeys(state.cautions)
         since = int(self._days[row]) - state.first - len(state.residuals)
         if not since:
@@ -96,7 +100,7 @@ class _Live:
 
 
 class _Roll:
-    def __init__(self, book: Book, market: Market, model: Model, plan: Plan) -> None:
+    def __init__(self, book: Book, market: Market, model: Model, plan: RollSettings) -> None:
         self._book, self._market, self._model, self._plan = book, market, model, plan
         self._live = _Live(book, market)
         self._panel = self._live.panel

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from garchvar.conventions import Array
-from garchvar.volatility.arch_backed import ArchBacked
+from garchvar.volatility.shared.arch_backed import ArchBacked
 
 
 class Aparch(ArchBacked):

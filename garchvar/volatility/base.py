@@ -8,8 +8,8 @@ import numpy as np
 
 from garchvar.conventions import Array, Flags
 from garchvar.options import Option
-from garchvar.volatility.mean import Mean
-from garchvar.volatility.windows import Windows
+from garchvar.volatility.inputs.mean import Mean
+from garchvar.volatility.inputs.windows import Windows
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,15 @@ class Estimates:
     # Given where estimation has them at no cost; otherwise they are computed from the residuals.
     loglikelihood: Array | float = np.nan
     next_variance: Array | float = np.nan
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """Windows of one length, run through their estimates and on for some days."""
+
+    residuals: Array
+    variances: Array
+    presample: Array
 
 
 @dataclass(frozen=True)
@@ -84,6 +93,17 @@ class Process(ABC):
     @abstractmethod
     def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:
         """Each day's variance given the days before, a row a window, with one column more."""
+
+    def filter(
+        self, windows: Windows, mean: Array, volatility: Array, width: int | None = None
+    ) -> Filtered:
+        """Run each window through its row of estimates, and on to ``width`` days if given."""
+        returns = windows.matrix(width)
+        with np.errstate(all="ignore"):  # failed rows hold NaN
+            own = returns[:, : windows.lengths[0]]
+            presample = self.mean.presample_variance(self.presample, mean, own)
+            residuals = self.mean.residuals(mean, returns)
+            return Filtered(residuals, self.variances(volatility, residuals, presample), presample)
 
     def simulate(self, origin: Origin, shocks: Array) -> Array:
         """The variances along paths of standardised shocks, ``(paths, days)``."""

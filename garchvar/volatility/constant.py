@@ -1,16 +1,27 @@
 """One sigma for the whole window, as in static VaR studies."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.options import Option
-from garchvar.volatility.arch_garch import ArchConstant
 from garchvar.volatility.base import Estimates, Process
-from garchvar.volatility.recursive import kernel_estimates
-from garchvar.volatility.windows import Windows
+from garchvar.volatility.inputs.windows import Windows
+from garchvar.volatility.shared.arch_backed import ArchBacked
+from garchvar.volatility.shared.recursive import kernel_estimates
+
+
+class _ArchConstant(ArchBacked):
+    """Estimates a constant variance together with an AR mean and a t."""
+
+    parameter_names = ("variance",)
+
+    def build(self) -> Any:
+        from arch.univariate import ConstantVariance
+
+        return ConstantVariance()
 
 
 class Constant(Process):
@@ -37,7 +48,7 @@ class Constant(Process):
             variances = np.concatenate([self._variance(windows[b]) for b in windows.blocks()])
             estimates = self.without_search(windows, variances[:, None])
         elif self.mean.lags:
-            estimates = ArchConstant(self.mean, self.presample).estimate(windows, family, dof)
+            estimates = _ArchConstant(self.mean, self.presample).estimate(windows, family, dof)
         else:
             estimates = kernel_estimates(self, windows, family, dof, ("omega",))
         return replace(estimates, volatility=np.sqrt(estimates.volatility))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from garchvar.conventions import Array
-from garchvar.volatility.arch_backed import LARGEST_SHOCK, ArchBacked
 from garchvar.volatility.base import Origin
+from garchvar.volatility.shared.arch_backed import LARGEST_SHOCK, ArchBacked
 
 
 class Egarch(ArchBacked):

@@ -6,7 +6,7 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.options import Option
-from garchvar.volatility.recursive import Recursive
+from garchvar.volatility.shared.recursive import Recursive
 
 
 class Ewma(Recursive):

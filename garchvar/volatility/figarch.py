@@ -3,8 +3,7 @@
 from typing import Any
 
 from garchvar.conventions import Array
-from garchvar.volatility.arch_backed import ArchBacked
-from garchvar.volatility.base import Origin
+from garchvar.volatility.shared.arch_backed import ArchBacked
 
 
 class Figarch(ArchBacked):
@@ -14,6 +13,7 @@ class Figarch(ArchBacked):
     """
 
     name = "figarch"
+    has_analytic_forecast = True
     parameter_names = ("omega", "phi", "d", "beta")
     restarts = ((0.03, 0.2, 0.4, 0.5),)
 
@@ -24,6 +24,3 @@ class Figarch(ArchBacked):
 
     def on_boundary(self, parameters: Array) -> bool:
         return not 1e-5 < parameters[2] < 1 - 1e-5
-
-    def forecast(self, origin: Origin, horizon: int) -> Array:
-        return self.exact_forecast(origin, horizon)

@@ -3,13 +3,13 @@
 from typing import Any, ClassVar
 
 from garchvar.options import Option
-from garchvar.volatility.arch_garch import ArchGarch
 from garchvar.volatility.base import Process
-from garchvar.volatility.mean import Mean
-from garchvar.volatility.recursive import Estimated
+from garchvar.volatility.inputs.mean import Mean
+from garchvar.volatility.shared.arch_backed import ArchGarch
+from garchvar.volatility.shared.recursive import Recursive
 
 
-class Garch(Estimated):
+class Garch(Recursive):
     """sigma²[t + 1] = omega + alpha e[t]² + beta sigma²[t].
 
     Other orders, and an autoregressive mean, are estimated by arch.

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from garchvar.volatility.arch_garch import ArchGarch
 from garchvar.volatility.base import Process
-from garchvar.volatility.mean import Mean
-from garchvar.volatility.recursive import Estimated
+from garchvar.volatility.inputs.mean import Mean
+from garchvar.volatility.shared.arch_backed import ArchGarch
+from garchvar.volatility.shared.recursive import Recursive
 
 
-class Gjr(Estimated):
+class Gjr(Recursive):
     """GARCH in which a loss raises the variance by gamma e² more than a gain does."""
 
     name = "gjr"

@@ -10,8 +10,8 @@ from scipy import integrate, stats
 
 import garchvar as gv
 from garchvar.distributions.student_t import StudentT
-from garchvar.model.plan import Question
-from garchvar.model.risk import tail_risk
+from garchvar.model import RiskSettings
+from garchvar.model.stages.risk import tail_risk
 from tests.model.series import simulate, sp500
 
 KERNEL_MODELS = [("garch", "normal"), ("garch", "t"), ("gjr", "t"), ("gjr", "skewt")]
@@ -91,7 +91,7 @@ def test_units_change_nothing_but_the_units(factor):
 
 def test_the_t_is_scaled_once():
     risk = tail_risk(
-        Question(levels=(0.95,)),
+        RiskSettings(levels=(0.95,)),
         StudentT([[4.68]]),
         np.array([0]),
         np.array(0.1262),
@@ -159,7 +159,7 @@ def test_an_autoregressive_mean_forecasts_as_arch_does():
     fixed = arch_model(returns, mean="AR", lags=1, dist="t").fix(fit.params.to_numpy())
     assert fit.loglikelihood == pytest.approx(fixed.loglikelihood, abs=1e-7)
     np.testing.assert_allclose(fit.forecast(5)["mu"], fixed.forecast(horizon=5).mean.iloc[-1])
-    state = fit._state
+    state = fit._tomorrow
     sums = state.simulate(np.random.default_rng(0).standard_normal((200_000, 5))).sum(axis=1)
     assert sums.std() == pytest.approx(fit.forecast(5)["cumulative_sigma"].iloc[-1], rel=0.01)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import garchvar as gv
-from garchvar.model import Plan, follow, roll_together
+from garchvar.model import ForecastsByDay, RollSettings, period_risk, roll_together
 from tests.model.series import simulate, sp500
 
 
@@ -46,7 +46,7 @@ def test_workers_change_nothing(keys, window):
     returns, model = sp500()[:700], gv.Model(**keys)
     alone = model.roll(returns, window)
     with ThreadPoolExecutor(2) as pool:
-        (pooled,) = roll_together([model], returns, Plan(window=window), executor=pool)
+        (pooled,) = roll_together([model], returns, RollSettings(window=window), executor=pool)
     for other in (
         model.roll(returns, window, workers=2),
         model.roll(returns, window, workers=7),
@@ -62,7 +62,9 @@ def test_models_rolled_together_equal_those_rolled_alone():
     keys = [{"distribution": d} for d in ("normal", "t", "empirical")] + [{"dof": "two_step"}]
     models = [gv.Model(**k) for k in keys]
     assert len({model.volatility_key for model in models}) == 2
-    for model, rolled in zip(models, roll_together(models, returns, Plan(window=300)), strict=True):
+    for model, rolled in zip(
+        models, roll_together(models, returns, RollSettings(window=300)), strict=True
+    ):
         assert_same(rolled.forecasts, model.roll(returns, 300).forecasts)
 
 
@@ -208,12 +210,14 @@ def test_one_bad_asset_does_not_stop_the_others():
         assert set(gv.Model().roll(frame, 300).forecasts["asset"]) == {"NA"}
 
 
-def test_a_track_gives_the_rolls_numbers():
+def test_forecasts_by_day_give_the_rolls_numbers():
     returns, model = simulate(420), gv.Model(distribution="empirical")
     forecasts = model.roll(returns, 300, refit_every=2, levels=0.99).forecasts
-    track = follow(model, returns.to_numpy(), np.arange(300, 421), 300, refit_every=2)
-    np.testing.assert_array_equal(track.sigma[:-1], forecasts["sigma"])
-    states = [track.state(row).risk(Plan(levels=(0.99,))).cvar.item() for row in range(120)]
+    series = ForecastsByDay(model, returns.to_numpy(), np.arange(300, 421), 300, refit_every=2)
+    np.testing.assert_array_equal(series.sigma[:-1], forecasts["sigma"])
+    states = [
+        period_risk(series[row], RollSettings(levels=(0.99,))).cvar.item() for row in range(120)
+    ]
     np.testing.assert_array_equal(states, forecasts["CVaR"])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data import Market
-from garchvar.model import Model, Plan
+from garchvar.model import Model, RollSettings
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.risk import forecast_risk
 from garchvar.portfolio.spec import PortfolioSpec
@@ -54,7 +54,7 @@ def book_of(positions, **keys):
 def risk_of(returns, positions, method="filtered", model=None, as_of=None, **plan):
     market = returns if isinstance(returns, Market) else market_of(returns)
     book = None if positions is None else book_of(positions, method=method)
-    plan = Plan(**{"window": 500, "levels": (0.99,), **plan})
+    plan = RollSettings(**{"window": 500, "levels": (0.99,), **plan})
     return forecast_risk(market, model or Model(), plan, book, as_of=as_of)
 
 

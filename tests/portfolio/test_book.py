@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from garchvar import ConfigError, DataError
-from garchvar.model import Model, Plan
+from garchvar.model import Model, RollSettings
 from garchvar.portfolio.risk import forecast_risk
 from garchvar.portfolio.spec import Position
 from tests.portfolio.books import ATM, book_of, garch_returns, market_of, risk_of, total_of
@@ -131,7 +131,7 @@ def test_quantity_value_and_weight_agree():
     price = market.prices["A"].iloc[-1]
     counted = total_of(market, [{"asset": "A", "quantity": -30, "multiplier": 10}])
     book = book_of([{"asset": "A", "weight": -0.5}], value=600 * price)
-    weighted = forecast_risk(market, Model(), Plan(window=500, levels=(0.99,)), book).table
+    weighted = forecast_risk(market, Model(), RollSettings(window=500, levels=(0.99,)), book).table
     for other in (total_of(market, {"A": -300 * price}), weighted.iloc[0]):
         assert other["VaR_amount"] == pytest.approx(counted["VaR_amount"])
         assert other["value"] == pytest.approx(-300 * price)

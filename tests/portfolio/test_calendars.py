@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from garchvar import ConfigError, DataError
-from garchvar.model import Model, Plan
+from garchvar.model import Model, RollSettings
 from garchvar.portfolio.backfill import backfill
 from garchvar.portfolio.risk import forecast_risk
 from tests.portfolio.books import (
@@ -140,7 +140,7 @@ def test_a_stale_price_is_used_and_flagged():
     assert risk.table["status"].tolist() == ["stale", "ok", "stale"]
     assert row_of(risk, "B")["value"] == pytest.approx(200 * np.exp(returns["B"].sum()))
     tolerant = book_of(positions, stale_after=3)
-    assert not forecast_risk(market_of(returns), Model(), Plan(window=500), tolerant).stale
+    assert not forecast_risk(market_of(returns), Model(), RollSettings(window=500), tolerant).stale
 
 
 def test_so_is_a_price_that_repeats():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from garchvar import ConfigError, DataError
-from garchvar.model import Model, Plan
+from garchvar.model import Model, RollSettings
 from garchvar.portfolio.realized import realized
 from garchvar.portfolio.rolling import roll_book
 from tests.portfolio.books import (
@@ -29,7 +29,7 @@ PUT = {"asset": "A", "option": "put", "value": 500, **ATM}
 
 
 def roll(returns, positions, method="filtered", model=None, **plan):
-    plan = Plan(**{"window": 500, "levels": (0.99,), **plan})
+    plan = RollSettings(**{"window": 500, "levels": (0.99,), **plan})
     return roll_book(book_of(positions, method=method), market_of(returns), model or Model(), plan)
 
 

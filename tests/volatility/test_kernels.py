@@ -27,7 +27,7 @@ def one_pass(problems, climbers, values, data, inputs, sums, asymmetric, heavy, 
 
 
 def evaluate(family, backcast, values, point):
-    problem = maximise._problem(maximise.Specification(family, True, backcast, asymmetric=True))
+    problem = maximise._problem(maximise.Variant(family, True, backcast, asymmetric=True))
     climbers = np.zeros(WIDTH, at.CLIMBER)
     climbers["trial"] = climbers["point"] = point
     tables = aligned(len(values)), aligned(at.INPUT_ROWS), aligned(at.SUM_ROWS)

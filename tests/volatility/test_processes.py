@@ -8,7 +8,7 @@ from arch import arch_model
 
 import garchvar as gv
 from garchvar.distributions import families
-from garchvar.model import Plan, roll_together
+from garchvar.model import RollSettings, roll_together
 from garchvar.volatility import processes
 from tests.model.series import simulate, sp500
 
@@ -48,7 +48,7 @@ def test_any_units(keys):
 @each_process
 def test_simulated_paths_have_the_forecast_variance(keys):
     fit = gv.Model(distribution="normal", **keys).fit(simulate(600, dof=200))
-    paths = fit._state.simulate(np.random.default_rng(0).standard_normal((40_000, 6)))
+    paths = fit._tomorrow.simulate(np.random.default_rng(0).standard_normal((40_000, 6)))
     np.testing.assert_allclose(
         paths.cumsum(axis=1).std(axis=0), fit.forecast(6)["cumulative_sigma"], rtol=0.02
     )
@@ -106,7 +106,7 @@ def test_constant_with_a_t_is_scipys_maximum():
 @pytest.mark.parametrize("volatility", processes())
 def test_every_distribution_runs_with_it(volatility):
     models = [gv.Model(volatility, distribution) for distribution in families()]
-    plan = Plan(window=300, refit_every=10, sides=("long", "short"), horizon=2, paths=1000)
+    plan = RollSettings(window=300, refit_every=10, sides=("long", "short"), horizon=2, paths=1000)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         results = roll_together(models, simulate(306), plan)

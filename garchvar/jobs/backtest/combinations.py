@@ -13,14 +13,14 @@ from garchvar.conventions import PORTFOLIO
 from garchvar.jobs.backtest.versions import versions
 from garchvar.jobs.backtest.windows import plans_of
 from garchvar.jobs.shared.candidates import Candidate
-from garchvar.model import Plan
+from garchvar.model import RollSettings
 
 
 @dataclass(frozen=True)
 class Combination:
     asset: str
     candidate: Candidate
-    plan: Plan
+    plan: RollSettings
     key: str  # under which its piece is kept: a digest of all that the numbers depend on
     is_portfolio: bool
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from garchvar.errors import GarchvarError
-from garchvar.model import Model, Plan, Rolled, roll_together
+from garchvar.model import Model, Rolled, RollSettings, roll_together
 from garchvar.statistics.evaluation import exceptions, summarise
 from garchvar.storage.checkpoints import Piece
 
@@ -25,7 +25,7 @@ class Task:
 
     returns: pd.Series
     models: tuple[Model, ...]
-    plan: Plan
+    plan: RollSettings
 
     @property
     def is_compiled(self) -> bool:
@@ -70,7 +70,7 @@ class _Segments(Executor):
 
 def compute(task: Task, threads: int = 1) -> list[Outcome]:
     """An outcome for each of the task's models."""
-    roll = partial(roll_together, returns=task.returns, plan=task.plan, workers=threads)
+    roll = partial(roll_together, returns=task.returns, settings=task.plan, workers=threads)
     return attempt(task.models, roll, task.plan.seed)
 
 
@@ -79,7 +79,7 @@ def compute_in_segments(
 ) -> list[Outcome]:
     """The same outcomes, with the roll cut into segments for ``spread``, which works as ``map``."""
     segments = _Segments(spread, report)
-    roll = partial(roll_together, returns=task.returns, plan=task.plan, executor=segments)
+    roll = partial(roll_together, returns=task.returns, settings=task.plan, executor=segments)
     return attempt(task.models, roll, task.plan.seed)
 
 

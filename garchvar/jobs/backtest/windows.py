@@ -6,7 +6,7 @@ import pandas as pd
 
 from garchvar.config import Config
 from garchvar.jobs.shared.candidates import windows_of
-from garchvar.model import MIN_RETURNS, Plan
+from garchvar.model import MIN_RETURNS, RollSettings
 from garchvar.statistics.basel import YEAR
 from garchvar.statistics.verdict import fewest_observations
 
@@ -14,7 +14,7 @@ from garchvar.statistics.verdict import fewest_observations
 _DAYS_TO_TEST = fewest_observations(0.01)
 
 
-def plans_of(config: Config, dates: pd.Index) -> dict[int | str, Plan]:
+def plans_of(config: Config, dates: pd.Index) -> dict[int | str, RollSettings]:
     """A plan for each window of the config, for an asset with returns on these dates."""
     plans = {window: config.plan(window) for window in windows_of(config)}
     if config.rolling.in_sample:
@@ -24,7 +24,7 @@ def plans_of(config: Config, dates: pd.Index) -> dict[int | str, Plan]:
     return _in_step(plans, dates)
 
 
-def _for_short_history(plan: Plan, dates: pd.Index) -> Plan:
+def _for_short_history(plan: RollSettings, dates: pd.Index) -> RollSettings:
     """Start before the window is full, and let it grow.
 
     A shorter fixed window would change every forecast once the file had grown past the limit.
@@ -37,7 +37,9 @@ def _for_short_history(plan: Plan, dates: pd.Index) -> Plan:
     return replace(plan, grow=True, min_window=first)
 
 
-def _in_step(plans: dict[int | str, Plan], dates: pd.Index) -> dict[int | str, Plan]:
+def _in_step(
+    plans: dict[int | str, RollSettings], dates: pd.Index
+) -> dict[int | str, RollSettings]:
     """Start multi-day periods on the same days for every window, or none could be ranked."""
     firsts = {w: max(plan.first_window, plan.start_position(dates)) for w, plan in plans.items()}
     latest = max((first for first in firsts.values() if first < len(dates)), default=0)
@@ -49,7 +51,7 @@ def _in_step(plans: dict[int | str, Plan], dates: pd.Index) -> dict[int | str, P
     return stepped
 
 
-def window_label(plan: Plan) -> str:
+def window_label(plan: RollSettings) -> str:
     if plan.in_sample:
         return "all"
     return f"{plan.first_window} to {plan.window}" if plan.grow else str(plan.window)

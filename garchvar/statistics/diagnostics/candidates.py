@@ -9,7 +9,7 @@ import pandas as pd
 
 from garchvar.conventions import Array
 from garchvar.distributions import Distribution, families
-from garchvar.distributions.dof import MAX_DOF, MIN_DOF
+from garchvar.distributions.shared.dof import MAX_DOF, MIN_DOF
 from garchvar.distributions.skewt import MAX_SKEW
 from garchvar.statistics.diagnostics.outcome import UNDEFINED, Outcome, chi_square
 from garchvar.statistics.verdict import SIGNIFICANCE

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import Array
-from garchvar.distributions.moments import skewness_and_excess_kurtosis
+from garchvar.distributions.numerics.moments import skewness_and_excess_kurtosis
 
 _OUTLIER_REACH = 1.5
 _EXTREME_REACH = 3.0

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import Array
-from garchvar.distributions.dof import (
+from garchvar.distributions.shared.dof import (
     LEAST_TAIL_POINTS,
     MAX_DOF,
     MIN_DOF,

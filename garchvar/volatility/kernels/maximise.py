@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
-from garchvar.distributions.dof import MAX_DOF, MIN_DOF
+from garchvar.distributions.shared.dof import MAX_DOF, MIN_DOF
 from garchvar.distributions.skewt import MAX_SKEW
+from garchvar.volatility.inputs.mean import BACKCAST_WEIGHTS
 from garchvar.volatility.kernels import layout as at
 from garchvar.volatility.kernels.lanes import WIDTH, aligned
 from garchvar.volatility.kernels.objective import coefficients
 from garchvar.volatility.kernels.search import run_jobs
-from garchvar.volatility.mean import BACKCAST_WEIGHTS
 
 # Peaks are followed within a segment only. Segments lie at fixed positions in the series, so
 # neither the number of workers nor later data can change a result.
@@ -37,7 +37,7 @@ _COLD_STARTS = np.array(
 
 
 @dataclass(frozen=True)
-class Specification:
+class Variant:
     family: str  # normal, t or skewt
     has_mean: bool
     backcast: bool
@@ -56,15 +56,15 @@ class Maxima:
 
 
 def maximise(
-    specification: Specification, values: Array, first: Indices, stop: Indices, dof: Array | None
+    variant: Variant, values: Array, first: Indices, stop: Indices, dof: Array | None
 ) -> Maxima:
     """Fit ``values[first[i]:stop[i]]`` for each i, holding the dof where it is given."""
-    problem = _problem(specification)
+    problem = _problem(variant)
     inverse_dof = np.zeros(len(stop)) if dof is None else 1 / dof
 
     def run(jobs: Indices, seeds: Array, results: Array) -> None:
         work = (values, first, stop, inverse_dof, jobs, np.ascontiguousarray(seeds), results)
-        _run(specification, work, int((stop - first).max()))
+        _run(variant, work, int((stop - first).max()))
 
     # Every cold start on each segment's first window, side by side.
     segment = stop // SEGMENT_DAYS
@@ -86,11 +86,11 @@ def maximise(
         queue = np.argsort(-cost)[: np.count_nonzero(cost)]
         run(np.column_stack([heads, tails, heads])[queue], cold[queue, :, : at.SIZE], results)
     results[heads] = cold[:, 0]
-    return _in_data_units(specification, results, dof)
+    return _in_data_units(variant, results, dof)
 
 
-def _run(specification: Specification, work: tuple, longest: int) -> None:
-    problem = _problem(specification).copy()
+def _run(variant: Variant, work: tuple, longest: int) -> None:
+    problem = _problem(variant).copy()
     run_jobs(
         problem,
         np.zeros(WIDTH, at.CLIMBER),
@@ -98,21 +98,21 @@ def _run(specification: Specification, work: tuple, longest: int) -> None:
         aligned(longest),
         aligned(at.INPUT_ROWS, 0.25),  # idle lanes compute on this, harmlessly
         aligned(at.SUM_ROWS),
-        specification.asymmetric or None,
-        specification.family != "normal" or None,
-        specification.family == "skewt" or None,
+        variant.asymmetric or None,
+        variant.family != "normal" or None,
+        variant.family == "skewt" or None,
     )
 
 
 @cache
-def _problem(specification: Specification) -> np.ndarray:
-    heavy, skewed = specification.family != "normal", specification.family == "skewt"
+def _problem(variant: Variant) -> np.ndarray:
+    heavy, skewed = variant.family != "normal", variant.family == "skewt"
     bounds = [
-        (-np.inf, np.inf) if specification.has_mean else (0, 0),
+        (-np.inf, np.inf) if variant.has_mean else (0, 0),
         (_MIN_OMEGA, np.inf),
-        (0, MAX_PERSISTENCE) if specification.dynamic else (0, 0),
-        (0, 1) if specification.dynamic else (0, 0),
-        (0, 1) if specification.asymmetric else (0.5, 0.5),
+        (0, MAX_PERSISTENCE) if variant.dynamic else (0, 0),
+        (0, 1) if variant.dynamic else (0, 0),
+        (0, 1) if variant.asymmetric else (0.5, 0.5),
         (1 / MAX_DOF, 1 / MIN_DOF) if heavy else (1 / MAX_DOF, 1 / MAX_DOF),
         (-MAX_SKEW, MAX_SKEW) if skewed else (0, 0),
     ]
@@ -120,21 +120,21 @@ def _problem(specification: Specification) -> np.ndarray:
     problem["lower"], problem["upper"] = np.transpose(bounds)
     starts = problem["cold_starts"][0]
     starts[:, at.PERSISTENCE : at.INVERSE_DOF] = _COLD_STARTS
-    starts[:, at.OMEGA] = 1 - _COLD_STARTS[:, 0] if specification.dynamic else _COLD_STARTS[:, 0]
+    starts[:, at.OMEGA] = 1 - _COLD_STARTS[:, 0] if variant.dynamic else _COLD_STARTS[:, 0]
     starts[:, at.INVERSE_DOF] = 1 / 6
-    problem["backcast_weights"], problem["backcast"] = BACKCAST_WEIGHTS, specification.backcast
+    problem["backcast_weights"], problem["backcast"] = BACKCAST_WEIGHTS, variant.backcast
     problem["heavy"], problem["skewed"] = heavy, skewed
     return problem
 
 
-def _in_data_units(specification: Specification, results: Array, dof: Array | None) -> Maxima:
+def _in_data_units(variant: Variant, results: Array, dof: Array | None) -> Maxima:
     mu, omega, persistence, news, downside, inverse_dof, skew, value, centre, scale, ahead = (
         results.T
     )
     boundary = (np.abs(skew) >= MAX_SKEW) | (omega <= _MIN_OMEGA)
     if dof is None:
         boundary |= inverse_dof >= 1 / MIN_DOF
-    if specification.dynamic:
+    if variant.dynamic:
         boundary |= (persistence >= MAX_PERSISTENCE) | (persistence * news == 0)
     parameters = (
         centre + mu * scale,

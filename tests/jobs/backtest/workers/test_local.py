@@ -8,7 +8,7 @@ import psutil
 import garchvar as gv
 from garchvar.jobs.backtest import roll_and_test
 from garchvar.jobs.backtest.workers import local
-from garchvar.model import Plan
+from garchvar.model import RollSettings
 from tests.jobs.backtest.runs import assert_same, backtest, settings
 
 
@@ -41,7 +41,7 @@ def test_one_asset_is_spread_over_the_threads(prices, tmp_path, monkeypatch):
 
 def test_a_slow_roll_goes_out_in_segments_and_reports_them(prices):
     task = roll_and_test.Task(
-        gv.read_returns(prices)["AAA"], (gv.Model(distribution="gpd"),), Plan(window=250)
+        gv.read_returns(prices)["AAA"], (gv.Model(distribution="gpd"),), RollSettings(window=250)
     )
     assert task.is_worth_cutting(assets=1, workers=2)
     assert not task.is_worth_cutting(assets=500, workers=2)

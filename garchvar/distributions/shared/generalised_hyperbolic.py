@@ -10,10 +10,10 @@ from typing import ClassVar
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
-from garchvar.distributions import panels
 from garchvar.distributions.base import columns
-from garchvar.distributions.likelihood import maximise
-from garchvar.distributions.tabulated import Table, Tabulated
+from garchvar.distributions.numerics import chebyshev
+from garchvar.distributions.numerics.bfgs import maximise
+from garchvar.distributions.shared.tabulated import Table, Tabulated
 
 MAX_STEEPNESS = 1000.0  # an excess kurtosis of 0.003: in effect the normal
 MAX_TILT = 4.0  # |β| / α = 0.9993
@@ -111,5 +111,5 @@ class GeneralisedHyperbolic(Tabulated):
     def _table(self, rows: Indices, sign: float) -> Table:
         steepness, tilt = self._steepness[rows], sign * self._tilt[rows]
         edges = tilt + np.arccosh(1 + _TABLE_DEPTH / steepness) * _TABLE_GRID
-        y = np.sinh(panels.nodes(edges))
+        y = np.sinh(chebyshev.nodes(edges))
         return Table(edges, np.exp(self._standard_logpdf(y, steepness[..., None], tilt[..., None])))

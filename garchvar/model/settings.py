@@ -1,4 +1,4 @@
-"""Which days a roll forecasts, from which windows, and what it reports."""
+"""What is asked of a model: which risk figures, and in a roll, on which days and windows."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
-from garchvar.conventions import Indices, Side, check_count, check_level, check_side
+from garchvar.conventions import Array, Indices, Side, check_count, check_level, check_side
 from garchvar.data.series import holds_dates
 from garchvar.errors import ConfigError, DataError
 from garchvar.limits import MAX_HORIZON, MAX_PATHS
-from garchvar.model.estimation import MIN_RETURNS
 
+MIN_RETURNS = 100
 DEFAULT_PATHS = 10_000
 _LEAST_PATHS = 100
 
 
 @dataclass(frozen=True)
-class Question:
+class RiskSettings:
     """The risk figures wanted. With ``cumulative`` false they are for the horizon's last day."""
 
     levels: tuple[float, ...] = (0.95, 0.99)
@@ -37,12 +38,18 @@ class Question:
         self._set("seed", check_count("seed", self.seed, least=0))
         _check_switch("cumulative", self.cumulative)
 
+    def realized(self, values: Array, days: Indices) -> Array:
+        """The return that the figures are about, for each period that begins on one of ``days``."""
+        if self.horizon > 1 and self.cumulative:
+            return sliding_window_view(values, self.horizon)[days].sum(axis=1)
+        return values[days + self.horizon - 1]
+
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
 
 
 @dataclass(frozen=True)
-class Plan(Question):
+class RollSettings(RiskSettings):
     window: int | str = 1000
     refit_every: int = 1
     start: Any = None
@@ -53,7 +60,7 @@ class Plan(Question):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("window", check_window(self.window))
+        self._set("window", _check_window(self.window))
         self._set("refit_every", check_count("refit_every", self.refit_every))
         self._set("min_window", check_count("min_window", self.min_window, MIN_RETURNS))
         _check_switch("in_sample", self.in_sample)
@@ -99,7 +106,7 @@ class Plan(Question):
         return np.arange(first, last + 1, self.horizon if self.cumulative else 1)
 
 
-def check_window(window: Any) -> int | str:
+def _check_window(window: Any) -> int | str:
     if not isinstance(window, str):
         return check_count("window", window, MIN_RETURNS)
     if window.strip().casefold() != "expanding":

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from garchvar.conventions import Array, Indices, Side
-from garchvar.distributions import panels
 from garchvar.distributions.base import direction
-from garchvar.distributions.location_scale import LocationScale
-from garchvar.distributions.roots import root_of_rising
+from garchvar.distributions.numerics import chebyshev
+from garchvar.distributions.numerics.roots import root_of_rising
+from garchvar.distributions.shared.location_scale import LocationScale
 
 _BLOCK_ROWS = 64
 
@@ -29,46 +29,46 @@ class Table:
         above: Array | float = 0.0,
         below_moment: Array | float = 0.0,
     ) -> None:
-        self._edges, self._nodes = edges, panels.nodes(edges)
+        self._edges, self._nodes = edges, chebyshev.nodes(edges)
         self._weights = density * np.cosh(self._nodes)
         zeros = np.zeros((len(edges), 1))
-        self._mass, self._mass_at_edges = panels.integral(self._weights, edges, zeros + below)
+        self._mass, self._mass_at_edges = chebyshev.integral(self._weights, edges, zeros + below)
         self._total = self._mass_at_edges[:, -1:] + above
         self._below_moment = zeros + below_moment
 
     def cdf(self, y: Array) -> Array:
-        panel, place = panels.locate(self._edges, np.arcsinh(y))
-        mass = panels.evaluate(panels.pick(self._mass, panel), place)
+        panel, place = chebyshev.locate(self._edges, np.arcsinh(y))
+        mass = chebyshev.evaluate(chebyshev.pick(self._mass, panel), place)
         return np.clip(mass / self._total, 0, 1)
 
     def quantile(self, probability: Array) -> Array:
         mass = probability * self._total
-        panel = panels.find(self._mass_at_edges, mass)
-        low, high = panels.bounds(self._mass_at_edges, panel)
+        panel = chebyshev.find(self._mass_at_edges, mass)
+        low, high = chebyshev.bounds(self._mass_at_edges, panel)
         mass = np.clip(mass, low, high)
-        polynomials = panels.pick(self._mass, panel)
-        slopes = panels.derivative(polynomials)
+        polynomials = chebyshev.pick(self._mass, panel)
+        slopes = chebyshev.derivative(polynomials)
         place = root_of_rising(
-            lambda at: (panels.evaluate(polynomials, at) - mass, panels.evaluate(slopes, at)),
+            lambda at: (chebyshev.evaluate(polynomials, at) - mass, chebyshev.evaluate(slopes, at)),
             2 * (mass - low) / np.maximum(high - low, np.finfo(float).tiny) - 1,
             np.array(-1.0),
             np.array(1.0),
         )
-        left, right = panels.bounds(self._edges, panel)
+        left, right = chebyshev.bounds(self._edges, panel)
         y = np.sinh(left + (right - left) * (place + 1) / 2)
         return np.select([probability == 0, probability == 1], [-np.inf, np.inf], y)
 
     def tail(self, probability: Array) -> tuple[Array, Array]:
         """The quantile, and the mean below it."""
         y = self.quantile(probability)
-        panel, place = panels.locate(self._edges, np.arcsinh(y))
-        partial = panels.evaluate(panels.pick(self._moment, panel), place)
+        panel, place = chebyshev.locate(self._edges, np.arcsinh(y))
+        partial = chebyshev.evaluate(chebyshev.pick(self._moment, panel), place)
         return y, partial / (self._total * probability)
 
     @cached_property
     def _moment(self) -> Array:
         values = self._weights * np.sinh(self._nodes)
-        return panels.integral(values, self._edges, self._below_moment)[0]
+        return chebyshev.integral(values, self._edges, self._below_moment)[0]
 
 
 class Tabulated(LocationScale):

@@ -15,24 +15,24 @@ _EXECUTOR_PARTS = 32
 
 
 @dataclass(frozen=True)
-class Spread:
-    workers: int = 1
+class Workers:
+    threads: int = 1
     executor: Executor | None = None
 
     @property
     def _parts(self) -> int:
-        return _EXECUTOR_PARTS if self.executor else self.workers
+        return _EXECUTOR_PARTS if self.executor else self.threads
 
-    def deal(self, stops: Indices) -> list[Indices]:
-        """Windows to estimate: the optimiser's whole segments in turn, which evens out the cost."""
+    def split_for_estimation(self, stops: Indices) -> list[Indices]:
+        """Each part's windows: the optimiser's whole segments in turn, to even out the cost."""
         if self._parts == 1:
             return [np.arange(len(stops))]
         _, segments = np.unique(stops // SEGMENT_DAYS, return_inverse=True)
-        hands = min(self._parts, segments[-1] + 1)
-        return [np.flatnonzero(segments % hands == hand) for hand in range(hands)]
+        parts = min(self._parts, segments[-1] + 1)
+        return [np.flatnonzero(segments % parts == part) for part in range(parts)]
 
-    def cut(self, count: int) -> list[slice]:
-        """Fits to forecast from, in runs of about equal length."""
+    def split_for_forecasts(self, count: int) -> list[slice]:
+        """Each part's fits, in runs of about equal length."""
         parts = min(self._parts, count)
         return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
@@ -41,6 +41,6 @@ class Spread:
             return [function(items[0])]
         if self.executor:
             return list(self.executor.map(function, items))
-        with ThreadPoolExecutor(len(items) - 1) as threads:  # this thread takes a part too
-            others = threads.map(function, items[1:])
+        with ThreadPoolExecutor(len(items) - 1) as pool:  # this thread takes a part too
+            others = pool.map(function, items[1:])
             return [function(items[0]), *others]

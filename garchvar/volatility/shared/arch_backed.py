@@ -9,9 +9,10 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.distributions import families
-from garchvar.distributions.dof import MIN_DOF
-from garchvar.volatility.base import Estimates, Origin, Process
-from garchvar.volatility.windows import Windows
+from garchvar.distributions.shared.dof import MIN_DOF
+from garchvar.volatility.base import Estimates, Origin, Process, reverts_to
+from garchvar.volatility.inputs.mean import Mean
+from garchvar.volatility.inputs.windows import Windows
 
 LARGEST_SHOCK = 10.0
 _HIGHEST_SIGMA = 5  # along a simulated path, against the window's largest move
@@ -25,6 +26,8 @@ _ONE_AT_A_TIME = threading.Lock()
 
 class ArchBacked(Process):
     is_compiled = False
+    #: The expected variance has a closed form, so it need not be simulated.
+    has_analytic_forecast = False
     #: Starts to try beside that of arch, for returns of unit variance.
     restarts: tuple[tuple[float, ...], ...] = ()
 
@@ -114,7 +117,9 @@ class ArchBacked(Process):
         return np.fmin(variances, _HIGHEST_SIGMA**2 * largest)
 
     def forecast(self, origin: Origin, horizon: int) -> Array:
-        """The mean over paths of resampled residuals, as under a t it need not even be finite."""
+        if self.has_analytic_forecast:
+            return self._ahead(origin, horizon, method="analytic").forecasts[-1]
+        # The mean over paths of resampled residuals, as under a t it need not even be finite.
         if horizon == 1:
             return origin.variances[-1:]
         sample = origin.residuals / np.sqrt(origin.variances[:-1])
@@ -125,15 +130,43 @@ class ArchBacked(Process):
         blocks = (self.simulate(origin, generator.choice(sample, (n, horizon))) for n in sizes)
         return sum((block.sum(axis=0) for block in blocks), np.zeros(horizon)) / _FORECAST_PATHS
 
-    def exact_forecast(self, origin: Origin, horizon: int) -> Array:
-        """For the processes whose expected variance has a closed form."""
-        return self._ahead(origin, horizon, method="analytic").forecasts[-1]
-
     def _ahead(self, origin: Origin, horizon: int, **how: Any) -> Any:
         process = self.build()
         start = _start(process, origin.presample, len(origin.residuals))
         parameters, residuals = np.array(origin.parameters), np.array(origin.residuals)
         return process.forecast(parameters, residuals, *start, horizon=horizon, **how)
+
+
+class ArchGarch(ArchBacked):
+    """The GARCH that the kernel does not cover: an AR mean, or more lags (alpha, alpha2, ...)."""
+
+    has_analytic_forecast = True
+
+    def __init__(self, mean: Mean, presample: str, **orders: int) -> None:
+        super().__init__(mean, presample, **orders)
+        lags = {"alpha": orders["p"], "gamma": orders["o"], "beta": orders["q"]}
+        numbered = [(name, lag + 1) for name, order in lags.items() for lag in range(order)]
+        names = [name if lag == 1 else f"{name}{lag}" for name, lag in numbered]
+        self.parameter_names = ("omega", *names)
+        self.restarts = tuple(
+            (omega, *(totals[name] / lags[name] for name, _ in numbered))
+            for omega, totals in (
+                (0.01, {"alpha": 0.03, "gamma": 0.01, "beta": 0.955}),
+                (0.4, {"alpha": 0.2, "gamma": 0.05, "beta": 0.4}),
+            )
+        )
+
+    def build(self) -> Any:
+        from arch.univariate import GARCH
+
+        return GARCH(**self.settings)
+
+    def persistence(self, parameters: Array) -> float:
+        named = zip(self.parameter_names[1:], parameters[1:], strict=True)
+        return float(sum(value / 2 if name == "gamma" else value for name, value in named))
+
+    def long_run_variance(self, parameters: Array) -> float:
+        return reverts_to(parameters[0], self.persistence(parameters))
 
 
 def _start(process: Any, presample: float, days: int) -> tuple[float, Array]:

@@ -5,10 +5,10 @@ import numpy as np
 from garchvar.conventions import Array
 from garchvar.distributions import families
 from garchvar.volatility.base import Estimates, Origin, Process, reverts_to
+from garchvar.volatility.inputs.windows import Windows
 from garchvar.volatility.kernels.layout import DOF, OMEGA
-from garchvar.volatility.kernels.maximise import Specification, maximise
+from garchvar.volatility.kernels.maximise import Variant, maximise
 from garchvar.volatility.kernels.recursion import fill_variances, next_variance
-from garchvar.volatility.windows import Windows
 
 _KERNEL_ORDER = ("omega", "alpha", "beta", "gamma")
 
@@ -17,14 +17,14 @@ def kernel_estimates(
     process: Process, windows: Windows, family: str, dof: Array | None, names: tuple[str, ...]
 ) -> Estimates:
     """Maximum likelihood for the recursion that has only the coefficients in ``names``."""
-    specification = Specification(
+    variant = Variant(
         family,
         has_mean=process.mean.kind == "constant",
         backcast=process.presample == "backcast",
         asymmetric="gamma" in names,
         dynamic="alpha" in names,
     )
-    maxima = maximise(specification, windows.values, windows.first, windows.stop, dof)
+    maxima = maximise(variant, windows.values, windows.first, windows.stop, dof)
     return Estimates(
         mean=maxima.parameters[:, : len(process.mean.parameter_names)],
         volatility=maxima.parameters[:, [OMEGA + _KERNEL_ORDER.index(name) for name in names]],
@@ -47,6 +47,11 @@ class Recursive(Process):
         coefficients = np.zeros((*parameters.shape[:-1], len(_KERNEL_ORDER)))
         coefficients[..., [_KERNEL_ORDER.index(name) for name in self.parameter_names]] = parameters
         return coefficients
+
+    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
+        if not self.parameter_names:
+            return super().estimate(windows, family, dof)
+        return kernel_estimates(self, windows, family, dof, self.parameter_names)
 
     def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:
         coefficients = self.coefficients(parameters)
@@ -75,11 +80,6 @@ class Recursive(Process):
 
     def long_run_variance(self, parameters: Array) -> float:
         return reverts_to(self.coefficients(parameters)[0], self.persistence(parameters))
-
-
-class Estimated(Recursive):
-    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
-        return kernel_estimates(self, windows, family, dof, self.parameter_names)
 
 
 def _persistence(coefficients: Array) -> Array:

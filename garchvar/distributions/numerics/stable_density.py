@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from garchvar.conventions import Array
-from garchvar.distributions import panels
+from garchvar.distributions.numerics import chebyshev
 
 Complex = NDArray[np.complex128]
 
@@ -34,7 +34,7 @@ _HALF_EDGES = np.concatenate(
 #: The panels, in asinh(y), and the |y| at which they end.
 EDGES = np.concatenate([-_HALF_EDGES[:0:-1], _HALF_EDGES])
 REACH = float(np.sinh(EDGES[-1]))
-_HALF_Y = np.sinh(panels.nodes(_HALF_EDGES))
+_HALF_Y = np.sinh(chebyshev.nodes(_HALF_EDGES))
 
 
 def offset(alpha: Array, beta: Array) -> Array:
@@ -71,10 +71,10 @@ def log_densities(alpha: Array, beta: Array) -> Array:
 
 def interpolate(polynomials: Array, y: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
     """log f of each shape at the same points y, and the derivative in y of the first shape's."""
-    (panel,), (place,) = panels.locate(EDGES[None], np.arcsinh(y)[None])
+    (panel,), (place,) = chebyshev.locate(EDGES[None], np.arcsinh(y)[None])
     pieces = polynomials[:, panel]
-    density = panels.evaluate(pieces, place)
-    slope = panels.evaluate(panels.derivative(pieces[0]), place)
+    density = chebyshev.evaluate(pieces, place)
+    slope = chebyshev.evaluate(chebyshev.derivative(pieces[0]), place)
     slope *= 2 / (np.diff(EDGES)[panel] * np.sqrt(1 + y * y))
     far = np.abs(y) > REACH
     if far.any():

@@ -1,0 +1,1 @@
+"""What several distributions build on: abstract families, and the estimators of dof."""

@@ -1,0 +1,143 @@
+"""The path from returns to VaR, through the files of ``stages``:
+
+    windows -> estimation -> filtering -> residuals -> forecast -> risk
+
+``ForecastsByDay`` takes it a day at a time, for a single fit or an asset of a portfolio.
+``forecast_all`` takes it for all the days of a roll at once, and gives the same numbers.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from garchvar.conventions import Array, Indices
+from garchvar.errors import DataError
+from garchvar.model.parallel import Workers
+from garchvar.model.settings import RiskSettings
+from garchvar.model.specification import Specification
+from garchvar.model.stages.estimation import Fits, estimate
+from garchvar.model.stages.filtering import FilteredFits, filter_in_blocks
+from garchvar.model.stages.forecast import DayForecast
+from garchvar.model.stages.residuals import ResidualDistributions
+from garchvar.model.stages.risk import period_risk, tail_risk
+from garchvar.model.stages.windows import UNMOVING, Schedule, require_history, schedule_days
+
+# A portfolio forecasts many assets side by side, so each keeps only this many fits' residuals.
+_FITS_AT_HAND = 32
+
+
+class ForecastsByDay:
+    """Item i is the forecast for position ``days[i]``, from the values before it alone.
+
+    The days increase, and ``len(values)`` is tomorrow. Items are quickest to get in order.
+    """
+
+    def __init__(
+        self,
+        model: Specification,
+        values: Array,
+        days: Indices,
+        window: int | str,
+        refit_every: int = 1,
+    ) -> None:
+        values, days = np.array(values, dtype=float), np.array(days, dtype=np.int64)
+        require_history(int(days[0]))
+        schedule = schedule_days(values, days, window, refit_every)
+        self.fits, cautions = estimate(model, schedule, Workers())
+        self.notes, self._model = list(cautions), model
+        self._blocks = list(schedule.windows.blocks(_FITS_AT_HAND))
+        self._block_starts = schedule.refits[[block.start for block in self._blocks]]
+        self._at_hand: dict[int, ResidualDistributions] = {}
+
+    def __getitem__(self, row: int) -> DayForecast:
+        row = range(len(self.fits.schedule.days))[row]
+        block = int(np.searchsorted(self._block_starts, row, side="right")) - 1
+        if block not in self._at_hand:
+            filtered = FilteredFits(self._model.process, self.fits[self._blocks[block]])
+            self._at_hand = {block: ResidualDistributions(self._model, filtered)}
+        forecast = DayForecast(self._at_hand[block], row - int(self._block_starts[block]))
+        if not forecast.sigma > 0:
+            raise DataError(UNMOVING)
+        return forecast
+
+    @cached_property
+    def _moments(self) -> Array:
+        blocks = filter_in_blocks(self._model.process, self.fits, needs_residuals=False)
+        return np.hstack([[block.mu, block.sigma] for block in blocks])
+
+    @property
+    def mu(self) -> Array:
+        return self._moments[0]
+
+    @property
+    def sigma(self) -> Array:
+        return self._moments[1]
+
+
+@dataclass(frozen=True)
+class RollFigures:
+    """One model's results. The last axis runs over the days, or over the fits."""
+
+    daily: Array  # mu, sigma and pit, by day
+    risk: Array  # VaR and CVaR, by side, level and day
+    status: Indices
+    estimates: Array  # the log-likelihood and the parameters, by fit
+    cautions: Counter[str]
+
+
+def forecast_all(
+    models: list[Specification], schedule: Schedule, settings: RiskSettings, workers: Workers
+) -> list[RollFigures]:
+    """For models with one ``volatility_key``: they share the estimation and the filtering."""
+    fits, cautions = estimate(models[0], schedule, workers)
+    split = [fits[rows] for rows in workers.split_for_forecasts(len(fits.windows))]
+    parts = workers.map(partial(_forecast_part, models, settings), split)
+    blocks = [block for part in parts for block in part]
+    return [_joined(of_model, cautions) for of_model in zip(*blocks, strict=True)]
+
+
+def _forecast_part(
+    models: list[Specification], settings: RiskSettings, fits: Fits
+) -> list[list[RollFigures]]:
+    needs_residuals = settings.horizon > 1 or any(model.has_second_step for model in models)
+    return [
+        [_forecast_block(ResidualDistributions(model, filtered), settings) for model in models]
+        for filtered in filter_in_blocks(models[0].process, fits, needs_residuals)
+    ]
+
+
+def _forecast_block(fitted: ResidualDistributions, settings: RiskSettings) -> RollFigures:
+    filtered, cautions = fitted.filtered, fitted.cautions.copy()
+    realized = settings.realized(filtered.fits.windows.values, filtered.days)
+    daily = np.array([filtered.mu, filtered.sigma, np.full(len(realized), np.nan)])
+    figures = np.empty((2, len(settings.sides), len(settings.levels), len(realized)))
+    if settings.horizon == 1:  # the filter's mu and sigma are the forecast, so no loop over days
+        for group in fitted.groups:
+            mu, sigma = filtered.mu[group.days], filtered.sigma[group.days]
+            risk = tail_risk(settings, group.distribution, group.rows, mu, sigma)
+            figures[..., group.days] = risk.value_at_risk, risk.cvar
+            with np.errstate(all="ignore"):
+                outcome = ((realized[group.days] - mu) / sigma)[:, None]
+            daily[2, group.days] = group.distribution.take(group.rows).cdf(outcome)[:, 0]
+            cautions += risk.cautions
+    else:
+        for day, value in enumerate(realized):
+            forecast = DayForecast(fitted, day)
+            period = forecast.period_return(settings)
+            risk = period_risk(forecast, settings, period)
+            figures[..., day] = risk.value_at_risk[..., 0], risk.cvar[..., 0]
+            daily[:, day] = period.mu, period.sigma, period.cdf(value)
+            if day == 0 or filtered.window_of[day] != filtered.window_of[day - 1]:
+                cautions += risk.cautions
+    estimates = np.vstack([fitted.loglikelihood, fitted.parameters.T])
+    return RollFigures(daily, figures, fitted.status, estimates, cautions)
+
+
+def _joined(blocks: tuple[RollFigures, ...], cautions: Counter[str]) -> RollFigures:
+    arrays = zip(*((one.daily, one.risk, one.status, one.estimates) for one in blocks), strict=True)
+    daily, risk, status, estimates = (np.concatenate(array, axis=-1) for array in arrays)
+    return RollFigures(
+        daily, risk, status, estimates, sum((one.cautions for one in blocks), cautions)
+    )

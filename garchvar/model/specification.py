@@ -1,0 +1,169 @@
+"""A model's keys, and the mean, volatility process and distribution that they specify."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.distributions import families
+from garchvar.distributions.shared.dof import MAX_DOF, DofEstimate, dof_by_hill, dof_by_moments
+from garchvar.errors import ModelError, did_you_mean
+from garchvar.options import Option
+from garchvar.volatility import processes
+from garchvar.volatility.inputs.mean import MEANS, Mean
+
+_PARTS: dict[str, dict[str, Any]] = {"volatility": processes(), "distribution": families()}
+
+MODEL_KEYS: dict[str, Option] = {
+    "volatility": Option("garch", "How sigma moves from day to day.", tuple(processes())),
+    "distribution": Option("t", "The distribution of a day's shock.", tuple(families())),
+    "mean": Option("constant", "The expected return; ar is AR(1).", MEANS),
+    "dof": Option(
+        "mle",
+        "How the degrees of freedom of t and skewt are found, or their value.",
+        ("mle", "two_step", "moments", "hill"),
+        kind=float,
+        low=2,
+        high=2 * MAX_DOF,
+    ),
+    "hill_k": Option(
+        "three_sd",
+        "For dof: hill, the number of tail points or the rule that picks it.",
+        ("three_sd", "huisman"),
+        kind=int,
+        low=2,
+        high=100_000,
+    ),
+    "presample": Option(
+        "backcast",
+        "The variance before the first day: as in arch, or the mean squared residual.",
+        ("backcast", "sample"),
+    ),
+    **{
+        key: option
+        for parts in _PARTS.values()
+        for part in parts.values()
+        for key, option in part.options.items()
+    },
+    "name": Option(None, "The model's name in every output; built from its keys.", kind=str),
+}
+
+
+class Specification:
+    """Checked keys, resolved into the parts that compute them."""
+
+    def __init__(self, **given: Any) -> None:
+        values = check_keys(given)
+        for key in MODEL_KEYS:
+            refuse_idle_key(key, values)
+        name = values.pop("name")
+        #: The keys that bear on this model, defaults included.
+        self.settings = {key: value for key, value in values.items() if not lacks_for(key, values)}
+        self.name: str = name or default_name(self.settings)
+        self.volatility: str = values["volatility"]
+        self.distribution: str = values["distribution"]
+
+        kind = processes()[self.volatility]
+        options = {key: values[key] for key in kind.options}
+        self.process = kind.create(Mean(values["mean"]), values["presample"], **options)
+        self.family = families()[self.distribution]
+        self.holds_dof = values["dof"] not in ("mle", "two_step")
+        is_joint = self.family.joint and values["dof"] != "two_step"
+        is_joint = is_joint and self.process.estimates_jointly(self.holds_dof)
+        #: The distribution in the volatility's likelihood. Any other is fitted to its residuals.
+        self.likelihood_family = self.distribution if is_joint else "normal"
+
+    @property
+    def has_second_step(self) -> bool:
+        return self.likelihood_family != self.distribution
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        process = self.process
+        return (
+            *process.mean.parameter_names,
+            *process.parameter_names,
+            *self.family.parameter_names,
+        )
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether threads can share the work, or it needs processes."""
+        quick_shape = not self.has_second_step or not self.family.parameter_names
+        return self.process.is_compiled and quick_shape and not self.process.mean.lags
+
+    @property
+    def volatility_key(self) -> tuple[tuple[str, Any], ...]:
+        """Equal for models that share one volatility fit."""
+        later = ("dof", "hill_k", *self.family.options) if self.has_second_step else ()
+        shared = {**self.settings, "distribution": self.likelihood_family}
+        return tuple((key, value) for key, value in shared.items() if key not in later)
+
+    def held_dof(self, returns: Array) -> DofEstimate:
+        """The dof of each row of returns, where it does not come from a likelihood."""
+        rule = self.settings["dof"]
+        if rule == "moments":
+            return dof_by_moments(returns)
+        if rule == "hill":
+            return dof_by_hill(returns, self.settings["hill_k"])
+        given = np.full(len(returns), rule)
+        return DofEstimate(given, given, {})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Specification):
+            return False
+        return (self.name, self.settings) == (other.name, other.settings)
+
+    def __hash__(self) -> int:
+        return hash((self.name, *self.settings.items()))
+
+
+def check_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every key, with the given values in canonical form and defaults for the rest."""
+    values = {key: option.default for key, option in MODEL_KEYS.items()}
+    for key, value in given.items():
+        if key not in MODEL_KEYS:
+            raise ModelError(f"Unknown model key '{key}'. {did_you_mean(key, MODEL_KEYS)}", key)
+        if isinstance(value, list | tuple):
+            raise ModelError(f"A model has one {key}; a list makes a grid only in a config.", key)
+        if value is not None:
+            values[key] = MODEL_KEYS[key].check(key, value)
+    return values
+
+
+def lacks_for(key: str, values: Mapping[str, Any]) -> str | None:
+    """What the model lacks for the key to have an effect; None if it has one."""
+    if key == "hill_k":
+        return lacks_for("dof", values) or (None if values["dof"] == "hill" else "dof: hill")
+    for choice, parts in _PARTS.items():
+        users = [name for name, part in parts.items() if key in _keys_of(part)]
+        if users and values[choice] not in users:
+            return f"{choice}: {' or '.join(users)}"
+    return None
+
+
+def _keys_of(part: Any) -> list[str]:
+    has_dof = "dof" in part.parameter_names
+    return [*part.options, *["dof"] * has_dof, *["presample"] * getattr(part, "uses_presample", 0)]
+
+
+def refuse_idle_key(key: str, values: Mapping[str, Any]) -> None:
+    if (lacking := lacks_for(key, values)) and values[key] != MODEL_KEYS[key].default:
+        raise ModelError(
+            f"{key} has no effect on {values['volatility']} with {values['distribution']}: "
+            f"it needs {lacking}. Remove it, or change the model.",
+            key,
+        )
+
+
+def default_name(settings: Mapping[str, Any]) -> str:
+    """garch-t, followed by whatever is not the default: garch-t-zero-dof5.3."""
+    words = [settings["volatility"], settings["distribution"]]
+    for key, value in settings.items():
+        if key not in _PARTS and value != MODEL_KEYS[key].default:
+            if isinstance(value, str):
+                words.append(value)
+            else:
+                words.append(key if value is True else f"{key}{value:.12g}")
+    return "-".join(words)

@@ -1,0 +1,112 @@
+"""Stage 3: the returns run through each fit, for each day's mean and sigma, and the residuals."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags
+from garchvar.model.stages.estimation import Fits
+from garchvar.model.stages.windows import MIN_MOVES, Schedule
+from garchvar.volatility.base import Filtered, Origin, Process
+
+_MOST_ZEROS = 2 / 3
+# Only a recursion that has broken down gets past these.
+_LEAST_SIGMA = 1e-3  # times the root mean square of the window and the days since
+_GREATEST = 5  # times their largest move
+
+
+class FilteredFits:
+    """A block of fits. All but ``mu`` and ``sigma`` need its windows to be of one length."""
+
+    def __init__(self, process: Process, fits: Fits) -> None:
+        self.process, self.fits = process, fits
+        self.days, self.window_of = days, window_of = fits.schedule.days, fits.schedule.window_of
+        windows, lags = fits.windows, process.mean.lags
+        self.observations = int(windows.lengths[0]) - lags
+        self._columns = days - windows.first[window_of] - lags
+
+        mu, ar1 = process.mean.coefficients(fits.mean[window_of])
+        self.mu = mu + ar1 * windows.values[days - 1] if lags else mu
+        variance = _known_variance(fits)
+        if (unknown := np.isnan(variance)).any():
+            variance[unknown] = self._filtered.variances[window_of[unknown], self._columns[unknown]]
+        self.sigma = np.sqrt(variance)
+        #: The days on which the fit holds but its sigma cannot be believed.
+        self.broken = ~fits.historical[window_of] & ~_is_believable(self.sigma, fits.schedule)
+        #: The days that fall back on historical simulation.
+        self.historical = fits.historical[window_of] | self.broken
+        if self.historical.any():
+            self.mu[self.historical] = 0
+            self.sigma[self.historical] = self.history[1][window_of[self.historical]]
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        fits = self.fits
+        width = max(self.observations, int(self._columns.max())) + self.process.mean.lags
+        return self.process.filter(fits.windows, fits.mean, fits.volatility, width)
+
+    @cached_property
+    def sigmas(self) -> Array:
+        """Within each window."""
+        return np.sqrt(self._filtered.variances[:, : self.observations])
+
+    @cached_property
+    def standardised(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self._filtered.residuals[:, : self.observations] / self.sigmas
+
+    @cached_property
+    def history(self) -> tuple[Array, Array]:
+        """Each window's returns and their scale, for historical simulation on stale prices.
+
+        Where zeros would fill the tail and so give a VaR of zero, moves take some of their places:
+        the window's own, or if it has too few, the latest before its end.
+        """
+        windows = self.fits.windows
+        samples = np.array(windows.matrix()[:, -self.observations :])
+        least_moves = int(np.ceil((1 - _MOST_ZEROS) * self.observations))
+        for sample, stop in zip(samples, windows.stop, strict=True):
+            count = np.count_nonzero(sample)
+            if count >= least_moves:
+                continue
+            past = windows.values[:stop]
+            moves = np.sort(past[past != 0][-(count if count >= MIN_MOVES else least_moves) :])
+            if len(moves):
+                picks = np.linspace(0, len(moves) - 1, least_moves - count).round()
+                sample[np.flatnonzero(sample == 0)[: len(picks)]] = moves[picks.astype(int)]
+        return samples, np.sqrt((samples**2).mean(axis=1))
+
+    def origin(self, day: int) -> Origin:
+        row, column, filtered = self.window_of[day], self._columns[day], self._filtered
+        return Origin(
+            self.fits.volatility[row],
+            filtered.residuals[row, :column],
+            filtered.variances[row, : column + 1],
+            float(filtered.presample[row]),
+        )
+
+
+def filter_in_blocks(process: Process, fits: Fits, needs_residuals: bool) -> Iterator[FilteredFits]:
+    """Residuals are held as matrices, of bounded size. If none are needed, one block takes all."""
+    needs_filter = needs_residuals or fits.historical.any()
+    if needs_filter or not _is_believable(np.sqrt(_known_variance(fits)), fits.schedule).all():
+        return (FilteredFits(process, fits[rows]) for rows in fits.windows.blocks())
+    return iter([FilteredFits(process, fits)])
+
+
+def _known_variance(fits: Fits) -> Array:
+    """What estimation gave for the day after each window; NaN on other days."""
+    days, window_of = fits.schedule.days, fits.schedule.window_of
+    return np.where(days == fits.windows.stop[window_of], fits.next_variance[window_of], np.nan)
+
+
+def _is_believable(sigma: Array, schedule: Schedule) -> Flags:
+    windows = schedule.windows[schedule.window_of]
+    values, first, last = windows.values, windows.first, np.maximum(schedule.days, windows.stop)
+    energy = np.concatenate([[0], np.cumsum(values[: last.max()] ** 2)])
+    typical = np.sqrt((energy[last] - energy[first]) / (last - first))
+    believable = np.isfinite(sigma) & (sigma > _LEAST_SIGMA * typical)
+    for day in np.flatnonzero(believable & (typical > 0) & (sigma > _GREATEST * typical)):
+        believable[day] = sigma[day] <= _GREATEST * np.abs(values[first[day] : last[day]]).max()
+    return believable

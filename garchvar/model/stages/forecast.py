@@ -1,0 +1,138 @@
+"""Stage 5: the forecast from one day, over any horizon, by formula or along simulated paths."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.distributions import Distribution
+from garchvar.distributions.empirical import Empirical
+from garchvar.distributions.normal import Normal
+from garchvar.model.settings import RiskSettings
+from garchvar.model.stages.estimation import STATUSES
+from garchvar.model.stages.residuals import ResidualDistributions
+
+_BLOCK_NUMBERS = 2**20
+
+
+@dataclass(frozen=True)
+class PeriodReturn:
+    """The return over a period: its mean and s.d., and its law as location + scale × shock."""
+
+    mu: float
+    sigma: float
+    location: float
+    scale: float
+    distribution: Distribution
+    is_simulated: bool = False
+
+    def cdf(self, value: float) -> float:
+        return float(self.distribution.cdf(np.array([(value - self.location) / self.scale]))[0, 0])
+
+
+class DayForecast:
+    """All that a fitted model says on one day. ``mu`` and ``sigma`` are for that day's return."""
+
+    def __init__(self, fitted: ResidualDistributions, day: int) -> None:
+        self._fitted, self._day = fitted, day
+        self._filtered = filtered = fitted.filtered
+        self._row, self._process = int(filtered.window_of[day]), filtered.process
+        #: Forecasts come from historical simulation, not from the parameters.
+        self.is_historical = bool(filtered.historical[day])
+        self.mu, self.sigma = float(filtered.mu[day]), float(filtered.sigma[day])
+        self.status: str = STATUSES[fitted.status[self._row]]
+        #: From the second step, for the block of fits that this day is in.
+        self.cautions = list(fitted.cautions)
+        #: The position in the series of the first of ``residuals``.
+        self.first = int(filtered.fits.windows.first[self._row]) + self._process.mean.lags
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        values = self._fitted.parameters[self._row].tolist()
+        return dict(zip(self._fitted.model.parameter_names, values, strict=True))
+
+    @property
+    def loglikelihood(self) -> float:
+        return float(self._fitted.loglikelihood[self._row])
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        return self._fitted.of_day(self._day)
+
+    @property
+    def window_sigmas(self) -> Array:
+        if self.is_historical:
+            return np.full(self._filtered.observations, self.sigma)
+        return self._filtered.sigmas[self._row]
+
+    @property
+    def residuals(self) -> Array:
+        """The standardised residuals of the fit's window."""
+        if self.is_historical:
+            values = self._filtered.fits.windows.values
+            return values[self.first : self.first + self._filtered.observations] / self.sigma
+        return self._filtered.standardised[self._row]
+
+    @cached_property
+    def _mean_coefficients(self) -> tuple[float, float]:
+        mu, ar1 = self._process.mean.coefficients(self._filtered.fits.mean[[self._row]])
+        return (0.0, 0.0) if self.is_historical else (float(mu[0]), float(ar1[0]))
+
+    def _carried(self, horizon: int) -> Array:
+        """How much of a day's residual is in the return 0, 1, ... days later."""
+        return np.power(self._mean_coefficients[1], np.arange(horizon))
+
+    def means(self, horizon: int) -> Array:
+        carried = self._carried(horizon)
+        added = np.cumsum(carried) - carried
+        return self.mu * carried + self._mean_coefficients[0] * added
+
+    def sigmas(self, horizon: int) -> Array:
+        if self.is_historical or horizon == 1:
+            return np.full(horizon, self.sigma)
+        return np.sqrt(self._process.forecast(self._filtered.origin(self._day), horizon))
+
+    def cumulative_sigmas(self, horizon: int) -> Array:
+        """The s.d. of the return summed over 1, 2, ... days."""
+        weights = np.cumsum(self._carried(horizon)) ** 2
+        return np.sqrt(np.convolve(self.sigmas(horizon) ** 2, weights)[:horizon])
+
+    def simulate(self, shocks: Array) -> Array:
+        """The returns along paths of standardised shocks, ``(paths, days)``."""
+        days = shocks.shape[1]
+        if self.is_historical or days == 1:
+            return self.mu + self.sigma * shocks
+        with np.errstate(over="ignore"):
+            variances = self._process.simulate(self._filtered.origin(self._day), shocks)
+            returns = np.sqrt(variances) * shocks
+        if ar1 := self._mean_coefficients[1]:
+            for day in range(1, days):
+                returns[:, day] += ar1 * returns[:, day - 1]
+        return returns + self.means(days)
+
+    def period_return(self, settings: RiskSettings) -> PeriodReturn:
+        horizon = settings.horizon
+        if horizon == 1 or not settings.cumulative:
+            mu, sigma = float(self.means(horizon)[-1]), float(self.sigmas(horizon)[-1])
+            return PeriodReturn(mu, sigma, mu, sigma, self.distribution)
+        mu, sigma = float(self.means(horizon).sum()), float(self.cumulative_sigmas(horizon)[-1])
+        if self._process.is_static and isinstance(self.distribution, Normal):
+            # A sum of normals is normal.
+            return PeriodReturn(mu, sigma, mu, sigma, self.distribution)
+        sums = Empirical.fit(self._simulated_sums(settings))
+        return PeriodReturn(mu, sigma, 0.0, 1.0, sums, is_simulated=True)
+
+    def _simulated_sums(self, settings: RiskSettings) -> Array:
+        # The signs of the latest returns give each day draws of its own, so that simulation errors
+        # average out over a backtest, and the same draws in any units and from any starting date.
+        position = self._filtered.days[self._day]
+        latest = self._filtered.fits.windows.values[max(position - 64, 0) : position]
+        generator = np.random.default_rng([settings.seed, *np.packbits(latest > 0).tolist()])
+        horizon, block = settings.horizon, max(1, _BLOCK_NUMBERS // settings.horizon)
+        sums = np.empty(settings.paths)
+        for begin in range(0, settings.paths, block):
+            paths = min(block, settings.paths - begin)
+            shocks = self.distribution.draw(generator, paths * horizon).reshape(horizon, paths).T
+            sums[begin : begin + paths] = self.simulate(shocks).sum(axis=1)
+        return sums[None]

@@ -1,0 +1,129 @@
+"""Stage 4: the distribution of the standardised residuals, fitted here if in a second step."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.distributions import Distribution, families
+from garchvar.distributions.empirical import Empirical
+from garchvar.model.specification import Specification
+from garchvar.model.stages.estimation import DEGENERATE, FALLBACK, dof_has_collapsed, tally
+from garchvar.model.stages.filtering import FilteredFits
+
+_BROKEN = (
+    "Sigma collapsed or exploded, as it can on stale prices, so those days' VaR and CVaR come "
+    "from historical simulation."
+)
+_UNFITTED = (
+    "The distribution could not be fitted, so the residuals' own quantiles are used (status "
+    "fallback)."
+)
+_STALE_SHAPE = (
+    "Stale prices (many zero returns) drive the dof towards 2, so the residuals' own quantiles "
+    "are used (status degenerate). Check the data for stale prices."
+)
+
+
+@dataclass(frozen=True)
+class DayGroup:
+    """The days of a block that one family serves, and each day's row of ``distribution``."""
+
+    days: Indices
+    rows: Indices
+    distribution: Distribution
+
+
+class ResidualDistributions:
+    """Each day's distribution: the model's own or, where that fails, an empirical one.
+
+    This completes a block's fits, so their status, parameters and likelihood are read from here.
+    """
+
+    def __init__(self, model: Specification, filtered: FilteredFits) -> None:
+        self.model, self.filtered, fits = model, filtered, filtered.fits
+        self.status, self.cautions = fits.status.copy(), Counter[str]()
+        #: Between them, the groups hold each day once.
+        self.groups: list[DayGroup] = []
+        self._shape = fits.shape
+        self._second_step: tuple[Indices, Distribution] | None = None
+
+        if model.has_second_step:
+            self._fit_second_step(~filtered.historical)
+        else:
+            self._serve(~filtered.historical, lambda rows: model.family(fits.shape[rows]))
+        self._serve(filtered.historical, self._historical)
+        if filtered.broken.any():
+            # A fit's status is as of its first day: what happens after must not change it.
+            at_once = filtered.broken[fits.schedule.refits]
+            self.status[at_once] = np.maximum(self.status[at_once], DEGENERATE)
+            self.cautions[_BROKEN] += len(np.unique(filtered.window_of[filtered.broken]))
+
+    def _serve(self, days: Flags, distribution_of: Callable[[Indices], Distribution]) -> None:
+        """Give these days a distribution, which is made for the fits that they use."""
+        if days.any():
+            used, rows = np.unique(self.filtered.window_of[days], return_inverse=True)
+            self.groups.append(DayGroup(np.flatnonzero(days), rows, distribution_of(used)))
+
+    def _historical(self, rows: Indices) -> Distribution:
+        samples, scale = self.filtered.history
+        with np.errstate(invalid="ignore"):
+            return Empirical.fit(samples[rows] / scale[rows, None])
+
+    def _fit_second_step(self, days: Flags) -> None:
+        model, filtered = self.model, self.filtered
+        self._shape = np.full((len(self.status), len(model.family.parameter_names)), np.nan)
+        if not days.any():
+            return
+        used, residuals = np.unique(filtered.window_of[days]), filtered.standardised
+        options = {key: model.settings[key] for key in model.family.options}
+        if model.holds_dof:
+            held = model.held_dof(filtered.fits.windows[used].matrix())
+            options["dof"] = held.dof
+            self.cautions += tally(held.cautions)
+        samples = residuals if len(used) == len(residuals) else residuals[used]
+        fitted = model.family.fit(samples, **options)
+        self._shape[used], self._second_step = fitted.parameters, (used, fitted)
+        self.cautions += tally(fitted.cautions())
+        failed = self._flag_failures(used, fitted)[filtered.window_of]
+        self._serve(days & ~failed, lambda rows: fitted.take(np.searchsorted(used, rows)))
+        self._serve(days & failed, lambda rows: Empirical.fit(residuals[rows]))
+
+    def _flag_failures(self, used: Indices, fitted: Distribution) -> Flags:
+        failed, stale = np.zeros((2, len(self.status)), bool)
+        failed[used] = fitted.failed()
+        if "dof" in fitted.parameter_names and not self.model.holds_dof:
+            windows = self.filtered.fits.windows[used]
+            stale[used] = dof_has_collapsed(windows, fitted.parameters[:, 0])
+        self.status[failed], self.status[stale] = FALLBACK, DEGENERATE
+        self.cautions += tally({_UNFITTED: failed, _STALE_SHAPE: stale})
+        return failed | stale
+
+    @cached_property
+    def parameters(self) -> Array:
+        return np.hstack([self.filtered.fits.mean, self.filtered.fits.volatility, self._shape])
+
+    @cached_property
+    def loglikelihood(self) -> Array:
+        """Under the model's distribution; under the first step's normal if that has no density."""
+        filtered, totals = self.filtered, self.filtered.fits.loglikelihood.copy()
+        if self._second_step and self.model.family.has_likelihood:
+            rows, distribution = self._second_step
+        elif len(rows := np.flatnonzero(np.isnan(totals))):
+            distribution = families()[self.model.likelihood_family](filtered.fits.shape[rows])
+        else:
+            return totals
+        with np.errstate(all="ignore"):
+            terms = distribution.logpdf(filtered.standardised[rows]) - np.log(filtered.sigmas[rows])
+        totals[rows] = terms.sum(axis=1)
+        return totals
+
+    def of_day(self, day: int) -> Distribution:
+        for group in self.groups:
+            place = np.searchsorted(group.days, day)
+            if place < len(group.days) and group.days[place] == day:
+                return group.distribution.take(group.rows[place : place + 1])
+        raise IndexError(day)
