@@ -15,6 +15,7 @@ Side = Literal["long", "short"]
 
 SIDES: tuple[Side, Side] = ("long", "short")
 PORTFOLIO = "PORTFOLIO"
+CALENDAR_YEAR = 365
 
 
 def check_level(level: Any) -> float:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from garchvar.data import Market, load
 from garchvar.model import Model, RollSettings
+from garchvar.portfolio.backtest import roll_book
 from garchvar.portfolio.book import Book
-from garchvar.portfolio.rolling import roll_book
 from garchvar.portfolio.spec import PortfolioSpec
 from garchvar.statistics.evaluation import summarise
 

@@ -1,1 +1,4 @@
-"""Positions, option pricing, joint scenarios and attribution. Internal."""
+"""A book's risk: factors → scenarios → instruments → measures. Internal.
+
+They meet in ``pnl.PnLMatrix``, positions × scenarios, from which every figure is read.
+"""

@@ -13,8 +13,8 @@ import pandas as pd
 from garchvar.conventions import PORTFOLIO, Flags
 from garchvar.data import Market
 from garchvar.errors import ConfigError
-from garchvar.portfolio.positions_file import KEY, read_positions
-from garchvar.portfolio.spec import EACH_ASSET, Method, PortfolioSpec, Position
+from garchvar.portfolio.positions_file import read_positions
+from garchvar.portfolio.spec import EACH_ASSET, POSITIONS_KEY, Method, PortfolioSpec, Position
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Book:
         else:
             positions = spec.positions
         notes += _check_weights(positions, spec.value)
-        if spec.method == "aggregate" and any(position.option for position in positions):
+        if spec.method == "aggregate" and not all(p.instrument.is_linear for p in positions):
             raise ConfigError(
                 "method: aggregate models a linear book, and this one holds options: use "
                 "filtered or dcc, which revalue them.",
@@ -71,13 +71,15 @@ class Book:
                 name = position.name and f"{asset} {position.name}"
                 positions.append(position.model_copy(update={"asset": asset, "name": name}))
         if not positions:
-            raise ConfigError('The data has no asset for "*" to stand for, only currencies.', KEY)
+            raise ConfigError(
+                'The data has no asset for "*" to stand for, only currencies.', POSITIONS_KEY
+            )
         return replace(self, positions=positions, labels=_labels(positions))
 
     @property
     def named(self) -> set[str] | None:
         """The columns that the positions name, before any data is read; None if that is all."""
-        names = {name for position in self.positions for name in columns_of(position)}
+        names = {name for position in self.positions for name in position.columns}
         return None if EACH_ASSET in names else names
 
     @cached_property
@@ -88,9 +90,9 @@ class Book:
         return sorted(named)
 
     def expired(self, day: Any) -> Flags:
-        """An option is gone at the close of its expiry date. Undated data has no such day."""
+        """A position is gone at the close of its last day. Undated data has no such day."""
         today = day.date() if isinstance(day, pd.Timestamp) else date.min
-        return np.array([p.expiry is not None and p.expiry <= today for p in self.positions], bool)
+        return np.array([(p.last_day or date.max) <= today for p in self.positions], bool)
 
     def take(self, rows: Iterable[int]) -> Self:
         rows = list(rows)
@@ -99,10 +101,6 @@ class Book:
             positions=[self.positions[row] for row in rows],
             labels=[self.labels[row] for row in rows],
         )
-
-
-def columns_of(position: Position) -> tuple[str, ...]:
-    return (position.asset,) if position.fx is None else (position.asset, position.fx)
 
 
 def _assets_of(market: Market) -> list[str]:
@@ -131,23 +129,17 @@ def _check_weights(positions: list[Position], value: float | None) -> list[str]:
 def _labels(positions: list[Position]) -> list[str]:
     for position in positions:
         if PORTFOLIO in (position.asset, position.name):
-            raise ConfigError(f"{PORTFOLIO} stands for the whole book: use another name.", KEY)
+            raise ConfigError(
+                f"{PORTFOLIO} stands for the whole book: use another name.", POSITIONS_KEY
+            )
     labels = []
     taken: set[str] = set()
     repeats: Counter[str] = Counter()
     for position in positions:
-        label = stem = position.name or _describe(position)
+        label = stem = position.name or position.instrument.label(position)
         while label in taken:
             repeats[stem] += 1
             label = f"{stem} #{repeats[stem] + 1}"
         taken.add(label)
         labels.append(label)
     return labels
-
-
-def _describe(position: Position) -> str:
-    if position.option is None:
-        return position.asset
-    strike = "atm" if position.strike == "atm" else f"{position.strike:.10g}"
-    term = position.expiry or f"{position.tenor:g}y"
-    return f"{position.asset} {position.option} {strike} {term}"

@@ -1,150 +1,169 @@
 """Positions valued on one day, and their exact revaluation after a move."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
-from garchvar.portfolio.black_scholes import option_price
-from garchvar.portfolio.exposure import Exposure
+from garchvar.portfolio.instruments import Instrument, instrument_of
 
-OPTION_SIGNS = {None: 0.0, "call": 1.0, "put": -1.0}
-OPTION_TERMS = ("units", "spot", "strike", "years", "implied_vol", "rate", "dividend_yield")
-#: What is left when equal and opposite amounts are added up in floating point.
-_ROUNDING = 1e-12
+Record = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Holdings:
-    """An array entry a position. Money is in the book's currency."""
+    """Positions in one kind of instrument, an array entry each. Money is in the book's currency."""
 
-    #: Indices into a list of columns of the data. With no fx, ``fx`` repeats ``asset``.
-    asset: Indices
+    #: Their places in the book.
+    rows: Indices
+    instrument: Instrument
+    #: ``(factors of each, positions)``: indices into the book's factors, and their levels.
+    factors: Indices
+    levels: Array
+    #: The exchange rate's index; and 1 if it multiplies the price, -1 if it divides it, else 0.
     fx: Indices
-    #: 1 if the fx column multiplies the price, -1 if it divides it, 0 if there is none.
     fx_power: Array
-    value: Array
-    #: 1 for a call, -1 for a put, 0 for the asset itself. The rest concerns options only.
-    option: Array
     #: Quantity × multiplier × the exchange rate.
     units: Array
-    spot: Array
-    strike: Array
-    years: Array
-    implied_vol: Array
-    rate: Array
-    dividend_yield: Array
+    price: Array
+    value: Array
 
     def __len__(self) -> int:
-        return len(self.value)
+        return len(self.rows)
 
     def take(self, rows: Indices | Flags | slice) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
-
-    @property
-    def live(self) -> Flags:
-        """False for positions of size zero."""
-        return np.where(self.option == 0, self.value, self.units) != 0
+        arrays = {name: a[..., rows] for name, a in vars(self).items() if name != "instrument"}
+        return replace(self, instrument=self.instrument.take(rows), **arrays)
 
     @property
     def direction(self) -> Array:
-        """1 where the position gains as its asset rises, -1 where it loses, 0 if it is empty."""
-        return np.sign(np.where(self.option == 0, self.value, self.units * self.option))
+        """1 where the position gains as its first factor rises, -1 where it loses, 0 if empty."""
+        return np.sign(self.units[:, None] * self.instrument.direction)[:, 0]
 
-    def premium(self, growth: Array | float = 1.0, elapsed: Array | float = 0.0) -> Array:
-        """The price of one of each option, ``(positions, scenarios)``, in its asset's currency."""
-        return option_price(
-            self.option[:, None],
-            self.spot[:, None] * growth,
-            self.strike[:, None],
-            self.years[:, None] - elapsed,
-            self.implied_vol[:, None],
-            self.rate[:, None],
-            self.dividend_yield[:, None],
-        )
+    def depends_on(self, factors: Flags) -> Flags:
+        """The positions of any size that some of the flagged factors move."""
+        in_currency = factors[self.fx] & (self.fx_power != 0)
+        return (factors[self.factors].any(axis=0) | in_currency) & (self.units != 0)
 
-    def pnl(self, moves: Array, elapsed: float, currency_moves: Array | None = None) -> Array:
-        """P&L, ``(positions, scenarios)``, after log moves of each one's asset and currency."""
-        both = moves if currency_moves is None else moves + currency_moves
-        pnl = self.value[:, None] * np.expm1(both)
-        if (rows := self.option != 0).any():
-            options = self.take(rows)
-            worth = options.units[:, None] * options.premium(np.exp(moves[rows]), elapsed)
-            if currency_moves is not None:
-                worth *= np.exp(currency_moves[rows])
-            pnl[rows] = worth - options.value[:, None]
-        return pnl
+    def pnl(self, moves: Array, elapsed: Array | float, fx_moves: Array | None = None) -> Array:
+        """``(positions, scenarios)``, after log moves of each one's factors and currency."""
+        price = self.instrument.price(self.levels[..., None] * np.exp(moves), elapsed)
+        if fx_moves is not None:
+            price = price * np.exp(fx_moves)
+        return self.units[:, None] * (price - self.price[:, None])
 
-    def pnl_of_columns(self, moves: Array, elapsed: float, caps: Array | None = None) -> Array:
-        """The same from moves of the data's columns, each rise held to its column's cap."""
-        own, currency = moves[self.asset], None
-        if caps is not None:
-            np.minimum(own, caps[self.asset, None], out=own)
-        if self.fx_power.any():
-            currency = self.fx_power[:, None] * moves[self.fx]
-            if caps is not None:
-                np.minimum(currency, caps[self.fx, None], out=currency)
-        return self.pnl(own, elapsed, currency)
-
-    def deltas(self, columns: int) -> Array:
-        """The book's P&L for a unit of log move in each column, to first order."""
+    def sensitivities(self) -> Iterator[tuple[Indices, Array]]:
+        """For each position's factors in turn, its P&L for a unit of move, to first order."""
         step = 1e-4
-        down, up = self.pnl(np.tile([-step, step], (len(self), 1)), 0.0).T
-        by_asset = np.bincount(self.asset, (up - down) / (2 * step), columns).astype(float)
-        return by_asset + np.bincount(self.fx, self.fx_power * self.value, columns)
+        for place, factor in enumerate(self.factors):
+            moves = np.zeros((len(self.factors), 1, 2))
+            moves[place] = -step, step
+            down, up = self.pnl(moves, 0.0).T
+            yield factor, (up - down) / (2 * step)
+        yield self.fx, self.fx_power * self.value
 
-    def exposures(self) -> Exposure:
-        """Each position as a book of its own."""
-        value = self.value[:, None]
-        return Exposure(np.maximum(value, 0), np.maximum(-value, 0), self.option[:, None] != 0)
 
-    @cached_property
-    def exposure(self) -> Exposure:
-        """The whole book, after netting the linear positions in each asset."""
-        linear = self.option == 0
-        currency = (self.fx * self.fx_power + self.fx_power).astype(np.int64)
-        lines = np.unique((self.asset * 2**32 + currency)[linear], return_inverse=True)[1]
-        net = np.bincount(lines, self.value[linear]).astype(float)
-        net[np.abs(net) <= _ROUNDING * np.bincount(lines, np.abs(self.value[linear]))] = 0
-        values = np.concatenate([net, self.value[~linear]])
-        return Exposure(
-            np.full((1, 1), values[values > 0].sum()),
-            np.full((1, 1), np.abs(values[values < 0]).sum()),
-            np.full((1, 1), (self.live & ~linear).any()),
-        )
+@dataclass(frozen=True)
+class ValuedBook:
+    """All of a book's holdings on one day."""
 
-    def records(self, labels: list[str], columns: list[str]) -> list[dict[str, Any]]:
+    parts: list[Holdings]
+    #: The number of positions, and the columns of the data that the indices stand for.
+    size: int
+    columns: list[str]
+
+    def each(self, figure: Callable[[Holdings], Any], dtype: type = float) -> Any:
+        """A figure of the holdings, in the order of the book's positions."""
+        figures: Any = np.zeros(self.size, dtype)
+        for part in self.parts:
+            figures[part.rows] = figure(part)
+        return figures
+
+    def where(self, wanted: Callable[[Holdings], Flags]) -> Self:
+        """Some of the positions, in the places that they had."""
+        parts = [part.take(rows) for part in self.parts if (rows := wanted(part)).any()]
+        return replace(self, parts=parts)
+
+    @property
+    def value(self) -> Array:
+        return self.each(lambda part: part.value)
+
+    @property
+    def sole_factor(self) -> int | None:
+        """The one factor that the whole book depends on, if there is no other and no currency."""
+        live = self.where(lambda part: part.units != 0).parts
+        factors = {factor for part in live for factor in part.factors.ravel().tolist()}
+        if len(factors) > 1 or any(part.fx_power.any() for part in live):
+            return None
+        return min(factors, default=0)
+
+    def deltas(self) -> Array:
+        """The book's P&L for a unit of move in each factor, to first order."""
+        deltas = np.zeros(len(self.columns))
+        for part in self.parts:
+            for factor, sensitivity in part.sensitivities():
+                deltas += np.bincount(factor, sensitivity, len(deltas))
+        return deltas
+
+    def records(self, labels: list[str]) -> list[dict[str, Any]]:
         """The form in which the history keeps them, for good: add keys, but change none."""
-        records = []
-        for row, label in enumerate(labels):
-            record: dict[str, Any] = {
-                "position": label,
-                "asset": columns[self.asset[row]],
-                "value": float(self.value[row]),
-            }
-            if self.fx_power[row]:
-                record |= {"fx": columns[self.fx[row]], "invert_fx": bool(self.fx_power[row] < 0)}
-            if self.option[row]:
-                record["option"] = "call" if self.option[row] > 0 else "put"
-                record |= {term: float(getattr(self, term)[row]) for term in OPTION_TERMS}
-            records.append(record)
-        return records
+        records = {
+            row: {"position": labels[row], **self._record(part, index)}
+            for part in self.parts
+            for index, row in enumerate(part.rows.tolist())
+        }
+        return [records[row] for row in sorted(records)]
+
+    def _record(self, part: Holdings, index: int) -> dict[str, Any]:
+        record = {"asset": self.columns[part.factors[0, index]], "value": part.value[index].item()}
+        if power := part.fx_power[index]:
+            record |= {"fx": self.columns[part.fx[index]], "invert_fx": bool(power < 0)}
+        if not part.instrument.is_linear:
+            record |= {"units": part.units[index].item(), "spot": part.levels[0, index].item()}
+            record |= {name: terms[index].item() for name, terms in vars(part.instrument).items()}
+        return record
 
     @classmethod
-    def of(cls, records: list[dict[str, Any]], columns: list[str]) -> Self:
-        index = {name: column for column, name in enumerate(columns)}
+    def of(cls, records: Sequence[Record], columns: list[str]) -> Self:
+        """From ``records``. A linear position is its value in units that are worth one."""
+        parts = []
+        for kind, rows in alike((instrument_of(record), 1) for record in records):
+            own = [records[row] for row in rows]
+            instrument, levels = kind.of(own), np.array([[r.get("spot", 1.0) for r in own]])
+            parts.append(
+                Holdings(
+                    rows,
+                    instrument,
+                    levels=levels,
+                    units=np.array([record.get("units", record["value"]) for record in own]),
+                    price=instrument.price(levels[..., None], 0.0)[:, 0],
+                    value=np.array([record["value"] for record in own]),
+                    **indices_of([[record["asset"]] for record in own], own, columns),
+                )
+            )
+        return cls(parts, len(records), columns)
 
-        def numbers(key: str) -> Array:
-            return np.array([record.get(key) or 0.0 for record in records], dtype=float)
 
-        foreign = np.array([bool(record.get("fx")) for record in records])
-        return cls(
-            asset=np.array([index[r["asset"]] for r in records], dtype=np.int64),
-            fx=np.array([index[r.get("fx") or r["asset"]] for r in records], dtype=np.int64),
-            fx_power=foreign * (1 - 2 * numbers("invert_fx")),
-            value=numbers("value"),
-            option=np.array([OPTION_SIGNS[record.get("option")] for record in records]),
-            **{term: numbers(term) for term in OPTION_TERMS},
-        )
+def alike(shapes: Iterable[tuple[type[Instrument], int]]) -> list[tuple[type[Instrument], Indices]]:
+    """From each position's instrument and number of factors, the rows that share arrays."""
+    groups = defaultdict(list)
+    for row, shape in enumerate(shapes):
+        groups[shape].append(row)
+    return [(kind, np.array(rows)) for (kind, _), rows in groups.items()]
+
+
+def indices_of(
+    factors: Sequence[Sequence[str]], keys: Sequence[Record], columns: list[str]
+) -> dict[str, Any]:
+    """The fields of ``Holdings`` that say which columns the positions depend on."""
+    index = {name: column for column, name in enumerate(columns)}
+    return {
+        "factors": np.array([[index[name] for name in each] for each in factors], np.int64).T,
+        "fx": np.array([index.get(each.get("fx") or "", 0) for each in keys]),
+        "fx_power": np.array(
+            [(-1.0 if each["invert_fx"] else 1.0) if each.get("fx") else 0.0 for each in keys]
+        ),
+    }

@@ -7,9 +7,7 @@ from pydantic import ValidationError
 
 from garchvar.data.positions.reading import Record, read_records
 from garchvar.errors import DataError
-from garchvar.portfolio.spec import Position
-
-KEY = "portfolio.positions"
+from garchvar.portfolio.spec import POSITIONS_KEY, Position
 
 
 def read_positions(path: str) -> tuple[list[Position], str, list[str]]:
@@ -18,7 +16,7 @@ def read_positions(path: str) -> tuple[list[Position], str, list[str]]:
     try:
         records, checksum, notes = read_records(path, keys)
     except DataError as error:
-        raise DataError(str(error), KEY) from error
+        raise DataError(str(error), POSITIONS_KEY) from error
     return [_position(record, path) for record in records], checksum, notes
 
 
@@ -36,4 +34,4 @@ def _position(record: Record, path: str) -> Position:
         message = first["msg"].removeprefix("Value error, ")
         if first["type"] != "value_error":
             message = f"{first['loc'][0]}: {message}."
-        raise DataError(f"{path}, line {record.line}: {message}", KEY) from error
+        raise DataError(f"{path}, line {record.line}: {message}", POSITIONS_KEY) from error

@@ -1,145 +1,62 @@
 """The ``portfolio`` section of a config. It imports nothing heavy, as every command loads it."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
+
+from garchvar.portfolio.instruments import Instrument, instrument_of, instruments
+from garchvar.portfolio.instruments.base import Keys, Section
 
 Method = Literal["filtered", "dcc", "aggregate"]
 
 EACH_ASSET = "*"
+POSITIONS_KEY = "portfolio.positions"
 
-_SIZES = ("quantity", "value", "weight")
-_OPTION_TERMS = ("strike", "expiry", "tenor", "implied_vol", "rate", "dividend_yield")
-# Above these, a figure is far likelier to be a percentage than a fraction.
-_LARGEST_FRACTIONS = {"implied_vol": 5.0, "rate": 1.0, "dividend_yield": 1.0}
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_flags(cls, given: Any, info: Any) -> Any:
-        if isinstance(given, bool) and info.field_name != "invert_fx":
-            raise ValueError(f"{info.field_name} cannot be true or false.")
-        return given
+if TYPE_CHECKING:
+    AllKeys = Keys
+else:
+    _OWN_KEYS = dict.fromkeys(each.keys for each in instruments().values() if each.keys is not Keys)
+    AllKeys = create_model("AllKeys", __base__=tuple(_OWN_KEYS))
 
 
-class Position(_Section):
+class Position(AllKeys):
     """One line of the book: an asset, or a European option on it."""
 
-    asset: str = Field(
-        min_length=1,
-        description='The column of the data that prices it; "*" holds this position in each one.',
-    )
-    name: str | None = Field(
-        None, min_length=1, description="Its label in the output. Default: built from its terms."
-    )
-    quantity: float | None = Field(None, description="Units held; negative is short.")
-    value: float | None = Field(
-        None,
-        description="A constant amount in the book's currency (of premium, for an option); "
-        "negative is short.",
-    )
-    weight: float | None = Field(
-        None, description="A constant fraction of portfolio.value; negative is short."
-    )
-    multiplier: float = Field(1.0, gt=0, description="The contract size; multiplies quantity.")
-    fx: str | None = Field(
-        None,
-        min_length=1,
-        description="For a foreign asset, the column that prices its currency in the book's.",
-    )
-    invert_fx: bool = Field(
-        False, description="The fx column is quoted the other way: foreign units for one of ours."
-    )
-    option: Literal["call", "put"] | None = Field(None, description="A European call or put.")
-    strike: float | Literal["atm"] | None = Field(
-        None, description="In the asset's currency, or atm: struck at each day's price."
-    )
-    expiry: date | None = Field(None, description="The option's last day, as 2027-06-18.")
-    tenor: float | None = Field(
-        None, gt=0, le=100, description="Instead of expiry: years left, the same every day."
-    )
-    implied_vol: float | None = Field(
-        None, gt=0, description="Annual, as a fraction (0.28). Held fixed in every scenario."
-    )
-    rate: float = Field(0.0, description="The continuously compounded annual interest rate.")
-    dividend_yield: float = Field(0.0, description="The continuous annual dividend yield.")
+    @property
+    def instrument(self) -> type[Instrument]:
+        return instrument_of(vars(self))
 
     @property
-    def size(self) -> float:
-        """The quantity, value or weight, whichever is given."""
-        return self.quantity or self.value or self.weight or 0.0
+    def columns(self) -> tuple[str, ...]:
+        """Those of the data that it depends on."""
+        return (*self.instrument.factors(self), *([self.fx] if self.fx else []))
 
-    @field_validator("option", mode="before")
-    @classmethod
-    def _fold_case(cls, given: Any) -> Any:
-        return given.strip().casefold() if isinstance(given, str) else given
-
-    @field_validator("strike", mode="before")
-    @classmethod
-    def _check_strike(cls, given: Any) -> Any:
-        if given is None:
-            return None
-        if str(given).strip().casefold() == "atm":
-            return "atm"
-        try:
-            if 0 < float(given) < float("inf"):
-                return given
-        except (TypeError, ValueError):
-            pass
-        raise ValueError(f"strike is a price above zero, or atm; got {given!r}.")
+    @property
+    def last_day(self) -> date | None:
+        return self.instrument.last_day(self)
 
     @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        sizes = [key for key in _SIZES if getattr(self, key) is not None]
-        if len(sizes) != 1:
-            raise ValueError(
-                f"The position in {self.asset} needs exactly one of quantity, value and weight; "
-                f"it has {' and '.join(sizes) or 'none'}."
-            )
-        if self.multiplier != 1 and self.quantity is None:
-            raise ValueError(
-                f"The position in {self.asset} has a multiplier, which applies to a quantity "
-                f"only: its {sizes[0]} is already the whole amount. Remove the multiplier."
-            )
-        if self.invert_fx and self.fx is None:
-            raise ValueError(f"The position in {self.asset} has invert_fx but no fx column.")
-        return self
-
-    @model_validator(mode="after")
-    def _check_option(self) -> Self:
-        if self.option is None:
-            if terms := [key for key in _OPTION_TERMS if getattr(self, key)]:
+    def _check(self) -> Self:
+        self.instrument.check(self)
+        strange = self.model_fields_set - self.instrument.keys.model_fields.keys()
+        for other in instruments().values():
+            if keys := [k for k in other.keys.model_fields if k in strange and getattr(self, k)]:
                 raise ValueError(
-                    f"The position in {self.asset} has {', '.join(terms)} but is not an option: "
-                    "add option: call or option: put."
-                )
-            return self
-        what = f"The {self.option} on {self.asset}"
-        if missing := [key for key in ("strike", "implied_vol") if getattr(self, key) is None]:
-            raise ValueError(f"{what} needs {' and '.join(missing)}.")
-        if (self.expiry is None) == (self.tenor is None):
-            raise ValueError(f"{what} needs exactly one of expiry (a date) and tenor (years).")
-        for key, largest in _LARGEST_FRACTIONS.items():
-            if abs(figure := getattr(self, key)) > largest:
-                raise ValueError(
-                    f"{what} has {key} {figure:g}, but that is a fraction: for {figure:g}% "
-                    f"write {figure / 100:.10g}."
+                    f"The position in {self.asset} has {', '.join(keys)} but is not "
+                    f"{other.how_to_mark}."
                 )
         return self
 
 
-class Limits(_Section):
+class Limits(Section):
     """Amounts of money that the book's risk, at the highest level, should not exceed."""
 
     VaR: float | None = Field(None, gt=0, description="The limit on VaR, in money.")
     CVaR: float | None = Field(None, gt=0, description="The limit on CVaR, in money.")
 
 
-class PortfolioSpec(_Section):
+class PortfolioSpec(Section):
     """What is held, and how the risks of its parts are put together."""
 
     name: str | None = Field(

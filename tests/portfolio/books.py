@@ -6,7 +6,7 @@ import pandas as pd
 from garchvar.data import Market
 from garchvar.model import Model, RollSettings
 from garchvar.portfolio.book import Book
-from garchvar.portfolio.risk import forecast_risk
+from garchvar.portfolio.forecast import forecast_risk
 from garchvar.portfolio.spec import PortfolioSpec
 
 METHODS = ("filtered", "dcc", "aggregate")

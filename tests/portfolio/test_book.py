@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from garchvar import ConfigError, DataError
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.risk import forecast_risk
+from garchvar.portfolio.forecast import forecast_risk
 from garchvar.portfolio.spec import Position
 from tests.portfolio.books import ATM, book_of, garch_returns, market_of, risk_of, total_of
 

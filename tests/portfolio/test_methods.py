@@ -6,7 +6,8 @@ from scipy import stats
 
 from garchvar import ConfigError
 from garchvar.model import Model
-from garchvar.portfolio import dcc, scenarios
+from garchvar.portfolio.scenarios import base as scenarios
+from garchvar.portfolio.scenarios import dcc
 from tests.portfolio.books import (
     ATM,
     METHODS,
@@ -18,7 +19,7 @@ from tests.portfolio.books import (
     row_of,
     total_of,
 )
-from tests.portfolio.test_correlation import next_correlation
+from tests.portfolio.scenarios.test_correlation import next_correlation
 
 RETURNS = garch_returns()
 MIXED = {"A": 5e5, "B": -2e5, "C": 3e5}
@@ -30,7 +31,7 @@ CALM = normal_returns(1e-10 * np.array([[1, 0.6, -0.2], [0.6, 2, 0.3], [-0.2, 0.
 def moments(risk, returns):
     """The P&L's mean and the covariance of the assets, by the textbook recursion."""
     fit = risk.fits.set_index("asset").loc["PORTFOLIO"]
-    states = [risk.states[asset] for asset in returns]
+    states = [risk.forecasts[asset] for asset in returns]
     sigma = np.array([state.sigma for state in states])
     shocks = np.array([state.residuals for state in states])
     correlation = next_correlation(shocks, fit["dcc_a"], fit["dcc_b"])
@@ -46,7 +47,7 @@ def test_a_linear_book_under_the_normal_is_the_closed_form(level):
     shortfall = deviation * stats.norm.pdf(z) / (1 - level) - mean
     assert total["CVaR_amount"] == pytest.approx(shortfall, abs=3 * total["CVaR_error"])
     assert 0 < total["VaR_error"] < 0.005 * total["VaR_amount"]
-    means = AMOUNTS * [risk.states[asset].mu for asset in MIXED]
+    means = AMOUNTS * [risk.forecasts[asset].mu for asset in MIXED]
     for measure in ("VaR", "CVaR"):
         amount = total[f"{measure}_amount"]
         euler = AMOUNTS * (covariance @ AMOUNTS) / deviation**2 * (amount + mean) - means

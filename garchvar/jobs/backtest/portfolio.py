@@ -8,9 +8,9 @@ from garchvar.jobs.backtest.roll_and_test import Failure, Outcome, attempt
 from garchvar.jobs.shared.candidates import Candidate
 from garchvar.jobs.shared.context import Context
 from garchvar.model import Rolled
+from garchvar.portfolio.backtest import roll_book
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.methods import check_method
-from garchvar.portfolio.rolling import roll_book
 
 
 def portfolio_combinations(

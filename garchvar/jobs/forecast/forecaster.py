@@ -13,7 +13,7 @@ from garchvar.jobs.shared.as_of_day import checksum
 from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.portfolio.book import Book
-from garchvar.portfolio.risk import Risk, forecast_risk
+from garchvar.portfolio.forecast import BookForecast, forecast_risk
 from garchvar.storage.history import Edition, Provenance
 
 
@@ -21,7 +21,7 @@ from garchvar.storage.history import Edition, Provenance
 class DayForecast:
     """One day's risk under each model, by the name that tells its window apart in the output."""
 
-    risks: dict[str, Risk]
+    risks: dict[str, BookForecast]
 
     @property
     def as_of(self) -> pd.Timestamp:
@@ -32,7 +32,7 @@ class DayForecast:
         """The rows of forecast.csv."""
         return self.stacked(lambda risk: risk.table)
 
-    def stacked(self, table_of: Callable[[Risk], pd.DataFrame]) -> pd.DataFrame:
+    def stacked(self, table_of: Callable[[BookForecast], pd.DataFrame]) -> pd.DataFrame:
         tables = [table_of(risk).assign(model=name) for name, risk in self.risks.items()]
         return pd.concat(tables, ignore_index=True)
 

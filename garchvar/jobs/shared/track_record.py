@@ -9,7 +9,7 @@ import pandas as pd
 from garchvar.conventions import PORTFOLIO, SIDES, Flags, is_hit
 from garchvar.data import Market
 from garchvar.jobs.shared.as_of_day import checksum
-from garchvar.portfolio.realized import realized
+from garchvar.portfolio.scoring import realized
 from garchvar.statistics.basel import YEAR, zone
 from garchvar.storage.history import Ledger
 from garchvar.storage.history.ledger import OUTCOME_COLUMNS, table_of

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from garchvar.model import Model
-from garchvar.portfolio.black_scholes import option_price
+from garchvar.portfolio.instruments.option import option_price
 from tests.portfolio.books import (
     ATM,
     METHODS,

@@ -8,7 +8,8 @@ import numpy as np
 from garchvar.conventions import Array, Flags, Indices, Side
 from garchvar.distributions.base import direction
 from garchvar.distributions.empirical import Empirical
-from garchvar.portfolio.exposure import Exposure
+from garchvar.model import RiskSettings
+from garchvar.portfolio.measures.exposure import Exposure
 
 
 class Tail(NamedTuple):
@@ -44,6 +45,10 @@ class Tail(NamedTuple):
 
     def _spread(self, count: float) -> float:
         return (self.probability * self.level / count) ** 0.5
+
+
+def tails_of(settings: RiskSettings) -> list[Tail]:
+    return [Tail(side, level) for side in settings.sides for level in settings.levels]
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from garchvar.portfolio.black_scholes import option_price
-from garchvar.portfolio.realized import realized
+from garchvar.portfolio.instruments.option import option_price
+from garchvar.portfolio.scoring import realized
 from tests.portfolio.books import ATM, garch_returns, market_of, risk_of
 
 RETURNS = garch_returns(400)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import Array, Indices
-from garchvar.portfolio.figures import Figures, Tail
+from garchvar.portfolio.measures.tails import Figures, Tail
 
 COLUMNS = (
     *("as_of", "asset", "position", "model", "side", "level", "horizon", "cumulative"),
@@ -18,7 +18,7 @@ COLUMNS = (
 _AMOUNTS = COLUMNS[COLUMNS.index("value") : COLUMNS.index("VaR_error")]
 
 
-class Rows:
+class RiskTable:
     """A table that starts blank and is filled in as far as the figures are known."""
 
     def __init__(self, assets: list[str], labels: list[str], tails: list[Tail]) -> None:

@@ -3,8 +3,8 @@ import pytest
 
 from garchvar import ConfigError, DataError
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.realized import realized
-from garchvar.portfolio.rolling import roll_book
+from garchvar.portfolio.backtest import roll_book
+from garchvar.portfolio.scoring import realized
 from tests.portfolio.books import (
     ATM,
     METHODS,

@@ -10,71 +10,73 @@ from garchvar.distributions.empirical import Empirical
 from garchvar.distributions.shared.dof import dof_by_moments
 from garchvar.distributions.student_t import StudentT, t_quantile
 from garchvar.model import DayForecast
-from garchvar.portfolio.correlation import Dynamics, fit_dynamics
-from garchvar.portfolio.day import Day
-from garchvar.portfolio.scenarios import Scenarios, blocks, empty_moves
+from garchvar.portfolio.factors.outlook import Outlook
+from garchvar.portfolio.scenarios.base import Scenarios, blocks, empty_moves
+from garchvar.portfolio.scenarios.correlation import Dynamics, fit_dynamics
 
 DISTRIBUTIONS = ("normal", "t")
 #: Independent stratified samples, whose spread gives the simulation error.
 REPLICATES = 20
-#: Larger than other blocks, as each one costs a call for every asset.
+#: Larger than other blocks, as each one costs a call for every factor.
 _BLOCK_CELLS = 16_000_000
-#: However many the assets, a matrix product gets enough paths at once to run at full speed.
+#: However many the factors, a matrix product gets enough paths at once to run at full speed.
 _WIDEST = 100
 _SCORES = np.linspace(0.01, 7, 200)
 
 
-def dcc(day: Day, held: Dynamics | None = None) -> Scenarios:
-    """``held`` keeps a and b from an earlier day; the correlations still take in each new one."""
-    history = day.shock_history().values
+def dcc(outlook: Outlook, deltas: Array, held: Dynamics | None = None) -> Scenarios:
+    """``deltas`` is the book's, along which the draws are stratified.
+
+    ``held`` keeps a and b from an earlier day; the correlations still take in each new one.
+    """
+    history = outlook.past_residuals()[0]
     dynamics = held or fit_dynamics(history)
-    stakes = day.holdings.deltas(len(history)) * day.margins.sigma
-    sampler = Sampler(history, dynamics, _common_dof(day, stakes), day.generator())
-    plan = day.plan
-    moves = empty_moves(len(history), plan.paths)
-    if plan.horizon == 1:
-        for paths, shocks in sampler.tomorrow(stakes, plan.paths):
-            _keep_historical_tails(day, shocks, sampler.dof)
-            moves[:, paths] = day.margins.moves(shocks)
+    stakes = deltas * outlook.tomorrow.sigma
+    sampler = Sampler(history, dynamics, _common_dof(outlook, stakes), outlook.generator())
+    settings = outlook.settings
+    moves = empty_moves(len(history), settings.paths)
+    if settings.horizon == 1:
+        for paths, shocks in sampler.tomorrow(stakes, settings.paths):
+            _keep_historical_tails(outlook, shocks, sampler.dof)
+            moves[:, paths] = outlook.tomorrow.moves(shocks)
     else:
-        for paths in blocks(plan.paths, len(history) * (plan.horizon + 4), _BLOCK_CELLS):
-            shocks = sampler.paths(paths.stop - paths.start, plan.horizon)
+        for paths in blocks(settings.paths, len(history) * (settings.horizon + 4), _BLOCK_CELLS):
+            shocks = sampler.paths(paths.stop - paths.start, settings.horizon)
             for step in shocks:
-                _keep_historical_tails(day, step, sampler.dof)
-            for asset, state in enumerate(day.states):
-                moves[asset, paths] = state.simulate(shocks[:, asset].T).sum(axis=1)
-    scenarios = Scenarios(day, moves, REPLICATES if plan.horizon == 1 else 0)
-    scenarios.fit = {"status": "ok", "dcc_a": dynamics.a, "dcc_b": dynamics.b}
+                _keep_historical_tails(outlook, step, sampler.dof)
+            for factor, forecast in enumerate(outlook.forecasts):
+                moves[factor, paths] = forecast.simulate(shocks[:, factor].T).sum(axis=1)
+    fit = {"status": "ok", "dcc_a": dynamics.a, "dcc_b": dynamics.b}
     if sampler.dof is not None:
-        scenarios.fit["dof"] = sampler.dof
-    return scenarios
+        fit["dof"] = sampler.dof
+    return Scenarios(moves, REPLICATES if settings.horizon == 1 else 0, fit)
 
 
-def _keep_historical_tails(day: Day, shocks: Array, dof: float | None) -> None:
+def _keep_historical_tails(outlook: Outlook, shocks: Array, dof: float | None) -> None:
     """Where a fit fell back on historical simulation, move the draws on to its own quantiles.
 
-    An illiquid asset's mass at zero puts its tail further out than a t's of the same variance.
+    An illiquid factor's mass at zero puts its tail further out than a t's of the same variance.
     """
-    for asset, state in enumerate(day.states):
-        if isinstance(state.distribution, Empirical):
-            draws = shocks[asset]
+    for factor, forecast in enumerate(outlook.forecasts):
+        if isinstance(forecast.distribution, Empirical):
+            draws = shocks[factor]
             below = ndtr(draws) if dof is None else StudentT(np.array([[dof]])).cdf(draws)[0]
-            shocks[asset] = state.distribution.quantile(below)[0]
+            shocks[factor] = forecast.distribution.quantile(below)[0]
 
 
-def _common_dof(day: Day, stakes: Array) -> float | None:
-    """A multivariate t has one dof: the assets' harmonic mean, weighted by the risk in each."""
-    if day.model.distribution == "normal":
+def _common_dof(outlook: Outlook, stakes: Array) -> float | None:
+    """A multivariate t has one dof: the factors' harmonic mean, weighted by the risk in each."""
+    if outlook.model.distribution == "normal":
         return None
-    inverses = [1 / _dof(state) for state in day.states]
+    inverses = [1 / _dof(forecast) for forecast in outlook.forecasts]
     return float(1 / np.average(inverses, weights=np.abs(stakes) if stakes.any() else None))
 
 
-def _dof(state: DayForecast) -> float:
-    if state.distribution.name == "t":
-        return float(state.distribution.parameters[0, 0])
+def _dof(forecast: DayForecast) -> float:
+    if forecast.distribution.name == "t":
+        return float(forecast.distribution.parameters[0, 0])
     # The fit fell back on the residuals' own quantiles, as it does on stale prices.
-    return float(dof_by_moments(state.residuals[None]).dof[0])
+    return float(dof_by_moments(forecast.residuals[None]).dof[0])
 
 
 class Sampler:
@@ -88,7 +90,7 @@ class Sampler:
         self._next = _root(history, dynamics.weights(history.shape[1]))
 
     def tomorrow(self, stakes: Array, count: int) -> Iterator[tuple[slice, Array]]:
-        """Blocks of ``(assets, paths)``, stratified along the book's own first-order P&L.
+        """Blocks of ``(factors, paths)``, stratified along the book's own first-order P&L.
 
         That direction holds nearly all the variance of a linear book, and fixing one draw in each
         slice of it cuts the error several times over (Glasserman, Heidelberger and Shahabuddin,
@@ -113,7 +115,7 @@ class Sampler:
             yield part, loadings @ draws
 
     def paths(self, count: int, horizon: int) -> Array:
-        """``(horizon, assets, count)``, each path's correlations following its own shocks.
+        """``(horizon, factors, count)``, each path's correlations following its own shocks.
 
         Q on day k is a weighted sum of Q̄, tomorrow's Q and the path's z z' so far. A sum of
         independent draws, one from each term, has that covariance without a matrix for each path.

@@ -8,8 +8,8 @@ import pytest
 
 from garchvar import ConfigError, DataError
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.backfill import backfill
-from garchvar.portfolio.risk import forecast_risk
+from garchvar.portfolio.factors.backfill import backfill
+from garchvar.portfolio.forecast import forecast_risk
 from tests.portfolio.books import (
     ATM,
     METHODS,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from garchvar.portfolio.correlation import Dynamics, fit_dynamics
-from garchvar.portfolio.dcc import Sampler
+from garchvar.portfolio.scenarios.correlation import Dynamics, fit_dynamics
+from garchvar.portfolio.scenarios.dcc import Sampler
 
 
 def scaled(q):

@@ -1,20 +1,20 @@
-"""The held assets' data as arrays, and the rules on calendars, stale prices and short histories.
+"""The factors' levels and moves as arrays, with the rules on calendars and stale prices.
 
 A *row* is a row of the data. ``stop`` is the number of rows that are known: the day being forecast
 is the first that comes after them.
 """
 
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import Array, Indices
+from garchvar.conventions import CALENDAR_YEAR, Array, Indices
 from garchvar.data import Market
 from garchvar.errors import ConfigError, DataError, did_you_mean
 
-CALENDAR_YEAR = 365
 TRADING_YEAR = 252
 #: This many unchanged prices in a row are taken for a feed that repeats its last value.
 FROZEN_DAYS = 5
@@ -42,52 +42,55 @@ def day_text(day: Any) -> str:
     return f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"row {day}"
 
 
-class Panel:
-    """Returns as ``(assets, rows)``, NaN where an asset did not trade."""
+class FactorHistory:
+    """Moves as ``(factors, rows)``, NaN where a factor did not trade."""
 
     def __init__(
-        self, market: Market, assets: list[str], stop: int | None = None, start: int = 0
+        self, market: Market, names: list[str], stop: int | None = None, start: int = 0
     ) -> None:
-        self.assets = assets
+        self.names = names
         self.dates = market.returns.index[start:stop]
         self.dated = isinstance(self.dates, pd.DatetimeIndex)
         self._market = market
-        columns = market.returns.columns.get_indexer(assets)
-        self.returns: Array = market.returns.iloc[start:stop].to_numpy(dtype=float).T[columns]
-        self.traded = ~np.isnan(self.returns)
+        columns = market.returns.columns.get_indexer(names)
+        self.moves: Array = market.returns.iloc[start:stop].to_numpy(dtype=float).T[columns]
+        self.traded = ~np.isnan(self.moves)
         #: The book's calendar: the rows on which anything that it holds traded.
         self.calendar: Indices = np.flatnonzero(self.traded.any(axis=0))
 
-    def series(self, asset: int) -> Array:
-        """An asset's returns on its own calendar."""
-        return self.returns[asset, self.traded[asset]]
+    def series(self, factor: int) -> Array:
+        """A factor's moves on its own calendar."""
+        return self.moves[factor, self.traded[factor]]
 
-    def scenario_rows(self, stop: int, window: int | str) -> Indices:
+    def date(self, row: int) -> date | None:
+        return self.dates[row].date() if self.dated else None
+
+    def window_rows(self, stop: int, window: int | str) -> Indices:
         """The last ``window`` known days of the book's calendar."""
         known = self.calendar[: np.searchsorted(self.calendar, stop)]
         return known if isinstance(window, str) else known[-window:]
 
     @cached_property
     def last_traded(self) -> Indices:
-        """For each asset and row, the latest row on which it had traded; -1 before the first."""
+        """For each factor and row, the latest row on which it had traded; -1 before the first."""
         rows = np.where(self.traded, np.arange(len(self.dates), dtype=np.int32), -1)
         return np.maximum.accumulate(rows, axis=1)
 
-    def prices(self, stop: int) -> Array:
-        """Each asset's last known price; NaN when the data holds returns only."""
+    def levels(self, stop: int) -> Array:
+        """Each factor's last known level. Returns alone give ones, which serve for amounts."""
         if self._market.prices is None:
-            return np.full(len(self.assets), np.nan)
-        return self._carried_prices[stop - 1]
+            return np.ones(len(self.names))
+        return self._carried_levels[stop - 1]
 
     @cached_property
-    def _carried_prices(self) -> Array:
+    def _carried_levels(self) -> Array:
         prices = self._market.prices
         assert prices is not None
         rows = prices.index.searchsorted(self.dates, side="right") - 1
-        return prices[self.assets].ffill().to_numpy(dtype=float)[rows]
+        return prices[self.names].ffill().to_numpy(dtype=float)[rows]
 
     @property
-    def has_prices(self) -> bool:
+    def has_levels(self) -> bool:
         return self._market.prices is not None
 
     @cached_property
@@ -106,36 +109,32 @@ class Panel:
         """The time to the horizon's end, taking the book to keep to its recent weekdays."""
         if not self.dated:
             return horizon / TRADING_YEAR
-        recent = self.day_numbers[self.scenario_rows(stop, _WEEK_SAMPLE)]
+        recent = self.day_numbers[self.window_rows(stop, _WEEK_SAMPLE)]
         # 1970-01-01 was a Thursday. One special Saturday session does not make a six-day week.
         week = np.bincount((recent + 3) % 7, minlength=7) > 1
         today = np.datetime64(int(self.day_numbers[stop - 1]), "D")
         end = np.busday_offset(today, horizon, roll="backward", weekmask=week.tolist())
         return float((end - today).astype(int)) / CALENDAR_YEAR
 
-    def seed(self, stop: int) -> int:
-        """What makes a day's draws its own, however the day was reached."""
-        return int(self.day_numbers[stop - 1]) % 2**32
-
     def stale(self, stop: int, tolerated: int) -> dict[str, str]:
         """The assets whose last price is not of the last known day, with the reason."""
         last = self.last_traded[:, stop - 1]
         found = {}
         for asset in np.flatnonzero(stop - 1 - last > tolerated):
-            found[self.assets[asset]] = (
+            found[self.names[asset]] = (
                 f"its last price is of {day_text(self.dates[last[asset]])}, "
                 f"{_days(stop - 1 - last[asset])} before {day_text(self.dates[stop - 1])}"
             )
-        for asset in np.flatnonzero(self.returns[np.arange(len(last)), last] == 0):
-            moved = np.flatnonzero(self.returns[asset, :stop][self.traded[asset, :stop]][::-1])
+        for asset in np.flatnonzero(self.moves[np.arange(len(last)), last] == 0):
+            moved = np.flatnonzero(self.moves[asset, :stop][self.traded[asset, :stop]][::-1])
             if len(moved) and moved[0] >= FROZEN_DAYS:
                 reason = f"its price has not changed for {_days(moved[0])}"
-                found.setdefault(self.assets[asset], reason)
+                found.setdefault(self.names[asset], reason)
         return found
 
     def abandoned(self, stop: int, window: int | str) -> dict[str, str]:
         """The assets that have been without a price for too long to be put in a scenario."""
-        rows = self.scenario_rows(stop, window)
+        rows = self.window_rows(stop, window)
         last = self.last_traded[:, stop - 1]
         lacking = len(rows) - np.searchsorted(rows, last, side="right")
         gone = np.flatnonzero((lacking > ABANDONED_SHARE * len(rows)) & (last >= 0))
@@ -143,7 +142,7 @@ class Panel:
             "It has had no price since {}, over a quarter of the window: update its data, or "
             "remove the position."
         )
-        return {self.assets[a]: reason.format(day_text(self.dates[last[a]])) for a in gone}
+        return {self.names[a]: reason.format(day_text(self.dates[last[a]])) for a in gone}
 
 
 def absent(market: Market, assets: list[str]) -> dict[str, str]:

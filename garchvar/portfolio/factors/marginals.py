@@ -1,4 +1,4 @@
-"""Each asset's own distribution, many assets at a time."""
+"""Each factor's own distribution, many factors at a time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -22,34 +22,36 @@ CAP_SIGMAS = 6.0
 _KNOTS = np.sin(np.linspace(-1.2, 1.2, 41)) / np.sin(1.2)
 
 
-class Margins:
-    """Asset i's log return is location[i] + scale[i] × a shock from its own distribution.
+class Marginals:
+    """Factor i's log return is location[i] + scale[i] × a shock from its own distribution.
 
-    It is tomorrow's, or that over the horizon of ``question``: the very law that the model itself
+    It is tomorrow's, or that over the horizon of ``settings``: the very law that the model itself
     reports from, which is a sample of paths where no formula exists.
     """
 
-    def __init__(self, states: Sequence[DayForecast], question: RiskSettings | None = None) -> None:
-        self.states = states
-        self.horizon = 1 if question is None or not question.cumulative else question.horizon
-        #: The number of paths behind each asset's law; infinite where it is exact.
-        self.paths = np.full(len(states), np.inf)
-        if question is None or question.horizon == 1:
-            self.mu = self._location = np.array([state.mu for state in states])
-            self.sigma = self._scale = np.array([state.sigma for state in states])
-            self._batches = _batches([state.distribution for state in states])
+    def __init__(
+        self, forecasts: Sequence[DayForecast], settings: RiskSettings | None = None
+    ) -> None:
+        self.forecasts = forecasts
+        self.horizon = 1 if settings is None or not settings.cumulative else settings.horizon
+        #: The number of paths behind each factor's law; infinite where it is exact.
+        self.paths = np.full(len(forecasts), np.inf)
+        if settings is None or settings.horizon == 1:
+            self.mu = self._location = np.array([forecast.mu for forecast in forecasts])
+            self.sigma = self._scale = np.array([forecast.sigma for forecast in forecasts])
+            self._batches = _batches([forecast.distribution for forecast in forecasts])
             return
-        distinct = {state: state.period_return(question) for state in set(states)}
-        laws = [distinct[state] for state in states]
+        distinct = {forecast: forecast.period_return(settings) for forecast in set(forecasts)}
+        laws = [distinct[forecast] for forecast in forecasts]
         self.mu, self.sigma, self._location, self._scale = np.array(
             [(law.mu, law.sigma, law.location, law.scale) for law in laws]
         ).T
-        self.paths[[law.is_simulated for law in laws]] = question.paths
+        self.paths[[law.is_simulated for law in laws]] = settings.paths
         self._batches = _batches([law.distribution for law in laws])
 
     @cached_property
     def caps(self) -> Array:
-        return caps_of(self.states, self.horizon)
+        return caps_of(self.forecasts, self.horizon)
 
     def moves(self, shocks: Array) -> Array:
         return self._location[:, None] + self._scale[:, None] * shocks
@@ -58,47 +60,47 @@ class Margins:
         return self.moves(self._each(lambda shocks: shocks.quantile(probabilities)))
 
     def cdf(self, moves: Array) -> Array:
-        """``moves`` is ``(assets, points)``."""
+        """``moves`` is ``(factors, points)``."""
         shocks = (moves - self._location[:, None]) / self._scale[:, None]
         probabilities = np.empty(shocks.shape)
-        for assets, batch in self._batches:
-            probabilities[assets] = batch.cdf(shocks[assets])
+        for factors, batch in self._batches:
+            probabilities[factors] = batch.cdf(shocks[factors])
         return probabilities
 
     def tail(self, probability: float, side: Side) -> Array:
-        """``(assets, 2)``: the edge of the tail, and its mean."""
+        """``(factors, 2)``: the edge of the tail, and its mean."""
         point = np.array([probability])
         tail = self.moves(self._each(lambda shocks: np.hstack(shocks.tail(point, side))))
         if np.isfinite(self.paths).any():
             # A sample's tail mean is always finite; the true one is not if a single day's is not.
-            one_day = Margins(self.states).tail(probability, side)
+            one_day = Marginals(self.forecasts).tail(probability, side)
             tail = np.where(np.isinf(one_day), one_day, tail)
         return tail
 
     def ladder(self, count: int) -> Array:
-        """``(assets, count)`` equally likely shocks, in rising order."""
+        """``(factors, count)`` equally likely shocks, in rising order."""
         return self._each(lambda shocks: _ladder(shocks, count))
 
     def cautions(self, probability: float, side: Side) -> dict[str, list[int]]:
-        """What must be said of VaR and CVaR in this tail, with the assets that it concerns."""
+        """What must be said of VaR and CVaR in this tail, with the factors that it concerns."""
         found: dict[str, list[int]] = defaultdict(list)
-        for assets, shocks in self._batches:
+        for factors, shocks in self._batches:
             for message, rows in shocks.tail_cautions(probability, side).items():
-                found[message] += assets[rows].tolist()
+                found[message] += factors[rows].tolist()
         return found
 
     def _each(self, function: Callable[[Distribution], Array]) -> Array:
         parts = [function(shocks) for _, shocks in self._batches]
         if len(parts) == 1:
             return parts[0]
-        whole = np.empty((len(self.states), parts[0].shape[1]))
-        for (assets, _), part in zip(self._batches, parts, strict=True):
-            whole[assets] = part
+        whole = np.empty((len(self.forecasts), parts[0].shape[1]))
+        for (factors, _), part in zip(self._batches, parts, strict=True):
+            whole[factors] = part
         return whole
 
 
-def caps_of(states: Sequence[DayForecast], horizon: int) -> Array:
-    sigma = np.array([state.sigma for state in states])
+def caps_of(forecasts: Sequence[DayForecast], horizon: int) -> Array:
+    sigma = np.array([forecast.sigma for forecast in forecasts])
     return np.maximum(CAP, CAP_SIGMAS * sigma * np.sqrt(horizon))
 
 
@@ -106,14 +108,14 @@ def _batches(distributions: list[Distribution]) -> list[tuple[Indices, Distribut
     """A jointly fitted family is its parameters and nothing more, so its rows can be stacked."""
     batches = []
     families = defaultdict(list)
-    for asset, shocks in enumerate(distributions):
+    for factor, shocks in enumerate(distributions):
         if shocks.joint:
-            families[type(shocks)].append(asset)
+            families[type(shocks)].append(factor)
         else:
-            batches.append((np.array([asset]), shocks))
-    for family, assets in families.items():
-        parameters = np.concatenate([distributions[asset].parameters for asset in assets])
-        batches.append((np.array(assets), family(parameters)))
+            batches.append((np.array([factor]), shocks))
+    for family, factors in families.items():
+        parameters = np.concatenate([distributions[factor].parameters for factor in factors])
+        batches.append((np.array(factors), family(parameters)))
     return batches
 
 

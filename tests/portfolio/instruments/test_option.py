@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from garchvar.portfolio.black_scholes import option_price
+from garchvar.portfolio.instruments.option import option_price
 
 
 def test_milwidsky_and_mare_index_options():

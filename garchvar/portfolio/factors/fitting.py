@@ -1,0 +1,89 @@
+"""Each factor's own model, fitted on its own calendar."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from garchvar.conventions import Array, Indices
+from garchvar.errors import DataError, ModelError
+from garchvar.model import DayForecast, ForecastsByDay, Model, RollSettings
+from garchvar.portfolio.factors.history import FactorHistory
+
+Outcome = TypeVar("Outcome")
+
+_MILDEST_FIRST = ("ok", "boundary", "fallback", "degenerate", "stale")
+
+
+def gravest(statuses: Iterable[str]) -> str:
+    return max(statuses, key=_MILDEST_FIRST.index)
+
+
+def fit_latest(model: Model, returns: Array, window: int | str) -> tuple[DayForecast, list[str]]:
+    """The fit that forecasts the day after ``returns``, and its notes."""
+    if isinstance(window, int):
+        returns = returns[-window:]
+    series = ForecastsByDay(model, returns, np.array([len(returns)]), window)
+    forecast = series[0]
+    return forecast, series.notes + forecast.cautions
+
+
+class RollingFit:
+    """One factor's forecasts for the days that follow each of ``stops``."""
+
+    def __init__(
+        self,
+        model: Model,
+        history: FactorHistory,
+        factor: int,
+        stops: Indices,
+        settings: RollSettings,
+    ) -> None:
+        self._moves = history.series(factor)
+        # On a holiday a factor has no new move, and keeps the forecast that it had.
+        known = np.cumsum(history.traded[factor])[stops - 1]
+        refit_every = settings.refit_every
+        self._days = np.unique(known) if refit_every == 1 else np.arange(known[0], known[-1] + 1)
+        self._rows = np.searchsorted(self._days, known).tolist()
+        self._series = ForecastsByDay(model, self._moves, self._days, settings.window, refit_every)
+        self.notes = dict.fromkeys(self._series.notes)
+
+    def at(self, period: int) -> tuple[DayForecast, Array]:
+        """The forecast, and the residuals up to its day: the fit's, then the later days'."""
+        row, series = self._rows[period], self._series
+        forecast = series[row]
+        self.notes |= dict.fromkeys(forecast.cautions)
+        since = int(self._days[row]) - forecast.first - len(forecast.residuals)
+        if not since:
+            return forecast, forecast.residuals
+        rows = slice(row - since, row)
+        later = (self._moves[self._days[rows]] - series.mu[rows]) / series.sigma[rows]
+        return forecast, np.concatenate([forecast.residuals, later])
+
+
+def fit_row(forecast: DayForecast) -> dict[str, Any]:
+    """A row of the table of fits."""
+    return {
+        "status": forecast.status,
+        "loglikelihood": forecast.loglikelihood,
+        "observations": len(forecast.residuals),
+        **forecast.parameters,
+    }
+
+
+def for_each(
+    task: Callable[[int], Outcome], factors: Iterable[int], workers: int
+) -> list[Outcome | DataError | ModelError]:
+    """Each factor's result, or the error that makes it unusable. The others go on."""
+
+    def attempt(factor: int) -> Outcome | DataError | ModelError:
+        try:
+            return task(factor)
+        except (DataError, ModelError) as error:
+            return error
+
+    if workers == 1:
+        return [attempt(factor) for factor in factors]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(attempt, factors))

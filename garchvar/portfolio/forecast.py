@@ -1,0 +1,247 @@
+"""The risk of a book, or of each asset, as of one day."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import PORTFOLIO, SIDES, Array, Indices
+from garchvar.data import Market
+from garchvar.errors import ConfigError, GarchvarError
+from garchvar.model import DayForecast, Model, RollSettings
+from garchvar.portfolio.book import Book
+from garchvar.portfolio.factors.fitting import fit_latest, fit_row, for_each, gravest
+from garchvar.portfolio.factors.history import FactorHistory, absent, day_text, known_rows
+from garchvar.portfolio.factors.outlook import Outlook
+from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.measures.base import PnLDistribution
+from garchvar.portfolio.measures.table import RiskTable
+from garchvar.portfolio.measures.tails import tails_of
+from garchvar.portfolio.methods import check_method, distribution_of, stand_alone
+from garchvar.portfolio.notes import gathered, listing
+from garchvar.portfolio.spec import POSITIONS_KEY
+from garchvar.portfolio.valuation import Valuer
+
+_KEPT_SCENARIOS = 10_000
+
+
+@dataclass
+class BookForecast:
+    """The forecast made on the evening of ``as_of``."""
+
+    as_of: Any
+    model: Model
+    #: The rows of forecast.csv.
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: The positions as valued, in the form that ``realized`` scores.
+    holdings: list[dict[str, Any]] = field(default_factory=list)
+    #: Equally likely values of the whole book's P&L, in rising order.
+    scenario_pnl: Array | None = None
+    failed: dict[str, str] = field(default_factory=dict)
+    stale: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    forecasts: dict[str, DayForecast] = field(default_factory=dict)
+    #: What was estimated for the book as a whole.
+    book_fit: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def fits(self) -> pd.DataFrame:
+        rows = {asset: fit_row(forecast) for asset, forecast in self.forecasts.items()}
+        if self.book_fit:
+            rows[PORTFOLIO] = self.book_fit
+        records = [{"asset": a, "model": self.model.name, **row} for a, row in rows.items()]
+        leading = ["asset", "model", "status", "loglikelihood", "observations"]
+        columns = dict.fromkeys([*leading, *(key for record in records for key in record)])
+        return pd.DataFrame(records, columns=list(columns))
+
+    def term_structure(self, days: int = 20) -> pd.DataFrame:
+        """Each fitted series' sigma on each of the coming days."""
+        return pd.DataFrame(
+            {
+                "asset": [asset for asset in self.forecasts for _ in range(days)],
+                "model": self.model.name,
+                "day": np.tile(np.arange(1, days + 1), len(self.forecasts)),
+                "sigma": np.ravel([forecast.sigmas(days) for forecast in self.forecasts.values()]),
+            }
+        )
+
+
+def forecast_risk(
+    market: Market,
+    model: Model,
+    settings: RollSettings,
+    book: Book | None = None,
+    *,
+    as_of: Any = None,
+    workers: int = 1,
+) -> BookForecast:
+    """Nothing dated after ``as_of`` is seen. With no book, each asset is measured on its own.
+
+    An asset that cannot be used is named in ``failed``; a book that holds it gets no total.
+    """
+    is_portfolio = book is not None
+    if book is None:
+        book = Book.each(market)
+    else:
+        check_method(book.method, model, settings)
+        book = book.on(market)
+    stop = known_rows(market, as_of)
+    risk = BookForecast(
+        market.returns.index[stop - 1 : stop].tolist()[0], model, notes=list(book.notes)
+    )
+    assets = [position.asset for position in book.positions]
+    head = [PORTFOLIO] if is_portfolio else []
+    rows = RiskTable(head + assets, head + book.labels, tails_of(settings))
+    places = np.arange(len(assets)) + len(head)
+    if (expired := book.expired(risk.as_of)).any():
+        risk.notes.append(_expiry_note(book, np.flatnonzero(expired), risk.as_of))
+        rows.expire(places[expired])
+        book, places = book.take(np.flatnonzero(~expired)), places[~expired]
+    history = _fit_factors(risk, market, book, stop, settings, workers, is_portfolio)
+    usable = [risk.failed.keys().isdisjoint(p.columns) for p in book.positions]
+    if any(usable):
+        book = book.take(np.flatnonzero(usable))
+        if history.names != book.assets:
+            history = FactorHistory(market, book.assets, stop)
+        _measure(risk, rows, places[usable], book, history, settings, is_portfolio)
+    period = {
+        "horizon": settings.horizon,
+        "cumulative": settings.cumulative or settings.horizon == 1,
+    }
+    risk.table = rows.frame(is_portfolio, as_of=risk.as_of, model=model.name, **period)
+    return risk
+
+
+def _expiry_note(book: Book, expired: Indices, day: Any) -> str:
+    if len(expired) == len(book.positions):
+        raise ConfigError(
+            f"Every position has expired by {day_text(day)}: update the positions.", POSITIONS_KEY
+        )
+    return (
+        f"Expired, and counted as worth nothing: {listing(book.take(expired).labels)}. Remove "
+        "them from the positions, and add whatever they were exercised into."
+    )
+
+
+def _fit_factors(
+    risk: BookForecast,
+    market: Market,
+    book: Book,
+    stop: int,
+    settings: RollSettings,
+    workers: int,
+    joint: bool,
+) -> FactorHistory:
+    """Sort the book's factors into ``risk.forecasts`` and ``risk.failed``."""
+    risk.failed |= absent(market, book.assets)
+    history = FactorHistory(
+        market, [asset for asset in book.assets if asset not in risk.failed], stop
+    )
+    if joint:
+        risk.failed |= history.abandoned(stop, settings.window)
+    wanted = [column for column, asset in enumerate(history.names) if asset not in risk.failed]
+    outcomes = for_each(
+        lambda column: fit_latest(risk.model, history.series(column), settings.window),
+        wanted,
+        workers,
+    )
+    notes = []
+    for column, outcome in zip(wanted, outcomes, strict=True):
+        asset = history.names[column]
+        if isinstance(outcome, GarchvarError):
+            risk.failed[asset] = str(outcome)
+        else:
+            risk.forecasts[asset] = outcome[0]
+            notes += [(asset, note) for note in outcome[1]]
+    stale = history.stale(stop, book.stale_after)
+    risk.stale = {asset: reason for asset, reason in stale.items() if asset in risk.forecasts}
+    risk.notes += gathered(notes)
+    return history
+
+
+def _measure(
+    risk: BookForecast,
+    rows: RiskTable,
+    places: Indices,
+    book: Book,
+    history: FactorHistory,
+    settings: RollSettings,
+    joint: bool,
+) -> None:
+    """Fill in the ``places`` of the table that belong to this book, all of whose data is usable."""
+    stop = len(history.dates)
+    forecasts = [risk.forecasts[name] for name in history.names]
+    outlook = Outlook(
+        history, stop, risk.model, settings, forecasts, [f.residuals for f in forecasts]
+    )
+    valued = Valuer(book, history).at(stop)
+    risk.notes += _notes(valued, outlook, joint)
+    risk.holdings = valued.records(book.labels)
+    for place, position in zip(places, book.positions, strict=True):
+        rows.status[place] = _gravest(risk, position.columns)
+    if not joint:
+        rows.figures.put(places, stand_alone(valued, outlook, None))
+        for record in risk.holdings:
+            record["value"] = None
+        return
+    if risk.failed:
+        risk.holdings = [record | {"partial": True} for record in risk.holdings]
+    total = None if risk.failed else distribution_of(valued, outlook, book.method)
+    rows.figures.put(places, stand_alone(valued, outlook, total))
+    rows.amounts["value"][places] = valued.value[:, None]
+    rows.amounts["gross"][places] = np.abs(valued.value[:, None])
+    if total is not None:
+        _add_total(risk, rows, places, total)
+
+
+def _add_total(
+    risk: BookForecast, rows: RiskTable, places: Indices, total: PnLDistribution
+) -> None:
+    amounts = rows.amounts
+    rows.figures.put(slice(0, 1), total.figures)
+    amounts["value"][0] = total.book.value.sum()
+    amounts["gross"][0] = total.exposure.gross.item()
+    for measure, components in zip(("VaR", "CVaR"), total.components(), strict=True):
+        amounts[f"component_{measure}"][places] = components
+        whole, *alone = amounts[f"{measure}_amount"]
+        amounts[f"diversification_{measure}"][0] = np.sum(alone, axis=0) - whole
+    if total.forecast is not None:
+        risk.forecasts[PORTFOLIO] = total.forecast
+    status = _gravest(risk, tuple(risk.forecasts))
+    rows.status[0] = "ok" if status == "boundary" else status
+    ordered = np.sort(total.sample())
+    step = -(-len(ordered) // _KEPT_SCENARIOS)
+    risk.scenario_pnl = ordered[step // 2 :: step]
+    risk.book_fit = total.fit
+    risk.notes += total.notes
+
+
+def _gravest(risk: BookForecast, assets: tuple[str, ...]) -> str:
+    return gravest("stale" if a in risk.stale else risk.forecasts[a].status for a in assets)
+
+
+def _notes(book: ValuedBook, outlook: Outlook, joint: bool) -> list[str]:
+    history, window = outlook.history, outlook.settings.window
+    notes = []
+    counts = history.traded.sum(axis=1)
+    if isinstance(window, int) and (short := np.flatnonzero(counts < window)).size:
+        named = [f"{history.names[column]} ({counts[column]:,})" for column in short]
+        notes.append(
+            f"Fewer returns than the window of {window:,}, so fitted on all there are: "
+            f"{listing(named)}."
+        )
+    if joint and (late := np.flatnonzero(history.last_traded[:, outlook.rows[0]] < 0)).size:
+        notes.append(
+            "Listed after the window opens, so their earlier days are made up from the assets "
+            f"that move most like them: {listing([history.names[column] for column in late])}."
+        )
+    is_short = any((part.direction < 0).any() for part in book.parts)
+    cautions = [
+        (history.names[column], message)
+        for tail in tails_of(outlook.settings)
+        for side in {tail.side, *(SIDES if is_short else ())}
+        for message, columns in outlook.tomorrow.cautions(tail.probability, side).items()
+        for column in columns
+    ]
+    return notes + gathered(sorted(cautions))

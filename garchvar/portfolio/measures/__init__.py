@@ -1,0 +1,1 @@
+"""From P&L to VaR, CVaR and their components. Internal."""

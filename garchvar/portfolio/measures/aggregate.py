@@ -1,0 +1,92 @@
+"""One model, fitted to the returns that today's linear book would have made on each past day."""
+
+import numpy as np
+
+from garchvar.conventions import PORTFOLIO, Array
+from garchvar.model import DayForecast
+from garchvar.portfolio.factors.fitting import fit_latest, fit_row
+from garchvar.portfolio.factors.marginals import Marginals
+from garchvar.portfolio.factors.outlook import Outlook
+from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.measures.base import PnLDistribution
+from garchvar.portfolio.measures.one_factor import FactorTails, ladder_moves
+from garchvar.portfolio.measures.tails import Figures
+from garchvar.portfolio.pnl import PnLMatrix
+
+#: A book whose returns never pass this is perfectly hedged: what is left is rounding.
+_ROUNDING = 1e-12
+#: A half-life of 23 days, about that of a GARCH shock.
+_DECAY = 0.97
+#: Of the book's typical return: too small to matter to any tail.
+_SLIGHT = 0.5
+
+
+class Aggregate(PnLDistribution):
+    def __init__(self, book: ValuedBook, outlook: Outlook) -> None:
+        super().__init__(book, outlook)
+        moves = outlook.past_moves()
+        self._position_pnl = PnLMatrix(book, moves, 0.0).whole()
+        returns = self.exposure.fraction(self._position_pnl.sum(axis=0))[0]
+        if np.abs(returns).max() < _ROUNDING:
+            self.figures = Figures.filled(1, len(self.tails))
+            return
+        self.forecast, notes = _fit(book, outlook, returns, moves)
+        self.fit = fit_row(self.forecast)
+        self._marginals = Marginals([self.forecast], outlook.settings)
+        self.figures = FactorTails(self._marginals, 1.0).figures(
+            self._revalue, self.exposure, self.tails
+        )
+        for tail in self.tails:
+            notes += self._marginals.cautions(tail.probability, tail.side)
+        self.notes += [f"{PORTFOLIO}: {note}" for note in dict.fromkeys(notes)]
+
+    def components(self) -> tuple[Array, Array]:
+        """In proportion to each position's covariance with the book: recent, if volatility is."""
+        shares = np.zeros((len(self._position_pnl), 1))
+        if self.forecast is not None:
+            total = self._position_pnl.sum(axis=0)
+            is_constant = self.outlook.model.settings["volatility"] == "constant"
+            decay = 1.0 if is_constant or self.forecast.is_historical else _DECAY
+            weights = decay ** np.arange(len(total) - 1, -1, -1.0)
+            deviations = total - np.average(total, weights=weights)
+            covariances = self._position_pnl @ (weights * deviations)
+            shares[:, 0] = covariances / covariances.sum()
+        return shares * self.figures.VaR_amount, shares * self.figures.CVaR_amount
+
+    def sample(self) -> Array:
+        return (
+            np.zeros(1)
+            if self.forecast is None
+            else self._revalue(ladder_moves(self._marginals))[0]
+        )
+
+    def pit(self, pnl: float) -> float:
+        if self.forecast is None:
+            return super().pit(pnl)
+        return self._marginals.cdf(self.exposure.fraction(np.array(pnl))).item()
+
+    def _revalue(self, returns: Array) -> Array:
+        # A fall in the book's return is a rise in whatever it holds short, and is capped as one.
+        floor = -self._marginals.caps if self.exposure.short.any() else -np.inf
+        return self.exposure.amount(np.maximum(returns, floor))
+
+
+def _fit(
+    book: ValuedBook, outlook: Outlook, returns: Array, moves: Array
+) -> tuple[DayForecast, list[str]]:
+    """The model of the book's returns, kept from collapsing on stale prices.
+
+    A small liquid position turns an illiquid one's zero returns into slight ones. A fit collapses
+    on those all the same, but the model knows stale prices by exact zeros only. So it first sees
+    zeros on the days when the prices behind most of the stand-alone variance stood still.
+    """
+    variances = book.deltas() ** 2 * np.mean(moves**2, axis=1)
+    idle = variances @ (moves == 0) > variances.sum() / 2
+    idle &= np.abs(returns) < _SLIGHT * returns.std()
+    if returns[idle].any():
+        forecast, notes = fit_latest(
+            outlook.model, np.where(idle, 0, returns), outlook.settings.window
+        )
+        if forecast.status == "degenerate":
+            return forecast, notes
+    return fit_latest(outlook.model, returns, outlook.settings.window)

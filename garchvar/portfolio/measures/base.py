@@ -1,0 +1,43 @@
+"""What every method makes of a book."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.distributions.empirical import Empirical
+from garchvar.model import DayForecast
+from garchvar.portfolio.factors.outlook import Outlook
+from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.measures.exposure import Exposure
+from garchvar.portfolio.measures.tails import Figures, tails_of
+
+
+class PnLDistribution(ABC):
+    """The distribution of a book's P&L over the horizon."""
+
+    #: The whole book's, in one row.
+    figures: Figures
+
+    def __init__(self, book: ValuedBook, outlook: Outlook) -> None:
+        self.book, self.outlook = book, outlook
+        self.exposure = Exposure.of_book(book)
+        self.tails = tails_of(outlook.settings)
+        self.notes: list[str] = []
+        #: What was estimated for the book as a whole: a row of the table of fits.
+        self.fit: dict[str, Any] = {}
+        #: From the model of the book's own returns, where the method has one.
+        self.forecast: DayForecast | None = None
+
+    @abstractmethod
+    def components(self) -> tuple[Array, Array]:
+        """Each position's share of VaR and of CVaR in money, ``(positions, tails)``."""
+
+    @abstractmethod
+    def sample(self) -> Array:
+        """Equally likely values of the P&L."""
+
+    def pit(self, pnl: float) -> float:
+        """The probability of this P&L or less."""
+        return float(Empirical.fit(self.sample()).cdf(np.array([pnl]))[0, 0])

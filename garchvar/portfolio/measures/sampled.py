@@ -1,0 +1,86 @@
+"""Risk read off the P&L matrix of joint scenarios, and shared among the positions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from garchvar.conventions import Array, Indices
+from garchvar.portfolio.factors.outlook import Outlook
+from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.measures.base import PnLDistribution
+from garchvar.portfolio.measures.exposure import Exposure
+from garchvar.portfolio.measures.tails import Figures, Tail, replicate_errors, sample_figures
+from garchvar.portfolio.notes import listing
+from garchvar.portfolio.pnl import PnLMatrix
+from garchvar.portfolio.scenarios.base import Scenarios
+
+#: A component VaR rests on at least this many scenarios to each side of the book's VaR.
+_NEIGHBOURS = 10
+
+
+class Sampled(PnLDistribution):
+    def __init__(self, book: ValuedBook, outlook: Outlook, scenarios: Scenarios) -> None:
+        super().__init__(book, outlook)
+        self.fit = scenarios.fit
+        self.matrix = PnLMatrix(book, scenarios.moves, outlook.elapsed, outlook.caps)
+        self._pnl = self.matrix.total * (not self.exposure.is_flat)
+        self.figures = sample_figures(self._pnl[None], self.exposure, self.tails)
+        if scenarios.replicates:
+            replicate_errors(self.figures, self._pnl, scenarios.replicates, self.tails)
+        self._add_notes()
+
+    def sample(self) -> Array:
+        return self._pnl
+
+    def stand_alone(self, positions: ValuedBook, figures: Figures) -> None:
+        """Put in ``figures`` each of these positions on its own."""
+        for part, pnl in replace(self.matrix, book=positions).blocks():
+            figures.put(part.rows, sample_figures(pnl, Exposure.of_each(part), self.tails))
+
+    def components(self) -> tuple[Array, Array]:
+        """Euler's allocation: a position's mean loss given the book's (Tasche, 1999).
+
+        That is the mean over the scenarios around VaR, or beyond it for CVaR. The book's own mean
+        there is near its figure, not equal to it; each position takes its regression share of the
+        gap, so the components add up exactly, also where the total is close to zero.
+        """
+        shares = np.zeros((2, self.book.size, len(self.tails)))
+        for column, tail in enumerate(self.tails):
+            worst, weights = _tail_weights(tail.sign * self._pnl, tail)
+            total = tail.sign * self._pnl[worst]
+            targets = [self.figures.VaR_amount[0, column], self.figures.CVaR_amount[0, column]]
+            deviation = total - total.mean()
+            if (variation := deviation @ deviation) > (1e-10 * np.abs(total).max()) ** 2:
+                weights += np.outer(targets - weights @ total, deviation / variation)
+            for part, pnl in self.matrix.scenarios(worst).blocks():
+                shares[:, part.rows, column] = tail.sign * weights @ pnl.T
+        return shares[0], shares[1]
+
+    def _add_notes(self) -> None:
+        outlook, count = self.outlook, len(self._pnl)
+        level = max(outlook.settings.levels)
+        if count * (1 - level) < 1 - 1e-9:
+            self.notes.append(
+                f"The {100 * level:.10g}% level lies beyond what the scenarios can tell: less than "
+                "one is expected past it, so the book's VaR and CVaR rest on the worst. Use a "
+                "longer window or, where paths are simulated, more risk.paths."
+            )
+        capped = (self.matrix.moves > outlook.caps[:, None]).sum(axis=1)
+        if (often := capped > max(count * (1 - level) / 2, 1)).any():
+            names = listing([outlook.history.names[factor] for factor in np.flatnonzero(often)])
+            self.notes.append(
+                "The cap on rises binds within the tail, so the risk of a short position is "
+                f"understated, for: {names}."
+            )
+
+
+def _tail_weights(losses: Array, tail: Tail) -> tuple[Indices, Array]:
+    """The scenarios that matter, worst first, and their weights in VaR and in CVaR."""
+    beyond = tail.probability * len(losses)
+    width = max(beyond, _NEIGHBOURS)
+    worst = np.argsort(-losses, kind="stable")[: int(beyond + width) + 1]
+    rank = np.arange(len(worst))
+    weights = np.array(
+        [np.maximum(1 - np.abs(rank + 0.5 - beyond) / width, 0), np.clip(beyond - rank, 0, 1)]
+    )
+    return worst, weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+"""Joint moves of the factors, a file a source. Internal."""

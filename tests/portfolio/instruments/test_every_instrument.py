@@ -1,0 +1,70 @@
+"""What every instrument must do. A new one is picked up through its ``example``."""
+
+import json
+
+import numpy as np
+import pytest
+
+from garchvar.portfolio.instruments import instruments
+from garchvar.portfolio.scoring import realized
+from garchvar.portfolio.spec import Position
+from tests.portfolio.books import garch_returns, market_of, risk_of, row_of
+
+RETURNS = garch_returns(420)
+MARKET = market_of(RETURNS)
+OTHER = {"asset": "C", "value": 1000}
+
+each = pytest.mark.parametrize("kind", instruments().values(), ids=instruments())
+
+
+def sized(kind, factor):
+    return {**kind.example, "quantity": factor * kind.example["quantity"]}
+
+
+@each
+def test_its_example_is_read_as_that_instrument(kind):
+    assert Position(**kind.example).instrument is kind
+
+
+@each
+def test_its_risk_is_in_proportion_to_its_size(kind):
+    one, three = (row_of(risk_of(MARKET, [sized(kind, n)], window=300)) for n in (1, 3))
+    assert 0 < one["VaR_amount"] < one["CVaR_amount"]
+    for column in ("value", "VaR_amount", "CVaR_amount"):
+        assert three[column] == pytest.approx(3 * one[column])
+
+
+@each
+def test_selling_it_is_the_other_side_of_holding_it(kind):
+    held = row_of(risk_of(MARKET, [kind.example], window=300, sides=("short",)))
+    sold = row_of(risk_of(MARKET, [sized(kind, -1)], window=300))
+    assert sold["VaR_amount"] == pytest.approx(held["VaR_amount"])
+
+
+@each
+def test_bought_and_sold_it_adds_nothing(kind):
+    book = [kind.example, sized(kind, -1), OTHER, {"asset": "B", "value": 1000}]
+    both, neither = (row_of(risk_of(MARKET, held, window=300)) for held in (book, book[2:]))
+    assert both["VaR_amount"] == pytest.approx(neither["VaR_amount"])
+
+
+@each
+def test_alone_it_has_the_risk_that_the_joint_scenarios_give(kind):
+    """The first comes from its factor's quantile and its ``direction``, the second from sorting."""
+    exact = row_of(risk_of(MARKET, [kind.example], window=400))
+    beside = {**OTHER, "value": exact["VaR_amount"]}
+    risk = risk_of(MARKET, [{**kind.example, "name": "it"}, beside], window=400)
+    assert row_of(risk, "it")["VaR_amount"] == pytest.approx(exact["VaR_amount"], rel=0.01)
+    assert row_of(risk)["VaR_amount"] == pytest.approx(exact["VaR_amount"], rel=0.1)
+
+
+@each
+def test_its_stored_record_makes_the_change_in_its_value(kind):
+    before, after = (
+        risk_of(MARKET, [kind.example], as_of=day, window=300) for day in RETURNS.index[[400, 405]]
+    )
+    stored = json.loads(json.dumps(before.holdings, allow_nan=False))
+    made = realized(stored, MARKET, before.as_of, 5)["realized_amount"][0]
+    change = row_of(after)["value"] - row_of(before)["value"]
+    assert np.abs(change) > 0
+    assert made == pytest.approx(change)
