@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 EXPECTED = Path(__file__).parent / "expected"
-PRESENT = "<present>"
+# Stands for a value whose presence alone is pinned.
+PRESENT = "any"
 ROWS_SHOWN = 24
 
 # Fits agree between processors to about 7 digits, and what is derived from them to fewer.

@@ -434,7 +434,7 @@ def portfolio_backtest():
             " --set rolling.start=2022-12-01 --set rolling.refit_every=5 --set risk.levels=0.95"
         )
         rows = pd.read_parquet(f"{method}/forecasts.parquet").query("asset == 'PORTFOLIO'")
-        seen[method] = {"forecasts": rows}
+        seen[method] = {"forecasts.parquet": rows}
     summary = pd.read_csv("filtered/summary.csv").query("asset == 'PORTFOLIO'")
     return seen | {"summary": table("summary", summary)}
 

@@ -22,8 +22,8 @@ WORDY = ("tests", "checks", "distributions")
 
 
 @contextmanager
-def working_in(folder, files=INPUTS):
-    shutil.copytree(files, folder, dirs_exist_ok=True)
+def working_in(folder):
+    shutil.copytree(INPUTS, folder, dirs_exist_ok=True)
     with chdir(folder), warnings.catch_warnings():
         warnings.simplefilter("ignore", gv.GarchvarWarning)
         yield
