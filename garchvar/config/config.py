@@ -105,7 +105,7 @@ class Config(Section):
                 f"{limits.MAX_GRID_MODELS:,}. Shorten its lists, or split it between configs.",
             )
 
-    def plan(self, window: Any) -> "RollSettings":
+    def roll_settings(self, window: Any) -> "RollSettings":
         from garchvar.model import RollSettings
 
         rolling, risk = self.rolling, self.risk

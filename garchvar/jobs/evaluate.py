@@ -18,9 +18,7 @@ from garchvar.statistics.series import ForecastSeries, split
 
 def run(context: Context, **options: Any) -> Result:
     """``options`` are the command's, named as in ``Choices``."""
-    choices = _with_settings(
-        context, Choices(**{k: v for k, v in options.items() if v is not None})
-    )
+    choices = _with_settings(context, Choices(**options))
     with context.writer() as writer:
         with context.timed("read"):
             path, forecasts, reading = _read(context, choices)

@@ -185,7 +185,7 @@ def test_a_dict_takes_python_values(tmp_path):
         "assets": ["7203", "B"],
         "end": "2020-01-01",
     }
-    plan = config.plan(500)
+    plan = config.roll_settings(500)
     assert (plan.window, plan.levels, plan.horizon, plan.paths) == (500, (0.9, 0.99), 10, 10_000)
     assert pd.Timestamp(plan.start) == pd.Timestamp("2019-01-02")
     assert config.source is None

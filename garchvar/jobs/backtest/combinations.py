@@ -11,7 +11,7 @@ import pandas as pd
 from garchvar.config import Config
 from garchvar.conventions import PORTFOLIO
 from garchvar.jobs.backtest.versions import versions
-from garchvar.jobs.backtest.windows import plans_of
+from garchvar.jobs.backtest.windows import settings_by_window
 from garchvar.jobs.shared.candidates import Candidate
 from garchvar.model import RollSettings
 
@@ -20,7 +20,7 @@ from garchvar.model import RollSettings
 class Combination:
     asset: str
     candidate: Candidate
-    plan: RollSettings
+    settings: RollSettings
     key: str  # under which its piece is kept: a digest of all that the numbers depend on
     is_portfolio: bool
 
@@ -29,13 +29,13 @@ def combinations_of(
     config: Config, candidates: list[Candidate], asset: str, dates: pd.Index, *data: Any
 ) -> list[Combination]:
     """``data`` is all that the asset's forecasts read. A model's name is not in a key."""
-    plans, read = plans_of(config, dates), _digest(*data)
-    stems = {window: [versions(), asset, read, asdict(plan)] for window, plan in plans.items()}
+    by_window, read = settings_by_window(config, dates), _digest(*data)
+    stems = {window: [versions(), asset, read, asdict(each)] for window, each in by_window.items()}
     is_portfolio = asset == PORTFOLIO and config.portfolio is not None
     combinations = []
     for each in candidates:
         key = _digest(stems[each.window], each.model.settings)
-        combinations.append(Combination(asset, each, plans[each.window], key, is_portfolio))
+        combinations.append(Combination(asset, each, by_window[each.window], key, is_portfolio))
     return combinations
 
 

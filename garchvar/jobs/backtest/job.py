@@ -45,7 +45,7 @@ def run(context: Context) -> Result:
         _require_some_result(every, runner.failures)
         _tell_of_data(context, market, by_asset, runner.failures)
         write_tables(context, writer, by_asset.values(), runner.outcome)
-        result = context.finish(writer, **_record(config, candidates, runner))
+        result = context.finish(writer, **_models(config, candidates), pieces=runner.record())
     runner.store.prune({each.key for each in every})
     return result
 
@@ -83,9 +83,9 @@ def _tell_of_data(
         context.fail(asset, reason)
     short = defaultdict(list)
     for asset, combinations in by_asset.items():
-        plan = combinations[0].plan
-        if plan.grow and any(each.key not in failures for each in combinations):
-            short[plan.first_window, plan.window].append(asset)
+        settings = combinations[0].settings
+        if settings.grow and any(each.key not in failures for each in combinations):
+            short[settings.first_window, settings.window].append(asset)
     for (first, window), assets in short.items():
         context.warn(
             f"{listing(assets)}: too short to test the default window of {window:,} days, so the "
@@ -98,14 +98,11 @@ def _tell_of_data(
         )
 
 
-def _record(config: Config, candidates: list[Candidate], runner: Runner) -> dict[str, Any]:
+def _models(config: Config, candidates: list[Candidate]) -> dict[str, Any]:
     in_sample = config.rolling.in_sample
     models = [
         {"name": each.name, "settings": each.model.settings}
         | {"window": "all" if in_sample else each.window}
         for each in candidates
     ]
-    seconds = {name: round(runner.seconds[name], 4) for name in ("fitting", "testing")}
-    traces = sorted({failure.trace for failure in runner.failures.values()} - {""})
-    pieces = runner.counts | {"seconds": seconds, "tracebacks": traces}
-    return {"in_sample": in_sample, "models": models, "pieces": pieces}
+    return {"in_sample": in_sample, "models": models}

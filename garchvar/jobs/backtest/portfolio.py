@@ -32,7 +32,7 @@ def portfolio_combinations(
     dates, data = returns.dropna(how="all").index, (terms, book.checksums, held, returns, prices)
     combinations = combinations_of(config, candidates, PORTFOLIO, dates, *data)
     for each in combinations:
-        check_method(book.method, each.candidate.model, each.plan)
+        check_method(book.method, each.candidate.model, each.settings)
     if config.run.scheduler:
         context.say("The portfolio is rolled on this machine; the assets go to the cluster.")
     return combinations
@@ -40,15 +40,15 @@ def portfolio_combinations(
 
 def compute_portfolio(context: Context, market: Market, combination: Combination) -> Outcome:
     """A book that is wrong stops the run."""
-    model, plan = combination.candidate.model, combination.plan
+    model, settings = combination.candidate.model, combination.settings
 
     def roll(_: object) -> list[Rolled]:
         assert context.config.portfolio is not None
         book = Book.of(context.config.portfolio)
         with context.progress(1, f"Portfolio, {model.name}") as advance:
-            return [roll_book(book, market, model, plan, context.workers, advance)]
+            return [roll_book(book, market, model, settings, context.workers, advance)]
 
-    (outcome,) = attempt([model], roll, plan.seed)
+    (outcome,) = attempt([model], roll, settings.seed)
     if isinstance(outcome, Failure) and outcome.kind is ConfigError:
         raise ConfigError(outcome.reason, outcome.key)
     return outcome

@@ -25,7 +25,7 @@ class Task:
 
     returns: pd.Series
     models: tuple[Model, ...]
-    plan: RollSettings
+    settings: RollSettings
 
     @property
     def is_compiled(self) -> bool:
@@ -70,8 +70,8 @@ class _Segments(Executor):
 
 def compute(task: Task, threads: int = 1) -> list[Outcome]:
     """An outcome for each of the task's models."""
-    roll = partial(roll_together, returns=task.returns, settings=task.plan, workers=threads)
-    return attempt(task.models, roll, task.plan.seed)
+    roll = partial(roll_together, returns=task.returns, settings=task.settings, workers=threads)
+    return attempt(task.models, roll, task.settings.seed)
 
 
 def compute_in_segments(
@@ -79,8 +79,8 @@ def compute_in_segments(
 ) -> list[Outcome]:
     """The same outcomes, with the roll cut into segments for ``spread``, which works as ``map``."""
     segments = _Segments(spread, report)
-    roll = partial(roll_together, returns=task.returns, settings=task.plan, executor=segments)
-    return attempt(task.models, roll, task.plan.seed)
+    roll = partial(roll_together, returns=task.returns, settings=task.settings, executor=segments)
+    return attempt(task.models, roll, task.settings.seed)
 
 
 def attempt(

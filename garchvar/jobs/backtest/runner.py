@@ -1,10 +1,10 @@
 """Computing the pieces that are not on disk yet, each saved as soon as it is finished."""
 
-import threading
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
+from typing import Any
 
 from garchvar.data import Market
 from garchvar.jobs.backtest.combinations import Combination
@@ -23,12 +23,10 @@ class Runner:
     def __init__(self, context: Context, market: Market) -> None:
         self.store = PieceStore(context.config.output.directory)
         self.failures: dict[str, Failure] = {}
-        self.counts = {"computed": 0, "reused": 0, "failed": 0}
-        #: Spent on the pieces that this run computed, summed over workers.
-        self.seconds: Counter[str] = Counter()
+        self._reused = 0
+        self._seconds: list[dict[str, float]] = []  # of each piece that this run computed
         self._context = context
         self._market = market
-        self._lock = threading.Lock()
 
     def complete(self, combinations: Iterable[Combination]) -> None:
         """Leave each combination with a piece in the store or an entry in ``failures``."""
@@ -49,9 +47,17 @@ class Runner:
             return self._compute_portfolio(each)
         return compute(self._task([each]))[0]
 
+    def record(self) -> dict[str, Any]:
+        """What run.json says of the pieces. The seconds are summed over workers."""
+        spent, failures = self._seconds, self.failures.values()
+        counts = {"computed": len(spent), "reused": self._reused, "failed": len(failures)}
+        seconds = {step: round(sum(s[step] for s in spent), 4) for step in ("fitting", "testing")}
+        traces = sorted({failure.trace for failure in failures} - {""})
+        return counts | {"seconds": seconds, "tracebacks": traces}
+
     def _missing(self, by_key: dict[str, Combination]) -> list[Combination]:
         missing = [each for key, each in by_key.items() if self.store.load(key) is None]
-        self.counts["reused"] = reused = len(by_key) - len(missing)
+        self._reused = reused = len(by_key) - len(missing)
         if reused:
             self._context.say(f"Reusing {reused:,} of {count(len(by_key), 'piece')} from before.")
         if self.store.damaged:
@@ -94,18 +100,14 @@ class Runner:
     def _keep(self, batch: Batch, outcomes: list[Outcome]) -> None:
         for each, outcome in zip(batch, outcomes, strict=True):
             if isinstance(outcome, Failure):
-                with self._lock:
-                    self.failures[each.key] = outcome
-                    self.counts["failed"] += 1
+                self.failures[each.key] = outcome
             else:
                 self.store.save(each.key, outcome)
-                with self._lock:
-                    self.seconds.update(outcome.facts["seconds"])
-                    self.counts["computed"] += 1
+                self._seconds.append(outcome.facts["seconds"])
 
     def _task(self, batch: Batch) -> Task:
         returns = self._market.returns[batch[0].asset].dropna()
-        return Task(returns, tuple(each.candidate.model for each in batch), batch[0].plan)
+        return Task(returns, tuple(each.candidate.model for each in batch), batch[0].settings)
 
     def _compute_portfolio(self, each: Combination) -> Outcome:
         from garchvar.jobs.backtest.portfolio import compute_portfolio
@@ -116,5 +118,5 @@ class Runner:
 def _batches(combinations: Iterable[Combination]) -> list[Batch]:
     batches = defaultdict(list)
     for each in combinations:
-        batches[each.asset, each.plan, each.candidate.model.volatility_key].append(each)
+        batches[each.asset, each.settings, each.candidate.model.volatility_key].append(each)
     return list(batches.values())

@@ -91,7 +91,7 @@ def _labelled(table: pa.Table, each: Combination) -> pa.Table:
     """The piece may have been computed under another name."""
     name = pa.repeat(pa.scalar(each.candidate.name, pa.large_string()), len(table))
     table = table.set_column(table.column_names.index("model"), "model", name)
-    if each.plan.in_sample:
+    if each.settings.in_sample:
         return table.append_column("in_sample", pa.repeat(True, len(table)))
     return table
 
@@ -100,7 +100,7 @@ def _summary_rows(each: Combination, facts: dict[str, Any], fits: int) -> list[l
     flagged = [facts["statuses"].get(status, 0) for status in _FLAGGED]
     for row in facts["summary"]:
         row[_SUMMARY_COLUMNS.index("model")] = each.candidate.name
-        row += [window_label(each.plan), each.plan.in_sample, fits, *flagged]
+        row += [window_label(each.settings), each.settings.in_sample, fits, *flagged]
     return facts["summary"]
 
 

@@ -47,7 +47,7 @@ class Forecaster:
         rolling = config.rolling.model_copy(update={"in_sample": False})
         config = config.model_copy(update={"rolling": rolling})
         self._candidates = candidates_of(config)
-        self._plans = {window: config.plan(window) for window in rolling.windows}
+        self._roll_settings = {window: config.roll_settings(window) for window in rolling.windows}
         self.book = None
         if config.portfolio is not None:
             with config.locating("portfolio"):
@@ -61,7 +61,7 @@ class Forecaster:
                 each.name: forecast_risk(
                     market,
                     each.model,
-                    self._plans[each.window],
+                    self._roll_settings[each.window],
                     self.book,
                     as_of=day,
                     workers=context.workers,
@@ -106,12 +106,12 @@ class Forecaster:
 
     def _settings(self) -> dict[str, Any]:
         """What a forecast depends on, other than data and positions: no paths, and no workers."""
-        config, plan = self._context.config, next(iter(self._plans.values()))
+        config, roll = self._context.config, next(iter(self._roll_settings.values()))
         portfolio = config.portfolio
         return {
             "models": {c.name: c.model.settings | {"window": c.window} for c in self._candidates},
-            "levels": sorted(plan.levels),
-            "sides": sorted(plan.sides),
-            **{name: getattr(plan, name) for name in ("horizon", "cumulative", "paths", "seed")},
+            "levels": sorted(roll.levels),
+            "sides": sorted(roll.sides),
+            **{name: getattr(roll, name) for name in ("horizon", "cumulative", "paths", "seed")},
             "portfolio": portfolio and portfolio.model_dump(exclude={"name", "positions"}),
         }

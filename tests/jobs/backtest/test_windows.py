@@ -3,15 +3,15 @@ import pytest
 
 from garchvar.cli import main
 from garchvar.config import load_config
-from garchvar.jobs.backtest.windows import plans_of, window_label
+from garchvar.jobs.backtest.windows import settings_by_window, window_label
 from tests.jobs.backtest.runs import backtest
 from tests.jobs.sample_files import write_prices
 
 
 def label(returns, **rolling):
     config = load_config({"data": {"sample": "indices"}, "rolling": rolling})
-    (plan,) = plans_of(config, pd.bdate_range("2000-01-03", periods=returns)).values()
-    return window_label(plan)
+    (settings,) = settings_by_window(config, pd.bdate_range("2000-01-03", periods=returns)).values()
+    return window_label(settings)
 
 
 @pytest.mark.parametrize(
