@@ -10,7 +10,7 @@ import pandas as pd
 
 from garchvar.conventions import Flags
 from garchvar.data.tables.dates import Days
-from garchvar.data.tables.reading import Dialect
+from garchvar.data.tables.rules import Dialect
 from garchvar.errors import ConfigError, did_you_mean
 
 PRICES, LOG_RETURNS, SIMPLE_RETURNS = KINDS = ("prices", "log_returns", "simple_returns")

@@ -5,6 +5,7 @@ import pandas as pd
 
 from garchvar.data.positions.reading import RULES
 from garchvar.data.tables import reading
+from garchvar.data.tables.rules import Dialect
 
 DAYS = pd.bdate_range("2023-01-02", periods=60)
 
@@ -65,7 +66,7 @@ def write(folder, text, name="prices.csv", encoding="utf-8"):
 
 
 def read_table(path, rules=RULES, **dialect):
-    return reading.read_table(path, reading.Dialect(**dialect), rules)
+    return reading.read_table(path, Dialect(**dialect), rules)
 
 
 def series_file(folder, dates=None, values=CLOSE, header="Date,ABC", separator=",", **options):

@@ -60,14 +60,11 @@ def _is_footer(label: str, is_alone: bool) -> bool:
     return not label.isupper() if is_total(label) else is_alone and is_prose(label)
 
 
-_RULES = DetectingRules(_is_footer)
-
-
 class ForecastReader:
     """``forecasts()`` fills ``reading`` with what it chose and ``cautions`` with its doubts."""
 
     def __init__(self, path: Path, data: Settings, choices: Choices) -> None:
-        table = read_table(path, data, _RULES)
+        table = read_table(path, data, DetectingRules(_is_footer))
         self.checksum = table.checksum
         self.reading: list[str] = []
         self.cautions = list(table.notes)

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data.headers.detection import DetectingRules
-from garchvar.data.tables.reading import Dialect, read_table
+from garchvar.data.tables.reading import read_table
 from garchvar.data.tables.rows import is_prose, is_total
+from garchvar.data.tables.rules import Dialect
 from garchvar.data.tables.table import Table
 from garchvar.errors import DataError, did_you_mean
 

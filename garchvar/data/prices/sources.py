@@ -36,7 +36,7 @@ def read_sources(path: Any, settings: Settings) -> Joined:
     sources, names = _sources(path, settings)
     extracts, stems, checksums = [], [], {}
     for source, name in zip(sources, names, strict=True):
-        table = read_table(source, settings, _RULES)
+        table = read_table(source, settings, DetectingRules(_is_footer))
         if settings.sample:
             table.source = f"sample {name}"
         with naming(table.source):
@@ -62,9 +62,6 @@ def read_sources(path: Any, settings: Settings) -> Joined:
 def _is_footer(label: str, is_alone: bool) -> bool:
     """A total or a remark. TOTAL in capitals is the name of a share."""
     return not label.isupper() if is_total(label) else is_alone and is_prose(label)
-
-
-_RULES = DetectingRules(_is_footer)
 
 
 def _sources(path: Any, settings: Settings) -> tuple[list[Path | pd.DataFrame], list[str]]:

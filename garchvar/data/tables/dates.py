@@ -22,6 +22,8 @@ from garchvar.data.tables.numbers import is_missing
 from garchvar.data.tables.words import plain
 from garchvar.errors import ConfigError, DataError
 
+Days = NDArray[np.datetime64]
+
 
 class Shape(IntEnum):
     NONE = 0
@@ -59,9 +61,6 @@ _COMPACT = re.compile(r"(\d{8})(?:\.0|[ t]?[0-2]\d[0-5]\d(?:[0-5]\d)?z?)?")
 _MONTH_ONLY = re.compile(r"((?:18|19|20)\d\d)[-/m](\d\d?)")
 _ERA = re.compile(rf"({'|'.join(_ERAS)})(\d\d?)[./年](\d\d?)[./月](\d\d?)日?")
 _NO_DATE = DateParts(Shape.NONE)
-
-Days = NDArray[np.datetime64]
-
 _NO_DAY = np.datetime64("NaT", "D")
 _EXCEL_ORIGIN = np.datetime64("1899-12-30")
 _MINGUO_OFFSET = 1911
@@ -297,7 +296,7 @@ def _in_order(parsed: Indices, order: str) -> Days:
 
 
 def _with_century(years: Indices) -> Indices:
-    """The years lie in one stretch, which ends where the widest gap between them begins."""
+    """The years lie in one run, which ends where the widest gap between them begins."""
     seen = np.unique(years)
     if not len(seen):
         return years

@@ -1,6 +1,6 @@
 """A file or a frame to a Table, stage by stage. The bytes tell the format, not the extension."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +14,11 @@ from garchvar.data.tables.frames import PARQUET_MARK, frame_cells, read_parquet
 from garchvar.data.tables.header import Header, refuse_surplus
 from garchvar.data.tables.numbers import is_number
 from garchvar.data.tables.rows import dates_run_across
-from garchvar.data.tables.rules import DataRows, Rules
+from garchvar.data.tables.rules import DataRows, Dialect, Rules
 from garchvar.data.tables.sheet import Sheet
 from garchvar.data.tables.table import Table, naming
 from garchvar.data.tables.workbook import WORKBOOK_MARKS, read_workbook
 from garchvar.errors import DataError
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """How a file is written. What is None is detected."""
-
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
 
 
 def read_table(source: Path | pd.DataFrame, given: Dialect, rules: Rules) -> Table:

@@ -175,7 +175,7 @@ def _first_undated(
         named = [cell for column, cell in zip(numeric, over, strict=True) if column != lead]
         is_title = _count(cells) <= widest / 2 and not (named and all(named))
         if not is_title and not cells[0].startswith("# "):
-            return _past_units(rows, row + 1, numeric, lead, names_dates)
+            return row + 1 + _count_units(rows[row + 1 :], numeric, lead, names_dates)
     return 0 if numeric else 1
 
 
@@ -191,17 +191,13 @@ def _are_codes(cells: list[str], below: list[list[str]]) -> bool:
     )
 
 
-def _past_units(
-    rows: list[list[str]],
-    row: int,
-    numeric: list[int],
-    lead: int,
-    names_dates: Callable[[str], bool],
+def _count_units(
+    rows: list[list[str]], numeric: list[int], lead: int, names_dates: Callable[[str], bool]
 ) -> int:
-    while row < len(rows) and numeric and not _has_number(rows[row]):
-        label = _cell(rows[row], lead)
+    """How many of the rows under a header give units, or go on with the header."""
+    for count, cells in enumerate(rows):
+        label = _cell(cells, lead)
         is_header = lead in numeric and not is_missing(label) and not re.search(r"\d[.,]\d", label)
-        if not (is_header or not label or names_dates(label)):
-            break
-        row += 1
-    return row
+        if not numeric or _has_number(cells) or not (is_header or not label or names_dates(label)):
+            return count
+    return len(rows)

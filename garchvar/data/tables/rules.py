@@ -1,4 +1,4 @@
-"""What a kind of input tells the reader: which rows are data, and which name the columns."""
+"""What the reader is told: the user's dialect, and a kind of input's rules for its rows."""
 
 from dataclasses import dataclass, field
 
@@ -8,6 +8,16 @@ from garchvar.conventions import Indices
 from garchvar.data.tables.header import Header, labels_in
 from garchvar.data.tables.sheet import Sheet
 from garchvar.errors import DataError
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a file is written. What is None is detected."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,10 @@ class Sheet:
 def split_bytes(
     data: bytes, separator: str, lines: Indices | None = None, stored: Array | None = None
 ) -> Sheet:
-    """Split UTF-8 text that has no quoting at every line feed and one-byte separator."""
+    """Split UTF-8 text that has no quoting at every line feed and one-byte separator.
+
+    Arrow's reader takes over three times as long, and wants rows of one width.
+    """
     codes = np.frombuffer(data, dtype=np.uint8)
     is_open = not data.endswith(b"\n")
     blocks = {
@@ -134,6 +137,14 @@ def split_bytes(
 def join_cells(cells: Sequence[str]) -> bytes:
     """One row, for ``split_bytes`` with the separator UNIT."""
     return UNIT.join(cells).replace("\n", " ").encode(errors="replace") + b"\n"
+
+
+def sheet_of(rows: list[list[Any]]) -> Sheet:
+    """From values of any type. Numbers are kept as they are, beside their text."""
+    rows = [row for row in rows if row]
+    data = b"".join(join_cells([cell_text(v).replace(UNIT, " ") for v in row]) for row in rows)
+    stored = np.array([cell_number(value) for row in rows for value in row])
+    return split_bytes(data or b"\n", UNIT, stored=stored)
 
 
 def cell_number(value: Any) -> float:

@@ -3,24 +3,12 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
-
-import numpy as np
 
 from garchvar.data.tables.files import ZIP_MARK
 from garchvar.data.tables.numbers import is_number
 from garchvar.data.tables.rules import Rules
-from garchvar.data.tables.sheet import (
-    UNIT,
-    Sheet,
-    cell_number,
-    cell_text,
-    check_shape,
-    join_cells,
-    split_bytes,
-)
+from garchvar.data.tables.sheet import Sheet, check_shape, sheet_of
 from garchvar.errors import DataError, did_you_mean
 
 WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
@@ -30,30 +18,24 @@ def read_workbook(raw: bytes, wanted: str | None, rules: Rules) -> tuple[Sheet, 
     """The sheet that was named, or else the one that holds a table, and which it was."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with _refusing_damage():
+    try:
         _check_extents(raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         if wanted is not None:
             names = [_named(book.sheet_names, wanted)]
         values = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
-    sheets = {name: _from_values(rows) for name, rows in values.items() if rows}
-    if not sheets:
-        raise DataError("The sheet is empty." if wanted else "The workbook is empty.", "sheet")
-    name = _with_table(sheets, rules) if len(sheets) > 1 else next(iter(sheets))
-    return sheets[name], {"format": "workbook", "sheet": name}
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
     except (DataError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise DataError(
             f"The workbook is damaged or has a password ({error}). Save it again.", "path"
         ) from error
+    sheets = {name: sheet_of(rows) for name, rows in values.items() if rows}
+    if not sheets:
+        raise DataError("The sheet is empty." if wanted else "The workbook is empty.", "sheet")
+    name = _with_table(sheets, rules) if len(sheets) > 1 else next(iter(sheets))
+    return sheets[name], {"format": "workbook", "sheet": name}
 
 
 def _check_extents(raw: bytes) -> None:
@@ -76,13 +58,6 @@ def _named(names: list[str], wanted: str) -> str:
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
     raise DataError(f"There is no sheet '{wanted}'. {did_you_mean(wanted, names)}", "sheet")
-
-
-def _from_values(rows: list[list[Any]]) -> Sheet:
-    rows = [row for row in rows if row]
-    data = b"".join(join_cells([cell_text(v).replace(UNIT, " ") for v in row]) for row in rows)
-    stored = np.array([cell_number(value) for row in rows for value in row])
-    return split_bytes(data or b"\n", UNIT, stored=stored)
 
 
 def _with_table(sheets: dict[str, Sheet], rules: Rules) -> str:
