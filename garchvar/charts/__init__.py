@@ -1,5 +1,5 @@
 """Tables in, Plotly figures out. Internal."""
 
-from garchvar.charts.figures import fit_figure, forecasts_figure
+from garchvar.charts.model_plots import fit_figure, forecasts_figure
 
 __all__ = ["fit_figure", "forecasts_figure"]

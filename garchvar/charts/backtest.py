@@ -1,14 +1,14 @@
 """Charts of forecasts against what happened."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from garchvar.charts import theme
 from garchvar.charts.theme import Chart, Trace, Unit
 from garchvar.charts.thinning import thin
-from garchvar.conventions import Array, Flags
+from garchvar.conventions import Array
 
 _FLAGS = {
     "boundary": ("triangle-up", theme.ORANGE),
@@ -19,32 +19,20 @@ _FLAG_PLACES = 1_000
 _ZONE_FILLS = {"Green": "#e3f3ec", "Yellow": "#fdf1cf", "Red": "#f9dfd5"}
 
 
-@dataclass(frozen=True)
-class Record:
-    """One asset, model, side and level through time. VaR and CVaR are positive for a loss."""
-
-    dates: np.ndarray
-    realized: Array
-    value_at_risk: Array
-    cvar: Array | None
-    hits: Flags
-    side: str
-
-
-def forecasts_chart(record: Record, unit: Unit, what: str = "Log return") -> Chart:
-    """Outcomes against VaR and CVaR, which are drawn on the side where the position loses."""
-    sign = -1.0 if record.side == "long" else 1.0
-    shown = thin(record.realized, record.value_at_risk, keep=record.hits)
-    dates, hits = record.dates[shown], record.hits
-    outcomes = theme.line(what, dates, record.realized[shown], theme.BACKDROP, 0.8)
+def forecasts_chart(rows: pd.DataFrame, unit: Unit, what: str = "Log return") -> Chart:
+    """One series' outcomes against VaR and CVaR, drawn on the side where the position loses."""
+    sign = -1.0 if rows["side"].iloc[0] == "long" else 1.0
+    days, hits = theme.time_values(rows["date"]), rows["hit"].to_numpy(bool)
+    realized, value_at_risk = rows["realized"].to_numpy(float), rows["VaR"].to_numpy(float)
+    shown = thin(realized, value_at_risk, keep=hits)
+    dates = days[shown]
+    traces = [theme.line(what, dates, realized[shown], theme.BACKDROP, 0.8)]
     if len(dates) <= 60:
-        outcomes = theme.marks(what, dates, record.realized[shown], theme.MUTED, size=6)
-    traces = [outcomes]
-    if record.cvar is not None and np.isfinite(record.cvar).any():
-        traces.append(theme.line("CVaR", dates, sign * record.cvar[shown], theme.ORANGE, 1, "dot"))
-    traces.append(theme.line("VaR", dates, sign * record.value_at_risk[shown], theme.BLUE, 1.3))
-    name = f"Hits ({hits.sum():,})"
-    crosses = theme.marks(name, record.dates[hits], record.realized[hits], theme.RED, "x", 8)
+        traces = [theme.marks(what, dates, realized[shown], theme.MUTED, size=6)]
+    if "CVaR" in rows and np.isfinite(cvar := rows["CVaR"].to_numpy(float)).any():
+        traces.append(theme.line("CVaR", dates, sign * cvar[shown], theme.ORANGE, 1, "dot"))
+    traces.append(theme.line("VaR", dates, sign * value_at_risk[shown], theme.BLUE, 1.3))
+    crosses = theme.marks(f"Hits ({hits.sum():,})", days[hits], realized[hits], theme.RED, "x", 8)
     crosses["marker"]["line"] = {"color": "#fff", "width": 0.6}
     traces.append(crosses)
     return theme.chart(
@@ -101,6 +89,15 @@ def levels_chart(
         height=320 + 20 * (len(traces) // 3),
         showlegend=True,
     )
+
+
+def hit_ratios_chart(levels: list[str], ratios: Mapping[str, Array]) -> Chart:
+    """Hits over the number expected, against the confidence level, with a line at 1."""
+    figure = levels_chart(levels, ratios, None, theme.AS_GIVEN)
+    at_one = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1}
+    figure["layout"]["shapes"] = [at_one | {"line": {"width": 1}}]
+    figure["layout"]["yaxis"] = theme.axis("Hits ÷ expected (times)", hoverformat=".2f")
+    return figure
 
 
 def with_flags(figure: Chart, fitted_on: np.ndarray, status: np.ndarray) -> Chart:

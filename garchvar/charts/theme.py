@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -75,6 +76,18 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 def value_axis(what: str, unit: Unit, **more: Any) -> dict[str, Any]:
     return axis(f"{what} ({unit.name})", tickformat=unit.tick, hoverformat=unit.hover, **more)
+
+
+def time_values(dates: pd.Series | pd.Index) -> np.ndarray:
+    """Dates as the local calendar shows them, or row numbers where there are no dates."""
+    index = pd.Index(dates)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy()
+    return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.arange(len(index))
 
 
 def time_axis(dates: np.ndarray, **more: Any) -> dict[str, Any]:

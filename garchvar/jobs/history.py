@@ -13,7 +13,7 @@ from garchvar.jobs.shared import as_of_day, track_record
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
 from garchvar.jobs.shared.result import Result
-from garchvar.report.terminal import common
+from garchvar.report import formats as fmt
 from garchvar.statistics.evaluation import summarise
 from garchvar.storage import history
 from garchvar.storage.history import Ledger
@@ -74,13 +74,11 @@ def _require_days(config: Config, ledger: Ledger, asked: pd.Timestamp | None) ->
     if not names:
         message = f"There is no history in {store} yet. Run `garchvar forecast` first."
     elif ledger.name in names:
-        message = (
-            f"The history of '{ledger.name}' starts after {common.day(asked)}. Name a later day."
-        )
+        message = f"The history of '{ledger.name}' starts after {fmt.day(asked)}. Name a later day."
     else:
         message = (
             f"{store} has no history of '{ledger.name}', only of "
-            f"{common.listing([repr(name) for name in names], 10)}. Run `garchvar forecast` first, "
+            f"{fmt.listing([repr(name) for name in names], 10)}. Run `garchvar forecast` first, "
             "or, if the config was renamed, rename it back or set portfolio.name to the old name."
         )
     raise StorageError(message, "output.store")
@@ -112,8 +110,8 @@ def _warn_of_gaps(context: Context, gaps: pd.DataFrame) -> None:
     }
     for why, rows in causes.items():
         if len(rows):
-            span = common.count(rows["as_of"].nunique(), "day")
-            names = common.listing(rows["position"].unique(), 3)
+            span = fmt.count(rows["as_of"].nunique(), "day")
+            names = fmt.listing(rows["position"].unique(), 3)
             context.warn(f"The tests leave out rows that {why}: {span} of {names}.")
 
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from garchvar.errors import ConfigError, StorageError
+from garchvar.report.blocks import Focus
+from garchvar.report.findings import findings_of
 from garchvar.report.html import write_report
-from garchvar.report.page import Focus
 from garchvar.storage.publishing import replacing
 from garchvar.storage.run import Run
 
@@ -29,7 +30,7 @@ def redraw(
         )
     try:
         with replacing(target) as draft:
-            write_report(run, Focus(assets, models), draft)
+            write_report(findings_of(run, Focus(assets, models)), draft)
     except OSError as error:
         raise StorageError(
             f"Cannot write {target}: {error.strerror or error}. Check the free space and "

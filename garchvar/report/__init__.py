@@ -1,1 +1,1 @@
-"""Saved tables in; terminal text and HTML out. Internal."""
+"""A saved run's findings, stated once and drawn for the terminal or as HTML. Internal."""

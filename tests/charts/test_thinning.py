@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from garchvar.charts.backtest import Record, forecasts_chart
+from garchvar.charts.backtest import forecasts_chart
 from garchvar.charts.theme import PERCENT
 from garchvar.charts.thinning import MAX_POINTS, thin
 
@@ -37,7 +38,8 @@ def test_a_thinned_chart_keeps_every_hit_with_its_own_var(side, sign):
         generator.uniform(0.01, 0.03, 40_000),
     )
     hits = sign * returns > value_at_risk
-    figure = forecasts_chart(Record(dates, returns, value_at_risk, None, hits, side), PERCENT)
+    rows = {"date": dates, "realized": returns, "VaR": value_at_risk, "hit": hits, "side": side}
+    figure = forecasts_chart(pd.DataFrame(rows), PERCENT)
     outcomes, line, crosses = figure["data"]
     assert len(outcomes["x"]) <= MAX_POINTS + hits.sum() + 2
     np.testing.assert_array_equal(crosses["x"], dates[hits])

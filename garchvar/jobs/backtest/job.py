@@ -14,7 +14,7 @@ from garchvar.jobs.backtest.tabulation import write_tables
 from garchvar.jobs.shared.candidates import Candidate, candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
-from garchvar.report.terminal.common import listing
+from garchvar.report.formats import listing
 from garchvar.statistics.ranking import ALL
 
 ByAsset = dict[str, list[Combination]]

@@ -12,7 +12,7 @@ from garchvar.jobs.backtest.roll_and_test import Failure, Outcome, Task, compute
 from garchvar.jobs.backtest.workers.cluster import ClusterWorkers
 from garchvar.jobs.backtest.workers.local import LocalWorkers
 from garchvar.jobs.shared.context import Context
-from garchvar.report.terminal.common import count
+from garchvar.report.formats import count
 from garchvar.storage.checkpoints import PieceStore
 
 Batch = list[Combination]  # those that share a volatility fit

@@ -12,7 +12,7 @@ from garchvar.jobs.backtest.roll_and_test import Failure, Outcome
 from garchvar.jobs.backtest.windows import window_label
 from garchvar.jobs.shared.context import Context
 from garchvar.model import STATUSES
-from garchvar.report.terminal.common import listing
+from garchvar.report.formats import listing
 from garchvar.statistics import evaluation
 from garchvar.statistics.ranking import AcrossAssets, rank
 from garchvar.statistics.series import KEYS

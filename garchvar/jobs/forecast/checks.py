@@ -5,7 +5,7 @@ import pandas as pd
 from garchvar.jobs.forecast.forecaster import DayForecast
 from garchvar.jobs.shared.as_of_day import weekdays_after
 from garchvar.jobs.shared.context import Context
-from garchvar.report.terminal import common
+from garchvar.report import formats as fmt
 
 
 def check_assets(context: Context, today: DayForecast) -> dict[str, dict[str, str]]:
@@ -30,7 +30,7 @@ def check_age(context: Context, day: pd.Timestamp, asked: pd.Timestamp | None) -
     if asked is None or day == asked:
         return None
     portfolio, gap = context.config.portfolio, weekdays_after(day, asked)
-    message = f"No data for {common.day(asked)}: the forecast is as of {common.day(day)}"
+    message = f"No data for {fmt.day(asked)}: the forecast is as of {fmt.day(day)}"
     if gap > max(1, portfolio.stale_after if portfolio else 0):
         message += f", {gap:,} weekdays earlier, and so is stale."
         context.fail("data", message, "Stale")
@@ -47,11 +47,11 @@ def check_progress(context: Context, day: pd.Timestamp, last_run: pd.Timestamp) 
     if end and not weekdays_after(day, pd.Timestamp(end)):
         return None
     if day == last_run:
-        message = f"No new day: the data still ends on {common.day(day)}, as at the last run."
+        message = f"No new day: the data still ends on {fmt.day(day)}, as at the last run."
     else:
         message = (
-            f"The data ends on {common.day(day)}, but the history already goes on to "
-            f"{common.day(last_run)}."
+            f"The data ends on {fmt.day(day)}, but the history already goes on to "
+            f"{fmt.day(last_run)}."
         )
     context.warn(f"{message} Check that the price file is up to date.")
     return message

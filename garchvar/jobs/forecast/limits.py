@@ -5,7 +5,7 @@ import pandas as pd
 from garchvar.config import Config
 from garchvar.conventions import PORTFOLIO
 from garchvar.jobs.shared.context import Context
-from garchvar.report.terminal import common
+from garchvar.report import formats as fmt
 
 _LIMIT_KEYS = ["as_of", "model", "side", "level"]
 
@@ -31,6 +31,6 @@ def warn_of_breaches(context: Context, limits: pd.DataFrame) -> None:
     for check in worst.to_dict("records"):
         # Standard error is what cron mails, and all that a script calling forecast() shows.
         context.warn(
-            f"The {check['measure']} limit of {common.money(check['limit'])} is breached: "
-            f"{common.money(check['amount'])} ({check['model']}, {check['side']})."
+            f"The {check['measure']} limit of {fmt.money(check['limit'])} is breached: "
+            f"{fmt.money(check['amount'])} ({check['model']}, {check['side']})."
         )

@@ -7,7 +7,7 @@ from garchvar.errors import ConfigError
 from garchvar.jobs.forecast.forecaster import Forecaster
 from garchvar.jobs.forecast.limits import against_limits
 from garchvar.jobs.shared.context import Context
-from garchvar.report.terminal import common
+from garchvar.report import formats as fmt
 from garchvar.storage.history import Edition
 
 # A run is one transaction, so all its rows wait in memory.
@@ -26,8 +26,8 @@ def missed_editions(
     most = max(MAX_FILLED_ROWS // len(today.forecasts), 1)
     if len(days) > most:
         raise ConfigError(
-            f"{len(days):,} days have passed since the last run, on {common.day(last)}: too many "
-            f"to fill in at once. Catch up in steps, first with --as-of {common.day(days[most])}, "
+            f"{len(days):,} days have passed since the last run, on {fmt.day(last)}: too many "
+            f"to fill in at once. Catch up in steps, first with --as-of {fmt.day(days[most])}, "
             "or start afresh with another output.store."
         )
     editions = []
@@ -50,5 +50,5 @@ def announce(context: Context, filled: list[Edition]) -> None:
     }
     for trouble, rows in troubles.items():
         if len(rows):
-            days = common.listing([common.day(day) for day in rows["as_of"].unique()], 3)
+            days = fmt.listing([fmt.day(day) for day in rows["as_of"].unique()], 3)
             context.warn(f"Days filled in that {trouble}: {days}.")

@@ -10,7 +10,8 @@ from typing import Any
 from garchvar.config import load_config
 from garchvar.errors import GarchvarWarning
 from garchvar.jobs.shared.context import Context
-from garchvar.report.terminal import common
+from garchvar.report import terminal
+from garchvar.report.findings import findings_of
 from garchvar.storage.json_text import to_json
 from garchvar.storage.run import Run
 
@@ -45,11 +46,11 @@ def run_command(
     with _warnings_to(context), config.locating("data", "rolling", "risk", "portfolio", "run"):
         result = job.run(context, **options)
     run = result._run
-    view = import_module(f"garchvar.report.terminal.{command}")
+    findings = findings_of(run)
     if as_json:
-        sys.stdout.write(to_json(_answer(run, view.headline(run))))
+        sys.stdout.write(to_json(_answer(run, findings.headline)))
     else:
-        view.show(run, common.make_console())
+        terminal.show(findings, terminal.make_console())
     context.say(f"Saved in {run.directory}")
     return result.exit_code
 

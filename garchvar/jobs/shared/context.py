@@ -15,7 +15,9 @@ from garchvar import data, errors
 from garchvar.config import Config
 from garchvar.config.unused import unused_settings
 from garchvar.jobs.shared.result import Result
-from garchvar.report.terminal import common
+from garchvar.report.findings import findings_of
+from garchvar.report.formats import count
+from garchvar.report.terminal import make_console, say
 from garchvar.storage.json_text import plain
 from garchvar.storage.run import REPORT, UnsavedRun
 from garchvar.storage.run_folder import RunWriter
@@ -45,7 +47,7 @@ class Context:
         self.checksums: dict[str, str] = {}
         self._data: dict[str, Any] = {"reading": None, "choices": {}, "notes": []}
         self._terminal = terminal
-        self._console = common.make_console(stderr=True)
+        self._console = make_console(stderr=True)
         self._timings: dict[str, float] = {}
         self._seen: set[str] = set()
         self._spoken = dict.fromkeys(_SPOKEN, 0)
@@ -101,7 +103,7 @@ class Context:
 
     def say(self, remark: str) -> None:
         if not self.quiet:
-            common.say(self._console, remark, "dim", indent="  ")
+            say(self._console, remark, "dim", indent="  ")
 
     def warn(self, message: str, kind: str = "warning") -> None:
         """Tell the user, once, and keep it in run.json."""
@@ -126,7 +128,7 @@ class Context:
 
     def _alert(self, message: str, label: str = "Warning") -> None:
         if self._terminal:
-            common.say(self._console, f"{label}: {message}", "yellow", indent="  ")
+            say(self._console, f"{label}: {message}", "yellow", indent="  ")
         else:
             errors.warn(message)
 
@@ -168,7 +170,7 @@ class Context:
             from garchvar.report.html import write_report
 
             with self.timed("report"), writer.writing():
-                write_report(run)
+                write_report(findings_of(run))
             writer.staged(self._record(code) | extra)
         result = Result(writer.publish())
         self._count_unspoken()
@@ -184,7 +186,7 @@ class Context:
         record = "run.json" if self._terminal else "the result's .record"
         for kind, most in _SPOKEN.items():
             if (unspoken := self._spoken[kind] - most) > 0:
-                self._alert(f"{common.count(unspoken, f'more {kind}')}: see {record}.")
+                self._alert(f"{count(unspoken, f'more {kind}')}: see {record}.")
 
     def _record(self, exit_code: int) -> dict[str, Any]:
         timings = self._timings | {"total": time.perf_counter() - self._clock}

@@ -1,12 +1,12 @@
 """What a command gives back in Python."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from garchvar.errors import did_you_mean
+from garchvar.report.findings import findings_of
 from garchvar.storage.run import Run, UnsavedRun
 
 
@@ -33,7 +33,7 @@ class Result:
 
     def plot(self, **selection: Any) -> Any:
         """The run's main chart, as a Plotly figure. Choose with ``asset=``, ``model=``, ..."""
-        from garchvar.report.figures import main_figure
+        from garchvar.report.plot import main_figure
 
         return main_figure(self._run, **selection)
 
@@ -51,12 +51,11 @@ class Result:
         return sorted({*super().__dir__(), *self._run.table_names})
 
     def __repr__(self) -> str:
-        view = import_module(f"garchvar.report.terminal.{self._run.command}")
         saved = f" Saved in {self.directory}" if self.directory else ""
         tables = f"Tables: {', '.join(self._run.table_names)}.{saved}"
-        return "\n".join([*view.headline(self._run), tables])
+        return "\n".join([*findings_of(self._run).headline, tables])
 
     def _repr_html_(self) -> str:
         from garchvar.report.html import notebook_html
 
-        return notebook_html(self._run)
+        return notebook_html(findings_of(self._run))

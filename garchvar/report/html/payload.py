@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from garchvar.charts.theme import TEMPLATE
-from garchvar.report.page import Figure, Page, Table
+from garchvar.report.blocks import Figure, Section, Table
 
 _DAY = 86_400_000  # in milliseconds
 
@@ -45,14 +45,15 @@ def is_interactive(table: Table) -> bool:
     return bool(table.views.by) or len(table.views.items[()]) > table.first_rows
 
 
-def payload(page: Page) -> str:
+def payload(sections: list[Section], selection: dict[str, str]) -> str:
     blocks = {
         block.name: {"by": block.views.by, "views": list(block.views.items.items())}
-        for block in page.blocks
+        for section in sections
+        for block in section.blocks
         if isinstance(block, Figure) or (isinstance(block, Table) and is_interactive(block))
     }
     pool = _Pool()
-    content = {"template": TEMPLATE, "selection": page.selection, "blocks": blocks}
+    content = {"template": TEMPLATE, "selection": selection, "blocks": blocks}
     text = json.dumps(content, default=pool.refer, separators=(",", ":"), allow_nan=False)
     arrays = json.dumps(pool.arrays(), separators=(",", ":"))
     # With no "<" left, no text can close the script element that holds this.

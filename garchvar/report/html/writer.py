@@ -1,6 +1,5 @@
-"""Pages to HTML. The file holds its own style, scripts and data, and asks for nothing else."""
+"""Findings to HTML. The file holds its own style, scripts and data, and asks for nothing else."""
 
-from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,11 +8,9 @@ from typing import Any
 import jinja2
 
 from garchvar.errors import StorageError
+from garchvar.report.blocks import FULL, Findings, Table
 from garchvar.report.html.payload import is_interactive, payload
-from garchvar.report.page import Figure, Focus, Glossary, Page, Table
-from garchvar.report.pages import build_page
-from garchvar.report.pages.provenance import FIRST_WARNINGS, made_on, provenance, warnings_of
-from garchvar.storage.run import Run
+from garchvar.report.provenance import FIRST_WARNINGS, made_on, provenance, warnings_of
 from garchvar.version import __version__
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -28,12 +25,9 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.tests |= {
-        "table": lambda block: isinstance(block, Table),
-        "figure": lambda block: isinstance(block, Figure),
-        "glossary": lambda block: isinstance(block, Glossary),
-        "interactive": is_interactive,
-    }
+    environment.tests["interactive"] = is_interactive
+    # Each kind of block is drawn by the macro of its name.
+    environment.filters["kind"] = lambda block: type(block).__name__.lower()
     return environment
 
 
@@ -49,35 +43,34 @@ def _plotly_script() -> bytes:
     return script.read_bytes()
 
 
-def _render(template: str, run: Run, page: Page, **more: Any) -> str:
-    values = {"page": page, "warnings": warnings_of(run), "first_warnings": FIRST_WARNINGS}
-    return _environment().get_template(template).render(values | more)
+def _render(template: str, findings: Findings, **more: Any) -> str:
+    warnings = {"warnings": warnings_of(findings.run), "first_warnings": FIRST_WARNINGS}
+    return _environment().get_template(template).render(page=findings, **warnings, **more)
 
 
-def write_report(run: Run, focus: Focus | None = None, target: Path | None = None) -> Path:
-    page = build_page(run, focus or Focus())
-    page = replace(page, sections=[*page.sections, provenance(run)])
+def write_report(findings: Findings, target: Path | None = None) -> Path:
+    sections = [*findings.sections(FULL), provenance(findings)]
     style = (_ASSETS / "report.css").read_text("utf-8")
-    text = _render("report.html", run, page, style=style, made=made_on(run), version=__version__)
+    about = {"made": made_on(findings.run), "version": __version__}
+    text = _render("report.html", findings, sections=sections, style=style, **about)
     # The scripts come last, so that the answer shows while the browser is still reading them.
     parts = [
         text.encode(errors="replace"),  # a file name can hold bytes that are not Unicode
         b'\n<script type="application/json" id="report-data">',
-        payload(page).encode(),
+        payload(sections, findings.selection).encode(),
         b"</script>\n<script>",
         _plotly_script(),
         b"</script>\n<script>",
         (_ASSETS / "report.js").read_bytes(),
         b"</script>\n</body>\n</html>\n",
     ]
-    target = target or run.report_path
+    target = target or findings.run.report_path
     with target.open("wb") as file:
         file.writelines(parts)
     return target
 
 
-def notebook_html(run: Run) -> str:
+def notebook_html(findings: Findings) -> str:
     """The answer and the first section's tables, with no script, in the notebook's own style."""
-    page = build_page(run, Focus())
-    tables = [block for block in page.sections[0].blocks if isinstance(block, Table)]
-    return _render("notebook.html", run, page, tables=tables, directory=run.directory)
+    tables = [block for block in findings.sections(FULL)[0].blocks if isinstance(block, Table)]
+    return _render("notebook.html", findings, tables=tables, directory=findings.run.directory)

@@ -1,0 +1,133 @@
+"""The daily batch's answer in plain sentences."""
+
+from typing import Any
+
+import pandas as pd
+
+from garchvar.conventions import PORTFOLIO
+from garchvar.report import formats as fmt
+from garchvar.storage.run import Run
+
+Row = dict[str, Any]
+
+
+def headline(run: Run, table: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
+    """On the first model and side, at the highest level."""
+    facts, first = run.record["daily"], table.iloc[0]
+    same = (table["model"] == first["model"]) & (table["side"] == first["side"])
+    lead = table[same & (table["level"] == table["level"].max())]
+    troubles = {"failed": "No forecast for", "stale": "The last price is stale for"}
+    return [
+        *(_book_sentences(lead, facts) if facts["has_portfolio"] else _asset_sentences(lead)),
+        *_limit_sentences(limits),
+        *(f"{words} {fmt.listing(facts[key])}." for key, words in troubles.items() if facts[key]),
+        *filter(None, [facts["outdated"]]),
+        *_track_sentences(run.table("track_summary"), lead),
+    ]
+
+
+def as_of(row: Row) -> str:
+    return fmt.day(row["as_of"]) if isinstance(row["as_of"], pd.Timestamp) else "the last row"
+
+
+def _book_sentences(lead: pd.DataFrame, facts: Row) -> list[str]:
+    is_total = lead["position"] == PORTFOLIO
+    total, positions = lead[is_total].to_dict("records")[0], lead[~is_total]
+    if pd.isna(total["VaR_amount"]):
+        return [
+            f"As of {as_of(total)} there is no figure for the portfolio ({total['model']}): "
+            "it would leave out something that is held."
+        ]
+    sentences = [
+        f"As of {as_of(total)} the portfolio's {fmt.var_name(total)} is "
+        f"{fmt.money(total['VaR_amount'])} and its CVaR {fmt.money(total['CVaR_amount'])}, "
+        f"on a net value of {fmt.money(total['value'])} ({total['model']}, {facts['method']})."
+    ]
+    if pd.notna(total["VaR_amount_change"]):
+        sentences.append(_change_sentence(total))
+    if len(positions) > 1 and total["VaR_amount"] > 0:
+        top = positions.loc[positions["component_VaR"].idxmax()]
+        share = fmt.percent(top["component_VaR"] / total["VaR_amount"], 0)
+        sentences.append(f"{top['position']} contributes the most: {share} of VaR.")
+    return sentences
+
+
+def _change_sentence(total: Row) -> str:
+    change, before = total["VaR_amount_change"], total["previous_VaR_amount"]
+    since = f"since the last run, as of {fmt.day(total['previous_as_of'])}"
+    if change == 0:
+        return f"VaR is unchanged {since}."
+    share = f" ({fmt.percent(abs(change) / before, 1)})" if before > 0 else ""
+    return f"VaR is {'up' if change > 0 else 'down'} {fmt.money(abs(change))}{share} {since}."
+
+
+def _asset_sentences(lead: pd.DataFrame) -> list[str]:
+    rows = lead.dropna(subset="VaR").sort_values("VaR").to_dict("records")
+    if not rows:
+        first = lead.iloc[0]
+        return [f"As of {as_of(first)} no asset has a forecast ({first['model']})."]
+    low, high = rows[0], rows[-1]
+    if len(rows) == 1:
+        return [
+            f"As of {as_of(high)} the {fmt.var_name(high)} of {high['asset']} is "
+            f"{fmt.percent(high['VaR'])} and its CVaR {fmt.percent(high['CVaR'])} "
+            f"({high['model']})."
+        ]
+    return [
+        f"As of {as_of(high)} the {fmt.var_name(high)} of {len(rows):,} assets runs from "
+        f"{fmt.percent(low['VaR'])} for {low['asset']} to {fmt.percent(high['VaR'])} for "
+        f"{high['asset']} ({high['model']})."
+    ]
+
+
+def _limit_sentences(limits: pd.DataFrame) -> list[str]:
+    sentences = []
+    for name, checks in limits.groupby("measure", sort=False):
+        limit = f"{name} limit of {fmt.money(checks['limit'].iloc[0])}"
+        worst = checks.sort_values("amount", ascending=False).iloc[0]
+        which = f" ({worst['model']}, {worst['side']})" if len(checks) > 1 else ""
+        if worst["breached"]:
+            excess = fmt.money(worst["amount"] - worst["limit"])
+            sentences.append(f"LIMIT BREACHED: the {limit} is exceeded by {excess}{which}.")
+        elif checks["amount"].isna().any():
+            sentences.append(f"The {limit} could not be checked.")
+        else:
+            sentences.append(f"{fmt.percent(worst['used'], 0)} of the {limit} is used{which}.")
+    return sentences
+
+
+def _track_sentences(summary: pd.DataFrame, lead: pd.DataFrame) -> list[str]:
+    first = lead.iloc[0]
+    for key in ("model", "side", "level"):
+        summary = summary[summary[key] == first[key]]
+    if summary.empty:
+        return []
+    sentence = (
+        f"Track record at {fmt.level(first['level'])}: "
+        f"{fmt.count(int(summary['hits'].sum()), 'hit')} in "
+        f"{fmt.count(int(summary['observations'].sum()), 'scored forecast')}, against "
+        f"{fmt.number(summary['expected'].sum(), 1)} expected"
+    )
+    # A green light on a handful of days would reassure without cause.
+    if len(summary) == 1 and summary["expected"].iloc[0] >= 1:
+        sentence += f" ({summary['zone'].iloc[0]} zone)"
+    sentences = [f"{sentence}."]
+    hit = summary[summary["last_hit"] & (summary["last_date"] == first["as_of"])]
+    if len(hit):
+        names = ["the portfolio" if name == PORTFOLIO else name for name in hit["position"]]
+        sentences.append(f"The latest loss exceeded VaR for {fmt.listing(names)}.")
+    return sentences
+
+
+def history_sentence(facts: Row) -> str:
+    where = f"the history '{facts['name']}'"
+    sentence = {
+        "issued": f"Added to {where}.",
+        "revised": f"Added to {where} as revision {facts['revision']} (other {facts['reason']}).",
+        "unchanged": f"This forecast was already in {where}.",
+        "not_stored": "Not kept in the history, as the data has no dates.",
+    }[facts["action"]]
+    if filled := facts["filled"]:
+        span = fmt.span(filled[0], filled[-1])
+        sentence += f" Filled in {fmt.count(len(filled), 'missed day')}: {span}."
+    return sentence

@@ -1,0 +1,1 @@
+"""Tables and charts that the findings of several commands have."""

@@ -1,0 +1,163 @@
+"""The evidence on one series of forecasts at a time: its chart, zones, tests and exceptions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from garchvar.charts.backtest import forecasts_chart, zones_chart
+from garchvar.charts.theme import Unit, time_values
+from garchvar.charts.thinning import MAX_POINTS
+from garchvar.report import columns as col
+from garchvar.report import formats as fmt
+from garchvar.report.blocks import (
+    BRIEF,
+    FULL,
+    Block,
+    Figure,
+    Glossary,
+    Key,
+    Mark,
+    Table,
+    Text,
+    Views,
+    lazily,
+    view_key,
+    views_of,
+)
+from garchvar.report.findings.shared.focus import SERIES
+from garchvar.statistics.basel import YEAR, zone_limits, zones_through_time
+from garchvar.statistics.evaluation import exceptions
+from garchvar.statistics.glossary import TERMS, TESTS
+from garchvar.statistics.verdict import SIGNIFICANCE
+
+_LARGEST = 10
+
+
+def terms(*columns: str, p_values: bool = True) -> Glossary:
+    entries = {
+        "VaR": "Value at risk: the loss that should be exceeded only as often as the level allows, "
+        "once in 100 periods at 99%.",
+        "CVaR": "Conditional VaR, or expected shortfall: the average loss when VaR is exceeded.",
+    }
+    if p_values:
+        entries["p-value"] = "The chance of a result at least this extreme if the model is right."
+    return Glossary("Terms", entries | dict(TERMS[column] for column in columns))
+
+
+def forecasts_figure(
+    forecasts: pd.DataFrame, unit: Unit, what: str, title: str = "", by: Key = SERIES
+) -> Figure:
+    views = views_of(forecasts, by, lambda rows: forecasts_chart(rows, unit, what))
+    note = "VaR and CVaR are drawn on the side where the position loses. Each cross is a hit."
+    if len(forecasts) and forecasts.groupby(list(by)).size().max() > MAX_POINTS:
+        note += " A long series is thinned to its highs, its lows and every hit."
+    return Figure("forecasts", title or f"{what} against VaR and CVaR", views, note)
+
+
+def evidence(
+    summary: pd.DataFrame, forecasts: pd.DataFrame, unit: Unit, what: str, title: str = ""
+) -> list[Block]:
+    rows = [dict(zip(summary.columns, row, strict=True)) for row in summary.to_numpy(object)]
+    return [
+        lazily(FULL, lambda: [forecasts_figure(forecasts, unit, what, title), _zones(forecasts)]),
+        _standing_table(rows),
+        _tests_table(rows),
+        Text(["A test with no p-value was not run, for want of hits, CVaR or pit."]),
+        _exceptions_table(forecasts, unit),
+    ]
+
+
+def _zones(forecasts: pd.DataFrame) -> Figure:
+    """Of the series with a year of one-day forecasts, which the zones are defined for."""
+    # The axis spans every forecast, so that it lines up with the chart of the hits.
+    days = forecasts.groupby(list(SERIES), sort=False)["date"]
+    charts = {
+        view_key(key): zones_chart(
+            time_values(days.get_group(key)), counts.to_numpy(), *zone_limits(YEAR, key[-1]), YEAR
+        )
+        for key, counts in zones_through_time(forecasts).groupby(list(SERIES), sort=False)["hits"]
+    }
+    return Figure(
+        "zones",
+        f"Hits in the last {YEAR} days, over the Basel zones",
+        Views(SERIES, charts),
+        "Yellow casts doubt on the model; red all but rules it out.",
+        empty=f"The zones need {YEAR} one-day forecasts.",
+    )
+
+
+def _exceptions_table(forecasts: pd.DataFrame, unit: Unit) -> Table:
+    found = exceptions(forecasts).sort_values("excess", ascending=False, kind="stable")
+    largest = found.groupby(list(SERIES), sort=False).head(_LARGEST)
+    amount = fmt.amounts(unit, forecasts["VaR"])
+    columns = [
+        col.name("date", "Date", fmt.day),
+        col.number("loss", "Loss", amount),
+        col.number("VaR", "VaR", amount),
+        col.number("CVaR", "CVaR", amount),
+        col.number("excess", "Beyond VaR", amount),
+        col.number("ratio", "Loss / VaR", fmt.number),
+    ]
+    note = f"Up to {_LARGEST} hits, by the size of the loss beyond VaR ({unit.name})."
+    title = "Largest exceptions"
+    return Table("exceptions", title, largest, columns, SERIES, note=note, empty="No hits.")
+
+
+def _standing_table(summary: list[dict[str, Any]]) -> Table:
+    rows = [(*map(row.get, SERIES), *check) for row in summary for check in _standing(row)]
+    frame = pd.DataFrame(rows, columns=[*SERIES, "check", "result", "finding"])
+    columns = [
+        col.name("check", "Check"),
+        col.name("result", "Result", lambda result: result and col.mark(result)),
+        col.prose("finding", "Finding"),
+    ]
+    return Table("standing", "Standing", frame, columns, SERIES, shown=FULL, empty="No result.")
+
+
+def _standing(row: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    yield "VaR", row["verdict"], row["reason"]
+    yield "CVaR", row["cvar_verdict"], row["cvar_reason"]
+    hits = f"{fmt.count(row['hits'], 'hit')} in {fmt.count(row['observations'], 'forecast')}"
+    yield "Zone, days tested", row["zone"], f"{hits}, {fmt.span(row['start'], row['end'])}"
+    if pd.notna(row["recent_hits"]):
+        facts = [fmt.count(int(row["recent_hits"]), "hit")]
+        if pd.notna(row["basel_multiplier"]):
+            facts.append(f"Basel multiplier {row['basel_multiplier']:.2f}")
+            facts.append(f"FRTB multiplier {row['frtb_multiplier']:.2f}")
+        if desk := fmt.text(row["frtb_desk"]):
+            facts.append(f"{'within' if desk == 'pass' else 'over'} the FRTB desk limit")
+        yield f"Zone, last {YEAR} days", row["recent_zone"], "; ".join(facts)
+    if notes := fmt.text(row["notes"]):
+        yield "Notes", "", notes
+
+
+def _result(p_value: float) -> Mark:
+    if pd.isna(p_value):
+        return Mark("Untested", "muted")
+    return Mark("Rejected", "warn") if p_value <= SIGNIFICANCE else Mark("Not rejected", "good")
+
+
+def _tests_table(summary: list[dict[str, Any]]) -> Table:
+    rows = [
+        (test, *map(row.get, (*SERIES, test.finite, test.asymptotic or "", test.statistic or "")))
+        for row in summary
+        for test in TESTS
+    ]
+    frame = pd.DataFrame(rows, columns=["test", *SERIES, "p", "asymptotic_p", "statistic"])
+    columns = [
+        col.name("test", "Test", lambda test: test.name),
+        col.name("test", "Of", lambda test: test.measure, shown=BRIEF),
+        col.name("p", f"At {SIGNIFICANCE:.0%}", _result, shown=FULL),
+        col.number("p", "p-value", fmt.p_value, "finite-sample", short="p-value"),
+        col.number("asymptotic_p", "p-value", fmt.p_value, "asymptotic", short="Asymptotic p"),
+        col.number("statistic", "Statistic", fmt.number),
+        col.prose("test", "What it asks", show=lambda test: test.explanation, shown=FULL),
+    ]
+    note = (
+        "Among so many tests a correct model is now and then rejected by one, so the verdicts rest "
+        "on two each."
+    )
+    return Table(
+        "tests", "All tests", frame, columns, SERIES, note=note, empty="No result.", whole=True
+    )

@@ -1,0 +1,133 @@
+"""What made a run: its warnings, data, config and versions.
+
+A report gets mailed, so it names files without the folders of the machine that made it.
+"""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+from garchvar.report import columns as col
+from garchvar.report.blocks import Block, Findings, Glossary, Listing, Section, Table
+from garchvar.storage.run import Run
+from garchvar.version import __version__
+
+#: So many stand under the answer; where there are more, all are listed at the end.
+FIRST_WARNINGS = 5
+_LINES_OF_A_LIST = 20
+_ELSEWHERE = f"...{os.sep}"
+
+
+def warnings_of(run: Run) -> list[str]:
+    """Failures first, since they mean that a figure is missing."""
+    failures = [
+        reason if reason.startswith(asset) else f"{asset}: {reason}"
+        for asset, reason in run.record["failures"].items()
+    ]
+    return without_folders(run.record)([*failures, *run.record["warnings"]])
+
+
+def made_on(run: Run) -> str:
+    return f"Run of {datetime.fromisoformat(run.record['created']):%Y-%m-%d %H:%M} UTC"
+
+
+def provenance(findings: Findings) -> Section:
+    record, warnings = findings.record, warnings_of(findings.run)
+    shorten = without_folders(record)
+    blocks: list[Block] = []
+    if len(warnings) > FIRST_WARNINGS:
+        frame, column = pd.DataFrame({"text": warnings}), col.prose("text", "Warning", show=str)
+        blocks.append(Table("all-warnings", "All warnings", frame, [column], whole=True))
+    # A warning on many assets names only the first few.
+    flagged = record["data"]["choices"].get("flagged", {})
+    if any(len(assets) > FIRST_WARNINGS for assets in flagged.values()):
+        names = {kind.replace("_", " ").capitalize(): ", ".join(flagged[kind]) for kind in flagged}
+        blocks.append(Glossary("Assets whose data drew a warning", names))
+    facts = {
+        "Command": f"garchvar {findings.run.command}",
+        "Input": shorten(record["source"]),
+        "Data": shorten(record["data"]["reading"]),
+        "Seed": str(record["seed"]),
+        "Versions": ", ".join(f"{name} {number}" for name, number in record["versions"].items()),
+        "Report drawn by": f"garchvar {__version__}",
+    }
+    blocks.append(Glossary("The run", {name: text for name, text in facts.items() if text}))
+    if checksums := record["data"]["checksums"]:
+        lines = [f"{checksum}  {shorten(file)}" for file, checksum in checksums.items()]
+        blocks.append(Listing("Data checksums (SHA-256)", "\n".join(lines)))
+    idle = findings.unread_settings
+    config = {name: section for name, section in record["config"].items() if name not in idle}
+    blocks.append(Listing("Config", "\n".join(_yaml(shorten(config)))))
+    if models := record.get("models"):
+        lines = [f"{m['name']}: {_flow(m['settings'] | {'window': m['window']})}" for m in models]
+        blocks.append(Listing("Models, with every setting", "\n".join(lines)))
+    return Section("provenance", "How this was made", blocks)
+
+
+def without_folders(record: dict[str, Any]) -> Callable[[Any], Any]:
+    """A function that shortens the run's paths, in a text or in nested settings.
+
+    A path below the folder of the config, or of the data file that stood for one, becomes
+    relative to it, as the config would give it. Any other keeps its last part.
+    """
+    source = PurePath(record["source"] or "")
+    known = [*record["data"]["checksums"], *_texts(record["config"])]
+    folders = {path.parent: _ELSEWHERE for path in map(PurePath, known) if path.is_absolute()}
+    if source.is_absolute():
+        folders = {each: _ELSEWHERE for each in folders if not each.is_relative_to(source.parent)}
+        folders[source.parent] = ""
+    shown = {f"{folder}{os.sep}": text for folder, text in folders.items() if folder.name}
+    longest_first = "|".join(map(re.escape, sorted(shown, key=len, reverse=True)))
+    pattern = re.compile(rf"(?<![\w.])(?:{longest_first})")
+
+    def shorten(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: shorten(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [shorten(item) for item in value]
+        if isinstance(value, str) and shown:
+            return pattern.sub(lambda match: shown[match[0]], value)
+        return value
+
+    return shorten
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+def _yaml(settings: dict[str, Any], indent: str = "") -> Iterator[str]:
+    """Lines of YAML, less the settings left unset. A YAML library would take too long."""
+    for name, value in settings.items():
+        short = isinstance(value, list) and 0 < len(value) <= _LINES_OF_A_LIST
+        if isinstance(value, dict) and not indent:
+            yield f"{name}:"
+            yield from _yaml(value, "  ")
+        elif short and isinstance(value[0], dict):
+            yield f"{indent}{name}:"
+            yield from (f"{indent}  - {_flow(item)}" for item in value)
+        elif value is not None:
+            yield f"{indent}{name}: {_flow(value)}"
+
+
+def _flow(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (
+            f"{key if key.isidentifier() else _flow(key)}: {_flow(item)}"
+            for key, item in value.items()
+            if item is not None
+        )
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_flow, value))}]"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,64 @@
+import shutil
+
+import pytest
+
+from tests.report.runs import run_all
+
+
+@pytest.fixture(scope="session")
+def runs(tmp_path_factory):
+    """A folder with a finished run of each command, under the command's name."""
+    folder = tmp_path_factory.mktemp("reports")
+    run_all(folder)
+    return folder
+
+
+class Tab:
+    """An open report, with all that it logged or asked for."""
+
+    def __init__(self, browser, path):
+        # Far from UTC, where a date that passed through local time would show as the day before.
+        self.page = browser.new_page(timezone_id="Pacific/Honolulu")
+        self.troubles, self.requests = [], []
+        self.page.on("console", lambda message: self.troubles.append(message.text))
+        self.page.on("pageerror", lambda error: self.troubles.append(str(error)))
+        self.page.on("dialog", lambda dialog: (self.troubles.append("dialog"), dialog.dismiss()))
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.goto(path.as_uri())
+        self.settle()
+
+    def settle(self):
+        self.page.wait_for_selector("body[aria-busy=false]", timeout=60_000)
+
+    def select(self, **choices):
+        for name, choice in choices.items():
+            self.page.locator(f"select[name={name}]").first.select_option(choice)
+        self.settle()
+
+    def traces(self, figure):
+        script = "chart => chart.data.map(({name, x, y}) => [name, {x, y}])"
+        return dict(self.page.eval_on_selector(f"#{figure} .chart", script))
+
+    def rows(self, table):
+        script = "rows => rows.map(row => Array.from(row.cells, cell => cell.textContent))"
+        return self.page.eval_on_selector_all(f"#{table} tbody tr", script)
+
+
+@pytest.fixture(scope="module")
+def open_report():
+    """Opens a run's report in headless Chromium, once for each folder."""
+    names = ("chromium", "chromium-browser", "google-chrome")
+    executable = next(filter(None, map(shutil.which, names)), None)
+    if executable is None:
+        pytest.skip("no Chromium on PATH")
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    with playwright.sync_playwright() as driver:
+        browser, tabs = driver.chromium.launch(executable_path=executable), {}
+
+        def tab(folder):
+            if folder not in tabs:
+                tabs[folder] = Tab(browser, folder / "report.html")
+            return tabs[folder]
+
+        yield tab
+        browser.close()
