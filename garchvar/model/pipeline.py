@@ -1,6 +1,6 @@
 """The path from returns to VaR, through the files of ``stages``:
 
-    windows -> estimation -> filtering -> residuals -> forecast -> risk
+    schedule (of windows) -> estimation -> filtering -> residuals -> forecast -> risk
 
 ``ForecastsByDay`` takes it a day at a time, for a single fit or an asset of a portfolio.
 ``forecast_all`` takes it for all the days of a roll at once, and gives the same numbers.
@@ -22,7 +22,7 @@ from garchvar.model.stages.filtering import FilteredFits, filter_in_blocks
 from garchvar.model.stages.forecast import DayForecast
 from garchvar.model.stages.residuals import ResidualDistributions
 from garchvar.model.stages.risk import period_risk, tail_risk
-from garchvar.model.stages.windows import UNMOVING, Schedule, require_history, schedule_days
+from garchvar.model.stages.schedule import UNMOVING, Schedule, require_history, schedule_days
 
 # A portfolio forecasts many assets side by side, so each keeps only this many fits' residuals.
 _FITS_AT_HAND = 32
@@ -138,6 +138,5 @@ def _forecast_block(fitted: ResidualDistributions, settings: RiskSettings) -> Ro
 def _joined(blocks: tuple[RollFigures, ...], cautions: Counter[str]) -> RollFigures:
     arrays = zip(*((one.daily, one.risk, one.status, one.estimates) for one in blocks), strict=True)
     daily, risk, status, estimates = (np.concatenate(array, axis=-1) for array in arrays)
-    return RollFigures(
-        daily, risk, status, estimates, sum((one.cautions for one in blocks), cautions)
-    )
+    cautions = sum((one.cautions for one in blocks), cautions)
+    return RollFigures(daily, risk, status, estimates, cautions)

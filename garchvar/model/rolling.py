@@ -15,7 +15,7 @@ from garchvar.model.pipeline import RollFigures, forecast_all
 from garchvar.model.settings import RollSettings
 from garchvar.model.specification import Specification
 from garchvar.model.stages.estimation import STATUSES
-from garchvar.model.stages.windows import require_history, schedule_roll
+from garchvar.model.stages.schedule import require_history, schedule_roll
 
 
 @dataclass(frozen=True, repr=False, eq=False)

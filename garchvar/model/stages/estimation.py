@@ -12,7 +12,7 @@ from garchvar.distributions import families
 from garchvar.errors import DataError
 from garchvar.model.parallel import Workers
 from garchvar.model.specification import Specification
-from garchvar.model.stages.windows import UNMOVING, Schedule, can_be_fitted
+from garchvar.model.stages.schedule import UNMOVING, Schedule, can_be_fitted
 from garchvar.volatility.base import Estimates, Process
 from garchvar.volatility.inputs.windows import Windows
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from garchvar.conventions import Array, Flags
 from garchvar.model.stages.estimation import Fits
-from garchvar.model.stages.windows import MIN_MOVES, Schedule
+from garchvar.model.stages.schedule import MIN_MOVES, Schedule
 from garchvar.volatility.base import Filtered, Origin, Process
 
 _MOST_ZEROS = 2 / 3

@@ -65,8 +65,14 @@ class ResidualDistributions:
     def _serve(self, days: Flags, distribution_of: Callable[[Indices], Distribution]) -> None:
         """Give these days a distribution, which is made for the fits that they use."""
         if days.any():
-            used, rows = np.unique(self.filtered.window_of[days], return_inverse=True)
+            used, rows = self._fits_used(days)
             self.groups.append(DayGroup(np.flatnonzero(days), rows, distribution_of(used)))
+
+    def _fits_used(self, days: Flags) -> tuple[Indices, Indices]:
+        """The fits that these days use, and each day's place among those."""
+        window_of = self.filtered.window_of[days]
+        is_new = np.concatenate([[True], window_of[1:] != window_of[:-1]])
+        return window_of[is_new], np.cumsum(is_new) - 1
 
     def _historical(self, rows: Indices) -> Distribution:
         samples, scale = self.filtered.history
@@ -78,7 +84,7 @@ class ResidualDistributions:
         self._shape = np.full((len(self.status), len(model.family.parameter_names)), np.nan)
         if not days.any():
             return
-        used, residuals = np.unique(filtered.window_of[days]), filtered.standardised
+        (used, places), residuals = self._fits_used(days), filtered.standardised
         options = {key: model.settings[key] for key in model.family.options}
         if model.holds_dof:
             held = model.held_dof(filtered.fits.windows[used].matrix())
@@ -89,6 +95,9 @@ class ResidualDistributions:
         self._shape[used], self._second_step = fitted.parameters, (used, fitted)
         self.cautions += tally(fitted.cautions())
         failed = self._flag_failures(used, fitted)[filtered.window_of]
+        if not failed.any():
+            self.groups.append(DayGroup(np.flatnonzero(days), places, fitted))
+            return
         self._serve(days & ~failed, lambda rows: fitted.take(np.searchsorted(used, rows)))
         self._serve(days & failed, lambda rows: Empirical.fit(residuals[rows]))
 
