@@ -134,7 +134,7 @@ class History(Findings):
 
     def _tests(self) -> Table:
         rows = self.summary.assign(
-            rank=self.summary["zone"].map(_ZONES.index),
+            rank=pd.Categorical(self.summary["zone"], _ZONES),
             tally=self.summary["hits"].astype(str) + "/" + self.summary["observations"].astype(str),
         )
         return verdicts.results_table(
