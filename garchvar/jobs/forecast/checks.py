@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from garchvar.jobs.forecast.forecaster import DayForecast
+from garchvar.jobs.forecast.forecaster import DailyRisk
 from garchvar.jobs.shared.as_of_day import weekdays_after
 from garchvar.jobs.shared.context import Context
 from garchvar.report import formats as fmt
 
 
-def check_assets(context: Context, today: DayForecast) -> dict[str, dict[str, str]]:
+def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]]:
     """Tell the user of every note, and of each asset that failed or is stale."""
     risks = today.risks
     found: dict[str, dict[str, str]] = {"failed": {}, "stale": {}}

@@ -18,7 +18,7 @@ from garchvar.storage.history import Edition, Provenance
 
 
 @dataclass(frozen=True)
-class DayForecast:
+class DailyRisk:
     """One day's risk under each model, by the name that tells its window apart in the output."""
 
     risks: dict[str, BookForecast]
@@ -54,7 +54,7 @@ class Forecaster:
                 self.book = Book.of(config.portfolio)
             context.checksums |= self.book.checksums
 
-    def forecast(self, market: Market, day: pd.Timestamp | None = None) -> DayForecast:
+    def forecast(self, market: Market, day: pd.Timestamp | None = None) -> DailyRisk:
         context = self._context
         with context.timed("forecast"), context.config.locating("portfolio", "risk", "rolling"):
             risks = {
@@ -68,9 +68,9 @@ class Forecaster:
                 )
                 for each in self._candidates
             }
-        return DayForecast(risks)
+        return DailyRisk(risks)
 
-    def edition(self, market: Market, forecast: DayForecast) -> Edition:
+    def edition(self, market: Market, forecast: DailyRisk) -> Edition:
         """The forecast as the store keeps it."""
         day, risks = forecast.as_of, forecast.risks
         return Edition(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from garchvar.config import load_config
 from garchvar.jobs.forecast import checks, recording
-from garchvar.jobs.forecast.forecaster import DayForecast, Forecaster
+from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.limits import against_limits, warn_of_breaches
 from garchvar.jobs.shared.as_of_day import Day, is_dated, load_until, parse_day
 from garchvar.jobs.shared.context import Context
@@ -59,7 +59,7 @@ def run(context: Context, as_of: Day | None = None) -> Result:
         return context.finish(writer, code, daily=facts)
 
 
-def _write_model_tables(context: Context, writer: RunWriter, today: DayForecast) -> None:
+def _write_model_tables(context: Context, writer: RunWriter, today: DailyRisk) -> None:
     ahead = max(TERM_STRUCTURE_DAYS, context.config.risk.horizon)
     writer.write("fits", today.stacked(lambda risk: risk.fits.assign(as_of=risk.as_of)))
     writer.write("term_structure", today.stacked(lambda risk: risk.term_structure(ahead)))

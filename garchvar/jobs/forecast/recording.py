@@ -9,7 +9,7 @@ from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
 from garchvar.jobs.forecast import missed_days
 from garchvar.jobs.forecast.changes import with_changes
-from garchvar.jobs.forecast.forecaster import DayForecast, Forecaster
+from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.shared import track_record
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
@@ -28,7 +28,7 @@ def record(
     writer: RunWriter,
     forecaster: Forecaster,
     market: Market,
-    today: DayForecast,
+    today: DailyRisk,
     stored: pd.Series,
 ) -> dict[str, Any]:
     """Gives facts for run.json. All the fitting is done before the store is locked."""
@@ -57,7 +57,7 @@ def record(
     return facts | {"filled": [each.as_of for each in filled]}
 
 
-def leave_unrecorded(context: Context, writer: RunWriter, today: DayForecast) -> dict[str, Any]:
+def leave_unrecorded(context: Context, writer: RunWriter, today: DailyRisk) -> dict[str, Any]:
     """The same tables and facts as ``record`` gives, against an empty history."""
     context.warn("The data has no dates, so this forecast is not kept in the history.")
     with history.empty() as store:
