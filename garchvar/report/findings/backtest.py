@@ -23,7 +23,7 @@ from garchvar.report.blocks import (
     lazily,
 )
 from garchvar.report.findings.shared import scorecard, verdicts
-from garchvar.report.findings.shared.focus import PAIR
+from garchvar.report.findings.shared.focus import PAIR, in_order
 from garchvar.report.findings.shared.scorecard import FLAGS, Score
 from garchvar.report.findings.shared.validation import RESULTS_NOTE, Validation, days_tested
 from garchvar.statistics.verdict import causes, failures_by_chance
@@ -106,7 +106,7 @@ class Backtest(Validation):
         """Short however big the grid: every case, or else each model and the worst cases."""
         rows = self.cases
         if len(rows) <= _EVERY_CASE_UP_TO:
-            rows = verdicts.in_order(rows, rows["asset"].unique(), "side", "level")
+            rows = in_order(rows, rows["asset"].unique(), "side", "level")
             title, models = "", []
         else:
             rows = rows[rows["verdict"] == "fail"].sort_values("verdict_p", kind="stable")
@@ -128,7 +128,7 @@ class Backtest(Validation):
 
     def _results(self) -> Outline:
         note = fmt.paragraph(verdicts.order_note(self.assets), RESULTS_NOTE)
-        rows = verdicts.in_order(self.summary, self.assets)
+        rows = in_order(self.summary, self.assets)
         table = verdicts.results_table("Every backtest", rows, note)
         yield Section("results", "All results", [table, self.glossary()])
 

@@ -25,8 +25,14 @@ from garchvar.report.blocks import (
     views_of,
 )
 from garchvar.report.findings.shared import sample
-from garchvar.report.findings.shared.focus import FEW_ASSETS, FEW_MODELS, PAIR, Charted, choose
-from garchvar.report.findings.shared.verdicts import in_order
+from garchvar.report.findings.shared.focus import (
+    FEW_ASSETS,
+    FEW_MODELS,
+    PAIR,
+    Charted,
+    choose,
+    in_order,
+)
 from garchvar.statistics.diagnostics import Candidate
 from garchvar.statistics.diagnostics.battery import JARQUE_BERA
 

@@ -25,7 +25,7 @@ from garchvar.report.blocks import (
     views_of,
 )
 from garchvar.report.findings.shared import verdicts
-from garchvar.report.findings.shared.evidence import evidence, terms
+from garchvar.report.findings.shared.evidence import evidence
 from garchvar.report.findings.shared.focus import (
     FEW_ASSETS,
     FEW_MODELS,
@@ -34,6 +34,7 @@ from garchvar.report.findings.shared.focus import (
     case_choices,
     choose,
 )
+from garchvar.report.findings.shared.outcomes import terms
 from garchvar.report.findings.shared.positions import MEASURES, in_reported_units, position_blocks
 from garchvar.statistics.verdict import failures_by_chance
 from garchvar.storage.run import Run

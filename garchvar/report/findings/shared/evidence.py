@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from garchvar.charts.backtest import forecasts_chart, zones_chart
+from garchvar.charts.backtest import zones_chart
 from garchvar.charts.theme import Unit, time_values
-from garchvar.charts.thinning import MAX_POINTS
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
@@ -15,44 +14,21 @@ from garchvar.report.blocks import (
     FULL,
     Block,
     Figure,
-    Glossary,
-    Key,
     Mark,
     Table,
     Text,
     Views,
     lazily,
     view_key,
-    views_of,
 )
 from garchvar.report.findings.shared.focus import SERIES
+from garchvar.report.findings.shared.outcomes import forecasts_figure
 from garchvar.statistics.basel import YEAR, zone_limits, zones_through_time
 from garchvar.statistics.evaluation import exceptions
-from garchvar.statistics.glossary import TERMS, TESTS
+from garchvar.statistics.glossary import TESTS
 from garchvar.statistics.verdict import SIGNIFICANCE
 
 _LARGEST = 10
-
-
-def terms(*columns: str, p_values: bool = True) -> Glossary:
-    entries = {
-        "VaR": "Value at risk: the loss that should be exceeded only as often as the level allows, "
-        "once in 100 periods at 99%.",
-        "CVaR": "Conditional VaR, or expected shortfall: the average loss when VaR is exceeded.",
-    }
-    if p_values:
-        entries["p-value"] = "The chance of a result at least this extreme if the model is right."
-    return Glossary("Terms", entries | dict(TERMS[column] for column in columns))
-
-
-def forecasts_figure(
-    forecasts: pd.DataFrame, unit: Unit, what: str, title: str = "", by: Key = SERIES
-) -> Figure:
-    views = views_of(forecasts, by, lambda rows: forecasts_chart(rows, unit, what))
-    note = "VaR and CVaR are drawn on the side where the position loses. Each cross is a hit."
-    if len(forecasts) and forecasts.groupby(list(by)).size().max() > MAX_POINTS:
-        note += " A long series is thinned to its highs, its lows and every hit."
-    return Figure("forecasts", title or f"{what} against VaR and CVaR", views, note)
 
 
 def evidence(

@@ -51,6 +51,11 @@ def choose(focus: Focus, kind: str, ranked: Sequence[str], most: int, rule: str)
     return Charted(names, note if len(names) < len(ranked) else "")
 
 
+def in_order(frame: pd.DataFrame, assets: Sequence[str], *then_by: str) -> pd.DataFrame:
+    place = frame["asset"].map({asset: number for number, asset in enumerate(assets)})
+    return frame.assign(place=place).sort_values(["place", *then_by], kind="stable")
+
+
 def case_choices(frame: pd.DataFrame) -> dict[str, list[str]]:
     """The long side and the highest level come first."""
     levels = sorted(frame["level"].unique(), reverse=True)

@@ -21,7 +21,7 @@ from garchvar.report.blocks import (
     views_of,
 )
 from garchvar.report.findings.shared import verdicts
-from garchvar.report.findings.shared.evidence import evidence, terms
+from garchvar.report.findings.shared.evidence import evidence
 from garchvar.report.findings.shared.focus import (
     FEW_ASSETS,
     PAIR,
@@ -30,6 +30,7 @@ from garchvar.report.findings.shared.focus import (
     case_choices,
     within_budget,
 )
+from garchvar.report.findings.shared.outcomes import terms
 from garchvar.report.findings.shared.scorecard import (
     RANKING_COLUMNS,
     SUMMARY_COLUMNS,

@@ -27,11 +27,6 @@ def order_note(assets: list[str]) -> str:
     return "The assets that do worst come first." if len(assets) > FEW_ASSETS else ""
 
 
-def in_order(frame: pd.DataFrame, assets: Sequence[str], *then_by: str) -> pd.DataFrame:
-    place = frame["asset"].map({asset: number for number, asset in enumerate(assets)})
-    return frame.assign(place=place).sort_values(["place", *then_by], kind="stable")
-
-
 def tiles(summary: pd.DataFrame) -> list[Tile]:
     if len(summary) == 1:
         return _tiles_of_one(summary.iloc[0])

@@ -5,8 +5,8 @@ from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import FULL, Block, Outline, Section, Table, lazily
 from garchvar.report.findings.forecast import Forecast
-from garchvar.report.findings.shared.evidence import forecasts_figure, terms
 from garchvar.report.findings.shared.focus import CASE, SERIES
+from garchvar.report.findings.shared.outcomes import forecasts_figure, terms
 from garchvar.report.findings.shared.positions import in_reported_units
 
 PLACE = 90
