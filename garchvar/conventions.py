@@ -1,5 +1,10 @@
-"""Levels, sides and hits: the conventions that every part shares."""
+"""Levels, sides, windows, days and hits: the conventions that every part shares."""
 
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -16,6 +21,22 @@ Side = Literal["long", "short"]
 SIDES: tuple[Side, Side] = ("long", "short")
 PORTFOLIO = "PORTFOLIO"
 CALENDAR_YEAR = 365
+
+_MIDNIGHT = re.compile(r"[T ]00:00(:00)?(\.0+)?Z?$")
+_DATE_SPELLINGS = (
+    *("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"),
+)
+
+
+def fold(word: str) -> str:
+    """Letter case, and a hyphen or space for an underscore, do not matter in keys and keywords."""
+    return re.sub(r"[-\s]+", "_", unicodedata.normalize("NFKC", word).strip().casefold())
+
+
+def several(value: Any) -> list[Any]:
+    """A lone value stands for a list of one."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def check_level(level: Any) -> float:
@@ -55,6 +76,29 @@ def check_count(key: str, value: Any, least: int = 1, most: int | None = None) -
     if most is not None and int(value) > most:
         raise ConfigError(f"{key} is {int(value):,}, above the limit of {most:,}: lower it.", key)
     return int(value)
+
+
+def check_window(window: Any, least: int = 1) -> int | str:
+    if not isinstance(window, str):
+        return check_count("window", window, least)
+    if fold(window) != "expanding":
+        hint = did_you_mean(window, ["expanding"], "Give a number of returns, or expanding.")
+        raise ConfigError(f"window cannot be {window!r}. {hint}", "window")
+    return "expanding"
+
+
+def check_day(text: str, key: str | None = None) -> date:
+    """Year first, or any spelling with a full year that can mean one day only."""
+    bare = re.sub(r"[-/., ]+", " ", _MIDNIGHT.sub("", text.strip()))
+    readings = set()
+    for spelling in _DATE_SPELLINGS:
+        with suppress(ValueError):
+            readings.add(datetime.strptime(bare, spelling).date())
+    if len(readings) != 1 or (bare.isdecimal() and len(bare) != len("20201231")):
+        fault = "could be day or month first" if len(readings) > 1 else "is not a date"
+        given = f"{key} '{text:.80}'" if key else f"'{text:.80}'"
+        raise ConfigError(f"{given} {fault}. Write it year first, as 2020-12-31.", key)
+    return readings.pop()
 
 
 def loss(returns: Array, side: Side) -> Array:

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from sys import _getframe
 
@@ -45,11 +45,15 @@ def warn(message: str) -> None:
     warnings.warn(message, GarchvarWarning, stacklevel=level)
 
 
-def did_you_mean(word: object, choices: Iterable[str]) -> str:
-    """A sentence that suggests the nearest choice, or lists them when none is near."""
+def did_you_mean(word: object, choices: Iterable[str], otherwise: str = "") -> str:
+    """A sentence that suggests the nearest choice; when none is near, ``otherwise`` or a list."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
-    if nearest:
+    if nearest := difflib.get_close_matches(str(word).casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[nearest[0]]}'?"
-    shown = list(by_folded.values())
-    return f"Choose from: {', '.join(shown[:20])}{', ...' if len(shown) > 20 else ''}."
+    return otherwise or f"Choose from: {listing(list(by_folded.values()), 20)}."
+
+
+def listing(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

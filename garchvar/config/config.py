@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field, PrivateAttr
 
 from garchvar import limits
-from garchvar.config.sections import Data, Execution, Output, Risk, Rolling, Section
+from garchvar.config.sections import Data, Execution, Output, Risk, Rolling
 from garchvar.config.tree import Address, Origin, dotted
 from garchvar.errors import ConfigError, GarchvarError
 from garchvar.portfolio.spec import PortfolioSpec
+from garchvar.validation import Section
 
 if TYPE_CHECKING:
     from garchvar.model import Model, RollSettings
@@ -108,22 +109,9 @@ class Config(Section):
     def roll_settings(self, window: Any) -> "RollSettings":
         from garchvar.model import RollSettings
 
-        rolling, risk = self.rolling, self.risk
-        paths: dict[str, Any] = {} if risk.paths is None else {"paths": risk.paths}
+        keys = self.rolling.model_dump(mode="json") | self.risk.model_dump(exclude_none=True)
         with self.locating("rolling", "risk", "run"):
-            return RollSettings(
-                window=window,
-                refit_every=rolling.refit_every,
-                start=rolling.start and rolling.start.isoformat(),
-                in_sample=rolling.in_sample,
-                min_window=rolling.min_window,
-                levels=tuple(risk.levels),
-                sides=tuple(risk.sides),
-                horizon=risk.horizon,
-                cumulative=risk.cumulative,
-                seed=self.run.seed,
-                **paths,
-            )
+            return RollSettings(**keys | {"window": window, "seed": self.run.seed})
 
     def resolved(self) -> dict[str, Any]:
         """Every setting, with defaults filled in and absolute paths. It loads as a config."""

@@ -1,13 +1,12 @@
 """A tree to plain values, guided by the JSON Schema: it knows which keys hold text or lists."""
 
-import datetime
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
-from garchvar.config.tree import Address, Node, Origin, Typed, dotted, fold
+from garchvar.config.tree import Address, Node, Origin, Typed, dotted
 from garchvar.config.yaml_text import repeated
+from garchvar.conventions import check_day, fold
 from garchvar.errors import ConfigError, did_you_mean
 
 Schema = dict[str, Any]
@@ -16,11 +15,6 @@ _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}")
 _REAL = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)+")
-_MIDNIGHT = re.compile(r"[T ]00:00(:00)?(\.0+)?Z?$")
-_DATE_SPELLINGS = (
-    *("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y"),
-    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"),
-)
 # A comma in one of these is part of the value.
 _NEVER_SPLIT = {"path", "where", "name"}
 
@@ -134,7 +128,7 @@ def _is_text(branch: Schema) -> bool:
 def _scalar(value: Any, branches: list[Schema]) -> Any:
     types = {branch.get("type") for branch in branches}
     if any(branch.get("format") == "date" for branch in branches):
-        return _date(value.text if isinstance(value, Typed) else str(value))
+        return check_day(value.text if isinstance(value, Typed) else str(value))
     if not isinstance(value, Typed):
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
         as_text = is_number and any(map(_is_text, branches)) and not types & {"integer", "number"}
@@ -169,16 +163,3 @@ def _whole(value: Any, types: set[Any]) -> Any:
     """1e4 and 1000.0 are whole numbers."""
     wanted = "integer" in types and "number" not in types
     return int(value) if wanted and isinstance(value, float) and value.is_integer() else value
-
-
-def _date(text: str) -> datetime.date:
-    """Year first, or any spelling with a full year that can mean one day only."""
-    bare = re.sub(r"[-/., ]+", " ", _MIDNIGHT.sub("", text.strip()))
-    readings = set()
-    for spelling in _DATE_SPELLINGS:
-        with suppress(ValueError):
-            readings.add(datetime.datetime.strptime(bare, spelling).date())
-    if len(readings) != 1 or (bare.isdecimal() and len(bare) != len("20201231")):
-        fault = "could be day or month first" if len(readings) > 1 else "is not a date"
-        raise ValueError(f"'{text}' {fault}. Write it year first, as 2020-12-31.")
-    return readings.pop()

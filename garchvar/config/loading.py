@@ -14,7 +14,8 @@ from garchvar.config.config import Config
 from garchvar.config.interpret import Interpreter
 from garchvar.config.overrides import apply_override
 from garchvar.config.schema import full_schema, sections_schema
-from garchvar.config.tree import Node, Origin, fold, from_python
+from garchvar.config.tree import Node, Origin, from_python
+from garchvar.conventions import fold
 from garchvar.data.tables.encoding import decode_text
 from garchvar.data.tables.files import is_pattern, no_such_file
 from garchvar.errors import ConfigError, DataError

@@ -1,7 +1,8 @@
 """``--set key.path=value``, applied to the tree before it is checked."""
 
-from garchvar.config.tree import Address, Node, Origin, Typed, check_size, fold
+from garchvar.config.tree import Address, Node, Origin, Typed, check_size
 from garchvar.config.yaml_text import parse
+from garchvar.conventions import fold
 
 # Setting one of a pair replaces the other.
 _ALTERNATIVES = {("data", "path"): "sample", ("data", "sample"): "path"}

@@ -2,48 +2,19 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    StrictBool,
-    StrictInt,
-    ValidatorFunctionWrapHandler,
-    WithJsonSchema,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, WithJsonSchema
 
 from garchvar import limits
-from garchvar.conventions import Side, check_count, check_level
-from garchvar.errors import did_you_mean
+from garchvar.conventions import Side, check_level, check_window
+from garchvar.data.settings import Settings
+from garchvar.validation import Section, Several, Text, key
 
-Item = TypeVar("Item")
 MAX_WORKERS = 1024
 
-
-def _distinct(items: list[Item]) -> list[Item]:
-    return list(dict.fromkeys(items))
-
-
-def _check_window(window: Any) -> Any:
-    if window == "expanding":
-        return window
-    if isinstance(window, str):
-        hint = did_you_mean(window, ["expanding"])
-        hint = f" {hint}" if hint.startswith("Did") else ""
-        raise ValueError(f"A window is a number of returns, or expanding; got '{window}'.{hint}")
-    return check_count("window", window)
-
-
-Text = Annotated[str, Field(min_length=1)]
-Several = Annotated[list[Item], Field(min_length=1), AfterValidator(_distinct)]
 Count = Annotated[StrictInt, Field(ge=1)]
-Window = Annotated[int | Literal["expanding"], BeforeValidator(_check_window)]
+Window = Annotated[int | Literal["expanding"], BeforeValidator(check_window)]
 Level = Annotated[
     float,
     BeforeValidator(check_level),
@@ -51,62 +22,17 @@ Level = Annotated[
 ]
 
 
-def key(default: Any, description: str, **bounds: Any) -> Any:
-    return Field(default, description=description, **bounds)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class Data(Section):
+class Data(Settings):
     """Where the prices or returns come from, and how to read them."""
 
-    path: Several[Text] | None = key(None, "A file, a glob, or a list of them.")
-    sample: Literal["indices", "sp500", "nasdaq", "wti"] | None = key(
-        None, "Instead of path: prices that the arch package ships; indices is all three."
-    )
-    assets: Several[Text] | None = key(None, "The assets to keep. Default: all.")
-    kind: Literal["prices", "log_returns", "simple_returns"] | None = key(
-        None, "What the numbers are. Default: prices."
-    )
-    percent: StrictBool | None = key(None, "True where returns are in percent, not fractions.")
-    start: date | None = key(None, "Leave out earlier rows, before returns are taken.")
-    end: date | None = key(None, "Leave out later rows.")
-    column: Text | None = key(None, "The price column, where an asset has several.")
-    date_column: Text | None = key(None, "The column of dates. Default: detected.")
-    asset_column: Text | None = key(None, "The column of tickers in a long file.")
-    date_format: Text | None = key(None, 'Such as "%d/%m/%Y". Default: detected.')
-    decimal: Text | None = key(None, 'The decimal mark, "." or ",". Default: detected.')
-    separator: Text | None = key(None, 'Between columns, such as ";". Default: detected.')
-    encoding: Text | None = key(None, "Such as cp1252. Default: detected.")
-    sheet: Text | None = key(None, "The sheet of a workbook.")
-    where: dict[str, str | list[str]] | None = key(
-        None, "Keep only the rows where each column named has this value: {Series: EQ}."
-    )
-
-    @field_validator("path", mode="wrap")
-    @classmethod
-    def _admit_frame(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
-        is_frame = isinstance(given, list) and len(given) == 1 and hasattr(given[0], "columns")
-        return given if is_frame else check(given)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.path is None and self.sample is None:
-            raise ValueError("Name the data: `path: prices.csv`, or `sample: indices`.")
-        if self.path is not None and self.sample is not None:
-            raise ValueError("Both path and sample are given. Keep one.")
-        if self.start and self.end and self.start > self.end:
-            raise ValueError(f"start ({self.start}) is after end ({self.end}). Swap them.")
-        return self
+    # Names stay as they were typed, as a history is filed under them.
+    model_config = ConfigDict(str_strip_whitespace=False)
 
     def keys(self) -> dict[str, Any]:
         """The arguments of ``data.load``."""
-        keys = {name: value for name, value in self if value is not None}
-        keys |= {name: keys[name].isoformat() for name in ("start", "end") if name in keys}
-        if self.path is not None and len(self.path) == 1:
-            keys["path"] = self.path[0]
+        keys = self.model_dump(mode="json", exclude_none=True, exclude={"path"})
+        if self.path is not None:
+            keys["path"] = self.path[0] if len(self.path) == 1 else self.path
         return keys
 
 

@@ -1,8 +1,6 @@
 """Settings as they were given, each with the place that gave it, before any type is decided."""
 
 import os
-import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,11 +47,6 @@ class Node:
 
 def dotted(address: Address) -> str:
     return ".".join(map(str, address))
-
-
-def fold(word: str) -> str:
-    """Letter case, and a hyphen or space for an underscore, do not matter in keys and keywords."""
-    return re.sub(r"[-\s]+", "_", unicodedata.normalize("NFKC", word).strip().casefold())
 
 
 def check_size(nodes: int, depth: int, origin: Origin) -> None:

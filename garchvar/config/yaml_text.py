@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
-from garchvar.config.tree import Address, Node, Origin, Typed, check_size, fold
+from garchvar.config.tree import Address, Node, Origin, Typed, check_size
+from garchvar.conventions import fold
 from garchvar.errors import ConfigError
 
 _STANDARD_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|timestamp)")
@@ -23,12 +24,6 @@ _HINTS = {
     r"""^[^"']*["'][^"']*$""": "Close the quote.",
 }
 _GENERAL_HINT = "Check the indentation and colons here and on the line before."
-
-
-class _Built(NamedTuple):
-    node: Node
-    size: int
-    height: int
 
 
 def parse(text: str, origin_of: Callable[[int], Origin]) -> Node:
@@ -85,21 +80,21 @@ class _Builder:
     def __init__(self, stream: Iterator[Any], origin_of: Callable[[int], Origin]) -> None:
         self.stream = stream
         self.origin_of = origin_of
-        self.anchors: dict[str, _Built] = {}
+        self.anchors: dict[str, Node] = {}
         self.size = 0
 
     def document(self) -> Node:
         documents = []
         for event in self.stream:
             if isinstance(event, events.NodeEvent):
-                node = self.build(event, ()).node
+                node = self.build(event, ())
                 if node.value != Typed(""):
                     documents.append(node)
         if len(documents) > 1:
             raise documents[1].origin.error((), "A config is one YAML document: remove the `---`.")
         return documents[0] if documents else Node({}, self.origin_of(1))
 
-    def build(self, event: Any, address: Address) -> _Built:
+    def build(self, event: Any, address: Address) -> Node:
         origin = self.origin_of(event.start_mark.line + 1)
         if isinstance(event, events.AliasEvent):
             return self.alias(event.anchor, address, origin)
@@ -107,57 +102,57 @@ class _Builder:
             raise origin.error(
                 address, f"The tag {event.tag} is not allowed: a config holds plain values only."
             )
-        before = self.size
-        self.size += 1
-        check_size(self.size, len(address), origin)
-        value: Any
+        self.count(None, len(address), origin)
         if isinstance(event, events.ScalarEvent):
-            value, height = _scalar(event), 0
+            node = Node(_scalar(event), origin)
         elif isinstance(event, events.SequenceStartEvent):
             items = [self.build(item, (*address, i)) for i, item in enumerate(self.children())]
-            value, height = [i.node for i in items], max((i.height + 1 for i in items), default=0)
+            node = Node(items, origin)
         else:
-            value, height = self.mapping(address)
-        built = _Built(Node(value, origin), self.size - before, height)
+            node = Node(self.mapping(address), origin)
         if event.anchor:
-            self.anchors[event.anchor] = built
-        return built
+            self.anchors[event.anchor] = node
+        return node
+
+    def count(self, value: Any, depth: int, origin: Origin) -> None:
+        """Hold a value to the limits. An alias counts for all that it stands for."""
+        self.size += 1
+        check_size(self.size, depth, origin)
+        if isinstance(value, dict | list):
+            for node in value.values() if isinstance(value, dict) else value:
+                self.count(node.value, depth + 1, origin)
 
     def children(self) -> Iterator[Any]:
         while not isinstance(event := next(self.stream), events.CollectionEndEvent):
             yield event
 
-    def alias(self, name: str, address: Address, origin: Origin) -> _Built:
+    def alias(self, name: str, address: Address, origin: Origin) -> Node:
         if name not in self.anchors:
             raise origin.error(
                 address,
                 f"*{name} refers to no finished anchor &{name} above it. If it is a file pattern, "
                 "put it in quotes.",
             )
-        built = self.anchors[name]
-        self.size += built.size
-        check_size(self.size, len(address) + built.height, origin)
-        return built
+        self.count(self.anchors[name].value, len(address), origin)
+        return self.anchors[name]
 
-    def mapping(self, address: Address) -> tuple[dict[str, Node], int]:
+    def mapping(self, address: Address) -> dict[str, Node]:
         entries: dict[str, Node] = {}
         merged: dict[str, Node] = {}
-        height = 0
         for event in self.children():
-            key = self.build(event, (*address, "?")).node
+            key = self.build(event, (*address, "?"))
             if not isinstance(key.value, Typed):
                 raise key.origin.error(address, "A key must be a word, not a list or a mapping.")
             name = key.value.text
             built = self.build(next(self.stream), (*address, name))
-            height = max(height, built.height + 1)
             if key.value == Typed("<<"):
-                merged = _merge(built.node, address, key.origin) | merged
+                merged = _merge(built, address, key.origin) | merged
             elif name in entries:
                 raise key.origin.error((*address, name), repeated(entries[name]))
             else:
-                entries[name] = Node(built.node.value, key.origin)
+                entries[name] = Node(built.value, key.origin)
         own = set(map(fold, entries))
-        return {k: node for k, node in merged.items() if fold(k) not in own} | entries, height
+        return {k: node for k, node in merged.items() if fold(k) not in own} | entries
 
 
 def repeated(first: Node) -> str:

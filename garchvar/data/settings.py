@@ -1,49 +1,133 @@
-"""The `data` keys, checked. None means that the reader finds out."""
+"""The `data` keys, for a config and for the Python API. None means that the reader finds out."""
 
+import os
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, StrictBool, StringConstraints, field_validator
 
-from garchvar.conventions import Flags
+from garchvar.conventions import Flags, check_day, fold, several
 from garchvar.data.tables.dates import Days
 from garchvar.data.tables.rules import Dialect
 from garchvar.errors import ConfigError, did_you_mean
+from garchvar.validation import Section, Several, Text, key, reason
 
-PRICES, LOG_RETURNS, SIMPLE_RETURNS = KINDS = ("prices", "log_returns", "simple_returns")
+PRICES, LOG_RETURNS, SIMPLE_RETURNS = "prices", "log_returns", "simple_returns"
 _MARK_NAMES = {"comma": ",", "semicolon": ";", "pipe": "|", "point": ".", "dot": ".", "\\t": "tab"}
 
 
-@dataclass(frozen=True)
-class Settings(Dialect):
-    sample: str | None = None
-    assets: list[str] | None = None
-    kind: str | None = None
-    percent: bool | None = None
-    start: np.datetime64 | None = None
-    end: np.datetime64 | None = None
-    column: str | None = None
-    date_column: str | None = None
-    asset_column: str | None = None
-    date_format: str | None = None
-    where: dict[str, list[str]] | None = None
+def _spelled(value: Any) -> Any:
+    """A ticker, a column or a sheet may be a whole number."""
+    is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    return str(value) if is_whole else value
+
+
+def _day(value: Any, field: pydantic.ValidationInfo) -> date:
+    """A year or a month stands for its first day as a start, and for its last as an end."""
+    text = str(value)
+    with suppress(ValueError, TypeError, OverflowError):
+        if re.fullmatch(r"\d{4}(-\d\d)?", text):
+            is_end = int(field.field_name == "end")
+            text = str((np.datetime64(text) + is_end).astype("datetime64[D]") - is_end)
+        elif re.match(r"\d{4}\D\d\d?\D\d", text):  # with any time of day
+            return pd.Timestamp(text).date()
+    return check_day(text)
+
+
+def _decimal(text: str) -> str:
+    if (mark := _MARK_NAMES.get(text.casefold(), text)) not in (".", ","):
+        raise ValueError(f"Expected '.' or ','; got {text!r:.80}.")
+    return mark
+
+
+def _separator(text: str) -> str:
+    mark = _MARK_NAMES.get(text.casefold(), text.casefold())
+    if not re.fullmatch(r'tab|space|aligned|none|[^\w"\r\n\0]', mark):
+        raise ValueError(f"Expected a mark such as ';', tab, space, aligned or none; got {text!r}.")
+    return mark
+
+
+_FOLDED = BeforeValidator(lambda word: fold(str(word)))
+Sample = Annotated[Literal["indices", "sp500", "nasdaq", "wti"], _FOLDED]
+Kind = Annotated[Literal["prices", "log_returns", "simple_returns"], _FOLDED]
+Name = Annotated[Text, BeforeValidator(_spelled)]
+Names = Annotated[Several[Name], BeforeValidator(several)]
+Flag = Annotated[StrictBool, BeforeValidator(lambda x: bool(x) if isinstance(x, np.bool_) else x)]
+Day = Annotated[date, BeforeValidator(_day)]
+Verbatim = Annotated[Text, StringConstraints(strip_whitespace=False)]
+Decimal = Annotated[Text, AfterValidator(_decimal)]
+Separator = Annotated[Verbatim, AfterValidator(_separator)]
+
+
+class Settings(Section, str_strip_whitespace=True, defer_build=True):
+    path: Several[Verbatim] | None = key(None, "A file, a glob, or a list of them.")
+    sample: Sample | None = key(
+        None, "Instead of path: prices that the arch package ships; indices is all three."
+    )
+    assets: Names | None = key(None, "The assets to keep. Default: all.")
+    kind: Kind | None = key(None, "What the numbers are. Default: prices.")
+    percent: Flag | None = key(None, "True where returns are in percent, not fractions.")
+    start: Day | None = key(None, "Leave out earlier rows, before returns are taken.")
+    end: Day | None = key(None, "Leave out later rows.")
+    column: Name | None = key(None, "The price column, where an asset has several.")
+    date_column: Name | None = key(None, "The column of dates. Default: detected.")
+    asset_column: Name | None = key(None, "The column of tickers in a long file.")
+    date_format: Name | None = key(None, 'Such as "%d/%m/%Y". Default: detected.')
+    decimal: Decimal | None = key(None, 'The decimal mark, "." or ",". Default: detected.')
+    separator: Separator | None = key(None, 'Between columns, such as ";". Default: detected.')
+    encoding: Name | None = key(None, "Such as cp1252. Default: detected.")
+    sheet: Name | None = key(None, "The sheet of a workbook.")
+    where: dict[Name, str | list[str]] | None = key(
+        None, "Keep only the rows where each column named has this value: {Series: EQ}."
+    )
+
+    @field_validator("path", mode="wrap")
+    @classmethod
+    def _admit_frame(cls, given: Any, check: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        entries = list(given) if isinstance(given, list | tuple) else [given]
+        if len(entries) == 1 and isinstance(entries[0], pd.DataFrame | pd.Series):
+            return entries
+        return check([os.fspath(e) if isinstance(e, os.PathLike) else e for e in entries])
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_cells(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or not all(map(several, given.values())):
+            raise ValueError("It maps columns to values, as in {Series: EQ}.")
+        return {
+            column: wanted if isinstance(wanted, str | Mapping) else [*map(str, several(wanted))]
+            for column, wanted in given.items()
+        }
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.path is None and self.sample is None:
+            raise ConfigError("Name the data: `path: prices.csv`, or `sample: indices`.", "path")
+        if self.path is not None and self.sample is not None:
+            raise ConfigError("Both path and sample are given. Keep one.", "path")
+        if self.start and self.end and self.start > self.end:
+            raise ConfigError(f"start {self.start} is after end {self.end}. Swap them.", "start")
+        return self
 
     @classmethod
-    def of(cls, keys: Mapping[str, Any]) -> "Settings":
-        for key in keys:
-            if key not in _CHECKS:
-                raise ConfigError(f"Unknown data key '{key}'. {did_you_mean(key, _CHECKS)}", key)
-        given = {key: value for key, value in keys.items() if value is not None}
-        settings = cls(**{key: _CHECKS[key](key, value) for key, value in given.items()})
-        if (
-            settings.start is not None
-            and settings.end is not None
-            and settings.start > settings.end
-        ):
-            raise ConfigError(f"start ({settings.start}) is after end ({settings.end}).", "start")
+    def of(cls, keys: Mapping[str, Any]) -> Self:
+        for name in keys:
+            if name not in cls.model_fields:
+                hint = did_you_mean(name, cls.model_fields)
+                raise ConfigError(f"Unknown data key '{name}'. {hint}", name)
+        try:
+            settings = cls(**{name: value for name, value in keys.items() if value is not None})
+        except pydantic.ValidationError as error:
+            found = error.errors()[0]
+            if not found["loc"]:
+                raise found["ctx"]["error"] from None
+            raise ConfigError(f"{found['loc'][0]}: {reason(found)}", str(found["loc"][0])) from None
         if settings.percent and settings.kind == PRICES:
             raise ConfigError(
                 "percent is for returns, and kind is prices. Remove it, or set `kind` to "
@@ -58,87 +142,9 @@ class Settings(Dialect):
         return np.asarray(~((days < start) | (days > end)))
 
     @property
+    def dialect(self) -> Dialect:
+        return Dialect(self.encoding, self.separator, self.decimal, self.sheet)
+
+    @property
     def wants_returns(self) -> bool:
         return self.kind in (LOG_RETURNS, SIMPLE_RETURNS)
-
-
-def _text(key: str, value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or value == "":
-        raise ConfigError(f"{key} must be text; got {value!r:.80}.", key)
-    return str(value).strip()
-
-
-def _several(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def _assets(key: str, value: Any) -> list[str]:
-    if not (names := _several(value)):
-        raise ConfigError("assets is empty. Name at least one, or leave it out for all.", key)
-    return list(dict.fromkeys(_text(key, name) for name in names))
-
-
-def _kind(key: str, value: Any) -> str:
-    word = re.sub("[ -]", "_", _text(key, value).casefold())
-    if word not in KINDS:
-        raise ConfigError(f"kind cannot be {value!r}. Choose from: {', '.join(KINDS)}.", key)
-    return word
-
-
-def _flag(key: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ConfigError(f"{key} must be true or false; got {value!r:.80}.", key)
-    return bool(value)
-
-
-def _day(key: str, value: Any) -> np.datetime64:
-    """A year or a month stands for its first day as a start, and for its last as an end."""
-    try:
-        if re.fullmatch(r"\d{4}(-\d\d)?", str(value)):
-            period, is_end = np.datetime64(str(value)), int(key == "end")
-            return (period + is_end).astype("datetime64[D]") - is_end
-        if re.match(r"\d{4}(\D\d\d?\D\d|\d{4}$)", str(value)):
-            return np.datetime64(pd.Timestamp(str(value)).date().isoformat(), "D")
-    except (ValueError, TypeError, OverflowError):
-        pass
-    raise ConfigError(f"{key} must be a date such as 2020-12-31; got {value!r:.80}.", key)
-
-
-def _decimal(key: str, value: Any) -> str:
-    mark = _MARK_NAMES.get(str(value).casefold(), value)
-    if mark not in (".", ","):
-        raise ConfigError(f"decimal must be '.' or ','; got {value!r:.80}.", key)
-    return str(mark)
-
-
-def _separator(key: str, value: Any) -> str:
-    word = str(value).casefold()
-    mark = _MARK_NAMES.get(word, word)
-    if mark in ("tab", "space", "aligned", "none") or re.fullmatch(r'[^\w"\r\n\0]', mark):
-        return mark
-    raise ConfigError(
-        f"separator must be one mark such as ';', or tab, space, aligned, none; got {value!r:.80}.",
-        key,
-    )
-
-
-def _where(key: str, value: Any) -> dict[str, list[str]]:
-    if not isinstance(value, Mapping) or not all(map(_several, value.values())):
-        raise ConfigError("where maps columns to values, as in {Series: EQ}.", key)
-    return {
-        _text(key, column): [str(each).strip() for each in _several(wanted)]
-        for column, wanted in value.items()
-    }
-
-
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("sample", "column", "date_column", "asset_column"), _text),
-    **dict.fromkeys(("date_format", "encoding", "sheet"), _text),
-    **dict.fromkeys(("start", "end"), _day),
-    "assets": _assets,
-    "kind": _kind,
-    "percent": _flag,
-    "decimal": _decimal,
-    "separator": _separator,
-    "where": _where,
-}

@@ -53,8 +53,7 @@ def _read(context: Context, choices: Choices) -> tuple[Path, pd.DataFrame, list[
     if not isinstance(keys.get("path"), str | Path):
         raise ConfigError("evaluate takes one file, with columns of P&L and VaR.", "data.path")
     path = Path(keys["path"])
-    settings = Settings.of({key: keys[key] for key in keys if key not in ("path", "kind")})
-    reader = ForecastReader(path, settings, choices)
+    reader = ForecastReader(path, Settings.of(keys | {"kind": None}), choices)
     context.checksums[str(path)] = reader.checksum
     forecasts = reader.forecasts()
     for caution in reader.cautions:

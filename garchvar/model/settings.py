@@ -1,6 +1,5 @@
 """What is asked of a model: which risk figures, and in a roll, on which days and windows."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from garchvar.conventions import Array, Indices, Side, check_count, check_level, check_side
+from garchvar import conventions
+from garchvar.conventions import Array, Indices, Side, check_count, check_window, several
 from garchvar.data.series import holds_dates
 from garchvar.errors import ConfigError, DataError
 from garchvar.limits import MAX_HORIZON, MAX_PATHS
@@ -31,8 +31,8 @@ class RiskSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        self._set("levels", _each("levels", self.levels, check_level))
-        self._set("sides", _each("sides", self.sides, check_side))
+        self._set("levels", _each("levels", self.levels, conventions.check_level))
+        self._set("sides", _each("sides", self.sides, conventions.check_side))
         self._set("horizon", check_count("horizon", self.horizon, most=MAX_HORIZON))
         self._set("paths", check_count("paths", self.paths, _LEAST_PATHS, MAX_PATHS))
         self._set("seed", check_count("seed", self.seed, least=0))
@@ -60,7 +60,7 @@ class RollSettings(RiskSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("window", _check_window(self.window))
+        self._set("window", check_window(self.window, MIN_RETURNS))
         self._set("refit_every", check_count("refit_every", self.refit_every))
         self._set("min_window", check_count("min_window", self.min_window, MIN_RETURNS))
         _check_switch("in_sample", self.in_sample)
@@ -106,22 +106,13 @@ class RollSettings(RiskSettings):
         return np.arange(first, last + 1, self.horizon if self.cumulative else 1)
 
 
-def _check_window(window: Any) -> int | str:
-    if not isinstance(window, str):
-        return check_count("window", window, MIN_RETURNS)
-    if window.strip().casefold() != "expanding":
-        raise ConfigError(f"window is a number of days or 'expanding'; got {window!r}.", "window")
-    return "expanding"
-
-
 def _check_switch(key: str, value: Any) -> None:
     if not isinstance(value, bool | np.bool_):
         raise ConfigError(f"{key} is True or False; got {value!r}.", key)
 
 
 def _each(key: str, values: Any, check: Any) -> tuple[Any, ...]:
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    unique = tuple(dict.fromkeys(check(value) for value in (values if several else [values])))
+    unique = tuple(dict.fromkeys(map(check, several(values))))
     if not unique:
         raise ConfigError(f"{key} is empty: give at least one.", key)
     return unique

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from garchvar.data.positions.reading import RULES
+from garchvar.data.headers.detection import DetectingRules
 from garchvar.data.tables import reading
 from garchvar.data.tables.rules import Dialect
 
@@ -65,8 +65,8 @@ def write(folder, text, name="prices.csv", encoding="utf-8"):
     return path
 
 
-def read_table(path, rules=RULES, **dialect):
-    return reading.read_table(path, Dialect(**dialect), rules)
+def read_table(path, rules=None, **dialect):
+    return reading.read_table(path, Dialect(**dialect), rules or DetectingRules())
 
 
 def series_file(folder, dates=None, values=CLOSE, header="Date,ABC", separator=",", **options):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import Array, Flags, check_count, check_level, check_side
+from garchvar.conventions import Array, Flags, check_count, check_level, check_side, several
 from garchvar.data.forecasts.columns import (
     Forecast,
     forecast_columns,
@@ -23,7 +23,6 @@ from garchvar.data.headers.date_columns import date_columns
 from garchvar.data.headers.detection import DetectingRules
 from garchvar.data.settings import Settings
 from garchvar.data.tables.reading import read_table
-from garchvar.data.tables.rows import is_prose, is_total
 from garchvar.errors import ConfigError, DataError, did_you_mean
 
 _USUAL_LEVEL = 0.99
@@ -55,16 +54,11 @@ class Choices:
                 raise ConfigError(f"{option} cannot be '{word}'. {did_you_mean(word, allowed)}")
 
 
-def _is_footer(label: str, is_alone: bool) -> bool:
-    """A total or a remark. TOTAL in capitals may be the name of a series."""
-    return not label.isupper() if is_total(label) else is_alone and is_prose(label)
-
-
 class ForecastReader:
     """``forecasts()`` fills ``reading`` with what it chose and ``cautions`` with its doubts."""
 
     def __init__(self, path: Path, data: Settings, choices: Choices) -> None:
-        table = read_table(path, data, DetectingRules(_is_footer))
+        table = read_table(path, data.dialect, DetectingRules())
         self.checksum = table.checksum
         self.reading: list[str] = []
         self.cautions = list(table.notes)
@@ -264,7 +258,7 @@ class ForecastReader:
         data, kept = self._data, pd.Series(True, frame.index)
         wanted = [("data.assets", frame["asset"], data.assets)] if data.assets else []
         for name, values in (data.where or {}).items():
-            wanted.append(("data.where", pd.Series(self._table.text(name)), values))
+            wanted.append(("data.where", pd.Series(self._table.text(name)), several(values)))
         for key, cells, values in wanted:
             present = dict.fromkeys(cells)
             if absent := [value for value in values if value not in present]:

@@ -16,7 +16,7 @@ from garchvar.data.headers.vocabulary import (
 )
 from garchvar.data.tables.header import Header, labels_in
 from garchvar.data.tables.numbers import is_missing
-from garchvar.data.tables.rows import FooterRule, find_data_rows
+from garchvar.data.tables.rows import find_data_rows
 from garchvar.data.tables.rules import DataRows, Rules
 from garchvar.data.tables.sheet import Sheet, matches, spread
 
@@ -28,11 +28,8 @@ class DetectingRules(Rules):
 
     may_transpose = True
 
-    def __init__(self, is_footer: FooterRule) -> None:
-        self._is_footer = is_footer
-
     def data_rows(self, sheet: Sheet) -> DataRows:
-        return find_data_rows(sheet, self._is_footer, lambda label: role_of(label) in DATE_ROLES)
+        return find_data_rows(sheet, lambda label: role_of(label) in DATE_ROLES)
 
     def header(self, sheet: Sheet, data: DataRows) -> Header:
         return _find_header(sheet, data)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchvar.conventions import fold
 from garchvar.data.headers.detection import DetectingRules
 from garchvar.data.tables.reading import read_table
-from garchvar.data.tables.rows import is_prose, is_total
 from garchvar.data.tables.rules import Dialect
 from garchvar.data.tables.table import Table
 from garchvar.errors import DataError, did_you_mean
@@ -46,20 +46,12 @@ def read_records(path: str, keys: Mapping[str, type]) -> tuple[list[Record], str
     ``keys`` are those that a position may have, each with its type: float, date or str.
     """
     try:
-        return _read(read_table(Path(path), Dialect(), RULES), keys, path)
+        return _read(read_table(Path(path), Dialect(), DetectingRules()), keys, path)
     except DataError as error:
         if error.key not in _CURES:
             raise
         sentences = [part for part in re.split(r"(?<=\.) (?=[A-Z])", str(error)) if "`" not in part]
         raise DataError(" ".join([*(sentences or [str(error)]), _CURES[error.key]])) from error
-
-
-def _is_footer(label: str, is_alone: bool) -> bool:
-    """A total or a remark. TOTAL in capitals may be a holding."""
-    return not label.isupper() if is_total(label) else is_alone and is_prose(label)
-
-
-RULES = DetectingRules(_is_footer)
 
 
 def _read(table: Table, keys: Mapping[str, type], path: str) -> tuple[list[Record], str, list[str]]:
@@ -83,7 +75,7 @@ def _match_columns(
     table: Table, keys: Collection[str], path: str
 ) -> tuple[dict[str, str], list[str]]:
     """The column that holds each key, and the columns that hold none."""
-    folded = {column: re.sub(r"[\s-]+", "_", column.strip().casefold()) for column in table.columns}
+    folded = {column: fold(column) for column in table.columns}
     columns: dict[str, str] = {}
     others = []
     for column, key in folded.items():

@@ -1,6 +1,6 @@
-"""Values by day and asset: sorted, with repeated rows collapsed and conflicts refused."""
+"""Values by day and asset: one table's, and several joined on their days."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,26 +29,6 @@ class DailyValues:
 
     def when(self, row: int) -> str:
         return f"row {row + 1}" if self.days is None else str(self.days[row])
-
-
-def collapse(
-    keys: Indices, values: Array, conflict: Callable[[int, int, int], DataError]
-) -> tuple[Indices, Array]:
-    """One row for each key, in their order. ``conflict`` gets two rows that differ, and where."""
-    if (np.diff(keys) > 0).all():
-        return keys, values
-    order = np.argsort(keys, kind="stable")
-    keys, values = keys[order], values[order]
-    starts = np.flatnonzero(np.diff(keys, prepend=keys[0] - 1))
-    if len(starts) == len(keys):
-        return keys, values
-    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    if (high > low).any():
-        group, column = np.argwhere(high > low)[0]
-        rows = np.flatnonzero(keys == keys[starts[group]])
-        pair = order[rows[[np.nanargmin(values[rows, column]), np.nanargmax(values[rows, column])]]]
-        raise conflict(int(pair.min()), int(pair.max()), int(column))
-    return keys[starts], high
 
 
 def join(parts: list[DailyValues], sources: list[str]) -> DailyValues:

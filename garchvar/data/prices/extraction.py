@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from garchvar.conventions import Array, Flags, Indices
+from garchvar.conventions import Array, Flags, Indices, several
 from garchvar.data.headers.date_columns import date_columns
 from garchvar.data.headers.vocabulary import FIELD_ROLES, PRICE_ROLES, role_of
-from garchvar.data.prices.daily_values import DailyValues, collapse
+from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.layout import Layout, LayoutFinder
 from garchvar.data.prices.market import Note
 from garchvar.data.prices.tickers import match_names
@@ -42,7 +42,7 @@ class Extract:
 
 
 def extract(table: Table, settings: Settings) -> list[Extract]:
-    table = _where(table, settings.where or {})
+    table = _where(table, settings)
     extracts = [_BlockReader(table, *block, settings).read() for block in _blocks(table, settings)]
     remarks = list(table.notes)
     if table.reader.assumed:
@@ -60,8 +60,9 @@ def extract(table: Table, settings: Settings) -> list[Extract]:
     return extracts
 
 
-def _where(table: Table, conditions: dict[str, list[str]]) -> Table:
-    for name, wanted in conditions.items():
+def _where(table: Table, settings: Settings) -> Table:
+    for name, given in (settings.where or {}).items():
+        wanted = several(given)
         cells, places = table.distinct(table.position(name, "where"))
         found = match_names(wanted, cells)
         if absent := [value for value in wanted if value not in found]:
@@ -243,23 +244,32 @@ class _BlockReader:
     def _collapse(
         self, keys: Indices, values: Array, rows: Indices, columns: list[int]
     ) -> tuple[Indices, Array]:
-        def conflict(first: int, second: int, column: int) -> DataError:
-            assert self._dates is not None and self._date_column is not None
-            pair, day = (rows[first], rows[second]), str(self._dates.days[rows[first]])
-            return _conflict_error(
-                self._table, pair, day, columns[column], self._date_column, self._columns
+        """One row for each key, in their order. Rows that share a key must agree."""
+        if (np.diff(keys) > 0).all():
+            return keys, values
+        order = np.argsort(keys, kind="stable")
+        keys, values, rows = keys[order], values[order], rows[order]
+        is_first = np.diff(keys, prepend=keys[0] - 1) != 0
+        if is_first.all():
+            return keys, values
+        assert self._dates is not None and self._date_column is not None  # else keys count rows
+        starts = np.flatnonzero(is_first)
+        low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        if (high > low).any():
+            group, place = np.argwhere(high > low)[0]
+            same = keys == keys[starts[group]]
+            cells = values[same, place]
+            first, second = sorted(rows[same][[np.nanargmin(cells), np.nanargmax(cells)]])
+            day = str(self._dates.days[first])
+            raise _conflict_error(
+                self._table, (first, second), day, columns[place], self._date_column, self._columns
             )
-
-        kept, values = collapse(keys, values, conflict)
-        if len(kept) < len(keys) and self._dates:
-            order = np.argsort(keys, kind="stable")
-            day = self._dates.days[rows[order[(np.diff(keys[order]) == 0).argmax()]]]
-            self._note(
-                "duplicates",
-                f"Duplicate rows that agree were counted once: {len(keys) - len(kept):,}, the "
-                f"first on {day}.",
-            )
-        return kept, values
+        self._note(
+            "duplicates",
+            f"Duplicate rows that agree were counted once: {len(keys) - len(starts):,}, the "
+            f"first on {self._dates.days[rows[is_first.argmin()]]}.",
+        )
+        return keys[starts], high
 
     def _choices(self) -> dict[str, Any]:
         table, layout = self._table, self._layout

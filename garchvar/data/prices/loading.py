@@ -1,6 +1,6 @@
 """From the `data` keys to prices, returns and notes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,15 @@ import pyarrow as pa
 from garchvar.conventions import Array, Flags
 from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.kinds import Evidence, check_units, redundant_columns, settle_kind
-from garchvar.data.prices.market import Market, Note, condensed, listing, reading_line
+from garchvar.data.prices.market import Market, Note, condensed, reading_line
 from garchvar.data.prices.quality import quality_notes
-from garchvar.data.prices.returns import (
-    as_fractions,
-    drop_missing_codes,
-    drop_non_positive,
-    log_returns,
-    total_losses,
-)
+from garchvar.data.prices.returns import leave_out, log_returns, total_losses
 from garchvar.data.prices.sources import Joined, read_sources
 from garchvar.data.settings import PRICES, SIMPLE_RETURNS, Settings
 from garchvar.data.tables.dates import date_index
-from garchvar.errors import DataError, warn
+from garchvar.errors import DataError, listing, warn
+
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)  # as in Kenneth French's library
 
 
 def read_prices(path: Any = None, **keys: Any) -> pd.DataFrame:
@@ -63,8 +59,8 @@ def _announce(market: Market) -> None:
 
 def load(path: Any = None, **keys: Any) -> Market:
     """Everything that reading gives. It issues no warnings: they are in ``notes``."""
-    settings = Settings.of(keys)
-    joined = read_sources(path, settings)
+    settings = Settings.of({"path": path, **keys})
+    joined = read_sources(settings)
     pa.default_memory_pool().release_unused()
     notes = [note for each in joined.extracts for note in each.notes]
     left_out = _LeftOut(dict.fromkeys(joined.absent, _no_values(settings)))
@@ -72,7 +68,8 @@ def load(path: Any = None, **keys: Any) -> Market:
     daily = left_out.faulty(joined.daily, faults)
     daily = left_out.unfit(daily, _empty(daily), _no_values(settings))
     if settings.wants_returns:
-        notes += drop_missing_codes(daily)
+        codes = np.isin(daily.values, _MISSING_CODES)
+        notes += leave_out(daily, codes, "missing_code", "a code for a missing value")
     evidence = Evidence.of(daily.values)
     if redundant := redundant_columns(daily, evidence, settings):
         daily = daily.without(redundant)
@@ -138,7 +135,7 @@ def _from_prices(
 ) -> tuple[DailyValues, Array, list[Note]]:
     reason = "it looks like returns, while the other columns are prices."
     daily = left_out.unfit(daily, evidence.like_returns, reason)
-    notes = drop_non_positive(daily)
+    notes = leave_out(daily, daily.values <= 0, "non_positive", "a price at or below zero")
     too_few = (~np.isnan(daily.values)).sum(axis=0) < 2
     daily = left_out.unfit(daily, too_few, "it has fewer than two prices above zero.")
     if daily.days is None:
@@ -154,7 +151,8 @@ def _from_returns(
     notes = check_units(daily, evidence, settings)
     reason = "it is hardly ever below zero, like prices or interest rates rather than returns."
     daily = left_out.unfit(daily, (evidence.like_prices & ~daily.percent) | _empty(daily), reason)
-    daily = as_fractions(daily, bool(settings.percent))
+    if settings.percent:
+        daily = replace(daily, values=daily.values / np.where(daily.percent, 1, 100))
     if kind == SIMPLE_RETURNS:
         daily = left_out.faulty(daily, total_losses(daily))
     returns = np.log1p(daily.values) if kind == SIMPLE_RETURNS else daily.values

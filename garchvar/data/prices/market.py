@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data.prices.daily_values import DailyValues
-from garchvar.errors import DataError
+from garchvar.errors import DataError, listing
 
 _MOST_NOTES_OF_A_KIND = 8
 _SUMMARIES = {
@@ -83,10 +83,6 @@ class Market:
         """Those on these assets (None is all) and on the files, with many of a kind made one."""
         wanted = None if assets is None else {None, *assets}
         return condensed([n for n in self.every_note if wanted is None or n.asset in wanted])
-
-
-def listing(names: list[str], most: int = 4) -> str:
-    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 
 
 def reading_line(daily: DailyValues, choices: dict[str, Any]) -> str:

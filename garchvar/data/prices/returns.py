@@ -1,7 +1,5 @@
 """Log returns on each asset's own calendar."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
@@ -9,8 +7,6 @@ from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.market import Note
 from garchvar.data.tables.sheet import column_blocks
 from garchvar.errors import DataError
-
-_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)  # as in Kenneth French's library
 
 
 def previous_rows(valid: Flags) -> Indices:
@@ -21,7 +17,7 @@ def previous_rows(valid: Flags) -> Indices:
     return previous
 
 
-def _leave_out(daily: DailyValues, cells: Flags, kind: str, what: str) -> list[Note]:
+def leave_out(daily: DailyValues, cells: Flags, kind: str, what: str) -> list[Note]:
     """Blank these cells, and say so for each asset."""
     notes = []
     for asset in np.flatnonzero(cells.any(axis=0)):
@@ -33,15 +29,6 @@ def _leave_out(daily: DailyValues, cells: Flags, kind: str, what: str) -> list[N
         notes.append(Note(name, kind, f"{name}: left out {what}: {shown}{more}."))
     daily.values[cells] = np.nan
     return notes
-
-
-def drop_non_positive(daily: DailyValues) -> list[Note]:
-    return _leave_out(daily, daily.values <= 0, "non_positive", "a price at or below zero")
-
-
-def drop_missing_codes(daily: DailyValues) -> list[Note]:
-    cells = np.isin(daily.values, _MISSING_CODES)
-    return _leave_out(daily, cells, "missing_code", "a code for a missing value")
 
 
 def log_returns(prices: Array) -> Array:
@@ -56,10 +43,6 @@ def log_returns(prices: Array) -> Array:
         before = np.take_along_axis(logs, np.maximum(previous, 0), axis=0)
         returns[:, block] = np.where(previous >= 0, logs - before, np.nan)
     return returns
-
-
-def as_fractions(daily: DailyValues, percent: bool) -> DailyValues:
-    return replace(daily, values=daily.values / np.where(daily.percent | (not percent), 1, 100))
 
 
 def total_losses(daily: DailyValues) -> dict[str, DataError]:

@@ -16,12 +16,10 @@ from garchvar.data.prices.tickers import match_names, named_in_stem
 from garchvar.data.settings import Settings
 from garchvar.data.tables.files import find_files, stem_of
 from garchvar.data.tables.reading import read_table
-from garchvar.data.tables.rows import is_prose, is_total
 from garchvar.data.tables.table import naming
-from garchvar.errors import ConfigError, DataError, did_you_mean
+from garchvar.errors import DataError, did_you_mean
 
 _SERIES = ("sp500", "nasdaq", "wti")
-_SAMPLES = {"indices": _SERIES, **{name: (name,) for name in _SERIES}}
 
 
 @dataclass(frozen=True)
@@ -32,11 +30,11 @@ class Joined:
     absent: list[str]  # asked for and in the data, but with no row between start and end
 
 
-def read_sources(path: Any, settings: Settings) -> Joined:
-    sources, names = _sources(path, settings)
+def read_sources(settings: Settings) -> Joined:
+    sources, names = _sources(settings)
     extracts, stems, checksums = [], [], {}
     for source, name in zip(sources, names, strict=True):
-        table = read_table(source, settings, DetectingRules(_is_footer))
+        table = read_table(source, settings.dialect, DetectingRules())
         if settings.sample:
             table.source = f"sample {name}"
         with naming(table.source):
@@ -59,27 +57,20 @@ def read_sources(path: Any, settings: Settings) -> Joined:
     return Joined(daily.keep(order), [extracts[place] for place in used], checksums, absent)
 
 
-def _is_footer(label: str, is_alone: bool) -> bool:
-    """A total or a remark. TOTAL in capitals is the name of a share."""
-    return not label.isupper() if is_total(label) else is_alone and is_prose(label)
-
-
-def _sources(path: Any, settings: Settings) -> tuple[list[Path | pd.DataFrame], list[str]]:
+def _sources(settings: Settings) -> tuple[list[Path | pd.DataFrame], list[str]]:
     """The files or the frame, and the name that each gives to an asset that has no other."""
-    if (path is None) == (settings.sample is None):
-        raise ConfigError("Give either `path` or `sample: indices`, and not both.", "path")
-    if settings.sample is not None:
-        files = _sample_files(settings.sample)
+    if settings.path is None:
+        files = _sample_files(str(settings.sample))
         asked = match_names(settings.assets or (), files)
         is_all_known = list(asked) == settings.assets
         names = list(dict.fromkeys(asked.values()) if is_all_known else files)
         return [files[name] for name in names], names
-    path = path[0] if isinstance(path, list) and len(path) == 1 else path
+    path: Any = settings.path[0]
     if isinstance(path, pd.Series):
         path = path.to_frame("asset" if path.name is None else path.name)
     if isinstance(path, pd.DataFrame):
         return [path], [""]
-    found = find_files(path)
+    found = find_files(settings.path)
     counts = Counter(map(stem_of, found))
     # AAPL/prices.csv and MSFT/prices.csv are told apart by their folders.
     by_folder = len(found) > 1 and len(counts) == 1 and len({f.parent for f in found}) == len(found)
@@ -88,13 +79,12 @@ def _sources(path: Any, settings: Settings) -> tuple[list[Path | pd.DataFrame], 
 
 def _sample_files(sample: str) -> dict[str, Path]:
     """The files of a sample by asset. Importing arch takes seconds, so it is only located."""
-    if sample.casefold() not in _SAMPLES:
-        raise ConfigError(f"Unknown sample {sample!r}. {did_you_mean(sample, _SAMPLES)}", "sample")
     package = find_spec("arch")
     if package is None or package.origin is None:
         raise DataError("The sample comes with the arch package: install arch.", "sample")
     folder = Path(package.origin).parent / "data"
-    return {name.upper(): folder / name / f"{name}.csv.gz" for name in _SAMPLES[sample.casefold()]}
+    names = _SERIES if sample == "indices" else [sample]
+    return {name.upper(): folder / name / f"{name}.csv.gz" for name in names}
 
 
 def _name_assets(extracts: list[Extract], stems: list[str], settings: Settings) -> None:

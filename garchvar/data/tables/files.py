@@ -9,11 +9,12 @@ import lzma
 import os
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from garchvar import limits
-from garchvar.errors import ConfigError, DataError, did_you_mean
+from garchvar.errors import DataError, did_you_mean
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
@@ -21,14 +22,9 @@ _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAErr
 ZIP_MARK = b"PK\x03\x04"
 
 
-def find_files(path: Any) -> list[Path]:
-    """The files that a path, a glob or a list of them names, each once."""
-    entries = list(path) if isinstance(path, list | tuple) else [path]
-    if not entries or not all(isinstance(entry, str | os.PathLike) and entry for entry in entries):
-        raise ConfigError(
-            f"path must be a file, a glob, a list of them or a DataFrame; got {path!r:.80}.", "path"
-        )
-    return list(dict.fromkeys(file for entry in entries for file in _matches(os.fspath(entry))))
+def find_files(entries: list[str]) -> list[Path]:
+    """The files that these paths and globs name, each once."""
+    return list(dict.fromkeys(file for entry in entries for file in _matches(entry)))
 
 
 def _matches(entry: str) -> list[Path]:
@@ -56,11 +52,9 @@ def is_pattern(text: str) -> bool:
 
 
 def no_such_file(path: Path) -> str:
-    try:
-        hint = did_you_mean(path.name, [file.name for file in path.parent.iterdir()])
-    except (OSError, ValueError):
-        hint = ""
-    cure = hint if hint.startswith("Did") else "Check the path and the working folder."
+    cure = "Check the path and the working folder."
+    with suppress(OSError, ValueError):
+        cure = did_you_mean(path.name, [file.name for file in path.parent.iterdir()], cure)
     return f"There is no file {path}. {cure}"
 
 

@@ -21,13 +21,8 @@ _TOTALS = word_set(
     "итого всего 合计 总计 合計 합계"
 )
 
-#: Of a row at the end: its first cell, and whether it has no other.
-FooterRule = Callable[[str, bool], bool]
 
-
-def find_data_rows(
-    sheet: Sheet, is_footer: FooterRule, names_dates: Callable[[str], bool]
-) -> DataRows:
+def find_data_rows(sheet: Sheet, names_dates: Callable[[str], bool]) -> DataRows:
     """The rows from the first date to the last; without dates, from the header to the footers."""
     sample = [sheet.row(row, _GLANCE) for row in spread(len(sheet), 21)]
     lead = min(next((c for c, cell in enumerate(cells) if cell), 0) for cells in sample[-11:])
@@ -37,11 +32,7 @@ def find_data_rows(
     counts = Counter(c for cells in typical for c, cell in enumerate(cells) if is_number(cell))
     numeric = [column for column, count in counts.items() if count >= len(typical) / 2]
     first, last = _first_undated(sheet, numeric, lead, names_dates), len(sheet) - 1
-    while numeric and last > first:
-        cells = sheet.row(last, _GLANCE)
-        label = _cell(cells, lead)
-        if not (is_footer(label, _count(cells) == 1) or (lead in numeric and is_total(label))):
-            break
+    while numeric and last > first and _is_footer(sheet.row(last, _GLANCE), lead, numeric):
         last -= 1
     data = DataRows(np.arange(first, last + 1), lead)
     cells, places = distinct(sheet.text(data.rows, [lead]))
@@ -50,13 +41,17 @@ def find_data_rows(
     return _without_remarks(sheet, data, data.rows[odd])
 
 
-def is_total(text: str) -> bool:
+def _is_total(text: str) -> bool:
     return "".join(words_of(text)) in _TOTALS
 
 
-def is_prose(text: str) -> bool:
-    has_signs = text.count(" ") > 1 or ":" in text or text.startswith(("#", "`", "*", "©"))
-    return has_signs and not is_number(text) and not is_missing(text)
+def _is_footer(cells: list[str], lead: int, numeric: list[int]) -> bool:
+    """A total or a remark. In a column of names, TOTAL in capitals may be one of them."""
+    text = _cell(cells, lead)
+    if _is_total(text):
+        return lead in numeric or not text.isupper()
+    is_prose = text.count(" ") > 1 or ":" in text or text.startswith(("#", "`", "*", "©"))
+    return _count(cells) == 1 and is_prose and not is_number(text) and not is_missing(text)
 
 
 def dates_run_across(sheet: Sheet) -> int | None:
@@ -101,7 +96,7 @@ def _dated_rows(sheet: Sheet, key: int, lead: int) -> DataRows:
     def is_record(row: int) -> bool:
         """A row whose date is blank or damaged is still data, to be refused by its line."""
         cells = sheet.row(row, _GLANCE)
-        if is_total(_cell(cells, lead)) or _cell(cells, lead).startswith("#"):
+        if _is_total(_cell(cells, lead)) or _cell(cells, lead).startswith("#"):
             return False
         date = _cell(cells, key)
         is_damaged = re.match(r"\d|\S*\d\S*\d\S*\d\S*\d", date) is not None

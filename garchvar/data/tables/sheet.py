@@ -169,12 +169,8 @@ def _strings(data: bytes, offsets: Indices) -> pa.Array:
     return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
 
 
-def flags(mask: pa.Array) -> Flags:
-    return np.array(mask.to_numpy(zero_copy_only=False), dtype=bool)
-
-
 def matches(text: pa.Array, pattern: str) -> Flags:
-    return flags(pc.match_substring_regex(text, pattern))
+    return np.array(pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False), bool)
 
 
 def distinct(text: pa.Array) -> tuple[list[str], Indices]:

@@ -2,35 +2,23 @@
 
 import datetime
 import hashlib
-import re
 from collections.abc import Iterable
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from garchvar.conventions import check_day
 from garchvar.data import Market
-from garchvar.errors import ConfigError, DataError
+from garchvar.errors import DataError
 from garchvar.jobs.shared.context import Context
 
 Day = str | datetime.date | np.datetime64
 
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})|(\d{4})(\d\d)(\d\d)")
-
 
 def parse_day(given: Day | None) -> pd.Timestamp | None:
-    """Only dates that start with the year: 03/04/2018 is two different days."""
-    if given is None:
-        return None
-    with suppress(ValueError):
-        if isinstance(given, datetime.date | np.datetime64) and not pd.isna(given):
-            return pd.Timestamp(pd.Timestamp(given).date())
-        if found := _YEAR_FIRST.fullmatch(str(given).strip()):
-            return pd.Timestamp(datetime.date(*(int(part) for part in found.groups() if part)))
-    raise ConfigError(
-        f"The as-of day must be a date written year first, such as 2018-12-28; got {given!r}.",
-        "as_of",
-    )
+    if isinstance(given, datetime.date | np.datetime64):
+        given = str(pd.Timestamp(given))[:10]
+    return None if given is None else pd.Timestamp(check_day(str(given), "as_of"))
 
 
 def load_until(context: Context, day: pd.Timestamp | None, held: set[str] | None) -> Market:
