@@ -7,7 +7,7 @@ from garchvar.errors import ConfigError, StorageError
 from garchvar.report.blocks import Focus
 from garchvar.report.findings import findings_of
 from garchvar.report.html import write_report
-from garchvar.storage.publishing import replacing
+from garchvar.storage.publishing import explained, replacing
 from garchvar.storage.run import Run
 
 
@@ -28,12 +28,7 @@ def redraw(
             f"{target} is not a garchvar report, and would be replaced. Move it, or name another "
             "file with --out."
         )
-    try:
-        with replacing(target) as draft:
-            write_report(findings_of(run, Focus(assets, models)), draft)
-    except OSError as error:
-        raise StorageError(
-            f"Cannot write {target}: {error.strerror or error}. Check the free space and "
-            "permissions, or name another file with --out."
-        ) from error
+    cure = "Check the free space and permissions, or name another file with --out."
+    with explained(f"write {target}", cure), replacing(target) as draft:
+        write_report(findings_of(run, Focus(assets, models)), draft)
     return target

@@ -183,7 +183,7 @@ class Fit:
 
     def plot(self) -> Any:
         """A Plotly figure of the returns within their conditional volatility."""
-        from garchvar.charts import fit_figure
+        from garchvar.charts.model_plots import fit_figure
 
         return fit_figure(self.returns.iloc[self._tomorrow.first :], self.sigma)
 

@@ -31,7 +31,7 @@ class Rolled:
 
     def plot(self) -> Any:
         """A Plotly figure of the returns against VaR and CVaR, with the hits marked."""
-        from garchvar.charts import forecasts_figure
+        from garchvar.charts.model_plots import forecasts_figure
 
         return forecasts_figure(self.forecasts)
 

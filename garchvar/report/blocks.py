@@ -295,6 +295,11 @@ class Findings:
         """A last word, such as what to try next."""
         return ""
 
+    def missing(self) -> Iterator[str]:
+        """A sentence for the headline, if anything failed."""
+        if failures := self.record["failures"]:
+            yield f"Results are missing: work failed for {fmt.listing(failures)}. See the warnings."
+
     def outline(self) -> Outline:
         """Every section, in order."""
         raise NotImplementedError

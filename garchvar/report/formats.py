@@ -135,3 +135,8 @@ def some(names: Sequence[str], noun: str) -> str:
 
 def paragraph(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
+
+
+def about(asset: str | None, message: str) -> str:
+    """The message, with the asset's name in front unless it is there already."""
+    return message if asset is None or message.startswith(asset) else f"{asset}: {message}"

@@ -15,6 +15,7 @@ import pandas as pd
 
 from garchvar.report import columns as col
 from garchvar.report.blocks import Block, Findings, Glossary, Listing, Section, Table
+from garchvar.report.formats import about
 from garchvar.storage.run import Run
 from garchvar.version import __version__
 
@@ -26,10 +27,7 @@ _ELSEWHERE = f"...{os.sep}"
 
 def warnings_of(run: Run) -> list[str]:
     """Failures first, since they mean that a figure is missing."""
-    failures = [
-        reason if reason.startswith(asset) else f"{asset}: {reason}"
-        for asset, reason in run.record["failures"].items()
-    ]
+    failures = [about(*failure) for failure in run.record["failures"].items()]
     return without_folders(run.record)([*failures, *run.record["warnings"]])
 
 

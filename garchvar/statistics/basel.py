@@ -36,12 +36,6 @@ def zone(hits: Any, days: int, level: float) -> Any:
     return _ZONES[np.searchsorted(zone_limits(days, level), hits, side="right")]
 
 
-def _multipliers(hits: Any, level: float) -> dict[str, Any]:
-    if hit_rate(level) != 0.01:
-        return {}
-    return {name: table[np.minimum(hits, len(table) - 1)] for name, table in _MULTIPLIERS.items()}
-
-
 def _has_a_year(series: ForecastSeries) -> bool:
     return series.horizon == 1 and len(series.hit) >= YEAR
 
@@ -52,7 +46,8 @@ def supervisory_columns(series: ForecastSeries) -> dict[str, Any]:
     if _has_a_year(series):
         hits = int(series.hit[-YEAR:].sum())
         columns |= {"recent_hits": hits, "recent_zone": str(zone(hits, YEAR, series.level))}
-        columns |= _multipliers(hits, series.level)
+        if series.rate == 0.01:
+            columns |= {name: by[min(hits, len(by) - 1)] for name, by in _MULTIPLIERS.items()}
         if series.rate in _DESK_LIMITS:
             columns["frtb_desk"] = "fail" if hits > _DESK_LIMITS[series.rate] else "pass"
     return columns
@@ -60,12 +55,11 @@ def supervisory_columns(series: ForecastSeries) -> dict[str, Any]:
 
 def zones_through_time(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Each day's hits in the last 250 days, with their zone, for every one-day series."""
-    columns = ["date", *KEYS, "hits", "zone", *_MULTIPLIERS]
+    columns = ["date", *KEYS, "hits", "zone"]
     tables = []
     for series in filter(_has_a_year, map(ForecastSeries.complete, split(forecasts))):
         running = np.concatenate([[0], np.cumsum(series.hit)])
         hits = running[YEAR:] - running[:-YEAR]
         table = {"date": series.dates[YEAR - 1 :], **series.keys, "hits": hits}
-        table |= {"zone": zone(hits, YEAR, series.level), **_multipliers(hits, series.level)}
-        tables.append(pd.DataFrame(table).reindex(columns=columns))
+        tables.append(pd.DataFrame(table | {"zone": zone(hits, YEAR, series.level)}))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)

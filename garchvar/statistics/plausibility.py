@@ -4,6 +4,7 @@ Each would otherwise give a confident verdict on the slip rather than on the mod
 """
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from garchvar.conventions import Array
@@ -141,13 +142,8 @@ def _check_timing(series: ForecastSeries) -> list[str]:
 
 def _correlation(first: Array, second: Array) -> float:
     """Spearman's, with ties averaged, so that one crash cannot make it."""
-    ranks = []
-    for values in (first, second):
-        ordered = np.sort(values)
-        rank = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
-        ranks.append(rank - rank.mean())
-    scale = np.sqrt((ranks[0] ** 2).sum() * (ranks[1] ** 2).sum())
-    return float((ranks[0] * ranks[1]).sum() / scale) if scale else 0.0
+    ranks = [pd.Series(values).rank() for values in (first, second)]
+    return float(np.corrcoef(ranks)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
 
 
 def _clear(correlation: float, least: float, series: ForecastSeries) -> bool:

@@ -16,8 +16,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from garchvar.errors import StorageError
-from garchvar.storage.publishing import replacing
+from garchvar.storage.publishing import explained, replacing
 
 FOLDER = ".garchvar-pieces"
 SPARE_BYTES = 256 * 1024**2  # room for pieces that the latest run did not use
@@ -99,17 +98,15 @@ class PieceStore:
         return Piece(content)
 
     def save(self, key: str, piece: Piece) -> None:
-        try:
-            with replacing(self._path(key)) as draft:
-                tag = self.directory / "CACHEDIR.TAG"
-                if not tag.exists():
-                    tag.write_text(_TAG, encoding="utf-8")
-                draft.write_bytes(_checksum(key, piece.content) + piece.content)
-        except OSError as error:
-            raise StorageError(
-                f"Cannot save a finished piece in {self.directory}: {error.strerror}. "
-                "Free some space, or choose another folder with --out."
-            ) from error
+        cure = "Free some space, or choose another folder with --out."
+        with (
+            explained(f"save a finished piece in {self.directory}", cure),
+            replacing(self._path(key)) as draft,
+        ):
+            tag = self.directory / "CACHEDIR.TAG"
+            if not tag.exists():
+                tag.write_text(_TAG, encoding="utf-8")
+            draft.write_bytes(_checksum(key, piece.content) + piece.content)
 
     def prune(self, used: set[str], spare_bytes: int = SPARE_BYTES) -> None:
         """Keep the pieces in use, and as many others as fit, the most recently used first."""

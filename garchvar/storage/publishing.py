@@ -26,6 +26,16 @@ Move = tuple[str, str]
 
 
 @contextmanager
+def explained(action: str, cure: str = "") -> Iterator[None]:
+    """Turn a failed read or write into a message."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise StorageError(f"Cannot {action}: {cause}. {cure}".strip()) from error
+
+
+@contextmanager
 def lock(folder: Path, patience: float = _PATIENCE_SECONDS) -> Iterator[None]:
     """SQLite's is the standard library's one lock that is portable and dies with its owner."""
     try:

@@ -53,21 +53,18 @@ class Run:
     def open(cls, directory: str | os.PathLike[str], command: str | None = None) -> Self:
         """The newest run in a folder, or the last one of ``command``."""
         folder = Path(directory).absolute()
-        try:
-            with _steady(folder):
-                runs = {run.command: run for run in cls.all_in(folder)}
-                if not runs:
-                    raise StorageError(
-                        f"{folder} holds no garchvar run: there is no {RECORD} of one in it. "
-                        "Name the folder that a command wrote."
-                    )
-                if command is not None and command not in runs:
-                    raise StorageError(
-                        f"{folder} holds no run of '{command}'. {did_you_mean(command, runs)}"
-                    )
-                return runs[command or next(iter(runs))].hold()
-        except OSError as error:
-            raise StorageError(f"Cannot read {folder}: {error.strerror or error}.") from error
+        with publishing.explained(f"read {folder}"), _steady(folder):
+            runs = {run.command: run for run in cls.all_in(folder)}
+            if not runs:
+                raise StorageError(
+                    f"{folder} holds no garchvar run: there is no {RECORD} of one in it. "
+                    "Name the folder that a command wrote."
+                )
+            if command is not None and command not in runs:
+                raise StorageError(
+                    f"{folder} holds no run of '{command}'. {did_you_mean(command, runs)}"
+                )
+            return runs[command or next(iter(runs))].hold()
 
     @classmethod
     def all_in(cls, folder: Path) -> list[Self]:

@@ -4,8 +4,8 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -64,18 +64,12 @@ class RunWriter:
                 with suppress(OSError):
                     stream.release()
 
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        """Turn a failed write into a message."""
-        try:
-            yield
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else str(error)
-            raise StorageError(
-                f"Cannot write the results to {self.directory}: {cause}. Earlier results are "
-                "unchanged. Check the free space and permissions, close programs that have its "
-                "files open, or name another folder with --out."
-            ) from error
+    def writing(self) -> AbstractContextManager[None]:
+        return publishing.explained(
+            f"write the results to {self.directory}",
+            "Earlier results are unchanged. Check the free space and permissions, close programs "
+            "that have its files open, or name another folder with --out.",
+        )
 
     def claim(self, name: str) -> None:
         """Refuse early a file name that one of the user's own files has."""

@@ -166,14 +166,9 @@ def _to_arrow(table: pd.DataFrame | pa.Table) -> pa.Table:
     return table.cast(pa.schema(plain))
 
 
-def _conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    columns = [
-        table[field.name].cast(field.type)
-        if field.name in table.column_names
-        else pa.nulls(len(table), field.type)
-        for field in schema
-    ]
-    return pa.Table.from_arrays(columns, schema=schema)
+def _joined(tables: list[pa.Table]) -> pa.Table:
+    """Each column takes its widest type, and is null where a table lacks it."""
+    return pa.concat_tables(tables, promote_options="permissive")
 
 
 class LongTable:
@@ -203,7 +198,7 @@ class LongTable:
         if not self._waiting:
             return
         so_far = [self._writer.schema.empty_table()] if self._writer else []
-        table = pa.concat_tables(so_far + self._waiting, promote_options="permissive")
+        table = _joined(so_far + self._waiting)
         self._waiting, self._waiting_rows = [], 0
         if self._writer is None or not table.schema.equals(self._writer.schema):
             self.release()
@@ -241,7 +236,7 @@ class LongTable:
         for part in self._parts:
             with pq.ParquetFile(part) as file:
                 for group in range(file.num_row_groups):
-                    yield _conform(file.read_row_group(group), schema)
+                    yield _joined([schema.empty_table(), file.read_row_group(group)])
 
 
 def _wider(first: str, second: str) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from garchvar.errors import DataError, GarchvarError
-from garchvar.jobs.shared.context import Context, about
+from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
+from garchvar.report.formats import about
 
 Tables = dict[str, pd.DataFrame]
 #: From an asset's name, returns and prices to its tables.

@@ -16,7 +16,7 @@ from garchvar.config import Config
 from garchvar.config.unused import unused_settings
 from garchvar.jobs.shared.result import Result
 from garchvar.report.findings import findings_of
-from garchvar.report.formats import count
+from garchvar.report.formats import about, count
 from garchvar.report.terminal import make_console, say
 from garchvar.storage.json_text import plain
 from garchvar.storage.run import REPORT, UnsavedRun
@@ -204,8 +204,3 @@ class Context:
             "versions": {"garchvar": __version__, "python": platform.python_version()} | loaded,
             "timings": {name: round(seconds, 4) for name, seconds in timings.items()},
         }
-
-
-def about(asset: str | None, message: str) -> str:
-    """The message, with the asset's name in front unless it is there already."""
-    return message if asset is None or message.startswith(asset) else f"{asset}: {message}"

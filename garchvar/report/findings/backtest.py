@@ -24,6 +24,7 @@ from garchvar.report.blocks import (
 )
 from garchvar.report.findings.shared import scorecard, verdicts
 from garchvar.report.findings.shared.focus import PAIR, in_order
+from garchvar.report.findings.shared.outcomes import results_table
 from garchvar.report.findings.shared.scorecard import FLAGS, Score
 from garchvar.report.findings.shared.validation import RESULTS_NOTE, Validation, days_tested
 from garchvar.statistics.verdict import causes, failures_by_chance
@@ -76,6 +77,7 @@ class Backtest(Validation):
             *_best(self),
             *scorecard.weak_passes(self.cases),
             *_cautions(self),
+            *self.missing(),
         ]
 
     @cached_property
@@ -129,7 +131,7 @@ class Backtest(Validation):
     def _results(self) -> Outline:
         note = fmt.paragraph(verdicts.order_note(self.assets), RESULTS_NOTE)
         rows = in_order(self.summary, self.assets)
-        table = verdicts.results_table("Every backtest", rows, note)
+        table = results_table("Every backtest", rows, note)
         yield Section("results", "All results", [table, self.glossary()])
 
     def _fits(self) -> Outline:
@@ -284,6 +286,4 @@ def _cautions(found: Backtest) -> list[str]:
     if any(flagged.values()):
         kinds = fmt.listing([f"{times:,} {flag}" for flag, times in flagged.items() if times])
         sentences.append(f"Flagged fits: {kinds}, of {rolls['fits'].sum():,}.")
-    if failures := found.record["failures"]:
-        sentences.append(f"Results are missing for {fmt.listing(failures)}: run.json says why.")
     return sentences

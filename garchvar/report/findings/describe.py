@@ -79,9 +79,7 @@ class Describe(sample.Sample):
             lines = _one(self.moments.iloc[0], tests, self.best.iloc[0])
         else:
             lines = _many(tests, self.best)
-        if failures := self.record["failures"]:
-            lines.append(f"Not described: {fmt.listing(failures)}.")
-        return lines
+        return [*lines, *self.missing()]
 
     def outline(self) -> Outline:
         blocks = _moments_tables(self.moments, self.unit)

@@ -1,6 +1,5 @@
 """What `garchvar evaluate` found in another system's forecasts."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -13,10 +12,10 @@ from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import BOTH, BRIEF, FULL, Outline, Section, Text, lazily
 from garchvar.report.findings.shared import verdicts
-from garchvar.report.findings.shared.scorecard import weak_passes
+from garchvar.report.findings.shared.evidence import last_year
+from garchvar.report.findings.shared.outcomes import results_table
 from garchvar.report.findings.shared.validation import RESULTS_NOTE, Validation, days_tested
 from garchvar.statistics.glossary import TERMS
-from garchvar.statistics.verdict import causes, failures_by_chance
 
 _VERDICTS = {"pass": "passes", "fail": "fails", "too_short": "has no verdict"}
 _CONTESTS = 4
@@ -35,10 +34,8 @@ class Evaluate(Validation):
     @cached_property
     def headline(self) -> list[str]:
         summary = self.summary
-        lines = _about_one(summary.iloc[0]) if len(summary) == 1 else _about_many(summary)
-        lines += _best(self.ranking)
-        if failures := self.record["failures"]:
-            lines.append(f"Some series could not be tested: {fmt.listing(failures)}.")
+        lines = _about_one(summary.iloc[0]) if len(summary) == 1 else verdicts.tally(summary)
+        lines += [*_best(self.ranking), *self.missing()]
         if many := len(self.record["warnings"]):
             warnings = f"{many:,} warnings" if many > 1 else "warning"
             lines.append(f"Read the {warnings} about the file before you rely on this.")
@@ -54,7 +51,7 @@ class Evaluate(Validation):
         excess = [lazily(BOTH, self._excess)] * alone
         yield lazily(BOTH if alone else FULL, self.evidence, "P&L", "P&L against VaR", *excess)
         yield lazily(FULL, self.comparison)
-        table = verdicts.results_table(
+        table = results_table(
             "Series, worst first",
             self.summary.sort_values("verdict_p", kind="stable"),
             RESULTS_NOTE,
@@ -92,33 +89,7 @@ def _about_one(row: pd.Series) -> list[str]:
         lines.append(f"Its CVaR {_VERDICTS[row['cvar_verdict']]} ({row['cvar_reason']}).")
     if pd.isna(row["recent_hits"]):
         return [*lines, f"The Basel zone is {row['zone']}."]
-    standing = [f"{row['recent_zone']} zone"]
-    if pd.notna(row["basel_multiplier"]):
-        basel, frtb = row["basel_multiplier"], row["frtb_multiplier"]
-        standing.append(f"multiplier {basel:.2f} (Basel) or {frtb:.2f} (FRTB)")
-    if row["frtb_desk"] == "fail":
-        standing.append("over the FRTB desk limit")
-    hits = fmt.count(int(row["recent_hits"]), "hit")
-    return [*lines, f"The last 250 days have {hits}: {', '.join(standing)}."]
-
-
-def _about_many(summary: pd.DataFrame) -> list[str]:
-    verdicts = Counter(summary["verdict"])
-    lines = [f"VaR passes for {verdicts['pass']:,} of {len(summary):,} series."]
-    if verdicts["fail"]:
-        faults = Counter(cause for reason in summary["reason"] for cause in causes(reason))
-        why = ", ".join(f"{cause}: {count:,}" for cause, count in faults.most_common())
-        lines.append(
-            f"It fails for {verdicts['fail']:,} ({why}); chance alone would fail up to "
-            f"{failures_by_chance(summary):,.1f} on average."
-        )
-    if verdicts["too_short"]:
-        lines.append(f"Too short to tell: {verdicts['too_short']:,}.")
-    lines += weak_passes(summary)
-    tested = summary["cvar_verdict"][summary["cvar_verdict"] != "untested"]
-    if len(tested):
-        lines.append(f"CVaR passes for {(tested == 'pass').sum():,} of {len(tested):,}.")
-    return lines
+    return [*lines, f"The last 250 days are in the {row['recent_zone']} zone: {last_year(row)}."]
 
 
 def _best(ranking: pd.DataFrame) -> list[str]:

@@ -111,9 +111,7 @@ class Fit(sample.Sample):
             lines.append(f"Lowest AIC: {fmt.listing([f'{m} ({n:,})' for m, n in wins.items()])}.")
         if len(flags := fits.loc[fits["status"] != "ok", "status"].value_counts()):
             lines.append(f"Flagged fits: {fmt.listing([f'{n:,} {s}' for s, n in flags.items()])}.")
-        if failures := self.record["failures"]:
-            lines.append(f"A fit failed for {fmt.listing(failures)}.")
-        return lines
+        return [*lines, *self.missing()]
 
     def outline(self) -> Outline:
         few = len(self.fits) <= _IN_FULL

@@ -34,9 +34,8 @@ from garchvar.report.findings.shared.focus import (
     case_choices,
     choose,
 )
-from garchvar.report.findings.shared.outcomes import terms
+from garchvar.report.findings.shared.outcomes import results_table, terms
 from garchvar.report.findings.shared.positions import MEASURES, in_reported_units, position_blocks
-from garchvar.statistics.verdict import failures_by_chance
 from garchvar.storage.run import Run
 
 _PERIOD = ["horizon", "cumulative"]
@@ -138,7 +137,7 @@ class History(Findings):
             rank=pd.Categorical(self.summary["zone"], _ZONES),
             tally=self.summary["hits"].astype(str) + "/" + self.summary["observations"].astype(str),
         )
-        return verdicts.results_table(
+        return results_table(
             "Tests on the last 250 scored forecasts (p-values), worst first",
             rows.sort_values(["rank", "verdict_p"]),
             "A hit is a loss greater than VaR.",
@@ -196,14 +195,8 @@ def _answer(top: pd.DataFrame) -> list[str]:
     if len(top) <= _SERIES_TOLD:
         return list(map(_series_sentence, top.to_dict("records")))
     zones = [f"{count:,} {zone}" for zone in _ZONES if (count := (top["zone"] == zone).sum())]
-    counts = top["verdict"].value_counts()
-    sentence = (
-        f"Of {len(top):,} series of {fmt.level(top['level'].iloc[0])} VaR, "
-        f"{counts.get('fail', 0):,} fail their tests (chance alone would fail up to "
-        f"{fmt.number(failures_by_chance(top), 1)}) and {counts.get('too_short', 0):,} are "
-        "too short to tell."
-    )
-    return [sentence, f"Basel zones: {fmt.listing(zones)}."]
+    what = f"{fmt.level(top['level'].iloc[0])} VaR"
+    return [*verdicts.tally(top, what), f"Basel zones: {fmt.listing(zones)}."]
 
 
 def _series_sentence(row: dict) -> str:

@@ -97,15 +97,20 @@ def _standing(row: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     hits = f"{fmt.count(row['hits'], 'hit')} in {fmt.count(row['observations'], 'forecast')}"
     yield "Zone, days tested", row["zone"], f"{hits}, {fmt.span(row['start'], row['end'])}"
     if pd.notna(row["recent_hits"]):
-        facts = [fmt.count(int(row["recent_hits"]), "hit")]
-        if pd.notna(row["basel_multiplier"]):
-            facts.append(f"Basel multiplier {row['basel_multiplier']:.2f}")
-            facts.append(f"FRTB multiplier {row['frtb_multiplier']:.2f}")
-        if desk := fmt.text(row["frtb_desk"]):
-            facts.append(f"{'within' if desk == 'pass' else 'over'} the FRTB desk limit")
-        yield f"Zone, last {YEAR} days", row["recent_zone"], "; ".join(facts)
+        yield f"Zone, last {YEAR} days", row["recent_zone"], last_year(row)
     if notes := fmt.text(row["notes"]):
         yield "Notes", "", notes
+
+
+def last_year(row: Any) -> str:
+    """A series' recent hits, and what the supervisors' rules make of them."""
+    facts = [fmt.count(int(row["recent_hits"]), "hit")]
+    if pd.notna(row["basel_multiplier"]):
+        facts.append(f"Basel multiplier {row['basel_multiplier']:.2f}")
+        facts.append(f"FRTB multiplier {row['frtb_multiplier']:.2f}")
+    if desk := fmt.text(row["frtb_desk"]):
+        facts.append(f"{'within' if desk == 'pass' else 'over'} the FRTB desk limit")
+    return "; ".join(facts)
 
 
 def _result(p_value: float) -> Mark:

@@ -1,16 +1,15 @@
 """The verdicts of backtests, for every asset and model."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections import Counter
 
 import pandas as pd
 
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import BOTH, BRIEF, FULL, Block, Column, Key, Mark, Table, Text, Tile
+from garchvar.report.blocks import BRIEF, FULL, Block, Key, Mark, Table, Text, Tile
 from garchvar.report.findings.shared.focus import FEW_ASSETS, SERIES
-from garchvar.report.findings.shared.scorecard import Score
-from garchvar.statistics.verdict import failures_by_chance
+from garchvar.report.findings.shared.scorecard import Score, weak_passes
+from garchvar.statistics.verdict import causes, failures_by_chance
 
 _GRID_COLUMNS = 8
 _GRID_CELLS = 40_000
@@ -187,28 +186,21 @@ def ranking_table(name: str, ranking: pd.DataFrame, by: Key, pooled: bool) -> Ta
     return Table(name, title, ranking.assign(member=members), columns, by, note=note)
 
 
-def results_table(
-    title: str,
-    summary: pd.DataFrame,
-    note: str,
-    brief: Collection[str] = (),
-    extra: Sequence[Column] = (),
-) -> Table:
-    """A row a series. The terminal has room for the figures in ``brief``, and for ``extra``."""
-    figures = [
-        col.number("observations", "Forecasts"),
-        col.number("hits", "Hits"),
-        col.number("expected", "Expected", fmt.decimals(1)),
-        col.number("hit_rate", "Hit rate", fmt.percent),
-        col.number("kupiec_p_finite", "Kupiec", fmt.p_value, "exact p", short="Kupiec"),
-        col.number("independence_p_finite", "Independence", fmt.p_value, "exact p", short="Indep."),
-    ]
-    columns = [
-        *col.series(summary),
-        *col.varying(summary, "horizon", "cumulative"),
-        col.marked("verdict", "Verdict"),
-        *(replace(one, shown=BRIEF) for one in extra),
-        *(replace(one, shown=BOTH if one.source in brief else FULL) for one in figures),
-        col.marked("zone", "Zone"),
-    ]
-    return Table("summary", title, summary, columns, note=note, file="summary.csv")
+def tally(summary: pd.DataFrame, what: str = "VaR") -> list[str]:
+    """Sentences on the verdicts of many series."""
+    verdicts = Counter(summary["verdict"])
+    lines = [f"{what} passes for {verdicts['pass']:,} of {len(summary):,} series."]
+    if verdicts["fail"]:
+        faults = Counter(cause for reason in summary["reason"] for cause in causes(reason))
+        why = ", ".join(f"{cause}: {count:,}" for cause, count in faults.most_common())
+        lines.append(
+            f"It fails for {verdicts['fail']:,} ({why}); chance alone would fail up to "
+            f"{failures_by_chance(summary):,.1f} on average."
+        )
+    if verdicts["too_short"]:
+        lines.append(f"Too short to tell: {verdicts['too_short']:,}.")
+    lines += weak_passes(summary)
+    tested = summary["cvar_verdict"][summary["cvar_verdict"] != "untested"]
+    if len(tested):
+        lines.append(f"CVaR passes for {(tested == 'pass').sum():,} of {len(tested):,}.")
+    return lines

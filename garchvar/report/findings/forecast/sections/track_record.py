@@ -1,12 +1,10 @@
 """How the earlier forecasts have fared. On a terminal, the headline says it."""
 
 from garchvar.conventions import PORTFOLIO
-from garchvar.report import columns as col
-from garchvar.report import formats as fmt
-from garchvar.report.blocks import FULL, Block, Outline, Section, Table, lazily
+from garchvar.report.blocks import FULL, Block, Outline, Section, lazily
 from garchvar.report.findings.forecast import Forecast
 from garchvar.report.findings.shared.focus import CASE, SERIES
-from garchvar.report.findings.shared.outcomes import forecasts_figure, terms
+from garchvar.report.findings.shared.outcomes import forecasts_figure, results_table, terms
 from garchvar.report.findings.shared.positions import in_reported_units
 
 PLACE = 90
@@ -23,22 +21,12 @@ def _track_record(forecast: Forecast) -> Outline:
         followed = [PORTFOLIO] if held else forecast.assets.names
         rows = forecast.run.table("track", position=followed, model=forecast.models.names)
         blocks.append(forecasts_figure(*in_reported_units(rows, held), by=CASE if held else SERIES))
-    columns = [
-        col.name("position", "Asset"),
-        col.MODEL,
-        *col.side(summary),
-        col.LEVEL,
-        col.number("observations", "Forecasts"),
-        col.number("hits", "Hits"),
-        col.number("expected", "Expected", fmt.decimals(1)),
-        col.marked("zone", "Zone"),
-    ]
-    table = Table(
-        "track",
+    worst_first = (summary["expected"] - summary["hits"]).sort_values(kind="stable").index
+    table = results_table(
         "Hits in the last 250 scored forecasts",
-        summary.loc[(summary["expected"] - summary["hits"]).sort_values(kind="stable").index],
-        columns,
-        note="A hit is a loss greater than VaR. The history command gives the tests.",
-        empty="No forecast has been scored yet: each is scored once its period has ended.",
+        summary.assign(asset=summary["position"]).loc[worst_first],
+        "A hit is a loss greater than VaR. The history command gives the tests.",
     )
+    table.name = "track"
+    table.empty = "No forecast has been scored yet: each is scored once its period has ended."
     yield Section("track", "Track record", [*blocks, table, terms("zone", p_values=False)])
