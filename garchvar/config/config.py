@@ -110,8 +110,9 @@ class Config(Section):
         from garchvar.model import RollSettings
 
         keys = self.rolling.model_dump(mode="json") | self.risk.model_dump(exclude_none=True)
+        keys.update(window=window, seed=self.run.seed)
         with self.locating("rolling", "risk", "run"):
-            return RollSettings(**keys | {"window": window, "seed": self.run.seed})
+            return RollSettings(**keys)
 
     def resolved(self) -> dict[str, Any]:
         """Every setting, with defaults filled in and absolute paths. It loads as a config."""

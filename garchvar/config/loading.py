@@ -2,23 +2,24 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from garchvar import limits
-from garchvar.config import mistakes, paths, yaml_text
-from garchvar.config.config import Config
+from garchvar.config import paths, yaml_text
+from garchvar.config.config import Config, origin_of
 from garchvar.config.interpret import Interpreter
 from garchvar.config.overrides import apply_override
 from garchvar.config.schema import full_schema, sections_schema
-from garchvar.config.tree import Node, Origin, from_python
+from garchvar.config.tree import Address, Node, Origin, from_python
 from garchvar.conventions import fold
 from garchvar.data.tables.encoding import decode_text
 from garchvar.data.tables.files import is_pattern, no_such_file
 from garchvar.errors import ConfigError, DataError
+from garchvar.validation import reason
 
 PathLike = str | os.PathLike[str]
 Source = PathLike | Sequence[PathLike] | Mapping[str, Any]
@@ -26,6 +27,7 @@ Source = PathLike | Sequence[PathLike] | Mapping[str, Any]
 CONFIG_SUFFIXES = {".yaml", ".yml", ".json"}
 _SECTION = re.compile(rf"(?im)^[ {{\"]*({'|'.join(Config.model_fields)})\"? *:\s*($|[#{{\[])")
 _SNIFFED_BYTES = 16_384
+_MISTAKES_SHOWN = 10
 _UNNAMED = "garchvar"
 
 
@@ -71,14 +73,38 @@ def _check(tree: Node) -> Config:
         known = [str(mistake.key) for mistake in found]
         found += [
             mistake
-            for mistake in mistakes.explain(error, interpreter.origins)
+            for mistake in _mistakes(error, interpreter.origins)
             if not any(f"{key}.".startswith(f"{mistake.key}.") for key in known)
             and not (known and "is required" in str(mistake))
         ]
     if found:
-        raise mistakes.together(found)
+        lines = [str(mistake) for mistake in found[:_MISTAKES_SHOWN]]
+        if len(found) > len(lines):
+            lines.append(f"... and {len(found) - len(lines):,} more mistakes.")
+        raise ConfigError("\n".join(lines), found[0].key)
     config._origins = interpreter.origins
     return config
+
+
+def _mistakes(error: ValidationError, origins: dict[Address, Origin]) -> Iterator[ConfigError]:
+    """Pydantic's findings, each with its file, line and key."""
+    findings = [(_address(found, origins), found) for found in error.errors()]
+    addresses = {address for address, _ in findings}
+    enclosing = {address[:length] for address in addresses for length in range(len(address))}
+    # Each branch of a union objects; the one that got furthest is the one that was meant.
+    for address, found in findings:
+        if address not in enclosing:
+            enclosing.add(address)
+            yield origin_of(origins, address).error(address, reason(found))
+
+
+def _address(found: Any, origins: dict[Address, Origin]) -> Address:
+    """Pydantic's location, less the names of union branches."""
+    address: Address = ()
+    for part in found["loc"]:
+        if (*address, part) in origins:
+            address = (*address, part)
+    return (*address, found["loc"][-1]) if found["type"] == "missing" else address
 
 
 def _read(source: Source, notes: list[str]) -> tuple[Node, Path | None, Path]:

@@ -252,7 +252,7 @@ class _BlockReader:
         is_first = np.diff(keys, prepend=keys[0] - 1) != 0
         if is_first.all():
             return keys, values
-        assert self._dates is not None and self._date_column is not None  # else keys count rows
+        assert self._dates is not None  # or the keys would count the rows
         starts = np.flatnonzero(is_first)
         low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
         if (high > low).any():
@@ -260,10 +260,7 @@ class _BlockReader:
             same = keys == keys[starts[group]]
             cells = values[same, place]
             first, second = sorted(rows[same][[np.nanargmin(cells), np.nanargmax(cells)]])
-            day = str(self._dates.days[first])
-            raise _conflict_error(
-                self._table, (first, second), day, columns[place], self._date_column, self._columns
-            )
+            raise self._conflict(first, second, columns[place])
         self._note(
             "duplicates",
             f"Duplicate rows that agree were counted once: {len(keys) - len(starts):,}, the "
@@ -295,37 +292,37 @@ class _BlockReader:
             choices["newest_first"] = bool((steps < 0).sum() > (steps > 0).sum())
         return {key: value for key, value in choices.items() if value}
 
-
-def _conflict_error(
-    table: Table, rows: tuple[int, int], day: str, column: int, date_column: int, others: list[int]
-) -> DataError:
-    """Two rows for one day that disagree, and what would tell them apart."""
-    first, second = rows
-    values = " and ".join(f"{table.cell(r, column)} on {table.place(r)}" for r in rows)
-    what = f"{day} has conflicting rows: '{table.names[column]}' is {values}."
-    differing = [
-        other
-        for other in others
-        if other != column
-        and (table.is_text[other] or role_of(table.header.labels[other]) not in FIELD_ROLES)
-        and (table.is_text[other] or table.cell(first, other).isdigit())
-        and table.cell(first, other) != table.cell(second, other)
-    ]
-    if differing:
-        other = max(differing, key=lambda c: (table.is_text[c], -len(table.distinct(c)[0])))
-        cells, places = table.distinct(other)
-        name, usual = table.names[other], cells[np.bincount(places).argmax()]
-        return DataError(
-            f"{what} Column '{name}' tells them apart ({table.cell(first, other)}, "
-            f"{table.cell(second, other)}). Keep one with `where: {{{name}: '{usual}'}}`, or "
-            f"set `asset_column: {name}` if it names assets.",
-            "where",
+    def _conflict(self, first: int, second: int, column: int) -> DataError:
+        """Two rows for one day that disagree, and what would tell them apart."""
+        assert self._dates is not None and self._date_column is not None
+        table, date_column, day = self._table, self._date_column, self._dates.days[first]
+        values = " and ".join(
+            f"{table.cell(r, column)} on {table.place(r)}" for r in (first, second)
         )
-    if table.cell(first, date_column) != table.cell(second, date_column):
-        return DataError(
-            f"{what} Their times differ ({table.cell(first, date_column)}, "
-            f"{table.cell(second, date_column)}): the data is intraday. Keep one "
-            "row a day.",
-            "path",
-        )
-    return DataError(f"{what} Remove the wrong one.", "path")
+        what = f"{day} has conflicting rows: '{table.names[column]}' is {values}."
+        differing = [
+            other
+            for other in self._columns
+            if other != column
+            and (table.is_text[other] or role_of(table.header.labels[other]) not in FIELD_ROLES)
+            and (table.is_text[other] or table.cell(first, other).isdigit())
+            and table.cell(first, other) != table.cell(second, other)
+        ]
+        if differing:
+            other = max(differing, key=lambda c: (table.is_text[c], -len(table.distinct(c)[0])))
+            cells, places = table.distinct(other)
+            name, usual = table.names[other], cells[np.bincount(places).argmax()]
+            return DataError(
+                f"{what} Column '{name}' tells them apart ({table.cell(first, other)}, "
+                f"{table.cell(second, other)}). Keep one with `where: {{{name}: '{usual}'}}`, or "
+                f"set `asset_column: {name}` if it names assets.",
+                "where",
+            )
+        if table.cell(first, date_column) != table.cell(second, date_column):
+            return DataError(
+                f"{what} Their times differ ({table.cell(first, date_column)}, "
+                f"{table.cell(second, date_column)}): the data is intraday. Keep one "
+                "row a day.",
+                "path",
+            )
+        return DataError(f"{what} Remove the wrong one.", "path")

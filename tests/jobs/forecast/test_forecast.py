@@ -203,6 +203,10 @@ def test_days_may_be_written_in_any_year_first_way(given):
     assert parse_day(given) == pd.Timestamp("2021-03-04")
 
 
+def test_days_may_be_written_as_in_a_config():
+    assert parse_day("4 Mar 2021") == pd.Timestamp("2021-03-04")
+
+
 @pytest.mark.parametrize("as_of", ["03/04/2021", "2021-02-30", "2021", "", "soon", "1999-01-04"])
 def test_a_bad_as_of_day_writes_nothing(desk, as_of, capsys):
     before = set(desk.folder.iterdir())
