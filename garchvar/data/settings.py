@@ -18,7 +18,7 @@ from garchvar.data.tables.rules import Dialect
 from garchvar.errors import ConfigError, did_you_mean
 from garchvar.validation import Section, Several, Text, key, reason
 
-PRICES, LOG_RETURNS, SIMPLE_RETURNS = "prices", "log_returns", "simple_returns"
+PRICES, LOG_RETURNS, SIMPLE_RETURNS, PNL = "prices", "log_returns", "simple_returns", "pnl"
 _MARK_NAMES = {"comma": ",", "semicolon": ";", "pipe": "|", "point": ".", "dot": ".", "\\t": "tab"}
 
 
@@ -55,7 +55,7 @@ def _separator(text: str) -> str:
 
 _FOLDED = BeforeValidator(lambda word: fold(str(word)))
 Sample = Annotated[Literal["indices", "sp500", "nasdaq", "wti"], _FOLDED]
-Kind = Annotated[Literal["prices", "log_returns", "simple_returns"], _FOLDED]
+Kind = Annotated[Literal["prices", "log_returns", "simple_returns", "pnl"], _FOLDED]
 Name = Annotated[Text, BeforeValidator(_spelled)]
 Names = Annotated[Several[Name], BeforeValidator(several)]
 Flag = Annotated[StrictBool, BeforeValidator(lambda x: bool(x) if isinstance(x, np.bool_) else x)]
@@ -71,7 +71,12 @@ class Settings(Section, str_strip_whitespace=True, defer_build=True):
         None, "Instead of path: prices that the arch package ships; indices is all three."
     )
     assets: Names | None = key(None, "The assets to keep. Default: all.")
-    kind: Kind | None = key(None, "What the numbers are. Default: prices.")
+    kind: Kind | None = key(
+        None, "What the numbers are; pnl is money or other differences. Default: prices."
+    )
+    absolute: Flag | Names | None = key(
+        None, "Columns that move by differences, such as yields and spreads; true for all."
+    )
     percent: Flag | None = key(None, "True where returns are in percent, not fractions.")
     start: Day | None = key(None, "Leave out earlier rows, before returns are taken.")
     end: Day | None = key(None, "Leave out later rows.")
@@ -94,6 +99,16 @@ class Settings(Section, str_strip_whitespace=True, defer_build=True):
         if len(entries) == 1 and isinstance(entries[0], pd.DataFrame | pd.Series):
             return entries
         return check([os.fspath(e) if isinstance(e, os.PathLike) else e for e in entries])
+
+    @field_validator("absolute", mode="wrap")
+    @classmethod
+    def _flag_or_names(cls, given: Any, check: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(given, bool | np.bool_):
+            return bool(given)
+        try:
+            return check(given)
+        except pydantic.ValidationError:
+            raise ValueError(f"Expected true or a list of columns; got {given!r:.80}.") from None
 
     @field_validator("where", mode="before")
     @classmethod
@@ -128,11 +143,17 @@ class Settings(Section, str_strip_whitespace=True, defer_build=True):
             if not found["loc"]:
                 raise found["ctx"]["error"] from None
             raise ConfigError(f"{found['loc'][0]}: {reason(found)}", str(found["loc"][0])) from None
-        if settings.percent and settings.kind == PRICES:
+        if settings.percent and settings.kind in (PRICES, PNL):
             raise ConfigError(
-                "percent is for returns, and kind is prices. Remove it, or set `kind` to "
+                f"percent is for returns, and kind is {settings.kind}. Remove it, or set `kind` to "
                 "log_returns or simple_returns.",
                 "percent",
+            )
+        if settings.absolute and settings.wants_returns:
+            raise ConfigError(
+                f"absolute is for columns of levels, and kind is {settings.kind}. Remove one of "
+                "them. Numbers that are differences already take `kind: pnl`.",
+                "absolute",
             )
         return settings
 
@@ -144,6 +165,10 @@ class Settings(Section, str_strip_whitespace=True, defer_build=True):
     @property
     def dialect(self) -> Dialect:
         return Dialect(self.encoding, self.separator, self.decimal, self.sheet)
+
+    @property
+    def absolute_names(self) -> list[str]:
+        return self.absolute if isinstance(self.absolute, list) else []
 
     @property
     def wants_returns(self) -> bool:

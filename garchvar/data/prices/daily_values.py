@@ -25,7 +25,10 @@ class DailyValues:
         return DailyValues(self.days, names, self.values[:, assets], self.percent[assets])
 
     def without(self, names: Collection[str]) -> "DailyValues":
-        return self.keep(np.flatnonzero([asset not in names for asset in self.assets]))
+        return self.keep(np.flatnonzero(~self.among(names)))
+
+    def among(self, names: Collection[str]) -> Flags:
+        return np.array([asset in names for asset in self.assets], dtype=bool)
 
     def when(self, row: int) -> str:
         return f"row {row + 1}" if self.days is None else str(self.days[row])

@@ -8,8 +8,8 @@ from garchvar.conventions import Array, Flags
 from garchvar.data.headers.vocabulary import Role, role_of
 from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.market import Note
-from garchvar.data.prices.returns import log_returns
-from garchvar.data.settings import LOG_RETURNS, PRICES, SIMPLE_RETURNS, Settings
+from garchvar.data.prices.returns import moves
+from garchvar.data.settings import LOG_RETURNS, PNL, PRICES, SIMPLE_RETURNS, Settings
 from garchvar.data.tables.sheet import column_blocks
 from garchvar.data.tables.words import words_of
 from garchvar.errors import DataError
@@ -54,9 +54,11 @@ def _weigh(values: Array) -> tuple[Flags, Flags, Flags, Array]:
 
 
 def settle_kind(
-    daily: DailyValues, evidence: Evidence, labels: list[str], settings: Settings
+    daily: DailyValues, evidence: Evidence, absolute: Flags, labels: list[str], settings: Settings
 ) -> tuple[str, list[Note]]:
     """The kind of the data, unless its numbers contradict it."""
+    if settings.kind == PNL:
+        return PNL, []
     if settings.wants_returns:
         if evidence.like_prices.mean() >= 0.5 and not daily.percent.all():
             asset = daily.assets[evidence.like_prices.argmax()]
@@ -67,9 +69,9 @@ def settle_kind(
                 "kind",
             )
         return str(settings.kind), []
-    if evidence.like_returns.mean() >= 0.5:
+    if not absolute.any() and evidence.like_returns.mean() >= 0.5:
         return _kind_of_returns(daily, evidence, labels, settings)
-    if settings.kind is None and evidence.like_ratios.mean() >= 0.5:
+    if settings.kind is None and (evidence.like_ratios & ~absolute).mean() >= 0.5:
         raise DataError(
             f"{daily.assets[evidence.like_ratios.argmax()]} scatters around 1, like gross returns "
             "rather than prices. If so, subtract 1 and set `kind: simple_returns`; if these are "
@@ -146,17 +148,19 @@ def check_units(daily: DailyValues, evidence: Evidence, settings: Settings) -> l
 
 
 def redundant_columns(
-    daily: DailyValues, evidence: Evidence, settings: Settings
+    daily: DailyValues, evidence: Evidence, absolute: Flags, settings: Settings
 ) -> dict[str, Note]:
     """Of prices beside their own changes, the changes; or the prices, if `kind` is of returns."""
-    prices, changes = np.flatnonzero(evidence.like_prices), np.flatnonzero(evidence.like_returns)
+    prices = np.flatnonzero(evidence.like_prices & ~absolute)
+    changes = np.flatnonzero(evidence.like_returns & ~absolute)
     if settings.assets or not len(prices) or not len(changes):
         return {}
     levels = daily.values[:, prices]
     levels = np.where(levels > 0, levels, np.nan)
     given = _unit_length(daily.values[:, changes])
-    relative, absolute = log_returns(levels), np.diff(levels, axis=0, prepend=np.nan)
-    likeness = np.maximum(_unit_length(relative).T @ given, _unit_length(absolute).T @ given)
+    relative = moves(levels, np.zeros(len(prices), bool))
+    steps = np.diff(levels, axis=0, prepend=np.nan)
+    likeness = np.maximum(_unit_length(relative).T @ given, _unit_length(steps).T @ given)
     notes = {}
     for first, second in np.argwhere(likeness > _LEAST_CORRELATION):
         price, change = daily.assets[prices[first]], daily.assets[changes[second]]

@@ -56,6 +56,13 @@ class LayoutFinder:
         self._values = [
             c for c in others if c not in self._texts and not self._counts_rows(c, others)
         ]
+        listed = match_names(settings.absolute_names, [table.names[c] for c in self._values])
+        # A column such as Spread that is listed as absolute is an asset, not a field of one.
+        self._absolute = [
+            c
+            for c in self._values
+            if table.names[c] in listed.values() and self._roles[c] in (None, Role.OTHER)
+        ]
 
     def find(self) -> Layout:
         layout = self._stacked() or self._named_columns() or self._one_field() or self._wide()
@@ -118,6 +125,8 @@ class LayoutFinder:
         fields = {column: self._labels[column] for column in self._values}
         if self._settings.column:
             column = self._table.position(self._settings.column, "column")
+        elif self._absolute and self._asset_column is None:
+            return None
         elif set(fields.values()) >= _BAR_LETTERS:
             return self._alone(self._table.position("c"))
         elif self._has_fields() or len(fields) == 1:
@@ -265,6 +274,8 @@ class LayoutFinder:
         return Layout("wide", columns, [self._table.names[column] for column in columns])
 
     def _is_asset(self, column: int) -> bool:
+        if column in self._absolute:
+            return True
         label = self._labels[column]
         beside = (
             Role.OTHER,

@@ -1,5 +1,6 @@
 """From the `data` keys to prices, returns and notes."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from garchvar.conventions import Array, Flags
+from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.kinds import Evidence, check_units, redundant_columns, settle_kind
 from garchvar.data.prices.market import Market, Note, condensed, reading_line
 from garchvar.data.prices.quality import quality_notes
-from garchvar.data.prices.returns import leave_out, log_returns, total_losses
+from garchvar.data.prices.returns import leave_out, moves, total_losses
 from garchvar.data.prices.sources import Joined, read_sources
-from garchvar.data.settings import PRICES, SIMPLE_RETURNS, Settings
+from garchvar.data.settings import PNL, PRICES, SIMPLE_RETURNS, Settings
 from garchvar.data.tables.dates import date_index
 from garchvar.errors import DataError, listing, warn
 
@@ -29,21 +30,33 @@ def read_prices(path: Any = None, **keys: Any) -> pd.DataFrame:
 
     >>> prices = read_prices(sample="indices", assets=["SP500"], start="2010-01-01")
     """
-    market = load(path, **keys)
+    market = _load(Settings.of({"path": path, **keys}))
     if market.prices is None:
-        raise DataError("The data holds returns, not prices. Use read_returns.", "kind")
+        held = "P&L" if market.choices["kind"] == PNL else "returns"
+        raise DataError(f"The data holds {held}, not prices. Use read_returns.", "kind")
     _announce(market)
-    return market.prices
+    return _without_blank_rows(market.prices)
 
 
 def read_returns(path: Any = None, **keys: Any) -> pd.DataFrame:
     """Log returns as fractions, from prices or returns. Takes what ``read_prices`` takes.
 
+    The columns listed in ``absolute`` give their differences, and ``kind="pnl"`` gives the
+    numbers as they are.
+
     >>> returns = read_returns(sample="indices")["SP500"].dropna()
     """
-    market = load(path, **keys)
+    market = _load(Settings.of({"path": path, **keys}))
     _announce(market)
-    return market.returns
+    return _without_blank_rows(market.returns)
+
+
+def _without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    if not (blank := np.isnan(frame.to_numpy()).all(axis=1)).any():
+        return frame
+    if isinstance(frame.index, pd.RangeIndex):
+        return frame[~blank].reset_index(drop=True).rename_axis("date")
+    return frame[~blank]
 
 
 def _announce(market: Market) -> None:
@@ -57,10 +70,16 @@ def _announce(market: Market) -> None:
         warn(note.message)
 
 
-def load(path: Any = None, **keys: Any) -> Market:
-    """Everything that reading gives. It issues no warnings: they are in ``notes``."""
-    settings = Settings.of({"path": path, **keys})
-    joined = read_sources(settings)
+def load(path: Any = None, *, yields: Collection[str] = (), **keys: Any) -> Market:
+    """Everything that reading gives. It issues no warnings: they are in ``notes``.
+
+    ``yields`` move by differences, as those in ``absolute`` do, but need not be in the data.
+    """
+    return _load(Settings.of({"path": path, **keys}), yields)
+
+
+def _load(settings: Settings, yields: Collection[str] = ()) -> Market:
+    joined = read_sources(settings, yields)
     pa.default_memory_pool().release_unused()
     notes = [note for each in joined.extracts for note in each.notes]
     left_out = _LeftOut(dict.fromkeys(joined.absent, _no_values(settings)))
@@ -70,28 +89,48 @@ def load(path: Any = None, **keys: Any) -> Market:
     if settings.wants_returns:
         codes = np.isin(daily.values, _MISSING_CODES)
         notes += leave_out(daily, codes, "missing_code", "a code for a missing value")
+    _restore_percent(daily, daily.among(joined.absolute))
     evidence = Evidence.of(daily.values)
-    if redundant := redundant_columns(daily, evidence, settings):
+    if redundant := redundant_columns(daily, evidence, daily.among(joined.absolute), settings):
         daily = daily.without(redundant)
         evidence, notes = Evidence.of(daily.values), notes + list(redundant.values())
     labels = [each.label for each in joined.extracts]
-    kind, settled = settle_kind(daily, evidence, labels, settings)
+    kind, settled = settle_kind(daily, evidence, daily.among(joined.absolute), labels, settings)
+    non_positive: dict[str, pd.Series] = {}
     if kind == PRICES:
-        daily, returns, remarks = _from_prices(daily, evidence, left_out)
+        daily, non_positive, remarks = _from_prices(daily, evidence, joined.absolute, left_out)
+        returns = moves(daily.values, daily.among(joined.absolute))
+    elif kind == PNL:
+        returns, remarks = daily.values, []
     else:
         daily, returns, remarks = _from_returns(daily, evidence, kind, settings, left_out)
-    notes += settled + remarks + quality_notes(daily, returns)
-    choices = _choices(joined, settings, kind, notes)
+    absolute = [asset for asset in daily.assets if asset in joined.absolute]
+    notes += settled + remarks + quality_notes(daily, returns, daily.among(joined.absolute))
+    choices = _choices(joined, settings, kind, absolute, notes)
+    rows = _filled_rows(returns, non_positive)
+    frame = _frame(daily, returns, rows)
+    levels = None
+    if kind == PRICES:
+        levels = _frame(daily, daily.values, _filled_rows(daily.values, non_positive))
     return Market(
-        _frame(daily, returns),
-        _frame(daily, daily.values) if kind == PRICES else None,
+        frame,
+        levels,
         notes,
         reading_line(daily, choices),
         choices,
         joined.checksums,
         left_out.reasons,
         left_out.faults,
+        frozenset(absolute),
+        {a: p.set_axis(frame.index[rows.searchsorted(p.index)]) for a, p in non_positive.items()},
     )
+
+
+def _restore_percent(daily: DailyValues, absolute: Flags) -> None:
+    """A yield written as 4.25% is 4.25, as it is without the sign."""
+    if (signed := absolute & daily.percent).any():
+        daily.values[:, signed] = np.round(100 * daily.values[:, signed], 12)
+        daily.percent = daily.percent & ~signed
 
 
 @dataclass
@@ -131,18 +170,30 @@ def _no_values(settings: Settings) -> str:
 
 
 def _from_prices(
-    daily: DailyValues, evidence: Evidence, left_out: _LeftOut
-) -> tuple[DailyValues, Array, list[Note]]:
+    daily: DailyValues, evidence: Evidence, absolute: Collection[str], left_out: _LeftOut
+) -> tuple[DailyValues, dict[str, pd.Series], list[Note]]:
+    """The usable levels, and by row the prices that have no logarithm."""
     reason = "it looks like returns, while the other columns are prices."
-    daily = left_out.unfit(daily, evidence.like_returns, reason)
-    notes = leave_out(daily, daily.values <= 0, "non_positive", "a price at or below zero")
+    daily = left_out.unfit(daily, evidence.like_returns & ~daily.among(absolute), reason)
+    cells = (daily.values <= 0) & ~daily.among(absolute)
+    non_positive = {
+        daily.assets[a]: pd.Series(daily.values[:, a], name=daily.assets[a])[cells[:, a]]
+        for a in np.flatnonzero(cells.any(axis=0))
+    }
+    cure = (
+        " It has no log return, so no fit sees it, but it counts as a loss of everything or more. "
+        "If it is true, list the column in `data.absolute`; if it means no price, leave it blank."
+    )
+    notes = leave_out(daily, cells, "non_positive", "a price at or below zero", cure)
     too_few = (~np.isnan(daily.values)).sum(axis=0) < 2
+    single = daily.among(absolute) & too_few
+    daily, too_few = left_out.unfit(daily, single, "it has only one value."), too_few[~single]
     daily = left_out.unfit(daily, too_few, "it has fewer than two prices above zero.")
     if daily.days is None:
         notes.append(
             Note(None, "undated", "The prices have no dates, and were taken as oldest first.")
         )
-    return daily, log_returns(daily.values), notes
+    return daily, {a: p for a, p in non_positive.items() if a not in left_out.reasons}, notes
 
 
 def _from_returns(
@@ -159,9 +210,15 @@ def _from_returns(
     return daily, returns, [note for note in notes if note.asset not in left_out.reasons]
 
 
-def _frame(daily: DailyValues, values: Array) -> pd.DataFrame:
-    """Without the rows on which no asset has a value."""
-    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+def _filled_rows(values: Array, non_positive: dict[str, pd.Series]) -> Indices:
+    """Those on which some asset has a value, or a price at or below zero."""
+    filled = ~np.isnan(values).all(axis=1)
+    for prices in non_positive.values():
+        filled[prices.index] = True
+    return np.flatnonzero(filled)
+
+
+def _frame(daily: DailyValues, values: Array, rows: Indices) -> pd.DataFrame:
     is_one_stretch = rows[-1] - rows[0] + 1 == len(rows)
     values = values[rows[0] : rows[-1] + 1] if is_one_stretch else values[rows]
     index = (
@@ -172,7 +229,9 @@ def _frame(daily: DailyValues, values: Array) -> pd.DataFrame:
     return pd.DataFrame(values, index, daily.assets, copy=False)
 
 
-def _choices(joined: Joined, settings: Settings, kind: str, notes: list[Note]) -> dict[str, Any]:
+def _choices(
+    joined: Joined, settings: Settings, kind: str, absolute: list[str], notes: list[Note]
+) -> dict[str, Any]:
     flagged: dict[str, list[str]] = {}
     for note in notes:
         if note.asset is not None:
@@ -180,7 +239,9 @@ def _choices(joined: Joined, settings: Settings, kind: str, notes: list[Note]) -
     return {
         **({"sample": settings.sample} if settings.sample else {}),
         "kind": kind,
-        "percent": kind != PRICES and bool(settings.percent or joined.daily.percent.all()),
+        "percent": kind not in (PRICES, PNL)
+        and bool(settings.percent or joined.daily.percent.all()),
+        "absolute": absolute,
         "files": {each.source: each.choices for each in joined.extracts},
         "flagged": flagged,
     }

@@ -1,7 +1,7 @@
 """What reading gives: returns, prices, notes on them, and how they were read."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data.prices.daily_values import DailyValues
+from garchvar.data.settings import PNL, PRICES
 from garchvar.errors import DataError, listing
 
 _MOST_NOTES_OF_A_KIND = 8
@@ -74,6 +75,10 @@ class Market:
     checksums: dict[str, str]
     unusable: dict[str, str]  # the reason for each asset that was left out
     faults: Sequence[DataError] = ()  # for those of them that have a cell to be corrected
+    #: Columns whose ``returns`` are differences, and whose ``prices`` may be zero or negative.
+    absolute: frozenset[str] = frozenset()
+    #: The other columns' prices at or below zero, by day. Those days are blank in both frames.
+    non_positive: dict[str, pd.Series] = field(default_factory=dict)
 
     @property
     def notes(self) -> list[Note]:
@@ -93,12 +98,17 @@ def reading_line(daily: DailyValues, choices: dict[str, Any]) -> str:
     count = len(daily.assets)
     assets = daily.assets[0] if count == 1 else f"{count:,} assets ({listing(daily.assets)})"
     kind = choices["kind"].replace("_", " ") + (" in percent" if choices["percent"] else "")
+    kind = "P&L" if choices["kind"] == PNL else kind
+    moves = ""
+    if (absolute := choices["absolute"]) and choices["kind"] == PRICES:
+        kind = "levels" if len(absolute) == count else kind
+        moves = f"; {listing(absolute)} move{'s' * (len(absolute) == 1)} by differences"
     rows = np.flatnonzero(~np.isnan(daily.values).all(axis=1))
     span = f"{len(rows):,} rows without dates"
     if daily.days is not None:
         span = f"{len(rows):,} days, {daily.days[rows[0]]} to {daily.days[rows[-1]]}"
     details = "" if "sample" in choices else _details(list(files.values()))
-    return f"Read {source}: {kind} of {assets}, {span}{details}."
+    return f"Read {source}: {kind} of {assets}, {span}{moves}{details}."
 
 
 def _details(files: list[dict[str, Any]]) -> str:

@@ -20,7 +20,7 @@ _WEEK = 5  # days between weekly values, at least
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000)
 
 
-def quality_notes(daily: DailyValues, returns: Array) -> list[Note]:
+def quality_notes(daily: DailyValues, returns: Array, absolute: Flags) -> list[Note]:
     notes = []
     for block in column_blocks(*returns.shape):
         part = DailyValues(
@@ -28,7 +28,7 @@ def quality_notes(daily: DailyValues, returns: Array) -> list[Note]:
         )
         found = [
             *_stale(part, returns[:, block]),
-            *_jumps(part, returns[:, block]),
+            *_jumps(part, np.where(absolute[block], 0, returns[:, block])),
             *_calendar(part),
         ]
         notes += [

@@ -1,4 +1,4 @@
-"""Log returns on each asset's own calendar."""
+"""Log returns and differences on each asset's own calendar."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def previous_rows(valid: Flags) -> Indices:
     return previous
 
 
-def leave_out(daily: DailyValues, cells: Flags, kind: str, what: str) -> list[Note]:
+def leave_out(daily: DailyValues, cells: Flags, kind: str, what: str, cure: str = "") -> list[Note]:
     """Blank these cells, and say so for each asset."""
     notes = []
     for asset in np.flatnonzero(cells.any(axis=0)):
@@ -26,22 +26,25 @@ def leave_out(daily: DailyValues, cells: Flags, kind: str, what: str) -> list[No
             f"{daily.values[row, asset]:.10g} on {daily.when(row)}" for row in rows[:3]
         )
         more = f", and {len(rows) - 3:,} more" if len(rows) > 3 else ""
-        notes.append(Note(name, kind, f"{name}: left out {what}: {shown}{more}."))
+        notes.append(Note(name, kind, f"{name}: left out {what}: {shown}{more}.{cure}"))
     daily.values[cells] = np.nan
     return notes
 
 
-def log_returns(prices: Array) -> Array:
-    """A return joins two consecutive valid prices, and is dated by the later."""
-    returns = np.full(prices.shape, np.nan, order="F")
-    for block in column_blocks(*prices.shape):
-        logs = np.log(prices[:, block])
-        if not np.isnan(logs).any():
-            returns[1:, block] = np.diff(logs, axis=0)
+def moves(levels: Array, absolute: Flags) -> Array:
+    """Log returns, or differences in the ``absolute`` columns.
+
+    A move joins two consecutive valid levels, and is dated by the later.
+    """
+    returns = np.full(levels.shape, np.nan, order="F")
+    for block in column_blocks(*levels.shape):
+        own = np.log(levels[:, block], out=levels[:, block].copy("K"), where=~absolute[block])
+        if not np.isnan(own).any():
+            returns[1:, block] = np.diff(own, axis=0)
             continue
-        previous = previous_rows(~np.isnan(logs))
-        before = np.take_along_axis(logs, np.maximum(previous, 0), axis=0)
-        returns[:, block] = np.where(previous >= 0, logs - before, np.nan)
+        previous = previous_rows(~np.isnan(own))
+        before = np.take_along_axis(own, np.maximum(previous, 0), axis=0)
+        returns[:, block] = np.where(previous >= 0, own - before, np.nan)
     return returns
 
 

@@ -1,6 +1,7 @@
 """All the files, or the frame or the sample, joined on their dates with every asset named."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +14,7 @@ from garchvar.data.headers.detection import DetectingRules
 from garchvar.data.prices.daily_values import DailyValues, join
 from garchvar.data.prices.extraction import Extract, extract
 from garchvar.data.prices.tickers import match_names, named_in_stem
-from garchvar.data.settings import Settings
+from garchvar.data.settings import PNL, Settings
 from garchvar.data.tables.files import find_files, stem_of
 from garchvar.data.tables.reading import read_table
 from garchvar.data.tables.table import naming
@@ -28,9 +29,10 @@ class Joined:
     extracts: list[Extract]
     checksums: dict[str, str]
     absent: list[str]  # asked for and in the data, but with no row between start and end
+    absolute: frozenset[str]  # the columns that move by differences, asked for or not
 
 
-def read_sources(settings: Settings) -> Joined:
+def read_sources(settings: Settings, yields: Collection[str] = ()) -> Joined:
     sources, names = _sources(settings)
     extracts, stems, checksums = [], [], {}
     for source, name in zip(sources, names, strict=True):
@@ -45,16 +47,18 @@ def read_sources(settings: Settings) -> Joined:
         stems += [name] * len(found)
     _name_assets(extracts, stems, settings)
     wanted = _wanted(extracts, settings)
+    absolute = _absolute(extracts, stems, settings, yields)
     others = {name for each in extracts for name in each.daily.assets} - set(wanted or ())
     parts = [each.daily.without(others if wanted else ()) for each in extracts]
     used = [place for place, daily in enumerate(parts) if daily.assets] or [0]
     daily = join([parts[place] for place in used], [extracts[place].source for place in used])
     if wanted is None:
-        return Joined(daily, extracts, checksums, [])
+        return Joined(daily, extracts, checksums, [], absolute)
     places = {asset: place for place, asset in enumerate(daily.assets)}
     order = np.array([places[asset] for asset in wanted if asset in places], dtype=np.int64)
     absent = [asset for asset in wanted if asset not in places]
-    return Joined(daily.keep(order), [extracts[place] for place in used], checksums, absent)
+    extracts = [extracts[place] for place in used]
+    return Joined(daily.keep(order), extracts, checksums, absent, absolute)
 
 
 def _sources(settings: Settings) -> tuple[list[Path | pd.DataFrame], list[str]]:
@@ -121,6 +125,32 @@ def _are_different(parts: list[DailyValues]) -> bool:
         days = np.concatenate(dated)
         return len(days) - len(np.unique(days)) > min(map(len, dated)) / 2
     return False
+
+
+def _absolute(
+    extracts: list[Extract], stems: list[str], settings: Settings, yields: Collection[str]
+) -> frozenset[str]:
+    """The one asset of a file also answers to its header and to the file's name."""
+    present = [name for each in extracts for name in each.present]
+    if settings.wants_returns:
+        return frozenset()
+    if settings.absolute is True or settings.kind == PNL:
+        return frozenset(present)
+    present += _sample_files(settings.sample) if settings.sample else []
+    meanings = {name: {name} for name in present}
+    for each, stem in zip(extracts, stems, strict=True):
+        if each.choices["layout"] == "single":
+            for alias in {each.label, stem} - {"", *present}:
+                meanings.setdefault(alias, set()).update(each.present)
+    found = match_names(settings.absolute_names, meanings)
+    if unknown := [name for name in settings.absolute_names if name not in found]:
+        raise DataError(
+            f"`absolute` names '{unknown[0]}', and the data has no such asset. "
+            f"{did_you_mean(unknown[0], dict.fromkeys(present))}",
+            "absolute",
+        )
+    listed = {asset for name in found.values() for asset in meanings[name]}
+    return frozenset(listed | set(match_names(yields, present).values()))
 
 
 def _wanted(extracts: list[Extract], settings: Settings) -> list[str] | None:
