@@ -15,8 +15,11 @@ _MOST_CORRELATED = 0.9
 _ENOUGH_TO_TELL = 50
 
 
-def clean_returns(returns: Any) -> pd.Series:
-    """Floats, oldest first. Missing values are dropped and the others keep their dates."""
+def clean_returns(returns: Any, absolute: bool = False) -> pd.Series:
+    """Floats, oldest first. Missing values are dropped and the others keep their dates.
+
+    ``absolute`` ones are known to be differences, which may well have one sign, as accruals do.
+    """
     series = _as_series(returns)
     values = series.to_numpy()
     if not np.isfinite(values).all():
@@ -29,10 +32,11 @@ def clean_returns(returns: Any) -> pd.Series:
         values = series.to_numpy()
     if holds_dates(series.index):
         _check_dates(series.index)
-    if len(values) >= _ENOUGH_TO_TELL and (sign := _sign_of_prices(values)):
+    if not absolute and len(values) >= _ENOUGH_TO_TELL and (sign := _sign_of_prices(values)):
         raise DataError(
             f"{sign}, so these look like prices, not returns. Pass log returns: "
-            "gv.read_returns(...), or np.log(prices).diff()."
+            "gv.read_returns(...), or np.log(prices).diff(). For a yield or a spread, pass its "
+            "differences: gv.read_returns(..., absolute=True)."
         )
     return series
 

@@ -13,6 +13,7 @@ from garchvar.conventions import Array
 from garchvar.data.series import clean_returns
 from garchvar.errors import DataError
 from garchvar.jobs.shared.by_asset import (
+    Asset,
     Tables,
     joined,
     run_by_asset,
@@ -42,7 +43,7 @@ def describe(source: Any) -> Result:
     context = Context(load_config({"data": {"path": frame}}), "describe")
 
     def one(asset: str) -> Tables:
-        return _describe(context, asset, clean_returns(frame[asset]), None)
+        return _describe(context, Asset(asset, clean_returns(frame[asset])))
 
     by_asset = tables_by_asset(context, list(frame), one)
     return context.finish_unsaved(joined(list(by_asset)), units="as given")
@@ -64,14 +65,15 @@ def _as_frame(returns: Any) -> pd.DataFrame:
     return returns.set_axis(names, axis=1)
 
 
-def _describe(context: Context, asset: str, returns: pd.Series, prices: pd.Series | None) -> Tables:
+def _describe(context: Context, asset: Asset) -> Tables:
+    returns, prices = asset.returns, asset.prices
     values = returns.to_numpy(float)
     _check(values)
     moments = diagnostics.moments(values) | {"leverage_correlation": leverage(values).statistic}
     if moments["zero_share"] > _MANY_ZEROS:
         context.warn(
-            f"{asset}: {moments['zero_share']:.0%} of the returns are zero, as with stale prices. "
-            "The tests and fitted distributions assume no ties, so read them with care."
+            f"{asset.name}: {moments['zero_share']:.0%} of the returns are zero, as with stale "
+            "prices. The tests and fitted distributions assume no ties, so read them with care."
         )
     span = {"first": returns.index[0], "last": returns.index[-1]}
     return {

@@ -7,7 +7,7 @@ import pandas as pd
 
 from garchvar.distributions import families
 from garchvar.errors import DataError, GarchvarError
-from garchvar.jobs.shared.by_asset import Tables, joined, run_by_asset, series_table
+from garchvar.jobs.shared.by_asset import Asset, Tables, joined, run_by_asset, series_table
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
 from garchvar.model import Fit, Model
@@ -19,27 +19,21 @@ def run(context: Context) -> Result:
     return run_by_asset(context, partial(_fit_asset, context, context.config.build_models()))
 
 
-def _fit_asset(
-    context: Context,
-    models: Sequence[Model],
-    asset: str,
-    returns: pd.Series,
-    prices: pd.Series | None,
-) -> Tables:
+def _fit_asset(context: Context, models: Sequence[Model], asset: Asset) -> Tables:
     fitted, failures = [], {}
     for model in models:
         try:
-            fit = Fit(model, returns)
+            fit = Fit(model, asset.returns, absolute=asset.absolute)
         except GarchvarError as error:
             failures[model.name] = str(error)
             continue
-        fitted.append(_tables(fit, prices))
+        fitted.append(_tables(fit, asset.prices))
         for note in fit.notes:
-            context.warn(f"{asset}, {model.name}: {note}")
+            context.warn(f"{asset.name}, {model.name}: {note}")
     if not fitted:
         raise DataError(" ".join(dict.fromkeys(failures.values())))
     for name, reason in failures.items():
-        context.fail(asset, f"{name}: {reason}")
+        context.fail(asset.name, f"{name}: {reason}")
     return joined(fitted)
 
 

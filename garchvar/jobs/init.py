@@ -25,6 +25,7 @@ _COMMENTS = {
     "path": "a file, a glob or a list; starts at this file's folder",
     "sample": "SP500, NASDAQ and WTI; for your own, use `path: prices.csv`",
     "assets": "default: all",
+    "absolute": "these move by differences, not by log returns",
     "volatility": "or garch, ewma, egarch, constant, ...",
     "distribution": "or normal, t, skewt, empirical, ...; a list compares them",
     "window": "returns in each fit, or expanding",
@@ -59,6 +60,8 @@ def write_starter(
         config = load_config(source, [*recommended, *overrides, _SAMPLE_ASSETS])
     context = Context(config, "init", quiet, terminal=True)
     market = context.market()
+    for asset, reason in market.unusable.items():
+        context.warn(f"{asset} cannot be used: {reason}")
     counts = market.returns.count()
     settings = _settings(config, counts.min() >= _ROOM_FOR_THE_WINDOW, target.absolute().parent)
     settings["output"].setdefault("directory", f"runs/{target.stem}")
@@ -71,8 +74,9 @@ def write_starter(
         if section == "rolling" and "window" not in keys:
             lines.append(f"  # window: 250{'':13}# default: grows to 1000, as the history is short")
     text = "\n".join(lines) + "\n"
-    if "portfolio" not in settings and market.prices is not None:
-        text += _PORTFOLIO.format(asset=_yaml(counts.index[0]))
+    priced = [asset for asset in counts.index if asset not in market.absolute]
+    if "portfolio" not in settings and market.prices is not None and priced:
+        text += _PORTFOLIO.format(asset=_yaml(priced[0]))
     _save(text, target)
     if counts.max() <= MIN_RETURNS:
         context.warn(f"There are {counts.max()} returns: a backtest needs over {MIN_RETURNS}.")

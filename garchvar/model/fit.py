@@ -34,8 +34,8 @@ class Fit:
     ``fallback``, when forecasts come from a stand-in that ``notes`` describes.
     """
 
-    def __init__(self, model: Specification, returns: Any) -> None:
-        self.model, self.returns = model, clean_returns(returns)
+    def __init__(self, model: Specification, returns: Any, *, absolute: bool = False) -> None:
+        self.model, self.returns = model, clean_returns(returns, absolute)
         tomorrow = np.array([len(self.returns)])
         series = ForecastsByDay(model, self.returns.to_numpy(), tomorrow, "expanding")
         self._fits, self._tomorrow = series.fits, series[0]

@@ -33,7 +33,7 @@ class Model(Specification):
         super().__init__(volatility=volatility, distribution=distribution, **keys)
 
     def fit(self, returns: Any) -> Fit:
-        """Estimate on all of a Series or array of log returns, in any units."""
+        """Estimate on all of a Series or array of log returns or differences, in any units."""
         fit = Fit(self, returns)
         for note in fit.notes:
             warn(note)

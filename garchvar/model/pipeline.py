@@ -110,7 +110,8 @@ def _forecast_part(
 
 def _forecast_block(fitted: ResidualDistributions, settings: RiskSettings) -> RollFigures:
     filtered, cautions = fitted.filtered, fitted.cautions.copy()
-    realized = settings.realized(filtered.fits.windows.values, filtered.days)
+    assert filtered.fits.schedule.outcomes is not None
+    realized = filtered.fits.schedule.outcomes.realized
     daily = np.array([filtered.mu, filtered.sigma, np.full(len(realized), np.nan)])
     figures = np.empty((2, len(settings.sides), len(settings.levels), len(realized)))
     if settings.horizon == 1:  # the filter's mu and sigma are the forecast, so no loop over days

@@ -15,6 +15,7 @@ from garchvar.model.pipeline import RollFigures, forecast_all
 from garchvar.model.settings import RollSettings
 from garchvar.model.specification import Specification
 from garchvar.model.stages.estimation import STATUSES
+from garchvar.model.stages.outcomes import Outcomes
 from garchvar.model.stages.schedule import require_history, schedule_roll
 
 
@@ -54,12 +55,18 @@ def roll_together(
     settings: RollSettings,
     workers: int = 1,
     executor: Executor | None = None,
+    *,
+    prices: pd.Series | None = None,
+    absolute: bool = False,
 ) -> list[Rolled]:
     """Roll each model; those that share a volatility fit compute it once.
 
     The work goes to ``workers`` threads, or to ``executor``. Neither changes a number.
+    ``prices`` are given if some are at or below zero: those, and the ones that end a return.
+    ``absolute`` says that the returns are known to be differences.
     """
-    returns = clean_returns(returns)
+    returns = clean_returns(returns, absolute)
+    calendar = returns if prices is None else prices.rename(returns.name)
     require_history(len(returns))
     pool = Workers(check_count("workers", workers), executor)
     groups: dict[object, list[Specification]] = {}
@@ -67,12 +74,13 @@ def roll_together(
         groups.setdefault(model.volatility_key, []).append(model)
     rolled = {}
     for group in groups.values():
-        schedule, notes = schedule_roll(group[0].process, returns, settings)
+        schedule, notes = schedule_roll(group[0].process, returns, prices, settings)
+        assert schedule.outcomes is not None
         each = forecast_all(group, schedule, settings, pool)
         for model, figures in zip(group, each, strict=True):
             rolled[model] = Rolled(
-                _forecast_table(model, returns, schedule.days, figures, settings),
-                _fit_table(model, returns, schedule.days[schedule.refits], figures),
+                _forecast_table(model, calendar, schedule.outcomes, figures, settings),
+                _fit_table(model, calendar, schedule.outcomes.rows[schedule.refits], figures),
                 [*notes, *_counted_cautions(figures)],
             )
     return [rolled[model] for model in models]
@@ -86,11 +94,11 @@ def _counted_cautions(figures: RollFigures) -> list[str]:
     )
 
 
-def _labels(model: Specification, returns: pd.Series, days: Indices) -> dict[str, pd.Index]:
+def _labels(model: Specification, calendar: pd.Series, days: Indices) -> dict[str, pd.Index]:
     """The columns that both tables begin with."""
-    asset = "returns" if returns.name is None else str(returns.name)
+    asset = "returns" if calendar.name is None else str(calendar.name)
     return {
-        "date": returns.index[days],
+        "date": calendar.index[days],
         "asset": pd.Index([asset]).repeat(len(days)),
         "model": pd.Index([model.name]).repeat(len(days)),
     }
@@ -98,19 +106,19 @@ def _labels(model: Specification, returns: pd.Series, days: Indices) -> dict[str
 
 def _forecast_table(
     model: Specification,
-    returns: pd.Series,
-    days: Indices,
+    calendar: pd.Series,
+    outcomes: Outcomes,
     figures: RollFigures,
     settings: RollSettings,
 ) -> pd.DataFrame:
     (mu, sigma, pit), (value_at_risk, cvar) = figures.daily, figures.risk
     sides, levels = settings.sides, settings.levels
-    realized = settings.realized(returns.to_numpy(), days)
+    days, realized = outcomes.rows, outcomes.realized
     hits = [is_hit(realized, value_at_risk[index], side) for index, side in enumerate(sides)]
     copies = len(sides) * len(levels)
     dated = days if settings.cumulative else days + settings.horizon - 1
     columns = {
-        **_labels(model, returns, np.tile(dated, copies)),
+        **_labels(model, calendar, np.tile(dated, copies)),
         "side": pd.Index(sides).repeat(len(levels) * len(days)),
         "level": np.tile(np.repeat(levels, len(days)), len(sides)),
         "horizon": np.full(copies * len(days), settings.horizon),
@@ -126,10 +134,10 @@ def _forecast_table(
 
 
 def _fit_table(
-    model: Specification, returns: pd.Series, days: Indices, figures: RollFigures
+    model: Specification, calendar: pd.Series, days: Indices, figures: RollFigures
 ) -> pd.DataFrame:
     columns = {
-        **_labels(model, returns, days),
+        **_labels(model, calendar, days),
         "status": pd.Index(STATUSES).take(figures.status),
         **dict(zip(("loglikelihood", *model.parameter_names), figures.estimates, strict=True)),
     }

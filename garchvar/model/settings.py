@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from garchvar import conventions
-from garchvar.conventions import Array, Indices, Side, check_count, check_window, several
+from garchvar.conventions import Indices, Side, check_count, check_window, several
 from garchvar.data.series import holds_dates
 from garchvar.errors import ConfigError, DataError
 from garchvar.limits import MAX_HORIZON, MAX_PATHS
@@ -37,12 +36,6 @@ class RiskSettings:
         self._set("paths", check_count("paths", self.paths, _LEAST_PATHS, MAX_PATHS))
         self._set("seed", check_count("seed", self.seed, least=0))
         _check_switch("cumulative", self.cumulative)
-
-    def realized(self, values: Array, days: Indices) -> Array:
-        """The return that the figures are about, for each period that begins on one of ``days``."""
-        if self.horizon > 1 and self.cumulative:
-            return sliding_window_view(values, self.horizon)[days].sum(axis=1)
-        return values[days + self.horizon - 1]
 
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)

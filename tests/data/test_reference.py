@@ -10,8 +10,8 @@ def test_downloads_read_to_their_expected_values(reference_data):
     cases = json.loads((reference_data / "expected.json").read_text(encoding="utf-8"))
     for name, case in cases.items():
         market = load(reference_data / name, **case["options"])
-        (returns,) = (series for _, series in market.returns.items())
-        series = returns if market.prices is None else market.prices.iloc[:, 0]
+        (returns,) = (series.dropna() for _, series in market.returns.items())
+        series = returns if market.prices is None else market.prices.iloc[:, 0].dropna()
         found = {
             "n_prices": len(series),
             "n_returns": len(returns),

@@ -15,7 +15,7 @@ from garchvar.data.tables.words import words_of
 from garchvar.errors import DataError
 
 # Root mean square of a day's returns. No market moves 20% a day, and few less than 0.05%.
-_TOO_WILD, _TOO_CALM = 0.2, 0.0005
+TOO_WILD, _TOO_CALM = 0.2, 0.0005
 _LEAST_CORRELATION = 0.99
 
 
@@ -27,6 +27,7 @@ class Evidence:
     like_prices: Flags
     like_ratios: Flags  # 1.01, 0.99: gross returns
     size: Array
+    ratio: Array  # von Neumann's
 
     @classmethod
     def of(cls, values: Array) -> "Evidence":
@@ -34,7 +35,7 @@ class Evidence:
         return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
-def _weigh(values: Array) -> tuple[Flags, Flags, Flags, Array]:
+def _weigh(values: Array) -> tuple[Flags, Flags, Flags, Array, Array]:
     valid = ~np.isnan(values)
     count, up, down = (np.count_nonzero(cells, axis=0) for cells in (valid, values > 0, values < 0))
     with np.errstate(all="ignore"):
@@ -50,7 +51,8 @@ def _weigh(values: Array) -> tuple[Flags, Flags, Flags, Array]:
     like_returns = two_sided & np.where(count >= 10, ~(ratio < 0.7), size < 0.2)
     like_prices = (up > 0.95 * count) & ((count >= 20) | (mean > 5))
     like_ratios = (count >= 50) & (abs(mean - 1) < 0.005) & (ratio > 1.5) & (variance > 0.002**2)
-    return like_returns, like_prices & ((variance > 0) | (mean > 0.5)), like_ratios, bounded
+    like_prices &= (variance > 0) | (mean > 0.5)
+    return like_returns, like_prices, like_ratios, bounded, ratio
 
 
 def settle_kind(
@@ -97,11 +99,12 @@ def _kind_of_returns(
         sign = "their percent signs" if daily.percent.all() else f"the header '{labels[0]}'"
         message = f"The numbers were read as {kind}, going by {sign}. Set `kind` to be sure."
         return kind, [Note(None, "reading", message)]
-    in_percent = np.median(evidence.size) > _TOO_WILD and not settings.percent
+    in_percent = np.median(evidence.size) > TOO_WILD and not settings.percent
     raise DataError(
         f"{daily.assets[evidence.like_returns.argmax()]} looks like returns, not prices: it "
         "scatters on both sides of zero. Set `kind` to log_returns or simple_returns"
-        f"{', and `percent: true`, for they seem to be in percent' if in_percent else ''}.",
+        f"{', and `percent: true`, for they seem to be in percent' if in_percent else ''}. "
+        "For P&L or other differences, set `kind: pnl`.",
         "kind",
     )
 
@@ -129,11 +132,11 @@ def check_units(daily: DailyValues, evidence: Evidence, settings: Settings) -> l
             "If the returns are fractions already, remove it."
         )
         return [Note(None, "units", message)]
-    if settings.percent is None and np.median(sizes) > _TOO_WILD:
+    if settings.percent is None and np.median(sizes) > TOO_WILD:
         raise DataError(
             f"The returns of {daily.assets[unsigned[sizes.argmax()]]} seem to be in percent: as "
             f"fractions, a typical move would be {sizes.max():.0%} or more. Set `percent: true`, "
-            "or `percent: false` if they are fractions.",
+            "or `percent: false` if they are fractions. For P&L, set `kind: pnl` instead.",
             "percent",
         )
     return [
@@ -143,7 +146,7 @@ def check_units(daily: DailyValues, evidence: Evidence, settings: Settings) -> l
             f"{daily.assets[asset]}: a typical move is {evidence.size[asset]:.0%}. If the returns "
             "are in percent, set `percent: true`.",
         )
-        for asset in unsigned[sizes > _TOO_WILD / 2]
+        for asset in unsigned[sizes > TOO_WILD / 2]
     ]
 
 

@@ -56,18 +56,20 @@ class LayoutFinder:
         self._values = [
             c for c in others if c not in self._texts and not self._counts_rows(c, others)
         ]
-        listed = match_names(settings.absolute_names, [table.names[c] for c in self._values])
-        # A column such as Spread that is listed as absolute is an asset, not a field of one.
-        self._absolute = [
-            c
-            for c in self._values
-            if table.names[c] in listed.values() and self._roles[c] in (None, Role.OTHER)
-        ]
+        self._absolute = self._absolute_columns()
 
     def find(self) -> Layout:
         layout = self._stacked() or self._named_columns() or self._one_field() or self._wide()
         layout.notes = self._notes
         return layout
+
+    def _absolute_columns(self) -> list[int]:
+        """A column such as Spread is an asset, not a field of one, if it is said to be absolute."""
+        names = {c: self._table.names[c] for c in self._values}
+        listed = set(match_names(self._settings.absolute_names, names.values()).values())
+        if self._settings.absolute is True and not set(self._roles.values()) & set(PRICE_ROLES):
+            listed = {name for name in names.values() if words_of(name) == ["spread"]}
+        return [c for c in names if names[c] in listed and self._roles[c] in (None, Role.OTHER)]
 
     def _is_garbled_price(self, column: int) -> bool:
         """A close written as "12.5 pts" must be refused, not passed over for another column."""

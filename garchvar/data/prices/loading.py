@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.daily_values import DailyValues
+from garchvar.data.prices.differences import Misread, misread_columns
 from garchvar.data.prices.kinds import Evidence, check_units, redundant_columns, settle_kind
 from garchvar.data.prices.market import Market, Note, condensed, reading_line
 from garchvar.data.prices.quality import quality_notes
@@ -94,6 +95,13 @@ def _load(settings: Settings, yields: Collection[str] = ()) -> Market:
     if redundant := redundant_columns(daily, evidence, daily.among(joined.absolute), settings):
         daily = daily.without(redundant)
         evidence, notes = Evidence.of(daily.values), notes + list(redundant.values())
+    misread = list(misread_columns(daily, evidence, joined, settings))
+    notes += [
+        Note(m.asset, "differences", f"{m.asset}: {m.reason}") for m in misread if not m.is_plain
+    ]
+    if plain := [each for each in misread if each.is_plain]:
+        daily = left_out.misread(daily, plain)
+        evidence = Evidence.of(daily.values)
     labels = [each.label for each in joined.extracts]
     kind, settled = settle_kind(daily, evidence, daily.among(joined.absolute), labels, settings)
     non_positive: dict[str, pd.Series] = {}
@@ -148,6 +156,14 @@ class _LeftOut:
             raise self.faults[0]
         return daily.without(found)
 
+    def misread(self, daily: DailyValues, found: list[Misread]) -> DailyValues:
+        self.reasons |= {each.asset: each.reason for each in found}
+        if len(found) == len(daily.assets):
+            others = f" Nor can {listing([m.asset for m in found[1:]])}." if found[1:] else ""
+            first = found[0]
+            raise DataError(f"{first.asset} cannot be used: {first.reason}{others}", first.key)
+        return daily.without([each.asset for each in found])
+
     def unfit(self, daily: DailyValues, assets: Flags, reason: str) -> DailyValues:
         self.reasons.update((daily.assets[asset], reason) for asset in np.flatnonzero(assets))
         if not assets.all():
@@ -173,7 +189,10 @@ def _from_prices(
     daily: DailyValues, evidence: Evidence, absolute: Collection[str], left_out: _LeftOut
 ) -> tuple[DailyValues, dict[str, pd.Series], list[Note]]:
     """The usable levels, and by row the prices that have no logarithm."""
-    reason = "it looks like returns, while the other columns are prices."
+    reason = (
+        "it looks like returns, while the other columns are prices. If it is a level, such as a "
+        "spread, list it in `absolute`."
+    )
     daily = left_out.unfit(daily, evidence.like_returns & ~daily.among(absolute), reason)
     cells = (daily.values <= 0) & ~daily.among(absolute)
     non_positive = {
@@ -181,14 +200,15 @@ def _from_prices(
         for a in np.flatnonzero(cells.any(axis=0))
     }
     cure = (
-        " It has no log return, so no fit sees it, but it counts as a loss of everything or more. "
-        "If it is true, list the column in `data.absolute`; if it means no price, leave it blank."
+        " No fit sees it, as it has no log return, but a backtest counts the loss. If the price is "
+        "true, list the column in `data.absolute`; if it means no price, leave the cell blank."
     )
     notes = leave_out(daily, cells, "non_positive", "a price at or below zero", cure)
     too_few = (~np.isnan(daily.values)).sum(axis=0) < 2
     single = daily.among(absolute) & too_few
     daily, too_few = left_out.unfit(daily, single, "it has only one value."), too_few[~single]
-    daily = left_out.unfit(daily, too_few, "it has fewer than two prices above zero.")
+    reason = "it has fewer than two prices above zero. If it is a spread, list it in `absolute`."
+    daily = left_out.unfit(daily, too_few, reason)
     if daily.days is None:
         notes.append(
             Note(None, "undated", "The prices have no dates, and were taken as oldest first.")

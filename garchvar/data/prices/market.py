@@ -19,9 +19,10 @@ _SUMMARIES = {
     "jump": "jumps that may be splits or bad ticks",
     "erratic": "moves too wild for prices",
     "not_daily": "data that is not daily",
-    "non_positive": "prices at or below zero, which were left out",
+    "non_positive": "prices at or below zero, which have no log return (see `data.absolute`)",
     "missing_code": "codes for a missing value, which were left out",
     "units": "returns that may be in percent",
+    "differences": "numbers that may need `absolute` or `kind: pnl`",
     "unusable": "no usable data",
 }
 _PHRASES = {
@@ -83,6 +84,14 @@ class Market:
     @property
     def notes(self) -> list[Note]:
         return self.notes_on(None)
+
+    def prices_through_zero(self, asset: str) -> pd.Series | None:
+        """If it has any at or below zero: the price of every day from its first return on."""
+        if asset not in self.non_positive or self.prices is None:
+            return None
+        days = self.returns[asset].dropna().index
+        positive = self.prices[asset].dropna().iloc[1:].set_axis(days)
+        return pd.concat([positive, self.non_positive[asset]]).sort_index().loc[days[0] :]
 
     def notes_on(self, assets: Collection[str] | None) -> list[Note]:
         """Those on these assets (None is all) and on the files, with many of a kind made one."""

@@ -11,11 +11,14 @@ from garchvar.data.prices.returns import previous_rows
 from garchvar.data.tables.sheet import column_blocks
 
 STALE_RUN, STALE_SHARE = 5, 0.2
+STALE_RUN_OF_LEVELS = 10  # a yield quoted to a basis point often stands still for a week
 LONG_GAP_DAYS = 12  # the longest exchange holidays last eleven
 # Log returns: a jump is above the last, or else above one of the others and many usual moves.
 UNDONE_JUMP, JUMP, SURE_JUMP = 0.1, 0.3, 0.6
 JUMP_IN_MOVES = 12
 ERRATIC = 0.15
+# Differences: a leap is this many usual moves, or the smaller number if it is undone at once.
+UNDONE_LEAP, LEAP = 25, 50
 _WEEK = 5  # days between weekly values, at least
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000)
 
@@ -27,8 +30,9 @@ def quality_notes(daily: DailyValues, returns: Array, absolute: Flags) -> list[N
             daily.days, daily.assets[block], daily.values[:, block], daily.percent[block]
         )
         found = [
-            *_stale(part, returns[:, block]),
+            *_stale(part, returns[:, block], absolute[block]),
             *_jumps(part, np.where(absolute[block], 0, returns[:, block])),
+            *_leaps(part, returns[:, block], absolute[block]),
             *_calendar(part),
         ]
         notes += [
@@ -37,18 +41,20 @@ def quality_notes(daily: DailyValues, returns: Array, absolute: Flags) -> list[N
     return notes
 
 
-def _stale(daily: DailyValues, returns: Array) -> Iterator[tuple[int, str, str]]:
+def _stale(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[tuple[int, str, str]]:
     zero = returns == 0
     suspects = np.flatnonzero(zero.sum(axis=0) >= STALE_RUN)
     zero, valid = zero[:, suspects], ~np.isnan(returns[:, suspects])
     so_far = zero.cumsum(axis=0)
     runs = so_far - np.maximum.accumulate(np.where(valid & ~zero, so_far, 0), axis=0)
     longest, share = runs.max(axis=0), so_far[-1] / valid.sum(axis=0)
-    for place in np.flatnonzero((longest >= STALE_RUN) | (share >= STALE_SHARE)):
+    too_long = np.where(absolute[suspects], STALE_RUN_OF_LEVELS, STALE_RUN)
+    for place in np.flatnonzero((longest >= too_long) | (share >= STALE_SHARE)):
+        what, moves = ("values", "changes") if absolute[suspects[place]] else ("prices", "returns")
         yield (
             suspects[place],
             "stale",
-            f"stale prices. {share[place]:.1%} of the returns are zero, up to {longest[place]} in "
+            f"stale {what}. {share[place]:.1%} of the {moves} are zero, up to {longest[place]} in "
             f"a row (ending {daily.when(runs[:, place].argmax())}).",
         )
 
@@ -71,6 +77,30 @@ def _jumps(daily: DailyValues, returns: Array) -> Iterator[tuple[int, str, str]]
         jumps = (undone | (is_large & (size > JUMP))) & ~np.append(False, undone[:-1])
         if jumps.any():
             yield asset, "jump", _describe_jumps(daily, rows, own, np.flatnonzero(jumps), undone)
+
+
+def _leaps(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[tuple[int, str, str]]:
+    """Differences have no natural size, so they are judged by the column's other moves alone."""
+    for asset in np.flatnonzero(absolute).tolist():
+        rows = np.flatnonzero(np.abs(returns[:, asset]) > 0)
+        if not len(rows):
+            continue
+        own, size = returns[rows, asset], np.abs(returns[rows, asset])
+        usual = np.minimum(size, np.quantile(size, 0.95, method="lower")).mean()
+        undone = np.abs(own + np.append(own[1:], np.inf)) < 0.2 * size
+        leaps = size > usual * np.where(undone, UNDONE_LEAP, LEAP)
+        leaps &= ~np.append(False, (leaps & undone)[:-1])
+        if leaps.any():
+            worst = int(np.where(leaps, size, 0).argmax())
+            more = ", and is then undone" if undone[worst] else ""
+            more += f" (the largest of {leaps.sum():,})" if leaps.sum() > 1 else ""
+            yield (
+                asset,
+                "jump",
+                f"a move of {own[worst]:+,.10g} on {daily.when(rows[worst])} is "
+                f"{size[worst] / usual:,.0f} times the usual{more}. "
+                "Kept as it is: check for a bad tick, a code for no value or a change of units.",
+            )
 
 
 def _describe_jumps(

@@ -54,8 +54,9 @@ def _combinations(context: Context, market: Market, candidates: list[Candidate])
     config, by_asset = context.config, {}
     for asset, column in market.returns.items():
         if asset not in market.unusable:
-            returns = column.dropna()
-            by_asset[asset] = combinations_of(config, candidates, asset, returns.index, returns)
+            returns, prices = column.dropna(), market.prices_through_zero(asset)
+            dates = returns.index if prices is None else prices.index
+            by_asset[asset] = combinations_of(config, candidates, asset, dates, returns, prices)
     if config.portfolio is not None:
         from garchvar.jobs.backtest.portfolio import portfolio_combinations
 

@@ -26,6 +26,12 @@ class Task:
     returns: pd.Series
     models: tuple[Model, ...]
     settings: RollSettings
+    prices: pd.Series | None = None  # where some are at or below zero
+    absolute: bool = False
+
+    def roll(self, models: Sequence[Model], **where: Any) -> list[Rolled]:
+        known: dict[str, Any] = {"prices": self.prices, "absolute": self.absolute}
+        return roll_together(models, returns=self.returns, settings=self.settings, **known, **where)
 
     @property
     def is_compiled(self) -> bool:
@@ -70,16 +76,14 @@ class _Segments(Executor):
 
 def compute(task: Task, threads: int = 1) -> list[Outcome]:
     """An outcome for each of the task's models."""
-    roll = partial(roll_together, returns=task.returns, settings=task.settings, workers=threads)
-    return attempt(task.models, roll, task.settings.seed)
+    return attempt(task.models, partial(task.roll, workers=threads), task.settings.seed)
 
 
 def compute_in_segments(
     task: Task, spread: Callable[..., Iterable[Any]], report: Report
 ) -> list[Outcome]:
     """The same outcomes, with the roll cut into segments for ``spread``, which works as ``map``."""
-    segments = _Segments(spread, report)
-    roll = partial(roll_together, returns=task.returns, settings=task.settings, executor=segments)
+    roll = partial(task.roll, executor=_Segments(spread, report))
     return attempt(task.models, roll, task.settings.seed)
 
 

@@ -106,8 +106,14 @@ class Runner:
                 self._seconds.append(outcome.facts["seconds"])
 
     def _task(self, batch: Batch) -> Task:
-        returns = self._market.returns[batch[0].asset].dropna()
-        return Task(returns, tuple(each.candidate.model for each in batch), batch[0].settings)
+        market, asset = self._market, batch[0].asset
+        return Task(
+            market.returns[asset].dropna(),
+            tuple(each.candidate.model for each in batch),
+            batch[0].settings,
+            market.prices_through_zero(asset),
+            asset in market.absolute,
+        )
 
     def _compute_portfolio(self, each: Combination) -> Outcome:
         from garchvar.jobs.backtest.portfolio import compute_portfolio

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,18 +13,25 @@ from garchvar.jobs.shared.result import Result
 from garchvar.report.formats import about
 
 Tables = dict[str, pd.DataFrame]
-#: From an asset's name, returns and prices to its tables.
-Work = Callable[[str, pd.Series, pd.Series | None], Tables]
 _REASONS_SHOWN = 3
 
 
-def run_by_asset(context: Context, work: Work) -> Result:
+class Asset(NamedTuple):
+    name: str
+    returns: pd.Series
+    prices: pd.Series | None = None
+    absolute: bool = False
+
+
+def run_by_asset(context: Context, work: Callable[[Asset], Tables]) -> Result:
     with context.writer() as writer:
         market = context.market()
 
         def one(asset: str) -> Tables:
             prices = None if market.prices is None else market.prices[asset].dropna()
-            return work(asset, market.returns[asset].dropna(), prices)
+            return work(
+                Asset(asset, market.returns[asset].dropna(), prices, asset in market.absolute)
+            )
 
         short = []
         for tables in tables_by_asset(context, list(market.returns), one, market.unusable):

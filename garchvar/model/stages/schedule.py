@@ -8,6 +8,7 @@ import pandas as pd
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.errors import DataError, ModelError
 from garchvar.model.settings import MIN_RETURNS, RollSettings
+from garchvar.model.stages.outcomes import Outcomes, outcomes_of
 from garchvar.volatility import Process
 from garchvar.volatility.inputs.windows import Windows
 
@@ -25,11 +26,16 @@ class Schedule:
     windows: Windows
     days: Indices
     window_of: Indices
+    outcomes: Outcomes | None = None  # in a roll
 
     def __getitem__(self, rows: slice) -> "Schedule":
         """Some of the windows, with their days."""
         served = slice(*np.searchsorted(self.window_of, [rows.start, rows.stop]))
-        return Schedule(self.windows[rows], self.days[served], self.window_of[served] - rows.start)
+        window_of, outcomes = (
+            self.window_of[served] - rows.start,
+            self.outcomes and self.outcomes[served],
+        )
+        return Schedule(self.windows[rows], self.days[served], window_of, outcomes)
 
     @property
     def refits(self) -> Indices:
@@ -47,7 +53,7 @@ def schedule_days(values: Array, days: Indices, window: int | str, refit_every: 
 
 
 def schedule_roll(
-    process: Process, returns: pd.Series, settings: RollSettings
+    process: Process, returns: pd.Series, prices: pd.Series | None, settings: RollSettings
 ) -> tuple[Schedule, list[str]]:
     """The days of a backtest, and notes on those that were asked for and cannot be forecast."""
     values, window, notes = np.array(returns, dtype=float), settings.window, []
@@ -58,12 +64,14 @@ def schedule_roll(
             "lookback",
         )
     # Paths that are simulated in sample need a day to start from.
-    days = settings.days(returns.index, earliest=process.mean.lags + (settings.horizon > 1))
+    outcomes = outcomes_of(returns, prices, settings, process.mean.lags + (settings.horizon > 1))
+    days = outcomes.known
     if settings.in_sample:
         everything = Windows(values, np.array([0]), np.array([len(values)]))
         schedule = Schedule(everything, days, np.zeros_like(days))
     else:
         schedule = schedule_days(values, days, window, settings.refit_every)
+    schedule = replace(schedule, outcomes=outcomes)
     if settings.start is not None and days[0] > max(settings.start_position(returns.index), 2):
         notes.append(
             f"There is no full window before start ({settings.start}), so forecasts begin on "
