@@ -2,6 +2,7 @@
 
 import difflib
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from sys import _getframe
@@ -57,3 +58,11 @@ def listing(names: Sequence[str], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def gathered(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """From (asset, message) pairs, each message once, after the assets that it concerns."""
+    assets: dict[str, dict[str, None]] = defaultdict(dict)
+    for asset, message in notes:
+        assets[message][asset] = None
+    return [f"{listing(list(names))}: {message}" for message, names in assets.items()]

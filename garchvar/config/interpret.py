@@ -16,7 +16,7 @@ _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}")
 _REAL = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)+")
 # A comma in one of these is part of the value.
-_NEVER_SPLIT = {"path", "where", "name"}
+_NEVER_SPLIT = {"path", "where", "name", "asset"}
 
 
 class Interpreter:

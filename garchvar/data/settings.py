@@ -54,7 +54,7 @@ def _separator(text: str) -> str:
 
 
 _FOLDED = BeforeValidator(lambda word: fold(str(word)))
-Sample = Annotated[Literal["indices", "sp500", "nasdaq", "wti"], _FOLDED]
+Sample = Annotated[Literal["indices", "markets", "sp500", "nasdaq", "wti"], _FOLDED]
 Kind = Annotated[Literal["prices", "log_returns", "simple_returns", "pnl"], _FOLDED]
 Name = Annotated[Text, BeforeValidator(_spelled)]
 Names = Annotated[Several[Name], BeforeValidator(several)]
@@ -68,7 +68,9 @@ Separator = Annotated[Verbatim, AfterValidator(_separator)]
 class Settings(Section, str_strip_whitespace=True, defer_build=True):
     path: Several[Verbatim] | None = key(None, "A file, a glob, or a list of them.")
     sample: Sample | None = key(
-        None, "Instead of path: prices that the arch package ships; indices is all three."
+        None,
+        "Instead of path: prices that the arch package ships; "
+        "indices is the three series, and markets those and VIX.",
     )
     assets: Names | None = key(None, "The assets to keep. Default: all.")
     kind: Kind | None = key(

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from garchvar.jobs.shared import as_of_day, track_record
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
 from garchvar.jobs.shared.result import Result
+from garchvar.portfolio.scoring import columns_of
 from garchvar.report import formats as fmt
 from garchvar.statistics.evaluation import summarise
 from garchvar.storage import history
@@ -32,7 +34,7 @@ def run(context: Context, as_of: as_of_day.Day | None = None) -> Result:
         with history.reading(config.output.store) as store:
             ledger = Ledger(store, history_key(config), asked)
             _require_days(config, ledger, asked)
-            held = _last_held(ledger)
+            held = _last_holdings(ledger)
         market = _market(context, asked, held)
         with context.timed("history"), history.reading(config.output.store) as store:
             ledger = Ledger(store, history_key(config), asked)
@@ -84,15 +86,18 @@ def _require_days(config: Config, ledger: Ledger, asked: pd.Timestamp | None) ->
     raise StorageError(message, "output.store")
 
 
-def _last_held(ledger: Ledger) -> set[str]:
-    holdings = ledger.document(ledger.editions()["holdings"].iloc[-1])
-    return {holding[key] for holding in holdings for key in ("asset", "fx") if key in holding}
+def _last_holdings(ledger: Ledger) -> list[dict[str, Any]]:
+    return ledger.document(ledger.editions()["holdings"].iloc[-1])
 
 
-def _market(context: Context, asked: pd.Timestamp | None, held: set[str]) -> Market | None:
+def _market(
+    context: Context, asked: pd.Timestamp | None, held: list[dict[str, Any]]
+) -> Market | None:
     """An audit must not depend on the price files still being there."""
+    columns = {name for holding in held for name in columns_of(holding)}
+    yields = {name for holding in held for name in holding.get("absolute", ())}
     try:
-        market = as_of_day.load_until(context, asked, held)
+        market = as_of_day.load_until(context, asked, lambda _: columns, yields)
     except DataError as error:
         context.warn(f"Only stored outcomes are shown, as the data cannot be read. {error}")
         return None

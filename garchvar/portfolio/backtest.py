@@ -2,27 +2,37 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO, Indices, is_hit
+from garchvar.conventions import PORTFOLIO, Array, Flags, is_hit
 from garchvar.data import Market
-from garchvar.errors import ConfigError, DataError, GarchvarError
+from garchvar.errors import ConfigError, DataError, GarchvarError, gathered, listing
 from garchvar.model import MIN_RETURNS, Model, Rolled, RollSettings
 from garchvar.portfolio.book import Book
+from garchvar.portfolio.factors.calendar import Calendar
 from garchvar.portfolio.factors.fitting import RollingFit, fit_row, for_each, gravest
 from garchvar.portfolio.factors.history import FactorHistory, absent, day_text
-from garchvar.portfolio.factors.outlook import Outlook
+from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.materiality import weighed
 from garchvar.portfolio.measures.base import PnLDistribution
 from garchvar.portfolio.measures.tails import tails_of
-from garchvar.portfolio.methods import check_method, distribution_of
-from garchvar.portfolio.notes import gathered, listing
+from garchvar.portfolio.methods import (
+    check_method,
+    distribution_of,
+    needs_factor_models,
+    outlook_for,
+)
 from garchvar.portfolio.pnl import realized_pnl
 from garchvar.portfolio.scenarios.correlation import Dynamics
+from garchvar.portfolio.spec import POSITIONS_KEY
 from garchvar.portfolio.valuation import Valuer
 
+_WEEKEND = 3
 _FIGURES = ("mu", "sigma", "VaR", "CVaR", "VaR_amount", "CVaR_amount")
 _COLUMNS = (
     *("date", "asset", "model", "side", "level", "horizon", "realized"),
@@ -53,6 +63,14 @@ def roll_book(
     book = book.on(market)
     if missing := absent(market, book.assets):
         raise _unusable(missing)
+    if book.calibrated:
+        first = book.positions[book.labels.index(book.calibrated[0])]
+        raise ConfigError(
+            f"A backtest cannot use the price of {listing(book.calibrated)}: it is the last day's, "
+            "which no earlier day knew. Give implied_vol instead, as a column or a number (that "
+            f"price gives {vars(first)['implied_vol']:.4f}).",
+            POSITIONS_KEY,
+        )
     roll = _Backtest(book, market, model, settings)
     roll.fit_factors(workers)
     for _ in roll.run():
@@ -69,118 +87,155 @@ class _Unexpired:
         self.valuer = Valuer(book, self.history)
 
 
+@dataclass(frozen=True)
+class _Period:
+    """The book's days from row ``first`` to ``last``, forecast with the rows before ``stop``."""
+
+    held: _Unexpired
+    risk_shares: Array | None
+    needs_factor_models: bool
+    stop: int
+    first: int
+    last: int
+
+
 class _Backtest:
     def __init__(self, book: Book, market: Market, model: Model, settings: RollSettings) -> None:
         self._book, self._market, self._model, self._settings = book, market, model, settings
-        self._live = _Unexpired(book, market)
-        self._history = self._live.history
+        self._held = _Unexpired(book, market)
+        self._history = self._held.history
         self._notes = list(book.notes)
-        #: The first and the last row of each period. They do not overlap.
-        self.periods = self._schedule()
+        self._remarks: Counter[str] = Counter()
+        self._unforecast = 0
+        #: They follow each other, and do not overlap.
+        self.periods = list(self._schedule(self._first_stop()))
         self._factor_fits: dict[str, RollingFit] = {}
-        self._held: Dynamics | None = None
-        self._held_since = 0
+        self._dynamics: Dynamics | None = None
+        self._dynamics_since = 0
         self._rows: list[dict[str, Any]] = []
         self._fits: list[dict[str, Any]] = []
-        self._remarks: Counter[str] = Counter()
 
-    def _schedule(self) -> Indices:
-        history, settings, calendar = self._history, self._settings, self._history.calendar
-        starts = settings.days(history.dates[calendar])
-        known = np.cumsum(history.traded[:, calendar], axis=1)[:, starts - 1]
-        ready = known.min(axis=0) >= MIN_RETURNS
-        if not ready.all():
-            latest, needs = (
-                history.names[known[:, ~ready][:, -1].argmin()],
-                f"{MIN_RETURNS} returns",
-            )
-            if not ready.any():
-                raise _unusable({latest: f"It needs {needs} before the first day to forecast."})
-            starts = starts[ready]
-            first = day_text(history.dates[calendar[starts[0]]])
-            self._notes.append(
-                f"The portfolio's backtest starts on {first}, when {latest} has {needs}."
-            )
-        return np.column_stack([calendar[starts], calendar[starts + settings.horizon - 1]])
+    def _first_stop(self) -> int:
+        """The first evening with a whole window of the book's days, and enough of each factor."""
+        history = self._history
+        days = history.open_rows(0, None)
+        earliest = days[self._settings.days(history.dates[days])[0]]
+        ready = (
+            int((np.cumsum(history.traded, axis=1) < MIN_RETURNS).sum(axis=1).max(initial=0)) + 1
+        )
+        if ready >= len(history.dates):
+            latest = history.names[history.traded[:, :-1].sum(axis=1).argmin()]
+            raise _unusable({latest: f"It needs {MIN_RETURNS} returns before the first forecast."})
+        if not self._drop_expired(earliest):
+            raise DataError("The portfolio has no day to backtest: every position had expired.")
+        days = self._weigh(max(earliest, ready))[1].days()
+        starts = self._settings.days(history.dates[days])
+        stops = days[starts - 1] + 1
+        if stops[0] >= ready:
+            return int(stops[0])
+        latest = history.names[history.traded[:, : ready - 1].sum(axis=1).argmin()]
+        first = min(int(np.searchsorted(stops, ready)), len(stops) - 1)
+        self._notes.append(
+            f"The portfolio's backtest starts on {day_text(history.dates[days[starts[first]]])}, "
+            f"when {latest} has {MIN_RETURNS} returns."
+        )
+        return max(int(stops[first]), ready)
+
+    def _drop_expired(self, stop: int) -> bool:
+        """Whether anything is left."""
+        book = self._held.book
+        expired = book.expired(self._history.dates[stop - 1])
+        if expired.any() and not expired.all():
+            self._held = _Unexpired(book.take(np.flatnonzero(~expired)), self._market)
+        return not expired.all()
+
+    def _weigh(self, stop: int) -> tuple[ValuedBook, Calendar]:
+        history = self._held.history
+        valued = weighed(self._held.valuer.at(stop), history, stop, self._settings.horizon)
+        return valued, Calendar(history, stop, valued.calendar_weights())
+
+    def _schedule(self, stop: int) -> Iterator[_Period]:
+        """Each evening's positions settle which day comes next."""
+        horizon = self._settings.horizon
+        while self._drop_expired(stop):
+            valued, calendar = self._weigh(stop)
+            if len(days := calendar.next_days(horizon)) < horizon:
+                reason = "Most of what was held had no price from then on."
+                break
+            needs = needs_factor_models(valued, self._book.method)
+            yield _Period(self._held, valued.risk_shares, needs, stop, days[0], days[-1])
+            stop = int(days[-1]) + 1
+        else:
+            reason = "Every position had expired."
+        self._unforecast = len(self._history.open_rows(stop, None)) // horizon
+        # The last rows may be another market's weekend.
+        if self._unforecast > _WEEKEND or reason.startswith("Every"):
+            self._remarks[f"No figure. {reason}"] += self._unforecast
+        else:
+            self._unforecast = 0
 
     def fit_factors(self, workers: int) -> None:
-        history, settings, stops = self._history, self._settings, self.periods[:, 0]
-        if self._book.method == "aggregate" and self._live.valuer.at(stops[0]).sole_factor is None:
+        history, settings = self._history, self._settings
+        if not any(period.needs_factor_models for period in self.periods):
             if settings.refit_every > 1:
                 self._notes.append(
                     "method: aggregate refits for every forecast, as the book's history is drawn "
                     "afresh each day: rolling.refit_every does not apply to it."
                 )
             return
+        stops = np.array([period.stop for period in self.periods])
         outcomes = for_each(
-            lambda asset: RollingFit(self._model, history, asset, stops, settings),
+            lambda factor: RollingFit(self._model, history, factor, stops, settings),
             range(len(history.names)),
             workers,
         )
-        by_asset = dict(zip(history.names, outcomes, strict=True))
-        if failed := {a: str(one) for a, one in by_asset.items() if isinstance(one, GarchvarError)}:
+        by_name = dict(zip(history.names, outcomes, strict=True))
+        if failed := {a: str(one) for a, one in by_name.items() if isinstance(one, GarchvarError)}:
             raise _unusable(failed)
-        self._factor_fits = {a: one for a, one in by_asset.items() if isinstance(one, RollingFit)}
+        self._factor_fits = {a: one for a, one in by_name.items() if isinstance(one, RollingFit)}
 
     def run(self) -> Iterator[None]:
         """Work through the periods, yielding after each."""
-        for period, (stop, end) in enumerate(self.periods.tolist()):
+        for number, period in enumerate(self.periods):
+            if period.held.book is not self._book:
+                self._remarks["Positions that had expired count as worth nothing."] += 1
             try:
-                self._drop_expired(stop)
-                self._check_period(stop, end)
-                total = self._forecast(period, stop)
+                total = self._forecast(number, period)
             except DataError as error:
                 self._remarks[f"No figure. {error}"] += 1
             else:
-                self._record(total, end)
+                self._record(total, period)
             yield
 
-    def _drop_expired(self, stop: int) -> None:
-        expired = self._live.book.expired(self._history.dates[stop - 1])
-        if expired.all():
-            raise DataError("Every position had expired.")
-        if expired.any():
-            self._live = _Unexpired(self._live.book.take(np.flatnonzero(~expired)), self._market)
-        if self._live.book is not self._book:
-            self._remarks["Options that had expired count as worth nothing."] += 1
-
-    def _check_period(self, stop: int, end: int) -> None:
-        history = self._live.history
-        if lacking := history.abandoned(stop, self._settings.window):
+    def _forecast(self, number: int, period: _Period) -> PnLDistribution:
+        history, settings, fits = period.held.history, self._settings, []
+        if lacking := history.abandoned(period.stop, settings.window):
             raise _unusable(lacking)
-        if not history.traded[:, stop : end + 1].any():
-            raise DataError("Only the assets of expired options traded.")
-
-    def _forecast(self, period: int, stop: int) -> PnLDistribution:
-        live, fits = self._live, []
-        for asset in live.history.names if self._factor_fits else ():
+        for name in history.names if period.needs_factor_models else ():
             try:
-                fits.append(self._factor_fits[asset].at(period))
+                fits.append(self._factor_fits[name].at(number))
             except DataError as error:
-                raise _unusable({asset: str(error)}) from error
-        forecasts, residuals = [fit[0] for fit in fits], [fit[1] for fit in fits]
-        outlook = Outlook(live.history, stop, self._model, self._settings, forecasts, residuals)
-        if (period - self._held_since) * self._settings.horizon >= self._settings.refit_every:
-            self._held = None
-        total = distribution_of(live.valuer.at(stop), outlook, self._book.method, self._held)
-        if self._held is None and "dcc_a" in total.fit:
-            self._held = Dynamics(total.fit["dcc_a"], total.fit["dcc_b"])
-            self._held_since = period
+                raise _unusable({name: str(error)}) from error
+        valued = replace(period.held.valuer.at(period.stop), risk_shares=period.risk_shares)
+        calendar = Calendar(history, period.stop, valued.calendar_weights())
+        outlook = outlook_for(valued, calendar, self._model, settings, fits)
+        if (number - self._dynamics_since) * settings.horizon >= settings.refit_every:
+            self._dynamics = None
+        total = distribution_of(valued, outlook, self._book.method, self._dynamics)
+        if self._dynamics is None and "dcc_a" in total.fit:
+            self._dynamics = Dynamics(total.fit["dcc_a"], total.fit["dcc_b"])
+            self._dynamics_since = number
         self._remarks.update(total.notes)
         return total
 
-    def _record(self, total: PnLDistribution, end: int) -> None:
-        history, stop, forecasts = (
-            total.outlook.history,
-            total.outlook.stop,
-            total.outlook.forecasts,
-        )
-        if not history.traded[:, end].all():
-            self._remarks["Some asset had no price, and counts as unchanged."] += 1
-        amount, fraction = total.exposure.total(realized_pnl(total.book, history, stop, end))
+    def _record(self, total: PnLDistribution, period: _Period) -> None:
+        history, outlook = period.held.history, total.outlook
+        self._remark_on_prices(history, outlook.material, period)
+        pnl = realized_pnl(total.book, history, period.stop, period.last)
+        amount, fraction = total.exposure.total(pnl)
         self._rows.append(
             {
-                "row": stop,
+                "row": period.first,
                 "realized": fraction,
                 "realized_amount": amount,
                 "pit": total.pit(amount),
@@ -188,16 +243,31 @@ class _Backtest:
                 **{name: getattr(total.figures, name)[0] for name in _FIGURES},
             }
         )
+        forecasts = list(compress(outlook.forecasts, outlook.material))
         fit = fit_row(forecasts[0]) if len(forecasts) == 1 else total.fit
         status = gravest([fit.get("status", "ok"), *(each.status for each in forecasts)])
         if len(forecasts) > 1 and status == "boundary":
             status = "ok"
         self._fits.append({"loglikelihood": np.nan, **fit, "status": status})
 
+    def _remark_on_prices(self, history: FactorHistory, material: Flags, period: _Period) -> None:
+        rows = slice(period.stop, period.last + 1)
+        if not history.quoted[material, period.last].all():
+            self._remarks["Some asset had no price, and counts as unchanged."] += 1
+        for factor in np.flatnonzero(
+            (history.quoted[:, rows] > history.traded[:, rows]).any(axis=1)
+        ):
+            name = history.names[factor]
+            self._remarks[
+                f"{name} went to zero or below. The loss is counted, but log returns cannot "
+                f"foresee it: list it under data.absolute: [{name}]."
+            ] += 1
+
     def result(self) -> Rolled:
         remarks = [
-            f"On {count:,} of {len(self.periods):,} forecasts: {remark}"
+            f"On {count:,} of {len(self.periods) + self._unforecast:,} forecasts: {remark}"
             for remark, count in self._remarks.items()
+            if count
         ]
         if not self._rows:
             raise DataError(f"The portfolio has no day to backtest. {' '.join(remarks)}")
@@ -205,9 +275,8 @@ class _Backtest:
         keys = {"date": self._history.dates[series["row"]], "asset": PORTFOLIO}
         keys["model"] = self._model.name
         frames = []
-        for column, (side, level) in sorted(
-            enumerate(tails_of(self._settings)), key=lambda t: t[1]
-        ):
+        tails = tails_of(self._settings)
+        for column, (side, level) in sorted(enumerate(tails), key=lambda pair: pair[1]):
             rows: dict[str, Any] = series | {name: series[name][:, column] for name in _FIGURES}
             rows["hit"] = is_hit(rows["realized"], rows["VaR"], side)
             rows |= {**keys, "side": side, "level": level, "horizon": self._settings.horizon}

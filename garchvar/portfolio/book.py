@@ -1,6 +1,6 @@
 """The positions as the user stated them, each with a unique label."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -12,23 +12,29 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO, Flags
 from garchvar.data import Market
-from garchvar.errors import ConfigError
+from garchvar.errors import ConfigError, listing
+from garchvar.portfolio.currencies import with_rates
+from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.positions_file import read_positions
 from garchvar.portfolio.spec import EACH_ASSET, POSITIONS_KEY, Method, PortfolioSpec, Position
 
 
 @dataclass(frozen=True)
 class Book:
-    """What is held, before any price is known."""
+    """What is held. ``on`` ties it to the columns of the data."""
 
     positions: list[Position]
-    labels: list[str]
     method: Method = "filtered"
     #: The amount that weights are fractions of.
     value: float = 1.0
+    currency: str | None = None
     stale_after: int = 0
     checksums: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    #: The positions whose terms were backed out of their price on the data's last day.
+    calibrated: list[str] = field(default_factory=list)
+    is_tied: bool = False
 
     @classmethod
     def of(cls, spec: PortfolioSpec) -> Self:
@@ -38,61 +44,77 @@ class Book:
             positions, checksums[spec.positions], notes = read_positions(spec.positions)
         else:
             positions = spec.positions
-        notes += _check_weights(positions, spec.value)
-        if spec.method == "aggregate" and not all(p.instrument.is_linear for p in positions):
+        notes += _check_weights(positions, spec.value) + _check_foreign_cash(positions, spec)
+        if spec.method == "aggregate" and any(p.instrument.name == "option" for p in positions):
             raise ConfigError(
                 "method: aggregate models a linear book, and this one holds options: use "
                 "filtered or dcc, which revalue them.",
                 "portfolio.method",
             )
-        labels = _labels(positions)
-        return cls(
-            positions, labels, spec.method, spec.value or 1.0, spec.stale_after, checksums, notes
-        )
+        terms = spec.method, spec.value or 1.0, spec.currency, spec.stale_after
+        return cls(positions, *terms, checksums, notes, _labels(positions))
 
     @classmethod
     def each(cls, market: Market) -> Self:
         """One unit of money in each asset: how assets are measured when there is no portfolio."""
         assets = _assets_of(market)
-        return cls([Position.model_validate({"asset": a, "value": 1.0}) for a in assets], assets)
+        return cls(
+            [Position.model_validate({"asset": a, "value": 1.0}) for a in assets], labels=assets
+        )
 
     def on(self, market: Market) -> Self:
-        """The book with each position in "*" written out for every asset but its currencies."""
-        if all(position.asset != EACH_ASSET for position in self.positions):
+        """With each exchange rate found, "*" written out, cash known, and quoted prices met."""
+        if self.is_tied:
             return self
-        currencies = {position.fx for position in self.positions}
-        assets = [asset for asset in _assets_of(market) if asset not in currencies]
-        positions = []
-        for position in self.positions:
-            if position.asset != EACH_ASSET:
-                positions.append(position)
-                continue
-            for asset in assets:
-                name = position.name and f"{asset} {position.name}"
-                positions.append(position.model_copy(update={"asset": asset, "name": name}))
-        if not positions:
-            raise ConfigError(
-                'The data has no asset for "*" to stand for, only currencies.', POSITIONS_KEY
-            )
-        return replace(self, positions=positions, labels=_labels(positions))
+        columns = _assets_of(market)
+        positions = _each_written_out(with_rates(self.positions, self.currency, columns), columns)
+        notes = list(self.notes)
+        if cash := _unmarked_cash(positions, market, self.currency):
+            for row in cash:
+                positions[row] = positions[row].model_copy(update={"type": "cash"})
+            names = listing([positions[row].underlying for row in cash])
+            notes.append(f"Taken as cash, with no risk: {names}. Say so with type: cash.")
+        labels = _labels(positions)
+        quoted = [row for row, position in enumerate(positions) if vars(position)["price"]]
+        for row in quoted:
+            positions[row] = _calibrated(positions[row], labels[row], market)
+        return replace(
+            self,
+            positions=positions,
+            labels=labels,
+            notes=notes,
+            calibrated=[labels[row] for row in quoted],
+            is_tied=True,
+        )
 
     @property
-    def named(self) -> set[str] | None:
-        """The columns that the positions name, before any data is read; None if that is all."""
-        names = {name for position in self.positions for name in position.columns}
-        return None if EACH_ASSET in names else names
+    def yields(self) -> set[str]:
+        """The columns that move by differences because of what is held in them."""
+        held = (p for p in self.positions if p.instrument.factors_are_yields)
+        return {column for position in held for column in position.assets}
+
+    @property
+    def caveats(self) -> list[str]:
+        """The risks that the figures leave out."""
+        concerned = defaultdict(list)
+        for position, label in zip(self.positions, self.labels, strict=True):
+            for caveat in position.instrument.caveats(position):
+                concerned[caveat].append(label)
+        return [caveat.format(listing(labels)) for caveat, labels in concerned.items()]
 
     @cached_property
     def assets(self) -> list[str]:
         """Every column of the data that is needed. Sorted, so that order changes no figure."""
-        named = self.named
-        assert named is not None, "call Book.on(market) first"
-        return sorted(named)
+        return sorted({name for position in self.positions for name in position.columns})
 
     def expired(self, day: Any) -> Flags:
         """A position is gone at the close of its last day. Undated data has no such day."""
         today = day.date() if isinstance(day, pd.Timestamp) else date.min
-        return np.array([(p.last_day or date.max) <= today for p in self.positions], bool)
+        return np.array([last <= today for last in self._last_days], bool)
+
+    @cached_property
+    def _last_days(self) -> list[date]:
+        return [position.last_day or date.max for position in self.positions]
 
     def take(self, rows: Iterable[int]) -> Self:
         rows = list(rows)
@@ -101,6 +123,56 @@ class Book:
             positions=[self.positions[row] for row in rows],
             labels=[self.labels[row] for row in rows],
         )
+
+
+def _each_written_out(positions: list[Position], columns: list[str]) -> list[Position]:
+    """A position in "*" is held in every asset but the currencies."""
+    currencies = {position.fx for position in positions}
+    assets = [asset for asset in columns if asset not in currencies]
+    written = []
+    for position in positions:
+        if position.asset != EACH_ASSET:
+            written.append(position)
+            continue
+        for asset in assets:
+            name = position.name and f"{asset} {position.name}"
+            written.append(position.model_copy(update={"asset": asset, "name": name}))
+    if not written:
+        raise ConfigError(
+            'The data has no asset for "*" to stand for, only currencies.', POSITIONS_KEY
+        )
+    return written
+
+
+def _unmarked_cash(positions: list[Position], market: Market, home: str | None) -> list[int]:
+    """The rows of shares that are priced at 1 throughout, or named as cash and not priced."""
+    returns, prices = market.returns, market.prices
+    still = returns.columns[~np.nan_to_num(returns.to_numpy()).any(axis=0)]
+    at_one = set() if prices is None else {a for a in still if prices[a].max() == 1}
+    priced = {*market.unusable, *returns.columns} - set(still if prices is None else ())
+    return [
+        row
+        for row, position in enumerate(positions)
+        if position.type is None and position.instrument.name == "share"
+        if (asset := position.underlying) in at_one
+        or (asset not in priced and asset.upper() in ("CASH", home, position.currency))
+    ]
+
+
+def _calibrated(position: Position, label: str, market: Market) -> Position:
+    """Left as it is where the data cannot serve it: valuing it says why."""
+    factors = list(position.instrument.factors(position))
+    if market.prices is None or any(factor not in market.returns for factor in factors):
+        return position
+    history = FactorHistory(market, factors)
+    day = history.date(-1)
+    if position.last_day and (day is None or position.last_day <= day):
+        return position
+    try:
+        keys = position.instrument.calibrated(position, day, history.levels(len(history.dates)))
+    except ValueError as error:
+        raise ConfigError(f"{label}: {error}", POSITIONS_KEY) from error
+    return position.model_copy(update={"price": None, **keys})
 
 
 def _assets_of(market: Market) -> list[str]:
@@ -126,9 +198,21 @@ def _check_weights(positions: list[Position], value: float | None) -> list[str]:
     return []
 
 
+def _check_foreign_cash(positions: list[Position], spec: PortfolioSpec) -> list[str]:
+    return [
+        f"{p.label} is given by value, which is in {spec.currency}. For an amount of "
+        f"{p.currency}, give it as quantity."
+        for p in positions
+        if p.type == "cash"
+        and p.value
+        and spec.currency
+        and p.currency not in (None, spec.currency)
+    ]
+
+
 def _labels(positions: list[Position]) -> list[str]:
     for position in positions:
-        if PORTFOLIO in (position.asset, position.name):
+        if PORTFOLIO in (*position.assets, position.name):
             raise ConfigError(
                 f"{PORTFOLIO} stands for the whole book: use another name.", POSITIONS_KEY
             )
@@ -136,7 +220,7 @@ def _labels(positions: list[Position]) -> list[str]:
     taken: set[str] = set()
     repeats: Counter[str] = Counter()
     for position in positions:
-        label = stem = position.name or position.instrument.label(position)
+        label = stem = position.label
         while label in taken:
             repeats[stem] += 1
             label = f"{stem} #{repeats[stem] + 1}"

@@ -1,6 +1,6 @@
 """The risk of a book, or of each asset, as of one day."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,18 +8,20 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO, SIDES, Array, Indices
 from garchvar.data import Market
-from garchvar.errors import ConfigError, GarchvarError
+from garchvar.errors import ConfigError, GarchvarError, gathered, listing
 from garchvar.model import DayForecast, Model, RollSettings
 from garchvar.portfolio.book import Book
+from garchvar.portfolio.factors.calendar import Calendar
 from garchvar.portfolio.factors.fitting import fit_latest, fit_row, for_each, gravest
 from garchvar.portfolio.factors.history import FactorHistory, absent, day_text, known_rows
 from garchvar.portfolio.factors.outlook import Outlook
 from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.materiality import weighed
 from garchvar.portfolio.measures.base import PnLDistribution
 from garchvar.portfolio.measures.table import RiskTable
 from garchvar.portfolio.measures.tails import tails_of
-from garchvar.portfolio.methods import check_method, distribution_of, stand_alone
-from garchvar.portfolio.notes import gathered, listing
+from garchvar.portfolio.methods import check_method, distribution_of, outlook_for, stand_alone
+from garchvar.portfolio.reconciliation import mismatches
 from garchvar.portfolio.spec import POSITIONS_KEY
 from garchvar.portfolio.valuation import Valuer
 
@@ -40,6 +42,12 @@ class BookForecast:
     scenario_pnl: Array | None = None
     failed: dict[str, str] = field(default_factory=dict)
     stale: dict[str, str] = field(default_factory=dict)
+    #: The positions whose value is far from the broker's.
+    mismatch: dict[str, str] = field(default_factory=dict)
+    #: The risks that the figures leave out.
+    caveats: list[str] = field(default_factory=list)
+    #: False where its main markets were shut, so that the day before already covers what follows.
+    is_trading_day: bool = True
     notes: list[str] = field(default_factory=list)
     forecasts: dict[str, DayForecast] = field(default_factory=dict)
     #: What was estimated for the book as a whole.
@@ -62,7 +70,7 @@ class BookForecast:
                 "asset": [asset for asset in self.forecasts for _ in range(days)],
                 "model": self.model.name,
                 "day": np.tile(np.arange(1, days + 1), len(self.forecasts)),
-                "sigma": np.ravel([forecast.sigmas(days) for forecast in self.forecasts.values()]),
+                "sigma": np.ravel([each.sigmas(days) for each in self.forecasts.values()]),
             }
         )
 
@@ -82,7 +90,8 @@ def forecast_risk(
     """
     is_portfolio = book is not None
     if book is None:
-        book = Book.each(market)
+        # One unit of each is held, whatever its price.
+        book, market = Book.each(market), replace(market, prices=None)
     else:
         check_method(book.method, model, settings)
         book = book.on(market)
@@ -90,10 +99,15 @@ def forecast_risk(
     risk = BookForecast(
         market.returns.index[stop - 1 : stop].tolist()[0], model, notes=list(book.notes)
     )
-    assets = [position.asset for position in book.positions]
-    head = [PORTFOLIO] if is_portfolio else []
-    rows = RiskTable(head + assets, head + book.labels, tails_of(settings))
-    places = np.arange(len(assets)) + len(head)
+    names = {
+        "asset": [position.underlying for position in book.positions],
+        "position": book.labels,
+        "type": [position.instrument.name if is_portfolio else "" for position in book.positions],
+    }
+    if is_portfolio:
+        names = {key: ["" if key == "type" else PORTFOLIO, *each] for key, each in names.items()}
+    rows = RiskTable(names, tails_of(settings))
+    places = np.arange(len(book.positions)) + is_portfolio
     if (expired := book.expired(risk.as_of)).any():
         risk.notes.append(_expiry_note(book, np.flatnonzero(expired), risk.as_of))
         rows.expire(places[expired])
@@ -120,7 +134,7 @@ def _expiry_note(book: Book, expired: Indices, day: Any) -> str:
         )
     return (
         f"Expired, and counted as worth nothing: {listing(book.take(expired).labels)}. Remove "
-        "them from the positions, and add whatever they were exercised into."
+        "them from the positions, and add whatever they were exercised into or paid."
     )
 
 
@@ -170,29 +184,41 @@ def _measure(
     joint: bool,
 ) -> None:
     """Fill in the ``places`` of the table that belong to this book, all of whose data is usable."""
-    stop = len(history.dates)
-    forecasts = [risk.forecasts[name] for name in history.names]
-    outlook = Outlook(
-        history, stop, risk.model, settings, forecasts, [f.residuals for f in forecasts]
-    )
+    stop, fits = len(history.dates), [risk.forecasts[name] for name in history.names]
     valued = Valuer(book, history).at(stop)
+    if joint:
+        valued = weighed(valued, history, stop, settings.horizon)
+    calendar = Calendar(history, stop, valued.calendar_weights())
+    outlook = outlook_for(valued, calendar, risk.model, settings, [(f, f.residuals) for f in fits])
     risk.notes += _notes(valued, outlook, joint)
-    risk.holdings = valued.records(book.labels)
-    for place, position in zip(places, book.positions, strict=True):
-        rows.status[place] = _gravest(risk, position.columns)
+    risk.holdings = valued.records(book.labels, [p.underlying for p in book.positions])
+    # The statement is of the run's own day, not of those that are filled in.
+    if stop == len(history.market.returns):
+        risk.mismatch = mismatches(book, valued)
+    for place, label, position in zip(places, book.labels, book.positions, strict=True):
+        is_far = label in risk.mismatch
+        rows.status[place] = "mismatch" if is_far else _gravest(risk, position.columns)
     if not joint:
         rows.figures.put(places, stand_alone(valued, outlook, None))
         for record in risk.holdings:
             record["value"] = None
         return
+    risk.caveats, risk.is_trading_day = book.caveats, outlook.rows[-1] == stop - 1
     if risk.failed:
         risk.holdings = [record | {"partial": True} for record in risk.holdings]
     total = None if risk.failed else distribution_of(valued, outlook, book.method)
     rows.figures.put(places, stand_alone(valued, outlook, total))
-    rows.amounts["value"][places] = valued.value[:, None]
-    rows.amounts["gross"][places] = np.abs(valued.value[:, None])
+    _add_sizes(rows, places, valued, history.has_levels)
     if total is not None:
         _add_total(risk, rows, places, total)
+
+
+def _add_sizes(rows: RiskTable, places: Indices, book: ValuedBook, has_prices: bool) -> None:
+    for part in book.parts:
+        sizes = {"value": part.value, "gross": np.abs(part.notional) * part.is_exposed}
+        for name, amounts in (sizes | part.greeks()).items():
+            if name != "delta" or has_prices:
+                rows.amounts[name][places[part.rows]] = amounts[:, None]
 
 
 def _add_total(
@@ -202,13 +228,16 @@ def _add_total(
     rows.figures.put(slice(0, 1), total.figures)
     amounts["value"][0] = total.book.value.sum()
     amounts["gross"][0] = total.exposure.gross.item()
+    for name in ("exposure", "vega", "dv01"):
+        if not np.isnan(each := amounts[name][places]).all():
+            amounts[name][0] = np.nansum(each, axis=0)
     for measure, components in zip(("VaR", "CVaR"), total.components(), strict=True):
         amounts[f"component_{measure}"][places] = components
         whole, *alone = amounts[f"{measure}_amount"]
         amounts[f"diversification_{measure}"][0] = np.sum(alone, axis=0) - whole
     if total.forecast is not None:
         risk.forecasts[PORTFOLIO] = total.forecast
-    status = _gravest(risk, tuple(risk.forecasts))
+    status = "mismatch" if risk.mismatch else _gravest(risk, tuple(risk.forecasts))
     rows.status[0] = "ok" if status == "boundary" else status
     ordered = np.sort(total.sample())
     step = -(-len(ordered) // _KEPT_SCENARIOS)

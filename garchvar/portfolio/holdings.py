@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from garchvar.conventions import Array, Flags, Indices
 from garchvar.portfolio.instruments import Instrument, instrument_of
 
 Record = Mapping[str, Any]
+GREEKS = ("exposure", "delta", "vega", "dv01")
 
 
 @dataclass(frozen=True)
@@ -20,16 +22,20 @@ class Holdings:
     #: Their places in the book.
     rows: Indices
     instrument: Instrument
-    #: ``(factors of each, positions)``: indices into the book's factors, and their levels.
+    #: ``(factors of each, positions)``: indices into the book's factors, their levels, and whether
+    #: they move by differences.
     factors: Indices
     levels: Array
+    absolute: Flags
     #: The exchange rate's index; and 1 if it multiplies the price, -1 if it divides it, else 0.
     fx: Indices
     fx_power: Array
-    #: Quantity × multiplier × the exchange rate.
+    #: Quantity × multiplier; and that × the exchange rate.
+    count: Array
     units: Array
     price: Array
-    value: Array
+    #: Units × price. It is also the value, unless the instrument is margined.
+    notional: Array
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -39,21 +45,54 @@ class Holdings:
         return replace(self, instrument=self.instrument.take(rows), **arrays)
 
     @property
+    def value(self) -> Array:
+        return self.notional * (not self.instrument.is_margined)
+
+    @property
+    def is_exposed(self) -> Flags:
+        """False for cash in the book's own currency."""
+        return (self.fx_power != 0) | bool(len(self.factors))
+
+    @property
+    def is_log_linear(self) -> Flags:
+        """Its P&L is its notional times a simple return."""
+        return (self.absolute.sum(axis=0) == 0) & self.instrument.is_linear
+
+    @property
+    def first_factor(self) -> Indices:
+        """The one whose calendar the position keeps: for cash, the exchange rate."""
+        return self.factors[0] if len(self.factors) else self.fx
+
+    @property
+    def has_one_factor(self) -> Flags:
+        return len(self.factors) + (self.fx_power != 0) == 1
+
+    @property
     def direction(self) -> Array:
         """1 where the position gains as its first factor rises, -1 where it loses, 0 if empty."""
-        return np.sign(self.units[:, None] * self.instrument.direction)[:, 0]
+        way = self.instrument.direction if len(self.factors) else self.fx_power[:, None]
+        return np.sign(self.units[:, None] * way)[:, 0]
 
     def depends_on(self, factors: Flags) -> Flags:
         """The positions of any size that some of the flagged factors move."""
-        in_currency = factors[self.fx] & (self.fx_power != 0)
-        return (factors[self.factors].any(axis=0) | in_currency) & (self.units != 0)
+        found = factors[self.factors].sum(axis=0) > 0
+        foreign = self.fx_power != 0
+        found[foreign] |= factors[self.fx[foreign]]
+        return found & (self.units != 0)
 
-    def pnl(self, moves: Array, elapsed: Array | float, fx_moves: Array | None = None) -> Array:
-        """``(positions, scenarios)``, after log moves of each one's factors and currency."""
-        price = self.instrument.price(self.levels[..., None] * np.exp(moves), elapsed)
-        if fx_moves is not None:
-            price = price * np.exp(fx_moves)
-        return self.units[:, None] * (price - self.price[:, None])
+    def pnl(self, shocks: Array, elapsed: Array | float, fx_growth: Array | float = 1.0) -> Array:
+        """``(positions, scenarios)``. A shock is a simple return, or else a difference."""
+        levels = self.levels[..., None]
+        levels = levels + np.where(self.absolute[..., None], 1, levels) * shocks
+        price, before = self.instrument.price(levels, elapsed), self.price[:, None]
+        if self.instrument.is_margined:
+            return self.units[:, None] * (price - before) * fx_growth
+        return self.units[:, None] * (price * fx_growth - before)
+
+    def shocks(self, moves: Array) -> Array:
+        """From the moves that models give, which are log returns or differences."""
+        shocks = np.array(np.broadcast_to(moves, (*self.factors.shape, moves.shape[-1])))
+        return np.expm1(shocks, out=shocks, where=~self.absolute[..., None])
 
     def sensitivities(self) -> Iterator[tuple[Indices, Array]]:
         """For each position's factors in turn, its P&L for a unit of move, to first order."""
@@ -61,9 +100,20 @@ class Holdings:
         for place, factor in enumerate(self.factors):
             moves = np.zeros((len(self.factors), 1, 2))
             moves[place] = -step, step
-            down, up = self.pnl(moves, 0.0).T
+            down, up = self.pnl(self.shocks(moves), 0.0).T
             yield factor, (up - down) / (2 * step)
-        yield self.fx, self.fx_power * self.value
+        if self.fx_power.any():
+            yield self.fx, self.fx_power * self.value
+
+    def greeks(self) -> dict[str, Array]:
+        """Delta is in units of the asset, and the others in money."""
+        each = {"exposure": self.price * self.is_exposed}
+        each |= {
+            name: a[:, 0] for name, a in self.instrument.greeks(self.levels[..., None]).items()
+        }
+        return {
+            name: a * (self.count if name == "delta" else self.units) for name, a in each.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -74,6 +124,8 @@ class ValuedBook:
     #: The number of positions, and the columns of the data that the indices stand for.
     size: int
     columns: list[str]
+    #: Each position's share of the stand-alone risks, zero where it is negligible; if weighed.
+    risk_shares: Array | None = None
 
     def each(self, figure: Callable[[Holdings], Any], dtype: type = float) -> Any:
         """A figure of the holdings, in the order of the book's positions."""
@@ -82,23 +134,45 @@ class ValuedBook:
             figures[part.rows] = figure(part)
         return figures
 
-    def where(self, wanted: Callable[[Holdings], Flags]) -> Self:
+    def where(self, wanted: Flags) -> Self:
         """Some of the positions, in the places that they had."""
-        parts = [part.take(rows) for part in self.parts if (rows := wanted(part)).any()]
+        chosen = ((part, wanted[part.rows]) for part in self.parts)
+        parts = [part if rows.all() else part.take(rows) for part, rows in chosen if rows.any()]
         return replace(self, parts=parts)
 
     @property
     def value(self) -> Array:
         return self.each(lambda part: part.value)
 
+    @cached_property
+    def material(self) -> Self:
+        """The positions whose risk is not negligible."""
+        if self.risk_shares is None:
+            return self.where(self.each(lambda part: part.is_exposed * part.units) != 0)
+        return self.where(self.risk_shares > 0)
+
+    @property
+    def factors(self) -> Flags:
+        """The columns that the positions depend on."""
+        used = np.zeros(len(self.columns), bool)
+        for part in self.parts:
+            used[part.factors] = used[part.fx[part.fx_power != 0]] = True
+        return used
+
     @property
     def sole_factor(self) -> int | None:
-        """The one factor that the whole book depends on, if there is no other and no currency."""
-        live = self.where(lambda part: part.units != 0).parts
-        factors = {factor for part in live for factor in part.factors.ravel().tolist()}
-        if len(factors) > 1 or any(part.fx_power.any() for part in live):
+        """The one factor that the whole book depends on, in one way, if there is no other."""
+        factors = np.flatnonzero(self.factors)
+        ways = {power for part in self.parts for power in part.fx_power.tolist()}
+        is_plain = len(ways) == 1 and all(part.has_one_factor.all() for part in self.parts)
+        return int(factors[0]) if len(factors) == 1 and is_plain else None
+
+    def calendar_weights(self) -> Array | None:
+        """The share of the risk that keeps each column's calendar."""
+        if self.risk_shares is None or not self.risk_shares.any():
             return None
-        return min(factors, default=0)
+        columns = self.each(lambda part: part.first_factor, int)
+        return np.bincount(columns, self.risk_shares, len(self.columns)).astype(float)
 
     def deltas(self) -> Array:
         """The book's P&L for a unit of move in each factor, to first order."""
@@ -108,43 +182,54 @@ class ValuedBook:
                 deltas += np.bincount(factor, sensitivity, len(deltas))
         return deltas
 
-    def records(self, labels: list[str]) -> list[dict[str, Any]]:
+    def records(self, labels: list[str], assets: list[str]) -> list[dict[str, Any]]:
         """The form in which the history keeps them, for good: add keys, but change none."""
-        records = {
-            row: {"position": labels[row], **self._record(part, index)}
-            for part in self.parts
-            for index, row in enumerate(part.rows.tolist())
-        }
-        return [records[row] for row in sorted(records)]
+        records = [{"position": label, "asset": a} for label, a in zip(labels, assets, strict=True)]
+        for part in self.parts:
+            for index, (row, value) in enumerate(zip(part.rows, part.value.tolist(), strict=True)):
+                records[row] |= {"value": value, **self._terms(part, index, assets[row])}
+        if self.risk_shares is None:
+            return records
+        shares = self.risk_shares.tolist()
+        return [r | {"risk_share": share} for r, share in zip(records, shares, strict=True)]
 
-    def _record(self, part: Holdings, index: int) -> dict[str, Any]:
-        record = {"asset": self.columns[part.factors[0, index]], "value": part.value[index].item()}
+    def _terms(self, part: Holdings, index: int, asset: str) -> dict[str, Any]:
+        instrument, terms = part.instrument, dict[str, Any]()
+        factors = [self.columns[factor] for factor in part.factors[:, index]]
+        if factors != [asset]:
+            terms["factors"] = factors
         if power := part.fx_power[index]:
-            record |= {"fx": self.columns[part.fx[index]], "invert_fx": bool(power < 0)}
-        if not part.instrument.is_linear:
-            record |= {"units": part.units[index].item(), "spot": part.levels[0, index].item()}
-            record |= {name: terms[index].item() for name, terms in vars(part.instrument).items()}
-        return record
+            terms |= {"fx": self.columns[part.fx[index]], "invert_fx": bool(power < 0)}
+        if (absolute := part.absolute[:, index]).any():
+            terms["absolute"] = [
+                name for name, is_so in zip(factors, absolute, strict=True) if is_so
+            ]
+        elif instrument.name == "share":
+            return terms
+        terms |= {"type": instrument.name, "units": part.units[index].item()}
+        terms["levels"] = part.levels[:, index].tolist()
+        return terms | {name: a[index, 0].tolist() for name, a in vars(instrument).items()}
 
     @classmethod
     def of(cls, records: Sequence[Record], columns: list[str]) -> Self:
-        """From ``records``. A linear position is its value in units that are worth one."""
+        """From ``records``. A plain share is its value, in units that are worth one."""
         parts = []
-        for kind, rows in alike((instrument_of(record), 1) for record in records):
+        for kind, rows in alike((instrument_of(r), len(factors_of(r))) for r in records):
             own = [records[row] for row in rows]
-            instrument, levels = kind.of(own), np.array([[r.get("spot", 1.0) for r in own]])
-            parts.append(
-                Holdings(
-                    rows,
-                    instrument,
-                    levels=levels,
-                    units=np.array([record.get("units", record["value"]) for record in own]),
-                    price=instrument.price(levels[..., None], 0.0)[:, 0],
-                    value=np.array([record["value"] for record in own]),
-                    **indices_of([[record["asset"]] for record in own], own, columns),
-                )
-            )
-        return cls(parts, len(records), columns)
+            # Format 1 knew one factor, and called its level the spot.
+            levels = np.array([r.get("levels", [r.get("spot", 1.0)]) for r in own]).T
+            absolute = {name for record in own for name in record.get("absolute", ())}
+            units, instrument = np.array([r.get("units", r["value"]) for r in own]), kind.of(own)
+            price = instrument.price(levels[..., None], 0.0)[:, 0]
+            indices = indices_of([factors_of(record) for record in own], own, columns, absolute)
+            amounts = {"count": units, "units": units, "price": price, "notional": units * price}
+            parts.append(Holdings(rows, instrument, levels=levels, **amounts, **indices))
+        shares = [record.get("risk_share") for record in records]
+        return cls(parts, len(records), columns, None if None in shares else np.array(shares))
+
+
+def factors_of(record: Record) -> list[str]:
+    return record.get("factors", [record["asset"]])
 
 
 def alike(shapes: Iterable[tuple[type[Instrument], int]]) -> list[tuple[type[Instrument], Indices]]:
@@ -156,12 +241,17 @@ def alike(shapes: Iterable[tuple[type[Instrument], int]]) -> list[tuple[type[Ins
 
 
 def indices_of(
-    factors: Sequence[Sequence[str]], keys: Sequence[Record], columns: list[str]
+    factors: Sequence[Sequence[str]],
+    keys: Sequence[Record],
+    columns: list[str],
+    absolute: Iterable[str],
 ) -> dict[str, Any]:
     """The fields of ``Holdings`` that say which columns the positions depend on."""
     index = {name: column for column, name in enumerate(columns)}
+    places = np.array([[index[name] for name in each] for each in factors], np.int64).T
     return {
-        "factors": np.array([[index[name] for name in each] for each in factors], np.int64).T,
+        "factors": places,
+        "absolute": np.isin(places, [index[name] for name in absolute if name in index]),
         "fx": np.array([index.get(each.get("fx") or "", 0) for each in keys]),
         "fx_power": np.array(
             [(-1.0 if each["invert_fx"] else 1.0) if each.get("fx") else 0.0 for each in keys]

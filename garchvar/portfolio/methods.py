@@ -1,12 +1,18 @@
 """The one calculation of a book's risk, which the daily batch and the backtest both call."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from garchvar.conventions import Array
 from garchvar.errors import ConfigError
-from garchvar.model import Model, RollSettings
+from garchvar.model import DayForecast, Model, RollSettings
+from garchvar.portfolio.factors.calendar import Calendar
 from garchvar.portfolio.factors.outlook import Outlook
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.measures import one_factor
 from garchvar.portfolio.measures.aggregate import Aggregate
-from garchvar.portfolio.measures.base import PnLDistribution
+from garchvar.portfolio.measures.base import PnLDistribution, Riskless
 from garchvar.portfolio.measures.sampled import Sampled
 from garchvar.portfolio.measures.tails import Figures, tails_of
 from garchvar.portfolio.scenarios.correlation import Dynamics
@@ -30,28 +36,52 @@ def check_method(method: Method, model: Model, settings: RollSettings) -> None:
         )
 
 
+def outlook_for(
+    book: ValuedBook,
+    calendar: Calendar,
+    model: Model,
+    settings: RollSettings,
+    fits: Sequence[tuple[DayForecast, Array]],
+) -> Outlook:
+    """``fits`` has each factor's forecast and residuals."""
+    forecasts, residuals = [fit[0] for fit in fits], [fit[1] for fit in fits]
+    return Outlook(calendar, book.material.factors, model, settings, forecasts, residuals)
+
+
+def needs_factor_models(book: ValuedBook, method: Method) -> bool:
+    return method != "aggregate" or book.material.sole_factor is not None
+
+
 def distribution_of(
     book: ValuedBook, outlook: Outlook, method: Method, held: Dynamics | None = None
 ) -> PnLDistribution:
     """With one factor there is no dependence to model, and every method is its own model."""
-    if (factor := book.sole_factor) is not None:
+    if not book.material.parts:
+        return Riskless(book, outlook)
+    if (factor := book.material.sole_factor) is not None:
         return one_factor.one_factor(book, outlook, factor)
     if method == "aggregate":
         return Aggregate(book, outlook)
-    scenarios = dcc(outlook, book.deltas(), held) if method == "dcc" else filtered(outlook)
+    deltas = book.deltas()
+    scenarios = dcc(outlook, deltas, held) if method == "dcc" else filtered(outlook, deltas)
     return Sampled(book, outlook, scenarios)
 
 
 def stand_alone(book: ValuedBook, outlook: Outlook, total: PnLDistribution | None) -> Figures:
-    """Each position by its factor's own law, unless it has several or the book has paths."""
+    """Each position by its factor's own law, where it has one and the book has no paths for it."""
     figures = Figures.filled(book.size, len(tails_of(outlook.settings)))
-    sampled = total if isinstance(total, Sampled) else None
-    has_paths = outlook.settings.horizon > 1 and sampled is not None
-    own = book.each(lambda part: (part.fx_power == 0) & (len(part.factors) == 1), bool)
-    own &= not has_paths
-    for holdings in book.where(lambda part: own[part.rows]).parts:
+    left = book.each(lambda part: part.is_exposed * part.units) != 0
+    in_total = np.zeros(book.size, bool)
+    if isinstance(total, Sampled):
+        in_total = left & ~book.each(lambda part: part.depends_on(~total.covered), bool)
+    is_uneven = outlook.session_scale != 1
+    own = left & book.each(lambda part: part.has_one_factor & ~part.depends_on(is_uneven), bool)
+    own &= ~in_total | (outlook.settings.horizon == 1)
+    for holdings in book.where(own).parts:
         one_factor.stand_alone(holdings, outlook, figures)
-    rest = book.where(lambda part: ~own[part.rows] & (part.units != 0))
-    if rest.parts:
-        (sampled or Sampled(book, outlook, filtered(outlook))).stand_alone(rest, figures)
+    if isinstance(total, Sampled):
+        total.stand_alone(book.where(in_total & ~own), figures)
+    if (rest := left & ~own & ~in_total).any():
+        scenarios = filtered(outlook, book.deltas())
+        Sampled(book, outlook, scenarios).stand_alone(book.where(rest), figures)
     return figures

@@ -18,8 +18,10 @@ _MOMENT = 1e-9
 
 @dataclass(frozen=True)
 class PnLMatrix:
-    """Each position fully revalued in each scenario. It is made a block of positions at a time,
-    as the whole of a large book's would not fit in memory."""
+    """Each position fully revalued in each scenario.
+
+    It is made a block of positions at a time, as the whole of a large book's would not fit.
+    """
 
     book: ValuedBook
     #: ``(factors, scenarios)``, and the years that pass in each scenario.
@@ -27,24 +29,29 @@ class PnLMatrix:
     elapsed: Array | float
     #: The largest rise of each factor.
     caps: Array | None = None
+    #: The returns among the moves are simple ones, which can take a price to zero and below.
+    is_simple: bool = False
 
     def blocks(self) -> Iterator[tuple[Holdings, Array]]:
         for part in self.book.parts:
             for rows in blocks(len(part), self.moves.shape[1]):
                 holdings = part if rows == slice(0, len(part)) else part.take(rows)
-                yield holdings, self._revalue(holdings)
+                moves = self._capped(self.moves[holdings.factors], holdings.factors)
+                shocks = moves if self.is_simple else holdings.shocks(moves)
+                yield holdings, holdings.pnl(shocks, self.elapsed, self._fx_growth(holdings))
 
-    def _revalue(self, holdings: Holdings) -> Array:
-        own, currency = self._capped(self.moves[holdings.factors], holdings.factors), None
-        if holdings.fx_power.any():
-            currency = holdings.fx_power[:, None] * self.moves[holdings.fx]
-            currency = self._capped(currency, holdings.fx)
-        return holdings.pnl(own, self.elapsed, currency)
+    def _fx_growth(self, holdings: Holdings) -> Array | float:
+        if not holdings.fx_power.any():
+            return 1.0
+        moves, power = self.moves[holdings.fx], holdings.fx_power[:, None]
+        if self.is_simple:
+            return (1 + moves) ** power
+        return np.exp(self._capped(power * moves, holdings.fx))
 
     def _capped(self, moves: Array, factors: Indices) -> Array:
-        return (
-            moves if self.caps is None else np.minimum(moves, self.caps[factors, None], out=moves)
-        )
+        if self.caps is not None:
+            np.minimum(moves, self.caps[factors, None], out=moves)
+        return moves
 
     def scenarios(self, chosen: Indices) -> Self:
         return replace(self, moves=self.moves[:, chosen])
@@ -65,14 +72,15 @@ class PnLMatrix:
 def realized_pnl(book: ValuedBook, history: FactorHistory, stop: int, end: int) -> Array:
     """Each position's P&L in the scenario that happened, from row ``stop - 1`` to row ``end``.
 
-    It is worked out from moves, not levels, so a later adjustment for a split is no loss. A market
-    that is closed keeps its last price. What expires on the way is settled at that day's prices.
+    It applies the data's moves to the holdings, so a later adjustment for a split is no loss. A
+    closed market keeps its last price. What expires on the way is settled at that day's prices.
     """
     rows = np.arange(stop - 1, end + 1)
-    steps = history.moves[:, rows]
-    steps[:, 0] = 0
+    absolute = np.zeros(len(book.columns), bool)
+    for part in book.parts:
+        absolute[part.factors] = part.absolute
     elapsed = history.years_between(stop - 1, rows)
-    paths = PnLMatrix(book, np.nancumsum(steps, axis=1), elapsed).whole()
+    paths = PnLMatrix(book, history.shocks(rows, absolute), elapsed, is_simple=True).whole()
     lives = book.each(lambda part: np.ravel(part.instrument.life))
     # A tenor may end between two closes; the next one settles it, as the forecast assumes.
     settled = np.minimum(np.searchsorted(elapsed, lives - _MOMENT), len(rows) - 1)

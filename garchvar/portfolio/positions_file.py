@@ -13,6 +13,7 @@ from garchvar.portfolio.spec import POSITIONS_KEY, Position
 def read_positions(path: str) -> tuple[list[Position], str, list[str]]:
     """The file's positions, its checksum, and notes for the user."""
     keys = {key: _cell_type(field.annotation) for key, field in Position.model_fields.items()}
+    keys["implied_vol"] = float
     try:
         records, checksum, notes = read_records(path, keys)
     except DataError as error:

@@ -5,14 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO, Indices
+from garchvar.conventions import PORTFOLIO, Flags, Indices
 from garchvar.data import Market
+from garchvar.portfolio.factors.calendar import Calendar
 from garchvar.portfolio.factors.history import FactorHistory, rows_through
-from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.holdings import Record, ValuedBook, factors_of
 from garchvar.portfolio.measures.exposure import Exposure
 from garchvar.portfolio.pnl import realized_pnl
 
 COLUMNS = ("position", "asset", "date", "end", "realized", "realized_amount", "stale")
+#: The rows before the day that show each market's week.
+_EARLIER_ROWS = 200
+
+
+def columns_of(record: Record) -> list[str]:
+    return [*factors_of(record), *filter(None, [record.get("fx")])]
 
 
 def realized(
@@ -26,33 +33,39 @@ def realized(
 
     ``stale`` marks a row that needs a price which has not arrived and is taken as unchanged.
     """
-    known = {None, *market.returns.columns}
-    priced = [h for h in holdings if h["asset"] in known and h.get("fx") in known]
-    if not priced:
-        return pd.DataFrame(columns=list(COLUMNS))
-    columns = sorted({name for h in priced for name in (h["asset"], h.get("fx")) if name})
-    # Only the rows after as_of matter, and the one before them for its date.
-    stop = rows_through(market.returns.index, as_of)
-    if stop == 0:
-        return pd.DataFrame(columns=list(COLUMNS))
-    history = FactorHistory(market, columns, start=stop - 1)
+    known, nothing = set(market.returns.columns), pd.DataFrame(columns=list(COLUMNS))
+    priced = [record for record in holdings if known.issuperset(columns_of(record))]
+    known_rows = rows_through(market.returns.index, as_of)
+    if not priced or known_rows == 0:
+        return nothing
+    columns = sorted({name for record in priced for name in columns_of(record)})
     if priced[0]["value"] is None:
-        return _each_asset(history, horizon, cumulative)
-    days = history.calendar[history.calendar > 0][:horizon]
+        absolute = {name for record in priced for name in record.get("absolute", ())}
+        history = FactorHistory(market, columns, start=known_rows - 1)
+        return _each_asset(history, np.isin(columns, list(absolute)), horizon, cumulative)
+    start = max(known_rows - _EARLIER_ROWS, 0)
+    history, stop = FactorHistory(market, columns, start=start), known_rows - start
+    book = ValuedBook.of(priced, columns)
+    days = Calendar(history, stop, book.calendar_weights()).next_days(horizon)
     if len(days) < horizon:
-        return pd.DataFrame(columns=list(COLUMNS))
-    table = _book(priced, history, days)
+        return nothing
+    table = _book(priced, book, history, stop, days)
     # Holdings are marked partial when the rest of their book could not be valued.
     is_whole = len(priced) == len(holdings) and not all(h.get("partial") for h in holdings)
     return table if is_whole else table[1:].reset_index(drop=True)
 
 
-def _book(records: list[dict[str, Any]], history: FactorHistory, days: Indices) -> pd.DataFrame:
-    book = ValuedBook.of(records, history.names)
-    pnl = realized_pnl(book, history, 1, days[-1])
+def _book(
+    records: list[dict[str, Any]],
+    book: ValuedBook,
+    history: FactorHistory,
+    stop: int,
+    days: Indices,
+) -> pd.DataFrame:
+    pnl = realized_pnl(book, history, stop, days[-1])
     amount, fraction = Exposure.of_book(book).total(pnl)
     fractions = book.each(lambda part: Exposure.of_each(part).fraction(pnl[part.rows, None])[:, 0])
-    waiting = ~history.traded[:, days[-1] :].any(axis=1)
+    waiting = ~history.quoted[:, days[-1] :].any(axis=1)
     stale = book.each(lambda part: part.depends_on(waiting), bool)
     return pd.DataFrame(
         {
@@ -67,22 +80,30 @@ def _book(records: list[dict[str, Any]], history: FactorHistory, days: Indices) 
     )
 
 
-def _each_asset(history: FactorHistory, horizon: int, cumulative: bool) -> pd.DataFrame:
-    """With no portfolio, each asset's horizon runs on its own calendar."""
-    traded = history.traded[:, 1:]
-    counts = np.cumsum(traded, axis=1)
-    ended = np.flatnonzero(traded.sum(axis=1) >= horizon)
+def _each_asset(
+    history: FactorHistory, absolute: Flags, horizon: int, cumulative: bool
+) -> pd.DataFrame:
+    """With no portfolio, each asset's horizon runs on its own calendar, from row 0."""
+    quoted = history.quoted[:, 1:]
+    counts = np.cumsum(quoted, axis=1)
+    ended = np.flatnonzero(quoted.sum(axis=1) >= horizon)
     if not len(ended):
         return pd.DataFrame(columns=list(COLUMNS))
-    within = (traded & (counts <= horizon) & (counts >= (1 if cumulative else horizon)))[ended]
+    within = (quoted & (counts <= horizon) & (counts >= (1 if cumulative else horizon)))[ended]
+    first, last = 1 + within.argmax(axis=1), 1 + (counts[ended] == horizon).argmax(axis=1)
+    moves = np.where(within, history.moves[ended, 1:], 0).sum(axis=1)
+    # Where the data's moves are not the forecast's kind, or skip a price, the prices settle it.
+    odd = (history.absolute != absolute) | np.isin(history.names, list(history.market.non_positive))
+    for row in np.flatnonzero(odd[ended] & history.has_levels):
+        moves[row] = history.move(ended[row], first[row] - 1, last[row], absolute)
     assets = [history.names[column] for column in ended]
     return pd.DataFrame(
         {
             "position": assets,
             "asset": assets,
-            "date": history.dates[1 + within.argmax(axis=1)],
-            "end": history.dates[1 + (counts[ended] == horizon).argmax(axis=1)],
-            "realized": np.where(within, history.moves[ended, 1:], 0).sum(axis=1),
+            "date": history.dates[first],
+            "end": history.dates[last],
+            "realized": moves,
             "realized_amount": np.nan,
             "stale": False,
         }

@@ -1,12 +1,14 @@
 """The ``portfolio`` section of a config. It imports nothing heavy, as every command loads it."""
 
+import builtins
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import Field, ValidationError, create_model, field_validator, model_validator
+from pydantic_core import InitErrorDetails
 
 from garchvar.portfolio.instruments import Instrument, instrument_of, instruments
-from garchvar.portfolio.instruments.base import Keys, Section
+from garchvar.portfolio.instruments.base import Currency, Keys, Section
 
 Method = Literal["filtered", "dcc", "aggregate"]
 
@@ -15,16 +17,23 @@ POSITIONS_KEY = "portfolio.positions"
 
 if TYPE_CHECKING:
     AllKeys = Keys
+    Type = str
 else:
-    _OWN_KEYS = dict.fromkeys(each.keys for each in instruments().values() if each.keys is not Keys)
-    AllKeys = create_model("AllKeys", __base__=tuple(_OWN_KEYS))
+    _KEYS = dict.fromkeys(each.keys for each in instruments().values())
+    _FULLEST = [keys for keys in _KEYS if sum(issubclass(other, keys) for other in _KEYS) == 1]
+    AllKeys = create_model("AllKeys", __base__=tuple(_FULLEST))
+    Type = Literal[tuple(instruments())]
 
 
 class Position(AllKeys):
-    """One line of the book: an asset, or a European option on it."""
+    """One line of the book."""
+
+    type: Type | None = Field(
+        None, description="Default: option or dv01 if it has that key, and else share."
+    )
 
     @property
-    def instrument(self) -> type[Instrument]:
+    def instrument(self) -> builtins.type[Instrument]:
         return instrument_of(vars(self))
 
     @property
@@ -36,17 +45,71 @@ class Position(AllKeys):
     def last_day(self) -> date | None:
         return self.instrument.last_day(self)
 
+    @property
+    def label(self) -> str:
+        return self.name or self.instrument.label(self)
+
+    @property
+    def count(self) -> float | None:
+        """The units held, unless it is given as an amount."""
+        count = getattr(self, self.instrument.sizes[0])
+        return None if count is None else count * self.multiplier
+
+    @property
+    def size(self) -> float:
+        return self.count or self.value or self.weight or 0.0
+
+    @field_validator("type", mode="before")
+    @classmethod
+    def _fold_type(cls, given: Any) -> Any:
+        return given.strip().casefold() if isinstance(given, str) else given
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.instrument.check(self)
-        strange = self.model_fields_set - self.instrument.keys.model_fields.keys()
-        for other in instruments().values():
-            if keys := [k for k in other.keys.model_fields if k in strange and getattr(self, k)]:
-                raise ValueError(
-                    f"The position in {self.asset} has {', '.join(keys)} but is not "
-                    f"{other.how_to_mark}."
-                )
+        instrument = self.instrument
+        if self.asset is None and instrument.factors(self):
+            missing = InitErrorDetails(type="missing", loc=("asset",), input=None)
+            raise ValidationError.from_exception_data("Position", [missing])
+        what = f"The position in {self.underlying}"
+        if len(self.assets) > 1 and not instrument.takes_several_assets:
+            raise ValueError(f"{what} names several assets, as only a bond's curve can.")
+        self._check_ownership(what)
+        self._check_size(what)
+        if self.invert_fx and self.fx is None:
+            raise ValueError(f"{what} has invert_fx but no fx column.")
+        instrument.check(self)
         return self
+
+    def _check_ownership(self, what: str) -> None:
+        """A key of another instrument is refused, as it would have no effect."""
+        others = self.model_fields_set - {"type", *self.instrument.keys.model_fields}
+        strange = sorted(k for k in others if getattr(self, k) != Position.model_fields[k].default)
+        if not strange:
+            return
+        if self.instrument.name != "share":
+            raise ValueError(
+                f"{what} has {', '.join(strange)}, but its type is {self.instrument.name}."
+            )
+        likeliest = max(
+            reversed(instruments().values()),
+            key=lambda other: sum(key in other.keys.model_fields for key in strange),
+        )
+        raise ValueError(f"{what} has {', '.join(strange)} but is not {likeliest.how_to_mark}.")
+
+    def _check_size(self, what: str) -> None:
+        allowed = self.instrument.sizes
+        known = dict.fromkeys([*Instrument.sizes, *allowed])
+        given = [key for key in known if getattr(self, key) is not None]
+        if len(given) != 1 or given[0] not in allowed:
+            wanted = f"exactly one of {', '.join(allowed[:-1])} and " * (len(allowed) > 1)
+            raise ValueError(
+                f"{what} needs {wanted}{allowed[-1]}; it has {' and '.join(given) or 'none'}."
+            )
+        if self.multiplier != 1 and self.quantity is None:
+            raise ValueError(
+                f"{what} has a multiplier, which applies to a quantity only: its {given[0]} is "
+                "already the whole amount. Remove the multiplier."
+            )
 
 
 class Limits(Section):
@@ -66,6 +129,9 @@ class PortfolioSpec(Section):
         "filtered",
         description="filtered: whole days of residuals; dcc: Monte Carlo with DCC(1,1) "
         "correlations; aggregate: one model on the history of today's book.",
+    )
+    currency: Currency | None = Field(
+        None, description="That of the figures, such as USD. Needed once positions are in several."
     )
     positions: Annotated[list[Position], Field(min_length=1)] | str = Field(
         description="A list of positions, or the path of a CSV or Excel file with their keys as "

@@ -1,6 +1,8 @@
 """From stated positions to holdings, at the prices of any one day."""
 
+from dataclasses import fields
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from garchvar.portfolio.spec import POSITIONS_KEY, Position
 
 #: Below this share of its factor's level, a price is rounding error.
 _WORTHLESS = 1e-12
+#: A yield that never reaches the first, and hardly ever moves by the second, is not in percent.
+_FRACTION_LEVEL, _FRACTION_MOVE = 0.25, 0.005
 
 
 class Valuer:
@@ -25,9 +29,12 @@ class Valuer:
     def __init__(self, book: Book, history: FactorHistory) -> None:
         self._history, self._size = history, len(book.positions)
         for position, label in zip(book.positions, book.labels, strict=True):
-            _check_data(position, label, history)
+            if fault := _fault_of(position, history):
+                raise ConfigError(f"{label} {fault}", POSITIONS_KEY)
+        for name in book.yields:
+            _check_percent(name, history)
         shapes = ((p.instrument, len(p.instrument.factors(p))) for p in book.positions)
-        self._parts = [_Positions(kind, rows, book, history.names) for kind, rows in alike(shapes)]
+        self._parts = [_Positions(kind, rows, book, history) for kind, rows in alike(shapes)]
 
     def at(self, stop: int) -> ValuedBook:
         levels, day = self._history.levels(stop), self._history.date(stop - 1)
@@ -39,52 +46,78 @@ class _Positions:
     """The positions in one kind of instrument, with their sizes as arrays."""
 
     def __init__(
-        self, kind: type[Instrument], rows: Indices, book: Book, columns: list[str]
+        self, kind: type[Instrument], rows: Indices, book: Book, history: FactorHistory
     ) -> None:
-        self._kind, self._rows, self._labels = kind, rows, book.labels
+        self._kind, self._rows = kind, rows
+        self._labels = [book.labels[row] for row in rows]
         self._positions = positions = [book.positions[row] for row in rows]
-        factors = [kind.factors(position) for position in positions]
-        self._indices = indices_of(factors, [vars(position) for position in positions], columns)
+        factors, keys = [kind.factors(p) for p in positions], [vars(p) for p in positions]
+        self._indices = indices_of(factors, keys, history.names, history.market.absolute)
         # Each position has one of the two, and NaN for the other.
-        self._quantity = np.array(
-            [None if p.quantity is None else p.quantity * p.multiplier for p in positions], float
-        )
+        self._count = np.array([position.count for position in positions], float)
         self._amount = np.array(
             [p.value if p.weight is None else p.weight * book.value for p in positions], float
         )
 
     def valued(self, every_level: Array, day: date | None) -> Holdings:
-        kind, indices = self._kind, self._indices
+        indices, rate = self._indices, np.ones(len(self._rows))
         levels = every_level[indices["factors"]]
-        each = zip(self._positions, levels.T, strict=True)
-        instrument = kind.of([] if kind.is_linear else [kind.terms(p, day, own) for p, own in each])
+        described = range(len(self._rows)) if fields(self._kind) else ()
+        instrument = self._kind.of([self._terms(row, day, levels[:, row]) for row in described])
         price = instrument.price(levels[..., None], 0.0)[:, 0]
-        units = self._quantity * every_level[indices["fx"]] ** indices["fx_power"]
-        bought = np.isnan(units)
-        if (worthless := bought & (price < _WORTHLESS * levels[0])).any():
+        if indices["fx_power"].any():
+            rate = every_level[indices["fx"]] ** indices["fx_power"]
+        bought = np.isnan(self._count)
+        if (worthless := bought & (price <= _WORTHLESS * np.abs(levels[:1]).sum(axis=0))).any():
             raise ConfigError(
-                f"{self._labels[self._rows[worthless.argmax()]]} is worth next to nothing on "
-                f"{day or 'the last day'}, so no amount of it can be bought: give it a quantity, "
-                "or strike: atm.",
+                f"{self._labels[worthless.argmax()]} is worth next to nothing on "
+                f"{day or 'the last day'}, so no amount of it can be bought: give it a quantity"
+                f"{', or strike: atm' * (self._kind.name == 'option')}.",
                 POSITIONS_KEY,
             )
-        value = np.where(bought, self._amount, units * price)
-        units[bought] = value[bought] / price[bought]
-        return Holdings(
-            self._rows, instrument, levels=levels, units=units, price=price, value=value, **indices
-        )
+        units = np.divide(self._amount, price, out=self._count * rate, where=bought)
+        amounts = {"count": units / rate, "units": units, "price": price}
+        amounts["notional"] = np.where(bought, self._amount, units * price)
+        return Holdings(self._rows, instrument, levels=levels, **amounts, **indices)
+
+    def _terms(self, row: int, day: date | None, levels: Array) -> dict[str, Any]:
+        try:
+            return self._kind.terms(self._positions[row], day, levels)
+        except ValueError as error:
+            raise ConfigError(f"{self._labels[row]}: {error}", POSITIONS_KEY) from error
 
 
-def _check_data(position: Position, label: str, history: FactorHistory) -> None:
+def _fault_of(position: Position, history: FactorHistory) -> str | None:
+    """Why the data cannot serve it."""
+    instrument, absolute = position.instrument, history.market.absolute
     if position.last_day is not None and not history.dated:
-        raise ConfigError(
-            f"{label} has an expiry, but the data has no dates: give a tenor.", POSITIONS_KEY
+        return "has a last day, but the data has no dates. An option can take a tenor instead."
+    if position.fx in absolute:
+        return f"has {position.fx} as its exchange rate: take that out of data.absolute."
+    if instrument.factors_are_yields and not absolute.issuperset(position.assets):
+        return (
+            "needs a yield, but the data holds returns: give yields, or their changes as kind: pnl."
         )
     if history.has_levels:
+        return None
+    # A difference is for one unit, so it needs no price to be counted.
+    is_counted = position.quantity is not None and not absolute.issuperset(position.columns)
+    need = (
+        "a quantity (give a value or a weight)" if is_counted else instrument.needs_level(position)
+    )
+    if need:
+        return f"has {need}, which needs a price, but the data holds returns only."
+    return None
+
+
+def _check_percent(name: str, history: FactorHistory) -> None:
+    if name not in history.names or history.market.prices is None:
         return
-    counted = position.quantity is not None and "a quantity (give a value or a weight)"
-    if need := counted or position.instrument.needs_level(position):
+    yields = history.market.prices[name].dropna()
+    changes = yields.diff().abs()
+    if yields.abs().max() < _FRACTION_LEVEL and changes.quantile(0.99) < _FRACTION_MOVE:
         raise ConfigError(
-            f"The data holds returns only, but {label} has {need}, which needs a price.",
+            f"{name} ends at {yields.iloc[-1]:.4g} and hardly moves, like a yield written as a "
+            "fraction. Yields are in percent, as they are published: multiply it by 100.",
             POSITIONS_KEY,
         )

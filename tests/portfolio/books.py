@@ -1,5 +1,7 @@
 """Generated markets, and short ways to ask for a book's risk."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -42,6 +44,31 @@ def frame_of(returns, assets):
 def market_of(returns, priced=True):
     prices = 100 * np.exp(returns.cumsum()) if priced else None
     return Market(returns, prices, [], "", {}, {}, {})
+
+
+def with_levels(market, absolute=(), **levels):
+    """The market with more columns, given as levels."""
+    levels = pd.DataFrame(levels, market.returns.index)
+    moves = {
+        name: (column if name in absolute else np.log(column)).dropna().diff()
+        for name, column in levels.items()
+    }
+    return replace(
+        market,
+        returns=market.returns.assign(**moves),
+        prices=market.prices.assign(**levels),
+        absolute=market.absolute | set(absolute),
+    )
+
+
+def with_curve(market, seed=1):
+    """The market with yields in percent that move by some 5 bp a day, and an implied volatility."""
+    days = len(market.returns)
+    moves = garch_returns(days, "LSV", correlation=0, seed=seed).to_numpy() - 3e-4
+    level, slope = 5 * moves[:, 0].cumsum(), 2 * moves[:, 1].cumsum()
+    yields = {"2Y": 3 + level - slope, "5Y": 3.4 + level, "10Y": 4 + level + slope}
+    vix = 20 * np.exp(pd.Series(4 * moves[:, 2]).ewm(alpha=0.02).mean().to_numpy() * 50)
+    return with_levels(market, list(yields), **yields, VIX=vix)
 
 
 def book_of(positions, **keys):

@@ -20,7 +20,7 @@ from garchvar.data.tables.reading import read_table
 from garchvar.data.tables.table import naming
 from garchvar.errors import DataError, did_you_mean
 
-_SERIES = ("sp500", "nasdaq", "wti")
+_SAMPLES = {"indices": ("sp500", "nasdaq", "wti"), "markets": ("sp500", "nasdaq", "wti", "vix")}
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _sample_files(sample: str) -> dict[str, Path]:
     if package is None or package.origin is None:
         raise DataError("The sample comes with the arch package: install arch.", "sample")
     folder = Path(package.origin).parent / "data"
-    names = _SERIES if sample == "indices" else [sample]
+    names = _SAMPLES.get(sample, [sample])
     return {name.upper(): folder / name / f"{name}.csv.gz" for name in names}
 
 

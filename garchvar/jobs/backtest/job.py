@@ -36,7 +36,7 @@ def run(context: Context) -> Result:
     config = context.config
     candidates = candidates_of(config)
     with context.writer() as writer, config.locating("rolling", "risk", "portfolio", "run"):
-        market = context.market()
+        market = context.market(yields=context.book.yields if context.book else ())
         by_asset = _combinations(context, market, candidates)
         every = [each for combinations in by_asset.values() for each in combinations]
         runner = Runner(context, market)

@@ -9,26 +9,33 @@ from garchvar.jobs.shared.candidates import Candidate
 from garchvar.jobs.shared.context import Context
 from garchvar.model import Rolled
 from garchvar.portfolio.backtest import roll_book
-from garchvar.portfolio.book import Book
 from garchvar.portfolio.methods import check_method
+from garchvar.portfolio.reconciliation import latest_mismatches
 
 
 def portfolio_combinations(
     context: Context, market: Market, candidates: list[Candidate]
 ) -> list[Combination]:
     config = context.config
-    assert config.portfolio is not None
+    assert config.portfolio is not None and context.book is not None
     if PORTFOLIO in market.returns:
         raise DataError(
             f"The data has a column {PORTFOLIO}, which is the name of the whole book. Rename "
             "it, or leave it out with data.assets."
         )
-    book = Book.of(config.portfolio).on(market)
-    context.checksums |= book.checksums
+    book = context.book.on(market)
+    context.qualify(book.caveats)
+    for label, reason in latest_mismatches(book, market).items():
+        context.fail(label, reason, "Mismatch")
     held = [asset for asset in book.assets if asset in market.returns]
     returns = market.returns[held]
     prices = None if market.prices is None else market.prices[held]
     terms = config.portfolio.model_dump(mode="json", exclude={"name", "limits"})
+    # What leaves no trace in the frames: which columns are differences, and prices below zero.
+    terms["absolute"] = sorted(market.absolute.intersection(held))
+    terms["non_positive"] = {
+        a: market.non_positive[a].to_json() for a in held if a in market.non_positive
+    }
     dates, data = returns.dropna(how="all").index, (terms, book.checksums, held, returns, prices)
     combinations = combinations_of(config, candidates, PORTFOLIO, dates, *data)
     for each in combinations:
@@ -43,8 +50,8 @@ def compute_portfolio(context: Context, market: Market, combination: Combination
     model, settings = combination.candidate.model, combination.settings
 
     def roll(_: object) -> list[Rolled]:
-        assert context.config.portfolio is not None
-        book = Book.of(context.config.portfolio)
+        book = context.book
+        assert book is not None
         with context.progress(1, f"Portfolio, {model.name}") as advance:
             return [roll_book(book, market, model, settings, context.workers, advance)]
 

@@ -9,9 +9,9 @@ from garchvar.report import formats as fmt
 
 
 def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]]:
-    """Tell the user of every note, and of each asset that failed or is stale."""
+    """Tell the user of every note, and of each asset that failed, is stale or is misvalued."""
     risks = today.risks
-    found: dict[str, dict[str, str]] = {"failed": {}, "stale": {}}
+    found: dict[str, dict[str, str]] = {"failed": {}, "stale": {}, "mismatch": {}}
     for kind, reasons in found.items():
         for name, risk in risks.items():
             for asset, reason in getattr(risk, kind).items():
@@ -22,6 +22,7 @@ def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]
         for note in risk.notes:
             shared = all(note in other.notes for other in risks.values())
             context.warn(note if shared else f"{name}: {note}")
+    context.qualify(list(dict.fromkeys(each for risk in risks.values() for each in risk.caveats)))
     return found
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data import Market
-from garchvar.jobs.shared.as_of_day import checksum
+from garchvar.jobs.shared.as_of_day import checksum, load_until
 from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
-from garchvar.portfolio.book import Book
 from garchvar.portfolio.forecast import BookForecast, forecast_risk
+from garchvar.portfolio.spec import PortfolioSpec
 from garchvar.storage.history import Edition, Provenance
 
 
@@ -26,6 +26,10 @@ class DailyRisk:
     @property
     def as_of(self) -> pd.Timestamp:
         return next(iter(self.risks.values())).as_of
+
+    @property
+    def is_trading_day(self) -> bool:
+        return any(risk.is_trading_day for risk in self.risks.values())
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -48,11 +52,18 @@ class Forecaster:
         config = config.model_copy(update={"rolling": rolling})
         self._candidates = candidates_of(config)
         self._roll_settings = {window: config.roll_settings(window) for window in rolling.windows}
-        self.book = None
-        if config.portfolio is not None:
-            with config.locating("portfolio"):
-                self.book = Book.of(config.portfolio)
-            context.checksums |= self.book.checksums
+        self._stated = self._book = context.book
+
+    def load(self, day: pd.Timestamp | None) -> Market:
+        """The data up to the day, to which the positions are then tied."""
+        return load_until(self._context, day, self._tie, self._book.yields if self._book else ())
+
+    def _tie(self, market: Market) -> list[str] | None:
+        if self._book is None:
+            return None
+        with self._context.config.locating("portfolio"):
+            self._book = self._book.on(market)
+        return self._book.assets
 
     def forecast(self, market: Market, day: pd.Timestamp | None = None) -> DailyRisk:
         context = self._context
@@ -62,7 +73,7 @@ class Forecaster:
                     market,
                     each.model,
                     self._roll_settings[each.window],
-                    self.book,
+                    self._book,
                     as_of=day,
                     workers=context.workers,
                 )
@@ -79,19 +90,17 @@ class Forecaster:
             fits=forecast.stacked(lambda risk: risk.fits),
             # A position that one model fails on is still scored for the others.
             holdings=list({h["position"]: h for r in risks.values() for h in r.holdings}.values()),
-            data_checksum=checksum(market, day, self._assets(market, day)),
+            data_checksum=checksum(market, day, self._assets(day)),
         )
 
-    def _assets(self, market: Market, day: pd.Timestamp) -> list[str] | None:
+    def _assets(self, day: pd.Timestamp) -> list[str] | None:
         """The columns of the data that the day's forecast rests on; None for all of them."""
-        if self.book is None:
-            return None
-        book = self.book.on(market)
-        return book.take(np.flatnonzero(~book.expired(day))).assets
+        book = self._book
+        return book.take(np.flatnonzero(~book.expired(day))).assets if book else None
 
     def provenance(self, market: Market, day: pd.Timestamp) -> Provenance:
         context, risk = self._context, self._context.config.risk
-        positions = self.book.positions if self.book else []
+        positions = self._stated.positions if self._stated else []
         return Provenance(
             as_of=day,
             horizon=risk.horizon,
@@ -113,5 +122,13 @@ class Forecaster:
             "levels": sorted(roll.levels),
             "sides": sorted(roll.sides),
             **{name: getattr(roll, name) for name in ("horizon", "cumulative", "paths", "seed")},
-            "portfolio": portfolio and portfolio.model_dump(exclude={"name", "positions"}),
-        }
+            "portfolio": portfolio and _terms_of(portfolio),
+        } | ({"absolute": config.data.absolute} if config.data.absolute else {})
+
+
+def _terms_of(portfolio: PortfolioSpec) -> dict[str, Any]:
+    """A key that format 1 lacked counts only once it is set, so that an upgrade is no revision."""
+    always = portfolio.model_dump(include={"method", "value", "limits", "stale_after"})
+    return always | portfolio.model_dump(
+        exclude={"name", "positions", *always}, exclude_defaults=True
+    )

@@ -9,7 +9,7 @@ from garchvar.config import load_config
 from garchvar.jobs.forecast import checks, recording
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.limits import against_limits, warn_of_breaches
-from garchvar.jobs.shared.as_of_day import Day, is_dated, load_until, parse_day
+from garchvar.jobs.shared.as_of_day import Day, is_dated, parse_day
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
 from garchvar.storage.run_folder import RunWriter
@@ -35,7 +35,7 @@ def run(context: Context, as_of: Day | None = None) -> Result:
     forecaster = Forecaster(context)
     with context.writer() as writer:
         stored = recording.stored_days(context)
-        market = load_until(context, asked, forecaster.book.named if forecaster.book else None)
+        market = forecaster.load(asked)
         today = forecaster.forecast(market)
 
         facts = {"as_of": today.as_of, **checks.check_assets(context, today)}

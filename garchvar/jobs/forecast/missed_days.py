@@ -17,7 +17,7 @@ MAX_FILLED_ROWS = 2_000_000
 def missed_editions(
     context: Context, forecaster: Forecaster, market: Market, stored: pd.Series, today: Edition
 ) -> list[Edition]:
-    """A forecast for each day of the data between the last of the ``stored`` days and today."""
+    """A forecast for each of the book's days between the last ``stored`` one and today."""
     last = stored[stored <= today.as_of].max()
     if pd.isna(last):
         return []
@@ -33,7 +33,8 @@ def missed_editions(
     editions = []
     with context.progress(len(days), "Filling in missed days") as advance:
         for day in days:
-            editions.append(forecaster.edition(market, forecaster.forecast(market, day)))
+            if (forecast := forecaster.forecast(market, day)).is_trading_day:
+                editions.append(forecaster.edition(market, forecast))
             advance()
     return editions
 

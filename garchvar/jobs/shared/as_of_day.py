@@ -2,7 +2,7 @@
 
 import datetime
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from garchvar.conventions import check_day
 from garchvar.data import Market
 from garchvar.errors import DataError
-from garchvar.jobs.shared.context import Context
+from garchvar.jobs.shared.context import Context, Relevant
 
 Day = str | datetime.date | np.datetime64
 
@@ -21,20 +21,22 @@ def parse_day(given: Day | None) -> pd.Timestamp | None:
     return None if given is None else pd.Timestamp(check_day(str(given), "as_of"))
 
 
-def load_until(context: Context, day: pd.Timestamp | None, held: set[str] | None) -> Market:
+def load_until(
+    context: Context, day: pd.Timestamp | None, held: Relevant, yields: Collection[str]
+) -> Market:
     """The data is cut as it is read, so that no later row reaches a figure or a warning.
 
-    Only the ``held`` assets are warned of; None stands for all.
+    Only the ``held`` assets are warned of. The ``yields`` move by differences.
     """
     start, end = context.config.data.start, context.config.data.end
     if day is None or (end and end <= day.date()):
-        return context.market(held)
+        return context.market(held, yields=yields)
     if start and start > day.date():
         raise context.config.error(
             "data.start", f"The data starts after the as-of day, {day.date()}. Name a later day."
         )
     try:
-        return context.market(held, end=day.date().isoformat())
+        return context.market(held, yields=yields, end=day.date().isoformat())
     except DataError as error:
         if (error.key or "").endswith("end"):
             error.args = (f"{error} Here the as-of day, {day.date()}, stands for `end`.",)

@@ -9,7 +9,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from garchvar import data, errors
 from garchvar.config import Config
@@ -23,9 +24,14 @@ from garchvar.storage.run import REPORT, UnsavedRun
 from garchvar.storage.run_folder import RunWriter
 from garchvar.version import __version__
 
+if TYPE_CHECKING:
+    from garchvar.portfolio.book import Book
+
 EXIT_INCOMPLETE = 3
 # Counted apart, so that a long file's notes cannot hide a breached limit.
 _SPOKEN = {"data note": 6, "warning": 8, "failure": 8}
+#: Gives the assets that a run depends on; None stands for all.
+Relevant = Callable[[data.Market], Collection[str] | None]
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "pyarrow", "arch", "statsmodels")
 
 
@@ -43,6 +49,8 @@ class Context:
         self.quiet = quiet
         self.warnings: list[str] = []
         self.failures: dict[str, str] = {}
+        #: The risks that the figures leave out. The headline says them.
+        self.caveats: list[str] = []
         #: What run.json says of the input; jobs add the checksums of their other files.
         self.checksums: dict[str, str] = {}
         self._data: dict[str, Any] = {"reading": None, "choices": {}, "notes": []}
@@ -72,8 +80,20 @@ class Context:
         affinity = getattr(os, "sched_getaffinity", None)
         return self.config.run.workers or (len(affinity(0)) if affinity else os.cpu_count() or 1)
 
-    def market(self, relevant: Collection[str] | None = None, **override: Any) -> data.Market:
-        """Load the config's data, with ``override`` in place of its keys.
+    @cached_property
+    def book(self) -> "Book | None":
+        """The config's positions, as the user stated them."""
+        if self.config.portfolio is None:
+            return None
+        from garchvar.portfolio.book import Book
+
+        with self.config.locating("portfolio"):
+            book = Book.of(self.config.portfolio)
+        self.checksums |= book.checksums
+        return book
+
+    def market(self, relevant: Relevant | None = None, **override: Any) -> data.Market:
+        """Load the config's data, with ``override`` beside or in place of its keys.
 
         Notes on other assets than the ``relevant`` ones are not passed on.
         """
@@ -81,7 +101,7 @@ class Context:
             market = data.load(**(self.config.data.keys() | override))
         if market.reading != self._data["reading"]:
             self.say(market.reading)
-        notes = market.notes_on(relevant)
+        notes = market.notes_on(relevant and relevant(market))
         saved = [asdict(note) for note in notes]
         self._data = {"reading": market.reading, "choices": market.choices, "notes": saved}
         self.checksums |= market.checksums
@@ -112,6 +132,12 @@ class Context:
                 self._seen.add(message)
                 self.warnings.append(message)
                 self._speak(kind, message)
+
+    def qualify(self, caveats: list[str]) -> None:
+        """Python callers see no headline, so they are warned instead."""
+        self.caveats += caveats
+        for caveat in () if self._terminal else caveats:
+            errors.warn(caveat)
 
     def fail(self, asset: str, reason: str, label: str = "Failed") -> None:
         """Record that an asset gave no result, or a stale one. The exit code becomes 3."""
@@ -201,6 +227,7 @@ class Context:
             "data": self._data | {"checksums": self.checksums},
             "warnings": self.warnings,
             "failures": self.failures,
+            "caveats": self.caveats,
             "versions": {"garchvar": __version__, "python": platform.python_version()} | loaded,
             "timings": {name: round(seconds, 4) for name, seconds in timings.items()},
         }

@@ -40,7 +40,7 @@ def _seen_from(store: Path, file: Path) -> str:
 def _instruments(portfolio: PortfolioSpec) -> list[tuple[str, str, bool]]:
     """Sizes are left out, so that a trade makes a revision and not a new portfolio."""
     held = [position for position in portfolio.positions if isinstance(position, Position)]
-    return sorted({(p.asset, vars(p)["option"] or "", p.size < 0) for p in held})
+    return sorted({(p.underlying, vars(p)["option"] or p.type or "", p.size < 0) for p in held})
 
 
 def _data(config: Config) -> list[object]:

@@ -13,14 +13,14 @@ from garchvar.portfolio.scoring import realized
 from garchvar.statistics.basel import YEAR, zone
 from garchvar.storage.history import Ledger
 from garchvar.storage.history.ledger import OUTCOME_COLUMNS, table_of
-from garchvar.storage.history.schema import FIGURES
+from garchvar.storage.history.schema import FIGURES, SENSITIVITIES
 
 PERIOD = ["horizon", "cumulative"]
 SERIES = ["position", "model", "side", "level", *PERIOD]
 COLUMNS = [
     *("as_of", "date", "end_date", "asset", *SERIES, *FIGURES, "status"),
     *("realized", "realized_amount", "hit", "revision", "origin", "issued_at"),
-    *("standing", "counted"),
+    *("standing", "counted", "type", *SENSITIVITIES),
 ]
 
 _FROM_EDITIONS = ["as_of", *PERIOD, "revision", "origin", "issued_at", "standing"]
@@ -63,7 +63,8 @@ def _outcomes(
     ledger: Ledger, market: Market, edition: pd.Series, positions: set[str]
 ) -> list[tuple[Any, ...]]:
     holdings = ledger.document(edition["holdings"])
-    if PORTFOLIO not in positions:
+    # A book's calendar rests on all that it holds; with no book, each asset has its own.
+    if holdings and holdings[0]["value"] is None:
         holdings = [holding for holding in holdings if holding["position"] in positions]
     made = realized(
         holdings, market, edition["as_of"], edition["horizon"], cumulative=edition["cumulative"]

@@ -13,11 +13,11 @@ from garchvar.portfolio.factors.history import FactorHistory
 
 Outcome = TypeVar("Outcome")
 
-_MILDEST_FIRST = ("ok", "boundary", "fallback", "degenerate", "stale")
+_MILDEST_FIRST = ("ok", "boundary", "fallback", "degenerate", "stale", "mismatch")
 
 
 def gravest(statuses: Iterable[str]) -> str:
-    return max(statuses, key=_MILDEST_FIRST.index)
+    return max(statuses, key=_MILDEST_FIRST.index, default="ok")
 
 
 def fit_latest(model: Model, returns: Array, window: int | str) -> tuple[DayForecast, list[str]]:

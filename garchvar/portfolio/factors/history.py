@@ -1,4 +1,4 @@
-"""The factors' levels and moves as arrays, with the rules on calendars and stale prices.
+"""The factors' levels and moves as arrays, with the rules on stale prices.
 
 A *row* is a row of the data. ``stop`` is the number of rows that are known: the day being forecast
 is the first that comes after them.
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import CALENDAR_YEAR, Array, Indices
+from garchvar.conventions import CALENDAR_YEAR, Array, Flags, Indices
 from garchvar.data import Market
 from garchvar.errors import ConfigError, DataError, did_you_mean
 
@@ -20,8 +20,8 @@ TRADING_YEAR = 252
 FROZEN_DAYS = 5
 #: An asset that lacks this share of the latest scenario days has no usable price.
 ABANDONED_SHARE = 0.25
-#: The recent days that show on which weekdays the book trades.
-_WEEK_SAMPLE = 28
+#: The recent days that show on which weekdays a market trades, if it has the sessions in them.
+_WEEK_SAMPLE, _REGULAR_SESSIONS = 182, 60
 
 
 def rows_through(dates: pd.Index, as_of: Any) -> int:
@@ -51,12 +51,20 @@ class FactorHistory:
         self.names = names
         self.dates = market.returns.index[start:stop]
         self.dated = isinstance(self.dates, pd.DatetimeIndex)
-        self._market = market
+        self.market = market
         columns = market.returns.columns.get_indexer(names)
         self.moves: Array = market.returns.iloc[start:stop].to_numpy(dtype=float).T[columns]
-        self.traded = ~np.isnan(self.moves)
-        #: The book's calendar: the rows on which anything that it holds traded.
-        self.calendar: Indices = np.flatnonzero(self.traded.any(axis=0))
+        #: The factors whose moves are differences, not log returns.
+        self.absolute: Flags = np.array([name in market.absolute for name in names], bool)
+        self.traded: Flags = ~np.isnan(self.moves)
+        #: Also true where a price at or below zero left no log return.
+        self.quoted = self.traded.copy() if market.non_positive else self.traded
+        for factor, name in enumerate(names):
+            if name in market.non_positive:
+                self.quoted[factor] |= self.dates.isin(market.non_positive[name].index)
+        is_open = self.quoted.any(axis=0) if names else np.ones(len(self.dates), bool)
+        self._open: Indices = np.flatnonzero(is_open)
+        self.has_one_calendar = bool(self.quoted[:, self._open].all())
 
     def series(self, factor: int) -> Array:
         """A factor's moves on its own calendar."""
@@ -65,10 +73,15 @@ class FactorHistory:
     def date(self, row: int) -> date | None:
         return self.dates[row].date() if self.dated else None
 
-    def window_rows(self, stop: int, window: int | str) -> Indices:
-        """The last ``window`` known days of the book's calendar."""
-        known = self.calendar[: np.searchsorted(self.calendar, stop)]
-        return known if isinstance(window, str) else known[-window:]
+    def open_rows(self, first: int, last: int | None) -> Indices:
+        """Those from ``first`` to before ``last`` on which any factor has a price."""
+        bounds = np.searchsorted(self._open, [first, len(self.dates) if last is None else last])
+        return self._open[slice(*bounds)]
+
+    def rows_within(self, days: int, stop: int) -> slice:
+        """The known rows of the last so many calendar days; at least 20, if the data is sparse."""
+        first = np.searchsorted(self.day_numbers, self.day_numbers[stop - 1] - days, side="right")
+        return slice(max(min(int(first), stop - 20), 0), stop)
 
     @cached_property
     def last_traded(self) -> Indices:
@@ -77,21 +90,57 @@ class FactorHistory:
         return np.maximum.accumulate(rows, axis=1)
 
     def levels(self, stop: int) -> Array:
-        """Each factor's last known level. Returns alone give ones, which serve for amounts."""
-        if self._market.prices is None:
-            return np.ones(len(self.names))
-        return self._carried_levels[stop - 1]
+        """Each factor's last known level. Moves alone give ones, which serve for amounts."""
+        return self._levels[stop - 1] if self.has_levels else np.ones(len(self.names))
 
     @cached_property
-    def _carried_levels(self) -> Array:
-        prices = self._market.prices
-        assert prices is not None
+    def _prices(self) -> pd.DataFrame:
+        assert self.market.prices is not None
+        return self.market.prices[self.names]
+
+    @cached_property
+    def _levels(self) -> Array:
+        return self._carried(self._prices)
+
+    @cached_property
+    def _quotes(self) -> tuple[Array, Array]:
+        """The last price, be it zero or less; and the last one above zero."""
+        dropped = {
+            n: self.market.non_positive[n] for n in self.names if n in self.market.non_positive
+        }
+        if not (dropped or self.absolute.any()):
+            return self._levels, self._levels
+        prices = self._prices.combine_first(pd.DataFrame(dropped)) if dropped else self._prices
+        prices = prices[self.names]
+        return self._carried(prices), self._carried(prices.where(prices > 0))
+
+    def _carried(self, prices: pd.DataFrame) -> Array:
         rows = prices.index.searchsorted(self.dates, side="right") - 1
-        return prices[self.names].ffill().to_numpy(dtype=float)[rows]
+        return prices.ffill().to_numpy(dtype=float)[rows]
+
+    def shocks(self, rows: Indices, absolute: Flags) -> Array:
+        """``(factors, rows)``: the simple return, or the difference, since the first of ``rows``.
+
+        A return from a price at or below zero is on the last one above.
+        """
+        if not self.has_levels:
+            steps = self.moves[:, rows]
+            steps[:, 0] = 0
+            sums = np.nancumsum(steps, axis=1)
+            return np.expm1(sums, out=sums, where=~absolute[:, None])
+        quotes, positive = self._quotes
+        changes = (quotes[rows] - quotes[rows[0]]) / np.where(absolute, 1, positive[rows[0]])
+        return np.nan_to_num(changes.T)
+
+    def move(self, factor: int, first: int, last: int, absolute: Flags) -> float:
+        """From row to row: a log return or a difference; or, with neither, the simple return."""
+        shock = self.shocks(np.array([first, last]), absolute)[factor, 1]
+        has_log = not absolute[factor] and (self._quotes[0][[first, last], factor] > 0).all()
+        return float(np.log1p(shock) if has_log else shock)
 
     @property
     def has_levels(self) -> bool:
-        return self._market.prices is not None
+        return self.market.prices is not None
 
     @cached_property
     def day_numbers(self) -> Indices:
@@ -105,26 +154,41 @@ class FactorHistory:
         year = CALENDAR_YEAR if self.dated else TRADING_YEAR
         return (self.day_numbers[last] - self.day_numbers[first]) / year
 
-    def years_ahead(self, stop: int, horizon: int) -> float:
-        """The time to the horizon's end, taking the book to keep to its recent weekdays."""
-        if not self.dated:
-            return horizon / TRADING_YEAR
-        recent = self.day_numbers[self.window_rows(stop, _WEEK_SAMPLE)]
-        # 1970-01-01 was a Thursday. One special Saturday session does not make a six-day week.
-        week = np.bincount((recent + 3) % 7, minlength=7) > 1
-        today = np.datetime64(int(self.day_numbers[stop - 1]), "D")
-        end = np.busday_offset(today, horizon, roll="backward", weekmask=week.tolist())
-        return float((end - today).astype(int)) / CALENDAR_YEAR
+    @cached_property
+    def weekdays(self) -> Indices:
+        """Monday is 0; 1970-01-01 was a Thursday."""
+        return (self.day_numbers + 3) % 7
+
+    def weeks(self, stop: int) -> tuple[Flags, Flags]:
+        """The weekdays on which each factor has lately traded, and whether enough to tell."""
+        rows = self.rows_within(_WEEK_SAMPLE, stop)
+        counts = self.quoted[:, rows] @ np.eye(7)[self.weekdays[rows]]
+        is_weekday = np.arange(7) < 5
+        # A few special sessions do not make a six-day week.
+        weeks = counts > np.where(is_weekday, 1, counts.max(axis=1, keepdims=True) / 4)
+        weeks[~weeks.any(axis=1)] = is_weekday
+        return weeks, counts.sum(axis=1) >= _REGULAR_SESSIONS
 
     def stale(self, stop: int, tolerated: int) -> dict[str, str]:
-        """The assets whose last price is not of the last known day, with the reason."""
+        """The factors that have no usable price of the last known day, with the reason."""
         last = self.last_traded[:, stop - 1]
         found = {}
-        for asset in np.flatnonzero(stop - 1 - last > tolerated):
-            found[self.names[asset]] = (
-                f"its last price is of {day_text(self.dates[last[asset]])}, "
-                f"{_days(stop - 1 - last[asset])} before {day_text(self.dates[stop - 1])}"
-            )
+        weeks, is_regular = self.weeks(stop)
+        # Another market's weekend is no missing day.
+        due = weeks | (~is_regular[:, None] & (np.arange(7) < 5)) | (not self.dated)
+        for asset in np.flatnonzero((last < stop - 1) & (last >= 0)):
+            rows, name = np.arange(last[asset] + 1, stop), self.names[asset]
+            missed = due[asset, self.weekdays[rows]].sum()
+            if self.quoted[asset, rows].any():
+                found[name] = (
+                    "its last price is at or below zero, which has no log return, so the last one "
+                    f"above zero stands in. List it under data.absolute: [{name}]"
+                )
+            elif missed > tolerated:
+                found[name] = (
+                    f"its last price is of {day_text(self.dates[last[asset]])}, "
+                    f"{_days(missed)} before {day_text(self.dates[stop - 1])}"
+                )
         for asset in np.flatnonzero(self.moves[np.arange(len(last)), last] == 0):
             moved = np.flatnonzero(self.moves[asset, :stop][self.traded[asset, :stop]][::-1])
             if len(moved) and moved[0] >= FROZEN_DAYS:
@@ -134,7 +198,7 @@ class FactorHistory:
 
     def abandoned(self, stop: int, window: int | str) -> dict[str, str]:
         """The assets that have been without a price for too long to be put in a scenario."""
-        rows = self.window_rows(stop, window)
+        rows = self.open_rows(0, stop)[0 if isinstance(window, str) else -window :]
         last = self.last_traded[:, stop - 1]
         lacking = len(rows) - np.searchsorted(rows, last, side="right")
         gone = np.flatnonzero((lacking > ABANDONED_SHARE * len(rows)) & (last >= 0))

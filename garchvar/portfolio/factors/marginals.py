@@ -7,13 +7,14 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from garchvar.conventions import SIDES, Array, Indices, Side
+from garchvar.conventions import SIDES, Array, Flags, Indices, Side
 from garchvar.distributions.base import Distribution
 from garchvar.distributions.empirical import Empirical
 from garchvar.model import DayForecast, RiskSettings
 
 #: Under a t, E[e^r] is infinite: a short position's CVaR in money has no value unless rises are
 #: capped. No scenario's log rise exceeds the larger of CAP (+172%) and CAP_SIGMAS × sigma × √h.
+#: A difference needs no cap.
 CAP = 1.0
 CAP_SIGMAS = 6.0
 
@@ -23,16 +24,19 @@ _KNOTS = np.sin(np.linspace(-1.2, 1.2, 41)) / np.sin(1.2)
 
 
 class Marginals:
-    """Factor i's log return is location[i] + scale[i] × a shock from its own distribution.
+    """Factor i's move is location[i] + scale[i] × a shock from its own distribution.
 
     It is tomorrow's, or that over the horizon of ``settings``: the very law that the model itself
     reports from, which is a sample of paths where no formula exists.
     """
 
     def __init__(
-        self, forecasts: Sequence[DayForecast], settings: RiskSettings | None = None
+        self,
+        forecasts: Sequence[DayForecast],
+        absolute: Flags,
+        settings: RiskSettings | None = None,
     ) -> None:
-        self.forecasts = forecasts
+        self.forecasts, self._absolute = forecasts, absolute
         self.horizon = 1 if settings is None or not settings.cumulative else settings.horizon
         #: The number of paths behind each factor's law; infinite where it is exact.
         self.paths = np.full(len(forecasts), np.inf)
@@ -51,7 +55,7 @@ class Marginals:
 
     @cached_property
     def caps(self) -> Array:
-        return caps_of(self.forecasts, self.horizon)
+        return caps_of(self.forecasts, self._absolute, self.horizon)
 
     def moves(self, shocks: Array) -> Array:
         return self._location[:, None] + self._scale[:, None] * shocks
@@ -73,7 +77,7 @@ class Marginals:
         tail = self.moves(self._each(lambda shocks: np.hstack(shocks.tail(point, side))))
         if np.isfinite(self.paths).any():
             # A sample's tail mean is always finite; the true one is not if a single day's is not.
-            one_day = Marginals(self.forecasts).tail(probability, side)
+            one_day = Marginals(self.forecasts, self._absolute).tail(probability, side)
             tail = np.where(np.isinf(one_day), one_day, tail)
         return tail
 
@@ -99,9 +103,9 @@ class Marginals:
         return whole
 
 
-def caps_of(forecasts: Sequence[DayForecast], horizon: int) -> Array:
+def caps_of(forecasts: Sequence[DayForecast], absolute: Flags, horizon: int) -> Array:
     sigma = np.array([forecast.sigma for forecast in forecasts])
-    return np.maximum(CAP, CAP_SIGMAS * sigma * np.sqrt(horizon))
+    return np.where(absolute, np.inf, np.maximum(CAP, CAP_SIGMAS * sigma * np.sqrt(horizon)))
 
 
 def _batches(distributions: list[Distribution]) -> list[tuple[Indices, Distribution]]:

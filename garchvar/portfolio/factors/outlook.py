@@ -1,6 +1,6 @@
 """All that is known of a book's factors on the evening of one day."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,80 +9,97 @@ import numpy as np
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.model import DayForecast, Model, RollSettings
 from garchvar.portfolio.factors.backfill import backfill
+from garchvar.portfolio.factors.calendar import Calendar
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.factors.marginals import Marginals, caps_of
 
 
 @dataclass(frozen=True)
 class Outlook:
-    history: FactorHistory
-    stop: int
+    calendar: Calendar
+    #: The factors that more than a negligible position depends on. Only they shape the others.
+    material: Flags
     model: Model
     settings: RollSettings
     #: For each factor, its forecast and its standardised residuals up to its last move.
     forecasts: Sequence[DayForecast]
     residuals: Sequence[Array]
 
+    @property
+    def history(self) -> FactorHistory:
+        return self.calendar.history
+
     @cached_property
     def tomorrow(self) -> Marginals:
-        """Each factor's law for the next day, whatever the horizon."""
-        return Marginals(self.forecasts)
+        """Each factor's law for its next session, whatever the horizon."""
+        return Marginals(self.forecasts, self.history.absolute)
 
-    def over_horizon(self, factors: Iterable[int]) -> Marginals:
-        return Marginals([self.forecasts[factor] for factor in factors], self.settings)
+    def over_horizon(self, factors: Indices) -> Marginals:
+        forecasts = [self.forecasts[factor] for factor in factors]
+        return Marginals(forecasts, self.history.absolute[factors], self.settings)
 
     @cached_property
     def elapsed(self) -> float:
         """The years by which positions age over the horizon."""
-        return self.history.years_ahead(self.stop, self.settings.horizon)
+        return self.calendar.years_ahead(self.settings.horizon)
+
+    @cached_property
+    def session_scale(self) -> Array:
+        """What turns a factor's move over the horizon's days into one over its own sessions.
+
+        It is √3 for bitcoin in a book of shares on a Friday, and 0 for a market that will be shut.
+        """
+        horizon = self.settings.horizon
+        return np.sqrt(self.calendar.sessions_ahead(horizon) / horizon)
 
     @cached_property
     def caps(self) -> Array:
-        return caps_of(self.forecasts, self.settings.horizon)
+        return caps_of(self.forecasts, self.history.absolute, self.settings.horizon)
 
     @cached_property
     def rows(self) -> Indices:
         """The days of the window."""
-        return self.history.window_rows(self.stop, self.settings.window)
+        return self.calendar.last_days(self.settings.window)
 
     def generator(self) -> np.random.Generator:
         """Seeded by the date, so that a backtest draws what the daily batch drew."""
-        day = int(self.history.day_numbers[self.stop - 1]) % 2**32
+        day = int(self.history.day_numbers[self.rows[-1]]) % 2**32
         return np.random.default_rng([self.settings.seed, day])
 
-    def past_residuals(self) -> tuple[Array, Flags]:
-        """The window's standardised residuals, ``(factors, days)``, and where each is no holiday.
-
-        They are zero on a holiday, and backfilled before a listing.
-        """
-        traded = self.history.traded[:, self.rows]
-        values = np.zeros(traded.shape)
-        starts = np.zeros(len(traded), dtype=np.int64)
-        days = traded.shape[1]
-        for factor, (residuals, whole) in enumerate(
-            zip(self.residuals, traded.all(axis=1).tolist(), strict=True)
-        ):
-            if whole and len(residuals) >= days:
-                values[factor] = residuals[-days:]
-                continue
-            own = np.flatnonzero(traded[factor])
-            if len(residuals) <= len(own):
-                own = own[len(own) - len(residuals) :]
-                starts[factor] = own[0]
-            values[factor, own] = residuals[len(residuals) - len(own) :]
-        return _completed(values, traded, starts)
+    def past_residuals(self) -> Array:
+        """The standardised residuals, ``(factors, days)``: one session's on each of the days."""
+        traded = self.history.traded[:, self._first_row : self.calendar.stop]
+        values = np.full(traded.shape, np.nan)
+        sessions = traded.sum(axis=1).tolist()
+        for factor, residuals in enumerate(self.residuals):
+            if len(residuals) >= sessions[factor] == traded.shape[1]:
+                values[factor] = residuals[-traded.shape[1] :]
+            elif len(own := np.flatnonzero(traded[factor])[-len(residuals) :]):
+                values[factor, own] = residuals[-len(own) :]
+        return self._on_days(values)
 
     def past_moves(self) -> Array:
-        """The window's moves, likewise."""
-        history = self.history
-        traded = history.traded[:, self.rows]
-        starts = np.where(history.last_traded[:, self.rows[0]] >= 0, 0, traded.argmax(axis=1))
-        return _completed(np.where(traded, history.moves[:, self.rows], 0), traded, starts)[0]
+        """The moves themselves, likewise."""
+        return self._on_days(self.history.moves[:, self._first_row : self.calendar.stop])
 
+    @cached_property
+    def _first_row(self) -> int:
+        """The one after the book's day before the window."""
+        earlier = self.calendar.days(max(self.rows[0] - 10, 0), self.rows[0])
+        return int(earlier[-1] + 1 if len(earlier) else self.rows[0])
 
-def _completed(values: Array, traded: Flags, starts: Indices) -> tuple[Array, Flags]:
-    # An autoregressive mean leaves no residual for the first day of any factor.
-    first = starts.min()
-    values, starts = values[:, first:], starts - first
-    backfill(values, starts)
-    return values, traded[:, first:] | (np.arange(values.shape[1]) < starts[:, None])
+    def _on_days(self, values: Array) -> Array:
+        """Several sessions between two of the book's days count as one, and none is backfilled."""
+        ends = self.rows - self._first_row + 1
+        known = ~np.isnan(values[:, : ends[-1]])
+        values = np.where(known, values[:, : ends[-1]], 0)
+        if len(ends) < ends[-1]:
+            starts = np.append(0, ends[:-1])
+            sessions = np.add.reduceat(known, starts, axis=1, dtype=np.int64)
+            values = np.add.reduceat(values, starts, axis=1) / np.sqrt(np.maximum(sessions, 1))
+            known = sessions > 0
+        # An autoregressive mean leaves no residual for the first day of any factor.
+        first = known[self.material].any(axis=0).argmax()
+        values = np.ascontiguousarray(values[:, first:])
+        backfill(values, known[:, first:], self.material)
+        return values

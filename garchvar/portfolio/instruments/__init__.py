@@ -19,6 +19,8 @@ def instruments() -> dict[str, type[Instrument]]:
 
 def instrument_of(keys: Mapping[str, Any]) -> type[Instrument]:
     """The instrument that a position's keys, or its stored record, stand for."""
+    if keys.get("type"):
+        return instruments()[keys["type"]]
     for instrument in instruments().values():
         if keys.get(instrument.marker) is not None:
             return instrument

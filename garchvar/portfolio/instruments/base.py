@@ -1,17 +1,30 @@
 """What every instrument provides, and the keys that every position has."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
 from garchvar.conventions import Array, Flags, Indices
 
-_SIZES = ("quantity", "value", "weight")
+#: In percent, as yields are published.
+BASIS_POINT = 0.01
+
+
+def _check_currency(given: str) -> str:
+    code = "GBX" if given.strip() == "GBp" else given.strip().upper()
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError(f"A currency is a code of three letters, such as USD; got {given!r}.")
+    return code
+
+
+Currency = Annotated[str, AfterValidator(_check_currency)]
+Column = Annotated[str, Field(min_length=1)]
 
 
 class Section(BaseModel):
@@ -30,9 +43,10 @@ class Section(BaseModel):
 class Keys(Section):
     """The keys of any position. An instrument adds its own in a subclass."""
 
-    asset: str = Field(
-        min_length=1,
-        description='The column of the data that prices it; "*" holds this position in each one.',
+    asset: Column | Annotated[list[Column], Field(min_length=1)] | None = Field(
+        None,
+        description='The column of the data that prices it; "*" holds this position in each one. '
+        "A bond takes a yield, or a list of them as a curve. Cash needs none.",
     )
     name: str | None = Field(
         None, min_length=1, description="Its label in the output. Default: built from its terms."
@@ -40,41 +54,41 @@ class Keys(Section):
     quantity: float | None = Field(None, description="Units held; negative is short.")
     value: float | None = Field(
         None,
-        description="A constant amount in the book's currency (of premium, for an option); "
-        "negative is short.",
+        description="A constant amount in the book's currency (of premium, for an option; of "
+        "notional, for a future); negative is short.",
     )
     weight: float | None = Field(
         None, description="A constant fraction of portfolio.value; negative is short."
     )
     multiplier: float = Field(1.0, gt=0, description="The contract size; multiplies quantity.")
+    currency: Currency | None = Field(
+        None, description="That of its price, such as JPY, or GBX for pence. Default: the book's."
+    )
     fx: str | None = Field(
         None,
         min_length=1,
-        description="For a foreign asset, the column that prices its currency in the book's.",
+        description="The column that prices its currency in the book's. Default: found by name.",
     )
     invert_fx: bool = Field(
         False, description="The fx column is quoted the other way: foreign units for one of ours."
     )
 
-    @property
-    def size(self) -> float:
-        """The quantity, value or weight, whichever is given."""
-        return self.quantity or self.value or self.weight or 0.0
+    market_value: float | None = Field(
+        None, description="Its value on the broker's statement, to check ours against."
+    )
 
-    def check_size(self) -> None:
-        sizes = [key for key in _SIZES if getattr(self, key) is not None]
-        if len(sizes) != 1:
-            raise ValueError(
-                f"The position in {self.asset} needs exactly one of quantity, value and weight; "
-                f"it has {' and '.join(sizes) or 'none'}."
-            )
-        if self.multiplier != 1 and self.quantity is None:
-            raise ValueError(
-                f"The position in {self.asset} has a multiplier, which applies to a quantity "
-                f"only: its {sizes[0]} is already the whole amount. Remove the multiplier."
-            )
-        if self.invert_fx and self.fx is None:
-            raise ValueError(f"The position in {self.asset} has invert_fx but no fx column.")
+    @property
+    def assets(self) -> list[str]:
+        return [self.asset] if isinstance(self.asset, str) else self.asset or []
+
+    @property
+    def underlying(self) -> str:
+        """What the output's ``asset`` column shows."""
+        return "/".join(self.assets) or "CASH"
+
+
+class ExpiringKeys(Keys):
+    expiry: date | None = Field(None, description="An option's or future's last day: 2027-06-18.")
 
 
 @dataclass(frozen=True)
@@ -91,8 +105,15 @@ class Instrument(ABC):
     #: The key that makes a position this instrument, and the words that ask for it.
     marker: ClassVar[str] = ""
     how_to_mark: ClassVar[str] = ""
-    #: The price is the level of its one factor.
+    #: The keys that can size it. The first counts units.
+    sizes: ClassVar[tuple[str, ...]] = ("quantity", "value", "weight")
+    #: Its P&L is in proportion to its factor's move.
     is_linear: ClassVar[bool] = False
+    #: Gains and losses are paid daily, so it has no value, and only they are in its currency.
+    is_margined: ClassVar[bool] = False
+    #: Its factors are in percent, and move by differences.
+    factors_are_yields: ClassVar[bool] = False
+    takes_several_assets: ClassVar[bool] = False
     #: A position for the tests that every instrument must pass.
     example: ClassVar[dict[str, Any]]
 
@@ -102,6 +123,13 @@ class Instrument(ABC):
 
         ``levels`` is ``(factors, positions, scenarios)``, and the price ``(positions, scenarios)``.
         """
+
+    def greeks(self, levels: Array) -> dict[str, Array]:
+        """Of one unit, by the columns of forecast.csv. ``exposure`` is the price if not given."""
+        if self.factors_are_yields:
+            lower, higher = (self.price(levels + way * BASIS_POINT / 2, 0.0) for way in (-1, 1))
+            return {"dv01": lower - higher}
+        return {"delta": np.ones(levels.shape[1:])}
 
     @property
     def direction(self) -> Array | float:
@@ -115,22 +143,35 @@ class Instrument(ABC):
 
     @staticmethod
     def terms(position: Any, day: date | None, levels: Array) -> dict[str, Any]:
-        """The fields' values on a day, given its factors' levels. Undated data has no day."""
+        """The fields' values on a day, given its factors' levels. Undated data has no day.
+
+        A ValueError says that the levels cannot be this instrument's.
+        """
         return {}
+
+    @staticmethod
+    def calibrated(position: Any, day: date | None, levels: Array) -> dict[str, Any]:
+        """The keys that follow from its quoted ``price``, in place of that key."""
+        return {}
+
+    @staticmethod
+    def caveats(position: Any) -> list[str]:
+        """The risks of it that are left out, as sentences with {} for the positions."""
+        return []
 
     @staticmethod
     def factors(position: Any) -> tuple[str, ...]:
         """The columns of the data that price it."""
-        return (position.asset,)
+        return (position.underlying,)
 
     @staticmethod
     def check(position: Any) -> None:
         """Raise a ValueError if its keys do not fit together."""
-        position.check_size()
+        return
 
     @staticmethod
     def label(position: Any) -> str:
-        return position.asset
+        return position.underlying
 
     @staticmethod
     def last_day(position: Any) -> date | None:
@@ -144,7 +185,9 @@ class Instrument(ABC):
 
     @classmethod
     def of(cls, terms: Sequence[Mapping[str, Any]]) -> Self:
-        return cls(*(np.array([[each[f.name]] for each in terms]) for f in fields(cls)))
+        return cls(
+            *(np.array([[each.get(f.name, f.default)] for each in terms]) for f in fields(cls))
+        )
 
     def take(self, rows: Indices | Flags | slice) -> Self:
         return replace(self, **{name: column[rows] for name, column in vars(self).items()})

@@ -1,36 +1,64 @@
 """European options on an asset with a continuous yield: Black and Scholes (1973), Merton (1973)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from garchvar.conventions import CALENDAR_YEAR, Array
-from garchvar.portfolio.instruments.base import Instrument, Keys
+from garchvar.portfolio.instruments.base import Column, ExpiringKeys, Instrument
 
 # Above these, a figure is far likelier to be a percentage than a fraction.
 _LARGEST_FRACTIONS = {"implied_vol": 5.0, "rate": 1.0, "dividend_yield": 1.0}
+#: Below this, a column of implied volatility is far likelier to hold fractions than percent.
+_LEAST_PERCENT = 1.5
+_LEAST_VOL = 1e-4
+_STEP = 1e-5
 
 
-class OptionKeys(Keys):
-    option: Literal["call", "put"] | None = Field(None, description="A European call or put.")
+class OptionKeys(ExpiringKeys):
+    option: Literal["call", "put"] | None = Field(None, description="Makes it an option.")
     strike: float | Literal["atm"] | None = Field(
         None, description="In the asset's currency, or atm: struck at each day's price."
     )
-    expiry: date | None = Field(None, description="The option's last day, as 2027-06-18.")
     tenor: float | None = Field(
         None, gt=0, le=100, description="Instead of expiry: years left, the same every day."
     )
-    implied_vol: float | None = Field(
-        None, gt=0, description="Annual, as a fraction (0.28). Held fixed in every scenario."
+    implied_vol: Annotated[float, Field(gt=0)] | Column | None = Field(
+        None, description="Annual, as a fraction (0.28); or a column in percent, such as VIX."
+    )
+    price: float | None = Field(
+        None, gt=0, description="Instead of implied_vol: the option's price on the as-of day."
+    )
+    vol_factor: Column | None = Field(
+        None,
+        description="A column, such as VXN, with which a given or backed-out implied volatility "
+        "moves in proportion. With none, it is held fixed.",
+    )
+    exercise: Literal["european", "american"] = Field(
+        "european", description="An American option is priced as European, and the output says so."
     )
     rate: float = Field(0.0, description="The continuously compounded annual interest rate.")
     dividend_yield: float = Field(0.0, description="The continuous annual dividend yield.")
 
-    @field_validator("option", mode="before")
+    @property
+    def vol_column(self) -> str | None:
+        return self.implied_vol if isinstance(self.implied_vol, str) else self.vol_factor
+
+    @field_validator("implied_vol", mode="before")
+    @classmethod
+    def _number_or_column(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        try:
+            return float(given.strip().removesuffix("%")) / (100 if "%" in given else 1)
+        except ValueError:
+            return given
+
+    @field_validator("option", "exercise", mode="before")
     @classmethod
     def _fold_case(cls, given: Any) -> Any:
         return given.strip().casefold() if isinstance(given, str) else given
@@ -70,10 +98,23 @@ class Option(Instrument):
     implied_vol: Array
     rate: Array
     dividend_yield: Array
+    #: The level of the second factor, if there is one, at which the volatility is ``implied_vol``.
+    vol_level: Array | float = 1.0
 
     def price(self, levels: Array, elapsed: Array | float) -> Array:
-        market = self.implied_vol, self.rate, self.dividend_yield
-        return option_price(self.direction, levels[0], self.strike, self.years - elapsed, *market)
+        vol = self.implied_vol * levels[1] / self.vol_level if len(levels) > 1 else self.implied_vol
+        spot, years = np.maximum(levels[0], 0), self.years - elapsed
+        return option_price(
+            self.direction, spot, self.strike, years, vol, self.rate, self.dividend_yield
+        )
+
+    def greeks(self, levels: Array) -> dict[str, Array]:
+        spot = levels[:1]
+        down, up = (self.price(spot * (1 + way * _STEP), 0.0) for way in (-1, 1))
+        vols = (replace(self, implied_vol=self.implied_vol + way * _STEP) for way in (-1, 1))
+        calmer, wilder = (option.price(spot, 0.0) for option in vols)
+        exposure, vega = (up - down) / (2 * _STEP), (wilder - calmer) / (2 * _STEP) / 100
+        return {"exposure": exposure, "delta": exposure / spot[0], "vega": vega}
 
     @property
     def direction(self) -> Array:
@@ -85,23 +126,69 @@ class Option(Instrument):
 
     @staticmethod
     def terms(position: OptionKeys, day: date | None, levels: Array) -> dict[str, Any]:
-        terms = vars(position) | {"years": position.tenor}
+        if levels[0] <= 0:
+            raise ValueError(f"{position.asset} is at {levels[0]:g}, where Black-Scholes fails.")
+        terms = vars(position) | {"years": position.tenor, "vol_level": levels[-1]}
         if position.strike == "atm":
             terms["strike"] = levels[0]
         if position.expiry and day:
             terms["years"] = (position.expiry - day).days / CALENDAR_YEAR
+        if isinstance(position.implied_vol, str):
+            if levels[1] < _LEAST_PERCENT:
+                raise ValueError(
+                    f"{position.implied_vol} stands at {levels[1]:g}, but a column of implied "
+                    "volatility is in percent: multiply it by 100."
+                )
+            terms["implied_vol"] = levels[1] / 100
         return terms
 
     @staticmethod
+    def calibrated(position: OptionKeys, day: date | None, levels: Array) -> dict[str, Any]:
+        from scipy.optimize import brentq
+
+        terms = Option.terms(position, day, levels)
+
+        def excess(vol: float) -> float:
+            option = Option.of([terms | {"implied_vol": vol}])
+            return option.price(levels[:1, None, None], 0.0).item() - terms["price"]
+
+        vols = _LEAST_VOL, _LARGEST_FRACTIONS["implied_vol"]
+        least, most = (excess(vol) + terms["price"] for vol in vols)
+        if not least <= terms["price"] <= most:
+            raise ValueError(
+                f"No volatility gives a price of {position.price:g}: with {position.asset} at "
+                f"{levels[0]:.6g} it must lie between {least:.6g} and {most:.6g}. Check that the "
+                "price is for one unit and of the as-of day, or give implied_vol."
+            )
+        return {"implied_vol": brentq(excess, *vols, xtol=1e-13)}
+
+    @staticmethod
+    def factors(position: OptionKeys) -> tuple[str, ...]:
+        return (position.underlying, *filter(None, [position.vol_column]))
+
+    @staticmethod
+    def caveats(position: OptionKeys) -> list[str]:
+        fixed = (
+            "Implied volatility is held fixed for {}, so vega risk is left out: name a vol_factor."
+        )
+        american = "American options are priced as European: {}."
+        return [fixed] * (not position.vol_column) + [american] * (position.exercise == "american")
+
+    @staticmethod
     def check(position: OptionKeys) -> None:
-        position.check_size()
-        what = f"The {position.option} on {position.asset}"
-        if missing := [key for key in ("strike", "implied_vol") if getattr(position, key) is None]:
-            raise ValueError(f"{what} needs {' and '.join(missing)}.")
+        what = f"The {position.option or 'option'} on {position.asset}"
+        given = vars(position) | {"implied_vol": position.implied_vol or position.price}
+        if missing := [key for key in ("option", "strike", "implied_vol") if given[key] is None]:
+            instead = " (or price, to back it out)" * ("implied_vol" in missing)
+            raise ValueError(f"{what} needs {' and '.join(missing)}{instead}.")
         if (position.expiry is None) == (position.tenor is None):
             raise ValueError(f"{what} needs exactly one of expiry (a date) and tenor (years).")
+        if position.implied_vol and position.price:
+            raise ValueError(f"{what} has both implied_vol and price, which settles it: keep one.")
+        if isinstance(position.implied_vol, str) and position.vol_factor:
+            raise ValueError(f"{what} has a column as its implied_vol: remove vol_factor.")
         for key, largest in _LARGEST_FRACTIONS.items():
-            if abs(figure := getattr(position, key)) > largest:
+            if isinstance(figure := getattr(position, key), float) and abs(figure) > largest:
                 raise ValueError(
                     f"{what} has {key} {figure:g}, but that is a fraction: for {figure:g}% "
                     f"write {figure / 100:.10g}."
@@ -119,6 +206,8 @@ class Option(Instrument):
 
     @staticmethod
     def needs_level(position: OptionKeys) -> str | None:
+        if isinstance(position.implied_vol, str) or position.price:
+            return "a quoted price or volatility (give a number as implied_vol)"
         return None if position.strike == "atm" else "a strike (use strike: atm)"
 
 

@@ -12,6 +12,7 @@ from garchvar.portfolio.measures.base import PnLDistribution
 from garchvar.portfolio.measures.one_factor import FactorTails, ladder_moves
 from garchvar.portfolio.measures.tails import Figures
 from garchvar.portfolio.pnl import PnLMatrix
+from garchvar.portfolio.scenarios.lead_lag import find_lead_lag
 
 #: A book whose returns never pass this is perfectly hedged: what is left is rounding.
 _ROUNDING = 1e-12
@@ -24,16 +25,18 @@ _SLIGHT = 0.5
 class Aggregate(PnLDistribution):
     def __init__(self, book: ValuedBook, outlook: Outlook) -> None:
         super().__init__(book, outlook)
-        moves = outlook.past_moves()
-        self._position_pnl = PnLMatrix(book, moves, 0.0).whole()
+        moves = _moves(outlook)
+        self._position_pnl = PnLMatrix(
+            book, moves, outlook.elapsed / outlook.settings.horizon
+        ).whole()
         returns = self.exposure.fraction(self._position_pnl.sum(axis=0))[0]
         if np.abs(returns).max() < _ROUNDING:
             self.figures = Figures.filled(1, len(self.tails))
             return
         self.forecast, notes = _fit(book, outlook, returns, moves)
         self.fit = fit_row(self.forecast)
-        self._marginals = Marginals([self.forecast], outlook.settings)
-        self.figures = FactorTails(self._marginals, 1.0).figures(
+        self._marginals = Marginals([self.forecast], self.exposure.nonlinear[0], outlook.settings)
+        self.figures = FactorTails(self._marginals, 1.0, is_linear=True).figures(
             self._revalue, self.exposure, self.tails
         )
         for tail in self.tails:
@@ -69,6 +72,15 @@ class Aggregate(PnLDistribution):
         # A fall in the book's return is a rise in whatever it holds short, and is capped as one.
         floor = -self._marginals.caps if self.exposure.short.any() else -np.inf
         return self.exposure.amount(np.maximum(returns, floor))
+
+
+def _moves(outlook: Outlook) -> Array:
+    """For a longer horizon, what a day carries over to the next is counted on the day itself."""
+    moves, horizon = outlook.past_moves(), outlook.settings.horizon
+    if horizon > 1 and (lead_lag := find_lead_lag(moves, outlook.material)):
+        carried = np.diff(lead_lag.carried(moves), axis=1, prepend=0)
+        moves[lead_lag.followers] += (1 - 1 / horizon) * carried
+    return moves * outlook.session_scale[:, None]
 
 
 def _fit(

@@ -41,3 +41,18 @@ class PnLDistribution(ABC):
     def pit(self, pnl: float) -> float:
         """The probability of this P&L or less."""
         return float(Empirical.fit(self.sample()).cdf(np.array([pnl]))[0, 0])
+
+
+class Riskless(PnLDistribution):
+    """A book of nothing but cash, or of nothing."""
+
+    def __init__(self, book: ValuedBook, outlook: Outlook) -> None:
+        super().__init__(book, outlook)
+        self.figures = Figures.filled(1, len(self.tails))
+
+    def components(self) -> tuple[Array, Array]:
+        nothing = np.zeros((self.book.size, len(self.tails)))
+        return nothing, nothing
+
+    def sample(self) -> Array:
+        return np.zeros(2)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from garchvar.conventions import Array, Flags
+from garchvar.conventions import Array, Flags, Indices
 from garchvar.portfolio.holdings import Holdings, ValuedBook
 
 #: What is left when equal and opposite amounts are added up in floating point.
@@ -14,13 +14,13 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Exposure:
-    """The amounts held long and short, ``(rows, 1)`` each, in one or more books.
+    """The notional held long and short, ``(rows, 1)`` each, in one or more books. Cash is none.
 
     The return y of a linear book is the log move that would make its P&L if every long position
     rose by y and every short one fell by y: P&L = long (e^y - 1) + short (1 - e^-y). For one asset
     held long, that is its log return; held short, the negative. It is close to P&L / gross, and
-    needs no net value. An option can lose all it is worth, which no log return can express, so a
-    book that holds one takes y = P&L / gross.
+    needs no net value. An option can lose all it is worth and a spread more, which no log return
+    can express, so a ``nonlinear`` book takes y = P&L / gross.
     """
 
     long: Array
@@ -30,18 +30,24 @@ class Exposure:
     @classmethod
     def of_each(cls, holdings: Holdings) -> Self:
         """Each position as a book of its own."""
-        value = holdings.value[:, None]
-        nonlinear = np.full(value.shape, not holdings.instrument.is_linear)
-        return cls(np.maximum(value, 0), np.maximum(-value, 0), nonlinear)
+        notional = holdings.notional[:, None]
+        nonlinear = ~holdings.is_log_linear[:, None]
+        return cls(np.maximum(notional, 0), np.maximum(-notional, 0), nonlinear)
 
     @classmethod
     def of_book(cls, book: ValuedBook) -> Self:
         """After netting the linear positions in each asset."""
-        amounts, nonlinear = [np.zeros(0)], False
+        amounts, lines = [np.zeros(0)], [np.zeros(0, np.int64)]
         for part in book.parts:
-            amounts.append(_netted(part) if part.instrument.is_linear else part.value)
-            nonlinear |= not part.instrument.is_linear and bool(part.units.any())
-        net = np.concatenate(amounts)
+            amounts.append(part.notional * part.is_exposed)
+            lines.append(np.where(part.is_log_linear, _line(part), -1 - part.rows))
+        every, line = (
+            np.concatenate(amounts),
+            np.unique(np.concatenate(lines), return_inverse=True)[1],
+        )
+        net = np.bincount(line, every).astype(float)
+        net[np.abs(net) <= _ROUNDING * np.bincount(line, np.abs(every))] = 0
+        nonlinear = not all(part.is_log_linear.all() for part in book.material.parts)
         totals = net[net > 0].sum(), np.abs(net[net < 0]).sum(), nonlinear
         return cls(*(np.full((1, 1), total) for total in totals))
 
@@ -54,6 +60,11 @@ class Exposure:
         """Nothing is held, or all of it nets to nothing."""
         return not (self.gross.any() or self.nonlinear.any())
 
+    @property
+    def _base(self) -> Array:
+        """A spread that stands at zero has no notional, and its return is its P&L."""
+        return np.where(self.gross > 0, self.gross, np.where(self.nonlinear, 1.0, np.inf))
+
     def total(self, pnl: Array) -> tuple[float, float]:
         """From its positions' P&L, a book's in money and as a return.
 
@@ -63,12 +74,13 @@ class Exposure:
         return amount, self.fraction(np.array(amount)).item()
 
     def amount(self, fraction: Array) -> Array:
-        linear = self.long * np.expm1(fraction) - self.short * np.expm1(-fraction)
-        return np.where(self.nonlinear, self.gross * fraction, linear)
+        if self.nonlinear.all():
+            return self._base * fraction
+        return self.long * np.expm1(fraction) - self.short * np.expm1(-fraction)
 
     def fraction(self, pnl: Array) -> Array:
         """The inverse of ``amount``. A book that holds nothing returns zero."""
-        gross = np.where(self.gross > 0, self.gross, np.inf)
+        gross = self._base
         share = pnl / gross
         if self.nonlinear.all():
             return share
@@ -76,16 +88,16 @@ class Exposure:
         # e^y is the positive root of long x² - net x - short; each branch avoids a cancellation.
         net = share + long - short
         root = np.sqrt(net * net + 4 * long * short) + np.abs(net)
-        tiny = np.finfo(float).tiny
         above = np.where(net > 0, root, 2 * short)
         below = np.where(net > 0, 2 * long, root)
-        linear = np.log(np.maximum(above, tiny)) - np.log(np.maximum(below, tiny))
-        return np.where(self.nonlinear | (share == 0), share, linear)
+        # A price that falls to zero or below has no log return.
+        is_log = ~self.nonlinear & (share != 0) & (above > 0) & (below > 0)
+        logs = np.log(np.where(is_log, above, 1)) - np.log(np.where(is_log, below, 1))
+        return np.where(is_log, logs, share)
 
 
-def _netted(holdings: Holdings) -> Array:
-    currency = ((holdings.fx + 1) * holdings.fx_power).astype(np.int64)
-    lines = np.unique(holdings.factors[0] * 2**32 + currency, return_inverse=True)[1]
-    net = np.bincount(lines, holdings.value).astype(float)
-    net[np.abs(net) <= _ROUNDING * np.bincount(lines, np.abs(holdings.value))] = 0
-    return net
+def _line(holdings: Holdings) -> Indices:
+    """A number that positions share if they have the same P&L for their notional."""
+    way = (holdings.fx_power > 0) + 2 * holdings.instrument.is_margined
+    currency = np.where(holdings.fx_power != 0, 4 * (holdings.fx + 1) + way, 0)
+    return (holdings.factors[0] + 1 if len(holdings.factors) else 0) * 2**32 + currency

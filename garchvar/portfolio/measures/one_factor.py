@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from garchvar.conventions import Array, Side
-from garchvar.portfolio.factors.marginals import Marginals
+from garchvar.portfolio.factors.marginals import CAP, Marginals
 from garchvar.portfolio.factors.outlook import Outlook
 from garchvar.portfolio.holdings import Holdings, ValuedBook
 from garchvar.portfolio.measures.base import PnLDistribution
@@ -33,28 +33,33 @@ _WEIGHTS = 1.5 * ((_roots + 1) / 2) ** 2 * _weights
 
 
 def one_factor(book: ValuedBook, outlook: Outlook, factor: int) -> PnLDistribution:
-    """For a book whose live positions all depend on ``factor`` alone."""
-    marginals = outlook.over_horizon([factor])
-    if not Exposure.of_book(book).nonlinear.any():
-        return Monotone(book, outlook, FactorTails(marginals, np.sign(book.value.sum()) or 1.0))
+    """For a book that depends on ``factor`` alone, but for negligible positions."""
+    marginals = outlook.over_horizon(np.array([factor]))
+    parts = book.material.parts
+    if all(part.instrument.is_linear for part in parts):
+        direction = np.sign(book.material.deltas()[factor]) or 1.0
+        return Monotone(book, outlook, FactorTails(marginals, direction, is_linear=True))
     remote = np.minimum(marginals.quantile(np.array([_REMOTE, 1 - _REMOTE])), marginals.caps)
     moves = np.sort(np.hstack([ladder_moves(marginals), remote]))
     steps = np.diff(_matrix(book, outlook, moves).total)
-    rounding = 1e-12 * np.abs(book.each(lambda part: part.units * part.levels[0])).sum()
+    rounding = 1e-12 * sum(np.abs(part.units * part.levels[0]).sum() for part in parts)
     if steps.min() >= -rounding or steps.max() <= rounding:
         return Monotone(book, outlook, FactorTails(marginals, np.sign(steps.sum()) or 1.0))
     is_exact = np.isinf(marginals.paths[0])
     moves = ladder_moves(marginals, _FINE_LADDER if is_exact else outlook.settings.paths)
-    sampled = Sampled(book, outlook, Scenarios(_matrix(book, outlook, moves).moves))
+    scenarios = Scenarios(_matrix(book, outlook, moves).moves, outlook.material)
+    sampled = Sampled(book, outlook, scenarios)
     if is_exact:
         sampled.figures.VaR_error[:] = sampled.figures.CVaR_error[:] = 0
     return sampled
 
 
 def _matrix(book: ValuedBook, outlook: Outlook, moves: Array) -> PnLMatrix:
-    # Every factor takes the one's moves: the others price nothing that is still held.
+    # Every factor takes the one's moves: the others price nothing that matters.
     every = np.broadcast_to(moves, (len(book.columns), moves.shape[1]))
-    return PnLMatrix(book, every, outlook.elapsed)
+    # Its rises are capped already, but the currency of an inverted rate rises as the rate falls.
+    is_inverted = book.material.parts[0].fx_power[0] < 0
+    return PnLMatrix(book.material, every, outlook.elapsed, outlook.caps if is_inverted else None)
 
 
 def ladder_moves(marginals: Marginals, count: int = _LADDER) -> Array:
@@ -69,18 +74,32 @@ def stand_alone(holdings: Holdings, outlook: Outlook, figures: Figures) -> None:
         rows = np.flatnonzero(holdings.direction == direction)
         for block in blocks(len(rows), width):
             part = holdings.take(rows[block])
-            tails = FactorTails(outlook.over_horizon(part.factors[0]), direction)
-            revalue = partial(part.pnl, elapsed=outlook.elapsed)
-            figures.put(
-                part.rows, tails.figures(revalue, Exposure.of_each(part), tails_of(settings))
-            )
+            marginals = outlook.over_horizon(part.first_factor)
+            factor = FactorTails(marginals, direction, part.instrument.is_linear)
+            revalue = partial(_revalued, part, outlook.elapsed)
+            exposure = Exposure.of_each(part)
+            figures.put(part.rows, factor.figures(revalue, exposure, tails_of(settings)))
+
+
+def _revalued(holdings: Holdings, elapsed: float, moves: Array) -> Array:
+    fx_growth = np.exp(np.minimum(holdings.fx_power[:, None] * moves, CAP))
+    return holdings.pnl(holdings.shocks(moves), elapsed, fx_growth)
 
 
 class FactorTails:
-    """The tails of factors whose holders all gain (direction 1) or all lose (-1) as they rise."""
+    """The tails of factors whose holders all gain (direction 1) or all lose (-1) as they rise.
 
-    def __init__(self, marginals: Marginals, direction: float) -> None:
-        self.marginals, self.direction = marginals, direction
+    With ``is_linear`` the holders' returns are in proportion to the moves, and need no integral.
+    """
+
+    def __init__(self, marginals: Marginals, direction: float, is_linear: bool = False) -> None:
+        self.marginals, self.direction, self.is_linear = marginals, direction, is_linear
+
+    def slope(self, revalue: Callable[[Array], Array], exposure: Exposure) -> Array:
+        """Each linear holder's return for a unit of move, ``(rows, 1)``."""
+        if not exposure.nonlinear.any():
+            return np.full((len(self.marginals.mu), 1), self.direction)
+        return exposure.fraction(revalue(np.ones((len(self.marginals.mu), 1))))
 
     def _side(self, tail: Tail) -> Side:
         """Whose tail of the factor this is: that of a long holder or of a short one."""
@@ -106,12 +125,13 @@ class FactorTails:
     def figures(
         self, revalue: Callable[[Array], Array], exposure: Exposure, tails: list[Tail]
     ) -> Figures:
-        """``revalue`` turns moves into P&L. The rows are all linear, or all hold options."""
-        marginals, linear = self.marginals, not exposure.nonlinear.any()
+        """``revalue`` turns moves into P&L."""
+        marginals, linear = self.marginals, self.is_linear
         figures = Figures.filled(len(marginals.mu), len(tails))
         if linear:
-            figures.mu[:] = self.direction * marginals.mu[:, None]
-            figures.sigma[:] = marginals.sigma[:, None]
+            slope = self.slope(revalue, exposure)
+            figures.mu[:] = slope * marginals.mu[:, None]
+            figures.sigma[:] = np.abs(slope) * marginals.sigma[:, None]
         else:
             returns = exposure.fraction(revalue(ladder_moves(marginals)))
             figures.mu[:] = returns.mean(axis=1, keepdims=True)
@@ -121,7 +141,7 @@ class FactorTails:
             pnl = revalue(moves)
             amounts = losses(pnl, tail)
             if linear:
-                fractions = tail.sign * self.direction * np.hstack([moves[:, :1], mean])
+                fractions = tail.sign * slope * np.hstack([moves[:, :1], mean])
             else:
                 fractions = exposure.fraction(amounts)
             figures.VaR_amount[:, column], figures.CVaR_amount[:, column] = amounts.T
@@ -166,8 +186,8 @@ class Monotone(PnLDistribution):
         return self._revalue(ladder_moves(self._factor.marginals))[0] * (not self.exposure.is_flat)
 
     def pit(self, pnl: float) -> float:
-        if self.exposure.is_flat or self.exposure.nonlinear.any():
+        slope = self._factor.is_linear and self._factor.slope(self._revalue, self.exposure).item()
+        if self.exposure.is_flat or not slope:
             return super().pit(pnl)
-        direction = self._factor.direction
-        below = self._factor.marginals.cdf(direction * self.exposure.fraction(np.array(pnl))).item()
-        return below if direction > 0 else 1 - below
+        below = self._factor.marginals.cdf(self.exposure.fraction(np.array(pnl)) / slope).item()
+        return below if slope > 0 else 1 - below

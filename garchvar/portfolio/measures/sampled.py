@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from garchvar.conventions import Array, Indices
+from garchvar.errors import listing
 from garchvar.portfolio.factors.outlook import Outlook
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.measures.base import PnLDistribution
 from garchvar.portfolio.measures.exposure import Exposure
 from garchvar.portfolio.measures.tails import Figures, Tail, replicate_errors, sample_figures
-from garchvar.portfolio.notes import listing
 from garchvar.portfolio.pnl import PnLMatrix
 from garchvar.portfolio.scenarios.base import Scenarios
 
@@ -22,6 +22,10 @@ class Sampled(PnLDistribution):
     def __init__(self, book: ValuedBook, outlook: Outlook, scenarios: Scenarios) -> None:
         super().__init__(book, outlook)
         self.fit = scenarios.fit
+        #: The factors that the scenarios move.
+        self.covered = scenarios.covered
+        if not self.covered.all():
+            book = book.where(~book.each(lambda part: part.depends_on(~self.covered), bool))
         self.matrix = PnLMatrix(book, scenarios.moves, outlook.elapsed, outlook.caps)
         self._pnl = self.matrix.total * (not self.exposure.is_flat)
         self.figures = sample_figures(self._pnl[None], self.exposure, self.tails)

@@ -7,22 +7,24 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import Array, Indices
+from garchvar.portfolio.holdings import GREEKS
 from garchvar.portfolio.measures.tails import Figures, Tail
 
 COLUMNS = (
     *("as_of", "asset", "position", "model", "side", "level", "horizon", "cumulative"),
     *("mu", "sigma", "VaR", "CVaR", "value", "gross", "VaR_amount", "CVaR_amount"),
     *("component_VaR", "component_CVaR", "diversification_VaR", "diversification_CVaR"),
-    *("VaR_error", "CVaR_error", "status"),
+    *("VaR_error", "CVaR_error", "status", "type", *GREEKS),
 )
-_AMOUNTS = COLUMNS[COLUMNS.index("value") : COLUMNS.index("VaR_error")]
+_AMOUNTS = (*COLUMNS[COLUMNS.index("value") : COLUMNS.index("VaR_error")], *GREEKS)
 
 
 class RiskTable:
     """A table that starts blank and is filled in as far as the figures are known."""
 
-    def __init__(self, assets: list[str], labels: list[str], tails: list[Tail]) -> None:
-        self._assets, self._labels, self._tails = assets, labels, tails
+    def __init__(self, names: dict[str, list[Any]], tails: list[Tail]) -> None:
+        """``names`` has the columns of text: asset, position and type."""
+        self._names, self._tails, labels = names, tails, names["position"]
         self.figures = Figures.filled(len(labels), len(tails), np.nan)
         self.amounts: dict[str, Array] = {
             name: getattr(self.figures, name, np.full((len(labels), len(tails)), np.nan))
@@ -33,22 +35,21 @@ class RiskTable:
     def expire(self, places: Indices) -> None:
         """These positions are worth nothing, and add nothing to any total."""
         self.figures.put(places, Figures.filled(len(places), len(self._tails)))
-        for name in ("value", "gross", "component_VaR", "component_CVaR"):
+        for name in ("value", "gross", "exposure", "component_VaR", "component_CVaR"):
             self.amounts[name][places] = 0
         for place in places:
             self.status[place] = "expired"
 
     def frame(self, in_money: bool, **constants: Any) -> pd.DataFrame:
-        count, width = len(self._labels), len(self._tails)
+        count, width = len(self.status), len(self._tails)
         numbers = {field.name: getattr(self.figures, field.name) for field in fields(Figures)}
         for name, amounts in self.amounts.items():
             numbers[name] = amounts if in_money else np.full_like(amounts, np.nan)
+        texts = self._names | {"status": self.status}
         columns = {
-            "asset": [asset for asset in self._assets for _ in range(width)],
-            "position": [label for label in self._labels for _ in range(width)],
+            **{name: [one for one in each for _ in range(width)] for name, each in texts.items()},
             "side": [tail.side for tail in self._tails] * count,
             "level": [tail.level for tail in self._tails] * count,
-            "status": [status for status in self.status for _ in range(width)],
             # Adding zero turns -0.0 into 0.0.
             **{name: values.ravel() + 0.0 for name, values in numbers.items()},
             **constants,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from garchvar.conventions import Array
+from garchvar.conventions import Array, Flags
 from garchvar.errors import ConfigError
 
 #: The numbers in one block of work, few enough to stay in the processor's cache; and in the one
@@ -17,8 +17,10 @@ MAX_SCENARIO_CELLS = 100_000_000
 
 @dataclass(frozen=True)
 class Scenarios:
-    #: Equally likely log moves over the horizon, ``(factors, scenarios)``.
+    #: Equally likely log returns or differences over the horizon, ``(factors, scenarios)``.
     moves: Array
+    #: The factors that it moves: a source may leave the negligible ones out.
+    covered: Flags
     #: Stratified draws come in this many independent samples; 0 if each draw is independent.
     replicates: int = 0
     #: What was estimated for the factors together: a row of the table of fits.

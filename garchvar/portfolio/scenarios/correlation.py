@@ -39,6 +39,8 @@ def fit_dynamics(shocks: Array) -> Dynamics:
     """From standardised residuals, ``(assets, days)``."""
     from scipy.optimize import minimize
 
+    if len(shocks) < 2:
+        return Dynamics(0.0, 0.0)
     shocks = shocks / np.sqrt(np.mean(shocks**2, axis=1, keepdims=True))
     first, second = (shocks[assets] for assets in _pairs(len(shocks)))
     targets = np.mean(first * second, axis=1)

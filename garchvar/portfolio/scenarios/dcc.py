@@ -10,9 +10,11 @@ from garchvar.distributions.empirical import Empirical
 from garchvar.distributions.shared.dof import dof_by_moments
 from garchvar.distributions.student_t import StudentT, t_quantile
 from garchvar.model import DayForecast
+from garchvar.portfolio.factors.marginals import Marginals
 from garchvar.portfolio.factors.outlook import Outlook
 from garchvar.portfolio.scenarios.base import Scenarios, blocks, empty_moves
 from garchvar.portfolio.scenarios.correlation import Dynamics, fit_dynamics
+from garchvar.portfolio.scenarios.lead_lag import LeadLag, find_lead_lag
 
 DISTRIBUTIONS = ("normal", "t")
 #: Independent stratified samples, whose spread gives the simulation error.
@@ -28,47 +30,65 @@ def dcc(outlook: Outlook, deltas: Array, held: Dynamics | None = None) -> Scenar
     """``deltas`` is the book's, along which the draws are stratified.
 
     ``held`` keeps a and b from an earlier day; the correlations still take in each new one.
+    Negligible factors stand still, as they would otherwise have a full say in a, b and the draws.
     """
-    history = outlook.past_residuals()[0]
+    settings, factors = outlook.settings, np.flatnonzero(outlook.material)
+    history = outlook.past_residuals()[factors]
+    forecasts = [outlook.forecasts[factor] for factor in factors.tolist()]
+    tomorrow = Marginals(forecasts, outlook.history.absolute[factors])
+    lead_lag = find_lead_lag(history, outlook.material[factors]) if settings.horizon > 1 else None
+    spread = np.ones((len(history), 1))
+    if lead_lag:
+        innovations = lead_lag.innovations(history)
+        spread[:, 0] = innovations.std(axis=1) / history.std(axis=1)
+        history = innovations / spread
     dynamics = held or fit_dynamics(history)
-    stakes = deltas * outlook.tomorrow.sigma
-    sampler = Sampler(history, dynamics, _common_dof(outlook, stakes), outlook.generator())
-    settings = outlook.settings
-    moves = empty_moves(len(history), settings.paths)
+    stakes = (deltas * outlook.session_scale)[factors] * tomorrow.sigma
+    dof = None if outlook.model.distribution == "normal" else _common_dof(forecasts, stakes)
+    sampler = Sampler(history, dynamics, dof, outlook.generator())
+    moves = empty_moves(len(outlook.material), settings.paths)
+    moves[~outlook.material] = 0
     if settings.horizon == 1:
         for paths, shocks in sampler.tomorrow(stakes, settings.paths):
-            _keep_historical_tails(outlook, shocks, sampler.dof)
-            moves[:, paths] = outlook.tomorrow.moves(shocks)
+            _keep_historical_tails(forecasts, shocks, dof)
+            moves[factors, paths] = tomorrow.moves(shocks)
     else:
         for paths in blocks(settings.paths, len(history) * (settings.horizon + 4), _BLOCK_CELLS):
             shocks = sampler.paths(paths.stop - paths.start, settings.horizon)
+            if lead_lag:
+                _carry_over(shocks, spread, lead_lag)
             for step in shocks:
-                _keep_historical_tails(outlook, step, sampler.dof)
-            for factor, forecast in enumerate(outlook.forecasts):
-                moves[factor, paths] = forecast.simulate(shocks[:, factor].T).sum(axis=1)
+                _keep_historical_tails(forecasts, step, dof)
+            for place, forecast in enumerate(forecasts):
+                moves[factors[place], paths] = forecast.simulate(shocks[:, place].T).sum(axis=1)
+    moves *= outlook.session_scale[:, None]
     fit = {"status": "ok", "dcc_a": dynamics.a, "dcc_b": dynamics.b}
-    if sampler.dof is not None:
-        fit["dof"] = sampler.dof
-    return Scenarios(moves, REPLICATES if settings.horizon == 1 else 0, fit)
+    fit |= {} if dof is None else {"dof": dof}
+    return Scenarios(moves, outlook.material, REPLICATES if settings.horizon == 1 else 0, fit)
 
 
-def _keep_historical_tails(outlook: Outlook, shocks: Array, dof: float | None) -> None:
+def _carry_over(shocks: Array, spread: Array, lead_lag: LeadLag) -> None:
+    """Turn paths of innovations into shocks. A path's first day follows the last of another."""
+    shocks *= spread
+    eves = [np.roll(shocks[-1], 1, axis=1), *shocks[:-1]]
+    shocks[:, lead_lag.followers] += np.array([lead_lag.carried(eve) for eve in eves])
+
+
+def _keep_historical_tails(forecasts: list[DayForecast], shocks: Array, dof: float | None) -> None:
     """Where a fit fell back on historical simulation, move the draws on to its own quantiles.
 
-    An illiquid factor's mass at zero puts its tail further out than a t's of the same variance.
+    An illiquid asset's mass at zero puts its tail further out than a t's of the same variance.
     """
-    for factor, forecast in enumerate(outlook.forecasts):
+    for factor, forecast in enumerate(forecasts):
         if isinstance(forecast.distribution, Empirical):
             draws = shocks[factor]
             below = ndtr(draws) if dof is None else StudentT(np.array([[dof]])).cdf(draws)[0]
             shocks[factor] = forecast.distribution.quantile(below)[0]
 
 
-def _common_dof(outlook: Outlook, stakes: Array) -> float | None:
+def _common_dof(forecasts: list[DayForecast], stakes: Array) -> float:
     """A multivariate t has one dof: the factors' harmonic mean, weighted by the risk in each."""
-    if outlook.model.distribution == "normal":
-        return None
-    inverses = [1 / _dof(forecast) for forecast in outlook.forecasts]
+    inverses = [1 / _dof(forecast) for forecast in forecasts]
     return float(1 / np.average(inverses, weights=np.abs(stakes) if stakes.any() else None))
 
 

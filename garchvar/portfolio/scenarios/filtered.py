@@ -11,50 +11,72 @@ from garchvar.conventions import Array
 from garchvar.portfolio.factors.marginals import Marginals
 from garchvar.portfolio.factors.outlook import Outlook
 from garchvar.portfolio.scenarios.base import Scenarios, blocks, empty_moves
+from garchvar.portfolio.scenarios.lead_lag import find_lead_lag
 
 #: In asinh of a residual: 6% of a s.d. at the centre, and 6% of its size in the tails.
 _GRID = 0.06
+#: A book is a hedge if its variance is below this share of what independent factors would give.
+HEDGED = 0.25
 
 
-def filtered(outlook: Outlook) -> Scenarios:
-    shocks = _shocks(outlook)
-    settings = outlook.settings
-    if settings.horizon == 1:
-        return Scenarios(outlook.tomorrow.moves(shocks))
+def filtered(outlook: Outlook, deltas: Array) -> Scenarios:
+    shocks = _shocks(outlook, deltas)
+    is_one_day = outlook.settings.horizon == 1
+    moves = outlook.tomorrow.moves(shocks) if is_one_day else _paths(outlook, shocks)
+    moves *= outlook.session_scale[:, None]
+    return Scenarios(moves, covered=np.ones(len(moves), bool))
+
+
+def _paths(outlook: Outlook, shocks: Array) -> Array:
+    """Whole days drawn at random, each with what the one before it carries over."""
+    settings, generator = outlook.settings, outlook.generator()
+    carried: dict[int, Array] = {}
+    if lead_lag := find_lead_lag(shocks, outlook.material):
+        shocks = lead_lag.innovations(shocks)
+        carried = dict(zip(lead_lag.followers.tolist(), lead_lag.carried(shocks), strict=True))
     moves = empty_moves(len(shocks), settings.paths)
-    generator = outlook.generator()
     for paths in blocks(settings.paths, settings.horizon):
-        days = generator.integers(
-            shocks.shape[1], size=(paths.stop - paths.start, settings.horizon)
-        )
+        size = paths.stop - paths.start, settings.horizon
+        days = generator.integers(shocks.shape[1], size=size)
+        # A path's first day follows the last of another, so that its eve is a random day.
+        eves = np.roll(days, 1)
         for factor, forecast in enumerate(outlook.forecasts):
-            moves[factor, paths] = forecast.simulate(shocks[factor, days]).sum(axis=1)
-    return Scenarios(moves)
+            drawn = shocks[factor, days] + (carried[factor][eves] if factor in carried else 0)
+            moves[factor, paths] = forecast.simulate(drawn).sum(axis=1)
+    return moves
 
 
-def _shocks(outlook: Outlook) -> Array:
-    residuals, moved = outlook.past_residuals()
-    shocks = np.ascontiguousarray(residuals)
-    counts = moved.sum(axis=1)
-    if outlook.model.distribution == "empirical":
-        # The residuals are the distribution, but where stale prices made the model replace it.
-        counts *= [forecast.is_historical for forecast in outlook.forecasts]
-    for count in np.unique(counts[counts > 0]).tolist():
-        alike = np.flatnonzero(counts == count)
-        for block in blocks(len(alike), count):
-            factors = alike[block]
-            # Holidays sort last, take no place on the ladder, and stay at zero.
-            order = np.argsort(np.where(moved[factors], shocks[factors], np.inf), axis=1)
-            places = factors[:, None] * shocks.shape[1] + order[:, :count]
-            ladder = Marginals([outlook.forecasts[factor] for factor in factors.tolist()]).ladder(
-                count
-            )
-            shocks.put(places, _towards(shocks.take(places), ladder))
+def _shocks(outlook: Outlook, deltas: Array) -> Array:
+    shocks = outlook.past_residuals()
+    # Where stale prices made a model replace its distribution, the residuals must follow.
+    is_historical = np.array([forecast.is_historical for forecast in outlook.forecasts])
+    is_fitted = outlook.model.distribution != "empirical"
+    reach = np.where(
+        is_historical, 1.0, is_fitted and _reach(shocks, deltas * outlook.tomorrow.sigma)
+    )
+    moved, days = np.flatnonzero(reach), shocks.shape[1]
+    for block in blocks(len(moved), days):
+        factors = moved[block]
+        places = factors[:, None] * days + np.argsort(shocks[factors], axis=1)
+        forecasts = [outlook.forecasts[factor] for factor in factors.tolist()]
+        ladder = Marginals(forecasts, outlook.history.absolute[factors]).ladder(days)
+        ordered = shocks.take(places)
+        shocks.put(places, ordered + reach[factors, None] * _steps(ordered, ladder))
     return shocks
 
 
-def _towards(ordered: Array, ladder: Array) -> Array:
-    """Move each row's residuals on to its ladder, those that are nearly equal by the same step.
+def _reach(shocks: Array, stakes: Array) -> float:
+    """How much of the way to the model's distribution the residuals go.
+
+    Each factor's steps are its own, so they do not cancel as the residuals of a hedge do, and
+    would swamp its small P&L. The closer the hedge, the more it keeps the days as they were.
+    """
+    apart = stakes**2 @ np.mean(shocks**2, axis=1)
+    return min(np.mean((stakes @ shocks) ** 2) / apart / HEDGED, 1.0) if apart else 1.0
+
+
+def _steps(ordered: Array, ladder: Array) -> Array:
+    """From each row's residuals to its ladder: the same step for those that are nearly equal.
 
     Two factors that hedge each other closely can rank their two worst days differently by a hair.
     Rank alone would turn that hair into the whole gap between the ladder's last rungs, and double
@@ -71,4 +93,4 @@ def _towards(ordered: Array, ladder: Array) -> Array:
     weights = np.bincount(below, lower, size) + np.bincount(above, upper, size)
     sums = np.bincount(below, lower * steps, size) + np.bincount(above, upper * steps, size)
     means = sums / np.where(weights > 0, weights, 1)
-    return ordered + (lower * means[below] + upper * means[above]).reshape(ordered.shape)
+    return (lower * means[below] + upper * means[above]).reshape(ordered.shape)

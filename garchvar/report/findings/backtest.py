@@ -74,6 +74,7 @@ class Backtest(Validation):
             *_passes(self),
             *_failures(self),
             *_portfolio(self),
+            *self.record.get("caveats", ()),
             *_best(self),
             *scorecard.weak_passes(self.cases),
             *_cautions(self),

@@ -4,6 +4,7 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 
 from garchvar.errors import StorageError
@@ -35,7 +36,7 @@ _DAMAGED = "The file is damaged or was altered by another program: restore it fr
 def empty() -> Iterator[sqlite3.Connection]:
     """A store with nothing in it, and no file."""
     with closing(sqlite3.connect(":memory:")) as connection:
-        _create(connection)
+        _upgrade(connection, 0)
         yield connection
 
 
@@ -46,9 +47,11 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         if _exists(path):
             # Not mode=ro: after a crash, the first reader has to roll the journal back.
             with closing(_connect(path, "rw")) as connection:
-                connection.execute("PRAGMA query_only = ON")
+                connection.execute("PRAGMA temp_store = MEMORY")
                 connection.execute("BEGIN")
-                if _has_tables(connection, path):
+                if version := _version(connection, path):
+                    _show_as_upgraded(connection, version)
+                    connection.execute("PRAGMA query_only = ON")
                     yield connection
                     return
         with empty() as connection:
@@ -69,10 +72,12 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
             # run is killed is either empty or starts with our header.
             connection.execute("PRAGMA cache_spill = OFF")
             connection.execute("BEGIN IMMEDIATE")
-            if not _has_tables(connection, path):
-                _create(connection)
+            version = _version(connection, path)
+            _upgrade(connection, version)
             yield connection
-            connection.execute("COMMIT")
+            # A run that adds no row leaves an older store as it was.
+            if connection.total_changes or not version:
+                connection.execute("COMMIT")
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
@@ -80,11 +85,19 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     return sqlite3.connect(address, uri=True, timeout=LOCK_WAIT_SECONDS, isolation_level=None)
 
 
-def _create(connection: sqlite3.Connection) -> None:
-    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-    for statement in TABLES:
+def _upgrade(connection: sqlite3.Connection, version: int) -> None:
+    """From that format to this one. A new store starts from nothing, and takes the same steps."""
+    if version < FORMAT_VERSION:
+        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    for statement in chain(*TABLES[version:]):
         connection.execute(statement)
+
+
+def _show_as_upgraded(connection: sqlite3.Connection, version: int) -> None:
+    """A reader must not write, so empty tables in memory stand in for those that are lacking."""
+    for statement in chain(*TABLES[version:]):
+        connection.execute(statement.replace("CREATE TABLE", "CREATE TEMP TABLE"))
 
 
 def _exists(path: Path) -> bool:
@@ -107,19 +120,19 @@ def _exists(path: Path) -> bool:
     if Path(f"{path.resolve()}-wal").exists():
         # The log may hold a newer header, and a read-only connection leaves it there.
         with closing(_connect(path, "ro")) as connection:
-            _has_tables(connection, path)
+            _version(connection, path)
     return True
 
 
-def _has_tables(connection: sqlite3.Connection, path: Path) -> bool:
-    """The same check under the lock: the file may have changed while we waited for it."""
+def _version(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty file. The check is made again, as it may have changed while we waited."""
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     (objects,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
     if application == version == objects == 0:
-        return False
+        return 0
     _check(path, application, version)
-    return True
+    return version
 
 
 def _check(path: Path, application: int, version: int) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.storage.history.schema import FIGURES, ROW_KEY
+from garchvar.storage.history.schema import FIGURES, ROW_KEY, SENSITIVITIES
 
 OUTCOME_COLUMNS = [
     "edition",
@@ -20,11 +20,11 @@ OUTCOME_COLUMNS = [
     "realized_amount",
     "stale",
 ]
-FORECAST_COLUMNS = ["edition", "asset", *ROW_KEY, *FIGURES, "status"]
+FORECAST_COLUMNS = ["edition", "asset", *ROW_KEY, *FIGURES, "status", "type", *SENSITIVITIES]
 
 _FOREVER = "9999-12-31"
 _TYPES: dict[str, Any] = (
-    dict.fromkeys((*FIGURES, "level", "realized", "realized_amount"), float)
+    dict.fromkeys((*FIGURES, *SENSITIVITIES, "level", "realized", "realized_amount"), float)
     | dict.fromkeys(("edition", "revision", "horizon"), np.int64)
     | dict.fromkeys(("settings", "positions", "holdings", "checksums"), np.int64)
     | dict.fromkeys(("late", "standing", "cumulative", "stale"), bool)
@@ -99,7 +99,8 @@ class Ledger:
         """The rows of these editions, each edition's in the order in which they were issued."""
         where, parameters = _selection(editions, positions)
         return self._frame(
-            f"SELECT {', '.join(FORECAST_COLUMNS)} FROM forecasts WHERE {where}"
+            f"SELECT {', '.join(FORECAST_COLUMNS)} FROM forecasts"
+            f" LEFT JOIN sensitivities USING (edition, position) WHERE {where}"
             " ORDER BY edition, line",
             parameters,
         )

@@ -13,8 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.storage.history.ledger import OUTCOME_COLUMNS, HistoryKey, Ledger, day_text
-from garchvar.storage.history.schema import FIGURES, ROW_KEY
+from garchvar.storage.history.ledger import (
+    OUTCOME_COLUMNS,
+    HistoryKey,
+    Ledger,
+    day_text,
+)
+from garchvar.storage.history.schema import FIGURES, ROW_KEY, SENSITIVITIES
 from garchvar.storage.json_text import plain
 from garchvar.version import __version__
 
@@ -150,6 +155,9 @@ class Recorder:
         rows, fits = edition.forecasts, edition.fits
         columns = ["asset", *ROW_KEY, *FIGURES, "status"]
         self._insert_rows("forecasts", rows, columns, edition=repeat(number), line=count())
+        held = rows.dropna(subset="exposure").drop_duplicates("position")
+        columns = ["position", "type", *SENSITIVITIES]
+        self._insert_rows("sensitivities", held, columns, edition=repeat(number))
         self._insert_rows(
             "fits", fits, _FIT_COLUMNS, edition=repeat(number), parameters=_parameters(fits)
         )

@@ -1,12 +1,11 @@
 """The stored format. Rows are only ever added.
 
-Every later release must open what this one wrote: a change here needs a new ``FORMAT_VERSION``
-and an upgrade from each earlier one, inside the run's transaction. Days are text, 2018-12-28.
-SQLite keeps the comments below, so they show in ``.schema``.
+Every later release must open what an earlier one wrote. A table never changes: a later format
+adds others, inside the transaction of the first run that stores something. Days
+are text, 2018-12-28. SQLite keeps the comments below, so they show in ``.schema``.
 """
 
 APPLICATION_ID = int.from_bytes(b"gVaR")
-FORMAT_VERSION = 1
 
 FIGURES = (
     "mu",
@@ -24,10 +23,11 @@ FIGURES = (
     "VaR_error",
     "CVaR_error",
 )
+SENSITIVITIES = ("exposure", "delta", "vega", "dv01")
 #: What tells one row of a day's forecast from another.
 ROW_KEY = ("position", "model", "side", "level")
 
-TABLES = (
+_FORMAT_1 = (
     """CREATE TABLE portfolios (
     id INTEGER PRIMARY KEY,
     name TEXT NOT NULL UNIQUE,
@@ -113,3 +113,21 @@ TABLES = (
     PRIMARY KEY (edition, position, run)
 ) WITHOUT ROWID""",
 )
+
+# Its holdings may also be of instruments that a reader of format 1 would score as shares.
+_FORMAT_2 = (
+    """CREATE TABLE sensitivities (  -- of each position, whatever the model
+    edition INTEGER NOT NULL REFERENCES editions,
+    position TEXT NOT NULL,
+    type TEXT NOT NULL,
+    exposure REAL,
+    delta REAL,
+    vega REAL,
+    dv01 REAL,
+    PRIMARY KEY (edition, position)
+) WITHOUT ROWID""",
+)
+
+#: The tables that each format added.
+TABLES = (_FORMAT_1, _FORMAT_2)
+FORMAT_VERSION = len(TABLES)

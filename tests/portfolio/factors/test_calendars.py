@@ -31,17 +31,11 @@ def without(rows, asset="B", returns=RETURNS):
     return returns
 
 
-def test_a_holiday_is_no_move_and_each_asset_is_fitted_on_its_own_days():
+def test_each_asset_is_fitted_on_its_own_days():
     returns, model = without(slice(3, -5, 9)), Model(distribution="empirical", mean="zero")
     risk = risk_of(returns, HELD, model=model)
-    fits = {asset: model.fit(returns[asset].dropna().iloc[-500:]) for asset in HELD}
-    assert row_of(risk, "B")["VaR"] == pytest.approx(fits["B"].value_at_risk(0.99), rel=1e-6)
-    moves = pd.DataFrame(
-        {asset: fit.residuals * fit.forecast(1)["sigma"].iloc[0] for asset, fit in fits.items()}
-    )
-    pnl = np.expm1(moves.reindex(returns.index[-500:]).fillna(0)) @ pd.Series(HELD)
-    exact = -np.quantile(pnl, 0.01, method="median_unbiased")
-    assert row_of(risk)["VaR_amount"] == pytest.approx(exact, rel=1e-6)
+    own = model.fit(returns["B"].dropna().iloc[-500:])
+    assert row_of(risk, "B")["VaR"] == pytest.approx(own.value_at_risk(0.99), rel=1e-6)
     assert not risk.stale
 
 
@@ -80,8 +74,9 @@ def test_backfill_keeps_what_late_assets_share_with_each_other():
         [market + own[0], market + own[1], *(market + 2 * sector + e for e in own[2:])]
     )
     starts = np.array([0, 0, 20_000, 20_000, 30_000])
-    history = truth * (np.arange(40_000) >= starts[:, None])
-    backfill(history, starts)
+    known = np.arange(40_000) >= starts[:, None]
+    history = truth * known
+    backfill(history, known, np.ones(5, bool))
     assert np.cov(history[:, :20_000]) == pytest.approx(np.cov(truth), abs=0.2)
     assert (history[:, 30_000:] == truth[:, 30_000:]).all()
 

@@ -8,17 +8,17 @@ import pytest
 from garchvar.portfolio.instruments import instruments
 from garchvar.portfolio.scoring import realized
 from garchvar.portfolio.spec import Position
-from tests.portfolio.books import garch_returns, market_of, risk_of, row_of
+from tests.portfolio.books import garch_returns, market_of, risk_of, row_of, with_curve
 
 RETURNS = garch_returns(420)
-MARKET = market_of(RETURNS)
+MARKET = with_curve(market_of(RETURNS))
 OTHER = {"asset": "C", "value": 1000}
 
 each = pytest.mark.parametrize("kind", instruments().values(), ids=instruments())
 
 
 def sized(kind, factor):
-    return {**kind.example, "quantity": factor * kind.example["quantity"]}
+    return {**kind.example, kind.sizes[0]: factor * kind.example[kind.sizes[0]]}
 
 
 @each
@@ -66,5 +66,10 @@ def test_its_stored_record_makes_the_change_in_its_value(kind):
     stored = json.loads(json.dumps(before.holdings, allow_nan=False))
     made = realized(stored, MARKET, before.as_of, 5)["realized_amount"][0]
     change = row_of(after)["value"] - row_of(before)["value"]
+    if kind.is_margined:
+        assert row_of(before)["value"] == change == 0
+        levels = MARKET.prices[kind.example["asset"]]
+        slope = before.table[["delta", "dv01"]].iloc[1].fillna(0) @ [1, -100]
+        change = slope * (levels.iloc[405] - levels.iloc[400])
     assert np.abs(change) > 0
     assert made == pytest.approx(change)

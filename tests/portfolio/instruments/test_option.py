@@ -1,8 +1,24 @@
+from datetime import date
+
 import numpy as np
 import pytest
+import QuantLib as ql
 from scipy import integrate, stats
 
+from garchvar import ConfigError
+from garchvar.model import Model, RollSettings
+from garchvar.portfolio.backtest import roll_book
 from garchvar.portfolio.instruments.option import option_price
+from garchvar.portfolio.scoring import realized
+from tests.portfolio.books import (
+    book_of,
+    garch_returns,
+    market_of,
+    risk_of,
+    row_of,
+    with_curve,
+    with_levels,
+)
 
 
 def test_milwidsky_and_mare_index_options():
@@ -30,3 +46,81 @@ def test_with_no_time_left_it_is_the_payoff(years):
     spot = np.array([0.0, 90, 100, 110])
     assert option_price(1, spot, 100, years, 0.2, 0.05, 0.01).tolist() == [0, 0, 0, 10]
     assert option_price(-1, spot, 100, years, 0.2, 0.05, 0.01).tolist() == [100, 10, 0, 0]
+
+
+MARKET = with_curve(market_of(garch_returns()))
+TODAY, LEVELS = MARKET.returns.index[-1], MARKET.prices.iloc[-1]
+PUT = {"asset": "A", "option": "put", "quantity": -3, "multiplier": 100, "rate": 0.03}
+PUT |= {"strike": round(LEVELS["A"]), "expiry": date(2018, 3, 16), "dividend_yield": 0.01}
+
+
+def quantlib(spot, vol, day=TODAY, strike=PUT["strike"]):
+    ql.Settings.instance().evaluationDate = today = ql.Date.from_date(day.date())
+    dividends, rates = (
+        ql.YieldTermStructureHandle(ql.FlatForward(today, rate, ql.Actual365Fixed()))
+        for rate in (PUT["dividend_yield"], PUT["rate"])
+    )
+    vols = ql.BlackConstantVol(today, ql.NullCalendar(), vol, ql.Actual365Fixed())
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(spot)), dividends, rates, ql.BlackVolTermStructureHandle(vols)
+    )
+    exercise = ql.EuropeanExercise(ql.Date.from_date(PUT["expiry"]))
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), exercise)
+    option.setPricingEngine(ql.AnalyticEuropeanEngine(process))
+    return option
+
+
+@pytest.mark.parametrize("given", ["number", "column", "price"])
+def test_value_and_greeks_are_quantlibs(given):
+    vol = LEVELS["VIX"] / 100
+    option = quantlib(LEVELS["A"], vol)
+    keys = {
+        "number": {"implied_vol": vol},
+        "column": {"implied_vol": "VIX"},
+        "price": {"price": option.NPV(), "vol_factor": "VIX"},
+    }
+    row = risk_of(MARKET, [PUT | keys[given]]).table.iloc[1]
+    expected = [option.NPV(), option.delta(), option.delta() * LEVELS["A"], option.vega() / 100]
+    figures = row[["value", "delta", "exposure", "vega"]].tolist()
+    assert figures == pytest.approx(-300 * np.array(expected), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"implied_vol": "VIX"}, {"implied_vol": 0.4, "vol_factor": "VIX"}]
+)
+def test_the_realised_pnl_moves_with_the_volatility(keys):
+    before, after = MARKET.prices.iloc[-6], MARKET.prices.iloc[-1]
+    vol = 0.4 if "vol_factor" in keys else before["VIX"] / 100
+    then = quantlib(before["A"], vol, before.name).NPV()
+    now = quantlib(after["A"], vol * after["VIX"] / before["VIX"]).NPV()
+    holdings = risk_of(MARKET, [PUT | keys], as_of=before.name).holdings
+    made = realized(holdings, MARKET, before.name, 5)["realized_amount"][0]
+    assert made == pytest.approx(-300 * (now - then))
+
+
+def test_a_straddles_risk_is_mostly_its_vega():
+    legs = [PUT | {"option": kind, "strike": "atm"} for kind in ("call", "put")]
+    fixed, moving = (
+        risk_of(MARKET, [leg | {"implied_vol": vol} for leg in legs]) for vol in (0.2, "VIX")
+    )
+    rise = np.expm1(Model().fit(MARKET.returns["VIX"].iloc[-500:]).value_at_risk(0.99, "short"))
+    by_vega = -row_of(moving)["vega"] * LEVELS["VIX"] * rise
+    assert row_of(moving)["VaR_amount"] == pytest.approx(by_vega, rel=0.15)
+    assert row_of(fixed)["VaR_amount"] < by_vega / 2
+    assert "held fixed for A call atm" in fixed.caveats[0]
+    assert moving.caveats == []
+
+
+def test_an_american_option_is_said_to_be_priced_as_european():
+    risk = risk_of(MARKET, [PUT | {"implied_vol": "VIX", "exercise": "American", "name": "{0}"}])
+    assert risk.caveats == ["American options are priced as European: {0}."]
+
+
+def test_what_cannot_be_priced_is_refused():
+    with pytest.raises(ConfigError, match="No volatility gives a price of 1"):
+        risk_of(MARKET, [PUT | {"strike": 2 * PUT["strike"], "price": 1}])
+    with pytest.raises(ConfigError, match="in percent: multiply"):
+        risk_of(with_levels(MARKET, IV=MARKET.prices["VIX"] / 100), [PUT | {"implied_vol": "IV"}])
+    with pytest.raises(ConfigError, match=r"no earlier day knew.*that price gives 0\.2500"):
+        book = book_of([PUT | {"price": quantlib(LEVELS["A"], 0.25).NPV()}])
+        roll_book(book, MARKET, Model(), RollSettings(window=500))

@@ -125,7 +125,7 @@ def test_a_lone_option_is_its_revaluation_at_the_spot_quantile(method, kind, sig
 def test_joint_scenarios_agree_with_that_revaluation(method, errors):
     """A speck of another asset sends the option through the simulation."""
     positions = [{"asset": "A", "option": "call", "quantity": 100, **ATM}]
-    total = total_of(RETURNS, [*positions, {"asset": "B", "value": 1e-6}], method)
+    total = total_of(RETURNS, [*positions, {"asset": "B", "value": 5}], method)
     exact = total_of(RETURNS, positions)
     for measure in ("VaR", "CVaR"):
         amount, error = total[f"{measure}_amount"], total[f"{measure}_error"]

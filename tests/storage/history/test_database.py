@@ -22,7 +22,7 @@ def ours(path):
 
 def newer(path):
     ours(path)
-    execute(path, "PRAGMA user_version = 2")
+    execute(path, "PRAGMA user_version = 99")
 
 
 def abandon(path, script):
@@ -43,7 +43,7 @@ SPILL = "PRAGMA cache_size = 1; BEGIN; CREATE TABLE big AS SELECT zeroblob(50000
 
 def newer_in_its_log(path):
     ours(path)
-    abandon(path, "PRAGMA journal_mode = WAL; PRAGMA user_version = 2;")
+    abandon(path, "PRAGMA journal_mode = WAL; PRAGMA user_version = 99;")
 
 
 REFUSED = {
@@ -55,8 +55,8 @@ REFUSED = {
         lambda path: abandon(path, "PRAGMA journal_mode = WAL; CREATE TABLE t (x);"),
         "not a garchvar history",
     ),
-    "newer": (newer, "format version 2.*upgrade garchvar"),
-    "newer in its log": (newer_in_its_log, "format version 2"),
+    "newer": (newer, "format version 99.*upgrade garchvar"),
+    "newer in its log": (newer_in_its_log, "format version 99"),
     "cut short": (lambda path: (ours(path), path.write_bytes(path.read_bytes()[:5000])), "backup"),
 }
 
@@ -86,7 +86,7 @@ def test_a_folder_is_refused(tmp_path):
 def test_a_new_store_says_what_it_is(tmp_path, name):
     ours(tmp_path / name)
     header = (tmp_path / name).read_bytes()
-    assert header[68:72] == b"gVaR" and int.from_bytes(header[60:64]) == 1
+    assert header[68:72] == b"gVaR" and int.from_bytes(header[60:64]) == 2
 
 
 def test_an_empty_file_is_a_new_store(tmp_path):

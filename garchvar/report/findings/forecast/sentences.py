@@ -10,17 +10,23 @@ from garchvar.storage.run import Run
 
 Row = dict[str, Any]
 
+_TROUBLES = {
+    "failed": "No forecast for",
+    "stale": "The last price is stale for",
+    "mismatch": "DO NOT RELY ON THIS: our value is far from the statement's for",
+}
+
 
 def headline(run: Run, table: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
     """On the first model and side, at the highest level."""
     facts, first = run.record["daily"], table.iloc[0]
     same = (table["model"] == first["model"]) & (table["side"] == first["side"])
     lead = table[same & (table["level"] == table["level"].max())]
-    troubles = {"failed": "No forecast for", "stale": "The last price is stale for"}
     return [
         *(_book_sentences(lead, facts) if facts["has_portfolio"] else _asset_sentences(lead)),
         *_limit_sentences(limits),
-        *(f"{words} {fmt.listing(facts[key])}." for key, words in troubles.items() if facts[key]),
+        *(f"{say} {fmt.listing(facts[key])}." for key, say in _TROUBLES.items() if facts.get(key)),
+        *run.record.get("caveats", ()),
         *filter(None, [facts["outdated"]]),
         *_track_sentences(run.table("track_summary"), lead),
     ]

@@ -1,5 +1,7 @@
 """What `forecast` and `history` share: positions, and forecasts scored against outcomes."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +32,30 @@ def position_blocks(table: pd.DataFrame) -> list[Block]:
     if "previous_component_VaR" in rows:
         rows["change"] = rows["component_VaR"] - rows["previous_component_VaR"]
     rows = largest_first(rows, "component_VaR", "VaR_amount")
-    return [lazily(FULL, _contributions_figure, rows), _positions_table(rows)]
+    return [lazily(FULL, _contributions_figure, rows), _positions_table(rows), *_exposures(rows)]
+
+
+def _exposures(rows: pd.DataFrame) -> list[Table]:
+    """Only where something is held whose exposure is not simply its value."""
+    if "type" not in rows or not rows["type"].isin(["future", "bond", "dv01", "option"]).any():
+        return []
+    rows = largest_first(rows.drop_duplicates("position").dropna(subset="exposure"), "exposure")
+    money = fmt.money_like(rows["exposure"])
+    columns = [
+        col.name("position", "Position"),
+        col.name("type", "Type"),
+        col.number("exposure", "Exposure", money),
+        col.number("delta", "Delta", fmt.money_like(rows["delta"]), "in units", short="Delta"),
+        col.number("vega", "Vega", fmt.money_like(rows["vega"]), "a point", short="Vega"),
+        col.number("dv01", "DV01", fmt.money_like(rows["dv01"])),
+    ]
+    note = (
+        "Exposure is the value of a share or a bond, a future's notional, an option's delta in "
+        "money, and 10,000 times a DV01 line. Vega is the gain if implied volatility rises by one "
+        "point, and DV01 the loss if yields rise by one basis point."
+    )
+    shape: dict[str, Any] = {"first_rows": 20, "brief_rows": 8, "file": "forecast.csv"}
+    return [Table("exposures", "Exposures", rows, columns, note=note, **shape)]
 
 
 def _contributions_figure(rows: pd.DataFrame) -> list[Figure]:

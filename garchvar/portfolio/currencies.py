@@ -1,0 +1,75 @@
+"""Each position's exchange rate, found among the columns of the data."""
+
+import re
+from collections.abc import Iterable
+
+from garchvar.errors import ConfigError
+from garchvar.portfolio.spec import Position
+
+#: Prices that are quoted in hundredths: pence, South African cents, agorot.
+_MINOR_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
+#: EURUSD, EUR/USD, EURUSD=X, C:EURUSD, EURUSD Curncy; and JPY=X, which is for a dollar.
+_PAIR = re.compile(r"(?:\w+:)?([A-Z]{3})[\s/._-]?([A-Z]{3})(?:=X?|[\s._]\w.*)?|()([A-Z]{3})=X")
+
+
+def with_rates(
+    positions: list[Position], home: str | None, columns: Iterable[str]
+) -> list[Position]:
+    """The positions, with the ``fx`` and ``invert_fx`` that their currencies call for."""
+    held = {_major(position.currency) for position in positions if not position.fx}
+    if held <= {None}:
+        return [_in_major_units(position) for position in positions]
+    pairs = _pairs(columns)
+    if home is None:
+        home = _only_currency(held, pairs)
+    return [_in_major_units(_with_rate(position, home, pairs)) for position in positions]
+
+
+def _major(currency: str | None) -> str | None:
+    return _MINOR_UNITS.get(currency or "", currency)
+
+
+def _pairs(columns: Iterable[str]) -> dict[tuple[str, str], str]:
+    """The column that prices one unit of the first currency in the second."""
+    pairs: dict[tuple[str, str], str] = {}
+    for column in columns:
+        if found := _PAIR.fullmatch(column.strip().upper()):
+            pairs.setdefault((found[1] or "USD", found[2] or found[4]), column)
+    return pairs
+
+
+def _only_currency(held: set[str | None], pairs: dict[tuple[str, str], str]) -> str:
+    named = sorted(currency for currency in held if currency)
+    if len(held) == 1:
+        return named[0]
+    home = "USD" if "USD" in named or len(named) == 1 else named[0]
+    lacking = [f"{home}{other} or {other}{home}" for other in named if other != home]
+    lacking = [rate for rate in lacking if not {rate[:6], rate[-6:]} & set(map("".join, pairs))]
+    raise ConfigError(
+        f"The positions are in {', '.join(named)}{' and no stated currency' * (None in held)}: "
+        f"name the one to report in, as portfolio.currency: {home}."
+        + (f" The data would then need a column {'; and '.join(lacking)}." if lacking else ""),
+        "portfolio.currency",
+    )
+
+
+def _with_rate(position: Position, home: str, pairs: dict[tuple[str, str], str]) -> Position:
+    currency = _major(position.currency)
+    if position.fx or currency is None or currency == home:
+        return position
+    for pair, inverted in (((currency, home), False), ((home, currency), True)):
+        if pair in pairs:
+            return position.model_copy(update={"fx": pairs[pair], "invert_fx": inverted})
+    raise ConfigError(
+        f"{position.label} is in {currency}, but the data has no rate between {currency} and "
+        f"{home}. Add a column {home}{currency} or {currency}{home}, or name the rate's column "
+        "in the position's fx.",
+        "portfolio.currency",
+    )
+
+
+def _in_major_units(position: Position) -> Position:
+    if position.currency not in _MINOR_UNITS:
+        return position
+    update = {"currency": _major(position.currency), "multiplier": position.multiplier / 100}
+    return position.model_copy(update=update)
