@@ -19,7 +19,7 @@ _FLAG_PLACES = 1_000
 _ZONE_FILLS = {"Green": "#e3f3ec", "Yellow": "#fdf1cf", "Red": "#f9dfd5"}
 
 
-def forecasts_chart(rows: pd.DataFrame, unit: Unit, what: str = "Log return") -> Chart:
+def forecasts_chart(rows: pd.DataFrame, unit: Unit, what: str) -> Chart:
     """One series' outcomes against VaR and CVaR, drawn on the side where the position loses."""
     sign = -1.0 if rows["side"].iloc[0] == "long" else 1.0
     days, hits = theme.time_values(rows["date"]), rows["hit"].to_numpy(bool)
@@ -157,16 +157,16 @@ def _nth(name: str, number: int) -> str:
     return name if number == 1 else f"{name}{number}"
 
 
-def volatility_chart(dates: np.ndarray, returns: Array, sigma: Array, unit: Unit) -> Chart:
+def volatility_chart(
+    dates: np.ndarray, returns: Array, sigma: Array, unit: Unit, what: str
+) -> Chart:
     """Returns inside a band of two conditional standard deviations about zero."""
     shown = thin(returns, sigma)
     dates, band = dates[shown], 2 * sigma[shown]
     lower = theme.line("−2 sigma", dates, -band, theme.BLUE, 1.2)
     traces = [
-        theme.line("Log return", dates, returns[shown], theme.BACKDROP, 0.8),
+        theme.line(what, dates, returns[shown], theme.BACKDROP, 0.8),
         theme.line("±2 sigma", dates, band, theme.BLUE, 1.2) | {"legendgroup": "band"},
         lower | {"legendgroup": "band", "showlegend": False},
     ]
-    return theme.chart(
-        traces, theme.time_axis(dates), theme.value_axis("Log return", unit), height=340
-    )
+    return theme.chart(traces, theme.time_axis(dates), theme.value_axis(what, unit), height=340)

@@ -10,6 +10,8 @@ from garchvar.charts.backtest import forecasts_chart, volatility_chart
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+_WHAT = "Return"  # a log return or a difference: only the caller knows
+
 
 def fit_figure(returns: pd.Series, sigma: pd.Series) -> "Figure":
     """Returns with the fitted volatility around them."""
@@ -18,6 +20,7 @@ def fit_figure(returns: pd.Series, sigma: pd.Series) -> "Figure":
         returns.to_numpy(float),
         sigma.to_numpy(float),
         theme.AS_GIVEN,
+        _WHAT,
     )
     name = "" if returns.name is None else f"{returns.name}: "
     return theme.to_plotly(figure, f"{name}returns and fitted volatility")
@@ -27,7 +30,7 @@ def forecasts_figure(forecasts: pd.DataFrame) -> "Figure":
     """One roll's returns against VaR and CVaR, with a menu where it has several sides or levels."""
     ordered = forecasts.sort_values(["side", "level"], ascending=[True, False], kind="stable")
     charts = {
-        f"{side}, {level * 100:.10g}%": forecasts_chart(rows, theme.AS_GIVEN)
+        f"{side}, {level * 100:.10g}%": forecasts_chart(rows, theme.AS_GIVEN, _WHAT)
         for (side, level), rows in ordered.groupby(["side", "level"], sort=False, observed=True)
     }
     cases = [case for case, figure in charts.items() for _ in figure["data"]]

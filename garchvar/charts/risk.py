@@ -93,12 +93,12 @@ def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float) -> Chart:
     )
 
 
-def term_chart(days: Array, sigma: Array) -> Chart:
+def term_chart(days: Array, sigma: Array, unit: Unit) -> Chart:
     """The one-day sigma expected on each day ahead."""
     return theme.chart(
         [theme.nth_line(0, "Sigma", days, sigma, marked=len(days) <= 30)],
         theme.axis("Trading days ahead"),
-        theme.value_axis("One-day sigma", theme.PERCENT, range=[0, 1.15 * float(np.nanmax(sigma))]),
+        theme.value_axis("One-day sigma", unit, range=[0, 1.15 * float(np.nanmax(sigma))]),
         height=280,
     )
 

@@ -107,10 +107,10 @@ class Settings(Section, str_strip_whitespace=True, defer_build=True):
     def _flag_or_names(cls, given: Any, check: pydantic.ValidatorFunctionWrapHandler) -> Any:
         if isinstance(given, bool | np.bool_):
             return bool(given)
-        try:
-            return check(given)
-        except pydantic.ValidationError:
-            raise ValueError(f"Expected true or a list of columns; got {given!r:.80}.") from None
+        with suppress(pydantic.ValidationError):
+            if not isinstance(given, Mapping):
+                return check(given)
+        raise ValueError(f"Expected true or a list of columns; got {given!r:.80}.")
 
     @field_validator("where", mode="before")
     @classmethod

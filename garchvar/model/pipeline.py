@@ -1,6 +1,6 @@
 """The path from returns to VaR, through the files of ``stages``:
 
-    schedule (of windows) -> estimation -> filtering -> residuals -> forecast -> risk
+    outcomes -> schedule (of windows) -> estimation -> filtering -> residuals -> forecast -> risk
 
 ``ForecastsByDay`` takes it a day at a time, for a single fit or an asset of a portfolio.
 ``forecast_all`` takes it for all the days of a roll at once, and gives the same numbers.

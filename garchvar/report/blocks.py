@@ -13,6 +13,7 @@ import pandas as pd
 
 from garchvar.charts.theme import Chart
 from garchvar.report import formats as fmt
+from garchvar.report.units import Units
 from garchvar.storage.run import Run
 
 
@@ -86,6 +87,8 @@ class Column:
     spare: bool = False
 
     def cells(self, frame: pd.DataFrame) -> list[Cell]:
+        if isinstance(self.show, fmt.ByAsset):
+            return list(map(self.show, frame[self.source].tolist(), frame["asset"].tolist()))
         return [self.show(value) for value in frame[self.source].tolist()]
 
 
@@ -262,6 +265,10 @@ class Findings:
 
     def __init__(self, run: Run, focus: Focus) -> None:
         self.run, self.record, self.focus = run, run.record, focus
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.of_run(self.record)
 
     @cached_property
     def title(self) -> str:

@@ -1,7 +1,8 @@
 """Numbers, dates and lists as words, rounded alike wherever they are shown."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,20 @@ from garchvar.charts.theme import PERCENT, Unit
 Format = Callable[[Any], str]
 
 MISSING = "-"
+
+
+@dataclass(frozen=True, eq=False)
+class ByAsset:
+    """The format of a column in which some assets have units of their own."""
+
+    usual: Format
+    own: Mapping[str, Format]
+
+    def __call__(self, value: Any, asset: str = "") -> str:
+        return self.own.get(asset, self.usual)(value)
+
+    def wrapped(self, wrap: Callable[[Format], Format]) -> "ByAsset":
+        return ByAsset(wrap(self.usual), {asset: wrap(show) for asset, show in self.own.items()})
 
 
 def number(value: Any, decimals: int = 2) -> str:

@@ -39,7 +39,7 @@ def test_a_thinned_chart_keeps_every_hit_with_its_own_var(side, sign):
     )
     hits = sign * returns > value_at_risk
     rows = {"date": dates, "realized": returns, "VaR": value_at_risk, "hit": hits, "side": side}
-    figure = forecasts_chart(pd.DataFrame(rows), PERCENT)
+    figure = forecasts_chart(pd.DataFrame(rows), PERCENT, "Log return")
     outcomes, line, crosses = figure["data"]
     assert len(outcomes["x"]) <= MAX_POINTS + hits.sum() + 2
     np.testing.assert_array_equal(crosses["x"], dates[hits])

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from garchvar.charts.backtest import panels_chart, sigma_chart, with_flags
-from garchvar.charts.theme import PERCENT, time_values
+from garchvar.charts.theme import time_values
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
@@ -41,7 +41,6 @@ _FLAG_COUNTS = [f"{flag}_fits" for flag in FLAGS]
 
 
 class Backtest(Validation):
-    unit = PERCENT
     forecast_columns = (*Validation.forecast_columns, "sigma")
 
     @cached_property
@@ -89,7 +88,8 @@ class Backtest(Validation):
         models = verdicts.models_blocks(self.scores, self.cases)
         yield lazily(BRIEF, self._cases, models)
         yield lazily(FULL, self.overview, models)
-        yield lazily(FULL, self.evidence, "Log return", "Returns against VaR and CVaR")
+        what = fmt.sentence(self.units.plural(self.assets).removeprefix("log "))
+        yield lazily(FULL, self.evidence, f"{what} against VaR and CVaR")
         yield lazily(FULL, self.comparison)
         yield lazily(FULL, self._fits)
         yield lazily(FULL, self._results)
@@ -143,7 +143,8 @@ class Backtest(Validation):
         for pair, rows in self.forecasts.groupby(list(PAIR), sort=False):
             days, own = rows.drop_duplicates("date"), by_pair.get(pair, fits.iloc[:0])
             fitted_on, status = time_values(own["date"]), own["status"].to_numpy(object)
-            sigma = sigma_chart(time_values(days["date"]), days["sigma"].to_numpy(float), PERCENT)
+            unit = self.units.unit(pair[0])
+            sigma = sigma_chart(time_values(days["date"]), days["sigma"].to_numpy(float), unit)
             sigmas[pair] = with_flags(sigma, fitted_on, status)
             moving = {name: own[name].to_numpy(float) for name in names if own[name].notna().any()}
             if moving and len(own) > 1:
@@ -154,7 +155,8 @@ class Backtest(Validation):
                 "parameters",
                 "Parameters at each refit",
                 Views(PAIR, paths),
-                "For log returns as fractions; dof is the degrees of freedom of the tails.",
+                f"For {self.units.estimated_on(self.choices['asset'])}; dof is the degrees of "
+                "freedom of the tails.",
                 empty="This model has no parameters that are refitted.",
             ),
         ]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from garchvar.charts.backtest import panels_chart
 from garchvar.charts.diagnostics import hill_chart, series_chart
-from garchvar.charts.theme import AS_GIVEN, PERCENT, Chart, Unit, time_values
+from garchvar.charts.theme import PERCENT, Chart, Unit, time_values
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
@@ -28,6 +29,7 @@ from garchvar.report.blocks import (
 )
 from garchvar.report.findings.shared import sample
 from garchvar.report.findings.shared.focus import FEW_ASSETS, choose
+from garchvar.report.units import Units
 from garchvar.statistics.diagnostics import Candidate, battery, hill_curve, running_moments
 from garchvar.storage.run import Run
 
@@ -59,8 +61,6 @@ class Describe(sample.Sample):
 
     def __init__(self, run: Run, focus: Focus) -> None:
         super().__init__(run, focus)
-        # Returns handed over in Python may be fractions or percent, so they are shown as they came.
-        self.unit = AS_GIVEN if run.record.get("units") == "as given" else PERCENT
         self.ranked, moments = run.table("distributions"), run.table("moments")
         self.best = self.ranked.drop_duplicates("asset").set_index("asset")
         if len(moments) > FEW_ASSETS:
@@ -70,7 +70,7 @@ class Describe(sample.Sample):
         self.charted = choose(focus, "asset", assets, FEW_ASSETS, "the heaviest-tailed")
         self.choices = {"asset": self.charted.names}
         span = fmt.span(moments["first"].min(), moments["last"].max())
-        self.subtitle = f"{fmt.some(assets, 'asset')} · log returns, {span}"
+        self.subtitle = f"{fmt.some(assets, 'asset')} · {self.units.plural(assets)}, {span}"
 
     @cached_property
     def headline(self) -> list[str]:
@@ -82,7 +82,7 @@ class Describe(sample.Sample):
         return [*lines, *self.missing()]
 
     def outline(self) -> Outline:
-        blocks = _moments_tables(self.moments, self.unit)
+        blocks = _moments_tables(self.moments, self.units)
         if len(self.moments) > 1:
             blocks.append(lazily(BRIEF, self._p_values))
         yield Section("summary", "Summary", blocks)
@@ -131,13 +131,14 @@ class Describe(sample.Sample):
             row.distribution: Candidate.from_json(row.distribution, row.parameters)
             for row in drawn.itertuples()
         }
-        hill = hill_curve(returns)
+        hill, asset = hill_curve(returns), series["asset"].iloc[0]
+        what, unit = self.units.name(asset), self.units.unit(asset)
         return {
-            "returns": series_chart(dates, returns, "Log return", self.unit),
+            "returns": series_chart(dates, returns, what, unit),
             "hill": hill_chart(hill["k"].to_numpy(), hill["dof"].to_numpy(float)),
-            "running-moments": _running_chart(dates, returns, self.unit),
-            **sample.price_chart(series),
-            **sample.shape_charts(returns, candidates, "Log return", self.unit),
+            "running-moments": _running_chart(dates, returns, unit),
+            **sample.price_chart(series, self.units),
+            **sample.shape_charts(returns, candidates, what, unit),
         }
 
 
@@ -180,11 +181,11 @@ def _running_chart(dates: np.ndarray, returns: np.ndarray, unit: Unit) -> Chart:
     return panels_chart(dates[start:], {titles[name]: running[name].to_numpy() for name in titles})
 
 
-def _moments_tables(moments: pd.DataFrame, unit: Unit) -> list[Block]:
-    amount, fine = (fmt.amounts(unit, moments["sd"], digits) for digits in (3, 4))
-    mean = sd = fmt.amounts(unit, moments["sd"], 5)
-    if unit != PERCENT:
-        mean, sd = fine, amount
+def _moments_tables(moments: pd.DataFrame, units: Units) -> list[Block]:
+    amount, fine, finest = (units.amounts(moments, "sd", digits) for digits in (3, 4, 5))
+    mean, sd = fine, amount
+    if units.usual == PERCENT:
+        mean, sd = (replace(each, usual=finest.usual) for each in (mean, sd))
     shape = [
         col.ASSET,
         col.number("observations", "Returns", short="Days"),
@@ -216,9 +217,11 @@ def _moments_tables(moments: pd.DataFrame, unit: Unit) -> list[Block]:
         "The normal has skewness and excess kurtosis of 0. A negative leverage correlation means "
         "that falls raise volatility more than rises do. Many zero returns point to stale prices."
     )
+    title = f"Moments of {units.plural(moments['asset'])}"
     shown = BOTH if len(moments) == 1 else FULL
     return [
-        Table("moments", "Moments of log returns", moments, shape, note=note, file="moments.csv"),
+        Table("moments", title, moments, shape, note=note, file="moments.csv"),
+        Text([units.remark(moments["asset"])]),
         Table("quartiles", "Range and quartiles", moments, spread, shown=shown),
     ]
 

@@ -15,6 +15,7 @@ from garchvar.report.findings.shared import verdicts
 from garchvar.report.findings.shared.evidence import last_year
 from garchvar.report.findings.shared.outcomes import results_table
 from garchvar.report.findings.shared.validation import RESULTS_NOTE, Validation, days_tested
+from garchvar.report.units import Units
 from garchvar.statistics.glossary import TERMS
 
 _VERDICTS = {"pass": "passes", "fail": "fails", "too_short": "has no verdict"}
@@ -23,7 +24,7 @@ _CONTESTS = 4
 
 class Evaluate(Validation):
     title = "VaR evaluation"
-    unit = replace(AS_GIVEN, name="file's units")
+    units = Units(replace(AS_GIVEN, name="file's units"), "P&L")
     unread_settings = ("models", "rolling", "risk")
 
     @cached_property
@@ -49,7 +50,7 @@ class Evaluate(Validation):
         yield lazily(BRIEF, lambda: [Section("verdict", "Verdict", [reading])])
         yield lazily(FULL, self.overview, [reading, models])
         excess = [lazily(BOTH, self._excess)] * alone
-        yield lazily(BOTH if alone else FULL, self.evidence, "P&L", "P&L against VaR", *excess)
+        yield lazily(BOTH if alone else FULL, self.evidence, "P&L against VaR", *excess)
         yield lazily(FULL, self.comparison)
         table = results_table(
             "Series, worst first",

@@ -1,6 +1,6 @@
 """What `garchvar fit` found: estimates and checks for a few fits, and a line for each."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from garchvar.charts.backtest import volatility_chart
 from garchvar.charts.diagnostics import series_chart
-from garchvar.charts.theme import PERCENT, Chart, Unit, time_values
+from garchvar.charts.theme import Chart, Unit, time_values
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
@@ -33,6 +33,7 @@ from garchvar.report.findings.shared.focus import (
     choose,
     in_order,
 )
+from garchvar.report.units import Units
 from garchvar.statistics.diagnostics import Candidate
 from garchvar.statistics.diagnostics.battery import JARQUE_BERA
 
@@ -106,7 +107,7 @@ class Fit(sample.Sample):
                 f"{passed:,} of the {len(fits):,} fits pass the residual checks."
             )
         if assets <= _IN_FULL:
-            lines += [_sentence(row, compared=models > 1) for row in best.itertuples()]
+            lines += [_sentence(row, self.units, models > 1) for row in best.itertuples()]
         elif models > 1 and len(wins := best.dropna(subset="score")["model"].value_counts()):
             lines.append(f"Lowest AIC: {fmt.listing([f'{m} ({n:,})' for m, n in wins.items()])}.")
         if len(flags := fits.loc[fits["status"] != "ok", "status"].value_counts()):
@@ -115,10 +116,12 @@ class Fit(sample.Sample):
 
     def outline(self) -> Outline:
         few = len(self.fits) <= _IN_FULL
-        table = _fits_table(in_order(self.fits, self.assets, "score"))
+        table = _fits_table(in_order(self.fits, self.assets, "score"), self.units)
         blocks: list[Block] = [table, Text(_comparison_notes(self.fits))]
         if few:
-            blocks += [Text(_details(fit), shown=BRIEF) for fit in table.frame.itertuples()]
+            blocks += [
+                Text(_details(fit, self.units), shown=BRIEF) for fit in table.frame.itertuples()
+            ]
         else:
             blocks.append(
                 Text(["Parameters are in estimates.csv, and tests in checks.csv."], shown=BRIEF)
@@ -127,7 +130,8 @@ class Fit(sample.Sample):
         yield lazily(BOTH if few else FULL, self._estimates_and_residuals)
 
     def _estimates_and_residuals(self) -> Outline:
-        estimates = _estimates_table(self.run.table("estimates", None, **self.choices))
+        basis = self.units.estimated_on(self.choices["asset"])
+        estimates = _estimates_table(self.run.table("estimates", None, **self.choices), basis)
         lead = fmt.paragraph(*(one.note for one in self.charted))
         yield Section(
             "estimates", "Estimates", [estimates, self.figures("volatility", "prices")], lead
@@ -147,13 +151,15 @@ class Fit(sample.Sample):
             self.fits.set_index(list(PAIR)),
             self.run.table("series", None, **self.choices),
         )
-        return views_of(
-            series, PAIR, lambda rows: _charts(rows, fits.loc[tuple(rows[list(PAIR)].iloc[0])])
-        )
+
+        def charts(rows: pd.DataFrame) -> dict[str, Chart]:
+            return _charts(rows, fits.loc[tuple(rows[list(PAIR)].iloc[0])], self.units)
+
+        return views_of(series, PAIR, charts)
 
 
-def _charts(series: pd.DataFrame, fit: pd.Series) -> dict[str, Chart]:
-    rows = series.dropna(subset="residual")
+def _charts(series: pd.DataFrame, fit: pd.Series, units: Units) -> dict[str, Chart]:
+    rows, asset = series.dropna(subset="residual"), series["asset"].iloc[0]
     dates = time_values(rows["date"])
     returns, sigma, residuals = (
         rows[name].to_numpy(float) for name in ("return", "sigma", "residual")
@@ -163,21 +169,21 @@ def _charts(series: pd.DataFrame, fit: pd.Series) -> dict[str, Chart]:
         candidates[fit["distribution"]] = Candidate.from_json(fit["distribution"], shocks)
     candidates.setdefault("normal", Candidate.from_json("normal", "{}"))
     return {
-        "volatility": volatility_chart(dates, returns, sigma, PERCENT),
+        "volatility": volatility_chart(dates, returns, sigma, units.unit(asset), units.name(asset)),
         "residuals": series_chart(dates, residuals, "Residual", _SIGMAS),
-        **sample.price_chart(series),
+        **sample.price_chart(series, units),
         **sample.shape_charts(residuals, candidates, "Residual", _SIGMAS),
     }
 
 
-def _sentence(fit: Any, compared: bool) -> str:
+def _sentence(fit: Any, units: Units, compared: bool) -> str:
     model = fit.model
     if fit.status in _REPLACED:
         model += f" has the status {fit.status}, and its stand-in"
     elif compared and pd.notna(fit.score):
         model += " has the lowest AIC, and"
     checks = f"In its residuals: {fit.faults}." if fit.faults else "Its residual checks pass."
-    sigma = fmt.percent(fit.next_sigma)
+    sigma = units.show(fit.asset, fit.next_sigma)
     return f"{fit.asset}: {model} puts the next day's sigma at {sigma}. {checks}"
 
 
@@ -198,21 +204,23 @@ def _half_life(days: float) -> str:
     return "infinite" if np.isinf(days) else fmt.number(days, 1)
 
 
-def _long_run_sigma(sigma: float) -> str:
-    return "infinite" if np.isinf(sigma) else fmt.percent(sigma)
+def _or_infinite(show: fmt.Format) -> fmt.Format:
+    return lambda sigma: "infinite" if np.isinf(sigma) else show(sigma)
 
 
-def _details(fit: Any) -> list[str]:
+def _details(fit: Any, units: Units) -> list[str]:
     """The figures of a fit that the terminal's table has no room for."""
+    sigma = _or_infinite(partial(units.show, fit.asset))
     return [
-        f"{fit.asset}, {fit.model}: {fit.observations:,} log returns as fractions;",
+        f"{fit.asset}, {fit.model}: {fit.observations:,} {units.estimated_on([fit.asset])};",
         f"log-likelihood {fmt.number(fit.loglikelihood)}; BIC {fmt.number(fit.bic)};",
         f"half-life in days {_half_life(fit.half_life)};",
-        f"long-run sigma {_long_run_sigma(fit.long_run_sigma)}.",
+        f"long-run sigma {sigma(fit.long_run_sigma)}.",
     ]
 
 
-def _fits_table(fits: pd.DataFrame) -> Table:
+def _fits_table(fits: pd.DataFrame, units: Units) -> Table:
+    sigma = units.formats(fits, "next_sigma")
     columns = [
         col.ASSET,
         col.MODEL,
@@ -223,19 +231,20 @@ def _fits_table(fits: pd.DataFrame) -> Table:
         col.number("bic", "BIC", fmt.number, shown=FULL),
         col.number("persistence", "Persistence", fmt.decimals(4), short="Persist."),
         col.number("half_life", "Half-life", _half_life, "days", shown=FULL),
-        col.number("long_run_sigma", "Sigma", _long_run_sigma, "long-run", shown=FULL),
-        col.number("next_sigma", "Sigma", fmt.percent, "next day", shown=FULL),
+        col.number("long_run_sigma", "Sigma", sigma.wrapped(_or_infinite), "long-run", shown=FULL),
+        col.number("next_sigma", "Sigma", sigma, "next day", shown=FULL),
         col.name("failed", "Checks failed", shown=BRIEF),
     ]
     note = fmt.paragraph(
         "Lower AIC and BIC are better. Persistence is the share of a shock to variance that is "
         "left a day later; half of it is gone after the half-life.",
+        units.remark(fits["asset"]),
         col.statuses(fits["status"]),
     )
     return Table("fits", "Fits", fits, columns, note=note, file="fits.csv")
 
 
-def _estimates_table(estimates: pd.DataFrame) -> Table:
+def _estimates_table(estimates: pd.DataFrame, basis: str) -> Table:
     columns = [
         col.name("parameter", "Parameter"),
         col.number("estimate", "Estimate", lambda value: fmt.significant(value, 6)),
@@ -244,7 +253,7 @@ def _estimates_table(estimates: pd.DataFrame) -> Table:
         col.number("opg_se", "OPG s.e.", fmt.significant),
     ]
     note = (
-        "For log returns as fractions. The robust standard errors hold even where the distribution "
+        f"For {basis}. The robust standard errors hold even where the distribution "
         "is wrong; OPG is the outer product of gradients. A dash is an error that is not available."
     )
     empty = "This model has no estimates."

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from garchvar.charts.risk import limits_chart
-from garchvar.charts.theme import Chart, Unit, time_values
+from garchvar.charts.theme import Chart, time_values
 from garchvar.conventions import PORTFOLIO, loss
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
@@ -36,6 +36,7 @@ from garchvar.report.findings.shared.focus import (
 )
 from garchvar.report.findings.shared.outcomes import results_table, terms
 from garchvar.report.findings.shared.positions import MEASURES, in_reported_units, position_blocks
+from garchvar.report.units import Units
 from garchvar.storage.run import Run
 
 _PERIOD = ["horizon", "cumulative"]
@@ -154,7 +155,9 @@ class History(Findings):
             hits[hits["date"] >= summary["start"].min()], self.has_portfolio
         )
         hits = hits.assign(loss=list(map(loss, hits["realized"], hits["side"])))
-        amount = fmt.money_like(hits["VaR"]) if self.has_portfolio else fmt.percent
+        amount = (
+            fmt.money_like(hits["VaR"]) if self.has_portfolio else self.units.formats(hits, "VaR")
+        )
         columns = [
             col.name("date", "Date", fmt.day),
             *col.series(summary),
@@ -168,14 +171,15 @@ class History(Findings):
 
     def _track_record(self) -> Outline:
         rows, unit, what = in_reported_units(self.charted, self.has_portfolio)
-        blocks: list[Block] = [_issued_figure(rows, self.revisions, unit)]
+        units = Units(unit, what) if self.has_portfolio else self.units
+        blocks: list[Block] = [_issued_figure(rows, self.revisions, units)]
         scored = rows.loc[
             rows["counted"], ["date", *SERIES, "horizon", "realized", *MEASURES, "hit"]
         ]
         if len(scored):
             summary = self._of_latest_horizon(self.summary)
             summary = summary[summary["asset"].isin(self.assets.names)]
-            charts, *tables = evidence(summary, scored, unit, what)
+            charts, *tables = evidence(summary, scored, units)
             blocks = [charts, *blocks, *tables]
         mixed = len(self._of_latest_horizon(self.standing)) < len(self.standing)
         only = f"Charts cover the {self.horizon} only." * mixed
@@ -212,7 +216,7 @@ def _series_sentence(row: dict) -> str:
     )
 
 
-def _issued_figure(rows: pd.DataFrame, revisions: pd.DataFrame, unit: Unit) -> Figure:
+def _issued_figure(rows: pd.DataFrame, revisions: pd.DataFrame, units: Units) -> Figure:
     limits = revisions.set_index(["as_of", "revision"])[["limit_VaR", "limit_CVaR"]]
     rows = rows.join(limits, on=["as_of", "revision"])
     highest = rows["level"] == rows.groupby("as_of")["level"].transform("max")
@@ -222,7 +226,9 @@ def _issued_figure(rows: pd.DataFrame, revisions: pd.DataFrame, unit: Unit) -> F
     def chart(own: pd.DataFrame) -> Chart:
         amounts = {name: own[name].to_numpy(float) for name in MEASURES}
         bounds = {name: own[f"limit_{name}"].to_numpy(float) for name in MEASURES}
-        return limits_chart(time_values(own["as_of"]), amounts, bounds, unit)
+        return limits_chart(
+            time_values(own["as_of"]), amounts, bounds, units.unit(own["asset"].iloc[0])
+        )
 
     note = "By the day of issue. Any limits are those then in force, at the highest level."
     return Figure("issued", "VaR and CVaR as issued", views_of(rows, SERIES, chart), note)

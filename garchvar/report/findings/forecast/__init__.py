@@ -47,7 +47,9 @@ class Forecast(Findings):
     def assets(self) -> Charted:
         """Of those that have a term structure, the ones with the most at risk."""
         table = self.table
-        size = table["VaR_amount"].fillna(table["VaR"]).groupby(table["asset"]).max()
+        # A VaR in a column's own units says nothing of its rank.
+        comparable = table["VaR"].mask(self.units.absolute_rows(table))
+        size = table["VaR_amount"].fillna(comparable).groupby(table["asset"]).max()
         size = size.reindex(self.sigmas["asset"].unique()).sort_values(ascending=False)
         return choose(self.focus, "asset", list(size.index), BARS, "the riskiest")
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
+from garchvar.report.units import Units
 from garchvar.storage.run import Run
 
 Row = dict[str, Any]
@@ -22,8 +23,13 @@ def headline(run: Run, table: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
     facts, first = run.record["daily"], table.iloc[0]
     same = (table["model"] == first["model"]) & (table["side"] == first["side"])
     lead = table[same & (table["level"] == table["level"].max())]
+    units = Units.of_run(run.record)
     return [
-        *(_book_sentences(lead, facts) if facts["has_portfolio"] else _asset_sentences(lead)),
+        *(
+            _book_sentences(lead, facts)
+            if facts["has_portfolio"]
+            else _asset_sentences(lead, units)
+        ),
         *_limit_sentences(limits),
         *(f"{say} {fmt.listing(facts[key])}." for key, say in _TROUBLES.items() if facts.get(key)),
         *run.record.get("caveats", ()),
@@ -67,11 +73,33 @@ def _change_sentence(total: Row) -> str:
     return f"VaR is {'up' if change > 0 else 'down'} {fmt.money(abs(change))}{share} {since}."
 
 
-def _asset_sentences(lead: pd.DataFrame) -> list[str]:
-    rows = lead.dropna(subset="VaR").sort_values("VaR").to_dict("records")
-    if not rows:
+def _asset_sentences(lead: pd.DataFrame, units: Units) -> list[str]:
+    known = lead.dropna(subset="VaR")
+    if known.empty:
         first = lead.iloc[0]
         return [f"As of {as_of(first)} no asset has a forecast ({first['model']})."]
+    absolute = units.absolute_rows(known)
+    return [
+        *_range_sentences(known[~absolute].sort_values("VaR").to_dict("records")),
+        *_own_unit_sentences(known[absolute].to_dict("records"), units),
+    ]
+
+
+def _own_unit_sentences(rows: list[Row], units: Units) -> list[str]:
+    if not rows:
+        return []
+    first = rows[0]
+    figures = [f"{units.show(row['asset'], row['VaR'])} for {row['asset']}" for row in rows]
+    cvar = f", and its CVaR {units.show(first['asset'], first['CVaR'])}" * (len(rows) == 1)
+    return [
+        f"As of {as_of(first)} the {fmt.var_name(first)}, in the data's own units, is "
+        f"{fmt.listing(figures, 4)}{cvar} ({first['model']})."
+    ]
+
+
+def _range_sentences(rows: list[Row]) -> list[str]:
+    if not rows:
+        return []
     low, high = rows[0], rows[-1]
     if len(rows) == 1:
         return [

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from garchvar.charts.backtest import zones_chart
-from garchvar.charts.theme import Unit, time_values
+from garchvar.charts.theme import time_values
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
@@ -23,6 +23,7 @@ from garchvar.report.blocks import (
 )
 from garchvar.report.findings.shared.focus import SERIES
 from garchvar.report.findings.shared.outcomes import forecasts_figure
+from garchvar.report.units import Units
 from garchvar.statistics.basel import YEAR, zone_limits, zones_through_time
 from garchvar.statistics.evaluation import exceptions
 from garchvar.statistics.glossary import TESTS
@@ -32,15 +33,15 @@ _LARGEST = 10
 
 
 def evidence(
-    summary: pd.DataFrame, forecasts: pd.DataFrame, unit: Unit, what: str, title: str = ""
+    summary: pd.DataFrame, forecasts: pd.DataFrame, units: Units, title: str = ""
 ) -> list[Block]:
     rows = [dict(zip(summary.columns, row, strict=True)) for row in summary.to_numpy(object)]
     return [
-        lazily(FULL, lambda: [forecasts_figure(forecasts, unit, what, title), _zones(forecasts)]),
+        lazily(FULL, lambda: [forecasts_figure(forecasts, units, title), _zones(forecasts)]),
         _standing_table(rows),
         _tests_table(rows),
         Text(["A test with no p-value was not run, for want of hits, CVaR or pit."]),
-        _exceptions_table(forecasts, unit),
+        _exceptions_table(forecasts, units),
     ]
 
 
@@ -63,10 +64,10 @@ def _zones(forecasts: pd.DataFrame) -> Figure:
     )
 
 
-def _exceptions_table(forecasts: pd.DataFrame, unit: Unit) -> Table:
+def _exceptions_table(forecasts: pd.DataFrame, units: Units) -> Table:
     found = exceptions(forecasts).sort_values("excess", ascending=False, kind="stable")
     largest = found.groupby(list(SERIES), sort=False).head(_LARGEST)
-    amount = fmt.amounts(unit, forecasts["VaR"])
+    amount = units.amounts(forecasts, "VaR")
     columns = [
         col.name("date", "Date", fmt.day),
         col.number("loss", "Loss", amount),
@@ -75,7 +76,8 @@ def _exceptions_table(forecasts: pd.DataFrame, unit: Unit) -> Table:
         col.number("excess", "Beyond VaR", amount),
         col.number("ratio", "Loss / VaR", fmt.number),
     ]
-    note = f"Up to {_LARGEST} hits, by the size of the loss beyond VaR ({unit.name})."
+    names = " or ".join(sorted({units.unit(asset).name for asset in forecasts["asset"].unique()}))
+    note = f"Up to {_LARGEST} hits, by the size of the loss beyond VaR ({names})."
     title = "Largest exceptions"
     return Table("exceptions", title, largest, columns, SERIES, note=note, empty="No hits.")
 

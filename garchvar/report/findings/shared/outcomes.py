@@ -9,12 +9,13 @@ from dataclasses import replace
 import pandas as pd
 
 from garchvar.charts.backtest import forecasts_chart
-from garchvar.charts.theme import Unit
+from garchvar.charts.theme import Chart
 from garchvar.charts.thinning import MAX_POINTS
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import BOTH, BRIEF, FULL, Column, Figure, Glossary, Key, Table, views_of
 from garchvar.report.findings.shared.focus import SERIES
+from garchvar.report.units import Units
 from garchvar.statistics.glossary import TERMS
 
 
@@ -30,9 +31,14 @@ def terms(*columns: str, p_values: bool = True) -> Glossary:
 
 
 def forecasts_figure(
-    forecasts: pd.DataFrame, unit: Unit, what: str, title: str = "", by: Key = SERIES
+    forecasts: pd.DataFrame, units: Units, title: str = "", by: Key = SERIES
 ) -> Figure:
-    views = views_of(forecasts, by, lambda rows: forecasts_chart(rows, unit, what))
+    def chart(rows: pd.DataFrame) -> Chart:
+        asset = rows["asset"].iloc[0]
+        return forecasts_chart(rows, units.unit(asset), units.name(asset))
+
+    views = views_of(forecasts, by, chart)
+    what = " or ".join(sorted(set(map(units.name, forecasts["asset"].unique())), reverse=True))
     note = "VaR and CVaR are drawn on the side where the position loses. Each cross is a hit."
     if len(forecasts) and forecasts.groupby(list(by)).size().max() > MAX_POINTS:
         note += " A long series is thinned to its highs, its lows and every hit."

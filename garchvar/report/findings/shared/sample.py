@@ -11,6 +11,7 @@ from garchvar.conventions import Array
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import FULL, Figure, Findings, Key, Lazy, Mark, Table, Views, lazily
+from garchvar.report.units import Units
 from garchvar.statistics.diagnostics import EXPLANATIONS, Candidate, autocorrelations, box_plot
 
 SHAPE = ("histogram", "qq", "left-tail", "right-tail", "box")
@@ -61,13 +62,12 @@ class Sample(Findings):
         return Figure(name, title, Views(self.gallery.by, charts), note, half)
 
 
-def price_chart(rows: pd.DataFrame) -> dict[str, Chart]:
+def price_chart(rows: pd.DataFrame, units: Units) -> dict[str, Chart]:
     priced = rows.dropna(subset="price")
     dates, prices = time_values(priced["date"]), priced["price"].to_numpy(float)
+    what = "Level" if units.is_absolute(rows["asset"].iloc[0]) else "Price"
     return (
-        {"prices": diagnostics.series_chart(dates, prices, "Price", AS_GIVEN)}
-        if len(priced)
-        else {}
+        {"prices": diagnostics.series_chart(dates, prices, what, AS_GIVEN)} if len(priced) else {}
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.charts.backtest import hit_ratios_chart, levels_chart
-from garchvar.charts.theme import Chart, Unit
+from garchvar.charts.theme import Chart
 from garchvar.conventions import PORTFOLIO, Array, loss
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
@@ -45,7 +45,6 @@ RESULTS_NOTE = "The zone is that of the whole sample. summary.csv holds every te
 
 class Validation(Findings):
     main_figure = "forecasts"
-    unit: Unit
     forecast_columns: Sequence[str] = ("date", *SERIES, "horizon", "realized", "VaR", "CVaR", "hit")
 
     @cached_property
@@ -129,8 +128,8 @@ class Validation(Findings):
             table = verdicts.ranking_table("ranking", rows, ("side", "level"), pooled)
             yield Section("ranking", "Ranking", [table])
 
-    def evidence(self, what: str, title: str, *more: Block) -> Outline:
-        blocks = evidence(self.charted_summary, self.forecasts, self.unit, what, title)
+    def evidence(self, title: str, *more: Block) -> Outline:
+        blocks = evidence(self.charted_summary, self.forecasts, self.units, title)
         lead = fmt.paragraph(*(one.note for one in self.charted))
         yield Section("evidence", "Evidence", [*blocks, *more], lead)
 
@@ -160,8 +159,9 @@ class Validation(Findings):
             }
 
         def sizes(own: pd.DataFrame) -> Chart:
-            observed = self._observed(own["asset"].iloc[0], own["side"].iloc[0], levels)
-            return levels_chart(names, curves(own, "mean_VaR"), observed, self.unit)
+            asset = own["asset"].iloc[0]
+            observed = self._observed(asset, own["side"].iloc[0], levels)
+            return levels_chart(names, curves(own, "mean_VaR"), observed, self.units.unit(asset))
 
         by = ("asset", "side")
         return [

@@ -6,6 +6,7 @@ from garchvar.report.findings.forecast import Forecast
 from garchvar.report.findings.shared.focus import CASE, SERIES
 from garchvar.report.findings.shared.outcomes import forecasts_figure, results_table, terms
 from garchvar.report.findings.shared.positions import in_reported_units
+from garchvar.report.units import Units
 
 PLACE = 90
 
@@ -20,7 +21,9 @@ def _track_record(forecast: Forecast) -> Outline:
     if len(summary):
         followed = [PORTFOLIO] if held else forecast.assets.names
         rows = forecast.run.table("track", position=followed, model=forecast.models.names)
-        blocks.append(forecasts_figure(*in_reported_units(rows, held), by=CASE if held else SERIES))
+        rows, unit, what = in_reported_units(rows, held)
+        units = Units(unit, what) if held else forecast.units
+        blocks.append(forecasts_figure(rows, units, by=CASE if held else SERIES))
     worst_first = (summary["expected"] - summary["hits"]).sort_values(kind="stable").index
     table = results_table(
         "Hits in the last 250 scored forecasts",
