@@ -88,8 +88,7 @@ class Backtest(Validation):
         models = verdicts.models_blocks(self.scores, self.cases)
         yield lazily(BRIEF, self._cases, models)
         yield lazily(FULL, self.overview, models)
-        what = fmt.sentence(self.units.plural(self.assets).removeprefix("log "))
-        yield lazily(FULL, self.evidence, f"{what} against VaR and CVaR")
+        yield lazily(FULL, self._evidence)
         yield lazily(FULL, self.comparison)
         yield lazily(FULL, self._fits)
         yield lazily(FULL, self._results)
@@ -128,6 +127,10 @@ class Backtest(Validation):
         rows = rows.assign(case=self.case_names(rows))
         table = Table("cases", title, rows, columns, brief_rows=_EVERY_CASE_UP_TO)
         yield Section("verdict", "Verdict", [*models, table])
+
+    def _evidence(self) -> Outline:
+        what = fmt.sentence(self.units.plural(self.assets).removeprefix("log "))
+        return self.evidence(f"{what} against VaR and CVaR")
 
     def _results(self) -> Outline:
         note = fmt.paragraph(verdicts.order_note(self.assets), RESULTS_NOTE)
