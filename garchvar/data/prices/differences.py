@@ -70,8 +70,10 @@ def misread_columns(
             asset,
             values[~np.isnan(values)],
             _named(headers.get(asset, [asset])),
-            *(float(each[place]) for each in (evidence.ratio, evidence.size)),
-            *(bool(each[place]) for each in (evidence.like_returns, evidence.like_prices)),
+            evidence.ratio[place],
+            evidence.size[place],
+            bool(evidence.like_returns[place]),
+            bool(evidence.like_prices[place]),
         )
         if settings.kind == PNL:
             found = _as_pnl(column)

@@ -232,7 +232,7 @@ def _from_returns(
 
 def _filled_rows(values: Array, non_positive: dict[str, pd.Series]) -> Indices:
     """Those on which some asset has a value, or a price at or below zero."""
-    filled = ~np.isnan(values).all(axis=1)
+    filled = np.asarray(~np.isnan(values).all(axis=1))
     for prices in non_positive.values():
         filled[prices.index] = True
     return np.flatnonzero(filled)
