@@ -20,6 +20,8 @@ Side = Literal["long", "short"]
 
 SIDES: tuple[Side, Side] = ("long", "short")
 PORTFOLIO = "PORTFOLIO"
+#: The ``asset`` of the rows that the history keeps for a group of positions.
+GROUP = "(group)"
 CALENDAR_YEAR = 365
 
 _MIDNIGHT = re.compile(r"[T ]00:00(:00)?(\.0+)?Z?$")

@@ -106,11 +106,12 @@ class Config(Section):
                 f"{limits.MAX_GRID_MODELS:,}. Shorten its lists, or split it between configs.",
             )
 
-    def roll_settings(self, window: Any) -> "RollSettings":
+    def roll_settings(self, window: Any, horizon: int | None = None) -> "RollSettings":
+        """By default for the first of the horizons."""
         from garchvar.model import RollSettings
 
         keys = self.rolling.model_dump(mode="json") | self.risk.model_dump(exclude_none=True)
-        keys.update(window=window, seed=self.run.seed)
+        keys.update(window=window, horizon=horizon or self.risk.horizons[0], seed=self.run.seed)
         with self.locating("rolling", "risk", "run"):
             return RollSettings(**keys)
 

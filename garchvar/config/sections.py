@@ -22,6 +22,9 @@ Level = Annotated[
 ]
 
 
+Horizon = Annotated[Count, Field(le=limits.MAX_HORIZON)]
+
+
 class Data(Settings):
     """Where the prices or returns come from, and how to read them."""
 
@@ -55,13 +58,17 @@ class Risk(Section):
 
     levels: Several[Level] = key([0.95, 0.99], "Confidence levels, as fractions.")
     sides: Several[Side] = key(["long"], "The sides of the position.")
-    horizon: Count = key(1, "In trading days.", le=limits.MAX_HORIZON)
+    horizon: Horizon | Several[Horizon] = key(1, "In trading days. forecast takes a list.")
     cumulative: StrictBool = key(
         True, "False gives the one-day figure on the horizon's last day, not the whole period's."
     )
     paths: Annotated[StrictInt, Field(ge=100, le=limits.MAX_PATHS)] | None = key(
         None, "Simulated paths, where no exact formula exists. Default: set by the command."
     )
+
+    @property
+    def horizons(self) -> list[int]:
+        return self.horizon if isinstance(self.horizon, list) else [self.horizon]
 
 
 class Output(Section):

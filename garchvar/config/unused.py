@@ -27,6 +27,6 @@ def unused_settings(config: Config, command: str) -> list[str]:
             keys += ["rolling.window", "rolling.refit_every", "rolling.min_window"]
         elif "expanding" not in config.rolling.windows:
             keys.append("rolling.min_window")
-        if config.risk.horizon == 1 and config.portfolio is None:
+        if config.risk.horizons[0] == 1 and config.portfolio is None:
             keys += ["risk.cumulative", "risk.paths"]
     return [key for key in keys if config.was_set(key)]

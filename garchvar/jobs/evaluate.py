@@ -40,7 +40,7 @@ def _with_settings(context: Context, choices: Choices) -> Choices:
     if config.was_set("risk.levels") and not choices.level:
         choices = replace(choices, level=config.risk.levels)
     if config.was_set("risk.horizon") and choices.horizon is None:
-        choices = replace(choices, horizon=config.risk.horizon)
+        choices = replace(choices, horizon=config.risk.horizons[0])
     if config.was_set("risk.sides") and not choices.side:
         if len(config.risk.sides) > 1:
             raise ConfigError("A column of VaR is for one side. Name it with --side.", "risk.sides")

@@ -8,32 +8,33 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO, SIDES, Array, Indices
 from garchvar.data import Market
-from garchvar.errors import ConfigError, GarchvarError, gathered, listing
+from garchvar.errors import ConfigError, gathered, listing
 from garchvar.model import DayForecast, Model, RollSettings
 from garchvar.portfolio.book import Book
-from garchvar.portfolio.factors.calendar import Calendar
-from garchvar.portfolio.factors.fitting import fit_latest, fit_row, for_each, gravest
-from garchvar.portfolio.factors.history import FactorHistory, absent, day_text, known_rows
+from garchvar.portfolio.evening import Evening, FittedFactors
+from garchvar.portfolio.factors.fitting import Fitter, fit_row, gravest
+from garchvar.portfolio.factors.history import day_text, known_rows
 from garchvar.portfolio.factors.outlook import Outlook
 from garchvar.portfolio.holdings import ValuedBook
-from garchvar.portfolio.materiality import weighed
 from garchvar.portfolio.measures.base import PnLDistribution
 from garchvar.portfolio.measures.table import RiskTable
 from garchvar.portfolio.measures.tails import tails_of
-from garchvar.portfolio.methods import check_method, distribution_of, outlook_for, stand_alone
+from garchvar.portfolio.methods import check_method, distribution_of, stand_alone
 from garchvar.portfolio.reconciliation import mismatches
 from garchvar.portfolio.spec import POSITIONS_KEY
-from garchvar.portfolio.valuation import Valuer
 
 _KEPT_SCENARIOS = 10_000
 
 
 @dataclass
 class BookForecast:
-    """The forecast made on the evening of ``as_of``."""
+    """The forecast made on one evening."""
 
-    as_of: Any
-    model: Model
+    evening: Evening
+    #: The unexpired positions that could be valued; those as valued; and their factors' outlook.
+    book: Book | None = None
+    valued: ValuedBook | None = None
+    outlook: Outlook | None = None
     #: The rows of forecast.csv.
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: The positions as valued, in the form that ``realized`` scores.
@@ -52,6 +53,14 @@ class BookForecast:
     forecasts: dict[str, DayForecast] = field(default_factory=dict)
     #: What was estimated for the book as a whole.
     book_fit: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def as_of(self) -> Any:
+        return self.evening.day
+
+    @property
+    def model(self) -> Model:
+        return self.evening.fitter.model
 
     @property
     def fits(self) -> pd.DataFrame:
@@ -82,7 +91,7 @@ def forecast_risk(
     book: Book | None = None,
     *,
     as_of: Any = None,
-    workers: int = 1,
+    fitter: Fitter | None = None,
 ) -> BookForecast:
     """Nothing dated after ``as_of`` is seen. With no book, each asset is measured on its own.
 
@@ -95,10 +104,9 @@ def forecast_risk(
     else:
         check_method(book.method, model, settings)
         book = book.on(market)
-    stop = known_rows(market, as_of)
-    risk = BookForecast(
-        market.returns.index[stop - 1 : stop].tolist()[0], model, notes=list(book.notes)
-    )
+    fitter = fitter or Fitter(model, settings.window)
+    evening = Evening(market, known_rows(market, as_of), fitter, settings, is_portfolio)
+    risk = BookForecast(evening, notes=list(book.notes))
     names = {
         "asset": [position.underlying for position in book.positions],
         "position": book.labels,
@@ -112,13 +120,14 @@ def forecast_risk(
         risk.notes.append(_expiry_note(book, np.flatnonzero(expired), risk.as_of))
         rows.expire(places[expired])
         book, places = book.take(np.flatnonzero(~expired)), places[~expired]
-    history = _fit_factors(risk, market, book, stop, settings, workers, is_portfolio)
+    fitted = evening.fit(book.assets)
+    risk.forecasts, risk.failed = dict(fitted.forecasts), fitted.failed
+    risk.notes += fitted.notes
+    stale = fitted.history.stale(evening.stop, book.stale_after)
+    risk.stale = {asset: reason for asset, reason in stale.items() if asset in risk.forecasts}
     usable = [risk.failed.keys().isdisjoint(p.columns) for p in book.positions]
     if any(usable):
-        book = book.take(np.flatnonzero(usable))
-        if history.names != book.assets:
-            history = FactorHistory(market, book.assets, stop)
-        _measure(risk, rows, places[usable], book, history, settings, is_portfolio)
+        _measure(risk, rows, places[usable], book.take(np.flatnonzero(usable)), fitted)
     period = {
         "horizon": settings.horizon,
         "cumulative": settings.cumulative or settings.horizon == 1,
@@ -138,58 +147,13 @@ def _expiry_note(book: Book, expired: Indices, day: Any) -> str:
     )
 
 
-def _fit_factors(
-    risk: BookForecast,
-    market: Market,
-    book: Book,
-    stop: int,
-    settings: RollSettings,
-    workers: int,
-    joint: bool,
-) -> FactorHistory:
-    """Sort the book's factors into ``risk.forecasts`` and ``risk.failed``."""
-    risk.failed |= absent(market, book.assets)
-    history = FactorHistory(
-        market, [asset for asset in book.assets if asset not in risk.failed], stop
-    )
-    if joint:
-        risk.failed |= history.abandoned(stop, settings.window)
-    wanted = [column for column, asset in enumerate(history.names) if asset not in risk.failed]
-    outcomes = for_each(
-        lambda column: fit_latest(risk.model, history.series(column), settings.window),
-        wanted,
-        workers,
-    )
-    notes = []
-    for column, outcome in zip(wanted, outcomes, strict=True):
-        asset = history.names[column]
-        if isinstance(outcome, GarchvarError):
-            risk.failed[asset] = str(outcome)
-        else:
-            risk.forecasts[asset] = outcome[0]
-            notes += [(asset, note) for note in outcome[1]]
-    stale = history.stale(stop, book.stale_after)
-    risk.stale = {asset: reason for asset, reason in stale.items() if asset in risk.forecasts}
-    risk.notes += gathered(notes)
-    return history
-
-
 def _measure(
-    risk: BookForecast,
-    rows: RiskTable,
-    places: Indices,
-    book: Book,
-    history: FactorHistory,
-    settings: RollSettings,
-    joint: bool,
+    risk: BookForecast, rows: RiskTable, places: Indices, book: Book, fitted: FittedFactors
 ) -> None:
     """Fill in the ``places`` of the table that belong to this book, all of whose data is usable."""
-    stop, fits = len(history.dates), [risk.forecasts[name] for name in history.names]
-    valued = Valuer(book, history).at(stop)
-    if joint:
-        valued = weighed(valued, history, stop, settings.horizon)
-    calendar = Calendar(history, stop, valued.calendar_weights())
-    outlook = outlook_for(valued, calendar, risk.model, settings, [(f, f.residuals) for f in fits])
+    stop, joint = risk.evening.stop, risk.evening.joint
+    valued, outlook = risk.evening.value(book, fitted)
+    risk.book, risk.valued, risk.outlook, history = book, valued, outlook, outlook.history
     risk.notes += _notes(valued, outlook, joint)
     risk.holdings = valued.records(book.labels, [p.underlying for p in book.positions])
     # The statement is of the run's own day, not of those that are filled in.

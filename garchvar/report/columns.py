@@ -79,6 +79,11 @@ def side(frame: pd.DataFrame) -> list[Column]:
     return [name("side", "Side")] if (frame["side"] != "long").any() else []
 
 
+def days(frame: pd.DataFrame) -> list[Column]:
+    """The horizon, where there are several."""
+    return [number("horizon", "Days")] if frame["horizon"].nunique() > 1 else []
+
+
 def series(frame: pd.DataFrame) -> list[Column]:
     """What names a series of forecasts. The terminal has no room for a name that never changes."""
     names = [

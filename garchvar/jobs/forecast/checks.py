@@ -13,12 +13,12 @@ def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]
     risks = today.risks
     found: dict[str, dict[str, str]] = {"failed": {}, "stale": {}, "mismatch": {}}
     for kind, reasons in found.items():
-        for name, risk in risks.items():
+        for (name, _), risk in risks.items():
             for asset, reason in getattr(risk, kind).items():
                 shared = all(getattr(other, kind).get(asset) == reason for other in risks.values())
                 reasons[asset] = reason if shared else f"{name}: {reason}"
                 context.fail(asset, reasons[asset], kind.capitalize())
-    for name, risk in risks.items():
+    for (name, _), risk in risks.items():
         for note in risk.notes:
             shared = all(note in other.notes for other in risks.values())
             context.warn(note if shared else f"{name}: {note}")

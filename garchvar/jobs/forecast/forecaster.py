@@ -12,6 +12,7 @@ from garchvar.data import Market
 from garchvar.jobs.shared.as_of_day import checksum, load_until
 from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
+from garchvar.portfolio.factors.fitting import Fitter
 from garchvar.portfolio.forecast import BookForecast, forecast_risk
 from garchvar.portfolio.spec import PortfolioSpec
 from garchvar.storage.history import Edition, Provenance
@@ -19,17 +20,29 @@ from garchvar.storage.history import Edition, Provenance
 
 @dataclass(frozen=True)
 class DailyRisk:
-    """One day's risk under each model, by the name that tells its window apart in the output."""
+    """One day's risk by model and horizon. A model's name tells its window apart in the output."""
 
-    risks: dict[str, BookForecast]
+    risks: dict[tuple[str, int], BookForecast]
+
+    @property
+    def lead(self) -> BookForecast:
+        """That of the first model and horizon."""
+        return next(iter(self.risks.values()))
 
     @property
     def as_of(self) -> pd.Timestamp:
-        return next(iter(self.risks.values())).as_of
+        return self.lead.as_of
 
     @property
     def is_trading_day(self) -> bool:
         return any(risk.is_trading_day for risk in self.risks.values())
+
+    @property
+    def horizons(self) -> list[int]:
+        return list(dict.fromkeys(horizon for _, horizon in self.risks))
+
+    def of(self, horizon: int) -> "DailyRisk":
+        return DailyRisk({key: risk for key, risk in self.risks.items() if key[1] == horizon})
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -37,7 +50,7 @@ class DailyRisk:
         return self.stacked(lambda risk: risk.table)
 
     def stacked(self, table_of: Callable[[BookForecast], pd.DataFrame]) -> pd.DataFrame:
-        tables = [table_of(risk).assign(model=name) for name, risk in self.risks.items()]
+        tables = [table_of(risk).assign(model=name) for (name, _), risk in self.risks.items()]
         return pd.concat(tables, ignore_index=True)
 
 
@@ -51,8 +64,16 @@ class Forecaster:
         rolling = config.rolling.model_copy(update={"in_sample": False})
         config = config.model_copy(update={"rolling": rolling})
         self._candidates = candidates_of(config)
-        self._roll_settings = {window: config.roll_settings(window) for window in rolling.windows}
+        self._roll_settings = {
+            (window, horizon): config.roll_settings(window, horizon)
+            for horizon in config.risk.horizons
+            for window in rolling.windows
+        }
+        self._fitters = self._new_fitters()
         self._stated = self._book = context.book
+
+    def _new_fitters(self) -> dict[str, Fitter]:
+        return {c.name: Fitter(c.model, c.window, self._context.workers) for c in self._candidates}
 
     def load(self, day: pd.Timestamp | None) -> Market:
         """The data up to the day, to which the positions are then tied."""
@@ -66,46 +87,41 @@ class Forecaster:
         return self._book.assets
 
     def forecast(self, market: Market, day: pd.Timestamp | None = None) -> DailyRisk:
-        context = self._context
+        """As of the data's last day, whose fits are remembered; or of an earlier ``day``."""
+        context, fitters = self._context, self._fitters if day is None else self._new_fitters()
         with context.timed("forecast"), context.config.locating("portfolio", "risk", "rolling"):
             risks = {
-                each.name: forecast_risk(
+                (each.name, horizon): forecast_risk(
                     market,
                     each.model,
-                    self._roll_settings[each.window],
+                    self._roll_settings[each.window, horizon],
                     self._book,
                     as_of=day,
-                    workers=context.workers,
+                    fitter=fitters[each.name],
                 )
+                for horizon in context.config.risk.horizons
                 for each in self._candidates
             }
         return DailyRisk(risks)
 
-    def edition(self, market: Market, forecast: DailyRisk) -> Edition:
-        """The forecast as the store keeps it."""
-        day, risks = forecast.as_of, forecast.risks
-        return Edition(
-            as_of=day,
-            forecasts=forecast.table,
-            fits=forecast.stacked(lambda risk: risk.fits),
-            # A position that one model fails on is still scored for the others.
-            holdings=list({h["position"]: h for r in risks.values() for h in r.holdings}.values()),
-            data_checksum=checksum(market, day, self._assets(day)),
-        )
+    def editions(self, market: Market, forecast: DailyRisk) -> list[Edition]:
+        """The forecast as the store keeps it: one for each horizon."""
+        digest = checksum(market, forecast.as_of, self._assets(forecast.as_of))
+        return [_edition(forecast.of(horizon), digest) for horizon in forecast.horizons]
 
     def _assets(self, day: pd.Timestamp) -> list[str] | None:
         """The columns of the data that the day's forecast rests on; None for all of them."""
         book = self._book
         return book.take(np.flatnonzero(~book.expired(day))).assets if book else None
 
-    def provenance(self, market: Market, day: pd.Timestamp) -> Provenance:
+    def provenance(self, market: Market, day: pd.Timestamp, horizon: int) -> Provenance:
         context, risk = self._context, self._context.config.risk
         positions = self._stated.positions if self._stated else []
         return Provenance(
             as_of=day,
-            horizon=risk.horizon,
-            cumulative=risk.cumulative or risk.horizon == 1,
-            settings=self._settings(),
+            horizon=horizon,
+            cumulative=risk.cumulative or horizon == 1,
+            settings=self._settings(horizon),
             positions=[p.model_dump(mode="json", exclude_defaults=True) for p in positions],
             config=context.config.resolved(),
             checksums=context.checksums,
@@ -113,9 +129,10 @@ class Forecaster:
             market_checksum=checksum(market, day),
         )
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self, horizon: int) -> dict[str, Any]:
         """What a forecast depends on, other than data and positions: no paths, and no workers."""
-        config, roll = self._context.config, next(iter(self._roll_settings.values()))
+        config = self._context.config
+        roll = self._roll_settings[self._candidates[0].window, horizon]
         portfolio = config.portfolio
         return {
             "models": {c.name: c.model.settings | {"window": c.window} for c in self._candidates},
@@ -124,6 +141,18 @@ class Forecaster:
             **{name: getattr(roll, name) for name in ("horizon", "cumulative", "paths", "seed")},
             "portfolio": portfolio and _terms_of(portfolio),
         } | ({"absolute": config.data.absolute} if config.data.absolute else {})
+
+
+def _edition(forecast: DailyRisk, data_checksum: str) -> Edition:
+    risks = forecast.risks.values()
+    return Edition(
+        as_of=forecast.as_of,
+        forecasts=forecast.table,
+        fits=forecast.stacked(lambda risk: risk.fits),
+        # A position that one model fails on is still scored for the others.
+        holdings=list({each["position"]: each for r in risks for each in r.holdings}.values()),
+        data_checksum=data_checksum,
+    )
 
 
 def _terms_of(portfolio: PortfolioSpec) -> dict[str, Any]:

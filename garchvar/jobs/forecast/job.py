@@ -60,9 +60,10 @@ def run(context: Context, as_of: Day | None = None) -> Result:
 
 
 def _write_model_tables(context: Context, writer: RunWriter, today: DailyRisk) -> None:
-    ahead = max(TERM_STRUCTURE_DAYS, context.config.risk.horizon)
-    writer.write("fits", today.stacked(lambda risk: risk.fits.assign(as_of=risk.as_of)))
-    writer.write("term_structure", today.stacked(lambda risk: risk.term_structure(ahead)))
-    for name, risk in today.risks.items():
+    ahead, first = max(TERM_STRUCTURE_DAYS, *today.horizons), today.of(today.horizons[0])
+    writer.write("fits", first.stacked(lambda risk: risk.fits.assign(as_of=risk.as_of)))
+    writer.write("term_structure", first.stacked(lambda risk: risk.term_structure(ahead)))
+    for (name, horizon), risk in today.risks.items():
         if risk.scenario_pnl is not None:
-            writer.append("scenarios", pd.DataFrame({"model": name, "pnl": risk.scenario_pnl}))
+            rows = {"model": name, "pnl": risk.scenario_pnl, "horizon": horizon}
+            writer.append("scenarios", pd.DataFrame(rows))

@@ -34,7 +34,7 @@ def missed_editions(
     with context.progress(len(days), "Filling in missed days") as advance:
         for day in days:
             if (forecast := forecaster.forecast(market, day)).is_trading_day:
-                editions.append(forecaster.edition(market, forecast))
+                editions.append(forecaster.editions(market, forecast)[0])
             advance()
     return editions
 

@@ -33,9 +33,9 @@ def record(
 ) -> dict[str, Any]:
     """Gives facts for run.json. All the fitting is done before the store is locked."""
     config, key = context.config, history_key(context.config)
-    edition = forecaster.edition(market, today)
+    edition = forecaster.editions(market, today)[0]
     missed = missed_days.missed_editions(context, forecaster, market, stored, edition)
-    provenance = forecaster.provenance(market, today.as_of)
+    provenance = forecaster.provenance(market, today.as_of, today.horizons[0])
     with context.timed("history"), history.writing(config.output.store) as store:
         restated = track_record.was_restated(Ledger(store, key, until=today.as_of), market)
         recorder = Recorder(store, key, provenance)

@@ -74,6 +74,12 @@ class Context:
             self.warn(f"{self.command} does not use {', '.join(typed)}: setting it has no effect.")
         if rest := [key for key in self._unused if key not in typed]:
             self.say(f"Not used by {self.command}: {', '.join(rest)}.")
+        first, *others = self.config.risk.horizons
+        if others and self.command in ("backtest", "evaluate"):
+            self.warn(
+                f"{self.command} tests one horizon, and takes the first: {first}. For another, "
+                f"add --set risk.horizon={others[0]}."
+            )
 
     @property
     def workers(self) -> int:

@@ -1,5 +1,6 @@
 """Each factor's own model, fitted on its own calendar."""
 
+import hashlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -27,6 +28,32 @@ def fit_latest(model: Model, returns: Array, window: int | str) -> tuple[DayFore
     series = ForecastsByDay(model, returns, np.array([len(returns)]), window)
     forecast = series[0]
     return forecast, series.notes + forecast.cautions
+
+
+class Fitter:
+    """One model's latest fits, each remembered by the moves that it was fitted to.
+
+    So a second book, horizon or version of the data costs only the factors that are new.
+    """
+
+    def __init__(self, model: Model, window: int | str, workers: int = 1) -> None:
+        self.model, self._window, self._workers = model, window, workers
+        self._known: dict[bytes, Any] = {}
+
+    def latest(
+        self, history: FactorHistory, factors: list[int]
+    ) -> list[tuple[DayForecast, list[str]] | DataError | ModelError]:
+        first = -self._window if isinstance(self._window, int) else 0
+        windows = {factor: history.series(factor)[first:] for factor in factors}
+        keys = {factor: hashlib.sha256(moves.data).digest() for factor, moves in windows.items()}
+        new = [factor for factor in factors if keys[factor] not in self._known]
+        outcomes = for_each(
+            lambda factor: fit_latest(self.model, windows[factor], self._window),
+            new,
+            self._workers if len(new) > 1 else 1,
+        )
+        self._known.update(zip((keys[factor] for factor in new), outcomes, strict=True))
+        return [self._known[keys[factor]] for factor in factors]
 
 
 class RollingFit:

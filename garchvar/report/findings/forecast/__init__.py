@@ -21,14 +21,20 @@ class Forecast(Findings):
         self.facts = run.record["daily"]
         self.has_portfolio: bool = self.facts["has_portfolio"]
         self.main_figure = "contributions" if self.has_portfolio else "risk"
-        self.table, self.limits = run.table("forecast"), run.table("limits")
-        first = self.table.iloc[0]
+        self.every_horizon, self.limits = run.table("forecast"), run.table("limits")
+        first = self.every_horizon.iloc[0]
+        #: The rows of the first horizon, which the report is on unless it says otherwise.
+        self.table = self.first_horizon(self.every_horizon)
         self.title = f"Risk as of {sentences.as_of(first)}"
         self.horizon = fmt.horizon_words(first["horizon"], first["cumulative"])
         self.closing = sentences.history_sentence(self.facts)
         self.models = choose(
             focus, "model", list(self.table["model"].unique()), FEW_MODELS, "the first"
         )
+
+    def first_horizon(self, rows: pd.DataFrame) -> pd.DataFrame:
+        horizon = self.every_horizon["horizon"].iloc[0]
+        return rows[rows["horizon"] == horizon] if "horizon" in rows else rows
 
     @cached_property
     def headline(self) -> list[str]:

@@ -9,6 +9,7 @@ from garchvar.charts.theme import Chart
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
+    BOTH,
     BRIEF,
     FULL,
     Block,
@@ -32,7 +33,9 @@ PLACE = 10
 def outline(forecast: Forecast) -> Outline:
     if not forecast.has_portfolio:
         by_case = lazily(FULL, _by_case, forecast.charted, forecast.units)
-        blocks = [lazily(BRIEF, _side_by_side, forecast), by_case]
+        # The selectors know no horizon, so the report too needs this table to show several.
+        shown = BOTH if col.days(forecast.every_horizon) else BRIEF
+        blocks = [lazily(shown, _side_by_side, forecast), by_case]
         yield Section("assets", "Assets", blocks, forecast.models.note)
 
 
@@ -57,12 +60,20 @@ def _highest_first(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
 
 def _side_by_side(forecast: Forecast) -> Iterator[Block]:
     """A terminal has no selectors, so the models, sides and levels share one table."""
-    rows, units, title = forecast.table, forecast.units, f"Assets, {forecast.horizon}"
+    rows, units = forecast.every_horizon, forecast.units
+    title = "Assets" if col.days(rows) else f"Assets, {forecast.horizon}"
     if len(rows) > Table.brief_rows:
         rows = _highest_first(rows[rows["level"] == rows["level"].max()], units)
         title += "" if units.absolute_rows(rows).all() else ", highest VaR first"
-    columns = [col.ASSET, col.MODEL, *col.side(rows), col.LEVEL, *_figures(rows, units)]
-    yield Table("assets", title, rows, columns, file="forecast.csv")
+    columns = [
+        col.ASSET,
+        col.MODEL,
+        *col.side(rows),
+        *col.days(rows),
+        col.LEVEL,
+        *_figures(rows, units),
+    ]
+    yield Table("assets-together", title, rows, columns, file="forecast.csv")
     yield Text([units.remark(rows["asset"])])
 
 

@@ -21,11 +21,17 @@ PLACE = 10
 def outline(forecast: Forecast) -> Outline:
     if not forecast.has_portfolio:
         return
-    totals = forecast.table[forecast.table["position"] == PORTFOLIO]
-    totals = totals.sort_values("level", ascending=False, kind="stable")
+    every = forecast.every_horizon[forecast.every_horizon["position"] == PORTFOLIO]
+    every = every.sort_values(["horizon", "level"], ascending=[True, False], kind="stable")
+    totals = forecast.first_horizon(every)
+    title = [
+        "Portfolio",
+        *[forecast.horizon] * (len(totals) == len(every)),
+        forecast.facts["method"],
+    ]
     known = totals[totals["model"].isin(forecast.models.names) & totals["VaR_amount"].notna()]
     blocks: list[Block] = [
-        _totals_table(f"Portfolio, {forecast.horizon}, {forecast.facts['method']}", totals),
+        _totals_table(", ".join(title), every),
         lazily(FULL, _limits, forecast.limits, known),
         lazily(FULL, _scenarios, forecast, known),
     ]
@@ -38,6 +44,7 @@ def _totals_table(title: str, totals: pd.DataFrame) -> Table:
     columns = [
         col.MODEL,
         *col.side(totals),
+        *col.days(totals),
         col.LEVEL,
         col.number("VaR_amount", "VaR", money),
         col.number("VaR_error", "Error", money, "of VaR", short="s.e."),
@@ -87,7 +94,7 @@ def _limits(limits: pd.DataFrame, totals: pd.DataFrame) -> Iterator[Block]:
 def _scenarios(forecast: Forecast, totals: pd.DataFrame) -> Iterator[Figure]:
     if not forecast.run.has("scenarios"):
         return
-    scenarios = forecast.run.table("scenarios", model=forecast.models.names)
+    scenarios = forecast.first_horizon(forecast.run.table("scenarios", model=forecast.models.names))
     pnl = {model: rows.to_numpy(float) for model, rows in scenarios.groupby("model")["pnl"]}
 
     def chart(own: pd.DataFrame) -> Chart:
