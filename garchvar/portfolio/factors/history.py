@@ -18,6 +18,8 @@ from garchvar.errors import ConfigError, DataError, did_you_mean
 TRADING_YEAR = 252
 #: This many unchanged prices in a row are taken for a feed that repeats its last value.
 FROZEN_DAYS = 5
+#: Unless a coarse tick, as of a bill's yield, gives such a run with more than this chance.
+_FROZEN_CHANCE = 0.001
 #: An asset that lacks this share of the latest scenario days has no usable price.
 ABANDONED_SHARE = 0.25
 #: The recent days that show on which weekdays a market trades, if it has the sessions in them.
@@ -190,9 +192,8 @@ class FactorHistory:
                     f"{_days(missed)} before {day_text(self.dates[stop - 1])}"
                 )
         for asset in np.flatnonzero(self.moves[np.arange(len(last)), last] == 0):
-            moved = np.flatnonzero(self.moves[asset, :stop][self.traded[asset, :stop]][::-1])
-            if len(moved) and moved[0] >= FROZEN_DAYS:
-                reason = f"its price has not changed for {_days(moved[0])}"
+            if run := _frozen_days(self.moves[asset, :stop][self.traded[asset, :stop]]):
+                reason = f"its price has not changed for {_days(run)}"
                 found.setdefault(self.names[asset], reason)
         return found
 
@@ -226,6 +227,17 @@ def known_rows(market: Market, as_of: Any) -> int:
     if stop == 0:
         raise DataError(f"The data has no return up to {as_of}: choose a later day.", "as_of")
     return stop
+
+
+def _frozen_days(moves: Array) -> int:
+    """The zeros that end the moves, if they are too many for this series; else 0."""
+    moved = np.flatnonzero(moves)
+    if not len(moved) or (run := int(len(moves) - 1 - moved[-1])) < FROZEN_DAYS:
+        return 0
+    # How often a move was lately followed by a pause: an earlier halt counts only once.
+    gaps = np.diff(moved[moved >= moved[-1] - TRADING_YEAR])
+    pausing = np.count_nonzero(gaps > 1) / (len(gaps) + 1)
+    return run if pausing**run <= _FROZEN_CHANCE else 0
 
 
 def _days(count: int) -> str:

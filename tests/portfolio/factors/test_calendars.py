@@ -144,6 +144,20 @@ def test_so_is_a_price_that_repeats():
     assert risk_of(returns, HELD).stale == {"B": "its price has not changed for 5 trading days"}
 
 
+@pytest.mark.parametrize(("days", "is_stale"), [(6, False), (15, True)])
+def test_a_price_with_a_coarse_tick_may_rest_for_longer(days, is_stale):
+    # Half of its changes round to zero, so 6 in a row come once in 64 days, and 15 once in 32,768.
+    returns = RETURNS.assign(B=np.random.default_rng(0).choice([-0.01, 0, 0, 0.01], len(RETURNS)))
+    returns.iloc[-days - 1 :, 1] = [0.01] + [0] * days
+    assert ("B" in risk_of(returns, HELD).stale) == is_stale
+
+
+def test_an_earlier_halt_does_not_excuse_a_price_that_repeats():
+    returns = RETURNS.copy()
+    returns.iloc[-130:-10, 1] = returns.iloc[-5:, 1] = 0
+    assert list(risk_of(returns, HELD).stale) == ["B"]
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_as_of_sees_no_later_data(method):
     returns, day = without(slice(0, 300)), RETURNS.index[600]
