@@ -134,7 +134,10 @@ def cells(forecasts: pd.DataFrame) -> list[str]:
 
 def rows(case: Case, method: str) -> Iterator[list[str]]:
     for distribution in ["t"] + [SECOND_DISTRIBUTION[method]] * case.has_second_distribution:
-        forecasts, model = backtest(case, method, distribution), [f"`{method}`", f"`{distribution}`"]
+        forecasts, model = (
+            backtest(case, method, distribution),
+            [f"`{method}`", f"`{distribution}`"],
+        )
         yield [case.name, *model, *cells(forecasts)]
         if case.year:
             of_year = forecasts[forecasts["date"].dt.year == case.year]
