@@ -41,7 +41,9 @@ class Book:
         checksums: dict[str, str] = {}
         notes: list[str] = []
         if isinstance(spec.positions, str):
-            positions, checksums[spec.positions], notes = read_positions(spec.positions)
+            positions, checksums[spec.positions], notes = read_positions(
+                spec.positions, spec.value, spec.currency
+            )
         else:
             positions = spec.positions
         notes += _check_weights(positions, spec.value) + _check_foreign_cash(positions, spec)

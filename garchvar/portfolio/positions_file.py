@@ -1,4 +1,4 @@
-"""Positions from a CSV or Excel file whose columns are the keys of an inline position."""
+"""Positions from a file: in our own keys, or as a broker or fund exports it."""
 
 from datetime import date
 from typing import Any, get_args
@@ -10,12 +10,17 @@ from garchvar.errors import DataError
 from garchvar.portfolio.spec import POSITIONS_KEY, Position
 
 
-def read_positions(path: str) -> tuple[list[Position], str, list[str]]:
-    """The file's positions, its checksum, and notes for the user."""
+def read_positions(
+    path: str, value: float | None = None, currency: str | None = None
+) -> tuple[list[Position], str, list[str]]:
+    """The file's positions, its checksum, and notes for the user.
+
+    ``value`` and ``currency`` are the book's. With a value, a column of weights sizes it.
+    """
     keys = {key: _cell_type(field.annotation) for key, field in Position.model_fields.items()}
     keys["implied_vol"] = float
     try:
-        records, checksum, notes = read_records(path, keys)
+        records, checksum, notes = read_records(path, keys, value is not None, currency)
     except DataError as error:
         raise DataError(str(error), POSITIONS_KEY) from error
     return [_position(record, path) for record in records], checksum, notes
@@ -34,5 +39,6 @@ def _position(record: Record, path: str) -> Position:
         first = error.errors()[0]
         message = first["msg"].removeprefix("Value error, ")
         if first["type"] != "value_error":
-            message = f"{first['loc'][0]}: {message}."
+            asset = record.values.get("asset")
+            message = f"{f'{asset}: ' if asset else ''}{first['loc'][0]}: {message}."
         raise DataError(f"{path}, line {record.line}: {message}", POSITIONS_KEY) from error

@@ -1,12 +1,11 @@
-"""Positions as users state them, inline and in files."""
+"""Positions as users state them inline."""
 
-from datetime import date, datetime
+from datetime import date
 
-import openpyxl
 import pytest
 from pydantic import ValidationError
 
-from garchvar import ConfigError, DataError
+from garchvar import ConfigError
 from garchvar.model import Model, RollSettings
 from garchvar.portfolio.forecast import forecast_risk
 from garchvar.portfolio.spec import Position
@@ -18,72 +17,6 @@ INLINE = [
     {**PUT, "strike": 180.5, "expiry": date(2027, 6, 18)},
     {**PUT, "strike": "atm", "tenor": 1},
 ]
-
-
-def write(tmp_path, text, encoding="utf-8"):
-    path = tmp_path / "positions.csv"
-    path.write_text(text, encoding)
-    return str(path)
-
-
-@pytest.mark.parametrize(
-    "text, encoding",
-    [
-        (
-            "asset,quantity,option,strike,expiry,tenor,implied_vol\n0700,1200.5,,,,,\n"
-            "NA,-2,put,180.5,2027-06-18,,0.28\n\nNA,-2,put,atm,,1,0.28\n",
-            "utf-8-sig",
-        ),
-        (
-            "Ticker;Qty;Option;Strike;Expiry;Tenor;Implied Vol\n0700;1.200,5;N/A;-;NA;;\n"
-            "NA;-2;PUT;180,5;18.06.2027;;0,28\nNA;-2;Put;ATM;;1;0,28\n",
-            "utf-16",
-        ),
-    ],
-)
-def test_a_file_gives_what_inline_positions_do(tmp_path, text, encoding):
-    book = book_of(write(tmp_path, text, encoding))
-    assert book.positions == book_of(INLINE).positions
-    assert book.labels == ["0700", "NA put 180.5 2027-06-18", "NA put atm 1y"]
-    assert len(book.checksums) == 1
-
-
-def test_so_does_a_workbook(tmp_path):
-    workbook = openpyxl.Workbook()
-    for row in (
-        ["asset", "quantity", "option", "strike", "expiry", "tenor", "implied_vol"],
-        ["0700", 1200.5],
-        ["NA", -2, "put", 180.5, datetime(2027, 6, 18), None, 0.28],
-        ["NA", -2, "put", "atm", None, 1, 0.28],
-    ):
-        workbook.active.append(row)
-    workbook.save(tmp_path / "book.xlsx")
-    assert book_of(tmp_path / "book.xlsx").positions == book_of(INLINE).positions
-
-
-def test_a_column_that_is_not_used_is_named(tmp_path):
-    book = book_of(write(tmp_path, "asset,value,Desk\nA,5,rates\n"))
-    assert "not used: Desk" in book.notes[0]
-
-
-@pytest.mark.parametrize(
-    "text, words",
-    [
-        ("asset,quantity\nA,1\nB,ten\n", "line 3"),
-        ("asset,quantity\nA,1\nB,\n", "line 3: The position in B needs exactly one"),
-        ("asset,quantity\nA,1\n,5\n", "line 3: asset"),
-        ("asset,quantity,multipler\nA,1,50\n", "Did you mean 'multiplier'"),
-        ("asset,quantity,side\nA,1,Short\n", "with a minus"),
-        ("asset,quantity,side\nA,-1,S\nB,2,B\nC,3,S\n", "size on line 4 is positive"),
-        ("asset;quantity\nA;1.000\n", "says which. Write the column's numbers"),
-        ("asset,value,expiry\nA,1,03/04/2027\n", "settles them. Write dates as 2027-06-18"),
-        ("stock,quantity\nA,1\n", "needs a column named asset"),
-        ("asset,quantity\n", "no positions|no rows|no data"),
-    ],
-)
-def test_a_bad_file_is_refused_by_line(tmp_path, text, words):
-    with pytest.raises(DataError, match=words):
-        book_of(write(tmp_path, text))
 
 
 @pytest.mark.parametrize(

@@ -1,138 +1,198 @@
-"""A file whose columns are the keys of a position, as plain records."""
+"""A file of holdings, in our own keys or as a broker or fund exports it, as plain records."""
 
-import difflib
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from garchvar.conventions import fold
-from garchvar.data.headers.detection import DetectingRules
-from garchvar.data.tables.reading import read_table
-from garchvar.data.tables.rules import Dialect
+from garchvar.data.positions.blocks import Block, Grid, find_blocks
+from garchvar.data.positions.columns import match_columns
+from garchvar.data.positions.damage import refuse_damage
+from garchvar.data.positions.interactive_brokers import statement_blocks
+from garchvar.data.positions.kinds import is_cash, terms_of
+from garchvar.data.positions.remarks import Remarks
+from garchvar.data.positions.rows import Row, read_days, read_rows
+from garchvar.data.positions.sizes import Sizer
+from garchvar.data.positions.sorting import holdings_among
+from garchvar.data.positions.units import convert_units
+from garchvar.data.positions.vocabulary import SIZING, meaning_of
+from garchvar.data.tables.files import read_contents
+from garchvar.data.tables.header import Header
+from garchvar.data.tables.reading import read_sheets
+from garchvar.data.tables.rules import Rules
+from garchvar.data.tables.sheet import Sheet
 from garchvar.data.tables.table import Table
-from garchvar.errors import DataError, did_you_mean
+from garchvar.errors import DataError
 
-_SYNONYMS = {"ticker": "asset", "symbol": "asset", "qty": "quantity", "shares": "quantity"}
-_BLANKS = ("", "-", "n/a", "#n/a")
-_SHORT_WORDS = {"short", "sell", "sold"}
-_SIDE_LETTERS = {"", "b", "l", "s"}
 #: The reader's cures are keys of ``data``, which a positions file does not have.
 _CURES = {
     "decimal": "Write the column's numbers alike, with no thousands separator (2.5, 1000).",
     "date_format": "Write dates as 2027-06-18.",
     "encoding": "Save the file as UTF-8.",
-    "separator": "Separate its columns with commas.",
-    "sheet": "Keep the positions in a workbook of one sheet.",
 }
+_SEPARATORS = (None, ",", ";", "\t", "|")
 
 
 @dataclass(frozen=True)
 class Record:
-    """One row's filled cells, by key. Nothing has checked that they make a position."""
+    """One row's keys. Nothing has checked that they make a position."""
 
     values: dict[str, Any]
     line: int
+    #: Its other cells, such as a desk or a sector, by header.
+    extra: dict[str, str] = field(default_factory=dict)
 
 
-def read_records(path: str, keys: Mapping[str, type]) -> tuple[list[Record], str, list[str]]:
-    """The file's rows, its checksum, and notes for the user.
+class _HoldingsRules(Rules):
+    def is_known(self, word: str) -> bool:
+        return meaning_of(word).role is not None
+
+
+@dataclass(frozen=True)
+class _Page:
+    """A sheet, and the tables on it."""
+
+    sheet: Sheet
+    dialect: dict[str, Any]
+    grid: Grid
+    blocks: list[Block]
+    others: list[Block]
+
+
+def read_records(
+    path: str, keys: Mapping[str, type], has_value: bool = False, currency: str | None = None
+) -> tuple[list[Record], str, list[str]]:
+    """The file's holdings, its checksum, and notes for the user.
 
     ``keys`` are those that a position may have, each with its type: float, date or str.
+    ``has_value`` says that the book has an amount for weights to be fractions of, and
+    ``currency`` is the book's.
     """
+    remarks = Remarks()
     try:
-        return _read(read_table(Path(path), Dialect(), DetectingRules()), keys, path)
+        raw, checksum = read_contents(Path(path))
+        records = _records(_find_page(raw, remarks), keys, has_value, currency, remarks)
     except DataError as error:
-        if error.key not in _CURES:
-            raise
-        sentences = [part for part in re.split(r"(?<=\.) (?=[A-Z])", str(error)) if "`" not in part]
-        raise DataError(" ".join([*(sentences or [str(error)]), _CURES[error.key]])) from error
+        raise _named(error, path) from error
+    return records, checksum, [f"In {path}, {remarks}."] if str(remarks) else []
 
 
-def _read(table: Table, keys: Mapping[str, type], path: str) -> tuple[list[Record], str, list[str]]:
-    columns, others = _match_columns(table, keys, path)
-    cells = {key: _cells(table, column, keys[key]) for key, column in columns.items()}
-    rows = [
-        {key: column[row] for key, column in cells.items() if column[row] is not None}
-        for row in range(len(table.rows))
-    ]
-    if not any(rows):
-        raise DataError(f"{path} holds no positions: add a line under the header.")
-    _refuse_unsigned_shorts(table, others, rows, path)
-    notes = [f"{path}: {note}" for note in table.notes]
-    if others:
-        notes.append(f"These columns of {path} are not used: {', '.join(others)}.")
-    records = [Record(values, table.line(row)) for row, values in enumerate(rows) if values]
-    return records, table.checksum, notes
+def _named(error: DataError, path: str) -> DataError:
+    message = str(error)
+    if error.key in _CURES:
+        sentences = [part for part in re.split(r"(?<=\.) (?=[A-Z])", message) if "`" not in part]
+        message = " ".join([*(sentences or [message]), _CURES[error.key]])
+    return DataError(f"{path}{',' if message.startswith('line ') else ':'} {message}")
 
 
-def _match_columns(
-    table: Table, keys: Collection[str], path: str
-) -> tuple[dict[str, str], list[str]]:
-    """The column that holds each key, and the columns that hold none."""
-    folded = {column: fold(column) for column in table.columns}
-    columns: dict[str, str] = {}
-    others = []
-    for column, key in folded.items():
-        if _SYNONYMS.get(key) not in (None, *folded.values()):
-            key = _SYNONYMS[key]
-        if key in columns:
-            raise DataError(
-                f"{path} has two columns for {key}, '{columns[key]}' and '{column}': remove one."
-            )
-        if key in keys:
-            columns[key] = column
-        elif any(table.text(column)):
-            _refuse_misspelling(column, key, set(keys) - set(folded.values()), path)
-            others.append(column)
-    if "asset" not in columns:
-        raise DataError(
-            f"{path} needs a column named asset, and one named quantity, value or weight; "
-            f"its columns are: {', '.join(table.columns)}."
-        )
-    return columns, others
+def _find_page(raw: bytes, remarks: Remarks) -> _Page:
+    """Long titles and disclaimers can hide the separator, so each is tried until a header shows."""
+    first: list[_Page] = []
+    for separator in _SEPARATORS:
+        pages = [_page(*sheet) for sheet in read_sheets(raw, separator, _HoldingsRules())]
+        first = first or pages
+        if found := [page for page in pages if page.blocks]:
+            chosen = _only_page(found)
+            if len(pages) > 1:
+                remarks.add("sheet read", chosen.dialect["sheet"])
+            return chosen
+        if not pages or "separator" not in pages[0].dialect:
+            break
+    rows = [cells for page in first for cells in page.grid[:40]]
+    if not rows:
+        raise DataError("The file is empty, and holds no positions.")
+    header = max(rows, key=lambda cells: sum(bool(meaning_of(cell).role) for cell in cells))
+    raise DataError(
+        "It needs a column named asset, and one named quantity, value or weight, in a table of "
+        f"holdings and not of trades; its columns are: {', '.join(filter(None, header)):.300}."
+    )
 
 
-def _refuse_misspelling(column: str, key: str, absent: set[str], path: str) -> None:
-    """A misspelt ``multiplier`` that was only warned of would shrink the risk many times over."""
-    if near := difflib.get_close_matches(key, [k for k in absent if len(k) > 4], n=1, cutoff=0.8):
-        raise DataError(
-            f"{path} has a column '{column}'. {did_you_mean(key, near)} Correct it, or give it a "
-            "name that is unlike any key."
-        )
+def _page(sheet: Sheet, dialect: dict[str, Any]) -> _Page:
+    grid = sheet.grid()
+    if blocks := statement_blocks(grid):
+        return _Page(sheet, dialect, grid, blocks, [])
+    return _Page(sheet, dialect, grid, *find_blocks(grid, sheet.lines.tolist()))
 
 
-def _refuse_unsigned_shorts(
-    table: Table, others: list[str], rows: list[dict[str, Any]], path: str
-) -> None:
-    """Were a column of sides passed over, short positions would be measured as long."""
-    for column in others:
-        cells = [cell.strip().casefold() for cell in table.text(column)]
-        marks = {"s"} if _SIDE_LETTERS.issuperset(cells) else _SHORT_WORDS
-        for row, values in enumerate(rows):
-            size = values.get("quantity") or values.get("value") or values.get("weight")
-            if cells[row] in marks and isinstance(size, float) and size > 0:
-                raise DataError(
-                    f"Column '{column}' of {path} marks short positions, but the size on line "
-                    f"{table.line(row)} is positive. Only the sign counts: write a short "
-                    "position's size with a minus, or remove the column."
-                )
+def _only_page(pages: list[_Page]) -> _Page:
+    if len(pages) == 1:
+        return pages[0]
+    names = [page.dialect["sheet"] for page in pages]
+    if "Combined" in names:  # Zerodha's, which repeats the others
+        return pages[names.index("Combined")]
+    raise DataError(
+        f"Several sheets hold positions: {', '.join(names)}. Keep the positions on one sheet."
+    )
 
 
-def _cells(table: Table, column: str, kind: type) -> list[Any]:
-    """A column's values, None where blank."""
-    text = [cell.strip() for cell in table.text(column)]
-    cells: list[Any] = [None if cell.casefold() in _BLANKS else cell for cell in text]
-    rows = [row for row, cell in enumerate(cells) if cell and cell.casefold() != "atm"]
-    if rows and kind is float:
-        for row, number in zip(rows, table.take(rows).numbers(column), strict=True):
-            cells[row] = None if np.isnan(number) else float(number)
-    elif rows and kind is date:
-        for row, day in zip(rows, table.take(rows).dates(column), strict=True):
-            cells[row] = None if pd.isna(day) else day.date()
-    return cells
+def _records(
+    page: _Page, keys: Mapping[str, type], has_value: bool, home: str | None, remarks: Remarks
+) -> list[Record]:
+    titles = {cell for cells in page.grid[: page.blocks[0].header] for cell in cells if cell}
+    for block in page.others:
+        remarks.add("other tables left out", f"line {page.sheet.lines[block.header]}")
+    rows = [row for block in page.blocks for row in _rows(page, block, keys, remarks)]
+    records = []
+    for _, group in groupby(holdings_among(rows, titles, remarks), lambda row: row.columns):
+        holdings = list(group)
+        for row in holdings:
+            row.is_cash = row.is_cash or is_cash(row)
+            if row.is_cash and not (row.columns.is_own and "type" in row.text):
+                remarks.add("taken as cash", row.symbol)
+        refuse_damage(holdings, remarks)
+        convert_units(holdings, titles, remarks)
+        sizer = Sizer.of(holdings, has_value, home, remarks)
+        records += _with_days(holdings, [_record(row, sizer, set(keys)) for row in holdings])
+    if not records:
+        raise DataError("It holds no positions: add a line under the header.")
+    return records
+
+
+def _rows(page: _Page, block: Block, keys: Mapping[str, type], remarks: Remarks) -> list[Row]:
+    if not block.rows:
+        return []
+    grid, places = [page.grid[row] for row in block.rows], np.array(block.rows)
+    width = len(block.labels)
+    body = [cells + [""] * (width - len(cells)) for cells in grid if _may_be_holding(cells)]
+    columns = match_columns(block.labels, body, keys)
+    if columns.roles.keys().isdisjoint(SIZING):
+        raise DataError(f"The table on line {page.sheet.lines[block.header]} gives no sizes.")
+    for label in columns.unknown:
+        remarks.add("columns not used", label)
+    header, lines = Header(block.labels), page.sheet.lines[places]
+    table = Table("", page.sheet, header, places, lines, dialect=page.dialect)
+    rows = read_rows(table, grid, columns, keys)
+    for row in rows:
+        row.is_cash = block.is_cash
+    return rows
+
+
+def _may_be_holding(cells: list[str]) -> bool:
+    return len(cells) - cells.count("") > 1 and re.search(r"\d", "".join(cells)) is not None
+
+
+def _record(row: Row, sizer: Sizer, keys: set[str]) -> Record:
+    kind, terms = terms_of(row, keys, sizer.remarks)
+    cells = zip(row.columns.tags, row.cells, strict=False)
+    extra = {label: cell for label, cell in cells if label and cell}
+    return Record(terms | sizer.size(row, kind, terms), row.line, extra)
+
+
+def _with_days(rows: list[Row], records: list[Record]) -> list[Record]:
+    """Dates are read last, so that those of no use to a position need not be readable."""
+    for role in ("expiry", "maturity"):
+        wanted = [
+            (row, record.values, key)
+            for row, record in zip(rows, records, strict=True)
+            for key in ("expiry", "maturity")
+            if role in row.text and record.values.get(key) == row.text[role]
+        ]
+        days = read_days([row for row, _, _ in wanted], role) if wanted else []
+        for (_, values, key), day in zip(wanted, days, strict=True):
+            values[key] = day
+    return records

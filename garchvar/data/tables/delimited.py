@@ -21,6 +21,7 @@ _ALIGNED, _SPACE, _NO_SEPARATOR = "  ", " ", UNIT
 _NAMES = {_ALIGNED: "aligned", _SPACE: "space", _NO_SEPARATOR: "none", "\t": "tab"}
 _MARKS = ("\t", ";", "|", ",")
 _MOST_LINES_IN_A_ROW = 12
+_WORDS_IN_A_LINE_OF_PROSE = 8
 _SAMPLE_LINES, _SAMPLE_BYTES = 15, 400
 
 
@@ -168,7 +169,10 @@ def _quoted_rows(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]
                 cells, count = next(reader), reader.line_num
         except csv.Error as error:
             raise _open_quote(number) from error
-        if count > _MOST_LINES_IN_A_ROW or (count > 1 and cells[-1].endswith(UNIT)):
+        is_prose = count > 1 and cells[0].count(" ") > _WORDS_IN_A_LINE_OF_PROSE * count
+        if (count > _MOST_LINES_IN_A_ROW and not is_prose) or (
+            count > 1 and cells[-1].endswith(UNIT)
+        ):
             raise _open_quote(number)
         yield number, cells
         number += count

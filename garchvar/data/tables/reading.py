@@ -15,9 +15,9 @@ from garchvar.data.tables.header import Header, refuse_surplus
 from garchvar.data.tables.numbers import is_number
 from garchvar.data.tables.rows import dates_run_across
 from garchvar.data.tables.rules import DataRows, Dialect, Rules
-from garchvar.data.tables.sheet import Sheet
+from garchvar.data.tables.sheet import Sheet, sheet_of
 from garchvar.data.tables.table import Table, naming
-from garchvar.data.tables.workbook import WORKBOOK_MARKS, read_workbook
+from garchvar.data.tables.workbook import WORKBOOK_MARKS, read_workbook, read_worksheets
 from garchvar.errors import DataError
 
 
@@ -35,6 +35,20 @@ def read_table(source: Path | pd.DataFrame, given: Dialect, rules: Rules) -> Tab
         if getattr(given, key) is not None and key not in table.dialect
     ]
     return replace(table, source=name, decimal=given.decimal, notes=table.notes + unused)
+
+
+def read_sheets(
+    raw: bytes, separator: str | None, rules: Rules
+) -> list[tuple[Sheet, dict[str, Any]]]:
+    """Each sheet whole, with its dialect, for a reader that looks for several tables in it."""
+    if raw.startswith(PARQUET_MARK):
+        frame = read_parquet(raw)
+        frame = frame.reset_index() if any(frame.index.names) else frame
+        return [(sheet_of([list(frame), *frame.to_numpy(object).tolist()]), {"format": "parquet"})]
+    if raw.startswith(WORKBOOK_MARKS):
+        sheets = read_worksheets(raw).items()
+        return [(sheet, {"format": "workbook", "sheet": name}) for name, sheet in sheets]
+    return [read_text(raw, None, separator, rules)]
 
 
 def _from_bytes(raw: bytes, given: Dialect, rules: Rules) -> Table:

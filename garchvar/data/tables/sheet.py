@@ -83,6 +83,12 @@ class Sheet:
         width = int(self.widths[row])
         return list(self.text(np.array([row]), np.arange(min(width, most or width))).to_pylist())
 
+    def grid(self) -> list[list[str]]:
+        """Every row, for a file that is small enough to be read cell by cell."""
+        cells = self._trim(self.cells).to_pylist()
+        rows = zip(self.starts.tolist(), self.widths.tolist(), strict=True)
+        return [cells[start : start + width] for start, width in rows]
+
     def transposed(self, first_row: int) -> "Sheet":
         rows, width = np.arange(first_row, len(self)), int(self.widths.max())
         check_shape(width, len(rows))

@@ -16,6 +16,13 @@ WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
 
 def read_workbook(raw: bytes, wanted: str | None, rules: Rules) -> tuple[Sheet, dict[str, Any]]:
     """The sheet that was named, or else the one that holds a table, and which it was."""
+    sheets = read_worksheets(raw, wanted)
+    name = _with_table(sheets, rules) if len(sheets) > 1 else next(iter(sheets))
+    return sheets[name], {"format": "workbook", "sheet": name}
+
+
+def read_worksheets(raw: bytes, wanted: str | None = None) -> dict[str, Sheet]:
+    """The sheet that was named, or else all that are visible and not empty."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -34,8 +41,7 @@ def read_workbook(raw: bytes, wanted: str | None, rules: Rules) -> tuple[Sheet, 
     sheets = {name: sheet_of(rows) for name, rows in values.items() if rows}
     if not sheets:
         raise DataError("The sheet is empty." if wanted else "The workbook is empty.", "sheet")
-    name = _with_table(sheets, rules) if len(sheets) > 1 else next(iter(sheets))
-    return sheets[name], {"format": "workbook", "sheet": name}
+    return sheets
 
 
 def _check_extents(raw: bytes) -> None:

@@ -1,60 +1,137 @@
+import csv
 from datetime import date
 
+import openpyxl
+import pandas as pd
 import pytest
 
 from garchvar import DataError
-from garchvar.data.positions.reading import Record, read_records
-from tests.data.samples import read_table, write
+from garchvar.data.positions.reading import read_records
+from tests.data.positions.exports import ALFA, BETA, EXPORTS, held
+
+KEYS = dict.fromkeys(["asset", "name", "type", "option", "currency", "implied_vol", "fx"], str)
+KEYS |= dict.fromkeys(["quantity", "value", "weight", "multiplier", "market_value"], float)
+KEYS |= dict.fromkeys(["strike", "price", "face", "coupon", "dividend_yield"], float)
+KEYS |= {"expiry": date, "maturity": date}
 
 
-def test_records_have_the_given_keys_and_types_and_their_lines(tmp_path):
-    lines = ["Ticker;Face;Maturity;Desk", "0700;1.000,5;18.06.2027;Rates", "", "NA;-2;;Rates"]
-    keys = {"asset": str, "face": float, "maturity": date}
-    records, _, notes = read_records(str(write(tmp_path, lines)), keys)
-    assert records == [
-        Record({"asset": "0700", "face": 1000.5, "maturity": date(2027, 6, 18)}, 2),
-        Record({"asset": "NA", "face": -2.0}, 4),
-    ]
-    assert "not used: Desk" in notes[0]
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **book):
+        (tmp_path / "held.csv").write_text(text, "utf-8")
+        records, _, notes = read_records(str(tmp_path / "held.csv"), KEYS, **book)
+        return records, " ".join(notes).replace(str(tmp_path), "")
+
+    return read
 
 
-def test_a_table_of_positions(tmp_path):
-    lines = [
-        "My book",
-        "",
-        "Asset;Quantity;Strike;Expiry",
-        "0700;(500);;",
-        "NA;1.000,5;atm;18.06.2027",
-        "TOTAL;2;1.250;18.06.2027",
-        "ON;3;;",
-        "Total;505,5;;",
-    ]
-    table = read_table(write(tmp_path, lines))
-    assert table.columns == ["Asset", "Quantity", "Strike", "Expiry"]
-    assert table.text("asset") == ["0700", "NA", "TOTAL", "ON"]
-    assert list(table.numbers("Quantity")) == [-500, 1000.5, 2, 3]
-    assert list(table.dates("Expiry").isna()) == [True, False, False, True]
-    assert list(table.take([2]).numbers("Strike")) == [1250]
-    assert table.take([2]).line(0) == 6
-    assert "Line 8" in table.notes[0]
-    with pytest.raises(DataError, match="'atm' in column 'Strike', line 5"):
-        table.numbers("Strike")
+def values(records):
+    return [record.values for record in records]
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_gives_its_positions_and_no_column_is_strange(name, read):
+    text, positions = EXPORTS[name]
+    records, note = read(text)
+    assert values(records) == positions
+    assert "not used" not in note
+
+
+@pytest.mark.parametrize("name", ["schwab", "spdr", "interactive brokers", "etrade"])
+def test_so_does_a_workbook_of_it(name, tmp_path):
+    text, positions = EXPORTS[name]
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["This sheet is the cover"])
+    sheet = workbook.create_sheet("Held")
+    for cells in csv.reader(text.splitlines()):
+        sheet.append([float(c) if c.strip("-").replace(".", "").isdigit() else c for c in cells])
+    workbook.save(tmp_path / "held.xlsx")
+    assert values(read_records(str(tmp_path / "held.xlsx"), KEYS)[0]) == positions
+    workbook.copy_worksheet(sheet)
+    workbook.save(tmp_path / "held.xlsx")
+    with pytest.raises(DataError, match="Several sheets hold positions"):
+        read_records(str(tmp_path / "held.xlsx"), KEYS)
+
+
+def test_parquet(tmp_path):
+    pd.DataFrame([ALFA, BETA]).to_parquet(tmp_path / "held.parquet")
+    assert values(read_records(str(tmp_path / "held.parquet"), KEYS)[0]) == [ALFA, BETA]
+
+
+def test_records_have_their_lines_and_other_cells(read):
+    records, note = read("Ticker;Qty;Desk;Sector\n0700;1.000,5;Rates;IT\n\nNA;-2;Macro;\nTOTAL;2;;")
+    assert values(records) == [held("0700", 1000.5), held("NA", -2), held("TOTAL", 2)]
+    assert [record.line for record in records] == [2, 4, 5]
+    assert records[0].extra == {"Ticker": "0700", "Desk": "Rates", "Sector": "IT"}
+    assert note == "In /held.csv, columns not used: Desk."
+
+
+def test_what_is_inferred_is_said_in_one_line_and_nothing_else(read):
+    assert read(EXPORTS["fidelity"][0])[1] == (
+        "In /held.csv, taken as cash: DEMXX**, Pending Activity; multiplier 100: -BETA270618P18; "
+        "multiplier 0.01: 999999AA1."
+    )
+    assert read(EXPORTS["invesco"][0])[1] == ""
+
+
+def test_a_funds_weights_size_a_book_that_has_a_value(read):
+    records, note = read(EXPORTS["ishares"][0], has_value=True)
+    weights = [record.values["weight"] for record in records]
+    assert weights == pytest.approx([0.5435, 0.4348, 0.0217, 1500 / 9200])
+    assert "percent" in note
+    # Each account's shares add up to 100%, so they are no weights of the whole.
+    assert values(read(EXPORTS["schwab"][0], has_value=True)[0]) == EXPORTS["schwab"][1]
 
 
 @pytest.mark.parametrize(
-    "rows",
+    "text, position",
     [
-        ["AAPL,10"],
-        ["0700,10"],
-        ["AAPL,ten", "B,5"],
-        ["BRK B,", "B,5", "C D,"],
-        ["A,", "B,"],
-        ["A,45000", "B,20240131"],
-        ["0700,5", "NA,5", "AAPL,ten"],
+        ("Symbol,Quantity,Type\nALFA,100,Cash", held("ALFA", 100)),
+        ("Symbol,Quantity,Price\nALFA,100,50", ALFA),
+        ("Symbol,Quantity,Side\nALFA,100,Short", held("ALFA", -100)),
+        ("Symbol,Long Qty,Short Qty\nALFA,20,120", held("ALFA", -100)),
+        ("Symbol,Position\nALFA,100", held("ALFA", 100)),
+        ("Symbol,Shares,Price,Value\nALFA,100,50,5", ALFA),
+        ("Name,Units,Price\nTotal SE,100,50", held("Total SE", 100, 5000)),
+        ("Symbol,Units,Denomination\nALFA,100,JPY", held("ALFA", 100, currency="JPY")),
+        ("Symbol,Face Value\nXS01,1000", held("XS01", 1000, multiplier=0.01)),
+        ("Symbol,Units,Asset Class\nBND,10,Fixed Income", held("BND", 10)),
+        ("Symbol,Units,Price,Value,Ccy\nA,100,50,50,GBX", held("A", 100, 50, currency="GBX")),
+        ("In thousands\nSymbol,Market Value\nALFA,5", {"asset": "ALFA", "value": 5000}),
+        ("Symbol,Units,Value\nRare Earths\nALFA,100,5000\nTotal Rare Earths,,5000", ALFA),
     ],
 )
-def test_no_row_of_a_small_table_is_lost(rows, tmp_path):
-    table = read_table(write(tmp_path, ["asset,quantity", *rows]))
-    assert (
-        list(map(",".join, zip(table.text("asset"), table.text("quantity"), strict=True))) == rows
-    )
+def test_one_position(text, position, read):
+    assert values(read(text)[0]) == [position]
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("Symbol,Units,Value\nA,1,50\nTotal,,90", "line 3: Total: The total of 'Value' is 90"),
+        ("Symbol,Units,Value\nA,1,50\nB\nC,1,5", "line 3: B: This has no quantity"),
+        ("Symbol,Units,Value\nA,1,50\nB,,5", "line 3: B: It has no quantity"),
+        ("Symbol,Units,Cost\nA,1,50\nB,2", "line 3: B: .* cut short"),
+        ("Symbol,Units\nA,1\nB,1,000", "line 3: B: It has 3 cells"),
+        ("Symbol,Units,Pool Factor\nA,1,0.4", "'Pool Factor' could change the size"),
+        ("Symbol,Units,Shares\nA,1,2", "two columns for quantity"),
+        ("Symbol,Amount\nA,1", "units or money"),
+        ("Symbol,Units,Type\nES,1,Future", "contract size"),
+        ("Symbol,Units,Type,Strike\nA,2,Put,40", "contract size"),
+        ("Symbol,Units,Type\nA,1,Total Return Swap", "cannot be valued"),
+        ("Symbol,Units,Description\nA,1,PUT A INC $18 EXP 6/27", "looks like an option"),
+        ("Symbol,Units,Strike\nA270618P18,1,19", "different terms"),
+        ("Symbol,Units,Side\nA,1,Short\nB,-1,Short", "with a minus"),
+        ("Symbol,Units,Side\nA,1,Long\nB,1,", "neither long nor short"),
+        ("Symbol,Units,Ccy\nA,1,USD\nB,1,", "line 3: B: Column 'Ccy' is blank"),
+        ("Symbol,Market Value,Ccy\nA,1,USD\nB,1,JPY", "may be in USD"),
+        ("Symbol,Weighting\nA,7\nB,5", "fractions or percent"),
+        ("As Of,Symbol,Units\n2026-03-30,A,1\n2026-03-31,A,1", "one day's rows"),
+        ("Symbol,Units\nA,1\n\nSymbol,Owned,Cost\nB,2,3", "line 4 may hold positions"),
+        ("Symbol,Transaction Type,Units\nA,Buy,1", "not of trades"),
+        ("asset,quantity,multiplier\nA,1,#N/A", "line 2: A: Column 'multiplier' has #N/A"),
+    ],
+)
+def test_what_is_not_sure_is_refused(text, words, read):
+    with pytest.raises(DataError, match=words):
+        read(text)

@@ -1,0 +1,159 @@
+"""Which column of a table holds what. One that could size a position is used or refused."""
+
+import difflib
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from garchvar.conventions import fold
+from garchvar.data.positions.blocks import Grid
+from garchvar.data.positions.phrases import is_currency_code, right_of, side_of
+from garchvar.data.positions.vocabulary import NAMING, Meaning, is_harmless, may_size, meaning_of
+from garchvar.data.tables.numbers import is_number
+from garchvar.errors import DataError, did_you_mean
+
+_SYNONYMS = {"ticker": "asset", "symbol": "asset", "qty": "quantity", "shares": "quantity"}
+#: Roles in which every column counts, and those in which the most trusted stands for the rest.
+_SEVERAL = NAMING | {"type", "more_quantity"}
+_RANKED = {"price", "market_value", "currency", "weight", "share_of_account", "notional", "as_of"}
+
+
+@dataclass(frozen=True)
+class Column:
+    place: int
+    label: str
+    meaning: Meaning
+    is_key: bool  # it is headed with one of our own keys
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    labels: list[str]
+    roles: dict[str, list[Column]]
+    unknown: list[str]
+    #: The labels, but blank for the figures that are read.
+    tags: list[str]
+    #: It is written in our own keys, and is no broker's statement that happens to use them.
+    is_own: bool
+
+    def first(self, role: str) -> Column | None:
+        return self.roles[role][0] if role in self.roles else None
+
+    def is_headed(self, role: str, *headers: str) -> bool:
+        return role in self.roles and fold(self.roles[role][0].label) in headers
+
+
+def match_columns(labels: list[str], body: Grid, keys: Collection[str]) -> Columns:
+    """``body`` is the rows that have figures, as wide as the header."""
+    headed = {meaning_of(label).role for label in labels}
+    absent = set(keys) - {fold(label) for label in labels}
+    found, unknown, cells = defaultdict(list), [], {}
+    for place, label in enumerate(labels):
+        cells[place] = [
+            cell
+            for row in body
+            if (cell := row[place]).strip("-") and cell.upper() not in ("N/A", "#N/A")
+        ]
+        key, meaning = _SYNONYMS.get(fold(label), fold(label)), meaning_of(label)
+        role = meaning.role or (key if key in keys else None)
+        if not label and place and meaning_of(labels[place - 1]).role == "local_value":
+            role = "local_value"  # DEGIRO heads the currency, and not the amount beside it
+        elif role is None and cells[place] and not is_harmless(label):
+            _refuse_misspelling(label, key, absent)
+            if (role := _role_by_cells(cells[place])) is None:
+                _refuse_weighty(label)
+                unknown.append(label or f"column {place + 1}")
+        if role := role and _settled(role, label, cells[place], headed):
+            found[role].append(
+                Column(place, label, replace(meaning, role=role), key == role and key in keys)
+            )
+    roles = {role: _chosen(role, columns, cells) for role, columns in found.items()}
+    tags = [
+        "" if _is_numeric(cells[c]) and meaning_of(label).role else label
+        for c, label in enumerate(labels)
+    ]
+    return Columns(labels, roles, unknown, tags, _is_own(roles))
+
+
+def _is_numeric(cells: list[str]) -> bool:
+    return 2 * sum(map(is_number, cells[:20])) > len(cells[:20])
+
+
+def _role_by_cells(cells: list[str]) -> str | None:
+    words = {cell.casefold() for cell in cells}
+    if words & {"short", "sell", "sold"} or ("s" in words and words <= {"b", "l", "s"}):
+        return "side"
+    if all(map(right_of, words)):
+        return "option"
+    return "currency" if all(map(is_currency_code, cells)) else None
+
+
+def _settled(role: str, label: str, cells: list[str], headed: set[str | None]) -> str | None:
+    """The role of a column whose header can mean several things; None if it is of no use."""
+    is_numeric = _is_numeric(cells)
+    is_counted = bool(headed & {"quantity", "face"})
+    match role:
+        case "holding" if not is_numeric:
+            return "side" if cells and all(map(side_of, cells)) else "description"
+        case "holding" | "amount" if is_counted:
+            return None if headed & {"value", "market_value"} else "market_value"
+        case "amount" if not headed & {"value", "market_value", "price"}:
+            raise DataError(
+                f"Column '{label}' may count units or money. Head it quantity or value."
+            )
+        case "holding" | "amount":
+            return "market_value" if fold(label) == "valeur" else "quantity"
+        case "equity":
+            return "market_value" if is_numeric or not cells else None
+        case "yield" | "fx" if is_numeric:
+            return None
+        case "yield":
+            return "curve"
+        case "local_value" if cells and all(map(is_currency_code, cells)):
+            return "currency"
+        case "as_of" if fold(label) == "date" and "weight" not in headed:
+            return None  # as likely the day of purchase
+    return role
+
+
+def _chosen(role: str, columns: list[Column], cells: dict[int, list[str]]) -> list[Column]:
+    filled = [column for column in columns if cells[column.place]] or columns
+    best, *rest = sorted(filled, key=lambda column: column.meaning.rank)
+    for other in rest:
+        is_rival = other.meaning == best.meaning or role not in _SEVERAL | _RANKED | {"value"}
+        if is_rival and cells[other.place] != cells[best.place]:
+            raise DataError(
+                f"There are two columns for {role}, '{best.label}' and '{other.label}': remove one."
+            )
+    return [best, *rest] if role in _SEVERAL else [best]
+
+
+def _is_own(roles: dict[str, list[Column]]) -> bool:
+    asset = roles["asset"][0] if "asset" in roles else None
+    is_priced = not roles.keys().isdisjoint({"price", "market_value"})
+    if (
+        asset
+        and fold(asset.label) != "asset"
+        and (is_priced or {"quantity", "value"} <= set(roles))
+    ):
+        return False
+    aside = {"description", "identifier", "side", "as_of"} if asset else set()
+    return all(columns[0].is_key for role, columns in roles.items() if role not in aside)
+
+
+def _refuse_misspelling(label: str, key: str, absent: set[str]) -> None:
+    """A misspelt ``multiplier`` that was only warned of would shrink the risk many times over."""
+    if near := difflib.get_close_matches(key, [k for k in absent if len(k) > 4], n=1, cutoff=0.8):
+        raise DataError(
+            f"There is a column '{label}'. {did_you_mean(key, near)} Correct it, or give it a "
+            "name that is unlike any key."
+        )
+
+
+def _refuse_weighty(label: str) -> None:
+    if may_size(label):
+        raise DataError(
+            f"Column '{label}' could change the size or kind of a position, and is not "
+            f"understood. Head it with a key, such as quantity or multiplier; or 'Note: {label}' "
+            "if it does not."
+        )

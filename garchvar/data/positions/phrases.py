@@ -1,0 +1,128 @@
+"""What the words in the cells of a holdings file say."""
+
+import re
+from functools import lru_cache
+
+from garchvar.data.tables.words import plain, word_set
+
+_CURRENCIES = word_set(
+    "USD EUR GBP GBX JPY CHF CAD AUD NZD HKD SGD CNY CNH INR KRW TWD SEK NOK DKK PLN CZK HUF TRY "
+    "ZAR ZAC BRL MXN ILS ILA THB MYR IDR PHP AED SAR QAR KWD CLP COP EGP RUB RON ISK RSD VND"
+)
+# The first that fits decides.
+_KINDS = {
+    "unsupported": r"swap|swaption|forward|fwd|fx|forex|repo",
+    "future option": r"fop|futures? options?|options? on futures?",
+    "option": r"opt|options?|optionen|calls?|puts?",
+    "future": r"fut|futures?|terminkontrakte?",
+    "dv01": r"dv01",
+    "cash": r"cash|money market|currency|sweep|geldmarkt|barmittel|liquiditat|liquidites|especes",
+    "share": r"stk|sh|shares?|stocks?|equity|equities|common|preferred|ordinary|adrs?|gdr|reits?"
+    r"|et[fpnc]s?|funds?|index|crypto\w*|commodity|cfds?|warrants?|rights?|depositary|margin"
+    r"|long|short|aktien?|fonds|actions?|opcvm",
+    "bond": r"bonds?|bills?|notes?|fixed income|treasur(y|ies)|prn|cds?|anleihen?|renten"
+    r"|obligations?",
+}
+_KIND_PATTERNS = {kind: re.compile(rf"\b({words})\b") for kind, words in _KINDS.items()}
+_RIGHTS = {
+    "call": word_set("c ce call calls kauf kaufoption achat"),
+    "put": word_set("p pe put puts verkauf verkaufsoption vente"),
+}
+_TOTAL = r"(?:sub ?|grand |sous )?totals?|sum|(?:zwischen|gesamt)?summe|gesamt(?:wert)?|totaal"
+_BARE_TOTAL = re.compile(rf"(?:(?:account|positions?|portfolio) )?(?:{_TOTAL})")
+_ANY_TOTAL = re.compile(
+    rf"^(?:{_TOTAL})\b|\b(?:{_TOTAL})$|^net (?:assets?|account|liquidation)( value)?$|^depotwert$"
+)
+_CASH = re.compile(
+    r"\b(cash|fcash|sweep|money (market|mkt|fund)|mmkt|mmf|pending|unsettled|deposits?|core"
+    r"|bank ?account|dollars?|euro|sterling|yen|francs?|other assets|receivables?|payables?"
+    r"|(margin|credit|debit) balance|govt|government|liquidity|treasury (obligations?|sl)"
+    r"|barmittel|bargeld|guthaben|verrechnungskonto|liquiditat|liquidites|especes)\b"
+)
+_ONLY_CASH = re.compile(
+    r"(cash|pending|unsettled|sweep|money|market|futures|and|other|others|investments?|activity"
+    r"|equivalents?|balance|margin|credit|debit|net|assets|less|liabilities|us|u|s|dollars?|euro"
+    r"|bank|deposit|account|fund|ftx|collateral|total|barmittel|guthaben|liquidites|especes)"
+)
+_SECTION = word_set(
+    "and other long short sold written us domestic foreign international mutual closed end common "
+    "preferred corporate municipal government exchange traded products stock stocks shares equity "
+    "equities bond bonds fixed income option options calls puts future futures fund funds etf etfs "
+    "positions holdings securities investments core account market value term treasuries crypto "
+    "information technology health care financials energy materials industrials utilities real "
+    "estate consumer staples discretionary communication services "
+    "aktien anleihen renten fonds optionen zertifikate actions obligations"
+)
+_FUNCTION_WORDS = re.compile(
+    r"\b(the|is|are|be|not|may|you|your|by|for|to|this|that|of|in|and|or|with|from|at|as|on"
+    r"|der|die|das|und|ist|sind|nicht|ohne|les?|la|des|est|sont|pas)\b"
+)
+_REMARK = re.compile(
+    r"(?i)^[*†©]|^\(\d\) |\bas (of|at|on)\b|\b(generated|downloaded|exported|printed|copyright"
+    r"|disclaimers?|disclosures?|subject to|past performance|end of report)\b"
+    r"|^(source|notes?|stand|quelle|account|konto|depot|compte)\b.*[:\d]"
+)
+
+
+def _spaced(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", plain(text)))
+
+
+def is_currency_code(text: str) -> bool:
+    return text[:2].isupper() and text.lower() in _CURRENCIES
+
+
+def currency_in(text: str) -> str | None:
+    return next(filter(is_currency_code, re.findall(r"(?<![A-Z])[A-Z]{3}(?![A-Z])", text)), None)
+
+
+@lru_cache(maxsize=1024)
+def kind_of(text: str) -> str | None:
+    """The instrument that a cell of a type column, or a section's heading, names."""
+    words = _spaced(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    return next((kind for kind, pattern in _KIND_PATTERNS.items() if pattern.search(words)), None)
+
+
+@lru_cache(maxsize=1024)
+def right_of(text: str) -> str | None:
+    words = set(_spaced(text).split()) - {"option", "options", "equity", "long", "short", "d", "de"}
+    return next((right for right, known in _RIGHTS.items() if words and words <= known), None)
+
+
+@lru_cache(maxsize=1024)
+def side_of(text: str) -> str | None:
+    """long or short; or bought or sold, which may as well be said of a trade that closed it."""
+    words = _spaced(text)
+    if words == "s" or re.search(r"\b(short|written)\b(?! (term|duration|dated))", words):
+        return "short"
+    if words == "l" or re.search(r"\blong\b(?! (term|duration|dated))", words):
+        return "long"
+    if words in ("sell", "sold", "verkauf", "vente"):
+        return "sold"
+    return "bought" if words in ("b", "buy", "bought", "kauf", "achat") else None
+
+
+def is_total(text: str, bare: bool = False) -> bool:
+    """``bare`` rules out a name such as Total Stock Market."""
+    return bool(_BARE_TOTAL.fullmatch(_spaced(text)) if bare else _ANY_TOTAL.search(_spaced(text)))
+
+
+def hints_at_cash(text: str) -> bool:
+    return text.endswith("**") or is_currency_code(text) or bool(_CASH.search(_spaced(text)))
+
+
+def names_cash(text: str) -> bool:
+    """Whether it says cash and nothing else, unlike Cash Cows ETF or Dollar Tree."""
+    words = [word for word in _spaced(text).split() if word not in _CURRENCIES]
+    return hints_at_cash(text) and all(map(_ONLY_CASH.fullmatch, words))
+
+
+def is_section(text: str) -> bool:
+    could_be_ticker = text.isupper() and len(text) <= 5
+    words = _spaced(text).split()
+    return bool(words) and not could_be_ticker and _SECTION.issuperset(words)
+
+
+def is_remark(text: str) -> bool:
+    """A sentence or a dateline, as opposed to the long name of a security."""
+    return bool(_REMARK.search(text)) or len(_FUNCTION_WORDS.findall(text)) > 1
