@@ -16,6 +16,8 @@ from garchvar.errors import DataError
 
 Grid = list[list[str]]
 
+_SUMMARY = re.compile(r"(?i)summary|overview|übersicht|zusammenfassung|résumé|synthèse")
+
 
 @dataclass
 class Block:
@@ -38,13 +40,48 @@ def find_blocks(grid: Grid, lines: list[int]) -> tuple[list[Block], list[Block]]
             holdings[-1].rows += range(start, stop)
         elif _heads_holdings(block.labels):
             holdings.append(block)
+        elif _heads_cash(block, grid):
+            labels = [
+                "Market Value" if meaning_of(label).role == "amount" else label
+                for label in block.labels
+            ]
+            holdings.append(Block(labels, start, block.rows, is_cash=True))
         elif holdings and not _stands_apart(block, grid, lines):
             holdings[-1].rows += range(start, stop)
-        elif any(is_number(cell) for row in block.rows for cell in grid[row]):
-            others.append(block)
+        else:
+            if holdings and _is_title(start - 1, grid, lines):
+                holdings[-1].rows = [row for row in holdings[-1].rows if row != start - 1]
+            if any(is_number(cell) for row in block.rows for cell in grid[row]):
+                others.append(block)
     for block in others if holdings else []:
         _refuse_unread_holdings(block, lines)
-    return holdings, others
+    return holdings, others + [
+        summary for block in holdings for summary in _cut_summary(block, grid, lines)
+    ]
+
+
+def _is_title(row: int, grid: Grid, lines: list[int]) -> bool:
+    """Words alone after a blank line."""
+    filled = list(filter(None, grid[row]))
+    return len(filled) == 1 and not filled[0].isupper() and lines[row] - lines[row - 1] > 1
+
+
+def _cut_summary(block: Block, grid: Grid, lines: list[int]) -> list[Block]:
+    """Take off the end of the holdings a titled list of labels and figures, which has no header."""
+    for place in reversed(range(len(block.rows))):
+        row = block.rows[place]
+        filled = list(filter(None, grid[row]))
+        if len(filled) > 2 or filled[0].isupper():
+            break
+        if _is_title(row, grid, lines) and _SUMMARY.search(filled[0]):
+            block.rows, rest = block.rows[:place], block.rows[place + 1 :]
+            return [Block(filled, row, rest)]
+    return []
+
+
+def _heads_cash(block: Block, grid: Grid) -> bool:
+    words = " ".join([*block.labels, *grid[max(block.header - 1, 0)]]).casefold()
+    return _roles(block.labels) - {None} == {"currency", "amount"} and "cash" in words
 
 
 def _roles(labels: list[str]) -> set[str | None]:
@@ -71,14 +108,13 @@ def _labels(grid: Grid, row: int) -> list[str]:
 
 
 def _heads_holdings(labels: list[str]) -> bool:
-    roles = _roles(labels)
-    is_sized = bool(roles & SIZING) or ("holding" in roles and bool(roles & NAMING - {"holding"}))
-    return is_sized and bool(roles & (NAMING | {"type"})) and _is_no_summary(labels, roles)
-
-
-def _is_no_summary(labels: list[str], roles: set[str | None]) -> bool:
-    """A table by asset class, or of trades, has sizes too."""
-    return not any(map(is_of_trades, labels)) and bool(roles & NAMING or "quantity" in roles)
+    roles = _roles(labels) - {None}
+    is_sized = roles & SIZING or ("holding" in roles and roles & (NAMING - {"holding"}))
+    # Cash needs only a type, but a summary by asset class has types and values too.
+    is_named = (
+        roles & NAMING or {"type", "quantity"} <= roles or ("stock" in roles and len(roles) > 2)
+    )
+    return bool(is_sized and is_named) and not any(map(is_of_trades, labels))
 
 
 def _stands_apart(block: Block, grid: Grid, lines: list[int]) -> bool:

@@ -103,6 +103,8 @@ def _settled(role: str, label: str, cells: list[str], headed: set[str | None]) -
             )
         case "holding" | "amount":
             return "market_value" if fold(label) == "valeur" else "quantity"
+        case "stock":
+            return None if is_numeric else "description"
         case "equity":
             return "market_value" if is_numeric or not cells else None
         case "yield" | "fx" if is_numeric:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from garchvar.data.positions.phrases import kind_of
 from garchvar.data.positions.remarks import Remarks
 from garchvar.data.positions.rows import Row
 from garchvar.data.positions.vocabulary import SIZING
@@ -75,7 +76,9 @@ def _refuse_lone_gaps(rows: list[Row]) -> None:
             continue
         row, columns = gaps[0], gaps[0].columns
         matters = {
-            "multiplier": not columns.is_own and row.worth is None,
+            "multiplier": not (
+                columns.is_own or row.worth or "share" in map(kind_of, row.each("type"))
+            ),
             "currency": len(rows) > 1 and not columns.is_headed("asset", "asset"),
         }.get(role, len(rows) > 1 and not columns.is_own and "price" in row.numbers)
         if matters:

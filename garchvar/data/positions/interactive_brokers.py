@@ -10,7 +10,8 @@ def statement_blocks(grid: Grid) -> list[Block]:
     starts = [
         row for row, cells in enumerate(grid) if cells[1:2] == ["Header"] or cells[0] == "HEADER"
     ]
-    positions, sections = [], {}
+    positions = []
+    sections: dict[str, Block] = {}
     for start, stop in pairwise([*starts, len(grid)]):
         cells = grid[start]
         name = cells[cells[0] == "HEADER"].casefold()

@@ -26,7 +26,12 @@ def is_cash(row: Row) -> bool:
     price, count, worth = row.numbers.get("price"), row.count, row.worth
     is_at_par = price == 1 if price else bool(count and worth and abs(count / worth - 1) < 1e-3)
     is_named = phrases.names_cash(ticker or description) or ticker.endswith("**")
-    if "cash" in map(phrases.kind_of, row.each("type")):
+    kinds = set(map(phrases.kind_of, row.each("type")))
+    if kinds & {"future", "option", "future option", "unsupported"}:
+        return False
+    if re.fullmatch("[A-Z]{3}XX", ticker) and not row.columns.is_own:  # a US money-market fund
+        is_at_par = is_at_par or (count is not None and count == worth)
+    if "cash" in kinds:
         if _has_account_types(row):
             return (
                 not row.symbol
@@ -36,8 +41,6 @@ def is_cash(row: Row) -> bool:
         return is_named or is_at_par or not (price and count) or count == worth or not ticker
     if row.columns.is_own and ticker.isalnum():
         return False  # the book tells, from the data's columns
-    if any(phrases.kind_of(cell) in ("future", "option") for cell in row.each("type")):
-        return False
     return _is_cash_by_name(row, is_named, is_at_par)
 
 

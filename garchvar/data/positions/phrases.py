@@ -11,12 +11,12 @@ _CURRENCIES = word_set(
 )
 # The first that fits decides.
 _KINDS = {
-    "unsupported": r"swap|swaption|forward|fwd|fx|forex|repo",
+    "unsupported": r"swap|swaption|forward|fwd|fx|repo",
     "future option": r"fop|futures? options?|options? on futures?",
     "option": r"opt|options?|optionen|calls?|puts?",
     "future": r"fut|futures?|terminkontrakte?",
     "dv01": r"dv01",
-    "cash": r"cash|money market|currency|sweep|geldmarkt|barmittel|liquiditat|liquidites|especes",
+    "cash": r"cash|money market|currency|forex|sweep|geldmarkt|barmittel|liquiditat|liquidites|especes",
     "share": r"stk|sh|shares?|stocks?|equity|equities|common|preferred|ordinary|adrs?|gdr|reits?"
     r"|et[fpnc]s?|funds?|index|crypto\w*|commodity|cfds?|warrants?|rights?|depositary|margin"
     r"|long|short|aktien?|fonds|actions?|opcvm",
@@ -36,7 +36,7 @@ _ANY_TOTAL = re.compile(
 _CASH = re.compile(
     r"\b(cash|fcash|sweep|money (market|mkt|fund)|mmkt|mmf|pending|unsettled|deposits?|core"
     r"|bank ?account|dollars?|euro|sterling|yen|francs?|other assets|receivables?|payables?"
-    r"|(margin|credit|debit) balance|govt|government|liquidity|treasury (obligations?|sl)"
+    r"|(margin|credit|debit) balance|govt|government|liquidity|(treasury|trsy) (oblig\w*|sl)"
     r"|barmittel|bargeld|guthaben|verrechnungskonto|liquiditat|liquidites|especes)\b"
 )
 _ONLY_CASH = re.compile(
@@ -59,7 +59,7 @@ _FUNCTION_WORDS = re.compile(
 )
 _REMARK = re.compile(
     r"(?i)^[*†©]|^\(\d\) |\bas (of|at|on)\b|\b(generated|downloaded|exported|printed|copyright"
-    r"|disclaimers?|disclosures?|subject to|past performance|end of report)\b"
+    r"|disclaimers?|disclosures?|subject to|past performance|end of report|page \d+ of)\b"
     r"|^(source|notes?|stand|quelle|account|konto|depot|compte)\b.*[:\d]"
 )
 

@@ -34,7 +34,8 @@ _CURES = {
     "date_format": "Write dates as 2027-06-18.",
     "encoding": "Save the file as UTF-8.",
 }
-_SEPARATORS = (None, ",", ";", "\t", "|")
+#: None has it detected. Sentences can make spaces look likeliest, so those come last.
+_SEPARATORS = (None, ",", ";", "\t", "|", "aligned", "space")
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,14 @@ def _find_page(raw: bytes, remarks: Remarks) -> _Page:
     for separator in _SEPARATORS:
         pages = [_page(*sheet) for sheet in read_sheets(raw, separator, _HoldingsRules())]
         first = first or pages
+        if separator is None and pages[0].dialect.get("separator") in _SEPARATORS[-2:]:
+            continue
         if found := [page for page in pages if page.blocks]:
             chosen = _only_page(found)
             if len(pages) > 1:
                 remarks.add("sheet read", chosen.dialect["sheet"])
             return chosen
-        if not pages or "separator" not in pages[0].dialect:
+        if "separator" not in pages[0].dialect:
             break
     rows = [cells for page in first for cells in page.grid[:40]]
     if not rows:

@@ -64,6 +64,8 @@ def _is_total(row: Row, heading: str, tally: Tally) -> bool:
         return not is_sized or (len(tally.rows) > 1 and tally.fits(row))
     if is_total(label, bare=True):
         return True
+    if len(row.cells) == 2 < len(row.columns.labels):
+        return bool(row.numbers) and " " in label and tally.is_sum(*row.numbers.values())
     # Total Stocks is one, but Total SE and Total Market Index are held.
     if row.count is not None or "price" in row.numbers:
         return "price" not in row.numbers and tally.fits(row)

@@ -1,5 +1,6 @@
 """The rows of a file against the totals that it states."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +41,10 @@ class Tally:
 
     def fits(self, total: Row) -> bool:
         return self._start_of(total) is not None
+
+    def is_sum(self, amount: float) -> bool:
+        """For a line such as "Total value, 9000", whose figure is under no header of its own."""
+        return math.isclose(sum(row.worth or 0 for row in self.rows), amount, rel_tol=1e-3)
 
     def is_unlabelled_total(self, row: Row) -> bool:
         """Only below counted positions: among amounts it could be one that has lost its name."""

@@ -13,7 +13,7 @@ _HEADERS = {
     "securitysymbol securityticker tradingsymbol issuerticker emittententicker localsymbol sym "
     "symbolcusip symbolisin symboolisin symboleisin tickerisin symbole kürzel mnemo ric scrip "
     "bloombergticker bbgticker instrumentsymbol instrumentcode assetcode financialinstrument "
-    "instrument",
+    "instrument epic code",
     "identifier": "cusip isin isincode codeisin wkn wknisin isinwkn sedol valor identifier "
     "securityidentifier securityid secid",
     "description": "name description securitydescription securityname security investmentname "
@@ -44,8 +44,9 @@ _HEADERS = {
     "allocation gewicht gewichtung poids pondération",
     # Of one account among several, perhaps, so it sizes a position only where nothing else does.
     "share_of_account": "pctofaccount pctofacct pctofacctpctofaccount pctofportfolio portfoliopct "
-    "pctofnav pctoftotal pctofholdings anteil anteilpct depotanteil",
+    "pctport pctofport pctofnav pctoftotal pctofholdings anteil anteilpct depotanteil",
     "price": "price markprice mark marketprice lastprice currentprice closeprice closingprice "
+    "mktprice pricepershare latestprice lastclose "
     "shareprice unitprice ltp last lasttradedprice close closing previousclosingprice mid cmp "
     "kurs aktuellerkurs schlusskurs cours derniercours clôture slotkoers koers",
     "multiplier": "multiplier mult contractsize contractmultiplier pointvalue lotsize "
@@ -68,9 +69,10 @@ _HEADERS = {
     "level": "datadiscriminator levelofdetail",
     "as_of": "asof asofdate reportdate cobdate positiondate holdingsdate stichtag date",
     # Only their cells, or the other columns, tell what these hold.
-    "amount": "amount balance",
+    "amount": "amount balance cashbalance",
     "holding": "position holding holdings valeur",
     "equity": "equity",
+    "stock": "stock",
     "yield": "yield benchmark",
 }
 _ROLES = {
@@ -98,6 +100,7 @@ _HARMLESS = re.compile(
     r"|\bfx ?rate|\biv (rank|pct)|52|\bcap\b|note|comment|outstanding|net assets|creation|as of"
     r"|margin|categor|class|voting|discretion|manager|^(sole|shared|none|security|held in|model)$"
     r"|underlying (last )?price|money market flag|intrinsic|in the money|expense|earnings|status"
+    r"|short (interest|ratio)|price target|\blot$|tax"
     r"|einstand|kauf|gewinn|verlust|verander|entwicklung|sektor|branche|standort|borse|datum|depot"
     r"|wechselkurs|devisenkurs|revient|\bpru\b|variation|(plus|moins) value|latente|secteur|pays"
 )

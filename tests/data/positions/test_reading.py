@@ -66,6 +66,11 @@ def test_records_have_their_lines_and_other_cells(read):
     assert note == "In /held.csv, columns not used: Desk."
 
 
+def test_a_table_of_cash_is_held_too(read):
+    text = "Symbol,Shares,Value\nALFA,100,5000\n\nCash Balances\nCurrency,Amount\nJPY,900"
+    assert values(read(text)[0]) == [ALFA, {"type": "cash", "currency": "JPY", "quantity": 900}]
+
+
 def test_what_is_inferred_is_said_in_one_line_and_nothing_else(read):
     assert read(EXPORTS["fidelity"][0])[1] == (
         "In /held.csv, taken as cash: DEMXX**, Pending Activity; multiplier 100: -BETA270618P18; "
@@ -88,6 +93,11 @@ def test_a_funds_weights_size_a_book_that_has_a_value(read):
     [
         ("Symbol,Quantity,Type\nALFA,100,Cash", held("ALFA", 100)),
         ("Symbol,Quantity,Price\nALFA,100,50", ALFA),
+        ("Stock,Shares,Price\nALFA,100,50", ALFA),
+        ("Symbol\tShares\nA\t1\n\nSource: a bank\nPage 1 of 1", held("A", 1)),
+        ("Symbol,Shares,Value\nALFA,100,5000\nTotal Market Value,5000", ALFA),
+        ("Symbol,Shares,Value\nALFA,100,5000\n\nAccount Summary\nBuying power,200", ALFA),
+        ("Symbol,Shares,Value\nALFA,100,5000\n\nBy sector\nSector,Weight\nTech,100%", ALFA),
         ("Symbol,Quantity,Side\nALFA,100,Short", held("ALFA", -100)),
         ("Symbol,Long Qty,Short Qty\nALFA,20,120", held("ALFA", -100)),
         ("Symbol,Position\nALFA,100", held("ALFA", 100)),
