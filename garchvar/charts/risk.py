@@ -63,6 +63,24 @@ def bars_chart(
     )
 
 
+def gains_chart(names: Sequence[str], pnl: Array, kinds: Sequence[str]) -> Chart:
+    """A bar for each name, in the style of its kind, of which there are one or two."""
+    styles = ((theme.BLUE, False), (theme.BACKDROP, True))
+    traces = [
+        _bars(kind, np.where(np.array(kinds) == kind, pnl, np.nan), *style)
+        for kind, style in zip(sorted(set(kinds), reverse=True), styles, strict=False)
+    ]
+    return theme.chart(
+        traces,
+        theme.value_axis("Profit and loss", theme.MONEY, showgrid=True, rangemode="tozero"),
+        _names_axis(names),
+        height=max(100 + 32 * len(names), 200),
+        bargap=0.3,
+        barmode="overlay",
+        showlegend=True,
+    )
+
+
 def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float) -> Chart:
     """Equally likely profits and losses, with VaR and CVaR marked."""
     low, high = np.quantile(pnl, [0.001, 0.999])

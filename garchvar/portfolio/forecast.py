@@ -41,6 +41,8 @@ class BookForecast:
     holdings: list[dict[str, Any]] = field(default_factory=list)
     #: Equally likely values of the whole book's P&L, in rising order.
     scenario_pnl: Array | None = None
+    #: The past day that each of them is, if it is one.
+    scenario_dates: pd.DatetimeIndex | None = None
     failed: dict[str, str] = field(default_factory=dict)
     stale: dict[str, str] = field(default_factory=dict)
     #: The positions whose value is far from the broker's.
@@ -203,9 +205,11 @@ def _add_total(
         risk.forecasts[PORTFOLIO] = total.forecast
     status = "mismatch" if risk.mismatch else _gravest(risk, tuple(risk.forecasts))
     rows.status[0] = "ok" if status == "boundary" else status
-    ordered = np.sort(total.sample())
-    step = -(-len(ordered) // _KEPT_SCENARIOS)
-    risk.scenario_pnl = ordered[step // 2 :: step]
+    sample = total.sample()
+    step = -(-len(sample) // _KEPT_SCENARIOS)
+    kept = np.argsort(sample)[step // 2 :: step]
+    risk.scenario_pnl = sample[kept]
+    risk.scenario_dates = None if total.dates is None else total.dates[kept]
     risk.book_fit = total.fit
     risk.notes += total.notes
 

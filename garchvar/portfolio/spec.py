@@ -9,6 +9,7 @@ from pydantic_core import InitErrorDetails
 
 from garchvar.portfolio.instruments import Instrument, instrument_of, instruments
 from garchvar.portfolio.instruments.base import Currency, Keys, Section
+from garchvar.portfolio.stress_spec import StressTests
 
 Method = Literal["filtered", "dcc", "aggregate"]
 
@@ -141,6 +142,12 @@ class PortfolioSpec(Section):
     limits: Limits = Field(
         default_factory=lambda: Limits(VaR=None, CVaR=None),
         description="Limits in money, at the highest level. A breach gives exit code 4.",
+    )
+    stress: StressTests | None = Field(
+        None, description="Past periods to replay, and shocks. Named crises run without it."
+    )
+    stressed_var: bool = Field(
+        False, description="Adds VaR and CVaR on the 250 days that are worst for today's book."
     )
     stale_after: int = Field(
         0,

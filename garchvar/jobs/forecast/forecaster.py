@@ -159,5 +159,5 @@ def _terms_of(portfolio: PortfolioSpec) -> dict[str, Any]:
     """A key that format 1 lacked counts only once it is set, so that an upgrade is no revision."""
     always = portfolio.model_dump(include={"method", "value", "limits", "stale_after"})
     return always | portfolio.model_dump(
-        exclude={"name", "positions", *always}, exclude_defaults=True
+        exclude={"name", "positions", "stress", "stressed_var", *always}, exclude_defaults=True
     )

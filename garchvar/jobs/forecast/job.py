@@ -9,6 +9,7 @@ from garchvar.config import load_config
 from garchvar.jobs.forecast import checks, recording
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.limits import against_limits, warn_of_breaches
+from garchvar.jobs.forecast.stress import stress_table, write_stress
 from garchvar.jobs.shared.as_of_day import Day, is_dated, parse_day
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
@@ -43,6 +44,9 @@ def run(context: Context, as_of: Day | None = None) -> Result:
         facts["outdated"] = checks.check_age(context, today.as_of, asked)
         facts["method"] = portfolio and portfolio.method
 
+        stress = stress_table(context, market, today)
+        facts |= write_stress(context, writer, today, stress)
+
         with context.timed("tables"):
             _write_model_tables(context, writer, today)
             limits = against_limits(context.config, today.table)
@@ -66,4 +70,6 @@ def _write_model_tables(context: Context, writer: RunWriter, today: DailyRisk) -
     for (name, horizon), risk in today.risks.items():
         if risk.scenario_pnl is not None:
             rows = {"model": name, "pnl": risk.scenario_pnl, "horizon": horizon}
+            if risk.scenario_dates is not None:
+                rows["date"] = risk.scenario_dates
             writer.append("scenarios", pd.DataFrame(rows))

@@ -21,7 +21,7 @@ _NEIGHBOURS = 10
 class Sampled(PnLDistribution):
     def __init__(self, book: ValuedBook, outlook: Outlook, scenarios: Scenarios) -> None:
         super().__init__(book, outlook)
-        self.fit = scenarios.fit
+        self.fit, self.dates = scenarios.fit, scenarios.dates
         #: The factors that the scenarios move.
         self.covered = scenarios.covered
         if not self.covered.all():

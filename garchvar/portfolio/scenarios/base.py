@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from garchvar.conventions import Array, Flags
 from garchvar.errors import ConfigError
@@ -25,6 +26,8 @@ class Scenarios:
     replicates: int = 0
     #: What was estimated for the factors together: a row of the table of fits.
     fit: dict[str, Any] = field(default_factory=dict)
+    #: The past day that each scenario is, if it is one.
+    dates: pd.DatetimeIndex | None = None
 
 
 def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:

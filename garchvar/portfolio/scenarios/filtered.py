@@ -24,7 +24,10 @@ def filtered(outlook: Outlook, deltas: Array) -> Scenarios:
     is_one_day = outlook.settings.horizon == 1
     moves = outlook.tomorrow.moves(shocks) if is_one_day else _paths(outlook, shocks)
     moves *= outlook.session_scale[:, None]
-    return Scenarios(moves, covered=np.ones(len(moves), bool))
+    history, dates = outlook.history, None
+    if is_one_day and history.dated:
+        dates = history.dates[outlook.rows[-shocks.shape[1] :]]
+    return Scenarios(moves, covered=np.ones(len(moves), bool), dates=dates)
 
 
 def _paths(outlook: Outlook, shocks: Array) -> Array:

@@ -1,0 +1,95 @@
+"""Factors' closes over all of the data, from which the move between any two days is read."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.data import Market
+
+#: A closed market keeps its last price for this many calendar days, which outlasts any holiday.
+#: Beyond them the factor has no history.
+CARRIED_DAYS = 14
+
+
+class Closes:
+    """Up to the data's row ``stop - 1``. Its own rows start earlier, at the first close."""
+
+    def __init__(self, market: Market, names: list[str], stop: int) -> None:
+        self.market, self.names, self.stop = market, names, stop
+        self.absolute: Flags = np.array([name in market.absolute for name in names], bool)
+        self.dated = isinstance(market.returns.index, pd.DatetimeIndex)
+        self._has_levels = self.dated and market.prices is not None
+        self.dates, values = self._levels() if self._has_levels else self._summed_moves()
+        self.days: Indices = (
+            self.dates.to_numpy().astype("datetime64[D]").astype(np.int64)
+            if self.dated
+            else self.dates.to_numpy(np.int64)
+        )
+        #: ``(factors, rows)``: there is a price of that day, or one that can be carried to it.
+        self.known: Flags = ~np.isnan(values)
+        for factor in np.flatnonzero(~self.known.all(axis=1)):
+            last = _last_rows(self.known[factor])
+            recent = self.days - self.days[last] <= CARRIED_DAYS
+            self.known[factor] = self.known[factor, last] & recent
+            values[factor] = np.where(self.known[factor], values[factor, last], np.nan)
+        self._values = values
+
+    def _levels(self) -> tuple[pd.Index, Array]:
+        market = self.market
+        assert market.prices is not None
+        prices = market.prices.loc[: market.returns.index[self.stop - 1]]
+        values = prices.to_numpy(float).T[prices.columns.get_indexer(self.names)]
+        for factor, name in enumerate(self.names):
+            if name in market.non_positive:
+                dropped = market.non_positive[name].reindex(prices.index).to_numpy(float)
+                np.copyto(values[factor], dropped, where=~np.isnan(dropped))
+        return prices.index, values
+
+    def _summed_moves(self) -> tuple[pd.Index, Array]:
+        """A first move starts from the row before it, so a row is put ahead of the data."""
+        returns = self.market.returns.iloc[: self.stop]
+        moves = returns.to_numpy(float).T[returns.columns.get_indexer(self.names)]
+        traded = ~np.isnan(moves)
+        sums = np.full((len(moves), self.stop + 1), np.nan)
+        np.copyto(sums[:, 1:], np.nancumsum(moves, axis=1), where=traded)
+        listed = np.flatnonzero(traded.any(axis=1))
+        sums[listed, traded[listed].argmax(axis=1)] = 0
+        step: Any = pd.offsets.BDay() if self.dated else 1
+        return returns.index.insert(0, returns.index[0] - step), sums
+
+    def row_of(self, day: date) -> int | None:
+        """The last one up to that day; None if the data does not reach it."""
+        number = int(np.datetime64(day, "D").astype(np.int64))
+        row = int(self.days.searchsorted(number, side="right")) - 1
+        return row if row >= 0 and number - self.days[row] <= CARRIED_DAYS else None
+
+    def shocks(self, starts: Indices, ends: Indices, factors: Indices | None = None) -> Array:
+        """``(factors, periods)``: the simple return or the difference; NaN if either is unknown.
+
+        As in the realised P&L, a return from a price at or below zero is on the last one above.
+        """
+        chosen = slice(None) if factors is None else factors
+        values, relative = self._values[chosen], ~self.absolute[chosen, None]
+        before = values[:, starts]
+        changes = values[:, ends] - before
+        if not self._has_levels:
+            return np.expm1(changes, out=changes, where=relative)
+        for factor in np.flatnonzero(((before <= 0) & relative).any(axis=1)):
+            base = values[factor, _last_rows(values[factor] > 0)[starts]]
+            before[factor] = np.where(base > 0, base, np.nan)
+        return np.divide(changes, before, out=changes, where=relative)
+
+    def moves(self, starts: Indices, ends: Indices, factors: Indices | None = None) -> Array:
+        """Likewise, but log returns: NaN also where a price falls to zero or below."""
+        shocks = self.shocks(starts, ends, factors)
+        relative = ~self.absolute[slice(None) if factors is None else factors, None]
+        shocks[relative & (shocks <= -1)] = np.nan
+        return np.log1p(shocks, out=shocks, where=relative)
+
+
+def _last_rows(flags: Flags) -> Indices:
+    """For each row, the latest one that is flagged; 0 before the first."""
+    return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), 0))

@@ -1,0 +1,156 @@
+"""What a factor with no history in some period would have done, by the columns that have one.
+
+It is regressed, over their common days, on the three that are most correlated with it and on the
+mean of the next twenty, which carries the market's move that three single assets would water down.
+Columns that are not held count too.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from garchvar.conventions import Array, Flags, Indices
+from garchvar.portfolio.factors.closes import Closes
+
+_CLOSEST, _AVERAGED = 3, 20
+#: Moves are taken over this many days, so that markets that close at different hours are seen to
+#: move together. They overlap, and so tell about as much as half as many separate ones.
+_SPAN, _OVERLAP = 3, 2
+LEAST_COMMON_DAYS = 60
+#: Bounds on the work. The more columns a regression has, the fewer of the latest days it takes.
+_MOST_SOURCES, _LEAST_DAYS, _CELLS, _BATCH = 256, 750, 300_000, 128
+
+
+class Regression:
+    """Of some factors on the ``sources``, from moves that are NaN where there is none."""
+
+    def __init__(self, factors: Indices, moves: Array, sources: Array, names: list[str]) -> None:
+        self.factors, self._names = factors, names
+        self._present = (~np.isnan(sources)).astype(float)
+        sources = np.nan_to_num(sources)
+        scale = np.sqrt((sources**2).sum(axis=1) / np.maximum(self._present.sum(axis=1), 1))
+        scale[scale == 0] = 1
+        self._sources = sources / scale[:, None]
+        batches = [self._fit(moves[i : i + _BATCH]) for i in range(0, len(moves), _BATCH)]
+        slopes, correlation, self._ranked = map(np.concatenate, zip(*batches, strict=True))
+        #: ``(factors, sources)``; NaN for a factor that has too few days in common with any.
+        self.slopes: Array = slopes / scale
+        #: Of each factor with its proxy, less what fitting alone would give.
+        self.correlation: Array = correlation
+
+    def _fit(self, moves: Array) -> tuple[Array, Array, Indices]:
+        own, moves = ~np.isnan(moves), np.nan_to_num(moves)
+        ranked, signs = self._rank(moves, own)
+        design = np.zeros((len(moves), _CLOSEST + 1, len(self._sources)))
+        places = np.minimum(np.arange(ranked.shape[1]), _CLOSEST)
+        np.add.at(design, (np.arange(len(moves))[:, None], places, ranked), signs)
+        design[:, -1] /= _AVERAGED
+        days = own * self._present[ranked[:, 0]]
+        regressors = design.reshape(-1, len(self._sources)) @ self._sources
+        regressors = regressors.reshape(*design.shape[:2], -1) * days[:, None]
+        products = regressors @ moves[..., None]
+        inverse = np.linalg.pinv(regressors @ regressors.transpose(0, 2, 1), 1e-8, hermitian=True)
+        coefficients = inverse @ products
+        total = np.sum(days * moves**2, axis=1)
+        left = 1 - (coefficients * products).sum(axis=(1, 2)) / np.where(total > 0, total, 1)
+        count, used = days.sum(axis=1) / _OVERLAP, design.any(axis=2).sum(axis=1)
+        explained = 1 - left * count / np.maximum(count - used, 1)
+        slopes = (coefficients * design).sum(axis=1)
+        slopes[ranked[:, 0] < 0] = np.nan
+        return slopes, np.sqrt(np.clip(explained, 0, 1)) * (ranked[:, 0] >= 0), ranked
+
+    def _rank(self, moves: Array, own: Flags) -> tuple[Indices, Array]:
+        """Each factor's sources, the closest first and -1 for none; and their correlations' signs.
+
+        After the first, they must have nearly all of its days, and be closer than chance allows.
+        """
+        sources, present = self._sources, self._present
+        common = own @ present.T
+        norms = np.sqrt((own @ (sources**2).T) * (moves**2 @ present.T))
+        is_able = (common >= LEAST_COMMON_DAYS) & (norms > 0)
+        correlation = moves @ sources.T / np.where(is_able, norms, np.inf)
+        evidence = np.abs(correlation) * np.sqrt(common / _OVERLAP)
+        is_kept = evidence > 2 + np.sqrt(np.log(len(sources)))
+        is_kept &= common >= 0.95 * own.sum(axis=1, keepdims=True)
+        closeness = np.abs(correlation) * is_kept
+        best = np.arange(len(moves)), evidence.argmax(axis=1)
+        closeness[best] = 2 * is_able[best]
+        order = np.argsort(-closeness, axis=1, kind="stable")[:, : _CLOSEST + _AVERAGED]
+        is_used = np.take_along_axis(closeness, order, axis=1) > 0
+        signs = np.sign(np.take_along_axis(correlation, order, axis=1)) * is_used
+        return np.where(is_used, order, -1), signs
+
+    @cached_property
+    def words(self) -> dict[int, str]:
+        """For each factor, what stands in for it."""
+        words = {}
+        counts = (self._ranked >= 0).sum(axis=1).tolist()
+        for factor, ranked, count, correlation in zip(
+            self.factors.tolist(), self._ranked.tolist(), counts, self.correlation, strict=True
+        ):
+            named = ", ".join(self._names[source] for source in ranked[: min(count, _CLOSEST)])
+            more = f" and {count - _CLOSEST} more" * (count > _CLOSEST)
+            words[factor] = f"{named}{more} (correlation {correlation:.2f})"
+        return words
+
+
+class Proxies:
+    """For the factors of ``closes``. It costs nothing until one of them lacks a move."""
+
+    def __init__(self, closes: Closes) -> None:
+        self._closes = closes
+        self._lacking = np.flatnonzero(~closes.known.all(axis=1))
+        self._regression = lru_cache(maxsize=4)(self._regress)
+
+    @cached_property
+    def _sources(self) -> Closes:
+        """The columns with the longest history; first those not held, which may be indices."""
+        market, stop = self._closes.market, self._closes.stop
+        returns = market.returns.iloc[:stop]
+        order = np.lexsort([returns.columns.isin(self._closes.names), -returns.count().to_numpy()])
+        return Closes(market, returns.columns[order[:_MOST_SOURCES]].tolist(), stop)
+
+    def fill(self, shocks: Array, starts: Indices, ends: Indices) -> tuple[Array, dict[int, str]]:
+        """Put proxies in place of the NaNs of ``shocks``, where any can be had.
+
+        Gives the correlation of each shock with the true one, which is 1 where it is that; and,
+        if there is just one period, what stood in for each factor.
+        """
+        missing = np.isnan(shocks)
+        fidelity, words = 1.0 - missing, dict[int, str]()
+        if not missing.any():
+            return fidelity, words
+        moves = self._sources.moves(starts, ends)
+        known = ~np.isnan(moves)
+        # Periods share the sources that they all have, unless that would lose most of their own.
+        shared = known.all(axis=1, keepdims=True)
+        usable = np.where(2 * shared.sum() > known.sum(axis=0), shared, known)
+        alike: dict[bytes, list[int]] = {}
+        for period in np.flatnonzero(missing.any(axis=0) & usable.any(axis=0)).tolist():
+            alike.setdefault(usable[:, period].tobytes(), []).append(period)
+        for key, periods in alike.items():
+            if (regression := self._regression(key)) is None:
+                continue
+            fitted = regression.slopes @ moves[np.ix_(usable[:, periods[0]], periods)]
+            np.expm1(fitted, out=fitted, where=~self._closes.absolute[regression.factors, None])
+            cells = np.ix_(regression.factors, periods)
+            shocks[cells] = np.where(missing[cells], fitted, shocks[cells])
+            fidelity[cells] = np.where(missing[cells], regression.correlation[:, None], 1)
+            words = regression.words if len(starts) == 1 else words
+        return fidelity, words
+
+    def _regress(self, usable: bytes) -> Regression | None:
+        closes, sources = self._closes, np.flatnonzero(np.frombuffer(usable, bool))
+        names = [self._sources.names[source] for source in sources]
+        known = set(names)
+        factors = np.array([f for f in self._lacking if closes.names[f] not in known], np.int64)
+        if not len(factors):
+            return None
+        days = max(_LEAST_DAYS, _CELLS // (len(factors) + len(sources)))
+        ends = np.arange(_SPAN, len(closes.days))[-days:]
+        return Regression(
+            factors,
+            closes.moves(ends - _SPAN, ends, factors),
+            self._sources.moves(ends - _SPAN, ends, sources),
+            names,
+        )
