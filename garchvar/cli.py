@@ -131,12 +131,23 @@ def backtest(sources: Sources) -> None:
 
 
 @_job
-def forecast(sources: Sources, as_of: AsOf = None) -> None:
+def forecast(
+    sources: Sources,
+    as_of: AsOf = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Add nothing to the history.")] = False,
+) -> None:
     """Next-day risk for each asset and the portfolio."""
 
 
 @_job
-def history(sources: Sources, as_of: AsOf = None) -> None:
+def history(
+    sources: Sources,
+    as_of: AsOf = None,
+    void: Annotated[
+        str | None, _option("--void", "DAY", "Strike the forecasts as of this day from the tests.")
+    ] = None,
+    why: Annotated[str | None, _option("--why", "TEXT", "The reason, which --void needs.")] = None,
+) -> None:
     """Score the issued forecasts against what happened."""
 
 

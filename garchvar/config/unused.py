@@ -9,7 +9,10 @@ _UNUSED = {
         *("rolling.start", "rolling.refit_every", "rolling.min_window", "rolling.in_sample"),
         "run.scheduler",
     ],
-    "history": ["models", "rolling", "risk", "run.scheduler"],
+    "history": [
+        *("rolling.start", "rolling.refit_every", "rolling.min_window", "rolling.in_sample"),
+        *("risk.paths", "run.scheduler"),
+    ],
     "fit": ["rolling", "risk", *_NOT_A_GRID, "run.seed"],
     "describe": ["models", "rolling", "risk", *_NOT_A_GRID, "run.seed"],
     "evaluate": [

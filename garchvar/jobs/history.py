@@ -1,16 +1,16 @@
 """`garchvar history`: what the daily batch has issued, scored against what then happened."""
 
-import json
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from garchvar.config import Config
-from garchvar.conventions import PORTFOLIO
+from garchvar.conventions import GROUP, PORTFOLIO
 from garchvar.data import Market
 from garchvar.errors import DataError, StorageError
-from garchvar.jobs.shared import as_of_day, track_record
+from garchvar.jobs.shared import as_of_day, audit_trail, data_end, track_record, voiding
+from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
 from garchvar.jobs.shared.result import Result
@@ -22,51 +22,90 @@ from garchvar.storage.history import Ledger
 from garchvar.storage.run_folder import RunWriter
 
 _TESTED_COLUMNS = ["date", *track_record.SERIES, "mu", "sigma", "VaR", "CVaR", "realized"]
-_REVISION_COLUMNS = [
-    *("as_of", "revision", "origin", "reason", "late", "standing", "issued_at", "version")
-]
 
 
-def run(context: Context, as_of: as_of_day.Day | None = None) -> Result:
-    """Only reads the store: what the data scores beyond it is shown, and left to the next run."""
+def run(
+    context: Context,
+    as_of: as_of_day.Day | None = None,
+    void: str | None = None,
+    why: str | None = None,
+) -> Result:
+    """Only ``void`` writes to the store: what the data scores beyond it is left to the next run."""
     config, asked = context.config, as_of_day.parse_day(as_of)
+    voided_day = voiding.day_to_void(void, why)
     with context.writer() as writer:
         with history.reading(config.output.store) as store:
             ledger = Ledger(store, history_key(config), asked)
             _require_days(config, ledger, asked)
-            held = _last_holdings(ledger)
-        market = _market(context, asked, held)
+            editions = ledger.editions()
+            held = ledger.document(editions["holdings"].iloc[-1])
+        sound = editions.loc[~editions["void"] & (editions["as_of"] != voided_day), "as_of"]
+        market = _market(context, asked, held, sound)
+        if voided_day is not None:
+            voiding.void_day(context, voided_day, why or "")
         with context.timed("history"), history.reading(config.output.store) as store:
             ledger = Ledger(store, history_key(config), asked)
-            editions = ledger.editions()
-            restated = market is not None and track_record.was_restated(ledger, market)
-            fresh = track_record.score(ledger, market, again=restated)
-            positions = ledger.positions()
+            series, positions = ledger.series(), ledger.positions()
+            lead = _leading_series(config, series)
             has_portfolio = PORTFOLIO in positions and config.portfolio is not None
-            writer.write("revisions", _revisions(ledger, editions))
-            batches = track_record.in_batches(ledger, editions, fresh, positions)
-            year, gaps = _export(writer, batches, editions["as_of"].max(), has_portfolio)
-        _warn_of_gaps(context, gaps)
+            writer.write("revisions", audit_trail.revisions(ledger, series))
+            fresh = track_record.score(ledger, market)
+            batches = track_record.in_batches(ledger, series, fresh, positions)
+            found = _export(writer, batches, lead["as_of"], has_portfolio)
+        _warn_of_gaps(context, found["gaps"])
         with context.timed("testing"):
-            writer.write("summary", _summary(year, config.run.seed))
-        facts = {"as_of": editions["as_of"].max(), "has_portfolio": has_portfolio}
+            writer.write("summary", _summary(found["year"], config.run.seed))
+            if len(found["groups"]):
+                groups = _summary(found["groups"], config.run.seed)
+                writer.write("groups", groups.rename(columns={"asset": "group"}))
+        if len(found["voided"]):
+            writer.write("voided", found["voided"])
+        facts = {"as_of": lead["as_of"], "has_portfolio": has_portfolio, "lead": lead}
         facts |= {"name": ledger.name, "store": config.output.store}
         return context.finish(writer, daily=facts)
 
 
+def _leading_series(config: Config, series: pd.DataFrame) -> dict[str, Any]:
+    """The config's, at its first horizon; or as much like them as the history has."""
+    risk, horizon = config.risk, config.risk.horizons[0]
+    wanted = {
+        "standing": [True],
+        "horizon": [horizon],
+        "cumulative": [risk.cumulative or horizon == 1],
+        "model": [candidate.name for candidate in candidates_of(config)],
+        "side": risk.sides,
+        "level": risk.levels,
+    }
+    for name, values in wanted.items():
+        if not series[name].isin(values).any():
+            last = series[series["edition"] == series["edition"].iloc[-1]]
+            values = last[name].tolist()
+        series = series[series[name].isin(values)]
+    lead = {name: series[name].unique().tolist() for name in wanted if name != "standing"}
+    return lead | {"as_of": series["as_of"].max()}
+
+
 def _export(
     writer: RunWriter, batches: Iterable[pd.DataFrame], last_day: pd.Timestamp, has_portfolio: bool
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+) -> dict[str, pd.DataFrame]:
     """Save the rows, and give back those to test and those that the tests must do without."""
-    years, gaps = [], []
+    found = []
     for rows in batches:
-        writer.append("history", rows, long_format="csv")
-        rows = rows[rows["standing"]]
-        followed = (rows["position"] == PORTFOLIO) | (not has_portfolio)
-        writer.append("standing", rows[followed | (rows["as_of"] == last_day)])
-        years.append(track_record.last_year(rows[followed])[_TESTED_COLUMNS])
-        gaps.append(track_record.gaps(rows[followed]))
-    return pd.concat(years, ignore_index=True), pd.concat(gaps, ignore_index=True)
+        writer.append("history", rows[track_record.COLUMNS], long_format="csv")
+        rows = rows[rows["standing"] | rows["struck"]]
+        groups, rows = rows[rows["asset"] == GROUP], rows[rows["asset"] != GROUP]
+        followed = rows[(rows["position"] == PORTFOLIO) | (not has_portfolio)]
+        drawn = rows.index.isin(followed.index) | (rows["as_of"] == last_day)
+        writer.append("standing", rows.loc[drawn, track_record.COLUMNS])
+        found.append(
+            {
+                "year": track_record.last_year(followed)[_TESTED_COLUMNS],
+                "groups": track_record.last_year(groups)[_TESTED_COLUMNS],
+                "gaps": track_record.gaps(followed[followed["standing"]]),
+                "voided": followed.loc[followed["struck"], track_record.VOID_COLUMNS],
+            }
+        )
+    return {name: pd.concat([each[name] for each in found], ignore_index=True) for name in found[0]}
 
 
 def _require_days(config: Config, ledger: Ledger, asked: pd.Timestamp | None) -> None:
@@ -86,12 +125,8 @@ def _require_days(config: Config, ledger: Ledger, asked: pd.Timestamp | None) ->
     raise StorageError(message, "output.store")
 
 
-def _last_holdings(ledger: Ledger) -> list[dict[str, Any]]:
-    return ledger.document(ledger.editions()["holdings"].iloc[-1])
-
-
 def _market(
-    context: Context, asked: pd.Timestamp | None, held: list[dict[str, Any]]
+    context: Context, asked: pd.Timestamp | None, held: list[dict[str, Any]], stored: pd.Series
 ) -> Market | None:
     """An audit must not depend on the price files still being there."""
     columns = {name for holding in held for name in columns_of(holding)}
@@ -103,6 +138,9 @@ def _market(
         return None
     if not as_of_day.is_dated(market):
         context.warn("Only stored outcomes are shown, as the data has no dates.")
+        return None
+    if doubt := data_end.doubt(context.config, market.returns.index, asked, stored):
+        context.warn(f"Only stored outcomes are shown. {doubt}")
         return None
     return market
 
@@ -121,24 +159,10 @@ def _warn_of_gaps(context: Context, gaps: pd.DataFrame) -> None:
 
 
 def _summary(year: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """The horizon may have changed on the way, and each one is a series of its own."""
+    """Each horizon is a series of its own."""
     year = year.assign(asset=year["position"])
     parts = [
         summarise(part, seed).assign(cumulative=cumulative)
         for (_, cumulative), part in year.groupby(track_record.PERIOD)
     ]
     return pd.concat(parts or [summarise(year, seed).assign(cumulative=True)], ignore_index=True)
-
-
-def _revisions(ledger: Ledger, editions: pd.DataFrame) -> pd.DataFrame:
-    """A row for each day and revision, with the limits and the files that it was made with."""
-    limits = {
-        number: (ledger.document(number)["portfolio"] or {}).get("limits", {})
-        for number in editions["settings"].unique()
-    }
-    table = editions[_REVISION_COLUMNS].copy()
-    for measure in ("VaR", "CVaR"):
-        amounts = [limits[number].get(measure) for number in editions["settings"]]
-        table[f"limit_{measure}"] = pd.Series(amounts, table.index, float)
-    files = [json.dumps(ledger.document(number)) for number in editions["checksums"]]
-    return table.assign(checksums=files)

@@ -19,19 +19,22 @@ EXIT_BREACH = 4
 TERM_STRUCTURE_DAYS = 20
 
 
-def forecast(config: str | os.PathLike[str] | dict[str, Any], as_of: Day | None = None) -> Result:
+def forecast(
+    config: str | os.PathLike[str] | dict[str, Any], as_of: Day | None = None, dry_run: bool = False
+) -> Result:
     """Forecast the risk of each asset and of the portfolio, and add it to the history.
 
     ``config`` is a YAML file, a data file or a dict. ``as_of`` is the last day of data to use.
     A stale asset or a breached limit raises nothing: see ``exit_code``.
+    A ``dry_run`` does all the rest, but only reads the history.
 
     >>> result = forecast("portfolio.yaml", as_of="2018-12-28")
     >>> result.forecast, result.limits, result.exit_code
     """
-    return run(Context(load_config(config), "forecast"), as_of)
+    return run(Context(load_config(config), "forecast"), as_of, dry_run)
 
 
-def run(context: Context, as_of: Day | None = None) -> Result:
+def run(context: Context, as_of: Day | None = None, dry_run: bool = False) -> Result:
     portfolio, asked = context.config.portfolio, parse_day(as_of)
     forecaster = Forecaster(context)
     with context.writer() as writer:
@@ -53,12 +56,9 @@ def run(context: Context, as_of: Day | None = None) -> Result:
             writer.write("limits", limits)
         warn_of_breaches(context, limits)
 
-        if is_dated(market):
-            if asked is None:
-                facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())
-            facts |= recording.record(context, writer, forecaster, market, today, stored)
-        else:
-            facts |= recording.leave_unrecorded(context, writer, today)
+        if is_dated(market) and asked is None:
+            facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())
+        facts |= recording.Recording(context, writer, forecaster, market, today).run(asked, dry_run)
         code = EXIT_BREACH if limits["breached"].any() else None
         return context.finish(writer, code, daily=facts)
 

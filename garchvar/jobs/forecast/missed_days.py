@@ -1,55 +1,84 @@
 """Filling in the days that were missed since the last run."""
 
+import time
+from collections.abc import Callable, Sequence
+
 import pandas as pd
 
 from garchvar.data import Market
-from garchvar.errors import ConfigError
 from garchvar.jobs.forecast.forecaster import Forecaster
 from garchvar.jobs.forecast.limits import against_limits
 from garchvar.jobs.shared.context import Context
 from garchvar.report import formats as fmt
 from garchvar.storage.history import Edition
+from garchvar.storage.history.recorder import Case
+from garchvar.storage.history.schema import CASE, PERIOD
 
-# A run is one transaction, so all its rows wait in memory.
-MAX_FILLED_ROWS = 2_000_000
-
-
-def missed_editions(
-    context: Context, forecaster: Forecaster, market: Market, stored: pd.Series, today: Edition
-) -> list[Edition]:
-    """A forecast for each of the book's days between the last ``stored`` one and today."""
-    last = stored[stored <= today.as_of].max()
-    if pd.isna(last):
-        return []
-    days = market.returns.index
-    days = days[(days > last) & (days < today.as_of)]
-    most = max(MAX_FILLED_ROWS // len(today.forecasts), 1)
-    if len(days) > most:
-        raise ConfigError(
-            f"{len(days):,} days have passed since the last run, on {fmt.day(last)}: too many "
-            f"to fill in at once. Catch up in steps, first with --as-of {fmt.day(days[most])}, "
-            "or start afresh with another output.store."
-        )
-    editions = []
-    with context.progress(len(days), "Filling in missed days") as advance:
-        for day in days:
-            if (forecast := forecaster.forecast(market, day)).is_trading_day:
-                editions.append(forecaster.editions(market, forecast)[0])
-            advance()
-    return editions
+#: About the most work that a run can lose when it is stopped.
+BATCH_SECONDS = 3.0
 
 
-def announce(context: Context, filled: list[Edition]) -> None:
-    """Trouble on a missed day is told, but the exit code is the run's own day's."""
-    if not filled:
-        return
-    table = pd.concat([edition.forecasts for edition in filled], ignore_index=True)
-    checks = against_limits(context.config, table)
-    troubles = {
-        "have an asset that failed or was stale": table[table["status"].isin(["failed", "stale"])],
-        "breach a limit": checks[checks["breached"]],
-    }
-    for trouble, rows in troubles.items():
-        if len(rows):
-            days = fmt.listing([fmt.day(day) for day in rows["as_of"].unique()], 3)
-            context.warn(f"Days filled in that {trouble}: {days}.")
+class MissedDays:
+    """The days that each of today's series lacks, since its last one in ``Ledger.series``."""
+
+    def __init__(
+        self, context: Context, market: Market, today: pd.DataFrame, stored: pd.DataFrame
+    ) -> None:
+        self._context, self._market = context, market
+        day, series = today["as_of"].iloc[0], [*CASE, *PERIOD]
+        sound = stored[~stored["void"] & (stored["as_of"] <= day)]
+        last = today[series].drop_duplicates().join(sound.groupby(series)["as_of"].max(), series)
+        # A new series starts where the history left off.
+        self._last = last.assign(as_of=last["as_of"].fillna(sound["as_of"].max()))
+        days = market.returns.index
+        is_missed = (days > self._last["as_of"].min()) & (days < day)
+        self.days = days[is_missed & ~days.isin(stored.loc[stored["void"], "as_of"])]
+        #: The days that this run has added.
+        self.filled: list[pd.Timestamp] = []
+        self._troubles: dict[str, list[pd.Timestamp]] = {}
+
+    def forecast(
+        self, forecaster: Forecaster, commit: Callable[[list[Edition]], None]
+    ) -> list[Edition]:
+        """Forecast them in order and ``commit`` in batches. Gives the last, to go in with today."""
+        batch: list[Edition] = []
+        if self.days.empty:
+            return batch
+        began = time.monotonic()
+        with self._context.progress(len(self.days), "Filling in missed days") as advance:
+            for day in self.days:
+                if batch and time.monotonic() - began >= BATCH_SECONDS:
+                    commit(batch)
+                    batch, began = [], time.monotonic()
+                if (risk := forecaster.forecast(self._market, day)).is_trading_day:
+                    editions = forecaster.editions(self._market, risk)
+                    batch += [each.only(cases) for each in editions if (cases := self._due(each))]
+                advance()
+        return batch
+
+    def _due(self, edition: Edition) -> list[Case]:
+        last = self._last
+        due = last[(last["horizon"] == edition.horizon) & (last["as_of"] < edition.as_of)]
+        return list(due[list(CASE)].itertuples(index=False, name=None))
+
+    def note(self, added: Sequence[Edition]) -> None:
+        """Keep what is to be said of editions that went in, and not their rows."""
+        if not added:
+            return
+        self.filled += sorted({edition.as_of for edition in added})
+        table = pd.concat([edition.forecasts for edition in added], ignore_index=True)
+        checks = against_limits(self._context.config, table)
+        for trouble, rows in {
+            "have an asset that failed or was stale": table[
+                table["status"].isin(["failed", "stale"])
+            ],
+            "breach a limit": checks[checks["breached"]],
+        }.items():
+            self._troubles.setdefault(trouble, []).extend(rows["as_of"].unique())
+
+    def announce(self) -> None:
+        """Trouble on a missed day is told, but the exit code is the run's own day's."""
+        for trouble, days in self._troubles.items():
+            if days:
+                listed = fmt.listing([fmt.day(day) for day in days], 3)
+                self._context.warn(f"Days filled in that {trouble}: {listed}.")

@@ -1,5 +1,7 @@
 """Adding a run to the history, and the tables that compare it with what is there."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
@@ -7,94 +9,157 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
-from garchvar.jobs.forecast import missed_days
 from garchvar.jobs.forecast.changes import with_changes
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
-from garchvar.jobs.shared import track_record
+from garchvar.jobs.forecast.missed_days import MissedDays
+from garchvar.jobs.shared import data_end, track_record
+from garchvar.jobs.shared.as_of_day import is_dated
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
+from garchvar.report import formats as fmt
 from garchvar.storage import history
-from garchvar.storage.history import Entry, Ledger, Recorder
+from garchvar.storage.history import Edition, Entry, Ledger, Recorder
 from garchvar.storage.run_folder import RunWriter
+
+# Of the horizons' entries, the one that the run reports.
+_MOST_TELLING = ("revised", "issued", "void", "unchanged")
 
 
 def stored_days(context: Context) -> pd.Series:
+    """Those that are not void."""
     with history.reading(context.config.output.store) as store:
-        return Ledger(store, history_key(context.config)).editions()["as_of"]
+        editions = Ledger(store, history_key(context.config)).editions()
+    return editions.loc[~editions["void"], "as_of"]
 
 
-def record(
-    context: Context,
-    writer: RunWriter,
-    forecaster: Forecaster,
-    market: Market,
-    today: DailyRisk,
-    stored: pd.Series,
-) -> dict[str, Any]:
-    """Gives facts for run.json. All the fitting is done before the store is locked."""
-    config, key = context.config, history_key(context.config)
-    edition = forecaster.editions(market, today)[0]
-    missed = missed_days.missed_editions(context, forecaster, market, stored, edition)
-    provenance = forecaster.provenance(market, today.as_of, today.horizons[0])
-    with context.timed("history"), history.writing(config.output.store) as store:
-        restated = track_record.was_restated(Ledger(store, key, until=today.as_of), market)
-        recorder = Recorder(store, key, provenance)
-        filled = [each for each in missed if recorder.fill(each)]
-        entry = recorder.issue(edition)
-        ledger = Ledger(store, key, until=today.as_of)
-        outcomes = track_record.score(ledger, market, again=restated)
-        recorder.score(outcomes)
-        # Staged before the commit: a run folder that cannot be written then leaves no record.
-        facts = _write_comparisons(context, writer, ledger, today.table, outcomes, today.as_of)
-        is_new = stored.empty and len(ledger.all_names()) > 1
-    if is_new:
-        context.say(
-            f"The store has other portfolios, but this is the first day of '{ledger.name}'."
+class Recording:
+    """One run's dealings with the history. All the fitting is done while the store is unlocked."""
+
+    def __init__(
+        self,
+        context: Context,
+        writer: RunWriter,
+        forecaster: Forecaster,
+        market: Market,
+        today: DailyRisk,
+    ) -> None:
+        self.context, self.writer, self.forecaster = context, writer, forecaster
+        self.market, self.today = market, today
+        self._path, self._key = context.config.output.store, history_key(context.config)
+
+    def run(
+        self, asked: pd.Timestamp | None, dry_run: bool = False, damage: str | None = None
+    ) -> dict[str, Any]:
+        """Gives facts for run.json. ``damage`` is a known reason not to trust the data's end."""
+        if not is_dated(self.market):
+            return self._undated()
+        with history.reading(self._path) as store:
+            stored = Ledger(store, self._key).series()
+        config, days = self.context.config, self.market.returns.index
+        sound = stored.loc[~stored["void"], "as_of"]
+        doubt = data_end.doubt(config, days, asked, sound) or data_end.cut_short(
+            config, days, asked
         )
-    missed_days.announce(context, filled)
-    _announce_revision(context, entry)
-    facts |= {"name": ledger.name, "store": config.output.store, **asdict(entry)}
-    return facts | {"filled": [each.as_of for each in filled]}
+        if doubt := doubt or damage:
+            self.context.fail("history", doubt, "Not stored")
+            return self._only_compare("dry_run" if dry_run else "refused", None)
+        self._warn_of_future(sound.max())
+        missed = MissedDays(self.context, self.market, self.today.table, stored)
+        if dry_run:
+            return self._only_compare("dry_run", self.market) | {"unfilled": len(missed.days)}
+        return self._record(missed, is_first=stored.empty)
+
+    def _record(self, missed: MissedDays, is_first: bool) -> dict[str, Any]:
+        context, forecaster, market, day = (
+            self.context,
+            self.forecaster,
+            self.market,
+            self.today.as_of,
+        )
+        editions = forecaster.editions(market, self.today)
+        provenance = {h: forecaster.provenance(market, day, h) for h in self.today.horizons}
+
+        @contextmanager
+        def filling(batch: list[Edition]) -> Iterator[tuple[Recorder, Ledger, pd.DataFrame]]:
+            with context.timed("history"), history.writing(self._path) as store:
+                earlier = track_record.score(Ledger(store, self._key, day), market)
+                recorder = Recorder(store, self._key, provenance)
+                added = [edition for edition in batch if recorder.fill(edition)]
+                ledger = Ledger(store, self._key, day)
+                later = track_record.score_added(ledger, market, recorder.added)
+                outcomes = pd.concat([earlier, later], ignore_index=True)
+                recorder.score(outcomes)
+                yield recorder, ledger, outcomes
+            missed.note(added)
+
+        def commit(batch: list[Edition]) -> None:
+            with filling(batch):
+                pass
+
+        with filling(missed.forecast(forecaster, commit)) as (recorder, ledger, outcomes):
+            entries = [recorder.issue(edition) for edition in editions]
+            # Staged before the commit: a run folder that cannot be written then leaves no record.
+            facts = self._write_comparisons(ledger, outcomes)
+            is_first &= len(ledger.all_names()) > 1
+        if is_first:
+            context.say(
+                f"The store has other portfolios, but this is the first day of '{ledger.name}'."
+            )
+        missed.announce()
+        entry = min(entries, key=lambda each: _MOST_TELLING.index(each.action))
+        self._announce(entry)
+        return facts | _facts(ledger.name, self._path, entry, missed.filled)
+
+    def _only_compare(self, action: str, trusted: Market | None) -> dict[str, Any]:
+        with self.context.timed("history"), history.reading(self._path) as store:
+            ledger = Ledger(store, self._key, self.today.as_of)
+            facts = self._write_comparisons(ledger, track_record.score(ledger, trusted))
+        return facts | _facts(ledger.name, self._path, Entry(action, 1), [])
+
+    def _undated(self) -> dict[str, Any]:
+        self.context.warn("The data has no dates, so this forecast is not kept in the history.")
+        with history.empty() as store:
+            ledger = Ledger(store, self._key)
+            facts = self._write_comparisons(ledger, track_record.score(ledger, None))
+        return facts | _facts(None, None, Entry("not_stored", 1), [])
+
+    def _write_comparisons(self, ledger: Ledger, outcomes: pd.DataFrame) -> dict[str, Any]:
+        """Save the forecast beside the last run's, and the track record of what it forecasts."""
+        writer, day = self.writer, self.today.as_of if is_dated(self.market) else pd.NaT
+        table = with_changes(self.today.table, ledger, day)
+        writer.write("forecast", table)
+        followed = table[table["position"] == PORTFOLIO] if self.context.config.portfolio else table
+        rows = track_record.recent_rows(ledger, outcomes, followed)
+        track = track_record.last_year(rows)
+        writer.append("track", track)
+        writer.write("track_summary", track_record.tally(track))
+        if len(voided := track_record.voided(rows)):
+            writer.write("voided", voided)
+        return {"previous_as_of": table["previous_as_of"].max()}
+
+    def _warn_of_future(self, last: pd.Timestamp) -> None:
+        if last > data_end.latest_today() >= self.today.as_of:
+            self.context.warn(
+                f"The history has a day in the future, {fmt.day(last)}, which makes every real day "
+                f"late. If it is a mistake, run `garchvar history --void {fmt.day(last)}`."
+            )
+
+    def _announce(self, entry: Entry) -> None:
+        if entry.action != "revised":
+            return
+        message = (
+            f"This day was already in the history, with other {entry.reason}. The new forecast is "
+            f"kept beside the old, as revision {entry.revision}."
+        )
+        if not entry.standing:
+            message += " It does not count in the track record, as a later day came before it."
+        portfolio = self.context.config.portfolio
+        if "positions" in entry.reason and portfolio and not portfolio.name:
+            message += " If this is another portfolio, give it a portfolio.name."
+        self.context.warn(message)
 
 
-def leave_unrecorded(context: Context, writer: RunWriter, today: DailyRisk) -> dict[str, Any]:
-    """The same tables and facts as ``record`` gives, against an empty history."""
-    context.warn("The data has no dates, so this forecast is not kept in the history.")
-    with history.empty() as store:
-        ledger = Ledger(store, history_key(context.config))
-        outcomes = track_record.score(ledger, None)
-        facts = _write_comparisons(context, writer, ledger, today.table, outcomes, pd.NaT)
-    return facts | {"name": None, "store": None, **asdict(Entry("not_stored", 1)), "filled": []}
-
-
-def _write_comparisons(
-    context: Context,
-    writer: RunWriter,
-    ledger: Ledger,
-    table: pd.DataFrame,
-    outcomes: pd.DataFrame,
-    day: pd.Timestamp,
+def _facts(
+    name: str | None, store: Any, entry: Entry, filled: list[pd.Timestamp]
 ) -> dict[str, Any]:
-    """Save the forecast beside the last run's, and the track record of what it forecasts."""
-    table = with_changes(table, ledger, day)
-    writer.write("forecast", table)
-    followed = table[table["position"] == PORTFOLIO] if context.config.portfolio else table
-    rows = track_record.recent_record(ledger, outcomes, followed)
-    writer.append("track", rows)
-    writer.write("track_summary", track_record.tally(rows))
-    return {"previous_as_of": table["previous_as_of"].max()}
-
-
-def _announce_revision(context: Context, entry: Entry) -> None:
-    if entry.action != "revised":
-        return
-    message = (
-        f"This day was already in the history, with other {entry.reason}. The new forecast is "
-        f"kept beside the old, as revision {entry.revision}."
-    )
-    if not entry.standing:
-        message += " It does not count in the track record, as a later day came before it."
-    portfolio = context.config.portfolio
-    if "positions" in entry.reason and portfolio and not portfolio.name:
-        message += " If this is another portfolio, give it a portfolio.name."
-    context.warn(message)
+    return {"name": name, "store": store, **asdict(entry), "filled": filled}

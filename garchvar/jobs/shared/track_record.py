@@ -13,30 +13,56 @@ from garchvar.portfolio.scoring import realized
 from garchvar.statistics.basel import YEAR, zone
 from garchvar.storage.history import Ledger
 from garchvar.storage.history.ledger import OUTCOME_COLUMNS, table_of
-from garchvar.storage.history.schema import FIGURES, SENSITIVITIES
+from garchvar.storage.history.schema import CASE, FIGURES, SENSITIVITIES
 
 PERIOD = ["horizon", "cumulative"]
 SERIES = ["position", "model", "side", "level", *PERIOD]
 COLUMNS = [
     *("as_of", "date", "end_date", "asset", *SERIES, *FIGURES, "status"),
     *("realized", "realized_amount", "hit", "revision", "origin", "issued_at"),
-    *("standing", "counted", "type", *SENSITIVITIES),
+    *("standing", "counted", "type", *SENSITIVITIES, "void", "void_reason"),
 ]
 
-_FROM_EDITIONS = ["as_of", *PERIOD, "revision", "origin", "issued_at", "standing"]
+VOID_COLUMNS = [
+    "as_of",
+    *SERIES,
+    "VaR",
+    "realized",
+    "VaR_amount",
+    "realized_amount",
+    "hit",
+    "void_reason",
+]
 # What the morning run reads back, so that it does not slow down as the history grows.
 _MORNING_ROWS = 50_000
 _BATCH_POSITION_DAYS = 50_000
 
 
-def score(ledger: Ledger, market: Market | None, again: bool = False) -> pd.DataFrame:
-    """The outcomes that the store lacks; with ``again``, also the last year's afresh."""
-    rows = []
-    if market is not None:
-        editions = ledger.editions()
-        editions = editions[editions["as_of"] < market.returns.index[-1]]
-        for number, positions in _wanted(ledger, editions, again).items():
-            rows += _outcomes(ledger, market, editions.loc[number], positions)
+def score(ledger: Ledger, market: Market | None) -> pd.DataFrame:
+    """The outcomes that the store lacks; if the data was restated, also the last year's afresh.
+
+    Ask before the run adds anything, as that makes its data the last seen.
+    """
+    if market is None:
+        return table_of(OUTCOME_COLUMNS, [])
+    editions = ledger.editions()
+    editions = editions[editions["as_of"] < market.returns.index[-1]]
+    fresh = _score(ledger, market, _wanted(ledger, editions, _was_restated(ledger, market)))
+    # A price that has gone from the file, as when one download of several is cut, undoes nothing.
+    stored = ledger.outcomes(fresh.loc[fresh["stale"], "edition"].unique())
+    known = fresh.merge(stored[~stored["stale"]], "left", ["edition", "position"], indicator=True)
+    return fresh[~(fresh["stale"] & (known["_merge"] == "both"))]
+
+
+def score_added(ledger: Ledger, market: Market, editions: Sequence[int]) -> pd.DataFrame:
+    """The outcomes of days that have just been filled in."""
+    return _score(ledger, market, ledger.to_score(editions))
+
+
+def _score(ledger: Ledger, market: Market, wanted: dict[int, set[str]]) -> pd.DataFrame:
+    editions, rows = ledger.editions(), []
+    for number, positions in wanted.items():
+        rows += _outcomes(ledger, market, editions.loc[number], positions)
     return table_of(OUTCOME_COLUMNS, rows)
 
 
@@ -53,8 +79,8 @@ def _wanted(ledger: Ledger, editions: pd.DataFrame, again: bool) -> dict[int, se
     return ledger.to_score(due, again)
 
 
-def was_restated(ledger: Ledger, market: Market) -> bool:
-    """Whether the data that the last run saw has changed. Ask before this run is recorded."""
+def _was_restated(ledger: Ledger, market: Market) -> bool:
+    """Whether the data that the last run saw has changed."""
     last = ledger.last_market()
     return last is not None and checksum(market, last[0]) != last[1]
 
@@ -75,36 +101,38 @@ def _outcomes(
 
 
 def scored_rows(
-    ledger: Ledger,
-    editions: pd.DataFrame,
-    fresh: pd.DataFrame,
-    positions: Sequence[str],
+    ledger: Ledger, series: pd.DataFrame, fresh: pd.DataFrame, positions: Sequence[str]
 ) -> pd.DataFrame:
-    """The rows of ``history.csv``. ``fresh`` outcomes take the place of stored ones."""
-    outcomes = pd.concat([ledger.outcomes(editions.index, positions), fresh])
+    """The rows of ``history.csv`` for some of ``Ledger.series``, with ``edition`` and ``struck``.
+
+    ``fresh`` outcomes take the place of stored ones.
+    """
+    editions = series["edition"].unique()
+    outcomes = pd.concat([ledger.outcomes(editions, positions), fresh])
     rows = (
-        ledger.forecasts(editions.index, positions)
-        .join(editions[_FROM_EDITIONS], on="edition")
+        ledger.forecasts(editions, positions)
+        .merge(series, on=["edition", *CASE])
         .merge(outcomes.drop_duplicates(["edition", "position"], keep="last"), how="left")
-        .sort_values(["as_of", "revision"], kind="stable", ignore_index=True)
+        .sort_values("as_of", kind="stable", ignore_index=True)
     )
     scored = rows["realized"].notna() & rows["VaR"].notna() & (rows["status"] != "expired")
     hit = np.zeros(len(rows), bool)
     for side in SIDES:
         hit |= (rows["side"] == side) & is_hit(rows["realized"], rows["VaR"], side)
     rows["hit"] = pd.Series(hit, dtype="boolean").where(scored)
-    eligible = rows[scored & rows["standing"]]
-    rows["counted"] = rows.index.isin(eligible.index[_apart(eligible)])
-    return rows[COLUMNS]
+    # A void period keeps its place, or striking one day would change which of the others count.
+    eligible = rows[scored & (rows["standing"] | rows["struck"])]
+    rows["counted"] = rows.index.isin(eligible.index[_apart(eligible)]) & rows["standing"]
+    return rows[[*COLUMNS, "edition", "struck"]]
 
 
 def in_batches(
-    ledger: Ledger, editions: pd.DataFrame, fresh: pd.DataFrame, positions: Sequence[str]
+    ledger: Ledger, series: pd.DataFrame, fresh: pd.DataFrame, positions: Sequence[str]
 ) -> Iterator[pd.DataFrame]:
     """``scored_rows`` for some positions at a time: years of a large book fill any memory."""
-    step = max(_BATCH_POSITION_DAYS // len(editions), 1)
+    step = max(_BATCH_POSITION_DAYS // series["edition"].nunique(), 1)
     for first in range(0, len(positions), step):
-        yield scored_rows(ledger, editions, fresh, positions[first : first + step])
+        yield scored_rows(ledger, series, fresh, positions[first : first + step])
 
 
 def _apart(rows: pd.DataFrame) -> Flags:
@@ -124,28 +152,50 @@ def _apart(rows: pd.DataFrame) -> Flags:
 
 def last_year(rows: pd.DataFrame) -> pd.DataFrame:
     """The last 250 periods that count, of each series."""
-    return rows[rows["counted"]].groupby(SERIES, sort=False).tail(YEAR)
+    return rows.loc[rows["counted"], COLUMNS].groupby(SERIES, sort=False).tail(YEAR)
+
+
+def voided(rows: pd.DataFrame) -> pd.DataFrame:
+    """The forecasts that were struck from ``last_year``."""
+    newest_first = rows.iloc[::-1]
+    counted_since = newest_first.groupby(SERIES, sort=False)["counted"].cumsum()
+    return rows.loc[rows["struck"] & (counted_since.sort_index() < YEAR), VOID_COLUMNS]
 
 
 def gaps(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with no forecast, or with no outcome although a later day has one."""
     scored = rows["hit"].notna()
-    last_scored = rows["as_of"].where(scored).groupby(rows["position"]).transform("max")
+    last_scored = (
+        rows["as_of"].where(scored).groupby([rows[key] for key in SERIES]).transform("max")
+    )
     missing = rows["VaR"].isna() | (~scored & (rows["as_of"] < last_scored))
     return rows.loc[missing, ["as_of", "position", "VaR"]]
 
 
-def comparable_editions(ledger: Ledger, table: pd.DataFrame) -> pd.DataFrame:
-    """The standing editions that forecast the same kind of period as today's ``table``."""
-    editions = ledger.editions()
-    return editions[editions["standing"] & editions[PERIOD].eq(table[PERIOD].iloc[0]).all(axis=1)]
+def _series_in(ledger: Ledger, table: pd.DataFrame) -> pd.DataFrame:
+    """What is stored of the series that today's ``table`` has."""
+    return ledger.series().merge(table[[*CASE, *PERIOD]].drop_duplicates())
 
 
-def recent_record(ledger: Ledger, fresh: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
-    """``last_year`` of the series in today's ``followed`` rows; a shorter span if they are many."""
-    editions, horizon = comparable_editions(ledger, followed), followed["horizon"].iloc[0]
-    editions = editions.tail(max(_MORNING_ROWS // len(followed), horizon + 1))
-    return last_year(scored_rows(ledger, editions, fresh, list(followed["position"].unique())))
+def previous_rows(ledger: Ledger, table: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+    """For each series in today's ``table``, the last earlier day that was run and that stands.
+
+    These are its stored rows, of every position that it then had, with their ``edition``,
+    ``as_of``, ``horizon`` and ``cumulative``. A day that was filled in was not run.
+    """
+    series = _series_in(ledger, table)
+    run = series[series["standing"] & (series["origin"] == "issued") & (series["as_of"] < day)]
+    last = run.drop_duplicates([*CASE, *PERIOD], keep="last")[["edition", "as_of", *CASE, *PERIOD]]
+    return ledger.forecasts(last["edition"].unique()).merge(last, on=["edition", *CASE])
+
+
+def recent_rows(ledger: Ledger, fresh: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
+    """``scored_rows`` of the series in today's ``followed`` rows; fewer days if they are many."""
+    series = _series_in(ledger, followed)
+    series = series[series["standing"] | series["struck"]]
+    most = np.maximum(_MORNING_ROWS // len(followed), series["horizon"] + 1)
+    series = series[series.groupby([*CASE, *PERIOD]).cumcount(ascending=False) < most]
+    return scored_rows(ledger, series, fresh, list(followed["position"].unique()))
 
 
 def tally(track: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """What `garchvar history` found: has the model been right?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
@@ -36,6 +37,7 @@ from garchvar.report.findings.shared.focus import (
 )
 from garchvar.report.findings.shared.outcomes import results_table, terms
 from garchvar.report.findings.shared.positions import MEASURES, in_reported_units, position_blocks
+from garchvar.report.findings.shared.voided import outcome_words, voided_sentences
 from garchvar.report.units import Units
 from garchvar.storage.run import Run
 
@@ -59,15 +61,31 @@ class History(Findings):
             run.record["daily"][key] for key in ("name", "has_portfolio")
         )
         self.summary, self.revisions = run.table("summary"), run.table("revisions")
-        self.top = self.summary[self.summary["level"] == self.summary["level"].max()]
+        #: The values that each column has in the series that the report leads with.
+        self.lead: dict[str, list] = dict(run.record["daily"].get("lead") or self._last_period())
+        self.as_of = pd.Timestamp(run.record["daily"]["as_of"])
+        self.lead.pop("as_of", None)
+        leading = self._leading(self.summary)
+        self.top = leading[leading["level"] == leading["level"].max()]
+
+    def _last_period(self) -> dict[str, list]:
+        """For a folder of release 0.1, whose record names no series."""
+        rows = self.run.table("standing", as_of=self.revisions["as_of"].max())
+        return {name: rows[name].head(1).tolist() for name in _PERIOD}
+
+    def _is_leading(self, rows: pd.DataFrame) -> pd.Series:
+        return rows[list(self.lead)].isin(self.lead).all(axis=1)
+
+    def _leading(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[self._is_leading(rows)]
 
     @cached_property
     def latest(self) -> pd.DataFrame:
-        return self.run.table("standing", as_of=self.revisions["as_of"].max(), standing=True)
+        return self._leading(self.run.table("standing", as_of=self.as_of))
 
     @cached_property
     def horizon(self) -> str:
-        return fmt.horizon_words(*self.latest[_PERIOD].iloc[0])
+        return fmt.horizon_words(*(self.lead[name][0] for name in _PERIOD))
 
     @cached_property
     def assets(self) -> Charted:
@@ -102,14 +120,23 @@ class History(Findings):
 
     @cached_property
     def headline(self) -> list[str]:
-        originals = self.revisions[self.revisions["revision"] == 1]
+        revisions = self.revisions
+        days = revisions.drop_duplicates("as_of")
+        revised = revisions.loc[revisions["revision"] > 1, "as_of"].nunique()
         contents = (
-            f"The history '{self.name}' holds {fmt.count(len(originals), 'day')}, "
-            f"{fmt.span(*originals['as_of'].iloc[[0, -1]])}: "
-            f"{(originals['origin'] == 'filled').sum():,} filled in afterwards, "
-            f"{(self.revisions['revision'] == 2).sum():,} revised."
+            f"The history '{self.name}' holds {fmt.count(len(days), 'day')}, "
+            f"{fmt.span(*days['as_of'].iloc[[0, -1]])}: "
+            f"{(days['origin'] == 'filled').sum():,} filled in afterwards, {revised:,} revised."
         )
-        return [*_answer(self.top), contents]
+        return [*_answer(self.top, len(self.summary)), *self._voided_sentences(), contents]
+
+    def _voided_sentences(self) -> list[str]:
+        """Whether a day was a hit goes by the series of the headline, where it has that."""
+        if not self.run.has("voided"):
+            return []
+        rows = self.run.table("voided")
+        told = self._is_leading(rows) & (rows["level"] == max(self.lead["level"]))
+        return voided_sentences(rows[told | ~rows["as_of"].isin(rows.loc[told, "as_of"])])
 
     @cached_property
     def closing(self) -> str:
@@ -118,39 +145,54 @@ class History(Findings):
 
     @cached_property
     def tiles(self) -> list[Tile]:
-        rows = self.top if len(self.top) == 1 else self.summary
+        rows = self.top if len(self.top) == 1 else self._leading(self.summary)
         return verdicts.tiles(rows) if len(rows) else []
 
     def outline(self) -> Outline:
         if len(self.summary):
             yield Section("verdict", "Verdict", [self._tests(), lazily(BRIEF, self._latest_hits)])
-        yield lazily(FULL, self._track_record)
+        if self.run.has("voided"):
+            yield lazily(FULL, self._voided)
+        if self.run.has("groups"):
+            yield Section(
+                "groups", "Groups", [_groups_table(self._in_order(self.run.table("groups")))]
+            )
+        if len(self.standing):
+            yield lazily(FULL, self._track_record)
         if self.has_portfolio:
             yield lazily(FULL, self._positions)
         yield lazily(FULL, _audit_trail, self.revisions)
 
     def _of_latest_horizon(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Forecasts over different horizons do not belong on one axis."""
-        return rows[rows[_PERIOD].eq(self.latest[_PERIOD].iloc[0]).all(axis=1)]
+        return rows[rows[_PERIOD].isin(self.lead).all(axis=1)]
+
+    def _in_order(self, summary: pd.DataFrame) -> pd.DataFrame:
+        """The config's series first, and of those the worst."""
+        return summary.assign(
+            other=~self._is_leading(summary),
+            rank=pd.Categorical(summary["zone"], _ZONES),
+            tally=summary["hits"].astype(str) + "/" + summary["observations"].astype(str),
+        ).sort_values(["other", "rank", "verdict_p"])
 
     def _tests(self) -> Table:
-        rows = self.summary.assign(
-            rank=pd.Categorical(self.summary["zone"], _ZONES),
-            tally=self.summary["hits"].astype(str) + "/" + self.summary["observations"].astype(str),
-        )
+        rows = self._in_order(self.summary)
+        order = "the config's first" if rows["other"].any() else "worst first"
         return results_table(
-            "Tests on the last 250 scored forecasts (p-values), worst first",
-            rows.sort_values(["rank", "verdict_p"]),
+            f"Tests on the last 250 scored forecasts (p-values), {order}",
+            rows,
             "A hit is a loss greater than VaR.",
             brief=("kupiec_p_finite", "independence_p_finite"),
             extra=[col.name("tally", "Hits")],
         )
 
     def _latest_hits(self) -> Iterator[Table]:
-        summary, level = self.summary, self.summary["level"].max()
+        summary = self.top if len(self.top) else self.summary
+        level = summary["level"].max()
         hits = self.run.table(
             "standing", position=summary["asset"].unique(), level=level, counted=True, hit=True
         )
+        hits = self._leading(hits) if len(self.top) else hits
         hits, _, _ = in_reported_units(
             hits[hits["date"] >= summary["start"].min()], self.has_portfolio
         )
@@ -168,6 +210,23 @@ class History(Findings):
         ]
         hits = hits.sort_values("date", ascending=False, kind="stable")
         yield Table("hits", "Latest hits", hits, columns, brief_rows=10, file="history.csv")
+
+    def _voided(self) -> Outline:
+        rows = self.run.table("voided")
+        rows = rows.assign(asset=rows["position"]).sort_values(
+            "as_of", ascending=False, kind="stable"
+        )
+        columns = [
+            col.name("as_of", "As of", fmt.day),
+            *col.series(rows),
+            *col.varying(rows, *_PERIOD),
+            col.name("outcome", "Outcome", fmt.sentence),
+            col.prose("void_reason", "Why", show=fmt.text),
+        ]
+        rows["outcome"] = [outcome_words(pd.Series([hit])) for hit in rows["hit"]]
+        note = "These forecasts stay in history.csv, but no test counts them."
+        table = Table("voided", "Struck from the tests", rows, columns, note=note, first_rows=10)
+        yield Section("voided", "Voided days", [table])
 
     def _track_record(self) -> Outline:
         rows, unit, what = in_reported_units(self.charted, self.has_portfolio)
@@ -192,8 +251,22 @@ class History(Findings):
         yield Section("positions", title, blocks)
 
 
-def _answer(top: pd.DataFrame) -> list[str]:
-    """On the series at the highest level."""
+def _groups_table(groups: pd.DataFrame) -> Table:
+    table = results_table(
+        "Each group on its own, worst first",
+        groups.assign(asset=groups["group"]),
+        "A hit is a group's loss greater than its stand-alone VaR.",
+        brief=("kupiec_p_finite",),
+        extra=[col.name("tally", "Hits")],
+    )
+    columns = [col.name("group", "Group"), *table.columns[1:]]
+    return replace(table, name="groups", columns=columns, brief_rows=6, file="groups.csv")
+
+
+def _answer(top: pd.DataFrame, scored_series: int) -> list[str]:
+    """On the leading series at the highest level."""
+    if top.empty and scored_series:
+        return ["None of the config's series has been scored yet; the tests are of others."]
     if top.empty:
         return ["No forecast has been scored yet: that takes later prices."]
     if len(top) <= _SERIES_TOLD:
@@ -216,12 +289,18 @@ def _series_sentence(row: dict) -> str:
     )
 
 
+def _with_limits(rows: pd.DataFrame, revisions: pd.DataFrame) -> pd.DataFrame:
+    key, limits = ["as_of", "revision"], ["limit_VaR", "limit_CVaR"]
+    if "limit_level" not in revisions:  # a folder of release 0.1
+        highest = rows.groupby("as_of")["level"].max().rename("limit_level")
+        revisions = revisions.join(highest, on="as_of")
+    key += [name for name in (*_PERIOD, "level") if name == "level" or name in revisions]
+    revisions = revisions.assign(level=revisions["limit_level"]).drop_duplicates(key)
+    return rows.merge(revisions[[*key, *limits]].assign(asset=PORTFOLIO), "left", [*key, "asset"])
+
+
 def _issued_figure(rows: pd.DataFrame, revisions: pd.DataFrame, units: Units) -> Figure:
-    limits = revisions.set_index(["as_of", "revision"])[["limit_VaR", "limit_CVaR"]]
-    rows = rows.join(limits, on=["as_of", "revision"])
-    highest = rows["level"] == rows.groupby("as_of")["level"].transform("max")
-    for name in limits:
-        rows[name] = rows[name].where(highest & (rows["asset"] == PORTFOLIO))
+    rows = _with_limits(rows, revisions)
 
     def chart(own: pd.DataFrame) -> Chart:
         amounts = {name: own[name].to_numpy(float) for name in MEASURES}
@@ -235,22 +314,26 @@ def _issued_figure(rows: pd.DataFrame, revisions: pd.DataFrame, units: Units) ->
 
 
 def _audit_trail(revisions: pd.DataFrame) -> Outline:
-    unusual = revisions[(revisions["revision"] > 1) | (revisions["origin"] == "filled")]
+    void = revisions.get("void", pd.Series(False, revisions.index))
+    counts = revisions["standing"].map({True: "Yes", False: "No"}).mask(void, "No: void")
+    is_unusual = (revisions["revision"] > 1) | (revisions["origin"] == "filled") | void
+    unusual = revisions.assign(counts=counts)[is_unusual]
     columns = [
         col.name("as_of", "As of", fmt.day),
+        *col.varying(revisions, *_PERIOD, "models", "sides", "levels"),
         col.number("revision", "Revision"),
         col.name("origin", "Origin", lambda how: "Filled in" if how == "filled" else "Issued"),
         col.name("reason", "What changed", fmt.sentence),
-        col.name("standing", "Counts?", lambda standing: "Yes" if standing else "No"),
+        col.name("counts", "Counts?"),
         col.name("issued_at", "Stored (UTC)", lambda at: f"{pd.Timestamp(at):%Y-%m-%d %H:%M}"),
     ]
     table = Table(
         "revisions",
-        "Days filled in or revised",
+        "Days filled in, revised or voided",
         unusual.iloc[::-1],
         columns,
         note="The latest first. revisions.csv lists every day, with its checksums.",
-        empty="No day was filled in or revised.",
+        empty="No day was filled in, revised or voided.",
         first_rows=10,
     )
     yield Section("audit", "Audit trail", [table, terms("verdict", "cvar_verdict", "zone")])

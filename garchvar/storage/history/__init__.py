@@ -2,7 +2,7 @@
 
 from garchvar.storage.history.database import empty, reading, writing
 from garchvar.storage.history.ledger import HistoryKey, Ledger
-from garchvar.storage.history.recorder import Edition, Entry, Provenance, Recorder
+from garchvar.storage.history.recorder import Edition, Entry, Provenance, Recorder, strike
 
 __all__ = [
     "Edition",
@@ -13,5 +13,6 @@ __all__ = [
     "Recorder",
     "empty",
     "reading",
+    "strike",
     "writing",
 ]

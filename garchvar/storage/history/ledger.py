@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchvar.conventions import PORTFOLIO
 from garchvar.storage.history.schema import FIGURES, ROW_KEY, SENSITIVITIES
+from garchvar.storage.history.standing import settle
 
 OUTCOME_COLUMNS = [
     "edition",
@@ -25,13 +27,18 @@ FORECAST_COLUMNS = ["edition", "asset", *ROW_KEY, *FIGURES, "status", "type", *S
 _FOREVER = "9999-12-31"
 _TYPES: dict[str, Any] = (
     dict.fromkeys((*FIGURES, *SENSITIVITIES, "level", "realized", "realized_amount"), float)
-    | dict.fromkeys(("edition", "revision", "horizon"), np.int64)
+    | dict.fromkeys(("edition", "horizon"), np.int64)
     | dict.fromkeys(("settings", "positions", "holdings", "checksums"), np.int64)
-    | dict.fromkeys(("late", "standing", "cumulative", "stale"), bool)
+    | dict.fromkeys(("void", "cumulative", "stale"), bool)
     | dict.fromkeys(("as_of", "date", "end_date"), "datetime64[us]")
 )
 # A list goes in as one JSON parameter, as the number of parameters is limited.
 _AMONG = "IN (SELECT value FROM json_each(?))"
+# The position that shows which cases an edition has, so that its other rows need not be read.
+_TELLTALE = (
+    f"coalesce((SELECT position FROM forecasts WHERE edition = e.id AND position = '{PORTFOLIO}'),"
+    " (SELECT min(position) FROM forecasts WHERE edition = e.id))"
+)
 
 
 @dataclass(frozen=True)
@@ -69,20 +76,29 @@ class Ledger:
         return [row[0] for row in self.connection.execute("SELECT name FROM portfolios")]
 
     def editions(self) -> pd.DataFrame:
-        """A row for each day and revision, in order, indexed by edition.
-
-        The revision ``standing`` for a day is the last one made before a later day was stored,
-        so that no rerun can mend a forecast whose outcome is on record.
-        """
+        """A row for each edition, by day and then as stored, indexed by its number."""
         return self._frame(
-            "SELECT e.id AS edition, e.as_of, revision, origin, reason, late, issued_at, version,"
-            " horizon, cumulative, settings, positions, holdings, checksums, data_checksum,"
-            " revision = (SELECT max(revision) FROM editions o WHERE o.portfolio = e.portfolio"
-            " AND o.as_of = e.as_of AND (o.revision = 1 OR NOT o.late)) AS standing"
-            " FROM editions e JOIN runs ON runs.id = e.run"
-            " WHERE e.portfolio = ? AND e.as_of <= ? ORDER BY e.as_of, revision",
+            "SELECT e.id AS edition, e.as_of, origin, reason, issued_at, version, horizon,"
+            " cumulative, settings, positions, holdings, checksums, data_checksum,"
+            " v.edition IS NOT NULL AS void, coalesce(why, '') AS void_reason,"
+            " coalesce(voided_at, '') AS voided_at"
+            " FROM editions e JOIN runs ON runs.id = e.run LEFT JOIN voids v ON v.edition = e.id"
+            " WHERE e.portfolio = ? AND e.as_of <= ? ORDER BY e.as_of, e.id",
             (self.portfolio, self._until),
         ).set_index("edition")
+
+    def series(self) -> pd.DataFrame:
+        """A row for each model, side and level of each edition, with what ``settle`` adds."""
+        rows = self._frame(
+            "SELECT e.id AS edition, e.as_of, model, side, level, horizon, cumulative, origin,"
+            " issued_at, v.edition IS NOT NULL AS void, coalesce(why, '') AS void_reason"
+            " FROM editions e JOIN runs ON runs.id = e.run"
+            f" CROSS JOIN forecasts f ON f.edition = e.id AND position = {_TELLTALE}"
+            " LEFT JOIN voids v ON v.edition = e.id WHERE e.portfolio = ? ORDER BY e.id, line",
+            (self.portfolio,),
+        )
+        rows = settle(rows)[rows["as_of"] <= np.datetime64(self._until)]
+        return rows.sort_values("as_of", kind="stable", ignore_index=True)
 
     def positions(self) -> list[str]:
         """Every position that has a row, in the order in which they first appear."""
@@ -106,14 +122,17 @@ class Ledger:
         )
 
     def outcomes(
-        self, editions: Iterable[int], positions: Sequence[str] | None = None
+        self,
+        editions: Iterable[int],
+        positions: Sequence[str] | None = None,
+        of_any_run: bool = False,
     ) -> pd.DataFrame:
         """The last outcome stored for each position of these editions."""
         where, parameters = _selection(editions, positions)
         every = self._frame(
-            f"SELECT {', '.join(OUTCOME_COLUMNS)} FROM outcomes JOIN runs ON runs.id = run"
-            f" WHERE {where} AND as_of <= ? ORDER BY edition, position, run",
-            (*parameters, self._until),
+            f"SELECT {', '.join(OUTCOME_COLUMNS)} FROM outcomes"
+            f" WHERE {where} AND (? OR run NOT {_AMONG}) ORDER BY edition, position, run",
+            (*parameters, of_any_run, self._unseen_runs()),
         )
         return every.drop_duplicates(["edition", "position"], keep="last")
 
@@ -124,9 +143,8 @@ class Ledger:
         for edition, position in self.connection.execute(
             f"SELECT edition, position FROM forecasts f WHERE {where} AND VaR IS NOT NULL"
             " AND status != 'expired' AND (? OR NOT EXISTS (SELECT 1 FROM outcomes o"
-            " JOIN runs ON runs.id = o.run"
-            " WHERE o.edition = f.edition AND o.position = f.position AND as_of <= ?))",
-            (*parameters, again, self._until),
+            f" WHERE o.edition = f.edition AND o.position = f.position AND run NOT {_AMONG}))",
+            (*parameters, again, self._unseen_runs()),
         ):
             waiting.setdefault(edition, set()).add(position)
         return waiting
@@ -134,21 +152,34 @@ class Ledger:
     def never_scored(self) -> list[int]:
         """The editions with no outcome at all."""
         rows = self.connection.execute(
-            "SELECT id FROM editions e WHERE portfolio = ?1 AND as_of <= ?2 AND NOT EXISTS"
-            " (SELECT 1 FROM outcomes o JOIN runs ON runs.id = o.run"
-            " WHERE o.edition = e.id AND runs.as_of <= ?2)",
-            (self.portfolio, self._until),
+            "SELECT id FROM editions e WHERE portfolio = ? AND as_of <= ? AND NOT EXISTS"
+            f" (SELECT 1 FROM outcomes WHERE edition = e.id AND run NOT {_AMONG})",
+            (self.portfolio, self._until, self._unseen_runs()),
         )
         return [row[0] for row in rows]
 
     def last_market(self) -> tuple[pd.Timestamp, str] | None:
         """The day of the latest run, and the checksum of the data that it saw."""
         found = self.connection.execute(
-            "SELECT as_of, market_checksum FROM runs WHERE portfolio = ? AND as_of <= ?"
+            f"SELECT as_of, market_checksum FROM runs WHERE portfolio = ? AND id NOT {_AMONG}"
             " ORDER BY as_of DESC, id DESC LIMIT 1",
-            (self.portfolio, self._until),
+            (self.portfolio, self._unseen_runs()),
         ).fetchone()
         return found and (pd.Timestamp(found[0]), found[1])
+
+    def _unseen_runs(self) -> str:
+        """Those of later days, and of void days beyond the last sound one, as a JSON list.
+
+        The run of a mistyped day has scored the days before it with that date.
+        """
+        (numbers,) = self.connection.execute(
+            "SELECT json_group_array(id) FROM runs WHERE portfolio = ?1 AND (as_of > ?2 OR id IN"
+            " (SELECT run FROM voids JOIN editions e ON e.id = edition"
+            " WHERE origin = 'issued' AND as_of > (SELECT coalesce(max(as_of), '') FROM editions"
+            " WHERE portfolio = ?1 AND id NOT IN (SELECT edition FROM voids))))",
+            (self.portfolio, self._until),
+        ).fetchone()
+        return numbers
 
     def document(self, number: int) -> Any:
         query = "SELECT json FROM documents WHERE id = ?"

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import sqlite3
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import count, repeat
@@ -13,24 +13,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from garchvar.storage.history.differences import (
+    SAME_FIGURES,
+    same_figures,
+    same_positions,
+    same_settings,
+)
 from garchvar.storage.history.ledger import (
     OUTCOME_COLUMNS,
     HistoryKey,
     Ledger,
     day_text,
 )
-from garchvar.storage.history.schema import FIGURES, ROW_KEY, SENSITIVITIES
+from garchvar.storage.history.schema import CASE, FIGURES, PERIOD, ROW_KEY, SENSITIVITIES
 from garchvar.storage.json_text import plain
 from garchvar.version import __version__
 
-# Another processor or library may move the last digits; that is no revision.
-_SAME_FIGURES: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-9, "equal_nan": True}
+_REASONS = ("prices", "positions", "settings", "figures")
 _FIT_COLUMNS = ["asset", "model", "status", "loglikelihood", "observations"]
+#: A model, a side and a level.
+Case = tuple[str, str, float]
 
 
 @dataclass(frozen=True)
 class Edition:
-    """One day's forecast, and what it was made from."""
+    """One day's forecast for one horizon, and what it was made from."""
 
     as_of: pd.Timestamp
     forecasts: pd.DataFrame
@@ -38,10 +45,22 @@ class Edition:
     holdings: list[dict[str, Any]]
     data_checksum: str
 
+    @property
+    def horizon(self) -> int:
+        return int(self.forecasts["horizon"].iloc[0])
+
+    @property
+    def cases(self) -> list[Case]:
+        return _cases(self.forecasts.drop_duplicates(list(CASE)))
+
+    def only(self, cases: Iterable[Case]) -> "Edition":
+        rows = self.forecasts[pd.MultiIndex.from_frame(self.forecasts[list(CASE)]).isin(cases)]
+        return replace(self, forecasts=rows, fits=self.fits[self.fits["model"].isin(rows["model"])])
+
 
 @dataclass(frozen=True)
 class Provenance:
-    """What all the editions of one run share. A change of settings or positions is a revision."""
+    """What a run's editions of one horizon share. Other settings or positions make a revision."""
 
     as_of: pd.Timestamp
     horizon: int
@@ -56,7 +75,7 @@ class Provenance:
 
 @dataclass(frozen=True)
 class Entry:
-    """What became of a day's forecast: ``issued``, ``revised`` or ``unchanged``."""
+    """What became of a day's forecast: ``issued``, ``revised``, ``unchanged`` or still ``void``."""
 
     action: str
     revision: int
@@ -68,48 +87,61 @@ class Recorder:
     """Works inside a write transaction, and writes no byte unless there is something new."""
 
     def __init__(
-        self, connection: sqlite3.Connection, key: HistoryKey, provenance: Provenance
+        self, connection: sqlite3.Connection, key: HistoryKey, by_horizon: Mapping[int, Provenance]
     ) -> None:
         self._connection = connection
         self._key = key
-        self._provenance = provenance
-        self._stored = self._ledger().editions()
-        #: Whether the store held a later day before this run.
-        self.late = bool((self._stored["as_of"] > provenance.as_of).any())
+        self._by_horizon = by_horizon
+        self._given = next(iter(by_horizon.values()))
+        self._stored = self._ledger().series()
+        self._documents: dict[int, dict[str, int]] = {}
+        #: The numbers of the editions that it has added.
+        self.added: list[int] = []
 
     def fill(self, edition: Edition) -> bool:
-        """Add a missed day, unless a rival run has done so in the meantime."""
-        if (self._stored["as_of"] == edition.as_of).any():
-            return False
-        self._add(edition, "filled", revision=1, reason="")
-        return True
+        """Add a missed day, to the series that a rival run has not filled in the meantime."""
+        known = _cases(self._earlier(edition))
+        if missed := [case for case in edition.cases if case not in known]:
+            self._add(edition.only(missed), "filled", reason="")
+        return bool(missed)
 
     def issue(self, edition: Edition) -> Entry:
-        """Add the run's own day, as a revision if the store has it otherwise."""
-        earlier = self._stored[self._stored["as_of"] == edition.as_of]
-        if earlier.empty:
-            self._add(edition, "issued", revision=1, reason="")
+        """Add the run's own day to each series that lacks it, or that has it otherwise."""
+        earlier = self._earlier(edition)
+        changes = self._changes(earlier, edition)
+        revised = [case for case, why in changes.items() if why]
+        new = [case for case in edition.cases if case not in changes]
+        reason = ", ".join(why for why in _REASONS if any(why in each for each in changes.values()))
+        if revised or new:
+            self._add(edition.only([*revised, *new]), "issued", reason)
+        if revised:
+            now = self._earlier(edition.only(revised), self._ledger().series())
+            return Entry("revised", int(now["revision"].max()), reason, bool(now["standing"].all()))
+        if new:
             return Entry("issued", 1)
-        last = earlier.iloc[-1]
-        revision = int(last["revision"])
-        reason = ", ".join(self._changes(last, edition))
-        if not reason:
-            return Entry("unchanged", revision, last["reason"], bool(last["standing"]))
-        self._add(edition, "issued", revision + 1, reason)
-        return Entry("revised", revision + 1, reason, standing=not self.late)
+        last = earlier.loc[earlier["revision"].idxmax()]
+        reason = self._editions.at[last["edition"], "reason"] if last["revision"] > 1 else ""
+        action = "void" if last["void"] else "unchanged"
+        return Entry(action, int(last["revision"]), reason, bool(last["standing"]))
 
     def score(self, outcomes: pd.DataFrame) -> None:
         """Add the outcomes that are new or were restated.
 
-        A run for a past day adds none: it knows less than the runs that followed that day.
+        A series that goes on past the run's day gains none: its later runs knew more.
         """
-        if self.late or outcomes.empty:
+        series, stored = [*CASE, *PERIOD], self._stored
+        if self.added:
+            stored = self._ledger().series()
+        ahead = stored.loc[~stored["void"] & (stored["as_of"] > self._given.as_of), series]
+        closed = stored.merge(ahead.drop_duplicates())["edition"]
+        outcomes = outcomes[~outcomes["edition"].isin(closed)]
+        if outcomes.empty:
             return
-        stored = self._ledger().outcomes(outcomes["edition"].unique())
-        old = outcomes[["edition", "position"]].merge(stored, how="left").set_axis(outcomes.index)
+        kept = self._ledger().outcomes(outcomes["edition"].unique(), of_any_run=True)
+        old = outcomes[["edition", "position"]].merge(kept, how="left").set_axis(outcomes.index)
         same = (old["end_date"] == outcomes["end_date"]) & (old["stale"] == outcomes["stale"])
         for name in ("realized", "realized_amount"):
-            same &= np.isclose(old[name], outcomes[name], **_SAME_FIGURES)
+            same &= np.isclose(old[name], outcomes[name], **SAME_FIGURES)
         new = outcomes[~same]
         if not new.empty:
             days = {name: new[name].dt.strftime("%Y-%m-%d") for name in ("date", "end_date")}
@@ -117,41 +149,75 @@ class Recorder:
                 "outcomes", new.assign(**days), OUTCOME_COLUMNS, run=repeat(self._run)
             )
 
-    def _changes(self, last: pd.Series, edition: Edition) -> list[str]:
-        ledger, given = self._ledger(), self._provenance
-        positions = ledger.document(last["positions"]) != plain(given.positions)
-        changed = {
+    def _of_series(self, edition: Edition, stored: pd.DataFrame) -> pd.DataFrame:
+        given = self._by_horizon[edition.horizon]
+        rows = stored[
+            (stored["horizon"] == given.horizon) & (stored["cumulative"] == given.cumulative)
+        ]
+        wanted = set(edition.cases)
+        return rows.loc[[case in wanted for case in _cases(rows)]]
+
+    def _earlier(self, edition: Edition, stored: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The last revision of the edition's day, in each of its series that has one."""
+        stored = self._stored if stored is None else stored
+        rows = self._of_series(edition, stored[stored["as_of"] == edition.as_of])
+        return rows.drop_duplicates(list(CASE), keep="last")
+
+    def _changes(self, earlier: pd.DataFrame, edition: Edition) -> dict[Case, list[str]]:
+        """What has changed, for each case that was stored before."""
+        ledger, given = self._ledger(), self._by_horizon[edition.horizon]
+        changes = {}
+        for number, rows in earlier.groupby("edition"):
+            last = self._editions.loc[number]
+            settings = ledger.document(last["settings"])
+            positions = not same_positions(ledger.document(last["positions"]), given.positions)
             # Other positions may need other assets, whose checksum is bound to differ.
-            "prices": last["data_checksum"] != edition.data_checksum
-            and not (positions and self._same_market(ledger)),
-            "positions": positions,
-            "settings": ledger.document(last["settings"]) != plain(given.settings),
-        }
-        if any(changed.values()):
-            return [what for what, differs in changed.items() if differs]
-        return [] if _same_rows(ledger.forecasts([last.name]), edition.forecasts) else ["figures"]
+            prices = last["data_checksum"] != edition.data_checksum and not (
+                positions and self._same_market()
+            )
+            figures = ledger.forecasts([last.name]).groupby(list(CASE))
+            for case in _cases(rows):
+                why = ["prices"] * prices + ["positions"] * positions
+                if not same_settings(settings, given.settings, model=case[0]):
+                    why.append("settings")
+                if not (
+                    why or same_figures(figures.get_group(case), edition.only([case]).forecasts)
+                ):
+                    why.append("figures")
+                changes[case] = why
+        return changes
 
-    def _same_market(self, ledger: Ledger) -> bool:
-        given = self._provenance
-        seen = Ledger(self._connection, ledger.key, given.as_of).last_market()
-        return seen == (given.as_of, given.market_checksum)
+    def _same_market(self) -> bool:
+        seen = Ledger(self._connection, self._key, self._given.as_of).last_market()
+        return seen == (self._given.as_of, self._given.market_checksum)
 
-    def _add(self, edition: Edition, origin: str, revision: int, reason: str) -> None:
+    def _add(self, edition: Edition, origin: str, reason: str) -> None:
+        given, day, stored = (
+            self._by_horizon[edition.horizon],
+            day_text(edition.as_of),
+            self._stored,
+        )
+        later = self._of_series(
+            edition, stored[~stored["void"] & (stored["as_of"] > edition.as_of)]
+        )
+        query = "SELECT count(*) FROM editions WHERE portfolio = ? AND as_of = ?"
+        (others,) = self._connection.execute(query, (self._portfolio, day)).fetchone()
         number = self._insert(
             "editions",
             portfolio=self._portfolio,
-            as_of=day_text(edition.as_of),
-            revision=revision,
+            as_of=day,
+            revision=others + 1,
             run=self._run,
             origin=origin,
-            late=self.late,
+            late=not later.empty,
             reason=reason,
-            horizon=self._provenance.horizon,
-            cumulative=self._provenance.cumulative,
+            horizon=given.horizon,
+            cumulative=given.cumulative,
             holdings=self._document(edition.holdings),
             data_checksum=edition.data_checksum,
-            **self._inputs,
+            **self._inputs(given),
         )
+        self.added.append(number)
         rows, fits = edition.forecasts, edition.fits
         columns = ["asset", *ROW_KEY, *FIGURES, "status"]
         self._insert_rows("forecasts", rows, columns, edition=repeat(number), line=count())
@@ -162,10 +228,16 @@ class Recorder:
             "fits", fits, _FIT_COLUMNS, edition=repeat(number), parameters=_parameters(fits)
         )
 
+    def _inputs(self, given: Provenance) -> dict[str, int]:
+        if given.horizon not in self._documents:
+            self._documents[given.horizon] = {
+                name: self._document(getattr(given, name)) for name in ("settings", "positions")
+            }
+        return self._documents[given.horizon]
+
     @cached_property
-    def _inputs(self) -> dict[str, int]:
-        given = self._provenance
-        return {name: self._document(getattr(given, name)) for name in ("settings", "positions")}
+    def _editions(self) -> pd.DataFrame:
+        return self._ledger().editions()
 
     @cached_property
     def _portfolio(self) -> int:
@@ -173,12 +245,12 @@ class Recorder:
 
     @cached_property
     def _run(self) -> int:
-        given = self._provenance
+        given = self._given
         return self._insert(
             "runs",
             portfolio=self._portfolio,
             as_of=day_text(given.as_of),
-            issued_at=datetime.now(UTC).isoformat(timespec="seconds"),
+            issued_at=_now(),
             version=__version__,
             config=self._document(given.config),
             checksums=self._document(given.checksums),
@@ -209,6 +281,20 @@ class Recorder:
         self._connection.executemany(_statement(table, [*columns, *more]), rows)
 
 
+def strike(ledger: Ledger, editions: Iterable[int], why: str) -> None:
+    """Make these editions void, inside a write transaction."""
+    rows = [(int(number), why, _now()) for number in editions]
+    ledger.connection.executemany(_statement("voids", ["edition", "why", "voided_at"]), rows)
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _cases(rows: pd.DataFrame) -> list[Case]:
+    return list(zip(*(rows[name].tolist() for name in CASE), strict=True))
+
+
 def _statement(table: str, columns: Sequence[str]) -> str:
     return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
 
@@ -223,14 +309,3 @@ def _parameters(fits: pd.DataFrame) -> Iterable[str]:
         _json({name: value for name, value in zip(names, row, strict=True) if value == value})
         for row in fits[names].to_numpy(float).tolist()
     ]
-
-
-def _same_rows(stored: pd.DataFrame, fresh: pd.DataFrame) -> bool:
-    """Failed rows are left out: a file that has grown may name assets that were listed later."""
-    old, new = (
-        rows[rows["status"] != "failed"].sort_values(list(ROW_KEY)) for rows in (stored, fresh)
-    )
-    labels, figures = [*ROW_KEY, "status"], list(FIGURES)
-    return old[labels].to_numpy().tolist() == new[labels].to_numpy().tolist() and np.allclose(
-        old[figures].to_numpy(float), new[figures].to_numpy(float), **_SAME_FIGURES
-    )

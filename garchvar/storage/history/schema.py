@@ -24,8 +24,11 @@ FIGURES = (
     "CVaR_error",
 )
 SENSITIVITIES = ("exposure", "delta", "vega", "dv01")
-#: What tells one row of a day's forecast from another.
-ROW_KEY = ("position", "model", "side", "level")
+#: An edition is for one period, and holds any number of cases. Together they name a series.
+PERIOD = ("horizon", "cumulative")
+CASE = ("model", "side", "level")
+#: What tells one row of an edition from another.
+ROW_KEY = ("position", *CASE)
 
 _FORMAT_1 = (
     """CREATE TABLE portfolios (
@@ -49,14 +52,14 @@ _FORMAT_1 = (
     warnings INTEGER NOT NULL REFERENCES documents,
     market_checksum TEXT NOT NULL  -- of all the data up to as_of
 )""",
-    """CREATE TABLE editions (  -- a day's forecast, or a revision of it
+    """CREATE TABLE editions (  -- a day's forecast for one horizon, or a revision of it
     id INTEGER PRIMARY KEY,
     portfolio INTEGER NOT NULL REFERENCES portfolios,
     as_of TEXT NOT NULL,
-    revision INTEGER NOT NULL,  -- 1 is the original
+    revision INTEGER NOT NULL,  -- numbers the day's editions from 1, whatever their series
     run INTEGER NOT NULL REFERENCES runs,
     origin TEXT NOT NULL,  -- issued, or filled in by the run of a later day
-    late INTEGER NOT NULL,  -- 1 if a later day had been stored before it
+    late INTEGER NOT NULL,  -- 1 if a later day of its series had been stored before it
     reason TEXT NOT NULL,  -- what a revision changed
     horizon INTEGER NOT NULL,
     cumulative INTEGER NOT NULL,
@@ -126,6 +129,11 @@ _FORMAT_2 = (
     dv01 REAL,
     PRIMARY KEY (edition, position)
 ) WITHOUT ROWID""",
+    """CREATE TABLE voids (  -- editions struck from the tests
+    edition INTEGER PRIMARY KEY REFERENCES editions,
+    why TEXT NOT NULL,
+    voided_at TEXT NOT NULL  -- UTC
+)""",
 )
 
 #: The tables that each format added.

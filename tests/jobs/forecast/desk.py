@@ -68,17 +68,17 @@ class Desk:
         self.file.write_text(json.dumps(self.settings))
         return self
 
-    def forecast(self, row=None):
+    def forecast(self, row=None, **options):
         """Run as of a row of the prices. Warnings are left to the run's record."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", gv.GarchvarWarning)
-            return gv.forecast(self.file, as_of=None if row is None else self.days[row])
+            return gv.forecast(self.file, as_of=None if row is None else self.days[row], **options)
 
-    def history(self, row=None):
+    def history(self, row=None, **options):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", gv.GarchvarWarning)
             context = Context(load_config(self.file), "history")
-            return history.run(context, None if row is None else self.days[row])
+            return history.run(context, None if row is None else self.days[row], **options)
 
     def query(self, statement):
         with closing(sqlite3.connect(self.store, isolation_level=None)) as connection:

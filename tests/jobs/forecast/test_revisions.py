@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import garchvar as gv
-from garchvar.jobs.forecast import missed_days
 from garchvar.jobs.shared import track_record
 from tests.jobs.forecast.desk import POSITIONS, PUT, Desk, said, total
 
@@ -160,16 +159,6 @@ def test_missed_days_are_marked_and_equal_what_a_run_would_have_given(tmp_path, 
 def test_a_breach_on_a_missed_day_is_told(desk):
     desk.set(portfolio={"limits": {"VaR": 1}}).forecast(-3)
     assert f"breach a limit: {desk.days[-2].date()}" in said(desk.forecast())
-
-
-def test_too_long_a_gap_is_refused_with_a_step_that_works(desk, monkeypatch):
-    monkeypatch.setattr(missed_days, "MAX_FILLED_ROWS", 12)
-    desk.forecast(-7)
-    with pytest.raises(gv.ConfigError, match=f"--as-of {desk.days[-4].date()}"):
-        desk.forecast()
-    desk.forecast(-4)
-    desk.forecast()
-    assert desk.query("SELECT count(*) FROM editions") == [(7,)]
 
 
 @pytest.mark.parametrize("layout", ["named", "two files", "two folders"])

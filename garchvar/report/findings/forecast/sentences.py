@@ -6,6 +6,7 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
+from garchvar.report.findings.shared.voided import voided_sentences
 from garchvar.report.units import Units
 from garchvar.storage.run import Run
 
@@ -35,6 +36,7 @@ def headline(run: Run, table: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
         *run.record.get("caveats", ()),
         *filter(None, [facts["outdated"]]),
         *_track_sentences(run.table("track_summary"), lead),
+        *(voided_sentences(_of_lead(run.table("voided"), lead)) if run.has("voided") else ()),
     ]
 
 
@@ -130,10 +132,14 @@ def _limit_sentences(limits: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def _of_lead(rows: pd.DataFrame, lead: pd.DataFrame) -> pd.DataFrame:
+    for key in ("model", "side", "level", "horizon"):
+        rows = rows[rows[key] == lead[key].iloc[0]]
+    return rows
+
+
 def _track_sentences(summary: pd.DataFrame, lead: pd.DataFrame) -> list[str]:
-    first = lead.iloc[0]
-    for key in ("model", "side", "level"):
-        summary = summary[summary[key] == first[key]]
+    first, summary = lead.iloc[0], _of_lead(summary, lead)
     if summary.empty:
         return []
     sentence = (
@@ -159,9 +165,14 @@ def history_sentence(facts: Row) -> str:
         "issued": f"Added to {where}.",
         "revised": f"Added to {where} as revision {facts['revision']} (other {facts['reason']}).",
         "unchanged": f"This forecast was already in {where}.",
+        "void": f"This forecast was already in {where}, where it stays void.",
+        "dry_run": f"This was a dry run: nothing was added to {where}.",
+        "refused": f"NOT STORED in {where}, as the data's end is in doubt.",
         "not_stored": "Not kept in the history, as the data has no dates.",
     }[facts["action"]]
     if filled := facts["filled"]:
         span = fmt.span(filled[0], filled[-1])
         sentence += f" Filled in {fmt.count(len(filled), 'missed day')}: {span}."
+    if unfilled := facts.get("unfilled"):
+        sentence += f" The track record lacks {fmt.count(unfilled, 'day')} not yet filled in."
     return sentence

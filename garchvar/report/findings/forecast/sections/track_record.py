@@ -21,7 +21,7 @@ def _track_record(forecast: Forecast) -> Outline:
     if len(summary):
         followed = [PORTFOLIO] if held else forecast.assets.names
         rows = forecast.run.table("track", position=followed, model=forecast.models.names)
-        rows, unit, what = in_reported_units(rows, held)
+        rows, unit, what = in_reported_units(forecast.first_horizon(rows), held)
         units = Units(unit, what) if held else forecast.units
         blocks.append(forecasts_figure(rows, units, by=CASE if held else SERIES))
     worst_first = (summary["expected"] - summary["hits"]).sort_values(kind="stable").index
