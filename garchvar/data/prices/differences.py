@@ -1,7 +1,7 @@
 """Yields, spreads and P&L that are read as something else, and the key that each one needs."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from garchvar.data.headers.vocabulary import could_be_ticker
 from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.kinds import TOO_WILD, Evidence
 from garchvar.data.prices.sources import Joined
+from garchvar.data.prices.tickers import match_names
 from garchvar.data.settings import PNL, Settings
 
 _LEVEL, _WANDERING, _SCATTERED = 0.2, 0.7, 1.5  # bounds on von Neumann's ratio
@@ -58,6 +59,32 @@ class _Column:
             return False
         steps = np.abs(np.diff(self.values)).sum()
         return bool(np.abs(np.diff(np.abs(self.values))).sum() > 0.25 * steps)
+
+
+def with_other_yields(joined: Joined, held: Collection[str]) -> Joined:
+    """In a file with a ``held`` yield, the rest of the curve moves by differences too."""
+    known = set(match_names(held, joined.absolute).values())
+    files = {each.source for each in joined.extracts if not known.isdisjoint(each.present)}
+    beside = {name for each in joined.extracts if each.source in files for name in each.present}
+    headers = _headers(joined)
+    others = {
+        asset
+        for asset, values in zip(joined.daily.assets, joined.daily.values.T, strict=True)
+        if asset in beside
+        and _named(headers.get(asset, [asset])) is Named.YIELD
+        and not (_could_be_share(asset) or _too_high_for_yield(values[~np.isnan(values)]))
+    }
+    return replace(joined, absolute=joined.absolute | others)
+
+
+def _could_be_share(asset: str) -> bool:
+    """PNL, OAS and CDS are shares."""
+    return could_be_ticker(asset) and len(asset) < 4
+
+
+def _too_high_for_yield(values: Array) -> bool:
+    """A tenor may also head the prices of a future, and 3M is a company."""
+    return len(values) > 0 and bool(np.median(values) > _HIGHEST_YIELD)
 
 
 def misread_columns(
@@ -112,8 +139,7 @@ def _as_prices(column: _Column, has_percent_signs: bool) -> Misread | None:
         what = "the changes of a yield" if named is Named.YIELD else "P&L"
         return Misread(asset, f"it looks like {what}, not prices or returns. {_AS_PNL}", "kind")
     below = int((values <= 0).sum())
-    # A tenor may also head the prices of a future, and 3M is a company.
-    if named is Named.YIELD and np.median(values) > _HIGHEST_YIELD:
+    if named is Named.YIELD and _too_high_for_yield(values):
         named = None
     is_pnl = column.ratio > _WANDERING and not column.is_level
     if below and (named or column.crosses_zero):
@@ -125,7 +151,7 @@ def _as_prices(column: _Column, has_percent_signs: bool) -> Misread | None:
         return Misread(asset, reason, "kind" if is_pnl else "absolute")
     if named is Named.PNL and is_pnl and len(values) >= _ENOUGH:
         return Misread(asset, f"it looks like P&L, not prices. {_AS_PNL}", "kind")
-    if named is None or (could_be_ticker(asset) and len(asset) < 4):  # PNL, OAS and CDS are shares
+    if named is None or _could_be_share(asset):
         return None
     reason = f"it looks like {named.value}, but was read as a price, with log returns. {_AS_LEVELS}"
     return Misread(asset, reason, "absolute", is_plain=False)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.daily_values import DailyValues
-from garchvar.data.prices.differences import Misread, misread_columns
+from garchvar.data.prices.differences import Misread, misread_columns, with_other_yields
 from garchvar.data.prices.kinds import Evidence, check_units, redundant_columns, settle_kind
 from garchvar.data.prices.market import Market, Note, condensed, reading_line
 from garchvar.data.prices.quality import quality_notes
@@ -75,12 +75,13 @@ def load(path: Any = None, *, yields: Collection[str] = (), **keys: Any) -> Mark
     """Everything that reading gives. It issues no warnings: they are in ``notes``.
 
     ``yields`` move by differences, as those in ``absolute`` do, but need not be in the data.
+    So do the other yields of their files.
     """
     return _load(Settings.of({"path": path, **keys}), yields)
 
 
 def _load(settings: Settings, yields: Collection[str] = ()) -> Market:
-    joined = read_sources(settings, yields)
+    joined = with_other_yields(read_sources(settings, yields), yields)
     pa.default_memory_pool().release_unused()
     notes = [note for each in joined.extracts for note in each.notes]
     left_out = _LeftOut(dict.fromkeys(joined.absent, _no_values(settings)))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+import garchvar
 from garchvar import ConfigError, DataError, read_prices, read_returns
 from garchvar.data import load
 
@@ -140,3 +141,31 @@ def test_a_price_below_zero_keeps_its_day(write):
     assert np.isnan(market.returns.loc[DAYS[50], "OIL"])
     with pytest.warns(UserWarning, match="data.absolute"):
         assert DAYS[50] not in read_returns(file).index
+
+
+def test_the_other_yields_of_a_held_yields_file_move_by_differences(write):
+    bills = (YIELD - YIELD.median()).clip(lower=0).round(3)
+    curve = {"1M": bills, "2Y": YIELD - 1, "10Y": YIELD, "3M": PRICE, "AAA": PRICE / 10}
+    files = [write(curve), write({"30Y": YIELD + 1}, "other.csv")]
+    market = load(files, yields=["10y"])
+    assert market.absolute == {"1M", "2Y", "10Y"} and not market.unusable
+    assert "1M, 2Y, 10Y move by differences" in market.reading
+    np.testing.assert_allclose(market.returns["1M"], bills.diff().dropna(), atol=1e-12)
+    assert [note.asset for note in market.notes if note.kind == "differences"] == ["30Y"]
+    assert list(load(files).unusable) == ["1M"]
+
+
+@pytest.mark.parametrize("command", ["backtest", "forecast"])
+def test_a_bond_book_runs_on_a_whole_curve(write, tmp_path, command):
+    curve = write({"1M": (YIELD - YIELD.median()).round(3), "2Y": YIELD - 1, "10Y": YIELD})
+    bond = {"type": "bond", "asset": "10Y", "face": 1e6, "coupon": 0.04, "maturity": "2031-05-15"}
+    config = {
+        "data": {"path": str(curve)},
+        "models": [{"volatility": "ewma", "distribution": "normal"}],
+        "rolling": {"window": 300},
+        "portfolio": {"positions": [bond]},
+        "output": {"directory": str(tmp_path / "run"), "report": False},
+    }
+    config["output"]["store"] = str(tmp_path / "history.sqlite")
+    result = getattr(garchvar, command)(config)
+    assert result.exit_code == 0 and not result.record["warnings"]
