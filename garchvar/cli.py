@@ -201,7 +201,7 @@ def report(
         list[str] | None, _option("--model", "NAME", "Chart this model. Repeatable.")
     ] = None,
     out: Annotated[
-        Path | None, _option("--out", "FILE", "Write here, instead of DIR/report.html.")
+        Path | None, _option("--out", "FILE", "Write this .html file, or .xlsx workbook.")
     ] = None,
     command: Annotated[
         str | None, _option("--command", "NAME", "Whose run, of several. Default: the newest.")

@@ -78,6 +78,7 @@ class Output(Section):
     format: Literal["parquet", "csv"] = key("parquet", "The format of the long tables.")
     store: Path = key("garchvar.sqlite", "The history database of the daily batch.")
     report: StrictBool = key(True, "False skips report.html.")
+    workbook: StrictBool = key(False, "True also writes the tables as report.xlsx, for Excel.")
 
 
 class Execution(Section):

@@ -32,6 +32,10 @@ def explained(action: str, cure: str = "") -> Iterator[None]:
         yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
+        files = [Path(str(name)) for name in (error.filename, error.filename2)]
+        books = [file for file in files if file.suffix.lower() == ".xlsx" and file.exists()]
+        if books and isinstance(error, PermissionError):
+            cause += f". If {books[0].name} is open in Excel, close it and run this again"
         raise StorageError(f"Cannot {action}: {cause}. {cure}".strip()) from error
 
 

@@ -7,6 +7,8 @@ another command that stood in its way carries that command's name: ``run.backtes
 import io
 import json
 import os
+import zipfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -20,6 +22,10 @@ from garchvar.storage import publishing, tables
 FORMAT_VERSION = 1
 RECORD = "run.json"
 REPORT = "report.html"
+WORKBOOK = "report.xlsx"
+WORKBOOK_AUTHOR = "garchvar"
+#: These always describe the newest run in a folder.
+OF_THE_NEWEST = (RECORD, REPORT, WORKBOOK)
 _REPORT_MARK = b'name="generator" content="garchvar'
 _HELD_BYTES = 64 * 1024**2
 _KEPT_ROWS = 20_000
@@ -79,7 +85,7 @@ class Run:
     def path(self, name: str) -> Path:
         """Where this run's file of that plain name now is."""
         aside = self.directory / set_aside(name, self.command)
-        moved = not self.newest and (name in (RECORD, REPORT) or aside.exists())
+        moved = not self.newest and (name in OF_THE_NEWEST or aside.exists())
         return aside if moved else self.directory / name
 
     @property
@@ -95,6 +101,8 @@ class Run:
         names = [RECORD, *(entry["file"] for entry in self.record["tables"].values())]
         if self.record.get("report") or _is_report(self.report_path):
             names.append(REPORT)
+        if self.record.get("workbook") or is_our_workbook(self.path(WORKBOOK)):
+            names.append(WORKBOOK)
         return [path for path in map(self.path, names) if path.is_file()]
 
     def hold(self) -> Self:
@@ -201,3 +209,12 @@ def _is_report(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return _REPORT_MARK in file.read(4096)
+
+
+def is_our_workbook(path: Path) -> bool:
+    """Excel puts the user's name in place of ours when they save it, and it is then theirs."""
+    try:
+        with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as properties:
+            return f"lastModifiedBy>{WORKBOOK_AUTHOR}<".encode() in properties.read(4096)
+    except (OSError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False

@@ -15,7 +15,15 @@ import pyarrow as pa
 from garchvar.errors import StorageError
 from garchvar.storage import publishing, tables
 from garchvar.storage.json_text import plain, to_json
-from garchvar.storage.run import FORMAT_VERSION, RECORD, REPORT, Run, set_aside
+from garchvar.storage.run import (
+    FORMAT_VERSION,
+    OF_THE_NEWEST,
+    RECORD,
+    REPORT,
+    WORKBOOK,
+    Run,
+    set_aside,
+)
 
 _STAGE = ".garchvar-staging-"
 _IN_USE = "locked"  # made after the stage's lock is taken, so that no sweep can come between
@@ -111,6 +119,7 @@ class RunWriter:
                 {"format_version": FORMAT_VERSION, "command": self.command}
                 | dict(record)
                 | {"tables": self._tables, "report": (self._ready / REPORT).exists()}
+                | {"workbook": (self._ready / WORKBOOK).exists()}
             )
             (self._ready / RECORD).write_text(to_json(self._record), "utf-8")
         return Run(self._ready, self._record, parsed=self._parsed)
@@ -150,7 +159,7 @@ class RunWriter:
             for name in (path.name for path in run.files()):
                 if run.command == self.command:
                     drop.append(name)
-                elif name in (*names, REPORT):
+                elif name in (*names, *OF_THE_NEWEST):
                     aside.append((name, set_aside(name, run.command)))
         self._refuse_foreign([*names, *(target for _, target in aside)], runs)
         return drop, aside

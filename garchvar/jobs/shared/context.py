@@ -20,7 +20,7 @@ from garchvar.report.findings import findings_of
 from garchvar.report.formats import about, count
 from garchvar.report.terminal import make_console, say
 from garchvar.storage.json_text import plain
-from garchvar.storage.run import REPORT, UnsavedRun
+from garchvar.storage.run import REPORT, WORKBOOK, UnsavedRun
 from garchvar.storage.run_folder import RunWriter
 from garchvar.version import __version__
 
@@ -189,20 +189,29 @@ class Context:
         """Enter it before the long work, so that a bad folder is refused at once."""
         output = self.config.output
         writer = RunWriter(output.directory, self.command, output.format)
-        if output.report:
-            with writer.writing():
+        with writer.writing():
+            if output.report:
                 writer.claim(REPORT)
+            if output.workbook:
+                writer.claim(WORKBOOK)
         return writer
 
     def finish(self, writer: RunWriter, exit_code: int | None = None, **extra: Any) -> Result:
-        """Write the record and the report, and publish the run."""
+        """Write the record, the report and the workbook, and publish the run."""
         code = max(exit_code or 0, EXIT_INCOMPLETE if self.failures else 0)
         run = writer.staged(self._record(code) | extra)
-        if self.config.output.report:
+        output = self.config.output
+        if output.report:
             from garchvar.report.html import write_report
 
             with self.timed("report"), writer.writing():
                 write_report(findings_of(run))
+        if output.workbook:
+            from garchvar.report.workbook import write_workbook
+
+            with self.timed("workbook"), writer.writing():
+                write_workbook(findings_of(run), run.path(WORKBOOK))
+        if output.report or output.workbook:
             writer.staged(self._record(code) | extra)
         result = Result(writer.publish())
         self._count_unspoken()
