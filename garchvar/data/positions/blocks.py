@@ -11,7 +11,7 @@ from garchvar.data.positions.vocabulary import (
     is_of_trades,
     meaning_of,
 )
-from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.numbers import is_missing, is_number
 from garchvar.errors import DataError
 
 Grid = list[list[str]]
@@ -92,7 +92,7 @@ def _is_header(cells: list[str]) -> bool:
     # Most rows have a bare figure, which is much the quickest thing to look for.
     if re.search(r"\t[-+($€£]*\d[\d.,]*[)%]?\t", "\t".join(["", *cells, ""])):
         return False
-    filled = [cell for cell in cells if cell]
+    filled = [cell for cell in cells if not is_missing(cell)]
     known = sum(len(cell) < 50 and is_header_word(cell) for cell in filled)
     return _heads_holdings(filled) or (known >= max(2, len(filled) / 2))
 

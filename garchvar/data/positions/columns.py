@@ -132,6 +132,8 @@ def _chosen(role: str, columns: list[Column], cells: dict[int, list[str]]) -> li
 
 def _is_own(roles: dict[str, list[Column]]) -> bool:
     asset = roles["asset"][0] if "asset" in roles else None
+    if asset is None and "type" not in roles:
+        return False
     is_priced = not roles.keys().isdisjoint({"price", "market_value"})
     if (
         asset

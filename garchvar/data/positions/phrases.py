@@ -16,7 +16,8 @@ _KINDS = {
     "option": r"opt|options?|optionen|calls?|puts?",
     "future": r"fut|futures?|terminkontrakte?",
     "dv01": r"dv01",
-    "cash": r"cash|money market|currency|forex|sweep|geldmarkt|barmittel|liquiditat|liquidites|especes",
+    "cash": r"cash|money market|currency|forex|sweep"
+    r"|geldmarkt|barmittel|liquiditat|liquidites|especes",
     "share": r"stk|sh|shares?|stocks?|equity|equities|common|preferred|ordinary|adrs?|gdr|reits?"
     r"|et[fpnc]s?|funds?|index|crypto\w*|commodity|cfds?|warrants?|rights?|depositary|margin"
     r"|long|short|aktien?|fonds|actions?|opcvm",
@@ -58,7 +59,7 @@ _FUNCTION_WORDS = re.compile(
     r"|der|die|das|und|ist|sind|nicht|ohne|les?|la|des|est|sont|pas)\b"
 )
 _REMARK = re.compile(
-    r"(?i)^[*†©]|^\(\d\) |\bas (of|at|on)\b|\b(generated|downloaded|exported|printed|copyright"
+    r"(?i)^[*†©`]|^\(\d\) |\bas (of|at|on)\b|\b(generated|downloaded|exported|printed|copyright"
     r"|disclaimers?|disclosures?|subject to|past performance|end of report|page \d+ of)\b"
     r"|^(source|notes?|stand|quelle|account|konto|depot|compte)\b.*[:\d]"
 )

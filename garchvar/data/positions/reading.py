@@ -76,9 +76,14 @@ def read_records(
     remarks = Remarks()
     try:
         raw, checksum = read_contents(Path(path))
-        records = _records(_find_page(raw, remarks), keys, has_value, currency, remarks)
+        page = _find_page(raw, remarks)
+        records = _records(page, keys, has_value, currency, remarks)
     except DataError as error:
         raise _named(error, path) from error
+    encoding = page.dialect.get("encoding", "utf")
+    names = (str(record.values.get(key)) for record in records for key in ("asset", "name"))
+    if not encoding.startswith("utf") and not all(map(str.isascii, names)):
+        remarks.add(f"names read as {encoding} (if they are garbled, save the file as UTF-8)")
     return records, checksum, [f"In {path}, {remarks}."] if str(remarks) else []
 
 

@@ -20,8 +20,8 @@ def holdings_among(rows: list[Row], titles: Collection[str], remarks: Remarks) -
     summarised = {row.symbol for row in rows if row.text.get("level", "").casefold() == "summary"}
     for row, after in zip_longest(rows, rows[1:]):
         has_figures = any(row.numbers.get(role) for role in _FIGURES)
-        if not row.filled and row.cells.count("#N/A") == 0:
-            continue
+        if not any(map(str.isalnum, "".join(row.cells))):
+            continue  # a rule of dashes, or the units under a header
         if row.text.get("level", "").casefold() == "lot" and row.symbol in summarised:
             continue
         if row.cells[0].startswith("#") and not is_missing(row.cells[0]):

@@ -58,6 +58,11 @@ def test_parquet(tmp_path):
     assert values(read_records(str(tmp_path / "held.parquet"), KEYS)[0]) == [ALFA, BETA]
 
 
+def test_a_guessed_code_page_is_named_if_a_name_depends_on_it(tmp_path):
+    (tmp_path / "held.csv").write_text("asset,quantity\n贵州茅台,100\n", "gbk")
+    assert "save the file as UTF-8" in read_records(str(tmp_path / "held.csv"), KEYS)[2][0]
+
+
 def test_records_have_their_lines_and_other_cells(read):
     records, note = read("Ticker;Qty;Desk;Sector\n0700;1.000,5;Rates;IT\n\nNA;-2;Macro;\nTOTAL;2;;")
     assert values(records) == [held("0700", 1000.5), held("NA", -2), held("TOTAL", 2)]
@@ -121,6 +126,8 @@ def test_one_position(text, position, read):
         ("Symbol,Units,Value\nA,1,50\nTotal,,90", "line 3: Total: The total of 'Value' is 90"),
         ("Symbol,Units,Value\nA,1,50\nB\nC,1,5", "line 3: B: This has no quantity"),
         ("Symbol,Units,Value\nA,1,50\nB,,5", "line 3: B: It has no quantity"),
+        ("Symbol,Name,Value\nA,Fund,#VALUE!\nB,Fund,5", "line 2: A"),
+        ("Symbol,Units\nA,1\nN/A,N/A", "line 3"),
         ("Symbol,Units,Cost\nA,1,50\nB,2", "line 3: B: .* cut short"),
         ("Symbol,Units\nA,1\nB,1,000", "line 3: B: It has 3 cells"),
         ("Symbol,Units,Pool Factor\nA,1,0.4", "'Pool Factor' could change the size"),
