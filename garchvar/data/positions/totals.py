@@ -56,7 +56,9 @@ class Tally:
         self.mark()
         if start is not None:
             self.doubtful = [(first, row) for first, row in self.doubtful if first < start]
-        elif role and latest and not self.doubtful and _can_check(latest, total, role):
+        elif role and self.doubtful:
+            self.doubtful = [(-1, row) for _, row in self.doubtful]  # no later total clears them
+        elif role and latest and _can_check(latest, total, role):
             lacking = [row for row in latest if role not in row.numbers]
             cure = "A row is missing or wrong: export the file again."
             raise total.error(
