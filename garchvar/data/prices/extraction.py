@@ -11,6 +11,7 @@ from garchvar.conventions import Array, Flags, Indices, several
 from garchvar.data.headers.date_columns import date_columns
 from garchvar.data.headers.vocabulary import FIELD_ROLES, PRICE_ROLES, role_of
 from garchvar.data.prices.daily_values import DailyValues
+from garchvar.data.prices.last_line import LastLine, last_line
 from garchvar.data.prices.layout import Layout, LayoutFinder
 from garchvar.data.prices.market import Note
 from garchvar.data.prices.tickers import match_names
@@ -34,11 +35,14 @@ class Extract:
     choices: dict[str, Any]
     notes: list[Note]
     faults: dict[str, DataError]  # the first bad cell of each asset that has one
+    last_line: LastLine | None = None
 
     def rename(self, name: str) -> None:
         """Name its one asset."""
         self.present, self.daily = [name], replace(self.daily, assets=[name])
         self.faults = dict(zip([name], self.faults.values(), strict=False))
+        if self.last_line and self.last_line.asset is not None:
+            self.last_line = replace(self.last_line, asset=name)
 
 
 def extract(table: Table, settings: Settings) -> list[Extract]:
@@ -152,7 +156,9 @@ class _BlockReader:
             present, daily = self._read_long(layout, layout.asset_column, rows)
         label = self._table.header.labels[layout.columns[0]]
         source, choices = self._table.source, self._choices()
-        return Extract(source, daily, present, label, choices, self._notes, self._faults)
+        days = None if self._dates is None else self._dates.days
+        end = last_line(self._table, layout, days, self._settings)
+        return Extract(source, daily, present, label, choices, self._notes, self._faults, end)
 
     def _asked_for(self, names: list[str]) -> Flags:
         wanted = set(match_names(self._settings.assets or names, names).values())

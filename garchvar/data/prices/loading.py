@@ -12,7 +12,7 @@ from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.differences import Misread, misread_columns, with_other_yields
 from garchvar.data.prices.kinds import Evidence, check_units, redundant_columns, settle_kind
-from garchvar.data.prices.market import Market, Note, condensed, reading_line
+from garchvar.data.prices.market import Market, Note, Source, condensed, reading_line
 from garchvar.data.prices.quality import quality_notes
 from garchvar.data.prices.returns import leave_out, moves, total_losses
 from garchvar.data.prices.sources import Joined, read_sources
@@ -132,6 +132,7 @@ def _load(settings: Settings, yields: Collection[str] = ()) -> Market:
         left_out.faults,
         frozenset(absolute),
         {a: p.set_axis(frame.index[rows.searchsorted(p.index)]) for a, p in non_positive.items()},
+        [Source(each.source, each.daily.assets, each.last_line) for each in joined.extracts],
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data.prices.daily_values import DailyValues
+from garchvar.data.prices.last_line import LastLine
 from garchvar.data.settings import PNL, PRICES
 from garchvar.errors import DataError, listing
 
@@ -65,6 +66,15 @@ def condensed(notes: list[Note]) -> list[Note]:
 
 
 @dataclass(frozen=True)
+class Source:
+    """A file or a frame, the assets that were read from it, and its last line if that is odd."""
+
+    name: str
+    assets: list[str]
+    last_line: LastLine | None = None
+
+
+@dataclass(frozen=True)
 class Market:
     """One column an asset, NaN off the asset's own calendar."""
 
@@ -80,6 +90,7 @@ class Market:
     absolute: frozenset[str] = frozenset()
     #: The other columns' prices at or below zero, by day. Those days are blank in both frames.
     non_positive: dict[str, pd.Series] = field(default_factory=dict)
+    sources: Sequence[Source] = ()
 
     @property
     def notes(self) -> list[Note]:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from statistics import median
 from typing import Any
@@ -49,7 +50,8 @@ def read_text(
         sample = _sample(data)
     separator = separator or _find_separator(sample)
     found = {"format": "text", "encoding": encoding, "separator": _NAMES.get(separator, separator)}
-    return _split(data, separator), found
+    is_open_ended = not data[-200:].rstrip(b" ").endswith(b"\n")
+    return replace(_split(data, separator), is_open_ended=is_open_ended), found
 
 
 def _refuse_other_formats(data: bytes) -> None:

@@ -1,5 +1,6 @@
 """A file or a frame to a Table, stage by stage. The bytes tell the format, not the extension."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from garchvar.data.tables.header import Header, refuse_surplus
 from garchvar.data.tables.numbers import is_number
 from garchvar.data.tables.rows import dates_run_across
 from garchvar.data.tables.rules import DataRows, Dialect, Rules
-from garchvar.data.tables.sheet import Sheet, sheet_of
+from garchvar.data.tables.sheet import Sheet, distinct, sheet_of
 from garchvar.data.tables.table import Table, naming
 from garchvar.data.tables.workbook import WORKBOOK_MARKS, read_workbook, read_worksheets
 from garchvar.errors import DataError
@@ -76,7 +77,22 @@ def _from_sheet(sheet: Sheet, dialect: dict[str, Any], rules: Rules) -> Table:
     notes = [_about(sheet, skipped, "is not data and was left out")] if skipped else []
     rows = _whole_rows(sheet, data, header, dialect.get("separator"), notes)
     lines = {"first_line": int(sheet.lines[rows[0]])} if sheet.lines[rows[0]] > 2 else {}
-    return Table("", sheet, header, rows, sheet.lines[rows], None, "", dialect | lines, notes)
+    table = Table("", sheet, header, rows, sheet.lines[rows], None, "", dialect | lines, notes)
+    last = len(sheet) - 1
+    table.is_open_ended = sheet.is_open_ended and rows[-1] == last
+    if "separator" in dialect and (len(rows) < len(data.rows) or _ends_in_stump(sheet, rows)):
+        table.cut_line = int(sheet.lines[last]), _start(sheet, last)
+    return table
+
+
+def _ends_in_stump(sheet: Sheet, rows: Indices) -> bool:
+    """A line cut before its first number is taken for a footer, but starts as the rows do."""
+    last = len(sheet) - 1
+    if not sheet.is_open_ended or rows[-1] != last - 1 or sheet.widths[-1] >= sheet.widths[-2]:
+        return False
+    first = sheet.row(last, 1)[0]
+    starts = distinct(sheet.text(rows, [0]))[0]
+    return bool(re.fullmatch(r"\d[\d/.-]*", first)) or any(s.startswith(first) for s in starts)
 
 
 def _numbers_under_header(sheet: Sheet, data: DataRows, header: Header) -> list[int]:
@@ -109,7 +125,10 @@ def _whole_rows(
     return data.rows
 
 
+def _start(sheet: Sheet, row: int) -> str:
+    return ", ".join(filter(None, sheet.row(row, 6)))[:50]
+
+
 def _about(sheet: Sheet, rows: list[int], what: str) -> str:
-    text = ", ".join(filter(None, sheet.row(rows[0], 6)))
     more = f" So with {len(rows) - 1:,} more." if len(rows) > 1 else ""
-    return f"Line {sheet.lines[rows[0]]} ('{text:.50}') {what}.{more}"
+    return f"Line {sheet.lines[rows[0]]} ('{_start(sheet, rows[0])}') {what}.{more}"

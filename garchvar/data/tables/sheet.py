@@ -48,6 +48,7 @@ class Sheet:
     separator: str
     is_ascii: bool
     stored: Array | None = None  # a workbook's numbers, cell for cell
+    is_open_ended: bool = False  # text whose last line has no line end
 
     def __len__(self) -> int:
         return len(self.starts)

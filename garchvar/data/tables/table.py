@@ -42,6 +42,8 @@ class Table:
     checksum: str = ""
     dialect: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # on rows left out and settings not used
+    is_open_ended: bool = False  # its last row ends the file, with no line end
+    cut_line: tuple[int, str] | None = None  # a last line too short to read: its number and start
     _distinct: dict[int, tuple[list[str], Indices]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -75,6 +77,7 @@ class Table:
         """These rows only. The decimal mark is still that of the whole table."""
         chosen = np.asarray(rows, dtype=np.int64)
         part = replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
+        part.is_open_ended &= len(self.rows) - 1 in chosen[-1:]
         part.reader = self.reader
         return part
 

@@ -1,0 +1,205 @@
+"""Last moves that look like faults in the data. No model is fitted, and no later row is seen.
+
+A move is judged against its column's usual move, after taking out what its peers did.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from garchvar.conventions import Array, Indices
+from garchvar.data import Market
+from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.pnl import PnLMatrix
+
+#: Outsize is this many usual moves, for a log return that a 5-for-4 split (0.22) could give,
+#: and otherwise the larger number. A smaller log return than the least is never outsize.
+SPLIT_SIZE, SPLIT_SIGMAS = 0.17, 6
+LEAST_SIZE, SIGMAS = 0.02, 12
+#: No market has moved this far as one, so that peers which do only share the fault.
+NEVER_SHARED_SIZE, NEVER_SHARED_SIGMAS = 1.5, 40
+#: Peers that move by this many usual moves widen what is usual by √2.
+TURMOIL = 4
+#: Moves matter once they add up to this share of the standard deviation of the book's P&L.
+MATERIAL_SHARE = 0.1
+#: Columns that stand still together are a repeated row if chance gives that less often than this.
+REPEAT_CHANCE = 0.003
+
+_YEAR, _MONTH, _LATEST = 250, 20, 5
+_PEERS, _LEAST_CORRELATION, _NEAR_BEST = 5, 0.25, 0.7
+_CLIPPED_AT = 8  # median moves, so that one bad tick does not hide the next
+_BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """A column's last move. Moves are log returns, or differences in an absolute column."""
+
+    name: str
+    row: int
+    move: float
+    #: What its peers suggest, and the standard deviation that it usually has.
+    expected: float
+    usual: float
+    has_peers: bool
+
+    @property
+    def excess(self) -> float:
+        return self.move - self.expected
+
+
+class Screen:
+    """The last year of every column of the data, up to row ``stop``."""
+
+    def __init__(self, market: Market, stop: int | None = None) -> None:
+        returns = market.returns.iloc[:stop]
+        self._first = max(len(returns) - _YEAR - 1, 0)
+        self._moves: Array = returns.iloc[self._first :].to_numpy(float).T
+        self._names: list[str] = returns.columns.tolist()
+        self._columns = {name: column for column, name in enumerate(self._names)}
+        self._absolute = np.array([name in market.absolute for name in self._names])
+        self._has_levels = market.prices is not None
+        rows = np.arange(self._moves.shape[1])
+        traded = np.where(np.isnan(self._moves), -1, rows)
+        self._last = traded.max(axis=1)
+        is_past = (traded >= 0) & (rows < self._last[:, None])
+        self._previous = np.where(is_past, rows, -1).max(axis=1)
+        self._past = np.where(is_past, self._moves, np.nan)
+        self._is_recent = (self._last >= len(rows) - _LATEST) & (is_past.sum(axis=1) >= _MONTH)
+        self._clipped, self._usual = _usual_moves(self._past)
+        # A market that reopens after a holiday has several days to catch up on.
+        first = np.where(traded >= 0, rows, len(rows)).min(axis=1)
+        step = (self._last - first) / np.maximum(is_past.sum(axis=1), 1)
+        self._stretch = np.sqrt(np.maximum((self._last - self._previous) / step.clip(1), 1))
+
+    def _recent(self, names: Collection[str]) -> Indices:
+        columns = np.array([self._columns[n] for n in names if n in self._columns], np.int64)
+        return columns[self._is_recent[columns]]
+
+    def move_of(self, name: str) -> Outlier | None:
+        """A column's last move beside its peers', whatever its size."""
+        return next((each for each, _ in self._compared(self._recent([name]))), None)
+
+    def outliers(self, names: Collection[str]) -> list[Outlier]:
+        """The outsize last moves among these columns that their peers do not share."""
+        columns = self._recent(names)
+        sizes = np.abs(self._moves[columns, self._last[columns]])
+        usual = self._usual[columns] * self._stretch[columns]
+        found = []
+        for each, turmoil in self._compared(columns[self._is_outsize(columns, sizes, usual)]):
+            column = self._columns[each.name]
+            is_absurd = abs(each.move) > NEVER_SHARED_SIGMAS * each.usual or (
+                abs(each.move) > NEVER_SHARED_SIZE and not self._absolute[column]
+            )
+            widened = each.usual * np.hypot(1, turmoil / TURMOIL)
+            if is_absurd or self._is_outsize(column, abs(each.excess), widened):
+                found.append(each)
+        return found
+
+    def _is_outsize(
+        self, columns: Indices | int, size: Array | float, usual: Array | float
+    ) -> np.ndarray:
+        is_log = ~self._absolute[columns]
+        like_split = is_log & (size > SPLIT_SIZE) & (size > SPLIT_SIGMAS * usual)
+        return like_split | ((size > LEAST_SIZE * is_log) & (size > SIGMAS * usual))
+
+    def _compared(self, columns: Indices) -> Iterator[tuple[Outlier, float]]:
+        """Each last move, with the size of its peers' moves in usual moves."""
+        if not len(columns):
+            return
+        # A market that closes earlier follows the others' moves of the day before.
+        lagged = np.pad(self._clipped[:, :-1], ((0, 0), (1, 0)))
+        shapes = np.vstack([self._clipped, lagged]).astype(np.float32)
+        shapes /= np.linalg.norm(shapes, axis=1, keepdims=True).clip(1e-30)
+        spans = np.column_stack([self._previous[columns], self._last[columns]])
+        for previous, last in np.unique(spans, axis=0).tolist():
+            scores = np.append(self._scores(previous, last), self._scores(previous - 1, last - 1))
+            alike = columns[(spans == (previous, last)).all(axis=1)]
+            for block in np.array_split(alike, -(-len(alike) // _BLOCK)):
+                correlations = shapes[block] @ shapes.T * ~np.isnan(scores)
+                for column, own in zip(block.tolist(), correlations, strict=True):
+                    own[[column, column + len(self._names)]] = 0
+                    yield self._beside_peers(column, own, scores)
+
+    def _scores(self, previous: int, last: int) -> Array:
+        """Each column's move from row to row, in usual moves; NaN if it has none."""
+        moves = self._moves[:, previous + 1 : last + 1]
+        is_known = ~np.isnan(moves).all(axis=1) & (self._usual > 0)
+        return np.nansum(moves, axis=1) / np.where(is_known, self._usual, np.nan)
+
+    def _beside_peers(
+        self, column: int, correlations: Array, scores: Array
+    ) -> tuple[Outlier, float]:
+        row, strength = int(self._last[column]), np.abs(correlations)
+        move, usual = float(self._moves[column, row]), float(self._usual[column])
+        peers = np.flatnonzero(strength >= max(_LEAST_CORRELATION, _NEAR_BEST * strength.max()))
+        peers = peers[np.argsort(-strength[peers], kind="stable")[:_PEERS]]
+        peers = peers[np.abs(scores[peers]) < NEVER_SHARED_SIGMAS]
+        expected = turmoil = 0.0
+        if len(peers):
+            # The lower median, so that half of the peers cannot vouch for a move on their own.
+            middle, way = (len(peers) - 1) // 2, np.sign(move) or 1.0
+            expected = way * usual * np.sort(way * (correlations * scores)[peers])[middle]
+            turmoil = np.sort(np.abs(scores[peers]))[middle]
+        usual *= float(self._stretch[column])
+        name, row = self._names[column], self._first + row
+        return Outlier(name, row, move, float(expected), usual, len(peers) > 0), float(turmoil)
+
+    def repeated(self, groups: Sequence[Collection[str]]) -> dict[str, int]:
+        """The columns, with their last row, of each group whose last row repeats the one before."""
+        still = self._moves == 0
+        if not self._has_levels:
+            still[:, 1:] |= self._moves[:, 1:] == self._moves[:, :-1]
+        is_past = ~np.isnan(self._past)
+        chances = ((still & is_past).sum(axis=1) + 0.5) / (is_past.sum(axis=1) + 1)
+        distinct = dict.fromkeys(tuple(np.sort(self._recent(group))) for group in groups)
+        found = {}
+        for columns in map(np.array, filter(None, distinct)):
+            row = self._last[columns].max()
+            columns = columns[self._last[columns] == row]
+            is_unlikely = len(distinct) * chances[columns].prod() < REPEAT_CHANCE
+            if is_unlikely and still[columns, row].all():
+                found |= {self._names[column]: self._first + int(row) for column in columns}
+        return found
+
+    def material(
+        self, book: ValuedBook, outliers: list[Outlier], headroom: float = np.inf
+    ) -> list[Outlier]:
+        """Without the least of them, while those stay within the book's noise and ``headroom``.
+
+        A move's effect is the P&L of undoing it or of its coming again, whichever is larger.
+        """
+        if not outliers:
+            return []
+        places = {name: place for place, name in enumerate(book.columns)}
+        factors = [places[each.name] for each in outliers]
+        moves = np.zeros((len(places), 2))
+        moves[factors] = np.outer([each.excess for each in outliers], [-1, 1])
+        pnl = np.zeros_like(moves)
+        for part, own in PnLMatrix(book, moves, 0.0).blocks():
+            for columns in part.factors:
+                np.add.at(pnl, columns, own)
+            np.add.at(pnl, part.fx[part.fx_power != 0], own[part.fx_power != 0])
+        effects = np.nan_to_num(np.abs(pnl[factors]).max(axis=1), nan=np.inf)
+        past = book.deltas() @ self._clipped[[self._columns[name] for name in book.columns]]
+        allowed = min(MATERIAL_SHARE * np.sqrt(np.mean(past**2)), headroom)
+        order = np.argsort(effects, kind="stable")
+        return [outliers[place] for place in order[np.cumsum(effects[order]) > allowed][::-1]]
+
+
+def _usual_moves(past: Array) -> tuple[Array, Array]:
+    """The moves with their extremes clipped; and the larger of a year's and a month's sigma.
+
+    Days without a move are left out, so that a coarse tick is not taken for calm.
+    """
+    past = np.nan_to_num(past)
+    moved = past != 0
+    counts = moved.sum(axis=1)
+    middle = np.minimum(past.shape[1] - counts + counts // 2, past.shape[1] - 1)
+    most = _CLIPPED_AT * np.take_along_axis(np.sort(np.abs(past)), middle[:, None], axis=1)
+    clipped = np.clip(past, -most, most)
+    is_late = moved.cumsum(axis=1) > (counts - _MONTH)[:, None]
+    year = np.abs(clipped).sum(axis=1) / counts.clip(1)
+    month = np.abs(clipped).sum(axis=1, where=is_late) / counts.clip(1, _MONTH)
+    return clipped, np.sqrt(np.pi / 2) * np.maximum(year, month)
