@@ -29,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 done; 1 a bug; 2 bad config or input, nothing written; 3 some asset "
-    "failed or was stale; 4 a risk limit is breached.",
+    "failed, was stale or is suspect; 4 a risk limit is breached.",
 )
 
 
@@ -50,6 +50,10 @@ Workers = Annotated[int | None, _option("--workers", "N", "Cores to use. Default
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only results, warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 AsOf = Annotated[str | None, _option("--as-of", "DATE", "Use no data after this day (YYYY-MM-DD).")]
+Confirm = Annotated[
+    list[str] | None,
+    _option("--confirm", "ASSET", "Its suspect data is right; '*' for all. Repeatable."),
+]
 
 
 def _job(declared: Callable[..., None]) -> None:
@@ -135,6 +139,7 @@ def forecast(
     sources: Sources,
     as_of: AsOf = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Add nothing to the history.")] = False,
+    confirm: Confirm = None,
 ) -> None:
     """Next-day risk for each asset and the portfolio."""
 

@@ -10,21 +10,24 @@ import numpy as np
 
 from garchvar.conventions import Array, Indices
 from garchvar.data import Market
+from garchvar.data.prices.last_line import LastLine
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.pnl import PnLMatrix
 
 #: Outsize is this many usual moves, for a log return that a 5-for-4 split (0.22) could give,
 #: and otherwise the larger number. A smaller log return than the least is never outsize.
-SPLIT_SIZE, SPLIT_SIGMAS = 0.17, 6
+SPLIT_SIZE, SPLIT_SIGMAS = 0.16, 5
 LEAST_SIZE, SIGMAS = 0.02, 12
 #: No market has moved this far as one, so that peers which do only share the fault.
 NEVER_SHARED_SIZE, NEVER_SHARED_SIGMAS = 1.5, 40
 #: Peers that move by this many usual moves widen what is usual by √2.
-TURMOIL = 4
+TURMOIL = 2.5
 #: Moves matter once they add up to this share of the standard deviation of the book's P&L.
 MATERIAL_SHARE = 0.1
 #: Columns that stand still together are a repeated row if chance gives that less often than this.
 REPEAT_CHANCE = 0.003
+#: Where trailing zeros are dropped, one price in a hundred lacks its cents; one in ten, a digit.
+RARE_SPELLING = 0.03
 
 _YEAR, _MONTH, _LATEST = 250, 20, 5
 _PEERS, _LEAST_CORRELATION, _NEAR_BEST = 5, 0.25, 0.7
@@ -80,6 +83,12 @@ class Screen:
     def move_of(self, name: str) -> Outlier | None:
         """A column's last move beside its peers', whatever its size."""
         return next((each for each, _ in self._compared(self._recent([name]))), None)
+
+    @staticmethod
+    def is_cut(line: LastLine, move: Outlier | None) -> bool:
+        """A number that is only now and then so short must also have fallen, as a cut one does."""
+        has_fallen = move is not None and move.excess < -move.usual / 2
+        return line.share == 0 or (line.share < RARE_SPELLING and has_fallen)
 
     def outliers(self, names: Collection[str]) -> list[Outlier]:
         """The outsize last moves among these columns that their peers do not share."""

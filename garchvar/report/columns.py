@@ -21,6 +21,7 @@ _MARKS: dict[str, tuple[str, Tone]] = {
     "degenerate": ("Degenerate", "warn"),
     "fallback": ("Fallback", "warn"),
     "stale": ("Stale", "warn"),
+    "suspect": ("Suspect", "bad"),
     "mismatch": ("Mismatch", "bad"),
     "failed": ("Failed", "bad"),
     "expired": ("Expired", "muted"),
@@ -30,6 +31,7 @@ _STATUSES = {
     "degenerate": "the likelihood has no useful maximum, as with stale prices",
     "fallback": "the fit failed, and other parameters stand in",
     "stale": "the last price is older than the forecast's day",
+    "suspect": "the day's data looks wrong, so the figure may be far off",
     "mismatch": "our value is far from the one on the broker's statement",
     "failed": "there is no figure; see the warnings",
 }

@@ -8,6 +8,7 @@ from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.daily_values import DailyValues
 from garchvar.data.prices.market import Note
 from garchvar.data.prices.returns import previous_rows
+from garchvar.data.prices.splits import split_like
 from garchvar.data.tables.sheet import column_blocks
 
 STALE_RUN, STALE_SHARE = 5, 0.2
@@ -20,7 +21,6 @@ ERRATIC = 0.15
 # Differences: a leap is this many usual moves, or the smaller number if it is undone at once.
 UNDONE_LEAP, LEAP = 25, 50
 _WEEK = 5  # days between weekly values, at least
-_SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000)
 
 
 def quality_notes(daily: DailyValues, returns: Array, absolute: Flags) -> list[Note]:
@@ -117,11 +117,8 @@ def _describe_jumps(
 
 
 def _split(change: float) -> str:
-    for ratio in _SPLITS:
-        if abs(abs(change) - np.log(ratio)) < 0.05:
-            split = f"{ratio}-for-1" if change < 0 else f"1-for-{ratio} reverse"
-            return f", like a {split} split"
-    return ""
+    split = split_like(change, 0.05)
+    return f", like a {split} split" if split else ""
 
 
 def _calendar(daily: DailyValues) -> Iterator[tuple[int, str, str]]:

@@ -1,15 +1,18 @@
 """`garchvar forecast`: the daily batch."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from garchvar.config import load_config
+from garchvar.conventions import several
 from garchvar.jobs.forecast import checks, recording
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.limits import against_limits, warn_of_breaches
 from garchvar.jobs.forecast.stress import stress_table, write_stress
+from garchvar.jobs.forecast.suspects import check_input
 from garchvar.jobs.shared.as_of_day import Day, is_dated, parse_day
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
@@ -20,29 +23,42 @@ TERM_STRUCTURE_DAYS = 20
 
 
 def forecast(
-    config: str | os.PathLike[str] | dict[str, Any], as_of: Day | None = None, dry_run: bool = False
+    config: str | os.PathLike[str] | dict[str, Any],
+    as_of: Day | None = None,
+    dry_run: bool = False,
+    *,
+    confirm: str | Sequence[str] = (),
 ) -> Result:
     """Forecast the risk of each asset and of the portfolio, and add it to the history.
 
     ``config`` is a YAML file, a data file or a dict. ``as_of`` is the last day of data to use.
-    A stale asset or a breached limit raises nothing: see ``exit_code``.
-    A ``dry_run`` does all the rest, but only reads the history.
+    A stale or suspect price or a breached limit raises nothing: see ``exit_code``.
+    A ``dry_run`` does all the rest, but only reads the history. ``confirm`` names the assets whose
+    suspect data is right; "*" is all of them.
 
     >>> result = forecast("portfolio.yaml", as_of="2018-12-28")
     >>> result.forecast, result.limits, result.exit_code
     """
-    return run(Context(load_config(config), "forecast"), as_of, dry_run)
+    return run(Context(load_config(config), "forecast"), as_of, dry_run, confirm=several(confirm))
 
 
-def run(context: Context, as_of: Day | None = None, dry_run: bool = False) -> Result:
+def run(
+    context: Context,
+    as_of: Day | None = None,
+    dry_run: bool = False,
+    *,
+    confirm: Sequence[str] = (),
+) -> Result:
     portfolio, asked = context.config.portfolio, parse_day(as_of)
     forecaster = Forecaster(context)
     with context.writer() as writer:
         stored = recording.stored_days(context)
         market = forecaster.load(asked)
-        today = forecaster.forecast(market)
+        today, facts = check_input(
+            context, forecaster, market, forecaster.forecast(market), confirm
+        )
 
-        facts = {"as_of": today.as_of, **checks.check_assets(context, today)}
+        facts |= {"as_of": today.as_of, **checks.check_assets(context, today)}
         facts["has_portfolio"] = bool(portfolio)
         facts["outdated"] = checks.check_age(context, today.as_of, asked)
         facts["method"] = portfolio and portfolio.method
@@ -58,7 +74,9 @@ def run(context: Context, as_of: Day | None = None, dry_run: bool = False) -> Re
 
         if is_dated(market) and asked is None:
             facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())
-        facts |= recording.Recording(context, writer, forecaster, market, today).run(asked, dry_run)
+        damage = "A price file looks half downloaded." if facts["half_downloaded"] else None
+        recorder = recording.Recording(context, writer, forecaster, market, today)
+        facts |= recorder.run(asked, dry_run, damage)
         code = EXIT_BREACH if limits["breached"].any() else None
         return context.finish(writer, code, daily=facts)
 

@@ -32,6 +32,7 @@ def headline(run: Run, table: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
             else _asset_sentences(lead, units)
         ),
         *_limit_sentences(limits),
+        *facts.get("suspicion", ()),
         *(f"{say} {fmt.listing(facts[key])}." for key, say in _TROUBLES.items() if facts.get(key)),
         *run.record.get("caveats", ()),
         *filter(None, [facts["outdated"]]),

@@ -1,0 +1,162 @@
+"""What looks wrong in the day's input, what the cause may be, and the data without it."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Array
+from garchvar.data import Market
+from garchvar.data.prices.last_line import LastLine
+from garchvar.data.prices.splits import split_like
+from garchvar.portfolio.factors.history import day_text
+from garchvar.portfolio.screening import Outlier, Screen
+from garchvar.report import formats as fmt
+
+CUT, MOVE, REPEAT, UNITS = "cut", "move", "repeat", "units"
+#: A split's ratio may be missed by this many usual moves, within these bounds on the log return.
+_SLACK, _SLACK_BOUNDS = 3, (0.03, 0.15)
+#: A move undoes the one before if this share of it is left at most.
+_UNDONE = 0.2
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    kind: str
+    assets: list[str]
+    reason: str
+    #: The moves that stand in for the suspect ones, by asset and row, oldest first. NaN drops one.
+    stand_ins: dict[tuple[str, int], float] = field(default_factory=dict)
+
+
+def cut_lines(market: Market, screen: Screen, held: Collection[str]) -> Iterator[Suspicion]:
+    for source in market.sources:
+        line, assets = source.last_line, [asset for asset in source.assets if asset in held]
+        if line is None or not assets:
+            continue
+        move = _move_on(line, market, screen)
+        if not (screen.is_cut(line, move) or _has_lost_digits(line, move, market, screen)):
+            continue
+        end = f"at '{line.text}'" if line.text else "before its last value"
+        reason = (
+            f"the last line of {Path(source.name).name} (line {line.number}) looks cut short: it "
+            f"stops {end}. Fetch the file again."
+        )
+        if move and move.name in held:
+            yield Suspicion(CUT, [move.name], reason, {(move.name, move.row): move.expected})
+        else:
+            yield Suspicion(CUT, assets, reason)
+
+
+def _move_on(line: LastLine, market: Market, screen: Screen) -> Outlier | None:
+    """The asset's last move, if it is the one that ends on the line."""
+    move = screen.move_of(line.asset) if line.asset else None
+    return move if move and line.day in (None, market.returns.index[move.row]) else None
+
+
+def _has_lost_digits(line: LastLine, move: Outlier | None, market: Market, screen: Screen) -> bool:
+    """A column of whole numbers has no decimals to tell by."""
+    if move is None or market.prices is None or not line.is_shorter:
+        return False
+    return _is_stump(*_last_levels(market, move.name)) and bool(screen.outliers([move.name]))
+
+
+def repeated_rows(market: Market, screen: Screen, held: Collection[str]) -> Iterator[Suspicion]:
+    files = [each.assets for each in market.sources if any(a in held for a in each.assets)]
+    rows = screen.repeated([held, *files])
+    if assets := [asset for asset in rows if asset in held]:
+        day = day_text(market.returns.index[max(rows.values())])
+        reason = (
+            f"the row of {day} repeats the one before, for {fmt.listing(assets, 3)}. The feed may "
+            "not have been updated."
+        )
+        yield Suspicion(REPEAT, assets, reason, dict.fromkeys(rows.items(), np.nan))
+
+
+def doubtful_units(market: Market, held: Collection[str]) -> Iterator[Suspicion]:
+    """These notes on a whole column mean that its VaR may be out many times over."""
+    for note in market.every_note:
+        if note.kind in ("units", "erratic") and (note.asset is None or note.asset in held):
+            assets = [note.asset] if note.asset else sorted(held)
+            yield Suspicion(UNITS, assets, note.message.removeprefix(f"{note.asset}: "))
+
+
+def outsize_move(market: Market, move: Outlier, can_split: bool) -> Suspicion:
+    name, is_absolute = move.name, move.name in market.absolute
+    size = f"{move.move:+,.6g}" if is_absolute else f"{np.expm1(min(move.move, 50)):+,.1%}"
+    reason = f"a move of {size} on {day_text(market.returns.index[move.row])}"
+    if market.prices is not None:
+        reason += " (from {:,.8g} to {:,.8g})".format(*_last_levels(market, name))
+    reason += f" is {abs(move.move) / move.usual:,.0f} times the usual" if move.usual else " is new"
+    reason += ", and its peers do not share it." if move.has_peers else "."
+    moves = market.returns[name].to_numpy()
+    before = int(np.flatnonzero(~np.isnan(moves[: move.row]))[-1])
+    if abs(both := moves[before] + move.move) < _UNDONE * abs(move.move):
+        reason += " It undoes the move before, so the price before may be a bad tick."
+        return Suspicion(MOVE, [name], reason, {(name, before): 0.0, (name, move.row): both})
+    reason += f" It looks like {_cause(market, move, can_split)}."
+    return Suspicion(MOVE, [name], reason, {(name, move.row): move.expected})
+
+
+def _cause(market: Market, move: Outlier, can_split: bool) -> str:
+    change, slack, causes = move.excess, float(np.clip(_SLACK * move.usual, *_SLACK_BOUNDS)), []
+    if market.prices is not None:
+        before, now = _last_levels(market, move.name)
+        if _is_stump(before, now):
+            causes.append("a number cut short")
+        if move.name in market.absolute:
+            change, slack = np.log(now / before) if now * before > 0 else 0.0, _SLACK_BOUNDS[1]
+    elif move.name in market.absolute:
+        return "a bad value"
+    if (places := round(change / np.log(10))) and abs(change - places * np.log(10)) < slack:
+        causes.append(f"a slipped decimal ({'×' if places > 0 else '÷'}{10 ** abs(places):,})")
+        can_split &= abs(places) == 1
+    if can_split and move.name not in market.absolute and (split := split_like(change, slack)):
+        causes.append(f"a {split} split")
+    return " or ".join(causes) or "a bad tick, unless there was news"
+
+
+def _last_levels(market: Market, asset: str) -> tuple[float, float]:
+    assert market.prices is not None
+    before, now = market.prices[asset].dropna().iloc[-2:]
+    return before, now
+
+
+def _is_stump(before: float, now: float) -> bool:
+    """Whether the level is the first digits of one near the level before, as 1 is of 180."""
+    if now < 1 or now % 1 or before < 5 * now:
+        return False
+    scales = 10.0 ** np.arange(1, 10)
+    return bool(((now * scales < 1.1 * before) & (0.9 * before < (now + 1) * scales)).any())
+
+
+def without(market: Market, suspicions: Sequence[Suspicion]) -> Market:
+    """The data with the stand-ins in place of the suspect moves, and prices to match."""
+    returns = market.returns.to_numpy(copy=True)
+    levels = None if market.prices is None else market.prices.to_numpy(copy=True)
+    for (asset, row), move in (pair for each in suspicions for pair in each.stand_ins.items()):
+        column = market.returns.columns.get_loc(asset)
+        returns[row, column] = move
+        if levels is not None:
+            last, before = _level_rows(market, column, row)
+            level = levels[before, column]
+            levels[last, column] = (
+                level + move if asset in market.absolute else level * np.exp(move)
+            )
+    rows = slice(-1 if np.isnan(returns[-1]).all() else None)
+
+    def like(frame: pd.DataFrame, values: Array | None) -> pd.DataFrame:
+        return pd.DataFrame(values, frame.index, frame.columns, copy=False).iloc[rows]
+
+    prices = None if market.prices is None else like(market.prices, levels)
+    return replace(market, returns=like(market.returns, returns), prices=prices)
+
+
+def _level_rows(market: Market, column: int, row: int) -> tuple[int, int]:
+    """The rows of the two prices that a move joins. Undated frames are numbered apart."""
+    assert market.prices is not None
+    later = np.count_nonzero(~np.isnan(market.returns.to_numpy()[row + 1 :, column]))
+    rows = np.flatnonzero(~np.isnan(market.prices.to_numpy()[:, column]))
+    return rows[-1 - later], rows[-2 - later]
