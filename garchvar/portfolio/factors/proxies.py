@@ -128,10 +128,11 @@ class Proxies:
         alike: dict[bytes, list[int]] = {}
         for period in np.flatnonzero(missing.any(axis=0) & usable.any(axis=0)).tolist():
             alike.setdefault(usable[:, period].tobytes(), []).append(period)
-        for key, periods in alike.items():
+        for key, group in alike.items():
             if (regression := self._regression(key)) is None:
                 continue
-            fitted = regression.slopes @ moves[np.ix_(usable[:, periods[0]], periods)]
+            periods = np.array(group)
+            fitted = regression.slopes @ moves[usable[:, group[0]]][:, periods]
             np.expm1(fitted, out=fitted, where=~self._closes.absolute[regression.factors, None])
             cells = np.ix_(regression.factors, periods)
             shocks[cells] = np.where(missing[cells], fitted, shocks[cells])

@@ -70,7 +70,10 @@ class Followers:
 
 
 def _widened(book: ValuedBook, outlook: Outlook, unheld: Mapping[str, DayForecast]) -> Outlook:
-    """With more columns after the book's own, on the book's days."""
+    """With more columns after the book's own, on the book's days.
+
+    They help to make up a late listing's earlier days, which would otherwise not move with them.
+    """
     stop, weights = outlook.calendar.stop, book.calendar_weights()
     history = FactorHistory(outlook.history.market, [*book.columns, *unheld], stop)
     return replace(
@@ -78,7 +81,7 @@ def _widened(book: ValuedBook, outlook: Outlook, unheld: Mapping[str, DayForecas
         calendar=Calendar(
             history, stop, None if weights is None else np.pad(weights, (0, len(unheld)))
         ),
-        material=np.pad(outlook.material, (0, len(unheld))),
+        material=np.pad(outlook.material, (0, len(unheld)), constant_values=True),
         forecasts=[*outlook.forecasts, *unheld.values()],
         residuals=[*outlook.residuals, *(forecast.residuals for forecast in unheld.values())],
     )

@@ -13,6 +13,7 @@ from garchvar.report.blocks import (
     BRIEF,
     FULL,
     Block,
+    Column,
     Figure,
     Mark,
     Outline,
@@ -33,7 +34,7 @@ _TOTALS = ["scenario", "pnl", "source", "start", "end", "others", "proxied_share
 def outline(forecast: Forecast) -> Outline:
     if facts := forecast.facts.get("stress"):
         brief = [lazily(BRIEF, _in_brief, forecast, facts)] * facts["asked"]
-        lead = "Today's book, fully revalued, and as old as it is today. A loss is negative."
+        lead = "Today's book, fully revalued with no time passing. A loss is negative."
         yield Section("stress", "Stress", [*brief, lazily(FULL, _in_full, forecast, facts)], lead)
 
 
@@ -91,7 +92,7 @@ def _share(fraction: float) -> str:
 _PROXIED = col.number("proxied_share", "Proxied", _share, "share of risk")
 
 
-def _proxied(rows: pd.DataFrame) -> list[Any]:
+def _proxied(rows: pd.DataFrame) -> list[Column]:
     return [_PROXIED] if (rows["proxied_share"] > 0).any() else []
 
 
@@ -101,8 +102,7 @@ def _in_full(forecast: Forecast, facts: dict[str, Any]) -> Iterator[Block]:
     totals = _worst_first(rows[is_total])
     if len(totals):
         yield _chart(totals)
-        value = forecast.opening_rows["value"].iloc[0]
-        yield _scenarios_table(totals, value, facts["model"])
+        yield _scenarios_table(forecast, totals, facts["model"])
     if left_out := facts["left_out"]:
         names = fmt.listing(left_out, len(left_out))
         yield Text([f"Left out, as too little of the book can be known then: {names}."])
@@ -116,21 +116,29 @@ def _in_full(forecast: Forecast, facts: dict[str, Any]) -> Iterator[Block]:
 def _chart(totals: pd.DataFrame) -> Figure:
     shown = totals.head(_CHARTED)
     kinds = shown["source"].map({"config": "Your tests", "crisis": "Named crises"})
-    chart = gains_chart(shown["scenario"].tolist(), shown["pnl"].to_numpy(float), kinds.tolist())
-    note = f"The worst {_CHARTED} of {len(totals):,}." * (len(totals) > _CHARTED)
+    names = shown["scenario"].mask(shown["proxied"], shown["scenario"] + "*")
+    chart = gains_chart(names.tolist(), shown["pnl"].to_numpy(float), kinds.tolist())
+    note = fmt.paragraph(
+        f"The worst {_CHARTED} of {len(totals):,}." * (len(totals) > _CHARTED),
+        "* Rests on proxies." * bool(shown["proxied"].any()),
+    )
     return Figure("stress-losses", "P&L by scenario", Views((), {(): chart}), note)
 
 
-def _scenarios_table(totals: pd.DataFrame, value: float, model: str) -> Table:
-    records = totals.to_dict("records")
-    what = [
-        f"Shocks; the others {'follow' if row['others'] == 'follow' else 'stand still'}"
-        if row["others"]
-        else fmt.span(row["start"], row["end"])
-        for row in records
-    ]
+def _moves(row: dict[str, Any], tests: dict[str, Any]) -> str:
+    if not row["others"]:
+        return fmt.span(row["start"], row["end"])
+    shocks = [f"{name} {shock:+g}" for name, shock in tests[row["scenario"]]["shocks"].items()]
+    return f"{fmt.listing(shocks, _NAMED)}; others {row['others']}"
+
+
+def _scenarios_table(forecast: Forecast, totals: pd.DataFrame, model: str) -> Table:
+    tests = {
+        test["name"]: test for test in forecast.record["config"]["portfolio"].get("stress", ())
+    }
+    records, value = totals.to_dict("records"), forecast.opening_rows["value"].iloc[0]
     frame = totals.assign(
-        what=what,
+        what=[_moves(row, tests) for row in records],
         of_value=totals["pnl"] / value if value > 0 else None,
         status=[Mark("Unreliable", "bad") if _is_far(row) else "" for row in records],
     )
@@ -141,14 +149,14 @@ def _scenarios_table(totals: pd.DataFrame, value: float, model: str) -> Table:
         col.name("what", "Moves"),
         *_proxied(totals),
         col.STATUS,
-        col.prose("proxy", "Stand-ins"),
+        col.prose("proxy", "No history then", show=fmt.text),
     ]
     note = fmt.paragraph(
         "Dates are from close to close.",
         f"Factors follow a shock by their current covariance under {model}."
         * bool((totals["others"] == "follow").any()),
-        "A factor with no history then moves by its regression on the columns named, so its own "
-        "surprises are missing." * bool(_proxied(totals)),
+        "A factor with no history moves by its regression on those that have one, so its own "
+        "surprises are missing; stress.csv names them." * bool(_proxied(totals)),
     )
     return Table("stress-scenarios", "Scenarios", frame, columns, note=note, file="stress.csv")
 
@@ -161,7 +169,7 @@ def _contributors(rows: pd.DataFrame, totals: pd.DataFrame) -> Table:
         col.name("scenario", "Scenario"),
         col.name("position", "Position"),
         col.number("pnl", "P&L", fmt.money_like(totals["pnl"])),
-        col.prose("proxy", "Stand-in"),
+        col.prose("proxy", "Proxy", show=fmt.text),
     ]
     note = f"Up to {_CONTRIBUTORS} positions in each scenario; stress.csv has all."
     title, first_rows = "Largest losses", 4 * _CONTRIBUTORS
