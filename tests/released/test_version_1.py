@@ -73,3 +73,13 @@ def test_the_tables_change_only_with_the_format_version(old):
     with history.empty() as fresh:
         is_same = fresh.execute(columns).fetchall() == old.query(columns)
     assert is_same or FORMAT_VERSION > 1
+
+
+def test_only_a_run_that_adds_something_migrates_it(old):
+    before = old.store.read_bytes()
+    assert old.forecast(dry_run=True).track_summary["observations"].item() == 3
+    old.history()
+    assert old.store.read_bytes() == before
+    old.history(void=str(old.days[-4].date()), why="A test")
+    assert old.query("PRAGMA user_version") == [(FORMAT_VERSION,)]
+    assert old.query("SELECT edition FROM voids") == [(2,)]

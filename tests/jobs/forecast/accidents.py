@@ -15,7 +15,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from garchvar.cli import main
+from garchvar.jobs.forecast import missed_days
 from garchvar.storage import history
+from garchvar.storage.history.schema import TABLES
 from tests.jobs.forecast.desk import Desk
 
 
@@ -50,16 +52,26 @@ def contents(desk):
         assert not connection.execute("PRAGMA foreign_key_check").fetchall()
         if connection.execute("PRAGMA user_version").fetchone() != (0,):
             connection.execute("UPDATE runs SET issued_at = ''")
-        return list(connection.iterdump())
+        return [connection.execute("PRAGMA user_version").fetchone(), *connection.iterdump()]
+
+
+def to_format_1(desk):
+    for table in TABLES[1]:
+        desk.query(f"DROP TABLE {table.split()[2]}")
+    desk.query("PRAGMA user_version = 1")
+    desk.query("VACUUM")
 
 
 class Trial:
     """A run from a known store, and the only two states that it may leave."""
 
-    def __init__(self, folder, first_run):
+    def __init__(self, folder, kind):
         self.desk = desk = Desk(folder)
+        first_run = kind == "first run"
         if not first_run:
             assert main(command(desk, -3)) == 0
+        if kind == "migration":
+            to_format_1(desk)
         self.saved = None if first_run else desk.store.read_bytes()
         self.before = contents(desk)
         began = time.perf_counter()
@@ -117,6 +129,11 @@ def random_kills(trial):
         os.kill(child, signal.SIGKILL)
         assert wait(child) in (0, -signal.SIGKILL)
         trial.recovers()
+    killed_in_transaction(trial)
+
+
+def killed_in_transaction(trial):
+    chance = random.Random(1)
     for moment, longest in (("at_start", 0.02), ("at_commit", 0.001)):
         trial.reset()
         killer = in_transaction(**{moment: die_in(chance.uniform(1e-5, longest))})
@@ -163,14 +180,52 @@ def rival_portfolios(trial):
     assert held == [("desk.yaml", "A"), ("desk.yaml", "B"), ("other.yaml", "C")]
 
 
+def in_batches(prepare):
+    def both():
+        missed_days.BATCH_SECONDS = 0
+        prepare()
+
+    return both
+
+
+def stopped_catch_up(trial):
+    """Death, or a full disk, in a later batch; then two runs at once take up the rest."""
+    desk = trial.desk
+    stored = (
+        "SELECT e.as_of, origin, late, f.*, end_date, realized_amount FROM editions e"
+        " JOIN forecasts f ON f.edition = e.id LEFT JOIN outcomes USING (edition, position)"
+    )
+    trial.reset()
+    desk.store.unlink()
+    assert main(command(desk, -6)) == 0
+    to_format_1(desk)
+    trial.saved = desk.store.read_bytes()
+    assert main(command(desk, -1)) == 0
+    unbroken = desk.query(stored)
+    for accident, code in (
+        (lambda: os.kill(os.getpid(), signal.SIGKILL), -signal.SIGKILL),
+        (limit_files(50), 2),
+    ):
+        trial.reset()
+        turns = iter([lambda: None, lambda: None, accident])
+        third = in_transaction(at_commit=lambda turns=turns: next(turns)())
+        assert wait(start(desk, -1, in_batches(third))) == code
+        contents(desk)
+        assert desk.query("SELECT count(*) FROM editions") == [(3,)]
+        children = [start(desk, -1, in_batches(lambda: None)) for _ in range(2)]
+        assert [wait(child) for child in children] == [0, 0]
+        assert desk.query(stored) == unbroken
+
+
 ACCIDENTS = {
     "first run": [torn_commit, full_disk, rivals, rival_portfolios],
     "later run": [random_kills, torn_commit, full_disk, rivals],
+    "migration": [killed_in_transaction, torn_commit, full_disk, rivals, stopped_catch_up],
 }
 
 if __name__ == "__main__":
     for kind, accidents in ACCIDENTS.items():
-        each = Trial(Path(sys.argv[1]) / kind, first_run=kind == "first run")
+        each = Trial(Path(sys.argv[1]) / kind, kind)
         for accident in accidents:
             accident(each)
             print(f"survived: {kind}, {accident.__name__}", file=sys.stderr)

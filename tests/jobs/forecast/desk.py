@@ -15,6 +15,7 @@ from garchvar.jobs import history
 from garchvar.jobs.shared.context import Context
 
 POSITIONS = [{"asset": "A", "quantity": 1000}, {"asset": "B", "value": -40_000}]
+QUICK = [{"volatility": "ewma", "distribution": "normal"}]
 PUT = {
     **{"asset": "A", "option": "put", "quantity": 500, "strike": 100},
     **{"expiry": "2023-06-16", "implied_vol": 0.25, "rate": 0.03},

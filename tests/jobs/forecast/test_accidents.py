@@ -25,7 +25,7 @@ def test_the_store_stays_whole_through_kills_full_disks_and_rivals(tmp_path):
         timeout=600,
     )
     assert done.returncode == 0, done.stderr[-3000:]
-    assert done.stderr.count("survived:") == 8
+    assert done.stderr.count("survived:") == 13
 
 
 def test_a_full_store_is_explained_and_publishes_nothing(desk, monkeypatch):

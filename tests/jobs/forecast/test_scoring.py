@@ -5,9 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.jobs.forecast.desk import PUT, Desk, generated_prices, put_price, said, total
-
-QUICK = [{"volatility": "ewma", "distribution": "normal"}]
+from tests.jobs.forecast.desk import PUT, QUICK, Desk, generated_prices, put_price, said, total
 
 
 def test_each_day_is_scored_on_the_positions_that_it_had(desk):

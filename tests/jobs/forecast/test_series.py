@@ -13,9 +13,8 @@ from garchvar.config import load_config
 from garchvar.jobs.shared import track_record
 from garchvar.jobs.shared.history_key import history_key
 from garchvar.storage import history
-from tests.jobs.forecast.desk import POSITIONS, Desk, said, total
+from tests.jobs.forecast.desk import POSITIONS, QUICK, Desk, said, total
 
-QUICK = [{"volatility": "ewma", "distribution": "normal"}]
 RISK = {"levels": [0.99], "sides": ["long"], "horizon": 1, "paths": 1000}
 
 

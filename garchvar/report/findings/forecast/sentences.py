@@ -35,10 +35,15 @@ def headline(run: Run, table: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
         *facts.get("suspicion", ()),
         *(f"{say} {fmt.listing(facts[key])}." for key, say in _TROUBLES.items() if facts.get(key)),
         *run.record.get("caveats", ()),
-        *filter(None, [facts["outdated"]]),
+        *filter(None, [_refusal(run) or facts["outdated"]]),
         *_track_sentences(run.table("track_summary"), lead),
         *(voided_sentences(_of_lead(run.table("voided"), lead)) if run.has("voided") else ()),
     ]
+
+
+def _refusal(run: Run) -> str | None:
+    why = run.record["failures"].get("history")
+    return why and f"NOT STORED: {why[0].lower()}{why[1:]}"
 
 
 def as_of(row: Row) -> str:
@@ -168,7 +173,7 @@ def history_sentence(facts: Row) -> str:
         "unchanged": f"This forecast was already in {where}.",
         "void": f"This forecast was already in {where}, where it stays void.",
         "dry_run": f"This was a dry run: nothing was added to {where}.",
-        "refused": f"NOT STORED in {where}, as the data's end is in doubt.",
+        "refused": f"Nothing was added to {where}.",
         "not_stored": "Not kept in the history, as the data has no dates.",
     }[facts["action"]]
     if filled := facts["filled"]:
