@@ -53,9 +53,9 @@ def test_every_sheet_equals_its_saved_table(command, tmp_path):
     folder = shutil.copytree(RELEASED / command, tmp_path / command)
     book, stored = workbook_of(folder, tmp_path / "out.xlsx"), Run.open(folder)
     names = [name.replace("history", "history rows") for name in stored.table_names]
-    assert book.sheetnames == ["Overview", *names]
+    assert book.sheetnames[0] == "Overview" and sorted(book.sheetnames[1:]) == sorted(names)
     assert {findings_of(stored).title, *findings_of(stored).headline, *names} <= {*overview(book)}
-    for name, sheet in zip(stored.table_names, book.worksheets[1:], strict=True):
+    for name, sheet in zip(stored.table_names, [book[name] for name in names], strict=True):
         table, found = saved(folder, name), columns(sheet)
         assert list(found) == list(table)
         assert sheet.freeze_panes == "A2" and sheet["A1"].font.b
@@ -99,6 +99,7 @@ def test_text_stays_text_and_odd_values_are_said(runs, tmp_path):
 
 def test_formats_and_colours_follow_the_column(runs, tmp_path):
     book = workbook_of(runs / "forecast", tmp_path / "out.xlsx")
+    assert book.sheetnames[1] == "forecast"
     first = {name: cells[0] for name, cells in columns(book["forecast"]).items()}
     shown = [first[name].number_format for name in ("as_of", "level", "VaR", "VaR_amount")]
     assert shown == ["yyyy-mm-dd", "0.0##%", "0.000%", "#,##0"]
@@ -120,13 +121,16 @@ def test_only_a_status_that_needs_a_look_is_coloured(runs, tmp_path):
     assert fills == {"status": ["000000", "FFEB9C", "FFC7CE", "FFEB9C"], "asset": ["000000"] * 4}
 
 
-def test_differences_are_not_percent(tmp_path):
+@pytest.mark.parametrize("held", [False, True])
+def test_differences_are_not_percent_but_a_positions_return_is(tmp_path, held):
     write_prices(tmp_path, ["A", "B"])
     data = {"path": "prices.csv", "absolute": ["B"]}
-    folder = run(tmp_path, "forecast", data=data, **QUICK, **ASKED)
+    book = {"portfolio": {"positions": [{"asset": name, "quantity": 10} for name in "AB"]}}
+    folder = run(tmp_path, "forecast", data=data, **QUICK, **ASKED, **(book if held else {}))
     found = columns(openpyxl.load_workbook(folder / "report.xlsx")["forecast"])
     pairs = zip(found["asset"], found["VaR"], strict=True)
-    assert {(a.value, "%" in var.number_format) for a, var in pairs} == {("A", True), ("B", False)}
+    is_percent = {asset.value: "%" in var.number_format for asset, var in pairs}
+    assert is_percent["A"] and is_percent["B"] == held
 
 
 def test_a_long_table_is_cut_or_left_out_in_words(runs, tmp_path, monkeypatch):

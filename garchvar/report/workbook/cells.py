@@ -28,13 +28,14 @@ class Cells:
     formats: list[str]
     tones: list[Tone]
     width: int
+    is_numeric: bool
 
 
 def cells_of(name: str, table: pd.DataFrame, kind: str, units: Units) -> Cells:
     """``kind`` is the column's in run.json."""
     column = table[name]
     values: list[Any]
-    if kind.startswith(("number", "integer")):
+    if is_numeric := kind.startswith(("number", "integer")):
         numbers = column.to_numpy(float, na_value=np.nan)
         values = _blanked(numbers.tolist(), column)
         for row in np.flatnonzero(np.isinf(numbers)):
@@ -51,7 +52,7 @@ def cells_of(name: str, table: pd.DataFrame, kind: str, units: Units) -> Cells:
         values = [as_cell(v) if v not in (None, "") else None for v in _blanked(column, column)]
         formats = ["General"] * len(values)
         width = max((cell_len(str(value)) for value in set(values) - {None}), default=0)
-    return Cells(values, formats, _tones(name, values), min(width, _WIDEST))
+    return Cells(values, formats, _tones(name, values), min(width, _WIDEST), is_numeric)
 
 
 def _blanked(values: Any, column: pd.Series) -> list[Any]:

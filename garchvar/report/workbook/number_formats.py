@@ -37,7 +37,10 @@ def number_formats(name: str, values: Array, table: pd.DataFrame, units: Units) 
         return [_CENTS if len(sizes) and np.median(sizes) < 100 else WHOLE] * len(values)
     plain = np.full(len(values), WHOLE) if (sizes == sizes.round()).all() else _by_size(values)
     if _RETURN.fullmatch(name) and units.usual == PERCENT and "asset" in table:
-        plain = np.where(units.absolute_rows(table), plain, "0.000%")
+        is_difference = units.absolute_rows(table)
+        if "gross" in table:  # a position's figures are fractions of it, whatever it holds
+            is_difference = is_difference & table["gross"].isna()
+        plain = np.where(is_difference, plain, "0.000%")
     return plain.tolist()
 
 

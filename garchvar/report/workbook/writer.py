@@ -35,7 +35,9 @@ _COLOURS: dict[Tone, dict[str, str]] = {
     "bad": {"font_color": "#9C0006", "bg_color": "#FFC7CE"},
     "warn": {"font_color": "#7A4B00", "bg_color": "#FFEB9C"},
 }
-_FILTER_BUTTON = 4  # characters
+#: By whether the column holds numbers.
+_ALIGNED = {True: {"align": "right", "indent": 2}, False: {"align": "left", "indent": 1}}
+_MARGIN = 5  # characters: the indent, and a header's filter button
 _OVERVIEW_WIDTHS = (20, 10, 80)
 
 
@@ -55,13 +57,19 @@ def write_workbook(findings: Findings, target: Path) -> None:
         book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch})
         book.set_properties({"author": WORKBOOK_AUTHOR})
         overview = _Overview(book)
-        entries = [_add_table(book, findings, name) for name in findings.run.table_names]
+        entries = [_add_table(book, findings, name) for name in _in_order(findings.run)]
         overview.write(findings, entries)
         try:
             book.close()
         except FileCreateError as error:
             raise error.args[0] from None  # the OSError, which callers explain
     target.write_bytes(packed.getbuffer())
+
+
+def _in_order(run: Run) -> list[str]:
+    """The main table first, and the empty ones last."""
+    saved, main = run.record["tables"], (run.command, "summary")
+    return sorted(saved, key=lambda name: (not saved[name]["rows"], name not in main))
 
 
 def _add_table(book: Any, findings: Findings, name: str) -> _Entry:
@@ -96,23 +104,24 @@ def _fill(
     """Write a table, and say whether all of its text fitted."""
 
     @cache
-    def style(shown: str, tone: Tone, is_text: bool) -> Any:
+    def style(shown: str, tone: Tone, is_text: bool, is_numeric: bool) -> Any:
         # With the prefix, text stays text even after someone edits the cell.
-        looks = {"num_format": shown, "quote_prefix": is_text}
+        looks = {"num_format": shown, "quote_prefix": is_text} | _ALIGNED[is_numeric]
         return book.add_format(looks | _COLOURS.get(tone, {}))
 
-    header, columns = book.add_format(_HEADER), []
+    columns, numeric = [], []
     for place, (name, kind) in enumerate(kinds.items()):
         cells = cells_of(name, table, kind, findings.units)
-        sheet.set_column(place, place, max(cells.width + 2, len(name) + _FILTER_BUTTON))
-        sheet.write_string(0, place, name, header)
+        sheet.set_column(place, place, max(cells.width, len(name)) + _MARGIN)
+        sheet.write_string(0, place, name, book.add_format(_HEADER | _ALIGNED[cells.is_numeric]))
+        numeric.append(cells.is_numeric)
         columns.append(zip(cells.values, cells.formats, cells.tones, strict=True))
     write = {str: sheet.write_string, float: sheet.write_number, bool: sheet.write_boolean}
     is_whole = True
     for row, line in enumerate(zip(*columns, strict=True), start=1):
         for place, (value, shown, tone) in enumerate(line):
             if value is not None:
-                looks = style(shown, tone, isinstance(value, str))
+                looks = style(shown, tone, isinstance(value, str), numeric[place])
                 is_whole &= write[type(value)](row, place, value, looks) != _TEXT_WAS_CUT
     if columns:
         corners = (0, 0, len(table), len(columns) - 1)
