@@ -17,6 +17,7 @@ _EPOCH = pd.Timestamp("1899-12-30")
 _FIRST_DAY = 61  # 1 March 1900: Excel has no days before 1900, and takes that for a leap year
 _JUDGED = re.compile(r"(.*_)?(status|verdict|zone)|frtb_desk")
 _BAD_IF_TRUE = re.compile(r"(.*_)?(breached|hit|rejected)(_before|_after)?")
+_TRUTH = '"TRUE";"TRUE";"FALSE"'  # or LibreOffice may show 1 and 0
 _WIDEST = 60
 
 
@@ -50,7 +51,7 @@ def cells_of(name: str, table: pd.DataFrame, kind: str, units: Units) -> Cells:
     else:
         as_cell = bool if kind.startswith("boolean") else str
         values = [as_cell(v) if v not in (None, "") else None for v in _blanked(column, column)]
-        formats = ["General"] * len(values)
+        formats = [_TRUTH if as_cell is bool else "General"] * len(values)
         width = max((cell_len(str(value)) for value in set(values) - {None}), default=0)
     return Cells(values, formats, _tones(name, values), min(width, _WIDEST), is_numeric)
 
