@@ -140,6 +140,9 @@ def forecast(
     as_of: AsOf = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Add nothing to the history.")] = False,
     confirm: Confirm = None,
+    trade: Annotated[
+        str | None, _option("--trade", "FILE", "A dry run with these positions added.")
+    ] = None,
 ) -> None:
     """Next-day risk for each asset and the portfolio."""
 

@@ -45,7 +45,8 @@ def resolve_all(config: Config, origins: dict[Address, Origin], home: Path, name
     data, output, portfolio = config.data, config.output, config.portfolio
     if data.path is not None and isinstance(data.path[0], str):
         data.path = [absolute(path, "data", "path", i) for i, path in enumerate(data.path)]
-    if portfolio is not None and isinstance(portfolio.positions, str):
-        portfolio.positions = absolute(portfolio.positions, "portfolio", "positions")
+    for key in ("positions", "benchmark"):
+        if isinstance(file := getattr(portfolio, key, None), str):
+            setattr(portfolio, key, absolute(file, "portfolio", key))
     output.directory = Path(absolute(output.directory or f"runs/{name}", "output", "directory"))
     output.store = Path(absolute(output.store, "output", "store"))

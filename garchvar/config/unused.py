@@ -4,7 +4,10 @@ from garchvar.config.config import Config
 
 _NOT_A_GRID = ["portfolio", "output.store", "run.scheduler"]
 _UNUSED = {
-    "backtest": ["portfolio.limits", "portfolio.stress", "portfolio.stressed_var", "output.store"],
+    "backtest": [
+        *("portfolio.limits", "portfolio.group_by", "portfolio.benchmark"),
+        *("portfolio.stress", "portfolio.stressed_var", "output.store"),
+    ],
     "forecast": [
         *("rolling.start", "rolling.refit_every", "rolling.min_window", "rolling.in_sample"),
         "run.scheduler",

@@ -1,7 +1,7 @@
 """The positions as the user stated them, each with a unique label."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -10,11 +10,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO, Flags
+from garchvar.conventions import Flags, fold
 from garchvar.data import Market
 from garchvar.errors import ConfigError, listing
 from garchvar.portfolio.currencies import with_rates
 from garchvar.portfolio.factors.history import FactorHistory
+from garchvar.portfolio.labels import (
+    UNTAGGED,
+    check_tags,
+    group_label,
+    labels_of,
+    with_telling_tags,
+)
+from garchvar.portfolio.limits_spec import each_limit
 from garchvar.portfolio.positions_file import read_positions
 from garchvar.portfolio.spec import EACH_ASSET, POSITIONS_KEY, Method, PortfolioSpec, Position
 
@@ -35,26 +43,46 @@ class Book:
     #: The positions whose terms were backed out of their price on the data's last day.
     calibrated: list[str] = field(default_factory=list)
     is_tied: bool = False
+    group_by: Sequence[str] = ()
+    #: Its weights are of the book's net assets, which may be known only once the book is valued.
+    benchmark: "Book | None" = None
 
     @classmethod
-    def of(cls, spec: PortfolioSpec) -> Self:
+    def of(cls, spec: PortfolioSpec, trade: str | None = None) -> Self:
+        """``trade`` is a file of positions to add."""
         checksums: dict[str, str] = {}
         notes: list[str] = []
-        if isinstance(spec.positions, str):
-            positions, checksums[spec.positions], notes = read_positions(
-                spec.positions, spec.value, spec.currency
+        limits = each_limit(spec.limits)
+        tags = [*(spec.group_by or ()), *(tag for limit in limits for tag in limit.group)]
+
+        def read(source: list[Position] | str) -> list[Position]:
+            if not isinstance(source, str):
+                return source
+            found, checksums[source], remarks = read_positions(
+                source, spec.value, spec.currency, tags
             )
-        else:
-            positions = spec.positions
-        notes += _check_weights(positions, spec.value) + _check_foreign_cash(positions, spec)
-        if spec.method == "aggregate" and any(p.instrument.name == "option" for p in positions):
+            notes.extend(remarks)
+            return found
+
+        positions = read(spec.positions) + read(trade or [])
+        check_tags(positions, tags)
+        if isinstance(spec.positions, str) or trade:
+            positions = with_telling_tags(positions, tags)
+        uses_value = spec.benchmark is not None or any(limit.share for limit in limits)
+        notes += _check_weights(positions, spec.value, uses_value)
+        notes += _check_foreign_cash(positions, spec)
+        compared = read(spec.benchmark or [])
+        has_options = any(p.instrument.name == "option" for p in positions + compared)
+        if spec.method == "aggregate" and has_options:
             raise ConfigError(
                 "method: aggregate models a linear book, and this one holds options: use "
                 "filtered or dcc, which revalue them.",
                 "portfolio.method",
             )
         terms = spec.method, spec.value or 1.0, spec.currency, spec.stale_after
-        return cls(positions, *terms, checksums, notes, _labels(positions))
+        book = cls(positions, *terms, checksums, notes, labels_of(positions))
+        benchmark = cls(compared, *terms) if compared else None
+        return replace(book, group_by=spec.group_by or (), benchmark=benchmark)
 
     @classmethod
     def each(cls, market: Market) -> Self:
@@ -76,7 +104,7 @@ class Book:
                 positions[row] = positions[row].model_copy(update={"type": "cash"})
             names = listing([positions[row].underlying for row in cash])
             notes.append(f"Taken as cash, with no risk: {names}. Say so with type: cash.")
-        labels = _labels(positions)
+        labels = labels_of(positions)
         quoted = [row for row, position in enumerate(positions) if vars(position)["price"]]
         for row in quoted:
             positions[row] = _calibrated(positions[row], labels[row], market)
@@ -87,13 +115,33 @@ class Book:
             notes=notes,
             calibrated=[labels[row] for row in quoted],
             is_tied=True,
+            benchmark=self.benchmark and self.benchmark.on(market),
         )
 
     @property
     def yields(self) -> set[str]:
         """The columns that move by differences because of what is held in them."""
         held = (p for p in self.positions if p.instrument.factors_are_yields)
-        return {column for position in held for column in position.assets}
+        compared = self.benchmark.yields if self.benchmark else set()
+        return compared | {column for position in held for column in position.assets}
+
+    def groups(self, tag: str) -> dict[str, list[int]]:
+        """The rows of each value of a tag, in alphabetical order."""
+        groups = defaultdict(list)
+        for row, position in enumerate(self.positions):
+            groups[position.tag(tag) or UNTAGGED].append(row)
+        return dict(sorted(groups.items()))
+
+    def group_labels(self, position: Position) -> list[str]:
+        return [group_label(tag, position.tag(tag) or UNTAGGED) for tag in self.group_by]
+
+    def tagged(self, tags: Mapping[str, str]) -> list[int]:
+        """The rows that have all of these tags, in any case."""
+        return [
+            row
+            for row, position in enumerate(self.positions)
+            if all(fold(position.tag(t) or UNTAGGED) == fold(text) for t, text in tags.items())
+        ]
 
     @property
     def caveats(self) -> list[str]:
@@ -182,7 +230,7 @@ def _assets_of(market: Market) -> list[str]:
     return list(dict.fromkeys([*market.returns.columns, *market.unusable]))
 
 
-def _check_weights(positions: list[Position], value: float | None) -> list[str]:
+def _check_weights(positions: list[Position], value: float | None, is_used: bool) -> list[str]:
     weights = [position.weight for position in positions if position.weight is not None]
     if weights and value is None:
         raise ConfigError(
@@ -190,8 +238,8 @@ def _check_weights(positions: list[Position], value: float | None) -> list[str]:
             "fractions of: add, say, value: 1000000.",
             "portfolio.value",
         )
-    if value is not None and not weights:
-        return ["portfolio.value is not used, as no position is given by weight."]
+    if value is not None and not (weights or is_used):
+        return ["portfolio.value is not used, as nothing is given as a weight or a share."]
     if (gross := sum(map(abs, weights))) > 20:
         return [
             f"The weights add up to {gross:g} times portfolio.value, signs aside. They are "
@@ -210,22 +258,3 @@ def _check_foreign_cash(positions: list[Position], spec: PortfolioSpec) -> list[
         and spec.currency
         and p.currency not in (None, spec.currency)
     ]
-
-
-def _labels(positions: list[Position]) -> list[str]:
-    for position in positions:
-        if PORTFOLIO in (*position.assets, position.name):
-            raise ConfigError(
-                f"{PORTFOLIO} stands for the whole book: use another name.", POSITIONS_KEY
-            )
-    labels = []
-    taken: set[str] = set()
-    repeats: Counter[str] = Counter()
-    for position in positions:
-        label = stem = position.label
-        while label in taken:
-            repeats[stem] += 1
-            label = f"{stem} #{repeats[stem] + 1}"
-        taken.add(label)
-        labels.append(label)
-    return labels

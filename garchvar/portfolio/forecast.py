@@ -158,6 +158,9 @@ def _measure(
     risk.book, risk.valued, risk.outlook, history = book, valued, outlook, outlook.history
     risk.notes += _notes(valued, outlook, joint)
     risk.holdings = valued.records(book.labels, [p.underlying for p in book.positions])
+    for record, position in zip(risk.holdings, book.positions, strict=True):
+        record |= {"tags": position.tags} if position.tags else {}
+        record |= {"groups": book.group_labels(position)} if book.group_by else {}
     # The statement is of the run's own day, not of those that are filled in.
     if stop == len(history.market.returns):
         risk.mismatch = mismatches(book, valued)
@@ -201,6 +204,11 @@ def _add_total(
         amounts[f"component_{measure}"][places] = components
         whole, *alone = amounts[f"{measure}_amount"]
         amounts[f"diversification_{measure}"][0] = np.sum(alone, axis=0) - whole
+    # What one more unit of money in it would add: its component, spread over its notional.
+    notional = total.book.each(lambda part: part.notional)[:, None]
+    known = total.book.each(lambda part: ~part.depends_on(~total.covered), bool)[:, None]
+    notional = np.where(known & (notional != 0), notional, np.nan)
+    amounts["marginal_VaR"][places] = amounts["component_VaR"][places] / notional
     if total.forecast is not None:
         risk.forecasts[PORTFOLIO] = total.forecast
     status = "mismatch" if risk.mismatch else _gravest(risk, tuple(risk.forecasts))

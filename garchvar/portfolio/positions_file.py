@@ -1,5 +1,6 @@
 """Positions from a file: in our own keys, or as a broker or fund exports it."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any, get_args
 
@@ -11,16 +12,18 @@ from garchvar.portfolio.spec import POSITIONS_KEY, Position
 
 
 def read_positions(
-    path: str, value: float | None = None, currency: str | None = None
+    path: str, value: float | None = None, currency: str | None = None, tags: Collection[str] = ()
 ) -> tuple[list[Position], str, list[str]]:
     """The file's positions, its checksum, and notes for the user.
 
     ``value`` and ``currency`` are the book's. With a value, a column of weights sizes it.
+    Other columns become tags; ``tags`` are those that the config uses.
     """
     keys = {key: _cell_type(field.annotation) for key, field in Position.model_fields.items()}
     keys["implied_vol"] = float
+    del keys["tags"]
     try:
-        records, checksum, notes = read_records(path, keys, value is not None, currency)
+        records, checksum, notes = read_records(path, keys, value is not None, currency, tags)
     except DataError as error:
         raise DataError(str(error), POSITIONS_KEY) from error
     return [_position(record, path) for record in records], checksum, notes
@@ -34,7 +37,7 @@ def _cell_type(annotation: Any) -> type:
 
 def _position(record: Record, path: str) -> Position:
     try:
-        return Position.model_validate(record.values)
+        return Position.model_validate(record.values | {"tags": record.extra})
     except ValidationError as error:
         first = error.errors()[0]
         message = first["msg"].removeprefix("Value error, ")

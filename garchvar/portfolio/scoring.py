@@ -1,11 +1,12 @@
 """What stored holdings went on to make."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO, Flags, Indices
+from garchvar.conventions import GROUP, PORTFOLIO, Flags, Indices
 from garchvar.data import Market
 from garchvar.portfolio.factors.calendar import Calendar
 from garchvar.portfolio.factors.history import FactorHistory, rows_through
@@ -29,10 +30,25 @@ def realized(
     horizon: int,
     cumulative: bool = True,
 ) -> pd.DataFrame:
-    """A row for each of ``BookForecast.holdings`` whose horizon has ended, and one for their total.
+    """A row for each of ``BookForecast.holdings`` whose horizon has ended, for their total, and for
+    each of their groups, which keeps its own calendar.
 
     ``stale`` marks a row that needs a price which has not arrived and is taken as unchanged.
     """
+    groups = defaultdict(list)
+    for record in holdings:
+        for label in record.get("groups", ()):
+            groups[label].append(record | {"partial": False})
+    tables = [_realized(holdings, market, as_of, horizon, cumulative)]
+    for label, members in groups.items():
+        rows = _realized(members, market, as_of, horizon, cumulative)
+        tables.append(rows[rows["position"] == PORTFOLIO].assign(position=label, asset=GROUP))
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+def _realized(
+    holdings: list[dict[str, Any]], market: Market, as_of: Any, horizon: int, cumulative: bool
+) -> pd.DataFrame:
     known, nothing = set(market.returns.columns), pd.DataFrame(columns=list(COLUMNS))
     priced = [record for record in holdings if known.issuperset(columns_of(record))]
     known_rows = rows_through(market.returns.index, as_of)

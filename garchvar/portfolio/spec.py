@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, create_model, field_validator, model_validator
 from pydantic_core import InitErrorDetails
 
+from garchvar.conventions import fold
 from garchvar.portfolio.instruments import Instrument, instrument_of, instruments
 from garchvar.portfolio.instruments.base import Currency, Keys, Section
+from garchvar.portfolio.limits_spec import Limit, Limits, each_limit
 from garchvar.portfolio.stress_spec import StressTests
+from garchvar.validation import Several, Text
 
 Method = Literal["filtered", "dcc", "aggregate"]
 
@@ -59,6 +62,11 @@ class Position(AllKeys):
     @property
     def size(self) -> float:
         return self.count or self.value or self.weight or 0.0
+
+    def tag(self, name: str) -> str | None:
+        """In any case. Its type, currency and asset serve as tags too."""
+        own = {"type": self.instrument.name, "currency": self.currency, "asset": self.underlying}
+        return (own | {fold(tag): text for tag, text in self.tags.items()}).get(fold(name)) or None
 
     @field_validator("type", mode="before")
     @classmethod
@@ -113,13 +121,6 @@ class Position(AllKeys):
             )
 
 
-class Limits(Section):
-    """Amounts of money that the book's risk, at the highest level, should not exceed."""
-
-    VaR: float | None = Field(None, gt=0, description="The limit on VaR, in money.")
-    CVaR: float | None = Field(None, gt=0, description="The limit on CVaR, in money.")
-
-
 class PortfolioSpec(Section):
     """What is held, and how the risks of its parts are put together."""
 
@@ -138,10 +139,18 @@ class PortfolioSpec(Section):
         description="A list of positions, or the path of a CSV or Excel file with their keys as "
         "columns."
     )
-    value: float | None = Field(None, gt=0, description="The amount that weights are fractions of.")
-    limits: Limits = Field(
+    value: float | None = Field(
+        None, gt=0, description="Net assets, for weights and shares. Default: the book's net value."
+    )
+    group_by: Several[Text] | None = Field(
+        None, description="Tags, or columns of the positions file, to give the risk by."
+    )
+    benchmark: Annotated[list[Position], Field(min_length=1)] | str | None = Field(
+        None, description="Positions to compare with, as a list or a file. Weights suit it best."
+    )
+    limits: Limits | list[Limit] = Field(
         default_factory=lambda: Limits(VaR=None, CVaR=None),
-        description="Limits in money, at the highest level. A breach gives exit code 4.",
+        description="A list of limits, or amounts by measure. A breach gives exit code 4.",
     )
     stress: StressTests | None = Field(
         None, description="Past periods to replay, and shocks. Named crises run without it."
@@ -156,7 +165,15 @@ class PortfolioSpec(Section):
         "stale. Raise it for a book that spans holiday calendars.",
     )
 
-    @field_validator("positions", mode="before")
+    @model_validator(mode="after")
+    def _check_benchmark(self) -> Self:
+        if self.benchmark is None and any(each.times_benchmark for each in each_limit(self.limits)):
+            raise ValueError(
+                "A limit has times_benchmark: add the benchmark's positions, as benchmark."
+            )
+        return self
+
+    @field_validator("positions", "benchmark", mode="before")
     @classmethod
     def _path_as_text(cls, given: Any) -> Any:
         return given.__fspath__() if hasattr(given, "__fspath__") else given

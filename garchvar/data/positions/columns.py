@@ -43,8 +43,10 @@ class Columns:
         return role in self.roles and fold(self.roles[role][0].label) in headers
 
 
-def match_columns(labels: list[str], body: Grid, keys: Collection[str]) -> Columns:
-    """``body`` is the rows that have figures, as wide as the header."""
+def match_columns(
+    labels: list[str], body: Grid, keys: Collection[str], used: Collection[str] = ()
+) -> Columns:
+    """``body`` is the rows that have figures, as wide as the header. ``used`` are tags."""
     headed = {meaning_of(label).role for label in labels}
     absent = set(keys) - {fold(label) for label in labels}
     found, unknown, cells = defaultdict(list), [], {}
@@ -62,7 +64,7 @@ def match_columns(labels: list[str], body: Grid, keys: Collection[str]) -> Colum
             _refuse_misspelling(label, key, absent)
             if (role := _role_by_cells(cells[place])) is None:
                 _refuse_weighty(label)
-                unknown.append(label or f"column {place + 1}")
+                unknown += [label or f"column {place + 1}"] * (key not in map(fold, used))
         if role := role and _settled(role, label, cells[place], headed):
             found[role].append(
                 Column(place, label, replace(meaning, role=role), key == role and key in keys)

@@ -1,7 +1,7 @@
 """A file of holdings, in our own keys or as a broker or fund exports it, as plain records."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
@@ -65,19 +65,23 @@ class _Page:
 
 
 def read_records(
-    path: str, keys: Mapping[str, type], has_value: bool = False, currency: str | None = None
+    path: str,
+    keys: Mapping[str, type],
+    has_value: bool = False,
+    currency: str | None = None,
+    tags: Collection[str] = (),
 ) -> tuple[list[Record], str, list[str]]:
     """The file's holdings, its checksum, and notes for the user.
 
     ``keys`` are those that a position may have, each with its type: float, date or str.
     ``has_value`` says that the book has an amount for weights to be fractions of, and
-    ``currency`` is the book's.
+    ``currency`` is the book's. ``tags`` are further columns that the caller has a use for.
     """
     remarks = Remarks()
     try:
         raw, checksum = read_contents(Path(path))
         page = _find_page(raw, remarks)
-        records = _records(page, keys, has_value, currency, remarks)
+        records = _records(page, keys, has_value, currency, tags, remarks)
     except DataError as error:
         raise _named(error, path) from error
     encoding = page.dialect.get("encoding", "utf")
@@ -139,12 +143,17 @@ def _only_page(pages: list[_Page]) -> _Page:
 
 
 def _records(
-    page: _Page, keys: Mapping[str, type], has_value: bool, home: str | None, remarks: Remarks
+    page: _Page,
+    keys: Mapping[str, type],
+    has_value: bool,
+    home: str | None,
+    tags: Collection[str],
+    remarks: Remarks,
 ) -> list[Record]:
     titles = {cell for cells in page.grid[: page.blocks[0].header] for cell in cells if cell}
     for block in page.others:
         remarks.add("other tables left out", f"line {page.sheet.lines[block.header]}")
-    rows = [row for block in page.blocks for row in _rows(page, block, keys, remarks)]
+    rows = [row for block in page.blocks for row in _rows(page, block, keys, tags, remarks)]
     records = []
     for _, group in groupby(holdings_among(rows, titles, remarks), lambda row: row.columns):
         holdings = list(group)
@@ -161,13 +170,15 @@ def _records(
     return records
 
 
-def _rows(page: _Page, block: Block, keys: Mapping[str, type], remarks: Remarks) -> list[Row]:
+def _rows(
+    page: _Page, block: Block, keys: Mapping[str, type], tags: Collection[str], remarks: Remarks
+) -> list[Row]:
     if not block.rows:
         return []
     grid, places = [page.grid[row] for row in block.rows], np.array(block.rows)
     width = len(block.labels)
     body = [cells + [""] * (width - len(cells)) for cells in grid if _may_be_holding(cells)]
-    columns = match_columns(block.labels, body, keys)
+    columns = match_columns(block.labels, body, keys, tags)
     if columns.roles.keys().isdisjoint(SIZING):
         raise DataError(f"The table on line {page.sheet.lines[block.header]} gives no sizes.")
     for label in columns.unknown:

@@ -1,7 +1,7 @@
 """A config's models and positions, ready to give the risk as of any day of its data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from garchvar.data import Market
+from garchvar.errors import ConfigError
 from garchvar.jobs.shared.as_of_day import checksum, load_until
 from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
+from garchvar.portfolio.book import Book
 from garchvar.portfolio.factors.fitting import Fitter
 from garchvar.portfolio.forecast import BookForecast, forecast_risk
+from garchvar.portfolio.groups import group_table
 from garchvar.portfolio.spec import PortfolioSpec
 from garchvar.storage.history import Edition, Provenance
 
@@ -23,6 +26,10 @@ class DailyRisk:
     """One day's risk by model and horizon. A model's name tells its window apart in the output."""
 
     risks: dict[tuple[str, int], BookForecast]
+    #: Every position, whether or not it could be valued.
+    book: Book | None = None
+    #: What limits have had measured beyond ``risks``, so that it is done once.
+    measured: dict[tuple, Any] = field(default_factory=dict)
 
     @property
     def lead(self) -> BookForecast:
@@ -42,12 +49,28 @@ class DailyRisk:
         return list(dict.fromkeys(horizon for _, horizon in self.risks))
 
     def of(self, horizon: int) -> "DailyRisk":
-        return DailyRisk({key: risk for key, risk in self.risks.items() if key[1] == horizon})
+        return DailyRisk(
+            {key: risk for key, risk in self.risks.items() if key[1] == horizon}, self.book
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The rows of forecast.csv."""
         return self.stacked(lambda risk: risk.table)
+
+    @cached_property
+    def holdings(self) -> list[dict[str, Any]]:
+        """A position that one model fails on is still scored for the others."""
+        every = (record for risk in self.risks.values() for record in risk.holdings)
+        return list({record["position"]: record for record in every}.values())
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """The same rows for each group of positions; none unless the book has ``group_by``."""
+        book = self.book
+        if book is None or not book.group_by:
+            return self.table[:0]
+        return self.stacked(lambda risk: group_table(risk, book))
 
     def stacked(self, table_of: Callable[[BookForecast], pd.DataFrame]) -> pd.DataFrame:
         tables = [table_of(risk).assign(model=name) for (name, _), risk in self.risks.items()]
@@ -57,7 +80,7 @@ class DailyRisk:
 class Forecaster:
     """Building it checks the models and reads the positions, before any data is loaded."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, trade: str | None = None) -> None:
         config = context.config
         self._context = context
         # A forecast has no in-sample form, and so uses every window whatever that key says.
@@ -71,6 +94,13 @@ class Forecaster:
         }
         self._fitters = self._new_fitters()
         self._stated = self._book = context.book
+        if trade is not None:
+            if config.portfolio is None:
+                raise ConfigError(
+                    "A trade is added to a book: give the config a portfolio.", "trade"
+                )
+            self._stated = self._book = Book.of(config.portfolio, trade)
+            context.checksums |= self._book.checksums
 
     def _new_fitters(self) -> dict[str, Fitter]:
         return {c.name: Fitter(c.model, c.window, self._context.workers) for c in self._candidates}
@@ -86,8 +116,11 @@ class Forecaster:
             self._book = self._book.on(market)
         return self._book.assets
 
-    def forecast(self, market: Market, day: pd.Timestamp | None = None) -> DailyRisk:
+    def forecast(
+        self, market: Market, day: pd.Timestamp | None = None, book: Book | None = None
+    ) -> DailyRisk:
         """As of the data's last day, whose fits are remembered; or of an earlier ``day``."""
+        book = book.on(market) if book else self._book
         context, fitters = self._context, self._fitters if day is None else self._new_fitters()
         with context.timed("forecast"), context.config.locating("portfolio", "risk", "rolling"):
             risks = {
@@ -95,19 +128,19 @@ class Forecaster:
                     market,
                     each.model,
                     self._roll_settings[each.window, horizon],
-                    self._book,
+                    book,
                     as_of=day,
                     fitter=fitters[each.name],
                 )
                 for horizon in context.config.risk.horizons
                 for each in self._candidates
             }
-        return DailyRisk(risks)
+        return DailyRisk(risks, book)
 
     def editions(self, market: Market, forecast: DailyRisk) -> list[Edition]:
         """The forecast as the store keeps it: one for each horizon."""
         digest = checksum(market, forecast.as_of, self._assets(forecast.as_of))
-        return [_edition(forecast.of(horizon), digest) for horizon in forecast.horizons]
+        return [_edition(forecast, horizon, digest) for horizon in forecast.horizons]
 
     def _assets(self, day: pd.Timestamp) -> list[str] | None:
         """The columns of the data that the day's forecast rests on; None for all of them."""
@@ -121,7 +154,7 @@ class Forecaster:
             as_of=day,
             horizon=horizon,
             cumulative=risk.cumulative or horizon == 1,
-            settings=self._settings(horizon),
+            settings=self.settings(horizon),
             positions=[p.model_dump(mode="json", exclude_defaults=True) for p in positions],
             config=context.config.resolved(),
             checksums=context.checksums,
@@ -129,7 +162,7 @@ class Forecaster:
             market_checksum=checksum(market, day),
         )
 
-    def _settings(self, horizon: int) -> dict[str, Any]:
+    def settings(self, horizon: int) -> dict[str, Any]:
         """What a forecast depends on, other than data and positions: no paths, and no workers."""
         config = self._context.config
         roll = self._roll_settings[self._candidates[0].window, horizon]
@@ -143,14 +176,15 @@ class Forecaster:
         } | ({"absolute": config.data.absolute} if config.data.absolute else {})
 
 
-def _edition(forecast: DailyRisk, data_checksum: str) -> Edition:
-    risks = forecast.risks.values()
+def _edition(every: DailyRisk, horizon: int, data_checksum: str) -> Edition:
+    tables = (every.table, every.groups[every.table.columns])
+    rows = pd.concat([table[table["horizon"] == horizon] for table in tables if len(table)])
+    forecast = every.of(horizon)
     return Edition(
         as_of=forecast.as_of,
-        forecasts=forecast.table,
+        forecasts=rows.reset_index(drop=True),
         fits=forecast.stacked(lambda risk: risk.fits),
-        # A position that one model fails on is still scored for the others.
-        holdings=list({each["position"]: each for r in risks for each in r.holdings}.values()),
+        holdings=forecast.holdings,
         data_checksum=data_checksum,
     )
 

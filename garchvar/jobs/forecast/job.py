@@ -9,8 +9,9 @@ import pandas as pd
 from garchvar.config import load_config
 from garchvar.conventions import several
 from garchvar.jobs.forecast import checks, recording
+from garchvar.jobs.forecast.answers import write_limits
+from garchvar.jobs.forecast.explanation import change_table
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
-from garchvar.jobs.forecast.limits import against_limits, warn_of_breaches
 from garchvar.jobs.forecast.stress import stress_table, write_stress
 from garchvar.jobs.forecast.suspects import check_input
 from garchvar.jobs.shared.as_of_day import Day, is_dated, parse_day
@@ -28,6 +29,7 @@ def forecast(
     dry_run: bool = False,
     *,
     confirm: str | Sequence[str] = (),
+    trade: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Forecast the risk of each asset and of the portfolio, and add it to the history.
 
@@ -35,11 +37,13 @@ def forecast(
     A stale or suspect price or a breached limit raises nothing: see ``exit_code``.
     A ``dry_run`` does all the rest, but only reads the history. ``confirm`` names the assets whose
     suspect data is right; "*" is all of them.
+    ``trade`` is a file of positions to add: it makes a dry run of the larger book.
 
     >>> result = forecast("portfolio.yaml", as_of="2018-12-28")
     >>> result.forecast, result.limits, result.exit_code
     """
-    return run(Context(load_config(config), "forecast"), as_of, dry_run, confirm=several(confirm))
+    context = Context(load_config(config), "forecast")
+    return run(context, as_of, dry_run, confirm=several(confirm), trade=trade)
 
 
 def run(
@@ -48,9 +52,11 @@ def run(
     dry_run: bool = False,
     *,
     confirm: Sequence[str] = (),
+    trade: str | os.PathLike[str] | None = None,
 ) -> Result:
     portfolio, asked = context.config.portfolio, parse_day(as_of)
-    forecaster = Forecaster(context)
+    dry_run |= trade is not None
+    forecaster = Forecaster(context, None if trade is None else os.fspath(trade))
     with context.writer() as writer:
         stored = recording.stored_days(context)
         market = forecaster.load(asked)
@@ -65,12 +71,13 @@ def run(
 
         stress = stress_table(context, market, today)
         facts |= write_stress(context, writer, today, stress)
-
         with context.timed("tables"):
             _write_model_tables(context, writer, today)
-            limits = against_limits(context.config, today.table)
-            writer.write("limits", limits)
-        warn_of_breaches(context, limits)
+        before = None if trade is None else forecaster.forecast(market, book=context.book)
+        limits = write_limits(context, writer, today, stress, before)
+        if portfolio and is_dated(market):
+            with context.timed("change"):
+                writer.write("change", change_table(context, forecaster, today))
 
         if is_dated(market) and asked is None:
             facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())

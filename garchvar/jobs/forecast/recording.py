@@ -9,7 +9,7 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
-from garchvar.jobs.forecast.changes import with_changes
+from garchvar.jobs.forecast.changes import groups_table, with_changes
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.missed_days import MissedDays
 from garchvar.jobs.shared import data_end, track_record
@@ -126,8 +126,10 @@ class Recording:
     def _write_comparisons(self, ledger: Ledger, outcomes: pd.DataFrame) -> dict[str, Any]:
         """Save the forecast beside the last run's, and the track record of what it forecasts."""
         writer, day = self.writer, self.today.as_of if is_dated(self.market) else pd.NaT
-        table = with_changes(self.today.table, ledger, day)
+        table = with_changes(self.today.table, self.today, ledger, day)
         writer.write("forecast", table)
+        if len(self.today.groups):
+            writer.write("groups", groups_table(self.today, ledger, outcomes, day))
         followed = table[table["position"] == PORTFOLIO] if self.context.config.portfolio else table
         rows = track_record.recent_rows(ledger, outcomes, followed)
         track = track_record.last_year(rows)

@@ -13,12 +13,13 @@ from garchvar.data import Market
 from garchvar.errors import ConfigError, did_you_mean
 from garchvar.jobs.forecast import suspicions
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
-from garchvar.jobs.forecast.limits import against_limits
+from garchvar.jobs.forecast.limits import Figures, against_limits
 from garchvar.jobs.forecast.suspicions import Suspicion
 from garchvar.jobs.shared.context import Context
 from garchvar.portfolio.forecast import BookForecast
 from garchvar.portfolio.screening import Screen
 from garchvar.report import formats as fmt
+from garchvar.report.findings.forecast.limit_words import limit_name
 
 SUSPECT, EVERY_ASSET = "suspect", "*"
 _GRAVER = ("failed", "mismatch", "expired")
@@ -35,7 +36,7 @@ def check_input(
     """The day's risk with its suspect rows marked, and the facts for run.json."""
     _check_names(confirm, market)
     with context.timed("screening"):
-        limits = against_limits(context.config, today.table)
+        limits = _limits(context, today)
         every = _find(market, today, limits)
     found = [left for each in every if (left := _unconfirmed(each, confirm))]
     reasons = {asset: each.reason for each in found[::-1] for asset in each.assets}
@@ -51,7 +52,7 @@ def check_input(
         sound = forecaster.forecast(suspicions.without(market, found))
         rows = _side_by_side(today, sound, list(reasons))
         facts["without_suspect"] = rows.to_dict("records")
-        sound_limits = against_limits(context.config, sound.table)
+        sound_limits = _limits(context, sound)
         effects = [*_effects(rows, market), *_limit_effects(limits, sound_limits)]
     for each in found:
         subject = each.assets[0] if len(each.assets) == 1 else "data"
@@ -61,6 +62,10 @@ def check_input(
     facts["suspicion"] = [*_summary(found), *effects, _way_out(list(reasons))]
     risks = {key: _marked(risk, reasons.keys()) for key, risk in today.risks.items()}
     return replace(today, risks=risks), facts
+
+
+def _limits(context: Context, risk: DailyRisk) -> pd.DataFrame:
+    return against_limits(context.config, risk.table, Figures(risk) if risk.book else None)
 
 
 def _check_names(confirm: Sequence[str], market: Market) -> None:
@@ -141,12 +146,10 @@ def _effects(rows: pd.DataFrame, market: Market) -> Iterator[str]:
 def _limit_effects(limits: pd.DataFrame, sound: pd.DataFrame) -> Iterator[str]:
     """The two tables have the same rows, in the same order."""
     hidden = sound[sound["breached"].to_numpy(bool) & ~limits["breached"].to_numpy(bool)]
-    worst = hidden.sort_values("used", ascending=False).drop_duplicates("measure")
+    worst = hidden.sort_values("used", ascending=False).drop_duplicates("rule")
     for check in worst.to_dict("records"):
-        yield (
-            f"Without it the {check['measure']} limit of {fmt.money(check['limit'])} would be "
-            f"BREACHED, at {fmt.money(check['amount'])}."
-        )
+        amount = fmt.money(check["amount"])
+        yield f"Without it the {limit_name(check)} would be BREACHED, at {amount}."
     if limits["breached"].any() and not sound["breached"].any():
         yield "Without it no limit would be breached."
 

@@ -21,7 +21,7 @@ _MODULES = {"backtest": "backtest.job", "forecast": "forecast.job"}
 _ANSWERS = {
     "backtest": ["summary", "ranking"],
     "evaluate": ["summary", "ranking"],
-    "forecast": ["forecast", "limits", "track_summary"],
+    "forecast": ["forecast", "limits", "groups", "change", "benchmark", "trade", "track_summary"],
     "history": ["summary", "history"],
     "fit": ["fits", "estimates", "checks"],
     "describe": ["moments", "tests", "dof", "distributions"],

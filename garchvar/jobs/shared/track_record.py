@@ -75,7 +75,10 @@ def _wanted(ledger: Ledger, editions: pd.DataFrame, again: bool) -> dict[int, se
     due = recent.union(editions.index.intersection(ledger.never_scored()))
     if not again:
         # A portfolio's total is scored only when all its positions are.
-        due = due.difference(ledger.outcomes(due, [PORTFOLIO])["edition"])
+        done = pd.Index(ledger.outcomes(due, [PORTFOLIO])["edition"])
+        # But a group's period may end some days after it, on a calendar of its own.
+        ending = editions["as_of"] >= days.tail(2 * editions["horizon"].max() + 5).iloc[0]
+        due = due.difference(done.difference(ledger.with_unscored_groups(editions.index[ending])))
     return ledger.to_score(due, again)
 
 

@@ -14,7 +14,7 @@ from garchvar.portfolio.factors.history import FactorHistory
 
 Outcome = TypeVar("Outcome")
 
-_MILDEST_FIRST = ("ok", "boundary", "fallback", "degenerate", "stale", "mismatch")
+_MILDEST_FIRST = ("ok", "boundary", "fallback", "degenerate", "stale", "suspect", "mismatch")
 
 
 def gravest(statuses: Iterable[str]) -> str:
@@ -37,7 +37,7 @@ class Fitter:
     """
 
     def __init__(self, model: Model, window: int | str, workers: int = 1) -> None:
-        self.model, self._window, self._workers = model, window, workers
+        self.model, self._window, self.workers = model, window, workers
         self._known: dict[bytes, Any] = {}
 
     def latest(
@@ -50,7 +50,7 @@ class Fitter:
         outcomes = for_each(
             lambda factor: fit_latest(self.model, windows[factor], self._window),
             new,
-            self._workers if len(new) > 1 else 1,
+            self.workers if len(new) > 1 else 1,
         )
         self._known.update(zip((keys[factor] for factor in new), outcomes, strict=True))
         return [self._known[keys[factor]] for factor in factors]

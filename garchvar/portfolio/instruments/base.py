@@ -76,6 +76,7 @@ class Keys(Section):
     market_value: float | None = Field(
         None, description="Its value on the broker's statement, to check ours against."
     )
+    tags: dict[str, str] = Field({}, description="To group and limit by: {desk: Macro}.")
 
     @property
     def assets(self) -> list[str]:

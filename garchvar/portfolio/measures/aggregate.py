@@ -25,7 +25,7 @@ _SLIGHT = 0.5
 class Aggregate(PnLDistribution):
     def __init__(self, book: ValuedBook, outlook: Outlook) -> None:
         super().__init__(book, outlook)
-        moves = _moves(outlook)
+        moves, self.covered = _moves(outlook), np.ones(len(book.columns), bool)
         self._position_pnl = PnLMatrix(
             book, moves, outlook.elapsed / outlook.settings.horizon
         ).whole()

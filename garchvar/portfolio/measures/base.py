@@ -25,6 +25,8 @@ class PnLDistribution(ABC):
         self.book, self.outlook = book, outlook
         self.exposure = Exposure.of_book(book)
         self.tails = tails_of(outlook.settings)
+        #: The factors that move in it: a method may leave the negligible ones out.
+        self.covered = outlook.material
         self.notes: list[str] = []
         #: What was estimated for the book as a whole: a row of the table of fits.
         self.fit: dict[str, Any] = {}

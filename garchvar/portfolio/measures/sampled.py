@@ -22,7 +22,6 @@ class Sampled(PnLDistribution):
     def __init__(self, book: ValuedBook, outlook: Outlook, scenarios: Scenarios) -> None:
         super().__init__(book, outlook)
         self.fit, self.dates = scenarios.fit, scenarios.dates
-        #: The factors that the scenarios move.
         self.covered = scenarios.covered
         if not self.covered.all():
             book = book.where(~book.each(lambda part: part.depends_on(~self.covered), bool))

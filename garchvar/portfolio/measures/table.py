@@ -14,9 +14,9 @@ COLUMNS = (
     *("as_of", "asset", "position", "model", "side", "level", "horizon", "cumulative"),
     *("mu", "sigma", "VaR", "CVaR", "value", "gross", "VaR_amount", "CVaR_amount"),
     *("component_VaR", "component_CVaR", "diversification_VaR", "diversification_CVaR"),
-    *("VaR_error", "CVaR_error", "status", "type", *GREEKS),
+    *("VaR_error", "CVaR_error", "status", "type", *GREEKS, "marginal_VaR"),
 )
-_AMOUNTS = (*COLUMNS[COLUMNS.index("value") : COLUMNS.index("VaR_error")], *GREEKS)
+_AMOUNTS = (*COLUMNS[COLUMNS.index("value") : COLUMNS.index("VaR_error")], *GREEKS, "marginal_VaR")
 
 
 class RiskTable:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO
+from garchvar.conventions import GROUP, PORTFOLIO
 from garchvar.storage.history.schema import FIGURES, ROW_KEY, SENSITIVITIES
 from garchvar.storage.history.standing import settle
 
@@ -148,6 +148,15 @@ class Ledger:
         ):
             waiting.setdefault(edition, set()).add(position)
         return waiting
+
+    def with_unscored_groups(self, editions: Iterable[int]) -> list[int]:
+        where, parameters = _selection(editions, None)
+        rows = self.connection.execute(
+            f"SELECT DISTINCT edition FROM forecasts f WHERE {where} AND asset = ? AND NOT EXISTS"
+            " (SELECT 1 FROM outcomes o WHERE o.edition = f.edition AND o.position = f.position)",
+            (*parameters, GROUP),
+        )
+        return [row[0] for row in rows]
 
     def never_scored(self) -> list[int]:
         """The editions with no outcome at all."""

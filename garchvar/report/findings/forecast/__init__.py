@@ -8,8 +8,14 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Findings, Focus, Mark, Outline, Tile
+from garchvar.report.blocks import Findings, Focus, Outline, Tile
 from garchvar.report.findings.forecast import sections, sentences
+from garchvar.report.findings.forecast.limit_words import (
+    FEW,
+    limit_status,
+    limit_subject,
+    worst_checks,
+)
 from garchvar.report.findings.shared.focus import FEW_MODELS, Charted, case_choices, choose
 from garchvar.report.findings.shared.positions import BARS, MEASURES
 from garchvar.storage.run import Run
@@ -96,12 +102,6 @@ class Forecast(Findings):
             yield from module.outline(self)
 
 
-def limit_status(breached: bool, unknown: bool) -> Mark:
-    if breached:
-        return Mark("Breached", "bad")
-    return Mark("Not checked", "warn") if unknown else Mark("Within", "good")
-
-
 def _tiles(total: pd.Series, limits: pd.DataFrame) -> list[Tile]:
     tiles = []
     for measure in MEASURES:
@@ -114,11 +114,11 @@ def _tiles(total: pd.Series, limits: pd.DataFrame) -> list[Tile]:
         else:
             since = f"{fmt.signed(fmt.money)(change)} since {fmt.day(total['previous_as_of'])}"
             tiles.append(Tile(label, fmt.money(amount), since))
-    for measure, checks in limits.groupby("measure", sort=False):
-        worst = checks.sort_values("used", ascending=False).iloc[0]
-        words, tone = limit_status(worst["breached"], checks["amount"].isna().any())
+    for worst in worst_checks(limits).head(FEW).to_dict("records"):
+        words, tone = limit_status(worst["breached"], worst["unknown"])
         detail = f"{words} (limit {fmt.money(worst['limit'])})"
-        tiles.append(Tile(f"{measure} limit used", fmt.percent(worst["used"], 0), detail, tone))
+        label = f"{fmt.sentence(limit_subject(worst))} limit used"
+        tiles.append(Tile(label, fmt.percent(worst["used"], 0), detail, tone))
     if pd.notna(total["value"]):
         gross = f"{fmt.money(total['gross'])} gross"
         tiles.append(Tile("Net value", fmt.money(total["value"]), gross))

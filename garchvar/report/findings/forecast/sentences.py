@@ -1,16 +1,24 @@
 """The daily batch's answer in plain sentences."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
+from garchvar.report.findings.forecast.limit_words import (
+    FEW,
+    limit_name,
+    limit_sentences,
+    worst_checks,
+)
 from garchvar.report.findings.shared.voided import voided_sentences
 from garchvar.report.units import Units
 from garchvar.storage.run import Run
 
 Row = dict[str, Any]
+_CASE = ["model", "side", "level", "horizon"]
 
 _TROUBLES = {
     "failed": "No forecast for",
@@ -26,12 +34,14 @@ def headline(run: Run, table: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
     lead = table[same & (table["level"] == table["level"].max())]
     units = Units.of_run(run.record)
     return [
+        *_trade_sentences(run, lead.iloc[0]),
         *(
-            _book_sentences(lead, facts)
+            _book_sentences(run, lead, facts)
             if facts["has_portfolio"]
             else _asset_sentences(lead, units)
         ),
-        *_limit_sentences(limits),
+        *_benchmark_sentences(run, lead.iloc[0]),
+        *limit_sentences(limits),
         *facts.get("suspicion", ()),
         *(f"{say} {fmt.listing(facts[key])}." for key, say in _TROUBLES.items() if facts.get(key)),
         *run.record.get("caveats", ()),
@@ -50,7 +60,7 @@ def as_of(row: Row) -> str:
     return fmt.day(row["as_of"]) if isinstance(row["as_of"], pd.Timestamp) else "the last row"
 
 
-def _book_sentences(lead: pd.DataFrame, facts: Row) -> list[str]:
+def _book_sentences(run: Run, lead: pd.DataFrame, facts: Row) -> list[str]:
     is_total = lead["position"] == PORTFOLIO
     total, positions = lead[is_total].to_dict("records")[0], lead[~is_total]
     if pd.isna(total["VaR_amount"]):
@@ -64,7 +74,7 @@ def _book_sentences(lead: pd.DataFrame, facts: Row) -> list[str]:
         f"on a net value of {fmt.money(total['value'])} ({total['model']}, {facts['method']})."
     ]
     if pd.notna(total["VaR_amount_change"]):
-        sentences.append(_change_sentence(total))
+        sentences.append(_change_sentence(total, _causes(run, total)))
     if len(positions) > 1 and total["VaR_amount"] > 0:
         top = positions.loc[positions["component_VaR"].idxmax()]
         share = fmt.percent(top["component_VaR"] / total["VaR_amount"], 0)
@@ -72,13 +82,16 @@ def _book_sentences(lead: pd.DataFrame, facts: Row) -> list[str]:
     return sentences
 
 
-def _change_sentence(total: Row) -> str:
+def _change_sentence(total: Row, causes: str) -> str:
     change, before = total["VaR_amount_change"], total["previous_VaR_amount"]
     since = f"since the last run, as of {fmt.day(total['previous_as_of'])}"
+    causes = f": {causes}" * bool(causes)
     if change == 0:
-        return f"VaR is unchanged {since}."
+        return f"VaR is unchanged {since}{causes}."
     share = f" ({fmt.percent(abs(change) / before, 1)})" if before > 0 else ""
-    return f"VaR is {'up' if change > 0 else 'down'} {fmt.money(abs(change))}{share} {since}."
+    return (
+        f"VaR is {'up' if change > 0 else 'down'} {fmt.money(abs(change))}{share} {since}{causes}."
+    )
 
 
 def _asset_sentences(lead: pd.DataFrame, units: Units) -> list[str]:
@@ -122,20 +135,40 @@ def _range_sentences(rows: list[Row]) -> list[str]:
     ]
 
 
-def _limit_sentences(limits: pd.DataFrame) -> list[str]:
-    sentences = []
-    for name, checks in limits.groupby("measure", sort=False):
-        limit = f"{name} limit of {fmt.money(checks['limit'].iloc[0])}"
-        worst = checks.sort_values("amount", ascending=False).iloc[0]
-        which = f" ({worst['model']}, {worst['side']})" if len(checks) > 1 else ""
-        if worst["breached"]:
-            excess = fmt.money(worst["amount"] - worst["limit"])
-            sentences.append(f"LIMIT BREACHED: the {limit} is exceeded by {excess}{which}.")
-        elif checks["amount"].isna().any():
-            sentences.append(f"The {limit} could not be checked.")
-        else:
-            sentences.append(f"{fmt.percent(worst['used'], 0)} of the {limit} is used{which}.")
-    return sentences
+def _same_case(run: Run, name: str, lead: Row) -> pd.DataFrame:
+    rows = run.table(name)
+    return rows[(rows[_CASE] == [lead[key] for key in _CASE]).all(axis=1)]
+
+
+def _causes(run: Run, total: Row) -> str:
+    """Those that are more than rounding beside the largest, which comes first."""
+    if not run.has("change"):
+        return ""
+    rows = _same_case(run, "change", total)
+    changes = rows.set_index("cause")["VaR_amount_change"].sort_values(key=abs, ascending=False)
+    changes = changes[changes.abs() > changes.abs().max() / 200]
+    words = {"restatement": "restated data"}
+    parts = (f"{words.get(why, why)} {fmt.signed(fmt.money)(by)}" for why, by in changes.items())
+    return ", ".join(parts)
+
+
+def _trade_sentences(run: Run, lead: Row) -> Iterator[str]:
+    if not run.has("trade"):
+        return
+    row = _same_case(run, "trade", lead).iloc[0]
+    before, after = fmt.money(row["VaR_amount_before"]), fmt.money(row["VaR_amount"])
+    change = fmt.signed(fmt.money)(row["VaR_amount_change"])
+    yield f"WHAT IF: the trade would take {fmt.var_name(lead)} from {before} to {after} ({change})."
+    for check in worst_checks(run.table("limits")).head(FEW).to_dict("records"):
+        before, after = (fmt.percent(check[key], 0) for key in ("used_before", "used"))
+        yield f"Use of the {limit_name(check)} would go from {before} to {after}."
+
+
+def _benchmark_sentences(run: Run, lead: Row) -> Iterator[str]:
+    if run.has("benchmark"):
+        row = _same_case(run, "benchmark", lead).iloc[0]
+        if pd.notna(row["times"]):
+            yield f"VaR is {row['times']:.2f} times the benchmark's {fmt.money(row['VaR_amount'])}."
 
 
 def _of_lead(rows: pd.DataFrame, lead: pd.DataFrame) -> pd.DataFrame:

@@ -88,6 +88,7 @@ def _positions_table(rows: pd.DataFrame) -> Table:
         col.number("share", "Share", lambda share: fmt.percent(share, 1), "of VaR", short="Share"),
         col.number("change", "Change", fmt.signed(money), "in component", short="Change"),
         col.number("VaR_amount", "VaR", money, "stand-alone", short="Alone"),
+        col.number("marginal_VaR", "VaR", fmt.percent, "marginal", shown=FULL),
         col.number("component_CVaR", "CVaR", money, "component", shown=FULL),
         col.number("CVaR_amount", "CVaR", money, "stand-alone", shown=FULL),
         col.STATUS,

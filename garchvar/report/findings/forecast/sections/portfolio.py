@@ -11,7 +11,7 @@ from garchvar.conventions import PORTFOLIO
 from garchvar.report import columns as col
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import FULL, Block, Figure, Outline, Section, Table, lazily, views_of
-from garchvar.report.findings.forecast import Forecast, limit_status
+from garchvar.report.findings.forecast import Forecast
 from garchvar.report.findings.shared.focus import CASE
 from garchvar.report.findings.shared.positions import MEASURES
 
@@ -32,7 +32,7 @@ def outline(forecast: Forecast) -> Outline:
     known = totals[totals["model"].isin(forecast.models.names) & totals["VaR_amount"].notna()]
     blocks: list[Block] = [
         _totals_table(", ".join(title), every),
-        lazily(FULL, _limits, forecast.limits, known),
+        lazily(FULL, _against_limits, forecast.limits, known),
         lazily(FULL, _scenarios, forecast, known),
     ]
     yield Section("portfolio", "Portfolio", blocks, forecast.models.note)
@@ -63,19 +63,11 @@ def _totals_table(title: str, totals: pd.DataFrame) -> Table:
     return Table("totals", title, frame, columns, note=note, file="forecast.csv")
 
 
-def _limits(limits: pd.DataFrame, totals: pd.DataFrame) -> Iterator[Block]:
-    columns = [
-        col.name("measure", "Measure"),
-        *col.varying(limits, "model", "side"),
-        col.LEVEL,
-        col.STATUS,
-        col.number("amount", "Amount", fmt.money),
-        col.number("limit", "Limit", fmt.money),
-        col.number("used", "Used", lambda used: fmt.percent(used, 1)),
-    ]
-    status = list(map(limit_status, limits["breached"], limits["amount"].isna()))
-    yield Table("limits", "Limits", limits.assign(status=status), columns)
-    bounds = {(row.level, row.measure): row.limit for row in limits.itertuples()}
+def _against_limits(limits: pd.DataFrame, totals: pd.DataFrame) -> Iterator[Block]:
+    if "rule" in limits:
+        is_on_total = limits["group"].fillna("").eq("") & limits["horizon"].isin(totals["horizon"])
+        limits = limits[is_on_total]
+    bounds = limits.groupby(["level", "measure"])["limit"].min().to_dict()
 
     def chart(own: pd.DataFrame) -> Chart:
         bars = [(row, measure) for row in own.to_dict("records") for measure in MEASURES]
@@ -87,8 +79,8 @@ def _limits(limits: pd.DataFrame, totals: pd.DataFrame) -> Iterator[Block]:
         names = [f"{measure} {fmt.level(row['level'])}" for row, measure in bars]
         return bars_chart(names, series, "Loss", MONEY, limit, least_height=320)
 
-    views, note = views_of(totals, ("model", "side"), chart), "Limits apply at the highest level."
-    yield Figure("risk", "Against limits and the last run", views, note, half=True)
+    views = views_of(totals, ("model", "side"), chart)
+    yield Figure("risk", "Against limits and the last run", views, half=True)
 
 
 def _scenarios(forecast: Forecast, totals: pd.DataFrame) -> Iterator[Figure]:

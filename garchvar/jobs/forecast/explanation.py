@@ -1,0 +1,163 @@
+"""Why VaR changed since the last run: the steps from that run's figure to today's.
+
+Each step changes one thing and measures the book again, so the causes add up exactly.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import PORTFOLIO, Array
+from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
+from garchvar.jobs.shared.as_of_day import checksum
+from garchvar.jobs.shared.context import Context
+from garchvar.jobs.shared.history_key import history_key
+from garchvar.jobs.shared.track_record import previous_rows
+from garchvar.model import Model
+from garchvar.portfolio.book import Book
+from garchvar.portfolio.evening import Evening
+from garchvar.portfolio.factors.fitting import Fitter
+from garchvar.portfolio.factors.history import rows_through
+from garchvar.portfolio.forecast import BookForecast
+from garchvar.portfolio.labels import labels_of
+from garchvar.portfolio.measures.tails import tails_of
+from garchvar.portfolio.spec import Position
+from garchvar.storage import history
+from garchvar.storage.history import Ledger
+
+CAUSES = ("restatement", "settings", "volatility", "prices", "positions")
+COLUMNS = [
+    *("model", "side", "level", "horizon", "cause"),
+    *("VaR_amount_change", "CVaR_amount_change", "previous_as_of"),
+]
+_AMOUNTS = ["VaR_amount", "CVaR_amount"]
+
+
+@dataclass(frozen=True)
+class LastRun:
+    """What the store has of one earlier forecast."""
+
+    day: pd.Timestamp
+    settings: dict[str, Any]
+    positions: list[dict[str, Any]]
+    holdings: list[dict[str, Any]]
+    data_checksum: str
+
+
+def change_table(context: Context, forecaster: Forecaster, today: DailyRisk) -> pd.DataFrame:
+    """A row for each cause, of each figure of the whole book that the last run also had."""
+    totals = today.table[today.table["position"] == PORTFOLIO].dropna(subset="VaR_amount")
+    with history.reading(context.config.output.store) as store:
+        ledger = Ledger(store, history_key(context.config), until=today.as_of)
+        previous = previous_rows(ledger, totals, today.as_of)
+        previous = previous[previous["position"] == PORTFOLIO].dropna(subset="VaR_amount")
+        runs = {number: _last_run(ledger, number) for number in previous["edition"].unique()}
+    rows, fitters = [], dict[str, Fitter]()
+    for (name, horizon, edition), own in previous.groupby(["model", "horizon", "edition"]):
+        if (risk := today.risks.get((name, horizon))) is None or risk.failed:
+            continue
+        assert today.book is not None
+        steps = _Steps(risk, today.book, runs[edition], fitters)
+        figures = steps.figures(name, forecaster.settings(horizon))
+        for column, tail in enumerate(tails_of(risk.evening.settings)):
+            start = own[(own["side"] == tail.side) & (own["level"] == tail.level)][_AMOUNTS]
+            changes = _changes(start.to_numpy(), figures, column) if len(start) else {}
+            case, since = (name, tail.side, tail.level, horizon), runs[edition].day
+            rows += [(*case, cause, *change, since) for cause, change in changes.items()]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _last_run(ledger: Ledger, number: int) -> LastRun:
+    edition = ledger.editions().loc[number]
+    documents = {
+        key: ledger.document(edition[key]) for key in ("settings", "positions", "holdings")
+    }
+    return LastRun(edition["as_of"], data_checksum=edition["data_checksum"], **documents)
+
+
+def _changes(start: Array, steps: list[tuple[str, Array]], column: int) -> dict[str, Array]:
+    changes, before = dict.fromkeys(CAUSES, np.zeros(2)), start[0]
+    for cause, figures in steps:
+        changes[cause], before = changes[cause] + figures[:, column] - before, figures[:, column]
+    return changes
+
+
+class _Steps:
+    def __init__(
+        self, risk: BookForecast, book: Book, last: LastRun, fitters: dict[str, Fitter]
+    ) -> None:
+        self._risk, self._today, self._last, self._fitters = risk, book, last, fitters
+        self._evening = risk.evening
+        self._stop = rows_through(self._evening.market.returns.index, last.day)
+
+    def figures(self, model: str, settings: dict[str, Any]) -> list[tuple[str, Array]]:
+        """VaR and CVaR after each step, ``(2, tails)``. A step that changes nothing is left out."""
+        last, evening = self._last, self._evening
+        totals = self._risk.table[self._risk.table["position"] == PORTFOLIO]
+        now = totals[_AMOUNTS].to_numpy().T
+        whole = self._earlier_book(at_todays_quotes=False)
+        lacking = evening.fit(whole.assets).failed.keys()
+        usable = [row for row, p in enumerate(whole.positions) if lacking.isdisjoint(p.columns)]
+        book, steps = whole.take(usable), []
+        if len(usable) < len(whole.positions):
+            # What has been sold and has left the data can be measured only by its absence.
+            steps.append(("positions", self._as_then(book, model, last.settings)))
+        elif last.data_checksum != checksum(evening.market, last.day, self._live(book).assets):
+            steps.append(("restatement", self._as_then(book, model, last.settings)))
+        if _method_of(settings, model) != _method_of(last.settings, model):
+            steps.append(("settings", self._as_then(book, model, settings)))
+        steps.append(("volatility", _measured(evening, book, self._stop)))
+        held = self._earlier_book(at_todays_quotes=True).take(usable)
+        is_same = _contents(held) == _contents(self._today)
+        steps += [("prices", now if is_same else _measured(evening, held)), ("positions", now)]
+        # A step that cannot be measured, as when the data no longer reaches back, joins the next.
+        return [(cause, figures) for cause, figures in steps if figures is not None]
+
+    def _live(self, book: Book) -> Book:
+        return book.take(np.flatnonzero(~book.expired(self._last.day)))
+
+    def _earlier_book(self, at_todays_quotes: bool) -> Book:
+        """An option that was held at its price keeps the volatility that it gave, or today's."""
+        today, terms = self._today, self._last.settings["portfolio"]
+        vols = {record["position"]: record.get("implied_vol") for record in self._last.holdings}
+        if at_todays_quotes:
+            held = dict(zip(today.labels, today.positions, strict=True))
+            vols |= {label: vars(held[label])["implied_vol"] for label in today.calibrated}
+        positions = [Position.model_validate(each) for each in self._last.positions]
+        for row, label in enumerate(labels_of(positions)):
+            if vars(positions[row])["price"] and vols.get(label):
+                known = {"price": None, "implied_vol": vols[label]}
+                positions[row] = positions[row].model_copy(update=known)
+        book = Book(positions, today.method, terms["value"] or 1.0, terms.get("currency"))
+        return book.on(self._evening.market)
+
+    def _as_then(self, book: Book, model: str, settings: dict[str, Any]) -> Array | None:
+        """On the last run's day, from today's copy of the data."""
+        keys = dict(settings["models"][model])
+        window, name = keys.pop("window"), repr(sorted(settings["models"][model].items()))
+        if name not in self._fitters:
+            self._fitters[name] = Fitter(Model(**keys), window, self._evening.fitter.workers)
+        evening = self._evening.asking(
+            window=window, paths=settings["paths"], seed=settings["seed"]
+        )
+        evening = replace(evening, stop=self._stop, fitter=self._fitters[name])
+        book = replace(book, method=settings["portfolio"]["method"])
+        return _measured(evening, book) if self._stop else None
+
+
+def _measured(evening: Evening, book: Book, priced_at: int | None = None) -> Array | None:
+    total = None if priced_at == 0 else evening.distribution(book, priced_at)
+    return np.vstack([total.figures.VaR_amount, total.figures.CVaR_amount]) if total else None
+
+
+def _method_of(settings: dict[str, Any], model: str) -> tuple[Any, ...]:
+    """The settings that bear on one model's figures."""
+    portfolio = settings["portfolio"]
+    return settings["models"][model], settings["paths"], settings["seed"], portfolio["method"]
+
+
+def _contents(book: Book) -> tuple[float, list[str]]:
+    ignored = {"market_value", "tags", "name"}
+    return book.value, sorted(p.model_dump_json(exclude=ignored) for p in book.positions)
