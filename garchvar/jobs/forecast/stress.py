@@ -13,6 +13,7 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO, Array
 from garchvar.data import Market
+from garchvar.data.headers.differences import Named, named_by
 from garchvar.errors import ConfigError, listing
 from garchvar.jobs.forecast.forecaster import DailyRisk
 from garchvar.jobs.shared.context import Context
@@ -155,7 +156,7 @@ class _Tests:
         for name, shock in shocks.items():
             given = f"The shock to {name} is {shock:g}"
             percent = f"It is a simple return: for {shock:g}% write {shock / 100:.10g}."
-            if name in self._yields and abs(shock) > _LARGEST_YIELD_SHOCK:
+            if abs(shock) > _LARGEST_YIELD_SHOCK and self._is_yield(name):
                 raise ConfigError(
                     f"{given}, but a yield moves in percentage points: for {shock:g} bp write "
                     f"{shock / 100:.10g}."
@@ -170,6 +171,10 @@ class _Tests:
                 )
             if shock >= _LARGEST_RISE:
                 warn(f"'{test.name}': {given}, a rise of {shock:,.0%}. {percent}")
+
+    def _is_yield(self, name: str) -> bool:
+        is_named = name in self._market.absolute and named_by(name) is Named.YIELD
+        return is_named or name in self._yields
 
     def _is_followed(self, test: Stress) -> bool:
         shocked = test.shocks or {}

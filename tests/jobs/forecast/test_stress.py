@@ -170,6 +170,7 @@ def test_a_late_listing_follows_a_column_that_is_not_held(tmp_path):
         (shock(A="-20%"), "must be a plain number"),
         (shock(A=-1), "add others: still"),
         (shock(**{"10Y": 50}), "for 50 bp write 0.5"),
+        (shock(**{"30Y": -25}), "for -25 bp write -0.25"),
         (shock(NEW=-0.1), "cannot follow NEW"),
         (shock(A=-0.1) * 2, "2 stress tests are named 'Shock'"),
         (replay("2021-01-04", "2030-01-01"), "after the as-of day, 2021-07-13"),
@@ -182,7 +183,7 @@ def test_a_late_listing_follows_a_column_that_is_not_held(tmp_path):
     ],
 )
 def test_a_bad_test_is_refused_and_nothing_is_stored(tmp_path, stress, words):
-    prices = generated_prices(assets=["A", "NEW", "10Y"]) / [1, 1, 25]
+    prices = generated_prices(assets=["A", "NEW", "10Y", "30Y"]) / [1, 1, 25, 25]
     prices.iloc[:-20, 1] = np.nan
     desk = desk_of(tmp_path, prices, [SHARES[0], {"asset": "10Y", "dv01": 100}], stress=stress)
     with pytest.raises(gv.ConfigError, match=words):
