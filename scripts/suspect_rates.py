@@ -3,8 +3,8 @@
 Usage: python scripts/suspect_rates.py path/to/data
 
 The folder holds bars/us_stocks.parquet and the other files named below. Each day is screened as
-the daily batch screens it. Faults are planted in the numbers alone, without the help that a cut
-file's last line gives.
+the daily batch screens it. Splits and slips are planted in the numbers; cuts in a file of the
+stock's prices, in cents, which is then read.
 """
 
 import argparse
@@ -12,12 +12,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from garchvar.data import Market, load
+from garchvar.jobs.forecast.suspicions import cut_lines
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.screening import Screen
@@ -46,8 +48,13 @@ FAULTS: dict[str, Callable[[float], float]] = {
     "1-for-10 reverse split": lambda price: price * 10,
     "Decimal slipped, ×100": lambda price: price * 100,
     "Decimal slipped, ÷10": lambda price: price / 10,
-    "Cut to its first digit (1 for 180)": lambda price: float(str(price)[0]),
-    "Cut at the point (18 for 18.47)": lambda price: float(int(price)),
+    "Price cut to its first digit (1 for 180)": lambda price: float(str(price)[0]),
+}
+#: How a file spells its prices, and how its last one ends. None has a final line end.
+ENDINGS: dict[str, tuple[str, Callable[[str], str]]] = {
+    "File cut at the point (18 for 18.47)": ("%.2f", lambda cell: cell.partition(".")[0]),
+    "The same, where trailing zeros are dropped": ("%g", lambda cell: cell.partition(".")[0]),
+    "False alarms: such a file, whole, with no line end": ("%g", str),
 }
 PLANT_EVERY = 5
 
@@ -90,7 +97,7 @@ class Desk:
             price, year = prices.at[day, asset], returns.iloc[max(stop - 251, 0) : stop]
             for name, spoil in FAULTS.items():
                 # A price below 10 has no digit to lose before its point.
-                if price < 10 and name.startswith("Cut"):
+                if price < 10 and name.startswith("Price cut"):
                     continue
                 planted = year.copy()
                 planted.at[day, asset] += np.log(spoil(price) / price)
@@ -100,13 +107,31 @@ class Desk:
                 tried[name] += 1
         return {name: f"{found[name] / tried[name]:.1%}" for name in FAULTS}
 
+    def cuts_seen(self, stops: range, file: Path) -> dict[str, str]:
+        generator, found, tried = np.random.default_rng(0), Counter[str](), Counter[str]()
+        assert self.market.prices is not None
+        for stop in stops[::PLANT_EVERY]:
+            asset = generator.choice(self.assets)
+            prices = self.market.prices[asset].iloc[: stop + 1].tail(300).round(2)
+            for name, (spelling, end) in ENDINGS.items():
+                start, _, cell = prices.to_csv(float_format=spelling).rstrip().rpartition(",")
+                if end is not str and not 0 < float(end(cell)) < float(cell):
+                    continue
+                file.write_text(f"{start},{end(cell)}")
+                market = load(file, kind="prices")
+                found[name] += any(cut_lines(market, Screen(market), list(market.returns)))
+                tried[name] += 1
+        return {name: f"{found[name] / tried[name]:.1%}" for name in ENDINGS}
+
 
 def tables(folder: Path) -> Iterator[pd.DataFrame]:
     desk, columns = Desk(load(folder / STOCKS)), {}
     for first, last in PERIODS:
         stops = desk.stops(first, last)
-        columns[f"{first[:4]} to {last[:4]}"] = {"Days flagged": desk.rate(stops)}
-        columns[f"{first[:4]} to {last[:4]}"] |= desk.caught(stops)
+        with TemporaryDirectory() as scratch:
+            cuts = desk.cuts_seen(stops, Path(scratch, "prices.csv"))
+        figures = {"Days flagged": desk.rate(stops), **desk.caught(stops), **cuts}
+        columns[f"{first[:4]} to {last[:4]}"] = figures
     yield pd.DataFrame(columns).rename_axis("50 US stocks")
     rates = {}
     for name, (file, keys) in OTHER_BOOKS.items():

@@ -9,7 +9,7 @@ from garchvar.config import Config
 from garchvar.conventions import GROUP, PORTFOLIO
 from garchvar.data import Market
 from garchvar.errors import DataError, StorageError
-from garchvar.jobs.shared import as_of_day, audit_trail, data_end, track_record, voiding
+from garchvar.jobs.shared import as_of_day, audit_trail, data_end, news, track_record, voiding
 from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
@@ -41,6 +41,7 @@ def run(
             held = ledger.document(editions["holdings"].iloc[-1])
         sound = editions.loc[~editions["void"] & (editions["as_of"] != voided_day), "as_of"]
         market = _market(context, asked, held, sound)
+        news.announce(context, market)
         if voided_day is not None:
             voiding.void_day(context, voided_day, why or "")
         with context.timed("history"), history.reading(config.output.store) as store:

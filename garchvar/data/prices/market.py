@@ -13,6 +13,7 @@ from garchvar.data.prices.last_line import LastLine
 from garchvar.data.settings import PNL, PRICES
 from garchvar.errors import DataError, listing
 
+MOST_EVENTS = 20
 _MOST_NOTES_OF_A_KIND = 8
 _SUMMARIES = {
     "stale": "stale prices",
@@ -47,6 +48,8 @@ class Note:
     asset: str | None
     kind: str
     message: str
+    #: If it is about particular days: the latest of them, each with a message of its own.
+    events: Sequence[tuple[str, str]] | None = None
 
 
 def condensed(notes: list[Note]) -> list[Note]:
@@ -94,7 +97,7 @@ class Market:
 
     @property
     def notes(self) -> list[Note]:
-        return self.notes_on(None)
+        return condensed(self.every_note)
 
     def prices_through_zero(self, asset: str) -> pd.Series | None:
         """If it has any at or below zero: the price of every day from its first return on."""
@@ -105,9 +108,9 @@ class Market:
         return pd.concat([positive, self.non_positive[asset]]).sort_index().loc[days[0] :]
 
     def notes_on(self, assets: Collection[str] | None) -> list[Note]:
-        """Those on these assets (None is all) and on the files, with many of a kind made one."""
+        """Those on these assets (None is all) and on the files."""
         wanted = None if assets is None else {None, *assets}
-        return condensed([n for n in self.every_note if wanted is None or n.asset in wanted])
+        return [n for n in self.every_note if wanted is None or n.asset in wanted]
 
 
 def reading_line(daily: DailyValues, choices: dict[str, Any]) -> str:

@@ -1,12 +1,13 @@
 """Notes on data that can be used as it is, but perhaps should not be."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.daily_values import DailyValues
-from garchvar.data.prices.market import Note
+from garchvar.data.prices.market import MOST_EVENTS, Note
 from garchvar.data.prices.returns import previous_rows
 from garchvar.data.prices.splits import split_like
 from garchvar.data.tables.sheet import column_blocks
@@ -29,19 +30,25 @@ def quality_notes(daily: DailyValues, returns: Array, absolute: Flags) -> list[N
         part = DailyValues(
             daily.days, daily.assets[block], daily.values[:, block], daily.percent[block]
         )
-        found = [
+        notes += [
             *_stale(part, returns[:, block], absolute[block]),
             *_jumps(part, np.where(absolute[block], 0, returns[:, block])),
             *_leaps(part, returns[:, block], absolute[block]),
             *_calendar(part),
         ]
-        notes += [
-            Note(part.assets[a], kind, f"{part.assets[a]}: {text}") for a, kind, text in found
-        ]
     return notes
 
 
-def _stale(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[tuple[int, str, str]]:
+def _note(
+    daily: DailyValues, asset: int, kind: str, text: str, events: dict[int, str] | None = None
+) -> Note:
+    """``events`` has a text for each of the latest rows that the note is about."""
+    name = daily.assets[asset]
+    dated = [(daily.when(row), f"{name}: {each}") for row, each in (events or {}).items()]
+    return Note(name, kind, f"{name}: {text}", None if events is None else dated)
+
+
+def _stale(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[Note]:
     zero = returns == 0
     suspects = np.flatnonzero(zero.sum(axis=0) >= STALE_RUN)
     zero, valid = zero[:, suspects], ~np.isnan(returns[:, suspects])
@@ -51,21 +58,29 @@ def _stale(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[tupl
     too_long = np.where(absolute[suspects], STALE_RUN_OF_LEVELS, STALE_RUN)
     for place in np.flatnonzero((longest >= too_long) | (share >= STALE_SHARE)):
         what, moves = ("values", "changes") if absolute[suspects[place]] else ("prices", "returns")
-        yield (
+        least = too_long[place]
+        reached = np.flatnonzero(zero[:, place] & (runs[:, place] == least))[-MOST_EVENTS:]
+        yield _note(
+            daily,
             suspects[place],
             "stale",
             f"stale {what}. {share[place]:.1%} of the {moves} are zero, up to {longest[place]} in "
             f"a row (ending {daily.when(runs[:, place].argmax())}).",
+            {
+                row: f"stale {what}, unchanged for {least} days by {daily.when(row)}."
+                for row in reached
+            },
         )
 
 
-def _jumps(daily: DailyValues, returns: Array) -> Iterator[tuple[int, str, str]]:
+def _jumps(daily: DailyValues, returns: Array) -> Iterator[Note]:
     sizes = np.abs(returns)
     usual = np.minimum(sizes, 0.1).mean(axis=0, where=~np.isnan(sizes))
     large = sizes > np.clip(JUMP_IN_MOVES * usual, UNDONE_JUMP, SURE_JUMP)
     erratic = 2 * (sizes > ERRATIC).sum(axis=0) > np.maximum(20, (~np.isnan(sizes)).sum(axis=0))
     for asset in np.flatnonzero(erratic).tolist():
-        yield (
+        yield _note(
+            daily,
             asset,
             "erratic",
             f"most days move by over {ERRATIC:.0%}. Is it a volume, not a price?",
@@ -75,11 +90,13 @@ def _jumps(daily: DailyValues, returns: Array) -> Iterator[tuple[int, str, str]]
         own, size, is_large = returns[rows, asset], sizes[rows, asset], large[rows, asset]
         undone = is_large & (np.abs(own + np.append(own[1:], np.inf)) < 0.2 * size)
         jumps = (undone | (is_large & (size > JUMP))) & ~np.append(False, undone[:-1])
-        if jumps.any():
-            yield asset, "jump", _describe_jumps(daily, rows, own, np.flatnonzero(jumps), undone)
+        if len(places := np.flatnonzero(jumps)):
+            describe = partial(_describe_jumps, daily, rows, own, undone)
+            events = {rows[place]: describe(np.array([place])) for place in places[-MOST_EVENTS:]}
+            yield _note(daily, asset, "jump", describe(places), events)
 
 
-def _leaps(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[tuple[int, str, str]]:
+def _leaps(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[Note]:
     """Differences have no natural size, so they are judged by the column's other moves alone."""
     for asset in np.flatnonzero(absolute).tolist():
         rows = np.flatnonzero(np.abs(returns[:, asset]) > 0)
@@ -90,21 +107,27 @@ def _leaps(daily: DailyValues, returns: Array, absolute: Flags) -> Iterator[tupl
         undone = np.abs(own + np.append(own[1:], np.inf)) < 0.2 * size
         leaps = size > usual * np.where(undone, UNDONE_LEAP, LEAP)
         leaps &= ~np.append(False, (leaps & undone)[:-1])
-        if leaps.any():
-            worst = int(np.where(leaps, size, 0).argmax())
-            more = ", and is then undone" if undone[worst] else ""
-            more += f" (the largest of {leaps.sum():,})" if leaps.sum() > 1 else ""
-            yield (
-                asset,
-                "jump",
-                f"a move of {own[worst]:+,.10g} on {daily.when(rows[worst])} is "
-                f"{size[worst] / usual:,.0f} times the usual{more}. "
-                "Kept as it is: check for a bad tick, a code for no value or a change of units.",
-            )
+        if len(places := np.flatnonzero(leaps)):
+            describe = partial(_describe_leaps, daily, rows, own, undone, usual)
+            events = {rows[place]: describe(np.array([place])) for place in places[-MOST_EVENTS:]}
+            yield _note(daily, asset, "jump", describe(places), events)
+
+
+def _describe_leaps(
+    daily: DailyValues, rows: Indices, moves: Array, undone: Flags, usual: float, places: Indices
+) -> str:
+    worst = places[np.abs(moves[places]).argmax()]
+    more = ", and is then undone" if undone[worst] else ""
+    more += f" (the largest of {len(places):,})" if len(places) > 1 else ""
+    return (
+        f"a move of {moves[worst]:+,.10g} on {daily.when(rows[worst])} is "
+        f"{abs(moves[worst]) / usual:,.0f} times the usual{more}. "
+        "Kept as it is: check for a bad tick, a code for no value or a change of units."
+    )
 
 
 def _describe_jumps(
-    daily: DailyValues, rows: Indices, returns: Array, places: Indices, undone: Flags
+    daily: DailyValues, rows: Indices, returns: Array, undone: Flags, places: Indices
 ) -> str:
     largest = np.sort(places[np.argsort(-np.abs(returns[places]))[:3]])
     shown = "; ".join(
@@ -121,7 +144,7 @@ def _split(change: float) -> str:
     return f", like a {split} split" if split else ""
 
 
-def _calendar(daily: DailyValues) -> Iterator[tuple[int, str, str]]:
+def _calendar(daily: DailyValues) -> Iterator[Note]:
     if daily.days is None:
         return
     valid, days = ~np.isnan(daily.values), daily.days.astype(np.int64)
@@ -133,7 +156,8 @@ def _calendar(daily: DailyValues) -> Iterator[tuple[int, str, str]]:
     not_daily = 2 * (gaps >= _WEEK).sum(axis=0) > (gaps > 0).sum(axis=0)
     for asset in np.flatnonzero(not_daily).tolist():
         usual = np.median(gaps[gaps[:, asset] > 0, asset])
-        yield (
+        yield _note(
+            daily,
             asset,
             "not_daily",
             f"the data is not daily: values are about {usual:.0f} days apart. Every horizon and "
@@ -141,11 +165,16 @@ def _calendar(daily: DailyValues) -> Iterator[tuple[int, str, str]]:
         )
     counts = (gaps > LONG_GAP_DAYS).sum(axis=0)
     for asset in np.flatnonzero((counts > 0) & ~not_daily).tolist():
-        row = int(gaps[:, asset].argmax())
-        more = f", the longest of {counts[asset]:,}" if counts[asset] > 1 else ""
-        yield (
-            asset,
-            "gap",
-            f"a gap of {gaps[row, asset]:,} days from {daily.when(previous[row, asset])} to "
-            f"{daily.when(row)}{more}. It is not filled.",
-        )
+        rows = np.flatnonzero(gaps[:, asset] > LONG_GAP_DAYS)
+        describe = partial(_describe_gaps, daily, gaps[:, asset], previous[:, asset])
+        events = {row: describe(np.array([row])) for row in rows[-MOST_EVENTS:]}
+        yield _note(daily, asset, "gap", describe(rows), events)
+
+
+def _describe_gaps(daily: DailyValues, gaps: Indices, previous: Indices, rows: Indices) -> str:
+    row = rows[gaps[rows].argmax()]
+    more = f", the longest of {len(rows):,}" if len(rows) > 1 else ""
+    return (
+        f"a gap of {gaps[row]:,} days from {daily.when(previous[row])} to "
+        f"{daily.when(row)}{more}. It is not filled."
+    )

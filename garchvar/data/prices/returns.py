@@ -4,7 +4,7 @@ import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.daily_values import DailyValues
-from garchvar.data.prices.market import Note
+from garchvar.data.prices.market import MOST_EVENTS, Note
 from garchvar.data.tables.sheet import column_blocks
 from garchvar.errors import DataError
 
@@ -26,7 +26,15 @@ def leave_out(daily: DailyValues, cells: Flags, kind: str, what: str, cure: str 
             f"{daily.values[row, asset]:.10g} on {daily.when(row)}" for row in rows[:3]
         )
         more = f", and {len(rows) - 3:,} more" if len(rows) > 3 else ""
-        notes.append(Note(name, kind, f"{name}: left out {what}: {shown}{more}.{cure}"))
+        start = f"{name}: left out {what}:"
+        events = [
+            (
+                daily.when(row),
+                f"{start} {daily.values[row, asset]:.10g} on {daily.when(row)}.{cure}",
+            )
+            for row in rows[-MOST_EVENTS:]
+        ]
+        notes.append(Note(name, kind, f"{start} {shown}{more}.{cure}", events))
     daily.values[cells] = np.nan
     return notes
 

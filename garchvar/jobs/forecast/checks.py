@@ -21,7 +21,7 @@ def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]
     for (name, _), risk in risks.items():
         for note in risk.notes:
             shared = all(note in other.notes for other in risks.values())
-            context.warn(note if shared else f"{name}: {note}")
+            context.note(note if shared else f"{name}: {note}")
     context.qualify(list(dict.fromkeys(each for risk in risks.values() for each in risk.caveats)))
     return found
 

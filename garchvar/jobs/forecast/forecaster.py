@@ -158,7 +158,11 @@ class Forecaster:
             positions=[p.model_dump(mode="json", exclude_defaults=True) for p in positions],
             config=context.config.resolved(),
             checksums=context.checksums,
-            warnings=[*context.warnings, *(f"{a}: {why}" for a, why in context.failures.items())],
+            warnings=[
+                *context.warnings,
+                *context.caveats,
+                *(f"{a}: {why}" for a, why in context.failures.items()),
+            ],
             market_checksum=checksum(market, day),
         )
 

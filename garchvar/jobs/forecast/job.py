@@ -14,6 +14,7 @@ from garchvar.jobs.forecast.explanation import change_table
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.stress import stress_table, write_stress
 from garchvar.jobs.forecast.suspects import check_input
+from garchvar.jobs.shared import news
 from garchvar.jobs.shared.as_of_day import Day, is_dated, parse_day
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
@@ -78,6 +79,7 @@ def run(
         if portfolio and is_dated(market):
             with context.timed("change"):
                 writer.write("change", change_table(context, forecaster, today))
+        news.announce(context, market, {*facts["suspect"], *facts["confirmed"]})
 
         if is_dated(market) and asked is None:
             facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())

@@ -141,7 +141,7 @@ class _Tests:
             raise self._context.config.error(key, message) from None
 
     def _check_shocks(self, test: Stress) -> None:
-        shocks, warn = test.shocks or {}, self._context.warn
+        shocks, warn = test.shocks or {}, self._context.note
         if unheld := [name for name in shocks if name not in self._held]:
             for name, reason in absent(self._market, unheld).items():
                 raise ConfigError(f"{name} cannot be shocked: {reason}")
@@ -189,7 +189,7 @@ class _Tests:
             raise ConfigError(f"The others cannot follow {name}, which has no fit: {reason}")
         stale = fitted.history.stale(self._evening.stop, self._book.stale_after)
         for note in [*fitted.notes, *(f"{name} is stale: {why}." for name, why in stale.items())]:
-            self._context.warn(f"'{test.name}': {note}")
+            self._context.note(f"'{test.name}': {note}")
         return fitted.forecasts
 
     def _replay(self, test: Stress) -> Replay:
@@ -256,7 +256,7 @@ def _stressed_table(context: Context, history: HistoricalPnL) -> pd.DataFrame:
                 )
                 context.fail("Stressed VaR", reason, "No figure")
             elif tail.probability * STRESSED_DAYS < 1 - 1e-9:
-                context.warn(
+                context.note(
                     f"The {fmt.level(tail.level)} level lies beyond what {STRESSED_DAYS} days can "
                     "tell, so stressed VaR and CVaR rest on the worst of them."
                 )

@@ -57,6 +57,8 @@ def run_command(
 
 def _answer(run: Run, headline: list[str]) -> dict[str, Any]:
     about = {key: run.record[key] for key in ("command", "exit_code", "warnings", "failures")}
+    standing = set(run.record["standing"])
+    about["warnings"] = [each for each in about["warnings"] if each not in standing]
     tables = {name: run.table(name) for name in _ANSWERS[run.command] if run.has(name)}
     return about | {"directory": run.directory, "headline": headline} | tables
 

@@ -5,9 +5,8 @@ import platform
 import sys
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from garchvar import data, errors
 from garchvar.config import Config
 from garchvar.config.unused import unused_settings
+from garchvar.data.prices.market import condensed
 from garchvar.jobs.shared.result import Result
 from garchvar.report.findings import findings_of
 from garchvar.report.formats import about, count
@@ -32,6 +32,8 @@ EXIT_INCOMPLETE = 3
 _SPOKEN = {"data note": 6, "warning": 8, "failure": 8}
 #: Gives the assets that a run depends on; None stands for all.
 Relevant = Callable[[data.Market], Collection[str] | None]
+#: These run every morning, so their notes wait until `news` has seen which are new.
+_DAILY = ("forecast", "history")
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "pyarrow", "arch", "statsmodels")
 
 
@@ -48,6 +50,10 @@ class Context:
         self.command = command
         self.quiet = quiet
         self.warnings: list[str] = []
+        #: Those of the warnings that were not said, as they are no news.
+        self.standing: list[str] = []
+        self.data_notes: list[data.Note] = []
+        self._waiting: list[str] = []
         self.failures: dict[str, str] = {}
         #: The risks that the figures leave out. The headline says them.
         self.caveats: list[str] = []
@@ -65,7 +71,7 @@ class Context:
         self._unused = unused_settings(config, command)
         self._mention_unused()
         for note in config.notes:
-            self.warn(note)
+            self.note(note)
 
     def _mention_unused(self) -> None:
         """One file serves several commands, so its spare settings get a remark, not a warning."""
@@ -107,11 +113,12 @@ class Context:
             market = data.load(**(self.config.data.keys() | override))
         if market.reading != self._data["reading"]:
             self.say(market.reading)
-        notes = market.notes_on(relevant and relevant(market))
-        saved = [asdict(note) for note in notes]
+        self.data_notes = market.notes_on(relevant and relevant(market))
+        notes = condensed(self.data_notes)
+        saved = [{"asset": n.asset, "kind": n.kind, "message": n.message} for n in notes]
         self._data = {"reading": market.reading, "choices": market.choices, "notes": saved}
         self.checksums |= market.checksums
-        for note in notes:
+        for note in () if self.command in _DAILY else notes:
             self.warn(about(note.asset, note.message), "data note")
         return market
 
@@ -131,17 +138,34 @@ class Context:
         if not self.quiet:
             say(self._console, remark, "dim", indent="  ")
 
-    def warn(self, message: str, kind: str = "warning") -> None:
-        """Tell the user, once, and keep it in run.json."""
+    def warn(self, message: str, kind: str = "warning", *, is_news: bool = True) -> None:
+        """Keep it in run.json and, if it is news, tell the user, once."""
         with self._lock:
             if message not in self._seen:
                 self._seen.add(message)
                 self.warnings.append(message)
-                self._speak(kind, message)
+                if is_news:
+                    self._speak(kind, message)
+                else:
+                    self.standing.append(message)
+
+    def note(self, message: str) -> None:
+        """Warn of a condition that may stand for many days."""
+        (self._waiting.append if self.command in _DAILY else self.warn)(message)
+
+    def release(self, is_news: Callable[[str], bool]) -> None:
+        """Pass on the notes and caveats that a daily command has held back."""
+        for message in self._waiting:
+            self.warn(message, is_news=is_news(message))
+        self._warn_of_caveats(filter(is_news, self.caveats))
 
     def qualify(self, caveats: list[str]) -> None:
-        """Python callers see no headline, so they are warned instead."""
         self.caveats += caveats
+        if self.command not in _DAILY:
+            self._warn_of_caveats(caveats)
+
+    def _warn_of_caveats(self, caveats: Iterable[str]) -> None:
+        """Python callers see no headline, so they are warned instead."""
         for caveat in () if self._terminal else caveats:
             errors.warn(caveat)
 
@@ -224,6 +248,8 @@ class Context:
         return Result(UnsavedRun({"command": self.command} | plain(record), tables))
 
     def _count_unspoken(self) -> None:
+        if self.standing:
+            self.say(f"Nothing new in {count(len(self.standing), 'note')}: see run.json.")
         record = "run.json" if self._terminal else "the result's .record"
         for kind, most in _SPOKEN.items():
             if (unspoken := self._spoken[kind] - most) > 0:
@@ -240,7 +266,8 @@ class Context:
             "unused": self._unused,
             "seed": self.config.run.seed,
             "data": self._data | {"checksums": self.checksums},
-            "warnings": self.warnings,
+            "warnings": sorted(self.warnings, key=set(self.standing).__contains__),
+            "standing": self.standing,
             "failures": self.failures,
             "caveats": self.caveats,
             "versions": {"garchvar": __version__, "python": platform.python_version()} | loaded,

@@ -176,6 +176,15 @@ class Ledger:
         ).fetchone()
         return found and (pd.Timestamp(found[0]), found[1])
 
+    def last_warnings(self) -> list[str] | None:
+        """Those of the latest run, said or standing; None if there is no run."""
+        found = self.connection.execute(
+            f"SELECT warnings FROM runs WHERE portfolio = ? AND id NOT {_AMONG}"
+            " ORDER BY as_of DESC, id DESC LIMIT 1",
+            (self.portfolio, self._unseen_runs()),
+        ).fetchone()
+        return found and self.document(found[0])
+
     def _unseen_runs(self) -> str:
         """Those of later days, and of void days beyond the last sound one, as a JSON list.
 
