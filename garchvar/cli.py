@@ -49,7 +49,10 @@ Set = Annotated[
 Workers = Annotated[int | None, _option("--workers", "N", "Cores to use. Default: all.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only results, warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
-AsOf = Annotated[str | None, _option("--as-of", "DATE", "Use no data after this day (YYYY-MM-DD).")]
+AsOf = Annotated[
+    str | None,
+    _option("--as-of", "DATE", "Use no data after this day: YYYY-MM-DD, today or yesterday."),
+]
 Confirm = Annotated[
     list[str] | None,
     _option("--confirm", "ASSET", "Its suspect data is right; '*' for all. Repeatable."),

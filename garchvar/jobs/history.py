@@ -9,12 +9,21 @@ from garchvar.config import Config
 from garchvar.conventions import GROUP, PORTFOLIO
 from garchvar.data import Market
 from garchvar.errors import DataError, StorageError
-from garchvar.jobs.shared import as_of_day, audit_trail, data_end, news, track_record, voiding
+from garchvar.jobs.shared import (
+    as_of_day,
+    audit_trail,
+    data_end,
+    news,
+    suspicions,
+    track_record,
+    voiding,
+)
 from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
 from garchvar.jobs.shared.result import Result
 from garchvar.portfolio.scoring import columns_of
+from garchvar.portfolio.screening import Screen
 from garchvar.report import formats as fmt
 from garchvar.statistics.evaluation import summarise
 from garchvar.storage import history
@@ -142,6 +151,9 @@ def _market(
         return None
     if doubt := data_end.doubt(context.config, market.returns.index, asked, stored):
         context.warn(f"Only stored outcomes are shown. {doubt}")
+        return None
+    if cut := next(suspicions.cut_lines(market, Screen(market), columns), None):
+        context.warn(f"Only stored outcomes are shown, as {cut.reason}")
         return None
     return market
 

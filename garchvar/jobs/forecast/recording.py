@@ -9,6 +9,7 @@ import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
+from garchvar.errors import StorageError
 from garchvar.jobs.forecast.changes import groups_table, with_changes
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.missed_days import MissedDays
@@ -67,7 +68,13 @@ class Recording:
         missed = MissedDays(self.context, self.market, self.today.table, stored)
         if dry_run:
             return self._only_compare("dry_run", self.market) | {"unfilled": len(missed.days)}
-        return self._record(missed, is_first=stored.empty)
+        try:
+            return self._record(missed, is_first=stored.empty)
+        except StorageError as error:
+            if missed.filled:
+                kept = fmt.day(missed.filled[-1])
+                error.args = (f"{error} The days filled in before that, up to {kept}, are kept.",)
+            raise
 
     def _record(self, missed: MissedDays, is_first: bool) -> dict[str, Any]:
         context, forecaster, market, day = (

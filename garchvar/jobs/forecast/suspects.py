@@ -11,11 +11,11 @@ import pandas as pd
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
 from garchvar.errors import ConfigError, did_you_mean
-from garchvar.jobs.forecast import suspicions
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.limits import Figures, against_limits
-from garchvar.jobs.forecast.suspicions import Suspicion
+from garchvar.jobs.shared import suspicions
 from garchvar.jobs.shared.context import Context
+from garchvar.jobs.shared.suspicions import Suspicion
 from garchvar.portfolio.forecast import BookForecast
 from garchvar.portfolio.screening import Screen
 from garchvar.report import formats as fmt

@@ -13,9 +13,12 @@ from garchvar.errors import DataError
 from garchvar.jobs.shared.context import Context, Relevant
 
 Day = str | datetime.date | np.datetime64
+_DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
 def parse_day(given: Day | None) -> pd.Timestamp | None:
+    if isinstance(given, str) and given in _DAYS_AGO:
+        given = datetime.date.today() - datetime.timedelta(days=_DAYS_AGO[given])
     if isinstance(given, datetime.date | np.datetime64):
         given = str(pd.Timestamp(given))[:10]
     return None if given is None else pd.Timestamp(check_day(str(given), "as_of"))

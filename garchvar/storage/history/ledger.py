@@ -34,6 +34,8 @@ _TYPES: dict[str, Any] = (
 )
 # A list goes in as one JSON parameter, as the number of parameters is limited.
 _AMONG = "IN (SELECT value FROM json_each(?))"
+# The run of a mistyped day has scored the day before it with that date.
+_SEEN = f"(SELECT as_of FROM runs WHERE id = run) <= ? AND end_date NOT {_AMONG}"
 # The position that shows which cases an edition has, so that its other rows need not be read.
 _TELLTALE = (
     f"coalesce((SELECT position FROM forecasts WHERE edition = e.id AND position = '{PORTFOLIO}'),"
@@ -131,8 +133,8 @@ class Ledger:
         where, parameters = _selection(editions, positions)
         every = self._frame(
             f"SELECT {', '.join(OUTCOME_COLUMNS)} FROM outcomes"
-            f" WHERE {where} AND (? OR run NOT {_AMONG}) ORDER BY edition, position, run",
-            (*parameters, of_any_run, self._unseen_runs()),
+            f" WHERE {where} AND (? OR {_SEEN}) ORDER BY edition, position, run",
+            (*parameters, of_any_run, *self._sight()),
         )
         return every.drop_duplicates(["edition", "position"], keep="last")
 
@@ -143,8 +145,8 @@ class Ledger:
         for edition, position in self.connection.execute(
             f"SELECT edition, position FROM forecasts f WHERE {where} AND VaR IS NOT NULL"
             " AND status != 'expired' AND (? OR NOT EXISTS (SELECT 1 FROM outcomes o"
-            f" WHERE o.edition = f.edition AND o.position = f.position AND run NOT {_AMONG}))",
-            (*parameters, again, self._unseen_runs()),
+            f" WHERE o.edition = f.edition AND o.position = f.position AND {_SEEN}))",
+            (*parameters, again, *self._sight()),
         ):
             waiting.setdefault(edition, set()).add(position)
         return waiting
@@ -162,42 +164,38 @@ class Ledger:
         """The editions with no outcome at all."""
         rows = self.connection.execute(
             "SELECT id FROM editions e WHERE portfolio = ? AND as_of <= ? AND NOT EXISTS"
-            f" (SELECT 1 FROM outcomes WHERE edition = e.id AND run NOT {_AMONG})",
-            (self.portfolio, self._until, self._unseen_runs()),
+            f" (SELECT 1 FROM outcomes WHERE edition = e.id AND {_SEEN})",
+            (self.portfolio, self._until, *self._sight()),
         )
         return [row[0] for row in rows]
 
     def last_market(self) -> tuple[pd.Timestamp, str] | None:
         """The day of the latest run, and the checksum of the data that it saw."""
         found = self.connection.execute(
-            f"SELECT as_of, market_checksum FROM runs WHERE portfolio = ? AND id NOT {_AMONG}"
-            " ORDER BY as_of DESC, id DESC LIMIT 1",
-            (self.portfolio, self._unseen_runs()),
+            "SELECT as_of, market_checksum FROM runs WHERE portfolio = ? AND as_of <= ?"
+            f" AND as_of NOT {_AMONG} ORDER BY as_of DESC, id DESC LIMIT 1",
+            (self.portfolio, *self._sight()),
         ).fetchone()
         return found and (pd.Timestamp(found[0]), found[1])
 
     def last_warnings(self) -> list[str] | None:
         """Those of the latest run, said or standing; None if there is no run."""
         found = self.connection.execute(
-            f"SELECT warnings FROM runs WHERE portfolio = ? AND id NOT {_AMONG}"
-            " ORDER BY as_of DESC, id DESC LIMIT 1",
-            (self.portfolio, self._unseen_runs()),
+            "SELECT warnings FROM runs WHERE portfolio = ? AND as_of <= ?"
+            f" AND as_of NOT {_AMONG} ORDER BY as_of DESC, id DESC LIMIT 1",
+            (self.portfolio, *self._sight()),
         ).fetchone()
         return found and self.document(found[0])
 
-    def _unseen_runs(self) -> str:
-        """Those of later days, and of void days beyond the last sound one, as a JSON list.
-
-        The run of a mistyped day has scored the days before it with that date.
-        """
-        (numbers,) = self.connection.execute(
-            "SELECT json_group_array(id) FROM runs WHERE portfolio = ?1 AND (as_of > ?2 OR id IN"
-            " (SELECT run FROM voids JOIN editions e ON e.id = edition"
-            " WHERE origin = 'issued' AND as_of > (SELECT coalesce(max(as_of), '') FROM editions"
-            " WHERE portfolio = ?1 AND id NOT IN (SELECT edition FROM voids))))",
-            (self.portfolio, self._until),
+    def _sight(self) -> tuple[str, str]:
+        """The last day that shows; and the void days after every sound one, as a JSON list."""
+        (days,) = self.connection.execute(
+            "SELECT json_group_array(as_of) FROM editions WHERE portfolio = ?1 AND as_of >"
+            " (SELECT coalesce(max(as_of), '') FROM editions"
+            " WHERE portfolio = ?1 AND id NOT IN (SELECT edition FROM voids))",
+            (self.portfolio,),
         ).fetchone()
-        return numbers
+        return self._until, days
 
     def document(self, number: int) -> Any:
         query = "SELECT json FROM documents WHERE id = ?"

@@ -117,8 +117,13 @@ _FORMAT_1 = (
 ) WITHOUT ROWID""",
 )
 
-# Its holdings may also be of instruments that a reader of format 1 would score as shares.
+# A reader of format 1 would count void days, and score other instruments as shares.
 _FORMAT_2 = (
+    """CREATE TABLE voids (  -- editions struck from the tests
+    edition INTEGER PRIMARY KEY REFERENCES editions,
+    why TEXT NOT NULL,
+    voided_at TEXT NOT NULL  -- UTC
+)""",
     """CREATE TABLE sensitivities (  -- of each position, whatever the model
     edition INTEGER NOT NULL REFERENCES editions,
     position TEXT NOT NULL,
@@ -129,11 +134,6 @@ _FORMAT_2 = (
     dv01 REAL,
     PRIMARY KEY (edition, position)
 ) WITHOUT ROWID""",
-    """CREATE TABLE voids (  -- editions struck from the tests
-    edition INTEGER PRIMARY KEY REFERENCES editions,
-    why TEXT NOT NULL,
-    voided_at TEXT NOT NULL  -- UTC
-)""",
 )
 
 #: The tables that each format added.

@@ -76,7 +76,14 @@ class Trial:
         self.before = contents(desk)
         began = time.perf_counter()
         assert main(command(desk, -1)) == 0
-        self.seconds, self.size = time.perf_counter() - began, desk.store.stat().st_size
+        self.seconds = time.perf_counter() - began
+        #: How far into the file the run has to write.
+        self.size = len(written := desk.store.read_bytes())
+        while (
+            self.saved
+            and self.saved[self.size - 1 : self.size] == written[self.size - 1 : self.size]
+        ):
+            self.size -= 1
         self.after = contents(desk)
 
     def reset(self):

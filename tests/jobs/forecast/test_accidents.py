@@ -1,6 +1,8 @@
 """Killed, out of disk, or run twice at once: the store stays whole and the next run succeeds."""
 
 import os
+import re
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -59,3 +61,20 @@ def test_a_foreign_store_gives_exit_code_2_and_no_file(desk, command, capsys):
     assert main([command, str(desk.file)]) == 2
     assert {file: file.read_bytes() for file in desk.folder.iterdir()} == before
     assert "not a garchvar history" in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.skipif(not (shutil.which("sqlite3") and shutil.which("sh")), reason="needs sqlite3")
+def test_the_manuals_backup_waits_for_a_commit(desk):
+    manual = (Path(__file__).parents[3] / "docs/daily.md").read_text("utf-8")
+    script = re.search(r"## Backup.*?```sh\n(.*?)```", manual, re.DOTALL)[1]
+    desk.forecast()
+    with closing(sqlite3.connect(desk.store, isolation_level=None)) as store:
+        store.execute("BEGIN EXCLUSIVE")  # the lock that a commit holds
+        store.execute("INSERT INTO portfolios (name) VALUES ('last')")
+        backup = subprocess.Popen(["sh", "-ec", script], cwd=desk.folder)
+        with pytest.raises(subprocess.TimeoutExpired):
+            backup.wait(0.5)
+        store.execute("COMMIT")
+        assert backup.wait(60) == 0
+        with closing(sqlite3.connect(next(desk.folder.glob("backup/*")))) as copy:
+            assert list(copy.iterdump()) == list(store.iterdump())

@@ -81,6 +81,18 @@ def test_a_file_that_stops_long_before_the_day_starts_no_history(desk):
     assert not desk.store.exists()
 
 
+def test_a_cut_last_line_scores_nothing(desk):
+    desk.set(models=QUICK).deliver(desk.prices[["B", "A"]])
+    desk.forecast(-2)
+    before, file = desk.store.read_bytes(), desk.folder / "prices.csv"
+    text = file.read_text()
+    file.write_text(text[: text.rindex(",") + 2])
+    assert desk.forecast().record["daily"]["action"] == "refused"
+    past = desk.history()
+    assert "cut short" in said(past) and past.history["hit"].isna().all()
+    assert desk.store.read_bytes() == before
+
+
 def test_a_past_day_is_rerun_when_it_is_named(desk):
     desk.set(models=QUICK).forecast()
     by_flag = desk.forecast(300)

@@ -203,6 +203,11 @@ def test_days_may_be_written_in_any_year_first_way(given):
     assert parse_day(given) == pd.Timestamp("2021-03-04")
 
 
+def test_yesterday_goes_by_the_clock():
+    first, said, last = datetime.date.today(), parse_day("yesterday"), datetime.date.today()
+    assert said.date() + datetime.timedelta(days=1) in (first, last)
+
+
 def test_days_may_be_written_as_in_a_config():
     assert parse_day("4 Mar 2021") == pd.Timestamp("2021-03-04")
 

@@ -38,7 +38,7 @@ def test_a_stopped_catch_up_goes_on_and_ends_as_an_unbroken_one(tmp_path, monkey
     for query in (
         "SELECT id, as_of, revision, origin, late, horizon, data_checksum FROM editions",
         "SELECT * FROM forecasts",
-        "SELECT edition, position, end_date, realized FROM outcomes ORDER BY edition, position, run",
+        "SELECT edition, position, end_date, realized FROM outcomes ORDER BY 1, 2, run",
     ):
         assert broken.query(query) == whole.query(query)
     assert broken.query("SELECT sum(late) FROM editions") == [(0,)]

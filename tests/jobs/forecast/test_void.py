@@ -98,7 +98,7 @@ def test_the_other_periods_count_as_before(desk):
 
 
 def test_a_store_spoilt_by_a_mistyped_year_is_cured(desk, monkeypatch):
-    desk.forecast(-8)
+    desk.forecast(-10)
     with monkeypatch.context() as unguarded:
         unguarded.setattr(data_end, "doubt", lambda *_: None)
         desk.deliver(desk.prices[:-6].rename(index={desk.days[-7]: pd.Timestamp("2060-07-05")}))
@@ -109,9 +109,9 @@ def test_a_store_spoilt_by_a_mistyped_year_is_cured(desk, monkeypatch):
     assert "--void 2060-07-05" in desk.forecast().record["failures"]["history"]
 
     desk.history(void="2060-07-05", why="Mistyped year")
-    assert desk.forecast().track_summary["observations"].item() == 7
+    assert desk.forecast().track_summary["observations"].item() == 9
     (desk.folder / "prices.csv").unlink()
     past = desk.history()
     assert not past.revisions["late"].any()
     rows = total(past.history).query("counted")
-    assert rows["end_date"].tolist() == list(desk.days[-7:])
+    assert rows["end_date"].tolist() == list(desk.days[-9:])
