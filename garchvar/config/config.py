@@ -37,6 +37,7 @@ class Config(Section):
 
     _source: Path | None = PrivateAttr(None)
     _origins: dict[Address, Origin] = PrivateAttr(default_factory=dict)
+    _written_risk: Risk | None = PrivateAttr(None)
     _notes: list[str] = PrivateAttr(default_factory=list)
 
     @property
@@ -48,6 +49,11 @@ class Config(Section):
     def source(self) -> Path | None:
         """The config file, or the data file that stood in for one. None for a dict."""
         return self._source
+
+    @property
+    def limits_risk(self) -> Risk:
+        """Whose highest level and first horizon a limit takes, unless it states its own."""
+        return self._written_risk or self.risk
 
     def was_set(self, key: str) -> bool:
         return _address(key) in self._origins

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +14,12 @@ from garchvar.config.config import Config, origin_of
 from garchvar.config.interpret import Interpreter
 from garchvar.config.overrides import apply_override
 from garchvar.config.schema import full_schema, sections_schema
+from garchvar.config.sections import Risk
 from garchvar.config.tree import Address, Node, Origin, from_python
 from garchvar.conventions import fold
 from garchvar.data.tables.encoding import decode_text
 from garchvar.data.tables.files import is_pattern, no_such_file
 from garchvar.errors import ConfigError, DataError
-from garchvar.portfolio.limits_spec import each_limit
 from garchvar.validation import reason
 
 PathLike = str | os.PathLike[str]
@@ -53,7 +52,7 @@ def load_config(
             raise ConfigError(f"{flag} is empty. Give it a value, or leave it out.")
         tree = apply_override(tree, f"{key}={value}", flag)
     config = _check(tree)
-    _keep_limits_as_written(config, written)
+    config._written_risk = _risk_as_written(config, written)
     config.notes.extend(notes)
     config._source = file and file.resolve()
     name = file.stem if file and not is_pattern(file.stem) else _UNNAMED
@@ -63,20 +62,16 @@ def load_config(
     return config
 
 
-def _keep_limits_as_written(config: Config, written: Node) -> None:
+def _risk_as_written(config: Config, written: Node) -> Risk | None:
     """A limit in the file is for the file's level and horizon, whatever one run sets them to."""
-    portfolio = config.portfolio
-    if not (portfolio and config.was_overridden("risk")) or config.was_overridden(
-        "portfolio.limits"
-    ):
-        return
+    if not config.was_overridden("risk") or config.was_overridden("portfolio.limits"):
+        return None
     sections = {key: node for key, node in written.value.items() if fold(key) == "risk"}
     sections |= from_python({"data": {"sample": "indices"}}).value
-    with suppress(ConfigError):  # the file's own risk section is bad, and was overridden for that
-        risk = _check(Node(sections, written.origin)).risk
-        own = {"level": max(risk.levels), "horizon": risk.horizons[0]}
-        if own != {"level": max(config.risk.levels), "horizon": config.risk.horizons[0]}:
-            portfolio.limits = [limit.with_defaults(own) for limit in each_limit(portfolio.limits)]
+    try:
+        return _check(Node(sections, written.origin)).risk
+    except ConfigError:  # it was overridden because it is bad
+        return None
 
 
 def _check(tree: Node) -> Config:

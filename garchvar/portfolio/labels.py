@@ -43,8 +43,9 @@ def with_telling_tags(positions: list[Position], wanted: Collection[str]) -> lis
             values[label, tag].add(text)
 
     def tells(label: str, tag: str) -> bool:
-        texts = values[label, tag]
-        return fold(tag) in asked or (len(texts) > 1 and not any(map(_is_amount, texts)))
+        texts, name = values[label, tag], fold(tag)
+        is_word = name not in Position.model_fields and not any(map(_is_amount, texts))
+        return name in asked or (len(texts) > 1 and is_word)
 
     return [
         each.model_copy(update={"tags": {t: v for t, v in each.tags.items() if tells(label, t)}})

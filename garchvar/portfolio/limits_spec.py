@@ -1,6 +1,6 @@
 """The keys of ``portfolio.limits``."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -37,10 +37,6 @@ class Limit(Section):
     @property
     def basis(self) -> str:
         return next(key for key in BASES if getattr(self, key) is not None)
-
-    def with_defaults(self, defaults: dict[str, Any]) -> Self:
-        unset = {key: value for key, value in defaults.items() if getattr(self, key) is None}
-        return self if self.measure == "stress" else self.model_copy(update=unset)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

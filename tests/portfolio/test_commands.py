@@ -34,3 +34,19 @@ def test_on_the_dow_which_has_no_prices(tmp_path, reference_data):
     data = {"path": reference_data / "dow30_returns.csv", "kind": "log_returns"}
     positions = [{"asset": asset, "weight": 1 / 30} for asset in gv.read_returns(**data)]
     check_agreement(tmp_path, data | {"start": "2005-02-01"}, positions, 1000)
+
+
+def test_undated_prices_value_and_score_the_right_rows(tmp_path):
+    prices = market_of(garch_returns(320)).prices
+    prices.to_csv(tmp_path / "prices.csv", index=False)
+    config = {
+        "data": {"path": tmp_path / "prices.csv"},
+        "rolling": {"window": 300},
+        "risk": {"levels": [0.99]},
+        "portfolio": {"positions": [{"asset": "A", "quantity": 1}, {"asset": "B", "quantity": 2}]},
+        "output": {"directory": tmp_path / "run", "report": False},
+    }
+    worth = prices["A"] + 2 * prices["B"]
+    assert gv.forecast(config).forecast["value"][0] == pytest.approx(worth.iloc[-1])
+    rolled = gv.backtest(config).forecasts.query("asset == 'PORTFOLIO'")
+    assert rolled["realized_amount"].tolist() == pytest.approx(worth.diff()[-19:].tolist())

@@ -88,8 +88,8 @@ def _check(
 ) -> dict[str, Any]:
     total = next(iter(known.values()))
     level, horizon = (
-        limit.level or max(config.risk.levels),
-        limit.horizon or config.risk.horizons[0],
+        limit.level or max(config.limits_risk.levels),
+        limit.horizon or config.limits_risk.horizons[0],
     )
     row = {key: total[key] for key in ("as_of", "model", "side")}
     row |= {"side": "long"} if limit.measure == "stress" else {"level": level, "horizon": horizon}

@@ -117,7 +117,9 @@ class FactorHistory:
         return self._carried(prices), self._carried(prices.where(prices > 0))
 
     def _carried(self, prices: pd.DataFrame) -> Array:
-        rows = prices.index.searchsorted(self.dates, side="right") - 1
+        # Undated rows are only numbered, and the first price has no return.
+        lead = 0 if self.dated else len(prices) - len(self.market.returns)
+        rows = prices.index.searchsorted(self.dates, side="right") - 1 + lead
         return prices.ffill().to_numpy(dtype=float)[rows]
 
     def shocks(self, rows: Indices, absolute: Flags) -> Array:
