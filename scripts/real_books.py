@@ -17,8 +17,6 @@ import garchvar as gv
 
 METHODS = ("filtered", "dcc", "aggregate")
 CURVE = ["3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y"]
-#: The Dow's books are also run with a second distribution.
-SECOND_DISTRIBUTION = {"filtered": "empirical", "dcc": "normal", "aggregate": "empirical"}
 HEADERS = (
     *("Book", "Method", "Distribution", "Days", "Hits", "Hit rate"),
     *("Kupiec p", "Independence p", "Coverage p", "Loss / CVaR"),
@@ -32,7 +30,8 @@ class Case:
     portfolio: dict[str, Any]
     rolling: dict[str, Any] = field(default_factory=dict)
     methods: tuple[str, ...] = METHODS
-    has_second_distribution: bool = False
+    #: The distributions that a method is run with besides the default, the t.
+    others: dict[str, list[str]] = field(default_factory=dict)
     #: A year that also gets a row to itself.
     year: int | None = None
 
@@ -58,7 +57,8 @@ def straddle(folder: Path) -> Iterator[Case]:
     terms = {"asset": "SPY", "quantity": -1000, "strike": "atm", "tenor": 30 / 365}
     positions = [{**terms, "option": kind, "implied_vol": "VIX"} for kind in ("call", "put")]
     data = {"path": prices, "end": "2024-12-31"}
-    yield Case("Straddle", data, {"positions": positions}, {"start": "2005-01-01"}, METHODS[:2])
+    rolling, others = {"start": "2005-01-01"}, {"filtered": ["skewt", "empirical"]}
+    yield Case("Straddle", data, {"positions": positions}, rolling, METHODS[:2], others)
 
 
 def mixed(folder: Path) -> Iterator[Case]:
@@ -85,18 +85,22 @@ def mixed(folder: Path) -> Iterator[Case]:
     ]
     prices = pd.concat(columns, axis=1, sort=True)
     data = {"path": prices, "absolute": ["WTI CRUDE"], "start": "2015-01-01", "end": "2023-05-12"}
-    yield Case("Mixed", data, {"currency": "USD", "positions": positions}, {"start": "2019-07-01"})
+    portfolio = {"currency": "USD", "positions": positions}
+    yield Case(
+        "Mixed", data, portfolio, {"start": "2019-07-01"}, others={"aggregate": ["empirical"]}
+    )
 
 
 def dow(folder: Path) -> Iterator[Case]:
     data = {"path": folder / "dow30_returns.csv", "kind": "log_returns"}
     assets = sorted(gv.read_returns(**data))
+    others = {"filtered": ["empirical"], "dcc": ["normal"], "aggregate": ["empirical"]}
     for name, sign in (("Equal-weighted", 1), ("Long-short", -1)):
         positions = [
             {"asset": asset, "weight": sign**rank / len(assets)}
             for rank, asset in enumerate(assets)
         ]
-        yield Case(name, data, {"value": 1e6, "positions": positions}, has_second_distribution=True)
+        yield Case(name, data, {"value": 1e6, "positions": positions}, others=others)
 
 
 BOOKS: dict[str, Callable[[Path], Iterator[Case]]] = {
@@ -104,7 +108,7 @@ BOOKS: dict[str, Callable[[Path], Iterator[Case]]] = {
 }
 
 
-def backtest(case: Case, method: str, distribution: str = "t") -> pd.DataFrame:
+def backtest(case: Case, method: str, distribution: str) -> pd.DataFrame:
     """The book's one-day forecasts at 99%, beside what happened."""
     with tempfile.TemporaryDirectory() as directory:
         config = {
@@ -133,7 +137,7 @@ def cells(forecasts: pd.DataFrame) -> list[str]:
 
 
 def rows(case: Case, method: str) -> Iterator[list[str]]:
-    for distribution in ["t"] + [SECOND_DISTRIBUTION[method]] * case.has_second_distribution:
+    for distribution in ("t", *case.others.get(method, ())):
         forecasts, model = (
             backtest(case, method, distribution),
             [f"`{method}`", f"`{distribution}`"],
