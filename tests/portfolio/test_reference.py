@@ -90,7 +90,10 @@ def test_oil_below_zero_is_a_hit_in_the_daily_history(config_of, oil):
     config = config_of(oil, [OIL])
     days = "2020-04-17", "2020-04-20", "2020-04-21"
     *_, last = results = [gv.forecast(config, as_of=day) for day in days]
-    assert [result.exit_code for result in results[:2]] == [0, 0 if "absolute" in oil else 3]
+    # A fall of 57 times the usual move asks to be checked, however it is read.
+    assert [result.exit_code for result in results[:2]] == [0, 3]
+    status = of_book(results[1].forecast)["status"].item()
+    assert status == ("suspect" if "absolute" in oil else "stale")
     track = of_book(last.track)
     assert track["realized_amount"].tolist() == pytest.approx([-OIL_LOSS, 50_000 * (10.01 + 37.63)])
     assert track["hit"].tolist() == [True, False]
