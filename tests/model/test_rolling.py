@@ -221,6 +221,17 @@ def test_forecasts_by_day_give_the_rolls_numbers():
     np.testing.assert_array_equal(states, forecasts["CVaR"])
 
 
+def test_a_yield_rounded_to_a_coarse_tick_keeps_a_model_that_follows_volatility():
+    # Four calm years in which half of the changes round to nothing, then one of 5 ticks a day.
+    sigma = np.repeat([0.007, 0.05], [1000, 250])
+    changes = np.diff(np.round(np.random.default_rng(0).normal(0, sigma).cumsum(), 2), prepend=0)
+    assert (changes[:1000] == 0).mean() > 0.4
+    with pytest.warns(gv.GarchvarWarning, match="returns are zero"):
+        rolled = gv.Model().roll(changes, 1000, levels=0.99)
+    assert "degenerate" not in set(rolled.fits["status"])
+    assert rolled.forecasts["sigma"][30:130].median() == pytest.approx(0.05, rel=0.15)
+
+
 def test_a_suspension_with_no_good_fit_before_it_keeps_a_var():
     returns = simulate(700, mu=0)
     returns.iloc[::2] = returns.iloc[400:] = 0.0

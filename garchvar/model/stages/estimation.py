@@ -19,7 +19,8 @@ from garchvar.volatility.inputs.windows import Windows
 STATUSES = np.array(["ok", "boundary", "degenerate", "fallback"], dtype=object)
 OK, BOUNDARY, DEGENERATE, FALLBACK = range(4)
 
-_STALE_SHARE = 0.3  # of zero returns: degenerate whatever the fit looks like
+_STALE_SHARE = 0.3  # of zero returns: unless rounding made them, degenerate however it fits
+_ZEROS_PER_TICK = 2  # at most so many for each move of one tick, if rounding made them
 _NOTED_SHARE = 0.15
 _SUSPECT_SHARE, _SUSPECT_RUN = 0.1, 5  # worth checking for a collapse
 _COLLAPSED = 0.1  # the lowest sigma, against the mean size of a move
@@ -156,6 +157,7 @@ def _is_degenerate(
     degenerate = share >= _STALE_SHARE
     if not share.any():
         return degenerate
+    degenerate[degenerate] = ~_zeros_are_rounding(windows[np.flatnonzero(degenerate)])
     runs = sliding_window_view(np.pad(zeros, (_SUSPECT_RUN - 1, 0)), _SUSPECT_RUN)
     ends_run = np.logical_and.reduce(runs, axis=1)
     suspect = (share >= _SUSPECT_SHARE) | (windows.count(ends_run) > 0)
@@ -168,3 +170,18 @@ def _is_degenerate(
         move = np.abs(windows[rows].matrix()).mean(axis=1) / (1 - share[rows])
         degenerate[rows] = ~(filtered.variances.min(axis=1) > (_COLLAPSED * move) ** 2)
     return degenerate
+
+
+def _zeros_are_rounding(windows: Windows) -> Flags:
+    """A coarse tick, as of a yield, makes moves of one tick about as common as none at all.
+
+    Such zeros are small moves, and tell of calm. Those of stale prices have no such neighbours.
+    """
+    is_rounded = np.zeros(len(windows), bool)
+    for block in windows.blocks():
+        sizes = np.abs(windows[block].matrix())
+        zeros = sizes == 0
+        tick = np.where(zeros, np.inf, sizes).min(axis=1, keepdims=True)
+        one_tick = np.isclose(sizes, tick, rtol=1e-3, atol=0).sum(axis=1)
+        is_rounded[block] = zeros.sum(axis=1) <= _ZEROS_PER_TICK * one_tick
+    return is_rounded
