@@ -22,6 +22,7 @@ from garchvar.jobs.shared.candidates import candidates_of
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
 from garchvar.jobs.shared.result import Result
+from garchvar.portfolio.labels import split_group_label
 from garchvar.portfolio.scoring import columns_of
 from garchvar.portfolio.screening import Screen
 from garchvar.report import formats as fmt
@@ -66,8 +67,7 @@ def run(
         with context.timed("testing"):
             writer.write("summary", _summary(found["year"], config.run.seed))
             if len(found["groups"]):
-                groups = _summary(found["groups"], config.run.seed)
-                writer.write("groups", groups.rename(columns={"asset": "group"}))
+                writer.write("groups", _by_tag(_summary(found["groups"], config.run.seed)))
         if len(found["voided"]):
             writer.write("voided", found["voided"])
         facts = {"as_of": lead["as_of"], "has_portfolio": has_portfolio, "lead": lead}
@@ -179,3 +179,10 @@ def _summary(year: pd.DataFrame, seed: int) -> pd.DataFrame:
         for (_, cumulative), part in year.groupby(track_record.PERIOD)
     ]
     return pd.concat(parts or [summarise(year, seed).assign(cumulative=True)], ignore_index=True)
+
+
+def _by_tag(summary: pd.DataFrame) -> pd.DataFrame:
+    """Groups are named as in the daily groups.csv. The store has only their labels."""
+    labels = summary.pop("asset")
+    names = pd.DataFrame(map(split_group_label, labels), columns=["group_by", "group"])
+    return pd.concat([names, summary.assign(position=labels)], axis=1)

@@ -34,6 +34,11 @@ def group_label(tag: str, group: str) -> str:
     return f"{tag}: {group}"
 
 
+def split_group_label(label: str) -> tuple[str, str]:
+    tag, _, group = label.partition(": ")
+    return tag, group
+
+
 def with_telling_tags(positions: list[Position], wanted: Collection[str]) -> list[Position]:
     """Of a file's other columns, keep the ``wanted`` ones, and words that tell repeats apart."""
     asked, values = set(map(fold, wanted)), defaultdict(set)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -19,7 +20,7 @@ from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.history_key import history_key
 from garchvar.report import formats as fmt
 from garchvar.storage import history
-from garchvar.storage.history import Edition, Entry, Ledger, Recorder
+from garchvar.storage.history import Edition, Entry, Ledger, Provenance, Recorder
 from garchvar.storage.run_folder import RunWriter
 
 # Of the horizons' entries, the one that the run reports.
@@ -77,33 +78,14 @@ class Recording:
             raise
 
     def _record(self, missed: MissedDays, is_first: bool) -> dict[str, Any]:
-        context, forecaster, market, day = (
-            self.context,
-            self.forecaster,
-            self.market,
-            self.today.as_of,
-        )
-        editions = forecaster.editions(market, self.today)
-        provenance = {h: forecaster.provenance(market, day, h) for h in self.today.horizons}
-
-        @contextmanager
-        def filling(batch: list[Edition]) -> Iterator[tuple[Recorder, Ledger, pd.DataFrame]]:
-            with context.timed("history"), history.writing(self._path) as store:
-                earlier = track_record.score(Ledger(store, self._key, day), market)
-                recorder = Recorder(store, self._key, provenance)
-                added = [edition for edition in batch if recorder.fill(edition)]
-                ledger = Ledger(store, self._key, day)
-                later = track_record.score_added(ledger, market, recorder.added)
-                outcomes = pd.concat([earlier, later], ignore_index=True)
-                recorder.score(outcomes)
-                yield recorder, ledger, outcomes
-            missed.note(added)
+        context, editions = self.context, self.forecaster.editions(self.market, self.today)
 
         def commit(batch: list[Edition]) -> None:
-            with filling(batch):
+            with self._filling(missed, batch):
                 pass
 
-        with filling(missed.forecast(forecaster, commit)) as (recorder, ledger, outcomes):
+        last_batch = missed.forecast(self.forecaster, commit)
+        with self._filling(missed, last_batch) as (recorder, ledger, outcomes):
             entries = [recorder.issue(edition) for edition in editions]
             # Staged before the commit: a run folder that cannot be written then leaves no record.
             facts = self._write_comparisons(ledger, outcomes)
@@ -116,6 +98,28 @@ class Recording:
         entry = min(entries, key=lambda each: _MOST_TELLING.index(each.action))
         self._announce(entry)
         return facts | _facts(ledger.name, self._path, entry, missed.filled)
+
+    @contextmanager
+    def _filling(
+        self, missed: MissedDays, batch: list[Edition]
+    ) -> Iterator[tuple[Recorder, Ledger, pd.DataFrame]]:
+        """One transaction, which starts by adding these days and every outcome that is due."""
+        market, provenance = self.market, self._provenance
+        with self.context.timed("history"), history.writing(self._path) as store:
+            earlier = track_record.score(Ledger(store, self._key, self.today.as_of), market)
+            recorder = Recorder(store, self._key, provenance)
+            added = [edition for edition in batch if recorder.fill(edition)]
+            ledger = Ledger(store, self._key, self.today.as_of)
+            later = track_record.score_added(ledger, market, recorder.added)
+            outcomes = pd.concat([earlier, later], ignore_index=True)
+            recorder.score(outcomes)
+            yield recorder, ledger, outcomes
+        missed.note(added)
+
+    @cached_property
+    def _provenance(self) -> dict[int, Provenance]:
+        day, horizons = self.today.as_of, self.today.horizons
+        return {each: self.forecaster.provenance(self.market, day, each) for each in horizons}
 
     def _only_compare(self, action: str, trusted: Market | None) -> dict[str, Any]:
         with self.context.timed("history"), history.reading(self._path) as store:

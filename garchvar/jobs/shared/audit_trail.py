@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.storage.history import Ledger
+from garchvar.storage.history.differences import limits_in
 
 _STATE = ["edition", "revision", "late", "standing"]
 _COLUMNS = [
@@ -26,9 +27,11 @@ def revisions(ledger: Ledger, series: pd.DataFrame) -> pd.DataFrame:
         .join(ledger.editions(), on="edition")
     )
     document = cache(ledger.document)
-    settings = {number: document(number) for number in table["settings"].unique()}
-    limits = pd.DataFrame([_limits(each) for each in settings.values()], list(settings))
-    return table.join(limits, on="settings").assign(
+    pairs = table[["settings", "config"]].drop_duplicates()
+    limits = [
+        _limits(document(settings), document(config)) for settings, config in pairs.to_numpy()
+    ]
+    return table.merge(pairs.join(pd.DataFrame(limits, pairs.index)), "left").assign(
         reason=table["reason"].where(table["revision"] > 1, ""),
         checksums=[json.dumps(document(number)) for number in table["checksums"]],
     )[_COLUMNS]
@@ -38,19 +41,17 @@ def _listed(values: pd.Series) -> str:
     return " ".join(map(str, dict.fromkeys(values.tolist())))
 
 
-def _limits(settings: dict[str, Any]) -> dict[str, Any]:
+def _limits(settings: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
     """All of them as JSON, and the tightest amounts on the whole book at the highest level."""
-    stated = (settings["portfolio"] or {}).get("limits") or {}
-    level, horizon = max(settings["levels"]), settings["horizon"]
-    if isinstance(stated, dict):
-        stated = [{"measure": name, "amount": each} for name, each in stated.items() if each]
+    stated, level = limits_in(settings), max(settings["levels"])
+    first_horizon = np.ravel(config["risk"]["horizon"])[0]
     on_the_book = [
         limit
         for limit in stated
-        if limit.get("amount")
-        and not limit.get("group")
-        and limit.get("level") in (None, level)
-        and limit.get("horizon") in (None, horizon)
+        if "amount" in limit
+        and "group" not in limit
+        and limit.get("level", level) == level
+        and limit.get("horizon", first_horizon) == settings["horizon"]
     ]
     amounts = {
         f"limit_{measure}": min(

@@ -254,12 +254,12 @@ class History(Findings):
 def _groups_table(groups: pd.DataFrame) -> Table:
     table = results_table(
         "Each group on its own, worst first",
-        groups.assign(asset=groups["group"]),
+        groups.assign(asset=groups["position"]),
         "A hit is a group's loss greater than its stand-alone VaR.",
         brief=("kupiec_p_finite",),
         extra=[col.name("tally", "Hits")],
     )
-    columns = [col.name("group", "Group"), *table.columns[1:]]
+    columns = [col.name("position", "Group"), *table.columns[1:]]
     return replace(table, name="groups", columns=columns, brief_rows=6, file="groups.csv")
 
 

@@ -27,11 +27,33 @@ def _content(value: Any) -> Any:
 
 
 def same_settings(stored: dict[str, Any], given: dict[str, Any], model: str) -> bool:
-    old, new = (
-        settings | dict.fromkeys(_CHOICE_OF_SERIES) | {"models": settings["models"].get(model)}
-        for settings in (stored, plain(given))
+    given = plain(given)
+    return _making(stored, model) == _making(given, model) and _same_limits(stored, given)
+
+
+def _making(settings: dict[str, Any], model: str) -> dict[str, Any]:
+    portfolio = settings["portfolio"] and settings["portfolio"] | {"limits": None}
+    own = {"models": settings["models"].get(model), "portfolio": portfolio}
+    return settings | dict.fromkeys(_CHOICE_OF_SERIES) | own
+
+
+def limits_in(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """As a list, however they were written, and with only the keys that are set."""
+    limits = (settings["portfolio"] or {}).get("limits") or []
+    if isinstance(limits, dict):
+        limits = [{"measure": m, "amount": limits[m]} for m in ("VaR", "CVaR") if limits.get(m)]
+    return [{key: value for key, value in limit.items() if value} for limit in limits]
+
+
+def _same_limits(stored: dict[str, Any], given: dict[str, Any]) -> bool:
+    """A run of other series spells out the level and horizon that a limit left to the config."""
+    old, new = limits_in(stored), limits_in(given)
+    return len(old) == len(new) and all(
+        one.get(key) == other.get(key)
+        for one, other in zip(old, new, strict=True)
+        for key in (one.keys() | other.keys())
+        - ((one.keys() ^ other.keys()) & {"level", "horizon"})
     )
-    return old == new
 
 
 def same_figures(stored: pd.DataFrame, fresh: pd.DataFrame) -> bool:

@@ -28,7 +28,7 @@ _FOREVER = "9999-12-31"
 _TYPES: dict[str, Any] = (
     dict.fromkeys((*FIGURES, *SENSITIVITIES, "level", "realized", "realized_amount"), float)
     | dict.fromkeys(("edition", "horizon"), np.int64)
-    | dict.fromkeys(("settings", "positions", "holdings", "checksums"), np.int64)
+    | dict.fromkeys(("settings", "positions", "holdings", "config", "checksums"), np.int64)
     | dict.fromkeys(("void", "cumulative", "stale"), bool)
     | dict.fromkeys(("as_of", "date", "end_date"), "datetime64[us]")
 )
@@ -81,7 +81,7 @@ class Ledger:
         """A row for each edition, by day and then as stored, indexed by its number."""
         return self._frame(
             "SELECT e.id AS edition, e.as_of, origin, reason, issued_at, version, horizon,"
-            " cumulative, settings, positions, holdings, checksums, data_checksum,"
+            " cumulative, settings, positions, holdings, config, checksums, data_checksum,"
             " v.edition IS NOT NULL AS void, coalesce(why, '') AS void_reason,"
             " coalesce(voided_at, '') AS voided_at"
             " FROM editions e JOIN runs ON runs.id = e.run LEFT JOIN voids v ON v.edition = e.id"

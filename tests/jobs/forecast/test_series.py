@@ -1,5 +1,6 @@
 """Other horizons, levels, sides and models are series of their own; a dry run adds to none."""
 
+import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -138,3 +139,46 @@ def test_a_dry_run_shows_what_a_run_would_and_needs_no_lock(desk, tmp_path):
     for name, table in tables.items():
         pd.testing.assert_frame_equal(table, getattr(real, name))
     assert np.isfinite(tables["forecast"]["VaR_change"]).all() and len(tables["track"]) == 3
+
+
+@pytest.mark.filterwarnings("ignore::garchvar.GarchvarWarning")
+def test_a_limit_makes_no_revision_when_other_series_are_run_beside_its_own(desk):
+    desk.set(portfolio={"limits": {"VaR": 9000, "CVaR": 9500}}).forecast()
+    more = ["--set", "risk.horizon=[3,1]", "--set", "risk.levels=[0.99,0.995]"]
+    assert main(["forecast", str(desk.file), *more]) == 0
+    assert set(desk.history().revisions["revision"]) == {1}
+    changed = desk.set(portfolio={"limits": {"VaR": 9001}}).forecast()
+    assert changed.record["daily"]["reason"] == "settings"
+
+
+def test_the_audit_trail_gives_each_horizon_its_own_limits(desk):
+    limits = [
+        {"amount": 9000},
+        {"amount": 10, "group": {"desk": "x"}},
+        {"amount": 20, "level": 0.9},
+        {"measure": "CVaR", "amount": 30_000, "horizon": 3},
+        {"share": 0.5},
+    ]
+    held = [position | {"tags": {"desk": "x"}} for position in POSITIONS]
+    desk.set(risk={"horizon": [1, 3]}, portfolio={"positions": held, "limits": limits}).forecast()
+    days = desk.set(output={"report": True}).history().revisions
+    np.testing.assert_array_equal(
+        days[["limit_VaR", "limit_CVaR"]], [[9000, np.nan], [np.nan, 3e4]]
+    )
+    assert json.loads(days["limits"][0]) == [{"measure": "VaR"} | limit for limit in limits]
+
+
+def test_a_group_has_the_record_of_its_own_book_and_is_no_position(desk, tmp_path):
+    held = [{**POSITIONS[0], "tags": {"desk": "<a>: b"}}, {**POSITIONS[1], "tags": {"desk": "c"}}]
+    desk.set(portfolio={"positions": held, "group_by": ["desk"]})
+    alone = Desk(tmp_path / "alone", POSITIONS[:1])
+    for each in (desk, alone):
+        each.set(models=QUICK, risk=RISK | {"levels": [0.8]}).forecast(-20)
+        each.forecast()
+    past, own = desk.set(output={"report": True}).history(), alone.history().summary
+    assert past.groups[["group_by", "group"]].values.tolist() == [["desk", "<a>: b"], ["desk", "c"]]
+    figures = ["observations", "hits", "kupiec_lr"]
+    assert past.groups[figures].iloc[0].tolist() == own[figures].iloc[0].tolist()
+    assert own["hits"].item() > 0 and past.summary["asset"].tolist() == ["PORTFOLIO"]
+    assert set(past.standing["position"]) == {"PORTFOLIO", "A", "B"}
+    assert "desk: &lt;a&gt;: b" in (past.directory / "report.html").read_text("utf-8")
