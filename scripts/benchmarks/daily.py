@@ -1,5 +1,6 @@
 """The whole `garchvar forecast` command, from start-up to report, against arch's fits alone."""
 
+import json
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -33,6 +34,11 @@ def measure() -> Iterator[Figure]:
         detail = f"{large:.1f} s"
         yield Figure("time for 5,000 assets over 500", large / small, at_most=12, detail=detail)
         yield Figure("peak memory for 5,000 assets, GB", peak / 1e9, at_most=2)
+        ask_everything(Path(scratch) / "large", prices)
+        full, peak = morning_run(Path(scratch) / "large", prices.index, repeats=1, trades=True)
+        what = "with 50 groups, 20 stress scenarios and the change explained"
+        yield Figure(f"{what}, over the plain run", full / large, at_most=3, detail=f"{full:.1f} s")
+        yield Figure("peak memory for that, GB", peak / 1e9, at_most=2)
 
 
 def write_desk(folder: Path, assets: int) -> pd.DataFrame:
@@ -61,11 +67,33 @@ def write_desk(folder: Path, assets: int) -> pd.DataFrame:
     return prices
 
 
-def morning_run(folder: Path, dates: pd.Index, repeats: int) -> tuple[float, int]:
+def ask_everything(folder: Path, prices: pd.DataFrame) -> None:
+    """Fifty desks, ten replays and ten shocks that the other assets follow, on a new history."""
+    positions = pd.read_csv(folder / "positions.csv")
+    positions.assign(desk=[f"D{row % 50}" for row in positions.index]).to_csv(
+        folder / "positions.csv", index=False
+    )
+    days = prices.index.strftime("%Y-%m-%d")
+    stress = [{"name": f"R{n}", "start": days[90 * n], "end": days[90 * n + 20]} for n in range(10)]
+    stress += [{"name": f"S{n}", "shocks": {prices.columns[n]: -0.2}} for n in range(10)]
+    portfolio = {"positions": "positions.csv", "group_by": ["desk"], "stress": stress}
+    (folder / "desk.yaml").write_text(
+        json.dumps({"data": {"path": "prices.csv"}, "portfolio": portfolio})
+    )
+    (folder / "garchvar.sqlite").unlink()
+
+
+def morning_run(
+    folder: Path, dates: pd.Index, repeats: int, trades: bool = False
+) -> tuple[float, int]:
     """Seconds and peak bytes of a run that has yesterday's forecast to score and compare with."""
     store, yesterday = folder / "garchvar.sqlite", folder / "yesterday.sqlite"
     command(folder, "--as-of", str(dates[-2].date()))
     shutil.copy(store, yesterday)
+    if trades:
+        positions = pd.read_csv(folder / "positions.csv")
+        positions.loc[::10, "quantity"] += 100
+        positions.to_csv(folder / "positions.csv", index=False)
     runs = []
     for _ in range(repeats):
         shutil.copy(yesterday, store)
