@@ -24,6 +24,9 @@ from garchvar.portfolio.reconciliation import mismatches
 from garchvar.portfolio.spec import POSITIONS_KEY
 
 _KEPT_SCENARIOS = 10_000
+_SYMMETRIC = ("normal", "t", "ged")
+#: The share of the stand-alone risks from which a book counts as short volatility.
+_SHORT_VOLATILITY = 0.25
 
 
 @dataclass
@@ -209,6 +212,7 @@ def _add_total(
     known = total.book.each(lambda part: ~part.depends_on(~total.covered), bool)[:, None]
     notional = np.where(known & (notional != 0), notional, np.nan)
     amounts["marginal_VaR"][places] = amounts["component_VaR"][places] / notional
+    risk.caveats += _skew_caveat(total)
     if total.forecast is not None:
         risk.forecasts[PORTFOLIO] = total.forecast
     status = "mismatch" if risk.mismatch else _gravest(risk, tuple(risk.forecasts))
@@ -220,6 +224,26 @@ def _add_total(
     risk.scenario_dates = None if total.dates is None else total.dates[kept]
     risk.book_fit = total.fit
     risk.notes += total.notes
+
+
+def _skew_caveat(total: PnLDistribution) -> list[str]:
+    """Implied volatility jumps up and drifts down, which a symmetric distribution cannot say."""
+    name, outlook = total.outlook.model.distribution, total.outlook
+    vols = {
+        f
+        for part in total.book.parts
+        if part.instrument.name == "option"
+        for f in part.factors[1:].flat
+    }
+    if name not in _SYMMETRIC or not vols:
+        return []
+    stakes = total.book.deltas() * outlook.tomorrow.sigma
+    if -stakes[list(vols)].sum() < _SHORT_VOLATILITY * np.abs(stakes).sum():
+        return []
+    return [
+        f"The book is short volatility, whose rises distribution: {name} understates. "
+        "Use skewt, gpd or empirical."
+    ]
 
 
 def _gravest(risk: BookForecast, assets: tuple[str, ...]) -> str:

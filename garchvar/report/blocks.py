@@ -114,6 +114,8 @@ class Table:
     #: The terminal stops at this many rows, and names the file that has the rest.
     brief_rows: int = 20
     file: str = ""
+    #: The terminal leaves it out rather than pass a screen.
+    spare: bool = False
     #: The terminal prints each view, and not only the one that the report opens on.
     every_view: bool = False
     #: It is not cut at ``MAX_TABLE_ROWS``, as no saved table stands behind it.
@@ -262,6 +264,8 @@ class Findings:
     main_figure: str
     #: Sections of the config that the command does not read; their defaults would mislead.
     unread_settings: Sequence[str] = ()
+    #: The terminal shortens its tables to keep within a screen.
+    fits_screen = False
 
     def __init__(self, run: Run, focus: Focus) -> None:
         self.run, self.record, self.focus = run, run.record, focus

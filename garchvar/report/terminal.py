@@ -4,6 +4,7 @@ import re
 import shutil
 import sys
 import textwrap
+from dataclasses import replace
 
 import pandas as pd
 from rich import text as rich
@@ -11,9 +12,20 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import BRIEF, Cell, Column, Findings, Mark, Table, Text, views_of
+from garchvar.report.blocks import (
+    BRIEF,
+    Cell,
+    Column,
+    Findings,
+    Mark,
+    Section,
+    Table,
+    Text,
+    views_of,
+)
 
-WIDTH = 80
+WIDTH, SCREEN = 80, 45
+_FEWER_ROWS = (6, 5, 3)
 _GAP = "  "
 _NARROWEST = 8
 _MOST_SENTENCES = 12
@@ -47,21 +59,44 @@ def say(console: Console, text: str, style: str = "", indent: str = "") -> None:
 
 
 def show(findings: Findings, console: Console) -> None:
+    """Findings that must fit a screen lose their spare tables, and then rows, until they do."""
+    sections = findings.sections(BRIEF)
+    for most in _FEWER_ROWS if findings.fits_screen else ():
+        with console.capture() as trial:
+            _show(findings, sections, console)
+        if trial.get().count("\n") <= SCREEN:
+            break
+        sections = [_shortened(section, most) for section in sections]
+    _show(findings, sections, console)
+
+
+def _shortened(section: Section, most: int) -> Section:
+    blocks = [
+        replace(block, brief_rows=min(block.brief_rows, most))
+        if isinstance(block, Table)
+        else block
+        for block in section.blocks
+        if not (isinstance(block, Table) and block.spare and most <= _FEWER_ROWS[1])
+    ]
+    return replace(section, blocks=blocks)
+
+
+def _show(findings: Findings, sections: list[Section], console: Console) -> None:
     if findings.opening:
         say(console, findings.opening, "bold")
-        _show_sections(findings, console)
+        _show_sections(findings, sections, console)
         console.print()
     for sentence in findings.headline:
         say(console, sentence, indent="  ")
     if not findings.opening:
-        _show_sections(findings, console)
+        _show_sections(findings, sections, console)
     if findings.closing:
         console.line(0 if findings.opening else 1)
         say(console, findings.closing)
 
 
-def _show_sections(findings: Findings, console: Console) -> None:
-    for section in findings.sections(BRIEF):
+def _show_sections(findings: Findings, sections: list[Section], console: Console) -> None:
+    for section in sections:
         for block in section.blocks:
             if isinstance(block, Text):
                 _show_text(console, block)
@@ -96,7 +131,8 @@ def _views(table: Table, findings: Findings) -> list[tuple[str, pd.DataFrame]]:
 
 def show_table(console: Console, table: Table, frame: pd.DataFrame) -> None:
     """The first rows, less the columns that tell nothing. Prose goes below, where it can wrap."""
-    rows = frame.head(table.brief_rows)
+    # The line that would tell of one more row may as well show it.
+    rows = frame if len(frame) == table.brief_rows + 1 else frame.head(table.brief_rows)
     wanted = (one for one in table.columns if BRIEF in one.shown and one.source in rows)
     columns = {one: list(map(_styled, one.cells(rows))) for one in wanted}
     prose = [columns.pop(one) for one in list(columns) if one.style == "prose"]

@@ -30,11 +30,13 @@ def portfolio_combinations(
     held = [asset for asset in book.assets if asset in market.returns]
     returns = market.returns[held]
     prices = None if market.prices is None else market.prices[held]
-    terms = config.portfolio.model_dump(mode="json", exclude={"name", "limits"})
+    terms = config.portfolio.model_dump(
+        mode="json", exclude={"name", "limits"}, exclude_defaults=True
+    )
     # What leaves no trace in the frames: which columns are differences, and prices below zero.
     terms["absolute"] = sorted(market.absolute.intersection(held))
     terms["non_positive"] = {
-        a: market.non_positive[a].to_json() for a in held if a in market.non_positive
+        a: market.non_positive[a].to_csv() for a in held if a in market.non_positive
     }
     dates, data = returns.dropna(how="all").index, (terms, book.checksums, held, returns, prices)
     combinations = combinations_of(config, candidates, PORTFOLIO, dates, *data)

@@ -41,8 +41,7 @@ class Figures:
             return self._figure(tuple(group.items()), book, row, measure)
         if self._stress is None or self._stress.empty:
             return np.nan
-        named = self._stress[self._stress["source"] == "config"]
-        rows = named if len(named) else self._stress
+        rows = self._stress
         pnl = rows["pnl"].where(rows["position"].isin(book.labels), 0).groupby(rows["scenario"])
         return max(-pnl.sum().min(), 0.0)
 

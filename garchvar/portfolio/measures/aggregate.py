@@ -93,7 +93,9 @@ def _fit(
     zeros on the days when the prices behind most of the stand-alone variance stood still.
     """
     variances = book.deltas() ** 2 * np.mean(moves**2, axis=1)
-    idle = variances @ (moves == 0) > variances.sum() / 2
+    # A yield that stands still has moved by less than its tick.
+    is_still = (moves == 0) & ~outlook.history.absolute[:, None]
+    idle = variances @ is_still > variances.sum() / 2
     idle &= np.abs(returns) < _SLIGHT * returns.std()
     if returns[idle].any():
         forecast, notes = fit_latest(

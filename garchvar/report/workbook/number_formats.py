@@ -15,7 +15,8 @@ _CENTS = "#,##0.00"
 _BY_NAME = {
     r"level": "0.0##%",
     r"p_value|pit|.*_p|.*_p_finite": '[<0.001]"<0.001";0.000',
-    r"used|power|hit_rate|share|.*_share": "0.0%",
+    r"used|power|hit_rate|share|.*_share|used_before": "0.0%",
+    r"marginal_VaR": "0.00%",
 }
 _MONEY = re.compile(
     r"(.*_)?(amount|pnl|value|gross|exposure|limit|component|diversification|vega|dv01)(_.*)?"

@@ -267,5 +267,8 @@ def test_positions_are_matched_by_what_they_are(tmp_path, header, rows):
 
 def test_the_funds_config_runs_within_a_screen(tmp_path, capsys):
     shutil.copytree(Path(__file__).parents[3] / "configs", tmp_path / "configs")
-    assert main(["forecast", str(tmp_path / "configs" / "fund-limits.yaml")]) == 0
-    assert len(capsys.readouterr().out.splitlines()) <= 45
+    more = ["--set", "portfolio.stressed_var=true", "--set", "risk.levels=[0.95, 0.975, 0.99]"]
+    assert main(["forecast", str(tmp_path / "configs" / "fund-limits.yaml"), *more]) == 0
+    printed = capsys.readouterr()
+    assert "Warning" not in printed.err
+    assert len(printed.out.splitlines()) <= 45

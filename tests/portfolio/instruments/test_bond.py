@@ -150,3 +150,11 @@ def test_a_column_that_is_no_yield_in_percent_is_refused(times, words):
     market = with_levels(MARKET, ["Y"], Y=times * YIELDS["10Y"])
     with pytest.raises(ConfigError, match=words):
         risk_of(market, [BOND | {"asset": "Y"}])
+
+
+def test_aggregate_does_not_take_a_rounded_yield_for_a_stale_price():
+    bills = {"1Y": (YIELDS["2Y"] / 8).round(2), "3Y": YIELDS["5Y"] / 8}
+    market = with_levels(MARKET, list(bills), **bills)
+    held = [{"asset": "1Y", "dv01": 500}, {"asset": "3Y", "dv01": 100}]
+    assert (market.returns["1Y"] == 0).mean() > 0.5
+    assert total_of(market, held, "aggregate")["status"] != "degenerate"

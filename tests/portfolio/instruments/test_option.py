@@ -108,11 +108,15 @@ def test_a_straddles_risk_is_mostly_its_vega():
     assert row_of(moving)["VaR_amount"] == pytest.approx(by_vega, rel=0.15)
     assert row_of(fixed)["VaR_amount"] < by_vega / 2
     assert "held fixed for A call atm" in fixed.caveats[0]
-    assert moving.caveats == []
+    assert [caveat[:28] for caveat in moving.caveats] == ["The book is short volatility"]
+    skewed = Model(distribution="skewt")
+    assert not risk_of(MARKET, [leg | {"implied_vol": "VIX"} for leg in legs], model=skewed).caveats
 
 
 def test_an_american_option_is_said_to_be_priced_as_european():
-    risk = risk_of(MARKET, [PUT | {"implied_vol": "VIX", "exercise": "American", "name": "{0}"}])
+    risk = risk_of(
+        MARKET, [PUT | {"implied_vol": "VIX", "exercise": "American", "name": "{0}", "quantity": 3}]
+    )
     assert risk.caveats == ["American options are priced as European: {0}."]
 
 

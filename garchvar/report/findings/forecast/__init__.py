@@ -22,6 +22,8 @@ from garchvar.storage.run import Run
 
 
 class Forecast(Findings):
+    fits_screen = True
+
     def __init__(self, run: Run, focus: Focus) -> None:
         super().__init__(run, focus)
         self.facts = run.record["daily"]

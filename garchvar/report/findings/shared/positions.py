@@ -55,7 +55,7 @@ def _exposures(rows: pd.DataFrame) -> list[Table]:
         "point, and DV01 the loss if yields rise by one basis point."
     )
     shape: dict[str, Any] = {"first_rows": 20, "brief_rows": 8, "file": "forecast.csv"}
-    return [Table("exposures", "Exposures", rows, columns, note=note, **shape)]
+    return [Table("exposures", "Exposures", rows, columns, note=note, spare=True, **shape)]
 
 
 def _contributions_figure(rows: pd.DataFrame) -> list[Figure]:

@@ -28,6 +28,7 @@ def outline(forecast: Forecast) -> Outline:
 
 def _section(forecast: Forecast) -> Outline:
     rows = forecast.first_horizon(forecast.run.table("change", model=forecast.models.names))
+    rows = rows[(rows["VaR_amount_change"] != 0) | (rows["CVaR_amount_change"] != 0)]
     if rows.empty:
         return
     rows = rows.assign(meaning=rows["cause"].map(_MEANINGS))

@@ -17,6 +17,7 @@ from garchvar.report.findings.forecast.limit_words import (
 )
 
 PLACE = 15
+_RELATIVE = ", relative"
 
 
 def outline(forecast: Forecast) -> Outline:
@@ -30,7 +31,10 @@ def outline(forecast: Forecast) -> Outline:
 def _table(limits: pd.DataFrame) -> Iterator[Table]:
     checks = limits.to_dict("records")
     rows = limits.assign(
-        subject=list(map(limit_subject, checks)),
+        subject=[
+            limit_subject(check) + _RELATIVE * (check.get("basis") == "times_benchmark")
+            for check in checks
+        ],
         basis=list(map(limit_basis, checks)),
         status=list(map(limit_status, limits["breached"], limits["used"].isna())),
     )
@@ -47,7 +51,7 @@ def _table(limits: pd.DataFrame) -> Iterator[Table]:
         col.number("limit", "Limit", fmt.money),
         col.name("basis", "Set as", shown=FULL),
     ]
-    yield Table("limits", "Limits", rows, columns, brief_rows=4, file="limits.csv")
+    yield Table("limits", "Use of each limit", rows, columns, brief_rows=4, file="limits.csv")
 
 
 def _benchmark(forecast: Forecast) -> Iterator[Table | Text]:
@@ -60,6 +64,6 @@ def _benchmark(forecast: Forecast) -> Iterator[Table | Text]:
         col.LEVEL,
         col.number("VaR_amount", "VaR", fmt.money),
         col.number("CVaR_amount", "CVaR", fmt.money),
-        col.number("times", "Portfolio", fmt.number, "as a multiple of its VaR"),
+        col.number("times", "Portfolio", fmt.number, "times its VaR"),
     ]
     yield Table("benchmark", "The benchmark", rows, columns, note="At the portfolio's net assets.")

@@ -31,14 +31,14 @@ def outline(forecast: Forecast) -> Outline:
     ]
     known = totals[totals["model"].isin(forecast.models.names) & totals["VaR_amount"].notna()]
     blocks: list[Block] = [
-        _totals_table(", ".join(title), every),
+        _totals_table(", ".join(title), every, spare=forecast.run.has("trade")),
         lazily(FULL, _against_limits, forecast.limits, known),
         lazily(FULL, _scenarios, forecast, known),
     ]
     yield Section("portfolio", "Portfolio", blocks, forecast.models.note)
 
 
-def _totals_table(title: str, totals: pd.DataFrame) -> Table:
+def _totals_table(title: str, totals: pd.DataFrame, spare: bool) -> Table:
     money = fmt.money_like(totals["VaR_amount"])
     simulated = {name: totals[name].where(totals[name] > 0) for name in ("VaR_error", "CVaR_error")}
     columns = [
@@ -60,7 +60,7 @@ def _totals_table(title: str, totals: pd.DataFrame) -> Table:
         "is the positions' stand-alone VaRs, summed, less the portfolio's."
     )
     frame = totals.assign(**simulated)
-    return Table("totals", title, frame, columns, note=note, file="forecast.csv")
+    return Table("totals", title, frame, columns, note=note, spare=spare, file="forecast.csv")
 
 
 def _against_limits(limits: pd.DataFrame, totals: pd.DataFrame) -> Iterator[Block]:
