@@ -224,6 +224,7 @@ def _add_total(
     risk.scenario_dates = None if total.dates is None else total.dates[kept]
     risk.book_fit = total.fit
     risk.notes += total.notes
+    risk.caveats = [*risk.caveats, *total.caveats]
 
 
 def _skew_caveat(total: PnLDistribution) -> list[str]:

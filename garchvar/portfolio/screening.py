@@ -22,6 +22,8 @@ LEAST_SIZE, SIGMAS = 0.02, 12
 NEVER_SHARED_SIZE, NEVER_SHARED_SIGMAS = 1.5, 40
 #: Peers that move by this many usual moves widen what is usual by √2.
 TURMOIL = 2.5
+#: Once most peers have moved by this many, a move may be as large as the largest of theirs.
+BROAD_SIGMAS = 2
 #: Moves matter once they add up to this share of the standard deviation of the book's P&L.
 MATERIAL_SHARE = 0.1
 #: Columns that stand still together are a repeated row if chance gives that less often than this.
@@ -46,10 +48,17 @@ class Outlier:
     expected: float
     usual: float
     has_peers: bool
+    #: Its peers' move, in usual moves; positive if it goes the same way.
+    peers_score: float
 
     @property
     def excess(self) -> float:
         return self.move - self.expected
+
+    @property
+    def unshared(self) -> float:
+        """What is left if it follows its peers one for one, as assets do in a crash."""
+        return min(abs(self.excess), max(abs(self.move) - self.peers_score * self.usual, 0))
 
 
 class Screen:
@@ -72,7 +81,7 @@ class Screen:
         self._is_recent = (self._last >= len(rows) - _LATEST) & (is_past.sum(axis=1) >= _MONTH)
         self._clipped, self._usual = _usual_moves(self._past)
         # A market that reopens after a holiday has several days to catch up on.
-        first = np.where(traded >= 0, rows, len(rows)).min(axis=1)
+        first = (traded >= 0).argmax(axis=1)
         step = (self._last - first) / np.maximum(is_past.sum(axis=1), 1)
         self._stretch = np.sqrt(np.maximum((self._last - self._previous) / step.clip(1), 1))
 
@@ -82,7 +91,7 @@ class Screen:
 
     def move_of(self, name: str) -> Outlier | None:
         """A column's last move beside its peers', whatever its size."""
-        return next((each for each, _ in self._compared(self._recent([name]))), None)
+        return next(self._compared(self._recent([name])), None)
 
     @staticmethod
     def is_cut(line: LastLine, move: Outlier | None) -> bool:
@@ -96,13 +105,13 @@ class Screen:
         sizes = np.abs(self._moves[columns, self._last[columns]])
         usual = self._usual[columns] * self._stretch[columns]
         found = []
-        for each, turmoil in self._compared(columns[self._is_outsize(columns, sizes, usual)]):
+        for each in self._compared(columns[self._is_outsize(columns, sizes, usual)]):
             column = self._columns[each.name]
             is_absurd = abs(each.move) > NEVER_SHARED_SIGMAS * each.usual or (
                 abs(each.move) > NEVER_SHARED_SIZE and not self._absolute[column]
             )
-            widened = each.usual * np.hypot(1, turmoil / TURMOIL)
-            if is_absurd or self._is_outsize(column, abs(each.excess), widened):
+            widened = each.usual * np.hypot(1, each.peers_score / TURMOIL)
+            if is_absurd or self._is_outsize(column, each.unshared, widened):
                 found.append(each)
         return found
 
@@ -113,8 +122,7 @@ class Screen:
         like_split = is_log & (size > SPLIT_SIZE) & (size > SPLIT_SIGMAS * usual)
         return like_split | ((size > LEAST_SIZE * is_log) & (size > SIGMAS * usual))
 
-    def _compared(self, columns: Indices) -> Iterator[tuple[Outlier, float]]:
-        """Each last move, with the size of its peers' moves in usual moves."""
+    def _compared(self, columns: Indices) -> Iterator[Outlier]:
         if not len(columns):
             return
         # A market that closes earlier follows the others' moves of the day before.
@@ -137,23 +145,28 @@ class Screen:
         is_known = ~np.isnan(moves).all(axis=1) & (self._usual > 0)
         return np.nansum(moves, axis=1) / np.where(is_known, self._usual, np.nan)
 
-    def _beside_peers(
-        self, column: int, correlations: Array, scores: Array
-    ) -> tuple[Outlier, float]:
+    def _beside_peers(self, column: int, correlations: Array, scores: Array) -> Outlier:
         row, strength = int(self._last[column]), np.abs(correlations)
         move, usual = float(self._moves[column, row]), float(self._usual[column])
         peers = np.flatnonzero(strength >= max(_LEAST_CORRELATION, _NEAR_BEST * strength.max()))
         peers = peers[np.argsort(-strength[peers], kind="stable")[:_PEERS]]
         peers = peers[np.abs(scores[peers]) < NEVER_SHARED_SIGMAS]
-        expected = turmoil = 0.0
+        expected = score = 0.0
         if len(peers):
             # The lower median, so that half of the peers cannot vouch for a move on their own.
             middle, way = (len(peers) - 1) // 2, np.sign(move) or 1.0
             expected = way * usual * np.sort(way * (correlations * scores)[peers])[middle]
-            turmoil = np.sort(np.abs(scores[peers]))[middle]
+            ranked = np.sort(way * np.sign(correlations[peers]) * scores[peers])
+            score = ranked[-1] if ranked[middle] > BROAD_SIGMAS else ranked[middle]
+        else:
+            # A crash also takes along what had no peers before it.
+            others = np.abs(np.delete(scores[: len(self._names)], column))
+            others = others[others < NEVER_SHARED_SIGMAS]
+            broad = np.quantile(others, 0.5, method="lower") if len(others) else 0.0
+            score = broad * (broad > BROAD_SIGMAS)
         usual *= float(self._stretch[column])
         name, row = self._names[column], self._first + row
-        return Outlier(name, row, move, float(expected), usual, len(peers) > 0), float(turmoil)
+        return Outlier(name, row, move, float(expected), usual, len(peers) > 0, float(score))
 
     def repeated(self, groups: Sequence[Collection[str]]) -> dict[str, int]:
         """The columns, with their last row, of each group whose last row repeats the one before."""

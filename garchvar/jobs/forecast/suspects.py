@@ -1,8 +1,9 @@
 """The check of the day's input: what is suspect, and the figures with and without it."""
 
 import shlex
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from garchvar.data import Market
 from garchvar.errors import ConfigError, did_you_mean
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.forecast.limits import Figures, against_limits
+from garchvar.jobs.forecast.stress import stress_table
 from garchvar.jobs.shared import suspicions
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.suspicions import Suspicion
 from garchvar.portfolio.forecast import BookForecast
+from garchvar.portfolio.limits_spec import each_limit
 from garchvar.portfolio.screening import Screen
 from garchvar.report import formats as fmt
 from garchvar.report.findings.forecast.limit_words import limit_name
@@ -36,7 +39,7 @@ def check_input(
     """The day's risk with its suspect rows marked, and the facts for run.json."""
     _check_names(confirm, market)
     with context.timed("screening"):
-        limits = _limits(context, today)
+        limits = cache(partial(_limits, context, market, today))
         every = _find(market, today, limits)
     found = [left for each in every if (left := _unconfirmed(each, confirm))]
     reasons = {asset: each.reason for each in found[::-1] for asset in each.assets}
@@ -49,11 +52,12 @@ def check_input(
         return today, facts
     effects = []
     if any(each.stand_ins for each in found):
-        sound = forecaster.forecast(suspicions.without(market, found))
+        mended = suspicions.without(market, found)
+        sound = forecaster.forecast(mended)
         rows = _side_by_side(today, sound, list(reasons))
         facts["without_suspect"] = rows.to_dict("records")
-        sound_limits = _limits(context, sound)
-        effects = [*_effects(rows, market), *_limit_effects(limits, sound_limits)]
+        sound_limits = _limits(context, mended, sound)
+        effects = [*_effects(rows, market), *_limit_effects(limits(), sound_limits)]
     for each in found:
         subject = each.assets[0] if len(each.assets) == 1 else "data"
         context.fail(subject, f"{each.reason} {_way_out(each.assets)}", "Suspect")
@@ -64,8 +68,11 @@ def check_input(
     return replace(today, risks=risks), facts
 
 
-def _limits(context: Context, risk: DailyRisk) -> pd.DataFrame:
-    return against_limits(context.config, risk.table, Figures(risk) if risk.book else None)
+def _limits(context: Context, market: Market, risk: DailyRisk) -> pd.DataFrame:
+    spec = context.config.portfolio
+    on_stress = spec and any(limit.measure == "stress" for limit in each_limit(spec.limits))
+    stress = stress_table(context, market, risk) if on_stress else None
+    return against_limits(context.config, risk.table, Figures(risk, stress) if risk.book else None)
 
 
 def _check_names(confirm: Sequence[str], market: Market) -> None:
@@ -76,14 +83,16 @@ def _check_names(confirm: Sequence[str], market: Market) -> None:
             raise ConfigError(f"Cannot confirm '{name}': the data has no such column. {hint}")
 
 
-def _find(market: Market, today: DailyRisk, limits: pd.DataFrame) -> list[Suspicion]:
+def _find(market: Market, today: DailyRisk, limits: Callable[[], pd.DataFrame]) -> list[Suspicion]:
     """The surest cause first: a move that it explains is not named again."""
     valued = [risk for risk in today.risks.values() if risk.valued and risk.book]
     if not valued:
         return []
     risk = max(valued, key=lambda risk: len(risk.forecasts))
     assert risk.valued and risk.book
-    screen, held = Screen(market), dict.fromkeys(risk.valued.columns)
+    # A bad price in the benchmark moves the limit that is set by it.
+    compared = risk.book.benchmark.assets if risk.book.benchmark else []
+    screen, held = Screen(market), dict.fromkeys([*risk.valued.columns, *compared])
     found = [
         *suspicions.cut_lines(market, screen, held),
         *suspicions.repeated_rows(market, screen, held),
@@ -91,10 +100,11 @@ def _find(market: Market, today: DailyRisk, limits: pd.DataFrame) -> list[Suspic
     ]
     explained = {asset for each in found for asset, _ in each.stand_ins}
     moves = screen.outliers([asset for asset in held if asset not in explained])
-    if risk.evening.joint:
+    if risk.evening.joint and (own := [each for each in moves if each.name not in compared]):
         # However small a move, it matters if it could take the book across a limit.
-        headroom = (limits["limit"] - limits["amount"]).abs().min()
-        moves = screen.material(risk.valued, moves, np.inf if pd.isna(headroom) else headroom)
+        headroom = (limits()["limit"] - limits()["amount"]).abs().min()
+        own = screen.material(risk.valued, own, np.inf if pd.isna(headroom) else headroom)
+        moves = own + [each for each in moves if each.name in compared]
     prices = {asset for p in risk.book.positions if p.type != "cash" for asset in p.assets}
     return found + [suspicions.outsize_move(market, each, each.name in prices) for each in moves]
 

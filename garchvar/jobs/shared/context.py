@@ -157,7 +157,7 @@ class Context:
         """Pass on the notes and caveats that a daily command has held back."""
         for message in self._waiting:
             self.warn(message, is_news=is_news(message))
-        self._warn_of_caveats(filter(is_news, self.caveats))
+        self._warn_of_caveats(c for c in self.caveats if c not in self._seen and is_news(c))
 
     def qualify(self, caveats: list[str]) -> None:
         self.caveats += caveats

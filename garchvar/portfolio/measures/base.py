@@ -28,6 +28,8 @@ class PnLDistribution(ABC):
         #: The factors that move in it: a method may leave the negligible ones out.
         self.covered = outlook.material
         self.notes: list[str] = []
+        #: Those of the notes that say that the figures understate the risk.
+        self.caveats: list[str] = []
         #: What was estimated for the book as a whole: a row of the table of fits.
         self.fit: dict[str, Any] = {}
         #: From the model of the book's own returns, where the method has one.

@@ -31,6 +31,7 @@ class Sampled(PnLDistribution):
         if scenarios.replicates:
             replicate_errors(self.figures, self._pnl, scenarios.replicates, self.tails)
         self._add_notes()
+        self.caveats = list(self.notes)
 
     def sample(self) -> Array:
         return self._pnl

@@ -256,3 +256,24 @@ def test_a_column_that_is_no_price_is_suspect_every_day(desk):
     desk.deliver(desk.prices.assign(C=noise))
     for row in (-2, -1):
         assert "a volume, not a price" in told(desk.forecast(row))
+
+
+def test_a_group_that_holds_a_suspect_price_is_suspect(desk):
+    book = [position | {"tags": {"desk": name}} for position, name in zip(BOOK, "xxy", strict=True)]
+    desk.set(portfolio={"positions": book, "group_by": ["desk"]})
+    desk.deliver(spoilt(desk.prices, 0.5))
+    groups = desk.forecast().groups
+    assert set(groups.loc[groups["status"] == "suspect", "group"]) == {"y"}
+
+
+def test_a_breach_of_a_stress_or_a_benchmark_limit_is_not_hidden_either(desk):
+    fall = {"name": "Fall", "shocks": {"C": -0.5}, "others": "still"}
+    limit = {"measure": "stress", "amount": 400 * desk.prices["C"].iloc[-1]}
+    desk.set(portfolio={"stress": [fall], "limits": [limit]}).deliver(spoilt(desk.prices, 0.5))
+    result = desk.forecast()
+    assert result.exit_code == 3 and "would be BREACHED" in told(result)
+    limit = {"measure": "VaR", "times_benchmark": 0.5}
+    benchmark = [{"asset": "C", "weight": 1}]
+    desk.set(portfolio={"positions": BOOK[:2], "benchmark": benchmark, "limits": [limit]})
+    result = desk.forecast()
+    assert suspects(result) == {"PORTFOLIO"} and "would be BREACHED" in told(result)

@@ -98,3 +98,11 @@ def test_the_sample_portfolio_is_quiet_from_its_first_run(tmp_path, capsys):
     elsewhere = ["--out", str(tmp_path / "run"), "--set", f"output.store={tmp_path / 'store'}"]
     assert main(["forecast", str(config), "--quiet", *elsewhere]) == 0
     assert capsys.readouterr().err == ""
+
+
+def test_a_figure_that_understates_the_risk_says_so_in_every_headline(tmp_path, capsys):
+    desk = Desk(tmp_path).set(risk={"levels": [0.999]})
+    assert len(spoken(desk, -2)[0]) == 1
+    main(["forecast", str(desk.file), "--quiet", "--json"])
+    out, err = capsys.readouterr()
+    assert not err and "lies beyond" in " ".join(json.loads(out)["headline"])

@@ -111,6 +111,8 @@ def _tiles(total: pd.Series, limits: pd.DataFrame) -> list[Tile]:
         label = f"{measure}, {fmt.level(total['level'])}{' short' * (total['side'] == 'short')}"
         if pd.isna(amount):
             tiles.append(Tile(label, "No figure", "See the warnings", "bad"))
+        elif total["status"] == "suspect":
+            tiles.append(Tile(label, fmt.money(amount), "Rests on suspect data", "bad"))
         elif pd.isna(change):
             tiles.append(Tile(label, fmt.money(amount), "Nothing earlier to compare"))
         else:
@@ -118,6 +120,8 @@ def _tiles(total: pd.Series, limits: pd.DataFrame) -> list[Tile]:
             tiles.append(Tile(label, fmt.money(amount), since))
     for worst in worst_checks(limits).head(FEW).to_dict("records"):
         words, tone = limit_status(worst["breached"], worst["unknown"])
+        if tone == "good" and total["status"] == "suspect":
+            words, tone = "In doubt", "warn"
         detail = f"{words} (limit {fmt.money(worst['limit'])})"
         label = f"{fmt.sentence(limit_subject(worst))} limit used"
         tiles.append(Tile(label, fmt.percent(worst["used"], 0), detail, tone))
