@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from garchvar.jobs.forecast.suspicions import cut_lines
 
 from garchvar.data import Market, load
+from garchvar.jobs.shared.suspicions import cut_lines
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.screening import Screen

@@ -176,7 +176,7 @@ class Screen:
         is_past = ~np.isnan(self._past)
         chances = ((still & is_past).sum(axis=1) + 0.5) / (is_past.sum(axis=1) + 1)
         distinct = dict.fromkeys(tuple(np.sort(self._recent(group))) for group in groups)
-        found = {}
+        found: dict[str, int] = {}
         for columns in map(np.array, filter(None, distinct)):
             row = self._last[columns].max()
             columns = columns[self._last[columns] == row]

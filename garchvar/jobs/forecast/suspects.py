@@ -141,6 +141,7 @@ def _effects(rows: pd.DataFrame, market: Market) -> Iterator[str]:
     """On the headline's case: the first model, side and horizon, at the highest level."""
     rows = rows.sort_values("level", ascending=False, kind="stable").drop_duplicates("position")
     for row in rows.head(_IN_HEADLINE).to_dict("records"):
+        show: fmt.Format
         if "VaR_amount" in row:
             subject, figure, show = f"The portfolio's {fmt.var_name(row)}", "VaR_amount", fmt.money
         else:

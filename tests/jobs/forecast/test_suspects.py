@@ -104,7 +104,7 @@ def test_a_real_move_can_be_confirmed(desk):
     desk.deliver(spoilt(desk.prices, 0.5, "BC"))
     run = ["forecast", str(desk.file), "--quiet", "--confirm", "B"]
     assert [main(run), main([*run, "--confirm", "C"]), main([*run[:-1], "*"])] == [3, 0, 0]
-    result = gv.forecast(desk.file, confirm=["B", "C"])
+    result = gv.forecast(desk.file, desk.days[-1], confirm=["B", "C"])
     assert not suspects(result) and result.record["daily"]["confirmed"] == ["B", "C"]
     with pytest.raises(gv.ConfigError, match=r"Cannot confirm 'BB'.*Did you mean 'B'"):
         gv.forecast(desk.file, confirm="BB")
@@ -212,6 +212,13 @@ def test_one_file_of_several_may_repeat_but_one_price_may_rest(desk):
     prices[["C"]].assign(D=prices["B"] * prices["C"]).to_csv(desk.folder / "second.csv")
     result = desk.set(data={"path": ["first.csv", "second.csv"]}).forecast()
     assert suspects(result) == {"C", "PORTFOLIO"}
+
+
+def test_data_without_dates_is_checked_too(desk):
+    write(desk, spoilt(desk.prices, 0.5).to_csv(index=False))
+    undated = desk.forecast()
+    desk.deliver(spoilt(desk.prices, 0.5))
+    assert var_without(undated) == pytest.approx(var_without(desk.forecast()), rel=1e-9)
 
 
 def is_cut(desk, text, row=None):
