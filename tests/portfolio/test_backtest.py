@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from garchvar import ConfigError, DataError
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.backtest import roll_book
+from garchvar.portfolio.backtest import roll_book, segments
 from garchvar.portfolio.scoring import realized
 from tests.portfolio.books import (
     ATM,
@@ -75,6 +76,18 @@ def test_later_data_changes_no_row(method, refit_every):
     first, second = (roll(r, LINEAR, method, **plan).forecasts for r in (UNTIDY[:520], changed))
     assert first["VaR"][:11].tolist() == second["VaR"][:11].tolist()
     assert first["VaR"][11] != second["VaR"][11]
+
+
+@pytest.mark.parametrize("method, refit_every", [("filtered", 1), ("filtered", 6), ("dcc", 6)])
+def test_where_segments_are_cut_changes_nothing(method, refit_every, monkeypatch):
+    put = {**PUT, "tenor": None, "expiry": RETURNS.index[515].date()}
+    plan = {"refit_every": refit_every, "paths": 500}
+    whole = roll(UNTIDY, [*LINEAR, put], method, **plan)
+    monkeypatch.setattr(segments, "SEGMENT_DAYS", 7)
+    cut = roll(UNTIDY, [*LINEAR, put], method, **plan)
+    pd.testing.assert_frame_equal(cut.forecasts, whole.forecasts, check_exact=True)
+    pd.testing.assert_frame_equal(cut.fits, whole.fits, check_exact=True)
+    assert cut.notes == whole.notes
 
 
 def test_between_refits_the_scenarios_take_in_each_day():

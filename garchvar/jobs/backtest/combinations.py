@@ -24,6 +24,10 @@ class Combination:
     key: str  # under which its piece is kept: a digest of all that the numbers depend on
     is_portfolio: bool
 
+    def key_of(self, step: Any) -> str:
+        """Under which a step towards its piece is kept."""
+        return _digest(self.key, step)
+
 
 def combinations_of(
     config: Config, candidates: list[Candidate], asset: str, dates: pd.Index, *data: Any

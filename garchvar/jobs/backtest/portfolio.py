@@ -1,16 +1,22 @@
 """The config's portfolio in a backtest, where it is one more asset, named PORTFOLIO."""
 
+from collections.abc import Sequence
+
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
-from garchvar.errors import ConfigError, DataError
+from garchvar.errors import ConfigError, DataError, StorageError
 from garchvar.jobs.backtest.combinations import Combination, combinations_of
 from garchvar.jobs.backtest.roll_and_test import Failure, Outcome, attempt
+from garchvar.jobs.backtest.workers.cluster import ClusterWorkers
+from garchvar.jobs.backtest.workers.local import LocalWorkers
 from garchvar.jobs.shared.candidates import Candidate
 from garchvar.jobs.shared.context import Context
 from garchvar.model import Rolled
-from garchvar.portfolio.backtest import roll_book
+from garchvar.portfolio.backtest import Part, Step, roll_book
 from garchvar.portfolio.methods import check_method
 from garchvar.portfolio.reconciliation import latest_mismatches
+from garchvar.report.formats import count
+from garchvar.storage.checkpoints import Piece, PieceStore
 
 
 def portfolio_combinations(
@@ -42,22 +48,55 @@ def portfolio_combinations(
     combinations = combinations_of(config, candidates, PORTFOLIO, dates, *data)
     for each in combinations:
         check_method(book.method, each.candidate.model, each.settings)
-    if config.run.scheduler:
-        context.say("The portfolio is rolled on this machine; the assets go to the cluster.")
     return combinations
 
 
-def compute_portfolio(context: Context, market: Market, combination: Combination) -> Outcome:
-    """A book that is wrong stops the run."""
+def compute_portfolio(
+    context: Context,
+    market: Market,
+    combination: Combination,
+    store: PieceStore,
+    workers: LocalWorkers | ClusterWorkers,
+) -> Outcome:
+    """Each step is kept as soon as it is finished. A book that is wrong stops the run."""
     model, settings = combination.candidate.model, combination.settings
 
+    def key_of(step: Step) -> str:
+        return combination.key_of(step.identity)
+
+    def spread(steps: Sequence[Step], noun: str) -> list[Part]:
+        keys, every = [key_of(step) for step in steps], count(len(steps), noun)
+        found = {key: piece for key in keys if (piece := store.load(key))}
+        if found:
+            context.say(f"Portfolio, {model.name}: reusing {len(found):,} of {every} from before.")
+        if damaged := len(store.damaged.intersection(keys)):
+            context.warn(f"Computing again {count(damaged, 'damaged piece')} in {store.directory}.")
+        missing = [step for step, key in zip(steps, keys, strict=True) if key not in found]
+        with context.progress(len(missing), f"Portfolio, {model.name}, {every}") as advance:
+
+            def keep(step: Step, piece: Piece) -> None:
+                store.save(key_of(step), piece)
+                found[key_of(step)] = piece
+                advance()
+
+            workers.complete(_piece_of, missing, keep, all(step.is_compiled for step in steps))
+        return [_part_of(found[key]) for key in keys]
+
     def roll(_: object) -> list[Rolled]:
-        book = context.book
-        assert book is not None
-        with context.progress(1, f"Portfolio, {model.name}") as advance:
-            return [roll_book(book, market, model, settings, context.workers, advance)]
+        assert context.book is not None
+        return [roll_book(context.book, market, model, settings, spread)]
 
     (outcome,) = attempt([model], roll, settings.seed)
-    if isinstance(outcome, Failure) and outcome.kind is ConfigError:
-        raise ConfigError(outcome.reason, outcome.key)
+    if isinstance(outcome, Failure) and outcome.kind in (ConfigError, StorageError):
+        assert outcome.kind is not None
+        raise outcome.kind(outcome.reason, outcome.key)
     return outcome
+
+
+def _piece_of(step: Step) -> Piece:
+    return Piece.of(*step.compute())
+
+
+def _part_of(piece: Piece) -> Part:
+    tables = {name: table.to_pandas(use_threads=False) for name, table in piece.tables().items()}
+    return Part(tables, piece.facts)

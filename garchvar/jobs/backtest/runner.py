@@ -33,10 +33,10 @@ class Runner:
         missing = self._missing({each.key: each for each in combinations})
         batches = _batches(each for each in missing if not each.is_portfolio)
         # A cluster that cannot be used, or a book that is wrong, is refused before any work.
-        with closing(self._workers(batches)) as workers:
+        with closing(self._workers(missing, batches)) as workers:
             for each in missing:
                 if each.is_portfolio:
-                    self._keep([each], [self._compute_portfolio(each)])
+                    self._keep([each], [self._compute_portfolio(each, workers)])
             self._spread(batches, workers)
 
     def outcome(self, each: Combination) -> Outcome:
@@ -44,7 +44,8 @@ class Runner:
         if found := self.failures.get(each.key) or self.store.load(each.key):
             return found
         if each.is_portfolio:
-            return self._compute_portfolio(each)
+            with closing(LocalWorkers(self._context.workers, tasks=1, assets=1)) as workers:
+                return self._compute_portfolio(each, workers)
         return compute(self._task([each]))[0]
 
     def record(self) -> dict[str, Any]:
@@ -65,10 +66,10 @@ class Runner:
             self._context.warn(f"Computing again {damaged} in {self.store.directory}.")
         return missing
 
-    def _workers(self, batches: list[Batch]) -> Workers:
+    def _workers(self, missing: list[Combination], batches: list[Batch]) -> Workers:
         address = self._context.config.run.scheduler
         assets = len({batch[0].asset for batch in batches})
-        if address and batches:
+        if address and missing:
             return ClusterWorkers(address, assets)
         if address:
             self._context.say("No piece is left for the cluster, so it is not contacted.")
@@ -115,10 +116,10 @@ class Runner:
             asset in market.absolute,
         )
 
-    def _compute_portfolio(self, each: Combination) -> Outcome:
+    def _compute_portfolio(self, each: Combination, workers: Workers) -> Outcome:
         from garchvar.jobs.backtest.portfolio import compute_portfolio
 
-        return compute_portfolio(self._context, self._market, each)
+        return compute_portfolio(self._context, self._market, each, self.store, workers)
 
 
 def _batches(combinations: Iterable[Combination]) -> list[Batch]:

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from garchvar.conventions import Array, Indices
+from garchvar.conventions import Array
 from garchvar.errors import DataError, ModelError
-from garchvar.model import DayForecast, ForecastsByDay, Model, RollSettings
+from garchvar.model import DayForecast, ForecastsByDay, Model
 from garchvar.portfolio.factors.history import FactorHistory
 
 Outcome = TypeVar("Outcome")
@@ -54,39 +54,6 @@ class Fitter:
         )
         self._known.update(zip((keys[factor] for factor in new), outcomes, strict=True))
         return [self._known[keys[factor]] for factor in factors]
-
-
-class RollingFit:
-    """One factor's forecasts for the days that follow each of ``stops``."""
-
-    def __init__(
-        self,
-        model: Model,
-        history: FactorHistory,
-        factor: int,
-        stops: Indices,
-        settings: RollSettings,
-    ) -> None:
-        self._moves = history.series(factor)
-        # On a holiday a factor has no new move, and keeps the forecast that it had.
-        known = np.cumsum(history.traded[factor])[stops - 1]
-        refit_every = settings.refit_every
-        self._days = np.unique(known) if refit_every == 1 else np.arange(known[0], known[-1] + 1)
-        self._rows = np.searchsorted(self._days, known).tolist()
-        self._series = ForecastsByDay(model, self._moves, self._days, settings.window, refit_every)
-        self.notes = dict.fromkeys(self._series.notes)
-
-    def at(self, period: int) -> tuple[DayForecast, Array]:
-        """The forecast, and the residuals up to its day: the fit's, then the later days'."""
-        row, series = self._rows[period], self._series
-        forecast = series[row]
-        self.notes |= dict.fromkeys(forecast.cautions)
-        since = int(self._days[row]) - forecast.first - len(forecast.residuals)
-        if not since:
-            return forecast, forecast.residuals
-        rows = slice(row - since, row)
-        later = (self._moves[self._days[rows]] - series.mu[rows]) / series.sigma[rows]
-        return forecast, np.concatenate([forecast.residuals, later])
 
 
 def fit_row(forecast: DayForecast) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.jobs.backtest.runs import backtest
+from tests.jobs.backtest.runs import BOOK, backtest
 from tests.jobs.sample_files import write_prices
 
 # Threads for t and normal; processes for gpd, which shares its volatility fit with normal.
@@ -23,3 +23,9 @@ def mixed():
 def one_worker(prices, tmp_path_factory):
     """The run that every other way of computing it must match."""
     return backtest(prices, tmp_path_factory.mktemp("one") / "run", MIXED)
+
+
+@pytest.fixture(scope="session")
+def booked(prices, tmp_path_factory):
+    """The same, for a portfolio."""
+    return backtest(prices, tmp_path_factory.mktemp("book") / "run", **BOOK)

@@ -8,6 +8,14 @@ import garchvar as gv
 from garchvar.storage.checkpoints import FOLDER
 
 TABLES = ("forecasts", "fits", "exceptions", "summary", "ranking")
+PUT = {"asset": "NA", "option": "put", "strike": "atm", "tenor": 0.5, "implied_vol": 0.3}
+POSITIONS = [{"asset": "AAA", "value": 100}, {"asset": "NA", "value": -50}, {**PUT, "value": 5}]
+# It has three segments.
+BOOK = {
+    "portfolio": {"positions": POSITIONS, "method": "dcc"},
+    "rolling": {"window": 100, "refit_every": 45},
+    "risk": {"paths": 500, "horizon": 4},
+}
 
 
 def settings(prices, out, models=({},), **sections):

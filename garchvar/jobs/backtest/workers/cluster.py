@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from garchvar.jobs.backtest.roll_and_test import (
     compute_in_segments,
 )
 from garchvar.jobs.backtest.versions import differences, versions
+from garchvar.jobs.backtest.workers.threads import Keep, side_by_side
 
 CONNECT_SECONDS = 10.0
 WORKER_SECONDS = 60.0  # how long a cluster may be without any worker
@@ -60,6 +61,11 @@ class ClusterWorkers:
             return next(self._map(compute, [task]))
         except KilledWorker as error:
             return [Failure.of(error)] * len(task.models)
+
+    def complete(
+        self, function: Callable[[Any], Any], items: Sequence[Any], keep: Keep, is_compiled: bool
+    ) -> None:
+        side_by_side(lambda item: next(self._map(function, [item])), items, keep, self.slots)
 
     def _map(self, function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
         """The scheduler hands the work of a lost worker to another."""

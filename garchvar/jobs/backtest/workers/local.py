@@ -4,9 +4,10 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from garchvar.jobs.backtest.roll_and_test import (
@@ -17,11 +18,18 @@ from garchvar.jobs.backtest.roll_and_test import (
     compute,
     compute_in_segments,
 )
+from garchvar.jobs.backtest.workers.threads import Keep, side_by_side
 from garchvar.model import Fit, Model
 
-_DIED = Failure("Its worker process died twice, perhaps for lack of memory. Try fewer --workers.")
+_DIED = "Its worker process died twice, perhaps for lack of memory. Try fewer --workers."
+#: Less work than this is done before processes would have started and made up for it.
+WORTH_PROCESSES_SECONDS = 4.0
 # The processes already fill the cores.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class WorkerDiedError(Exception):
+    """A task killed the processes that tried it."""
 
 
 class LocalWorkers:
@@ -42,11 +50,29 @@ class LocalWorkers:
         if self.slots == 1:
             return compute_in_segments(task, self._map_here, report)
         _compile_first(task)
-        pool = self._shared_pool()
         try:
             if task.is_worth_cutting(self._assets, self.slots):
-                return compute_in_segments(task, pool.map, report)
-            return pool.submit(compute, task).result()
+                return self._on_pool(lambda pool: compute_in_segments(task, pool.map, report))
+            return self._in_process(compute, task)
+        except WorkerDiedError as error:
+            return [Failure(str(error))] * len(task.models)
+
+    def complete(
+        self, function: Callable[[Any], Any], items: Sequence[Any], keep: Keep, is_compiled: bool
+    ) -> None:
+        """Items of about equal cost. Those that hold Python's lock go to processes, if it pays."""
+        if not is_compiled and self.slots > 1:
+            items = _begin_here(function, items, keep)
+            function = partial(self._in_process, function)
+        side_by_side(function, items, keep, self.slots)
+
+    def _in_process(self, function: Callable[[Any], Any], item: Any) -> Any:
+        return self._on_pool(lambda pool: pool.submit(function, item).result())
+
+    def _on_pool(self, work: Callable[[Executor], Any]) -> Any:
+        pool = self._shared_pool()
+        try:
+            return work(pool)
         except BrokenExecutor:
             self._discard(pool)
         # A death breaks the pool for every task in it. Alone, only the culprit dies again.
@@ -54,9 +80,9 @@ class LocalWorkers:
             alone = self._start(1)
         try:
             with alone:
-                return alone.submit(compute, task).result()
-        except BrokenExecutor:
-            return [_DIED] * len(task.models)
+                return work(alone)
+        except BrokenExecutor as error:
+            raise WorkerDiedError(_DIED) from error
 
     def close(self) -> None:
         """Stop the processes, even in the middle of their work."""
@@ -89,6 +115,24 @@ class LocalWorkers:
         self._check_open()
         self._pools.append(start_processes(processes))
         return self._pools[-1]
+
+
+def _begin_here(function: Callable[[Any], Any], items: Sequence[Any], keep: Keep) -> Sequence[Any]:
+    """The items that are left once their cost shows that processes will pay, if it ever does.
+
+    This also fills the cache of kernels, which each process would otherwise compile.
+    """
+    spent: list[float] = []
+    for done, item in enumerate(items):
+        left = len(items) - done
+        # The very first may have spent its time on loading.
+        is_known = done > 1 or sum(spent) > WORTH_PROCESSES_SECONDS
+        if is_known and left > 1 and left * min(spent) > WORTH_PROCESSES_SECONDS:
+            return items[done:]
+        started = time.perf_counter()
+        keep(item, function(item))
+        spent.append(time.perf_counter() - started)
+    return []
 
 
 def start_processes(count: int) -> Any:

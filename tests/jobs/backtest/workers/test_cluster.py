@@ -13,8 +13,10 @@ import garchvar as gv
 from garchvar.cli import main
 from garchvar.jobs.backtest.versions import versions
 from garchvar.jobs.backtest.workers import cluster
+from garchvar.portfolio.backtest.factor_fits import Estimation
+from garchvar.portfolio.backtest.segments import Segment
 from garchvar.storage.checkpoints import PieceStore
-from tests.jobs.backtest.runs import assert_same, backtest, counts
+from tests.jobs.backtest.runs import BOOK, assert_same, backtest, counts
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 LOOPBACK = "127.0.0.1"
@@ -52,6 +54,13 @@ def dask(tmp_path_factory):
 
 def on(running):
     return {"scheduler": running.scheduler_address}
+
+
+def test_a_portfolio_goes_to_the_cluster_too(dask, prices, booked, tmp_path, monkeypatch):
+    for step in (Estimation, Segment):
+        monkeypatch.setattr(step, "compute", None)  # in this process alone
+    assert counts(backtest(prices, tmp_path, **BOOK, run=on(dask))) == (4, 0, 0)
+    assert_same(tmp_path, booked.directory)
 
 
 def test_a_cluster_gives_the_same_result_even_if_it_loses_a_worker(

@@ -1,0 +1,126 @@
+"""Each factor's rolling fits: estimated in one step, and then dealt out to the segments.
+
+A segment does not estimate its own, as a failed fit falls back on one that may be far earlier, and
+the kernel needs many days at once to fill its lanes.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from garchvar.conventions import Array, Indices
+from garchvar.errors import DataError, ModelError
+from garchvar.model import DayForecast, ForecastsByDay, Model, RollSettings
+from garchvar.model.stages.estimation import Fits
+from garchvar.model.stages.filtering import FilteredFits
+from garchvar.model.stages.residuals import ResidualDistributions
+from garchvar.model.stages.schedule import UNMOVING, schedule_days
+from garchvar.portfolio.backtest.steps import Part
+from garchvar.portfolio.factors.history import FactorHistory
+
+# Many factors are forecast side by side, so each keeps only this many fits' residuals.
+_FITS_AT_HAND = 32
+_ESTIMATES = [field.name for field in fields(Fits) if field.name != "schedule"]
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """The step that fits one factor. ``known`` is how many of its moves each period knows."""
+
+    name: str
+    model: Model
+    moves: Array
+    known: Indices
+    settings: RollSettings
+
+    @classmethod
+    def of(
+        cls, history: FactorHistory, factor: int, stops: Indices, model: Model, plan: RollSettings
+    ) -> Self:
+        # On a holiday a factor has no new move, and keeps the forecast that it had.
+        known = np.cumsum(history.traded[factor])[stops - 1]
+        return cls(history.names[factor], model, history.series(factor), known, plan)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.model.is_compiled
+
+    @property
+    def identity(self) -> Any:
+        return ["fits", self.name]
+
+    @property
+    def _plan(self) -> tuple[Array, Indices, int | str, int]:
+        known, refit_every = self.known, self.settings.refit_every
+        days = np.unique(known) if refit_every == 1 else np.arange(known[0], known[-1] + 1)
+        return self.moves, days, self.settings.window, refit_every
+
+    def compute(self) -> Part:
+        """A factor that cannot be fitted gives the reason, so that all such can be named."""
+        try:
+            series = ForecastsByDay(self.model, *self._plan)
+        except (DataError, ModelError) as error:
+            return Part({}, {"fault": str(error)})
+        arrays = {name: getattr(series.fits, name) for name in _ESTIMATES}
+        tables = {name: pd.DataFrame({name: array.ravel()}) for name, array in arrays.items()}
+        shapes = {name: array.shape for name, array in arrays.items()}
+        return Part(tables, {"shapes": shapes, "notes": series.notes})
+
+    def fits_in(self, part: Part) -> "FactorFits":
+        arrays = {
+            name: np.array(part.tables[name][name]).reshape(shape)
+            for name, shape in part.facts["shapes"].items()
+        }
+        return FactorFits(Fits(schedule_days(*self._plan), **arrays), self.known)
+
+
+@dataclass(frozen=True)
+class FactorFits:
+    """The fits that serve some periods, and how many of the factor's moves each period knows."""
+
+    fits: Fits
+    known: Indices
+
+    @property
+    def rows(self) -> Indices:
+        """Each period's place among the days of the fits."""
+        return np.searchsorted(self.fits.schedule.days, self.known)
+
+    def __getitem__(self, periods: slice) -> "FactorFits":
+        schedule, known = self.fits.schedule, self.known[periods]
+        first, last = schedule.window_of[np.searchsorted(schedule.days, known[[0, -1]])]
+        return FactorFits(self.fits[first : last + 1], known)
+
+
+class FactorForecasts:
+    """One factor's forecast for each period. They are quickest to get in order."""
+
+    def __init__(self, model: Model, fitted: FactorFits) -> None:
+        self._model, self._fits = model, fitted.fits
+        self._blocks = list(fitted.fits.windows.blocks(_FITS_AT_HAND))
+        starts, rows = fitted.fits.schedule.refits[[b.start for b in self._blocks]], fitted.rows
+        blocks = np.searchsorted(starts, rows, side="right") - 1
+        self._places = np.column_stack([blocks, rows - starts[blocks], fitted.known]).tolist()
+        self._at_hand: dict[int, ResidualDistributions] = {}
+        self.notes: dict[str, None] = {}
+
+    def at(self, period: int) -> tuple[DayForecast, Array]:
+        """The forecast, and the residuals up to its day: the fit's, then the later days'."""
+        block, day, known = self._places[period]
+        if block not in self._at_hand:
+            filtered = FilteredFits(self._model.process, self._fits[self._blocks[block]])
+            self._at_hand = {block: ResidualDistributions(self._model, filtered)}
+        fitted = self._at_hand[block]
+        forecast = DayForecast(fitted, day)
+        if not forecast.sigma > 0:
+            raise DataError(UNMOVING)
+        self.notes |= dict.fromkeys(forecast.cautions)
+        residuals = forecast.residuals
+        if since := known - forecast.first - len(residuals):
+            filtered, days = fitted.filtered, slice(day - since, day)
+            moves = self._fits.windows.values[known - since : known]
+            later = (moves - filtered.mu[days]) / filtered.sigma[days]
+            residuals = np.concatenate([residuals, later])
+        return forecast, residuals

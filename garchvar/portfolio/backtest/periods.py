@@ -1,0 +1,141 @@
+"""The evenings of a portfolio's backtest, and the days that each forecasts."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from garchvar.conventions import Array
+from garchvar.data import Market
+from garchvar.errors import DataError, listing
+from garchvar.model import MIN_RETURNS, RollSettings
+from garchvar.portfolio.book import Book
+from garchvar.portfolio.factors.calendar import Calendar
+from garchvar.portfolio.factors.history import FactorHistory, day_text
+from garchvar.portfolio.holdings import ValuedBook
+from garchvar.portfolio.materiality import weighed
+from garchvar.portfolio.methods import needs_factor_models
+from garchvar.portfolio.valuation import Valuer
+
+_WEEKEND = 3
+
+
+class Unexpired:
+    """The positions that have not expired, and the data that they need."""
+
+    def __init__(self, book: Book, market: Market) -> None:
+        self.book, self.history = book, FactorHistory(market, book.assets)
+        self._valuer = Valuer(book, self.history)
+        self._can_expire = any(position.last_day is not None for position in book.positions)
+
+    def at(self, stop: int) -> "Unexpired | None":
+        """Those of them that are left on a later evening, if any are."""
+        if not self._can_expire:
+            return self
+        expired = self.book.expired(self.history.dates[stop - 1])
+        if expired.all():
+            return None
+        if not expired.any():
+            return self
+        return Unexpired(self.book.take(np.flatnonzero(~expired)), self.history.market)
+
+    def valued(self, stop: int) -> ValuedBook:
+        return self._valuer.at(stop)
+
+    def weighed(self, stop: int, horizon: int) -> ValuedBook:
+        return weighed(self.valued(stop), self.history, stop, horizon)
+
+
+@dataclass(frozen=True)
+class Period:
+    """The book's days from row ``first`` to ``last``, forecast with the rows before ``stop``."""
+
+    stop: int
+    first: int
+    last: int
+    needs_factor_models: bool = True
+    #: Where the positions had to be weighed to find these days.
+    risk_shares: Array | None = None
+
+
+class Timetable:
+    """Its periods follow each other, and do not overlap."""
+
+    def __init__(self, book: Book, market: Market, settings: RollSettings) -> None:
+        self._held, self._settings = Unexpired(book, market), settings
+        self.history = self._held.history
+        self.notes: list[str] = []
+        #: Why the periods end before the data does, with the number that are missing.
+        self.unforecast: Counter[str] = Counter()
+        self.periods = list(self._periods(self._first_stop()))
+
+    def _first_stop(self) -> int:
+        """The first evening with a whole window of the book's days, and enough of each factor."""
+        history = self.history
+        days = history.open_rows(0, None)
+        earliest = days[self._settings.days(history.dates[days])[0]]
+        ready = (
+            int((np.cumsum(history.traded, axis=1) < MIN_RETURNS).sum(axis=1).max(initial=0)) + 1
+        )
+        if ready >= len(history.dates):
+            latest = history.names[history.traded[:, :-1].sum(axis=1).argmin()]
+            raise unusable({latest: f"It needs {MIN_RETURNS} returns before the first forecast."})
+        if not self._drop_expired(earliest):
+            raise DataError("The portfolio has no day to backtest: every position had expired.")
+        days = self._weigh(max(earliest, ready))[1].days()
+        starts = self._settings.days(history.dates[days])
+        stops = days[starts - 1] + 1
+        if stops[0] >= ready:
+            return int(stops[0])
+        latest = history.names[history.traded[:, : ready - 1].sum(axis=1).argmin()]
+        first = min(int(np.searchsorted(stops, ready)), len(stops) - 1)
+        self.notes.append(
+            f"The portfolio's backtest starts on {day_text(history.dates[days[starts[first]]])}, "
+            f"when {latest} has {MIN_RETURNS} returns."
+        )
+        return max(int(stops[first]), ready)
+
+    def _drop_expired(self, stop: int) -> bool:
+        """Whether anything is left."""
+        left = self._held.at(stop)
+        self._held = left or self._held
+        return left is not None
+
+    def _weigh(self, stop: int) -> tuple[ValuedBook, Calendar]:
+        valued = self._held.weighed(stop, self._settings.horizon)
+        return valued, Calendar(self._held.history, stop, valued.calendar_weights())
+
+    def _periods(self, stop: int) -> Iterator[Period]:
+        while self._drop_expired(stop):
+            if (period := self._period_after(stop)) is None:
+                reason = "Most of what was held had no price from then on."
+                break
+            yield period
+            stop = period.last + 1
+        else:
+            reason = "Every position had expired."
+        missing = len(self.history.open_rows(stop, None)) // self._settings.horizon
+        # The last rows may be another market's weekend.
+        if missing > _WEEKEND or reason.startswith("Every"):
+            self.unforecast[f"No figure. {reason}"] = missing
+
+    def _period_after(self, stop: int) -> Period | None:
+        """Among several calendars, each evening's positions settle which day comes next."""
+        history, method = self._held.history, self._held.book.method
+        horizon = self._settings.horizon
+        if history.has_one_calendar and method != "aggregate":
+            calendar, needs, shares = Calendar(history, stop), True, None
+        else:
+            valued, calendar = self._weigh(stop)
+            needs, shares = needs_factor_models(valued, method), valued.risk_shares
+        if len(days := calendar.next_days(horizon)) < horizon:
+            return None
+        return Period(stop, int(days[0]), int(days[-1]), needs, shares)
+
+
+def unusable(reasons: dict[str, str]) -> DataError:
+    asset, reason = next(iter(reasons.items()))
+    return DataError(
+        f"There is no portfolio figure without {listing(list(reasons))}. {asset}: {reason}"
+    )
