@@ -7,8 +7,21 @@ from dataclasses import dataclass, replace
 
 from garchvar.conventions import fold
 from garchvar.data.positions.blocks import Grid
-from garchvar.data.positions.phrases import is_currency_code, right_of, side_of
-from garchvar.data.positions.vocabulary import NAMING, Meaning, is_harmless, may_size, meaning_of
+from garchvar.data.positions.phrases import (
+    is_currency_code,
+    is_only_kind,
+    kind_of,
+    right_of,
+    side_of,
+)
+from garchvar.data.positions.vocabulary import (
+    NAMING,
+    Meaning,
+    is_harmless,
+    may_give_kind,
+    may_size,
+    meaning_of,
+)
 from garchvar.data.tables.numbers import is_number
 from garchvar.errors import DataError, did_you_mean
 
@@ -16,6 +29,7 @@ _SYNONYMS = {"ticker": "asset", "symbol": "asset", "qty": "quantity", "shares": 
 #: Roles in which every column counts, and those in which the most trusted stands for the rest.
 _SEVERAL = NAMING | {"type", "more_quantity"}
 _RANKED = {"price", "market_value", "currency", "weight", "share_of_account", "notional", "as_of"}
+_DERIVATIVES = ("future", "option", "future option", "unsupported")
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,7 @@ def match_columns(
     """``body`` is the rows that have figures, as wide as the header. ``used`` are tags."""
     headed = {meaning_of(label).role for label in labels}
     absent = set(keys) - {fold(label) for label in labels}
+    is_export = "asset" in absent  # in our own keys, only type gives the kind
     found, unknown, cells = defaultdict(list), [], {}
     for place, label in enumerate(labels):
         cells[place] = [
@@ -60,11 +75,15 @@ def match_columns(
         role = meaning.role or (key if key in keys else None)
         if not label and place and meaning_of(labels[place - 1]).role == "local_value":
             role = "local_value"  # DEGIRO heads the currency, and not the amount beside it
+        elif role in (None, "description") and _gives_kinds(label, cells[place]) and is_export:
+            role = "type"
         elif role is None and cells[place] and not is_harmless(label):
             _refuse_misspelling(label, key, absent)
             if (role := _role_by_cells(cells[place])) is None:
                 _refuse_weighty(label)
                 unknown += [label or f"column {place + 1}"] * (key not in map(fold, used))
+            elif role == "currency":
+                meaning = meaning_of(role)  # as trusted as a bare Currency, and no more
         if role := role and _settled(role, label, cells[place], headed):
             found[role].append(
                 Column(place, label, replace(meaning, role=role), key == role and key in keys)
@@ -81,9 +100,21 @@ def _is_numeric(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, cells[:20])) > len(cells[:20])
 
 
+def _gives_kinds(label: str, cells: list[str]) -> bool:
+    """Whether a column such as Category marks some row as short, or as a derivative."""
+    return may_give_kind(label) and any(
+        is_only_kind(cell) and (kind_of(cell) in _DERIVATIVES or cell.casefold() == "short")
+        for cell in set(cells)
+    )
+
+
 def _role_by_cells(cells: list[str]) -> str | None:
     words = {cell.casefold() for cell in cells}
-    if words & {"short", "sell", "sold"} or ("s" in words and words <= {"b", "l", "s"}):
+    if (
+        words == {"long"}
+        or words & {"short", "sell", "sold"}
+        or ("s" in words and words <= {"b", "l", "s"})
+    ):
         return "side"
     if all(map(right_of, words)):
         return "option"
@@ -122,6 +153,8 @@ def _settled(role: str, label: str, cells: list[str], headed: set[str | None]) -
 
 def _chosen(role: str, columns: list[Column], cells: dict[int, list[str]]) -> list[Column]:
     filled = [column for column in columns if cells[column.place]] or columns
+    if role == "currency":  # the account's says nothing of a position, beside another
+        filled = [column for column in filled if column.meaning.currency != "base"] or filled
     best, *rest = sorted(filled, key=lambda column: column.meaning.rank)
     for other in rest:
         is_rival = other.meaning == best.meaning or role not in _SEVERAL | _RANKED | {"value"}

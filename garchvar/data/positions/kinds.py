@@ -63,6 +63,8 @@ def _has_account_types(row: Row) -> bool:
     """Under Type, a broker's Cash is the kind of account, as opposed to Margin."""
     marked = (c for c in row.columns.roles["type"] if phrases.kind_of(row.cell(c)) == "cash")
     column = next(marked)
+    if "account" in column.label.casefold():
+        return True
     if not column.is_key or row.cell(column).casefold() != "cash":
         return False
     words = {word.casefold() for word in row.table.distinct(column.place)[0]}

@@ -9,6 +9,10 @@ _CURRENCIES = word_set(
     "USD EUR GBP GBX JPY CHF CAD AUD NZD HKD SGD CNY CNH INR KRW TWD SEK NOK DKK PLN CZK HUF TRY "
     "ZAR ZAC BRL MXN ILS ILA THB MYR IDR PHP AED SAR QAR KWD CLP COP EGP RUB RON ISK RSD VND"
 )
+#: Not $ or ¥, which several currencies share.
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "US$": "USD", "HK$": "HKD"}
+_PENCE = re.compile(r"(?i:\bpence\b)|\(p\)|\bGBp\b")
+_WITH_DOLLAR_SIGN = word_set("USD CAD AUD NZD HKD SGD TWD MXN BRL CLP COP")
 # The first that fits decides.
 _KINDS = {
     "unsupported": r"swap|swaption|forward|fwd|fx|repo",
@@ -61,7 +65,7 @@ _FUNCTION_WORDS = re.compile(
 _REMARK = re.compile(
     r"(?i)^[*†©`]|^\(\d\) |\bas (of|at|on)\b|\b(generated|downloaded|exported|printed|copyright"
     r"|disclaimers?|disclosures?|subject to|past performance|end of report|page \d+ of)\b"
-    r"|^(source|notes?|stand|quelle|account|konto|depot|compte)\b.*[:\d]"
+    r"|^(source|notes?|stand|quelle|account|konto|depot|compte)\b.*[:\d]|^footnotes?$"
 )
 
 
@@ -75,6 +79,28 @@ def is_currency_code(text: str) -> bool:
 
 def currency_in(text: str) -> str | None:
     return next(filter(is_currency_code, re.findall(r"(?<![A-Z])[A-Z]{3}(?![A-Z])", text)), None)
+
+
+def with_currency_codes(text: str) -> str:
+    for sign, code in _SIGNS.items():
+        text = text.replace(sign, f" {code} ")
+    return _PENCE.sub(" GBX ", text)
+
+
+def currency_marked(text: str, home: str | None) -> str | None:
+    """That of an amount such as €20. A bare $ or ¥ is the book's own, if it can be."""
+    if code := currency_in(with_currency_codes(text)):
+        return code
+    if "$" in text:
+        return home if home and home.lower() in _WITH_DOLLAR_SIGN else "USD"
+    if "¥" in text:
+        return home if home in ("CNY", "CNH") else "JPY"
+    return None
+
+
+def is_only_kind(text: str) -> bool:
+    """Index Future is a kind and no more, unlike Future plc."""
+    return all(map(kind_of, _spaced(text).split() or [""]))
 
 
 @lru_cache(maxsize=1024)

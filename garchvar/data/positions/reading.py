@@ -18,7 +18,7 @@ from garchvar.data.positions.remarks import Remarks
 from garchvar.data.positions.rows import Row, read_days, read_rows
 from garchvar.data.positions.sizes import Sizer
 from garchvar.data.positions.sorting import holdings_among
-from garchvar.data.positions.units import convert_units
+from garchvar.data.positions.units import convert_units, read_currency_marks
 from garchvar.data.positions.vocabulary import SIZING, meaning_of
 from garchvar.data.tables.files import read_contents
 from garchvar.data.tables.header import Header
@@ -163,6 +163,7 @@ def _records(
                 remarks.add("taken as cash", row.symbol)
         refuse_damage(holdings, remarks)
         convert_units(holdings, titles, remarks)
+        read_currency_marks(holdings, home, remarks)
         sizer = Sizer.of(holdings, has_value, home, remarks)
         records += _with_days(holdings, [_record(row, sizer, set(keys)) for row in holdings])
     if not records:

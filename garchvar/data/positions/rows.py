@@ -1,6 +1,7 @@
 """The rows of a table of holdings, with their cells by role and their figures as numbers."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -17,6 +18,7 @@ from garchvar.data.tables.table import Table
 from garchvar.errors import DataError
 
 _BLANKS = frozenset({"", "-", "--", "---", "–", "—", "n/a", "#n/a"})
+_TOO_SMALL_TO_SHOW = re.compile(r"< ?0[.,]0*1 ?%?")
 _NUMERIC = (
     SIZING | IN_PERCENT | {"short_quantity", "more_quantity", "price", "multiplier", "strike"}
 )
@@ -101,7 +103,9 @@ def _read_numbers(rows: list[Row], role: str, column: Column) -> None:
         read = table.reader.read(table.rows[[row.index for row in part]], [column.place])
         wrong = read.unreadable[:, 0] | np.isinf(read.values[:, 0])
         for row, number, is_wrong in zip(part, read.values[:, 0].tolist(), wrong, strict=True):
-            if is_wrong:
+            if is_wrong and role in IN_PERCENT and _TOO_SMALL_TO_SHOW.fullmatch(row.text[role]):
+                del row.text[role]
+            elif is_wrong:
                 row.unreadable[role] = column
             elif math.isnan(number):
                 row.text.pop(role, None)

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any, Self
 
-from garchvar.data.positions.phrases import currency_in
+from garchvar.data.positions.phrases import currency_in, currency_marked
 from garchvar.data.positions.remarks import Remarks
 from garchvar.data.positions.rows import Row
 from garchvar.data.positions.units import weights_as_fractions
@@ -112,7 +112,12 @@ class Sizer:
         is_converted = currency and row.numbers.get("price", 1) not in (1, 100)
         if amount is None or is_converted:
             raise row.error("This cash has no amount. Fill it in, with 0 if there is none.")
-        return keys | {"quantity" if currency and not _value_currency(row) else "value": amount}
+        unit = _value_currency(row)
+        if self.home and unit not in (None, "base", self.home):
+            if currency not in (None, unit):
+                raise row.error(f"This cash is valued in {unit}. Give its own amount as quantity.")
+            return {"currency": unit, "quantity": amount}
+        return keys | {"quantity" if currency and not unit else "value": amount}
 
     def _valued(self, row: Row, kind: str, terms: dict[str, Any]) -> dict[str, Any]:
         is_own = row.columns.is_own
@@ -121,12 +126,13 @@ class Sizer:
             or ("price" in row.numbers and "quantity" in row.columns.roles and not is_own)
         ):
             raise row.error("It has no quantity, by which the other rows are sized. Fill it in.")
-        if is_own and ("value" in row.numbers or row.worth is None):
+        mark = currency_marked(row.text.get("value", ""), self.home) if self.home else None
+        if is_own and mark in (None, self.home) and ("value" in row.numbers or row.worth is None):
             return _given(row, "value", "multiplier", "market_value")
         amount = row.numbers.get("notional", None if kind == "future" else row.worth)
         if amount is None:
             raise row.error("It has no quantity, value or weight. Fill one in, or remove the line.")
-        unit = _value_currency(row) or terms.get("currency")
+        unit = mark or _value_currency(row) or terms.get("currency")
         is_foreign = unit not in (None, "base", self.home) and bool(
             self.home or not self.is_in_one_currency
         )
@@ -170,7 +176,7 @@ class Sizer:
             return given
         if kind == "listed option":
             found = _CONTRACT
-        elif kind in ("future", "option"):
+        elif kind in ("future", "option") or (kind == "share" and _is_in_contracts(row)):
             found = _contract_size(row, kind)
         elif kind == "debt":
             # Loosely, as the value may hold accrued interest or be in another currency.
@@ -210,6 +216,10 @@ def _stray_amount(row: Row) -> float | None:
     return -size if set("-(") & set(amounts[0]) else size
 
 
+def _is_in_contracts(row: Row) -> bool:
+    return row.columns.is_headed("quantity", "contracts", "lots", "number_of_contracts")
+
+
 def _contract_size(row: Row, kind: str) -> float:
     """From its figures, where they give a round number."""
     count, price = row.count or 0, row.numbers.get("price")
@@ -217,14 +227,13 @@ def _contract_size(row: Row, kind: str) -> float:
     if kind == "future" and notional and count and price:
         implied = abs(notional / count / price)
     if implied:
-        size = float(f"{implied:.3g}" if kind == "future" else f"{implied:.1g}")
+        size = float(f"{implied:.1g}" if kind == "option" else f"{implied:.3g}")
         is_round = size >= 1 and size.is_integer() if not notional else True
-        if is_round and math.isclose(implied, size, rel_tol=2e-4 if kind == "future" else 0.1):
+        if is_round and math.isclose(implied, size, rel_tol=0.1 if kind == "option" else 2e-4):
             return size
-    in_contracts = row.columns.is_headed("quantity", "contracts", "lots", "number_of_contracts")
-    if kind == "option" and not (implied or in_contracts or count % _CONTRACT):
+    if kind == "option" and not (implied or _is_in_contracts(row) or count % _CONTRACT):
         return 1.0  # whole hundreds, as of shares
     raise row.error(
-        f"The file does not give this {kind}'s contract size. Add a column multiplier, with 1 if "
+        "The file does not give its contract size. Add a column multiplier, with 1 if "
         "the quantity is in units of the underlying."
     )

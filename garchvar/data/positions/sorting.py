@@ -105,7 +105,8 @@ def _is_footnote(row: Row, is_footer: bool) -> bool:
     """A sentence, which the separator may have split; or any words alone, after one."""
     if not row.filled or re.search(r"([,;\t])[-$]*\d+(\.\d+)?(\1| [A-Z]+\1)\D", row.filled[0]):
         return False  # rows that a stray quotation mark has run together
-    if len(row.filled) == 1 and is_footer:
+    is_keyed = len(row.filled) == 2 and re.fullmatch(r"\w (\S+ ){3,}\S+\.", " ".join(row.filled))
+    if is_footer and (len(row.filled) == 1 or is_keyed):
         return True
     has_ticker = len(row.filled) > 1 and re.fullmatch(r"[A-Z\d.]+", row.text.get("asset", ""))
     is_tagged = re.fullmatch("[BE]O[FAS]", row.filled[0]) and "asset" not in row.text

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from garchvar.data.positions.phrases import side_of
+from garchvar.data.positions.phrases import currency_marked, side_of
 from garchvar.data.positions.remarks import Remarks
 from garchvar.data.positions.rows import Row
 from garchvar.errors import DataError
@@ -27,6 +27,34 @@ def convert_units(rows: list[Row], titles: Iterable[str], remarks: Remarks) -> N
             bare = [row for row in rows if role in row.numbers and "%" not in row.text[role]]
             if column.meaning.is_percent or any(row.numbers[role] >= largest for row in bare):
                 _scale(bare, [role], 100)
+
+
+def read_currency_marks(rows: list[Row], home: str | None, remarks: Remarks) -> None:
+    """With no column of currencies, €20 or a header Price (pence) gives a row's own."""
+    if not rows[0].columns.roles.keys().isdisjoint({"currency", "fx", "local_value"}):
+        return
+    of_values = [_mark(row, "market_value", home) or _mark(row, "value", home) for row in rows]
+    # Values that are all in one currency are in the account's, whatever the shares trade in.
+    is_mixed = len(set(of_values) - {None}) > 1
+    marks = [
+        _mark(row, "price", home) or (mark if is_mixed or row.is_cash or not row.count else None)
+        for row, mark in zip(rows, of_values, strict=True)
+    ]
+    found = set(marks) - {None}
+    if found <= {home} or (home is None and len(found) == 1 and found != {"GBX"}):
+        return
+    for row, mark in zip(rows, marks, strict=True):
+        if mark and mark != home:
+            row.text["currency"] = mark
+            remarks.add(f"taken to be in {mark}", row.symbol)
+
+
+def _mark(row: Row, role: str, home: str | None) -> str | None:
+    column = row.columns.first(role)
+    if column is None or role not in row.numbers or column.meaning.currency == "base":
+        return None
+    texts = row.text[role], column.label
+    return column.meaning.currency or currency_marked(" ".join(texts), home)
 
 
 def weights_as_fractions(rows: list[Row], remarks: Remarks) -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from garchvar.data.positions.phrases import is_currency_code
+from garchvar.data.positions.phrases import is_currency_code, with_currency_codes
 from garchvar.data.tables.words import words_of
 
 # For each role, its headers: the most trusted first, as one table may have several. % is `pct`.
@@ -15,7 +15,7 @@ _HEADERS = {
     "bloombergticker bbgticker instrumentsymbol instrumentcode assetcode financialinstrument "
     "instrument epic code",
     "identifier": "cusip isin isincode codeisin wkn wknisin isinwkn sedol valor identifier "
-    "securityidentifier securityid secid",
+    "securityidentifier securityid secid optioncode",
     "description": "name description securitydescription securityname security investmentname "
     "investment holdingname company companyname stockname instrumentname assetname nameofissuer "
     "issuer issuername product produkt produit bezeichnung wertpapier wertpapiername titel "
@@ -34,8 +34,9 @@ _HEADERS = {
     "value": "value",
     "market_value": "marketvalue mktval mktvalmarketvalue mktvalue marketval currentvalue curval "
     "currentmarketvalue endingvalue endingmarketvalue positionvalue totalvalue totalmarketvalue "
-    "holdingvalue presentvalue closingvalue fairvalue valuation netliq mv marktwert kurswert "
-    "wert depotwert aktuellerwert valorisation valeurdemarché valeurboursière montant waarde",
+    "holdingvalue presentvalue closingvalue fairvalue valuation netliq mv markvalue marktwert "
+    "kurswert wert depotwert aktuellerwert valorisation valeurdemarché valeurboursière "
+    "montant waarde",
     "local_value": "localvalue valuelocal marketvaluelocal localmarketvalue lokalewaarde "
     "lokalerwert valeurlocale montantlocal",
     "notional": "notional notionalvalue notionalamount exposure marketexposure nominalwert",
@@ -45,14 +46,15 @@ _HEADERS = {
     # Of one account among several, perhaps, so it sizes a position only where nothing else does.
     "share_of_account": "pctofaccount pctofacct pctofacctpctofaccount pctofportfolio portfoliopct "
     "pctport pctofport pctofnav pctoftotal pctofholdings anteil anteilpct depotanteil",
-    "price": "price markprice mark marketprice lastprice currentprice closeprice closingprice "
-    "mktprice pricepershare latestprice lastclose "
+    "price": "localprice pricelocal price markprice mark marketprice lastprice currentprice "
+    "closeprice closingprice mktprice pricepershare latestprice lastclose "
     "shareprice unitprice ltp last lasttradedprice close closing previousclosingprice mid cmp "
     "kurs aktuellerkurs schlusskurs cours derniercours clôture slotkoers koers",
     "multiplier": "multiplier mult contractsize contractmultiplier pointvalue lotsize "
     "kontraktgröße multiplikator bezugsverhältnis tailleducontrat quotité",
     "currency": "marketcurrency localcurrency tradingcurrency instrumentcurrency pricecurrency "
-    "marktwährung currency ccy curr currencycode currencyprimary währung devise valuta",
+    "marketpricecurrency quotecurrency marktwährung currency curr currencycode "
+    "currencyprimary währung devise valuta",
     "type": "type assetclass assettype assetcategory securitytype sectype instrumenttype "
     "securitytypedescription producttype investmenttype holdingtype positiontype classofshares "
     "sshprnamttype shprn anlageklasse wertpapierart gattung typ classedactifs",
@@ -100,15 +102,16 @@ _HARMLESS = re.compile(
     r"|\bfx ?rate|\biv (rank|pct)|52|\bcap\b|note|comment|outstanding|net assets|creation|as of"
     r"|margin|categor|class|voting|discretion|manager|^(sole|shared|none|security|held in|model)$"
     r"|underlying (last )?price|money market flag|intrinsic|in the money|expense|earnings|status"
-    r"|short (interest|ratio)|price target|\blot$|tax"
+    r"|short (interest|ratio)|book value|qty available|price target|\blot$|tax"
     r"|einstand|kauf|gewinn|verlust|verander|entwicklung|sektor|branche|standort|borse|datum|depot"
     r"|wechselkurs|devisenkurs|revient|\bpru\b|variation|(plus|moins) value|latente|secteur|pays"
 )
 _WEIGHTY = re.compile(
     r"\b(qty|quantity|shares|units?|size|lots?|contracts?|mult\w*|factor|ratio|leverage|notional"
-    r"|nominal|face|par|principal|strike|expir\w*|put|call|option|currency|ccy|short|side|sign"
+    r"|nominal|face|par|principal|strike|expir\w*|put|call|option|currency|short|side|sign"
     r"|weight|position|scale)\b"
 )
+_OF_KIND = re.compile(r"\b(kind|type|class\w*|categor\w*|product|instrument|segment)\b")
 _OF_TRADES = re.compile(
     r"transaction|proceeds|trade id|^t price|run date|principal amount|^trans code|activity type"
 )
@@ -130,7 +133,7 @@ def meaning_of(header: str) -> Meaning:
     for size, pattern in _SCALES:
         header, count = pattern.subn(" ", header)
         scale = size if count else scale
-    words = _words(header)
+    words = _words(with_currency_codes(header))
     if found := _ROLES.get("".join(words)):
         return Meaning(*found, scale, is_percent="pct" in words)
     currency = next((word.upper() for word in words[::-1] if is_currency_code(word.upper())), None)
@@ -150,6 +153,11 @@ def may_size(header: str) -> bool:
     return _WEIGHTY.search(" ".join(_words(header))) is not None
 
 
+def may_give_kind(header: str) -> bool:
+    words = " ".join(_words(header))
+    return _OF_KIND.search(words) is not None and not re.search(r"^note|gain|tax|term", words)
+
+
 def is_of_trades(header: str) -> bool:
     return _OF_TRADES.search(" ".join(_words(header))) is not None
 
@@ -159,4 +167,5 @@ def is_header_word(header: str) -> bool:
 
 
 def _words(header: str) -> list[str]:
-    return words_of(re.sub(r"(?i)%|percent(age)?", " pct ", header))
+    words = words_of(re.sub(r"(?i)%|percent(age)?", " pct ", header))
+    return ["currency" if word == "ccy" else word for word in words]

@@ -106,6 +106,17 @@ def test_a_funds_weights_size_a_book_that_has_a_value(read):
         ("Symbol,Quantity,Side\nALFA,100,Short", held("ALFA", -100)),
         ("Symbol,Long Qty,Short Qty\nALFA,20,120", held("ALFA", -100)),
         ("Symbol,Position\nALFA,100", held("ALFA", 100)),
+        ("Symbol,Units,Account Type\nALFA,100,Short", held("ALFA", -100)),
+        ("Symbol,Units,Gain Type\nALFA,100,Short", held("ALFA", 100)),
+        ("Symbol,Units,Position Direction\nALFA,100,LONG", held("ALFA", 100)),
+        ("Symbol,Units,Product\nALFA,100,Future plc", held("ALFA", 100)),
+        ("Symbol,Lots,Price,Value\nA,2,50,2500", held("A", 2, 2500, multiplier=25)),
+        (
+            "Symbol,Qty,Mark Value,% of fund\nALFA,100,5000,<0.01%\n\nFOOTNOTES\nP,A sale is due.",
+            ALFA,
+        ),
+        ("Symbol,Units,Base Ccy,Quoted In\nA,1,USD,JPY", held("A", 1, currency="JPY")),
+        ("Symbol,Units,Paying,Market Ccy\nA,1,USD,JPY", held("A", 1, currency="JPY")),
         ("Symbol,Shares,Price,Value\nALFA,100,50,5", ALFA),
         ("Name,Units,Price\nTotal SE,100,50", held("Total SE", 100, 5000)),
         ("Symbol,Units,Denomination\nALFA,100,JPY", held("ALFA", 100, currency="JPY")),
@@ -136,6 +147,12 @@ def test_one_position(text, position, read):
         ("Symbol,Amount\nA,1", "units or money"),
         ("Symbol,Units,Type\nES,1,Future", "contract size"),
         ("Symbol,Units,Type,Strike\nA,2,Put,40", "contract size"),
+        ("Symbol,Contracts\nES,1", "contract size"),
+        ("Symbol,Lots,Price\nES,1,5000", "contract size"),
+        ("Symbol,Units,Kind of holding\nES,1,Index Future", "contract size"),
+        ("Symbol,Units,Product\nA,1,STK\nES,1,FUT", "line 3: ES: .* contract size"),
+        ("Symbol,Units,Category\nA,1,Swap", "cannot be valued"),
+        ("Symbol,Units,Settled In,Ccy\nA,1,USD,JPY", "two columns for currency"),
         ("Symbol,Units,Type\nA,1,Total Return Swap", "cannot be valued"),
         ("Symbol,Units,Description\nA,1,PUT A INC $18 EXP 6/27", "looks like an option"),
         ("Symbol,Units,Strike\nA270618P18,1,19", "different terms"),
@@ -153,3 +170,34 @@ def test_one_position(text, position, read):
 def test_what_is_not_sure_is_refused(text, words, read):
     with pytest.raises(DataError, match=words):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text, home, currencies",
+    [
+        ("Symbol,Units,Price\nA,1,$50\nB,1,€20\nC,1,¥900", "USD", [None, "EUR", "JPY"]),
+        ("Symbol,Units,Price\nA,1,$50\nB,1,€20", "EUR", ["USD", None]),
+        ("Symbol,Units,Price\nA,1,$50\nB,1,€20", None, ["USD", "EUR"]),
+        ("Symbol,Units,Price\nA,1,$50", "CAD", [None]),
+        ("Symbol,Units,Price\nA,1,€50", None, [None]),
+        ("Symbol,Units,Price (EUR)\nA,1,50", "USD", ["EUR"]),
+        ("Symbol,Units,Price (pence),Value (£)\nA,100,50,50", "GBP", ["GBX"]),
+        ("Symbol,Units,Value\nA,1,$50\nB,1,£20", "USD", [None, "GBP"]),
+        ("Symbol,Units,Value (€)\nA,1,50\nCash,,20", "USD", [None, "EUR"]),
+    ],
+)
+def test_a_sign_or_a_header_gives_the_currency(text, home, currencies, read):
+    held = values(read(text, currency=home)[0])
+    assert [position.get("currency") for position in held] == currencies
+    assert all("quantity" in position and "multiplier" not in position for position in held)
+
+
+@pytest.mark.parametrize("text", ["Symbol,Value\nA,$50\nB,€20", "Symbol,Value (€)\nB,20"])
+def test_a_value_with_a_foreign_sign_is_not_taken_for_the_books(text, read):
+    with pytest.raises(DataError, match="B: Its value may be in EUR"):
+        read(text, currency="USD")
+
+
+def test_a_cash_account_beside_a_short_one_holds_shares(read):
+    records, _ = read("Symbol,Units,Account Type\nALFA,100,Cash\nBETA,200,Short")
+    assert values(records) == [held("ALFA", 100), held("BETA", -200)]
