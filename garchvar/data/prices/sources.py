@@ -35,12 +35,17 @@ class Joined:
 def read_sources(settings: Settings, yields: Collection[str] = ()) -> Joined:
     sources, names = _sources(settings)
     extracts, stems, checksums = [], [], {}
+    # A column named Spread is otherwise taken for a field of the prices beside it.
+    listed = settings.absolute is True or [*settings.absolute_names, *yields]
+    with_yields = settings.model_copy(update={"absolute": listed})
     for source, name in zip(sources, names, strict=True):
         table = read_table(source, settings.dialect, DetectingRules())
         if settings.sample:
             table.source = f"sample {name}"
         with naming(table.source):
-            found = extract(table, settings)
+            found = extract(
+                table, with_yields if yields and not settings.wants_returns else settings
+            )
         if table.checksum:
             checksums[table.source] = table.checksum
         extracts += found

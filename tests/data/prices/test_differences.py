@@ -169,3 +169,8 @@ def test_a_bond_book_runs_on_a_whole_curve(write, tmp_path, command):
     config["output"]["store"] = str(tmp_path / "history.sqlite")
     result = getattr(garchvar, command)(config)
     assert result.exit_code == 0 and not result.record["warnings"]
+
+
+def test_a_column_named_spread_is_read_when_a_position_holds_it(write):
+    market = load(write({"AAA": PRICE, "BBB": 2 * PRICE, "Spread": SPREAD}), yields=["Spread"])
+    np.testing.assert_allclose(market.returns["Spread"].dropna(), SPREAD.diff().dropna())
