@@ -105,6 +105,7 @@ class Book:
             names = listing([positions[row].underlying for row in cash])
             notes.append(f"Taken as cash, with no risk: {names}. Say so with type: cash.")
         labels = labels_of(positions)
+        _check_counted(positions, labels, market)
         quoted = [row for row, position in enumerate(positions) if vars(position)["price"]]
         for row in quoted:
             positions[row] = _calibrated(positions[row], labels[row], market)
@@ -207,6 +208,18 @@ def _unmarked_cash(positions: list[Position], market: Market, home: str | None) 
         if (asset := position.underlying) in at_one
         or (asset not in priced and asset.upper() in ("CASH", home, position.currency))
     ]
+
+
+def _check_counted(positions: list[Position], labels: list[str], market: Market) -> None:
+    """P&L is money already: an amount would multiply it, as if it were a return."""
+    for position, label in zip(positions, labels, strict=True) if market.prices is None else ():
+        is_amount = position.value is not None or position.weight is not None
+        if is_amount and position.type != "cash" and position.underlying in market.absolute:
+            raise ConfigError(
+                f"{label} has a value or a weight, but its column holds P&L, which has no price "
+                "to buy it at. Give a quantity: 1 holds the column as it is.",
+                POSITIONS_KEY,
+            )
 
 
 def _calibrated(position: Position, label: str, market: Market) -> Position:

@@ -176,6 +176,7 @@ def _measure(
             record["value"] = None
         return
     risk.caveats, risk.is_trading_day = book.caveats, outlook.rows[-1] == stop - 1
+    _excuse_negligible(risk, book, valued)
     if risk.failed:
         risk.holdings = [record | {"partial": True} for record in risk.holdings]
     total = None if risk.failed else distribution_of(valued, outlook, book.method)
@@ -183,6 +184,21 @@ def _measure(
     _add_sizes(rows, places, valued, history.has_levels)
     if total is not None:
         _add_total(risk, rows, places, total)
+
+
+def _material(book: Book, valued: ValuedBook) -> set[str]:
+    """The factors of the positions that are not negligible."""
+    if valued.risk_shares is None or not valued.risk_shares.any():
+        return set(book.assets)
+    return set(book.take(np.flatnonzero(valued.risk_shares)).assets)
+
+
+def _excuse_negligible(risk: BookForecast, book: Book, valued: ValuedBook) -> None:
+    """An old price that moves no figure is told of, and does not make the book stale."""
+    # The last price above zero says nothing of what is at stake below it.
+    telling = _material(book, valued) | set(risk.evening.market.non_positive)
+    for asset in sorted(risk.stale.keys() - telling):
+        risk.notes.append(f"{asset} is stale, but its risk is negligible: {risk.stale.pop(asset)}.")
 
 
 def _add_sizes(rows: RiskTable, places: Indices, book: ValuedBook, has_prices: bool) -> None:

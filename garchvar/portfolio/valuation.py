@@ -18,6 +18,9 @@ from garchvar.portfolio.spec import POSITIONS_KEY, Position
 _WORTHLESS = 1e-12
 #: A yield that never reaches the first, and hardly ever moves by the second, is not in percent.
 _FRACTION_LEVEL, _FRACTION_MOVE = 0.25, 0.005
+#: Nor is one that stands above the first, or moves by the second on an average day.
+_LARGEST_YIELD, _LARGEST_MOVE = 60, 0.5
+_RECENT_DAYS = 250
 
 
 class Valuer:
@@ -111,11 +114,25 @@ def _fault_of(position: Position, history: FactorHistory) -> str | None:
 
 
 def _check_percent(name: str, history: FactorHistory) -> None:
-    if name not in history.names or history.market.prices is None:
+    if name not in history.names:
         return
-    yields = history.market.prices[name].dropna()
-    changes = yields.diff().abs()
-    if yields.abs().max() < _FRACTION_LEVEL and changes.quantile(0.99) < _FRACTION_MOVE:
+    market = history.market
+    changes = market.returns[name].dropna().abs()
+    yields = None if market.prices is None else market.prices[name].dropna()
+    level, move = 0 if yields is None else yields.iloc[-1], changes.iloc[-_RECENT_DAYS:].mean()
+    if level > _LARGEST_YIELD or move > _LARGEST_MOVE:
+        raise ConfigError(
+            f"{name} {f'stands at {level:g} and ' * (yields is not None)}moves by {move:.2g} a "
+            "day, so is no yield in percent. If it is in basis points, divide it by 100. If it is "
+            "a bond's price, hold it as a share, with the face value as quantity and "
+            "multiplier: 0.01.",
+            POSITIONS_KEY,
+        )
+    if (
+        yields is not None
+        and yields.abs().max() < _FRACTION_LEVEL
+        and changes.quantile(0.99) < _FRACTION_MOVE
+    ):
         raise ConfigError(
             f"{name} ends at {yields.iloc[-1]:.4g} and hardly moves, like a yield written as a "
             "fraction. Yields are in percent, as they are published: multiply it by 100.",

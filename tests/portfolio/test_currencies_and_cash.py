@@ -182,3 +182,11 @@ def test_a_statement_may_be_in_either_currency():
     for stated in (last["A"], last["A"] / last["C"]):
         held = {"asset": "A", "quantity": 1, "currency": "JPY", "market_value": stated}
         assert not in_dollars([held])[0].mismatch
+
+
+def test_a_column_of_pnl_is_held_by_quantity_and_not_by_value():
+    market = replace(market_of(1e6 * RETURNS, priced=False), absolute=frozenset("ABC"))
+    one, two = (total_of(market, [{"asset": "A", "quantity": n}])["VaR_amount"] for n in (1, 2))
+    assert two == pytest.approx(2 * one) and 1e4 < one < 1e5
+    with pytest.raises(ConfigError, match=r"holds P&L.* Give a quantity"):
+        risk_of(market, SHARES)

@@ -17,8 +17,6 @@ from garchvar.portfolio.instruments.base import Instrument, Keys
 
 _FREQUENCIES = (1, 2, 4, 12)
 _LARGEST_COUPON = 0.25
-#: A column that passes this holds the bond's price, not its yield.
-_LARGEST_YIELD = 60
 _TENOR = re.compile(r"(\d+(?:\.\d+)?)[\s_-]*(y|yrs?|years?|m|mos?|months?|w|wks?|weeks?)(?![a-z])")
 _FRED_TENOR = re.compile(r"(?:dgs|dfii)(\d+)()")
 _PER_YEAR = {"": 1, "y": 1, "m": 12, "w": 52}
@@ -90,12 +88,6 @@ class Bond(Instrument):
     @staticmethod
     def terms(position: BondKeys, day: date | None, levels: Array) -> dict[str, Any]:
         assert day and position.maturity
-        if levels.max() > _LARGEST_YIELD:
-            raise ValueError(
-                f"{position.underlying} stands at {levels.max():g}, which is no yield in percent. "
-                "Name the bond's yield; or hold its price as a share, with quantity for the face "
-                "value and multiplier: 0.01."
-            )
         maturity, months = position.maturity, 12 // position.frequency
         due = ((maturity.year - day.year) * 12 + maturity.month - day.month) // months
         due += _months_before(maturity, due * months) > day

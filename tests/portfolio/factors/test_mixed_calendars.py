@@ -230,3 +230,13 @@ def test_so_does_an_index_against_its_members():
     total = total_of(returns, held, model=Model("constant", "t"), window=1000)
     pnl = np.sort(returns @ pd.Series(held))
     assert total["CVaR_amount"] == pytest.approx(-pnl[:10].mean(), rel=0.15)
+
+
+@pytest.mark.parametrize("amount, status", [(1, "ok"), (1e4, "stale")])
+def test_the_holiday_of_a_negligible_position_does_not_make_the_book_stale(amount, status):
+    returns = garch_returns(assets="AB")
+    returns.iloc[-2:, 1] = np.nan
+    risk = risk_of(returns, {"A": 1e6, "B": amount})
+    assert (row_of(risk)["status"], row_of(risk, "B")["status"]) == (status, "stale")
+    assert ("B" in risk.stale) == (status == "stale")
+    assert any("B is stale" in note for note in risk.notes) == (status == "ok")

@@ -1,5 +1,6 @@
 """Bonds and DV01 lines, against QuantLib."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -158,3 +159,14 @@ def test_aggregate_does_not_take_a_rounded_yield_for_a_stale_price():
     held = [{"asset": "1Y", "dv01": 500}, {"asset": "3Y", "dv01": 100}]
     assert (market.returns["1Y"] == 0).mean() > 0.5
     assert total_of(market, held, "aggregate")["status"] != "degenerate"
+
+
+@pytest.mark.parametrize("level", [400, 20])
+@pytest.mark.parametrize("has_levels", [True, False])
+def test_a_dv01_line_refuses_a_spread_in_basis_points(level, has_levels):
+    spread = 100 * (YIELDS["10Y"] - YIELDS["10Y"].iloc[-1]) + level
+    market = with_levels(MARKET, ["CDX"], CDX=spread)
+    with pytest.raises(ConfigError, match="basis points, divide it by 100"):
+        risk_of(
+            market if has_levels else replace(market, prices=None), [{"asset": "CDX", "dv01": 5}]
+        )
