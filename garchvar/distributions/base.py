@@ -4,9 +4,16 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from garchvar.conventions import Array, Flags, Indices, Side
 from garchvar.options import Option
+
+#: The normal scores at which simulation tabulates a quantile function. A straight line between
+#: two is right to about 1e-4, and the probability beyond either end is 1e-12.
+SCORE_REACH, SCORES_PER_UNIT = 7, 64
+SCORES = np.linspace(-SCORE_REACH, SCORE_REACH, 2 * SCORE_REACH * SCORES_PER_UNIT + 1)
+SCORE_PROBABILITIES = special.ndtr(SCORES)
 
 
 class Distribution(ABC):
@@ -64,6 +71,10 @@ class Distribution(ABC):
     def tail_mean(self, probability: Array, side: Side) -> Array:
         """The mean of the lowest (long) or highest (short) ``probability`` of outcomes."""
         return self.tail(probability, side)[1]
+
+    def quantile_table(self) -> Array:
+        """The quantiles at ``SCORES``."""
+        return self.quantile(SCORE_PROBABILITIES)
 
     def draw(self, generator: np.random.Generator, size: int) -> Array:
         """``(rows, size)`` random draws."""

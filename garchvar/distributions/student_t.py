@@ -1,17 +1,26 @@
 """Student's t with real-valued degrees of freedom, scaled to unit variance (Bollerslev, 1987)."""
 
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from garchvar.conventions import Array, Side
-from garchvar.distributions.base import Distribution, as_rows, columns, direction
+from garchvar.distributions.base import (
+    SCORE_REACH,
+    SCORES,
+    Distribution,
+    as_rows,
+    columns,
+    direction,
+)
 from garchvar.distributions.numerics.bfgs import maximise
 from garchvar.distributions.shared.dof import MAX_DOF, MIN_DOF
 
 #: The likelihood is climbed in 1 / dof, in which it is close to a parabola.
 INVERSE_DOF_START = 1 / 6
+_TABLE_NODES = 14
 
 
 def t_peak(dof: Array) -> Array:
@@ -45,6 +54,26 @@ def t_quantile(probability: Array, dof: Array) -> Array:
     at_end = (probability == 0) | (probability == 1)
     size = np.where(at_end, np.inf, special.stdtrit(dof, probability))
     return np.copysign(size, probability - 0.5) * _scale(dof)
+
+
+def t_quantile_table(dof: Array) -> Array:
+    """The quantiles at ``SCORES``, to six digits, from a few exact ones: those are slow.
+
+    The logarithm of a quantile over its score is close to a polynomial in the score's size.
+    """
+    nodes, weights = _table_interpolation()
+    ratios = special.stdtrit(dof, special.ndtr(nodes)) / nodes
+    return SCORES * _scale(dof) * np.exp(np.einsum("rn,ns->rs", np.log(ratios), weights))
+
+
+@cache
+def _table_interpolation() -> tuple[Array, Array]:
+    """Chebyshev's nodes among the negative scores, and each one's weight at each of ``SCORES``."""
+    basis, degree = np.polynomial.chebyshev, _TABLE_NODES - 1
+    nodes = basis.chebpts1(_TABLE_NODES)
+    wanted = basis.chebvander(2 * np.abs(SCORES) / SCORE_REACH - 1, degree)
+    weights = np.linalg.solve(basis.chebvander(nodes, degree).T, wanted.T)
+    return -SCORE_REACH * (nodes + 1) / 2, weights.astype(float)
 
 
 def t_partial_mean(x: Array, dof: Array) -> Array:
@@ -100,6 +129,9 @@ class StudentT(Distribution):
 
     def quantile(self, probability: Array) -> Array:
         return t_quantile(self._points(probability), self._dof)
+
+    def quantile_table(self) -> Array:
+        return t_quantile_table(self._dof)
 
     def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
         edge = self.quantile(probability)

@@ -20,8 +20,8 @@ from garchvar.model.specification import Specification
 from garchvar.model.stages.estimation import Fits, estimate
 from garchvar.model.stages.filtering import FilteredFits, filter_in_blocks
 from garchvar.model.stages.forecast import DayForecast
-from garchvar.model.stages.residuals import ResidualDistributions
-from garchvar.model.stages.risk import period_risk, tail_risk
+from garchvar.model.stages.residuals import DayGroup, ResidualDistributions
+from garchvar.model.stages.risk import Risk, checked_risk, law_risk, tail_risk
 from garchvar.model.stages.schedule import UNMOVING, Schedule, require_history, schedule_days
 
 # A portfolio forecasts many assets side by side, so each keeps only this many fits' residuals.
@@ -112,28 +112,48 @@ def _forecast_block(fitted: ResidualDistributions, settings: RiskSettings) -> Ro
     filtered, cautions = fitted.filtered, fitted.cautions.copy()
     assert filtered.fits.schedule.outcomes is not None
     realized = filtered.fits.schedule.outcomes.realized
-    daily = np.array([filtered.mu, filtered.sigma, np.full(len(realized), np.nan)])
+    daily = np.empty((3, len(realized)))
     figures = np.empty((2, len(settings.sides), len(settings.levels), len(realized)))
-    if settings.horizon == 1:  # the filter's mu and sigma are the forecast, so no loop over days
-        for group in fitted.groups:
-            mu, sigma = filtered.mu[group.days], filtered.sigma[group.days]
-            risk = tail_risk(settings, group.distribution, group.rows, mu, sigma)
-            figures[..., group.days] = risk.value_at_risk, risk.cvar
-            with np.errstate(all="ignore"):
-                outcome = ((realized[group.days] - mu) / sigma)[:, None]
-            daily[2, group.days] = group.distribution.take(group.rows).cdf(outcome)[:, 0]
-            cautions += risk.cautions
-    else:
-        for day, value in enumerate(realized):
-            forecast = DayForecast(fitted, day)
-            period = forecast.period_return(settings)
-            risk = period_risk(forecast, settings, period)
-            figures[..., day] = risk.value_at_risk[..., 0], risk.cvar[..., 0]
-            daily[:, day] = period.mu, period.sigma, period.cdf(value)
-            if day == 0 or filtered.window_of[day] != filtered.window_of[day - 1]:
-                cautions += risk.cautions
+    forecast_group = _next_days if settings.horizon == 1 else _periods
+    for group in fitted.groups:
+        daily[:, group.days], risk = forecast_group(fitted, group, settings, realized[group.days])
+        figures[..., group.days] = risk.value_at_risk, risk.cvar
+        cautions += risk.cautions
     estimates = np.vstack([fitted.loglikelihood, fitted.parameters.T])
     return RollFigures(daily, figures, fitted.status, estimates, cautions)
+
+
+def _next_days(
+    fitted: ResidualDistributions, group: DayGroup, settings: RiskSettings, realized: Array
+) -> tuple[Array, Risk]:
+    """mu, sigma and pit, and the risk. The filter's mu and sigma are the forecast, so no loop."""
+    mu, sigma = fitted.filtered.mu[group.days], fitted.filtered.sigma[group.days]
+    with np.errstate(all="ignore"):
+        outcome = ((realized - mu) / sigma)[:, None]
+    pit = group.distribution.take(group.rows).cdf(outcome)[:, 0]
+    return np.array([mu, sigma, pit]), tail_risk(
+        settings, group.distribution, group.rows, mu, sigma
+    )
+
+
+def _periods(
+    fitted: ResidualDistributions, group: DayGroup, settings: RiskSettings, realized: Array
+) -> tuple[Array, Risk]:
+    """The same over several days. A group's periods are all simulated, or none is."""
+    daily, cautions = np.empty((3, len(realized))), Counter[str]()
+    figures = np.empty((2, len(settings.sides), len(settings.levels), len(realized)))
+    for place, day in enumerate(group.days.tolist()):
+        period = DayForecast(fitted, day).period_return(settings)
+        risk = law_risk(settings, period)
+        figures[..., place] = risk.value_at_risk[..., 0], risk.cvar[..., 0]
+        daily[:, place] = period.mu, period.sigma, period.cdf(realized[place])
+        if place == 0 or group.rows[place] != group.rows[place - 1]:
+            cautions += risk.cautions
+    if not period.is_simulated:
+        return daily, Risk(figures[0], figures[1], cautions)
+    mu, sigma = fitted.filtered.mu[group.days], fitted.filtered.sigma[group.days]
+    one_day = tail_risk(settings, group.distribution, group.rows, mu, sigma)
+    return daily, checked_risk(settings, figures, one_day, daily[0], daily[1], group.rows)
 
 
 def _joined(blocks: tuple[RollFigures, ...], cautions: Counter[str]) -> RollFigures:

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from garchvar.conventions import SIDES
 from garchvar.distributions import families
-from garchvar.distributions.base import direction
+from garchvar.distributions.base import SCORES, direction
 from tests.distributions.samples import KINDS, integrate, sample
 
 pytestmark = [
@@ -156,3 +156,13 @@ def test_parameter_names_do_not_clash_with_the_volatility(name):
     taken = {"mu", "phi", "omega", "alpha", "beta", "gamma", "delta", "d", "sigma"}
     assert not taken & set(family.parameter_names)
     assert fitted(name, "normal").parameters.shape == (1, len(family.parameter_names))
+
+
+@pytest.mark.parametrize("kind", ["normal", "skewed", "heavy"])
+def test_the_table_for_simulation_holds_the_quantiles(name, kind):
+    distribution = fitted(name, kind)
+    (table,) = distribution.quantile_table()
+    assert np.isfinite(table).all()
+    assert (np.diff(table) >= 0).all()
+    exact = distribution.quantile(stats.norm.cdf(SCORES[::8]))[0]
+    assert table[::8] == pytest.approx(exact, rel=1e-4, abs=1e-5)

@@ -7,13 +7,15 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.distributions import Distribution
-from garchvar.distributions.empirical import Empirical
 from garchvar.distributions.normal import Normal
+from garchvar.distributions.shared.histogram import Histogram, count_outcomes, empty_counts
 from garchvar.model.settings import RiskSettings
 from garchvar.model.stages.estimation import STATUSES
+from garchvar.model.stages.paths import shock_paths, summed_residuals
 from garchvar.model.stages.residuals import ResidualDistributions
+from garchvar.volatility.base import Origin
 
-_BLOCK_NUMBERS = 2**20
+_REPLICATES = 24
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class DayForecast:
     def sigmas(self, horizon: int) -> Array:
         if self.is_historical or horizon == 1:
             return np.full(horizon, self.sigma)
-        return np.sqrt(self._process.forecast(self._filtered.origin(self._day), horizon))
+        return np.sqrt(self._process.forecast(self._origin, horizon))
 
     def cumulative_sigmas(self, horizon: int) -> Array:
         """The s.d. of the return summed over 1, 2, ... days."""
@@ -111,7 +113,8 @@ class DayForecast:
                 returns[:, day] += ar1 * returns[:, day - 1]
         return returns + self.means(days)
 
-    def period_return(self, settings: RiskSettings) -> PeriodReturn:
+    def period_return(self, settings: RiskSettings, with_errors: bool = False) -> PeriodReturn:
+        """``with_errors`` lets a simulated law tell its own ``error_ratios``."""
         horizon = settings.horizon
         if horizon == 1 or not settings.cumulative:
             mu, sigma = float(self.means(horizon)[-1]), float(self.sigmas(horizon)[-1])
@@ -120,19 +123,33 @@ class DayForecast:
         if self._process.is_static and isinstance(self.distribution, Normal):
             # A sum of normals is normal.
             return PeriodReturn(mu, sigma, mu, sigma, self.distribution)
-        sums = Empirical.fit(self._simulated_sums(settings))
-        return PeriodReturn(mu, sigma, 0.0, 1.0, sums, is_simulated=True)
+        unit = self.sigma * horizon**0.5 / 4  # small, so that the histogram is fine near zero
+        law = self._simulated(settings, unit, with_errors)
+        return PeriodReturn(mu, sigma, mu, unit, law, is_simulated=True)
 
-    def _simulated_sums(self, settings: RiskSettings) -> Array:
+    def _simulated(self, settings: RiskSettings, unit: float, with_errors: bool) -> Histogram:
+        """The summed return less its mean, in this unit."""
         # The signs of the latest returns give each day draws of its own, so that simulation errors
         # average out over a backtest, and the same draws in any units and from any starting date.
         position = self._filtered.days[self._day]
         latest = self._filtered.fits.windows.values[max(position - 64, 0) : position]
-        generator = np.random.default_rng([settings.seed, *np.packbits(latest > 0).tolist()])
-        horizon, block = settings.horizon, max(1, _BLOCK_NUMBERS // settings.horizon)
-        sums = np.empty(settings.paths)
-        for begin in range(0, settings.paths, block):
-            paths = min(block, settings.paths - begin)
-            shocks = self.distribution.draw(generator, paths * horizon).reshape(horizon, paths).T
-            sums[begin : begin + paths] = self.simulate(shocks).sum(axis=1)
-        return sums[None]
+        stream = int.from_bytes(np.packbits(latest > 0).tobytes())
+        # A day's residual counts once for itself, and again for what the mean carries on.
+        impacts, counts = self._carried(settings.horizon).cumsum()[::-1] / unit, empty_counts()
+        replicates = empty_counts(_REPLICATES) if with_errors else None
+        for shocks, weights in shock_paths(self.distribution, settings, stream):
+            sums = summed_residuals(self._variances(shocks.T).T, shocks, impacts)
+            count_outcomes(sums, weights, counts)
+            if replicates is not None:
+                count_outcomes(sums, weights, replicates)
+        return Histogram(counts, replicates)
+
+    def _variances(self, shocks: Array) -> Array:
+        if self.is_historical:
+            return np.full(shocks.shape, self.sigma**2, order="F")
+        with np.errstate(over="ignore"):
+            return np.asfortranarray(self._process.simulate(self._origin, shocks))
+
+    @cached_property
+    def _origin(self) -> Origin:
+        return self._filtered.origin(self._day)

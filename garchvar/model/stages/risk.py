@@ -17,7 +17,10 @@ EXPLODED = (
     "Volatility explodes over the horizon, so the multi-day figures are not to be trusted. Use "
     "another model, or a shorter horizon."
 )
-_FEW_PATHS = "Fewer than 10 simulated paths lie beyond the VaR, so it is rough: raise paths."
+_FEW_PATHS = (
+    "Fewer than 10 simulated paths' worth of probability lies beyond the VaR, so it is rough: "
+    "raise paths."
+)
 _NO_LOSS = (
     "VaR is zero or negative: at this level the fitted mean outweighs the tail. Consider "
     "mean: zero, or a higher level."
@@ -50,22 +53,42 @@ def tail_risk(
     return Risk(figures[0], figures[1], tally(flagged))
 
 
-def period_risk(
-    forecast: DayForecast, settings: RiskSettings, period: PeriodReturn | None = None
-) -> Risk:
-    """Over the horizon from one day. ``period`` spares simulating what is at hand already."""
-    period = period or forecast.period_return(settings)
-    location, scale = np.array(period.location), np.array(period.scale)
-    risk = tail_risk(settings, period.distribution, _FIRST_ROW, location, scale)
+def period_risk(forecast: DayForecast, settings: RiskSettings) -> Risk:
+    """Over the horizon from one day."""
+    period = forecast.period_return(settings)
+    risk = law_risk(settings, period)
     if not period.is_simulated:
         return risk
-    # A sample's tail mean is always finite; the true one is not if a single day's is not.
     one_day = period_risk(forecast, replace(settings, horizon=1))
-    if settings.paths * (1 - max(settings.levels)) < 10 - 1e-9:
-        one_day.cautions[_FEW_PATHS] = 1
+    figures = np.array([risk.value_at_risk, risk.cvar])
+    return checked_risk(settings, figures, one_day, period.mu, period.sigma, _FIRST_ROW)
+
+
+def law_risk(settings: RiskSettings, period: PeriodReturn) -> Risk:
+    """As the period's law gives it. One that is simulated needs ``checked_risk`` too."""
+    location, scale = np.array(period.location), np.array(period.scale)
+    return tail_risk(settings, period.distribution, _FIRST_ROW, location, scale)
+
+
+def checked_risk(
+    settings: RiskSettings,
+    simulated: Array,
+    one_day: Risk,
+    mu: Array | float,
+    sigma: Array | float,
+    rows: Indices,
+) -> Risk:
+    """Simulated VaR and CVaR, held against those of each period's first day.
+
+    ``mu`` and ``sigma`` are the periods', and ``rows`` tells which fit each one uses.
+    """
     calm = np.sqrt(settings.horizon) * np.abs([one_day.value_at_risk, one_day.cvar])
-    usual = np.maximum(calm, period.sigma) + abs(period.mu)
-    if not np.all([risk.value_at_risk, risk.cvar] <= EXPLOSIVE * usual):
-        one_day.cautions[EXPLODED] = 1
-    cvar = np.where(np.isinf(one_day.cvar), np.inf, risk.cvar)
-    return Risk(risk.value_at_risk, cvar, one_day.cautions)
+    usual = np.maximum(calm, sigma) + np.abs(mu)
+    flagged = {
+        _FEW_PATHS: np.full(len(rows), settings.paths * (1 - max(settings.levels)) < 10 - 1e-9),
+        EXPLODED: ~(simulated <= EXPLOSIVE * usual).all(axis=(0, 1, 2)),
+    }
+    cautions = Counter({message: len(set(rows[days])) for message, days in flagged.items()})
+    # A sample's tail mean is always finite; the true one is not if a single day's is not.
+    cvar = np.where(np.isinf(one_day.cvar), np.inf, simulated[1])
+    return Risk(simulated[0], cvar, one_day.cautions + cautions)

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from garchvar.conventions import SIDES, Array, Flags, Indices, Side
 from garchvar.distributions.base import Distribution
 from garchvar.distributions.empirical import Empirical
+from garchvar.distributions.shared.histogram import Histogram
 from garchvar.model import DayForecast, RiskSettings
 
 #: Under a t, E[e^r] is infinite: a short position's CVaR in money has no value unless rises are
@@ -45,7 +46,7 @@ class Marginals:
             self.sigma = self._scale = np.array([forecast.sigma for forecast in forecasts])
             self._batches = _batches([forecast.distribution for forecast in forecasts])
             return
-        distinct = {forecast: forecast.period_return(settings) for forecast in set(forecasts)}
+        distinct = {one: one.period_return(settings, with_errors=True) for one in set(forecasts)}
         laws = [distinct[forecast] for forecast in forecasts]
         self.mu, self.sigma, self._location, self._scale = np.array(
             [(law.mu, law.sigma, law.location, law.scale) for law in laws]
@@ -80,6 +81,14 @@ class Marginals:
             one_day = Marginals(self.forecasts, self._absolute).tail(probability, side)
             tail = np.where(np.isinf(one_day), one_day, tail)
         return tail
+
+    def error_ratios(self, probability: float, side: Side) -> Array:
+        """``(2, factors)``: the errors of ``tail`` over those of independent paths; 0 if exact."""
+        ratios = np.zeros((2, len(self.forecasts)))
+        for (factor, *_), law in self._batches:
+            if isinstance(law, Histogram):
+                ratios[:, factor] = law.error_ratios(probability, side, self.paths[factor])
+        return ratios
 
     def ladder(self, count: int) -> Array:
         """``(factors, count)`` equally likely shocks, in rising order."""

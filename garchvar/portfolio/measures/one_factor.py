@@ -150,8 +150,10 @@ class FactorTails:
                 around = revalue(self._beyond(tail.around(paths), tail))
                 excess = pnl[:, 1:] - pnl[:, :1]
                 errors = tail.errors(around, excess @ _WEIGHTS, excess**2 @ _WEIGHTS, paths)
-                simulated = np.isfinite(marginals.paths)
-                figures.VaR_error[:, column], figures.CVaR_error[:, column] = errors * simulated
+                ratios = marginals.error_ratios(tail.probability, self._side(tail))
+                if not linear:  # a P&L that levels off has a tail mean as rough as its edge
+                    ratios[1] = ratios.max(axis=0)
+                figures.VaR_error[:, column], figures.CVaR_error[:, column] = errors * ratios
         return figures
 
 

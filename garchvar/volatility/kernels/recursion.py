@@ -6,13 +6,11 @@ from garchvar.compiling import compiled, inlined, lean
 from garchvar.conventions import Array
 
 
-def next_variance(coefficients: Any, residual: Any, variance: Any) -> Any:
+@inlined
+def _next_variance(coefficients: Any, residual: Any, variance: Any) -> Any:
     """Glosten, Jagannathan and Runkle (1993); ``coefficients`` is omega, alpha, beta, gamma."""
     omega, alpha, beta, gamma = coefficients
     return omega + (alpha + gamma * (residual < 0)) * residual * residual + beta * variance
-
-
-_next_variance = inlined(next_variance)
 
 
 @lean
@@ -39,3 +37,14 @@ def fill_variances(coefficients: Array, residuals: Array, variances: Array) -> N
             above = _next_variance(of_upper, residuals[upper, t], above)
             below = _next_variance(of_lower, residuals[lower, t], below)
             variances[upper, t + 1], variances[lower, t + 1] = above, below
+
+
+@compiled
+def fill_paths(coefficients: Array, shocks: Array, variances: Array) -> None:
+    """Carry ``variances`` on from its first row, along standardised shocks ``(days, paths)``."""
+    # But for omega, the step is in proportion to the variance, so it needs no square root.
+    omega, growth = coefficients[0], (0.0, coefficients[1], coefficients[2], coefficients[3])
+    for day in range(len(shocks) - 1):
+        shock, before, after = shocks[day], variances[day], variances[day + 1]
+        for path in range(len(shock)):
+            after[path] = omega + before[path] * _next_variance(growth, shock[path], 1.0)

@@ -8,7 +8,7 @@ from garchvar.volatility.base import Estimates, Origin, Process, reverts_to
 from garchvar.volatility.inputs.windows import Windows
 from garchvar.volatility.kernels.layout import DOF, OMEGA
 from garchvar.volatility.kernels.maximise import Variant, maximise
-from garchvar.volatility.kernels.recursion import fill_variances, next_variance
+from garchvar.volatility.kernels.recursion import fill_paths, fill_variances
 
 _KERNEL_ORDER = ("omega", "alpha", "beta", "gamma")
 
@@ -62,12 +62,10 @@ class Recursive(Process):
 
     def simulate(self, origin: Origin, shocks: Array) -> Array:
         coefficients = self.coefficients(origin.parameters)
-        variances = np.full(shocks.shape, origin.variances[-1], order="F")
-        for day in range(1, shocks.shape[1]):
-            before = variances[:, day - 1]
-            residuals = np.sqrt(before) * shocks[:, day - 1]
-            variances[:, day] = next_variance(coefficients, residuals, before)
-        return variances
+        variances = np.empty(shocks.shape[::-1])
+        variances[0] = origin.variances[-1]
+        fill_paths(coefficients, np.ascontiguousarray(shocks.T), variances)
+        return variances.T
 
     def forecast(self, origin: Origin, horizon: int) -> Array:
         # Summed term by term, which unlike the closed form holds at a persistence of 1.

@@ -1,0 +1,102 @@
+"""The law of weighted simulated outcomes, kept on a fixed grid: no sort, and bounded memory."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from garchvar.compiling import compiled
+from garchvar.conventions import Array, Indices, Side
+from garchvar.distributions.base import Distribution, direction
+
+# The knots are where 1 + |x| is a float of few binary digits, so a float's bits give its place.
+_DIGITS, _OCTAVES = 7, 32
+_DROPPED_BITS, _BITS_OF_ONE = 52 - _DIGITS, int(np.float64(1).view(np.int64))
+_CENTRE = _OCTAVES << _DIGITS
+_SIZES = (_BITS_OF_ONE + (np.arange(_CENTRE + 1) << _DROPPED_BITS)).view(np.float64) - 1
+_KNOTS = np.concatenate([-_SIZES[:0:-1], _SIZES])
+_LARGEST = float(_SIZES[-2])
+
+
+def empty_counts(replicates: int = 1) -> Array:
+    return np.zeros((replicates, len(_KNOTS)))
+
+
+@compiled
+def count_outcomes(outcomes: Array, weights: Array, counts: Array) -> None:
+    """Share each weight between the two knots around its outcome, so that its mean is kept.
+
+    The rows of ``counts`` take the outcomes in turn.
+    """
+    row = np.uint64(0)
+    for index in range(len(outcomes)):
+        size, weight = abs(outcomes[index]), weights[index]
+        if not size < np.inf:
+            size, weight = 0.0, np.nan
+        bits = np.float64(1 + min(size, _LARGEST)).view(np.int64) - _BITS_OF_ONE
+        place = bits if outcomes[index] > 0 else -bits
+        knot = np.uint64(_CENTRE + (place >> _DROPPED_BITS))
+        upper = weight * (place & (2**_DROPPED_BITS - 1)) * 0.5**_DROPPED_BITS
+        counts[row, knot] += weight - upper
+        counts[row, knot + np.uint64(1)] += upper
+        row = row + np.uint64(1) if row + 1 < len(counts) else np.uint64(0)
+
+
+class Histogram(Distribution):
+    """One row, for outcomes of order 1 or more. Knots lie at most 0.8% of 1 + |x| apart.
+
+    Each knot is the quantile at the middle of its weight, which blurs a smooth law by about 1e-4.
+    The tail mean is the edge plus the mean excess over it (Rockafellar and Uryasev, 2000), so CVaR
+    is never below VaR. One outcome that is not finite makes every figure NaN.
+    """
+
+    has_likelihood = False
+
+    def __init__(self, counts: Array, replicates: Array | None = None) -> None:
+        """``replicates`` holds the same outcomes, dealt among several rows."""
+        super().__init__(np.empty((1, 0)))
+        (filled,) = (counts[0] != 0).nonzero()
+        used = slice(max(filled[0] - 1, 0), filled[-1] + 2)
+        total = counts[0, used].sum()
+        self._weights = counts[0, used] / total
+        self._knots = _KNOTS[used] if total > 0 else self._weights  # all NaN
+        self._middles = self._weights.cumsum() - self._weights / 2
+        self._replicates = None if replicates is None else replicates[:, used] / total
+
+    @classmethod
+    def fit(cls, samples: Array, **options: Any) -> Self:
+        counts = empty_counts()
+        count_outcomes(samples.ravel(), np.ones(samples.size), counts)
+        return cls(counts)
+
+    def take(self, rows: Indices) -> Self:
+        raise NotImplementedError("A histogram has one row.")
+
+    def logpdf(self, x: Array) -> Array:
+        raise NotImplementedError("A histogram is too rough for a density.")
+
+    def cdf(self, x: Array) -> Array:
+        return np.minimum(np.interp(np.atleast_2d(x), self._knots, self._middles), 1)
+
+    def quantile(self, probability: Array) -> Array:
+        return np.interp(np.atleast_2d(probability), self._middles, self._knots)
+
+    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+        edge, sign = (
+            self.quantile(probability if side == "long" else 1 - probability),
+            direction(side),
+        )
+        excess = (np.maximum(sign * (edge.T - self._knots), 0) * self._weights).sum(axis=1)
+        return edge, edge - sign * excess / probability
+
+    def error_ratios(self, probability: float, side: Side, count: float) -> Array:
+        """The standard errors of the tail's edge and mean, over those of ``count`` plain draws."""
+        assert self._replicates is not None
+        edge = self.tail(np.array([probability]), side)[0].item()
+        excess = np.maximum(direction(side) * (edge - self._knots), 0)
+        # To first order, the two errors are those in the means of these two.
+        terms = np.array([excess > 0, excess])
+        terms -= (terms * self._weights).sum(axis=1, keepdims=True)
+        by_replicate = np.einsum("tk,rk->tr", terms, self._replicates)
+        ours = by_replicate.var(axis=1, ddof=1) * len(self._replicates)
+        plain = (terms**2 * self._weights).sum(axis=1) / count
+        return np.sqrt(np.divide(ours, plain, out=np.ones(2), where=plain > 0))
