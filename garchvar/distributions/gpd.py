@@ -9,7 +9,7 @@ from scipy import special
 from garchvar.conventions import Array, Flags, Indices, Side
 from garchvar.distributions.base import Distribution, columns, direction, raised
 from garchvar.distributions.empirical import Empirical
-from garchvar.distributions.numerics.bfgs import maximise
+from garchvar.distributions.numerics.pareto_likelihood import maximise_pareto
 from garchvar.options import Option
 
 TAIL_FRACTION = 0.10
@@ -26,17 +26,6 @@ def _hazard(y: Array, shape: Array) -> Array:
         return np.where(shape == 0, y, np.log1p(np.maximum(shape * y, -1)) / shape)
 
 
-def _scores(coordinates: Array, excesses: Array) -> tuple[Array, list[Array]]:
-    shape, log_scale = columns(coordinates)
-    y = excesses / np.exp(log_scale)
-    hazard, damped = _hazard(y, shape), y / (1 + shape * y)
-    curve = np.where(np.abs(shape) < 1e-8, y * y / 2, (hazard - damped) / shape)
-    # A point tied with the threshold is no exceedance: it adds nothing to any sum.
-    counted = excesses > 0
-    density = -log_scale * counted - (1 + shape) * hazard
-    return density, [curve - damped, (1 + shape) * damped - counted]
-
-
 @dataclass(frozen=True)
 class ParetoTail:
     """P(loss > threshold + y) = mass (1 + ξ y / scale)^(-1/ξ). Each field is ``(rows, 1)``."""
@@ -51,12 +40,11 @@ class ParetoTail:
         """From the largest losses of a sample of this size, rising from the threshold."""
         threshold = ordered[:, :1]
         excesses = np.ascontiguousarray(ordered[:, 1:] - threshold)
+        # A point tied with the threshold is no exceedance.
         exceedances = (excesses > 0).sum(axis=1, keepdims=True)
         enough = np.where(exceedances >= _LEAST_EXCEEDANCES, exceedances, np.nan)
         unit = excesses.sum(axis=1, keepdims=True) / enough
-        start = np.tile([0.1, -0.1], (len(ordered), 1))
-        low, high = np.array([MIN_SHAPE, -np.inf]), np.array([MAX_SHAPE, np.inf])
-        shape, log_scale = columns(maximise(_scores, excesses / unit, start, low, high))
+        shape, log_scale = columns(maximise_pareto(excesses / unit, MIN_SHAPE, MAX_SHAPE))
         return cls(enough / size, threshold, unit * np.exp(log_scale), shape)
 
     def survival(self, loss: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Refits on rolling 1,000-day windows of the S&P 500, against SciPy."""
+"""Refits on rolling 1,000-day windows of the S&P 500, against SciPy and arch."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -7,12 +7,15 @@ import numpy as np
 from arch.data import sp500
 from scipy import stats
 
+import garchvar as gv
 from benchmarks.figure import Figure, best_time
+from benchmarks.peers import arch_seconds_per_window
 from garchvar.conventions import Array
 from garchvar.distributions import Distribution, families
 
 WINDOW = 1000
 SCIPY_WINDOWS = 16
+_ROUNDS, _ARCH_WINDOWS = 5, 40
 
 
 def measure() -> Iterator[Figure]:
@@ -23,6 +26,27 @@ def measure() -> Iterator[Figure]:
     yield from _refits("hyperbolic", windows[::8], _scipy_hyperbolic)
     yield from _refits("gpd", windows[::8], _scipy_gpd)
     yield _stable(windows[:: len(windows) // 4])
+    yield _rolling_gpd()
+
+
+def _rolling_gpd() -> Figure:
+    """Timed in turn, so that a change in the machine's speed falls on both alike."""
+    warnings.simplefilter("ignore")
+    returns, model = gv.read_returns(sample="indices")["SP500"].dropna(), gv.Model("gjr", "gpd")
+    times = [
+        (
+            best_time(lambda: model.roll(returns, WINDOW, levels=[0.99])) / (len(returns) - WINDOW),
+            arch_seconds_per_window(returns, WINDOW, _ARCH_WINDOWS, o=1, dist="normal"),
+        )
+        for _ in range(_ROUNDS)
+    ]
+    ours, arch = np.min(times, axis=0)
+    return Figure(
+        "Rolling GJR-gpd, times a warm-started loop of arch's normal GJR",
+        arch / ours,
+        at_least=200,
+        detail=f"{arch * 1e6:,.1f} µs / {ours * 1e6:,.1f} µs",
+    )
 
 
 def _refits(name: str, windows: Array, theirs: Callable[[Array], float]) -> Iterator[Figure]:
