@@ -15,7 +15,7 @@ from garchvar.storage.history.recorder import Case
 from garchvar.storage.history.schema import CASE, PERIOD
 
 #: About the most work that a run can lose when it is stopped.
-BATCH_SECONDS = 3.0
+BATCH_SECONDS = 2.0
 
 
 class MissedDays:
@@ -29,9 +29,10 @@ class MissedDays:
         sound = stored[~stored["void"] & (stored["as_of"] <= day)]
         last = today[series].drop_duplicates().join(sound.groupby(series)["as_of"].max(), series)
         # A new series starts where the history left off.
-        self._last = last.assign(as_of=last["as_of"].fillna(sound["as_of"].max()))
+        last["as_of"] = last["as_of"].fillna(sound["as_of"].max())
+        self._last = last.set_index(["horizon", *CASE])["as_of"].to_dict()
         days = market.returns.index
-        is_missed = (days > self._last["as_of"].min()) & (days < day)
+        is_missed = (days > last["as_of"].min()) & (days < day)
         self.days = days[is_missed & ~days.isin(stored.loc[stored["void"], "as_of"])]
         #: The days that this run has added.
         self.filled: list[pd.Timestamp] = []
@@ -57,9 +58,9 @@ class MissedDays:
         return batch
 
     def _due(self, edition: Edition) -> list[Case]:
-        last = self._last
-        due = last[(last["horizon"] == edition.horizon) & (last["as_of"] < edition.as_of)]
-        return list(due[list(CASE)].itertuples(index=False, name=None))
+        return [
+            case for case in edition.cases if self._last[edition.horizon, *case] < edition.as_of
+        ]
 
     def note(self, added: Sequence[Edition]) -> None:
         """Keep what is to be said of editions that went in, and not their rows."""

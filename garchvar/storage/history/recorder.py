@@ -3,7 +3,7 @@
 import hashlib
 import json
 import sqlite3
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -29,6 +29,7 @@ from garchvar.storage.history.schema import CASE, FIGURES, PERIOD, ROW_KEY, SENS
 from garchvar.storage.json_text import plain
 from garchvar.version import __version__
 
+_SERIES = [*CASE, *PERIOD]
 _REASONS = ("prices", "positions", "settings", "figures")
 _FIT_COLUMNS = ["asset", "model", "status", "loglikelihood", "observations"]
 #: A model, a side and a level.
@@ -45,16 +46,18 @@ class Edition:
     holdings: list[dict[str, Any]]
     data_checksum: str
 
-    @property
+    @cached_property
     def horizon(self) -> int:
         return int(self.forecasts["horizon"].iloc[0])
 
-    @property
+    @cached_property
     def cases(self) -> list[Case]:
-        return _cases(self.forecasts.drop_duplicates(list(CASE)))
+        return list(dict.fromkeys(_tuples(self.forecasts, CASE)))
 
-    def only(self, cases: Iterable[Case]) -> "Edition":
-        rows = self.forecasts[pd.MultiIndex.from_frame(self.forecasts[list(CASE)]).isin(cases)]
+    def only(self, cases: Collection[Case]) -> "Edition":
+        if set(cases) >= set(self.cases):
+            return self
+        rows = self.forecasts[[case in cases for case in _tuples(self.forecasts, CASE)]]
         return replace(self, forecasts=rows, fits=self.fits[self.fits["model"].isin(rows["model"])])
 
 
@@ -94,20 +97,23 @@ class Recorder:
         self._by_horizon = by_horizon
         self._given = next(iter(by_horizon.values()))
         self._stored = self._ledger().series()
+        self._known = set(_tuples(self._stored, ["as_of", *_SERIES]))
+        sound = self._stored[~self._stored["void"]]
+        self._last_days = dict(zip(_tuples(sound, _SERIES), sound["as_of"], strict=True))
         self._documents: dict[int, dict[str, int]] = {}
         #: The numbers of the editions that it has added.
         self.added: list[int] = []
 
     def fill(self, edition: Edition) -> bool:
         """Add a missed day, to the series that a rival run has not filled in the meantime."""
-        known = _cases(self._earlier(edition))
-        if missed := [case for case in edition.cases if case not in known]:
+        series = self._series_of(edition).items()
+        if missed := [case for case, each in series if (edition.as_of, *each) not in self._known]:
             self._add(edition.only(missed), "filled", reason="")
         return bool(missed)
 
     def issue(self, edition: Edition) -> Entry:
         """Add the run's own day to each series that lacks it, or that has it otherwise."""
-        earlier = self._earlier(edition)
+        earlier = self._earlier(edition, self._stored)
         changes = self._changes(earlier, edition)
         revised = [case for case, why in changes.items() if why]
         new = [case for case in edition.cases if case not in changes]
@@ -129,12 +135,11 @@ class Recorder:
 
         A series that goes on past the run's day gains none: its later runs knew more.
         """
-        series, stored = [*CASE, *PERIOD], self._stored
-        if self.added:
+        ahead = {series for series, day in self._last_days.items() if day > self._given.as_of}
+        if ahead:
             stored = self._ledger().series()
-        ahead = stored.loc[~stored["void"] & (stored["as_of"] > self._given.as_of), series]
-        closed = stored.merge(ahead.drop_duplicates())["edition"]
-        outcomes = outcomes[~outcomes["edition"].isin(closed)]
+            closed = stored.loc[[each in ahead for each in _tuples(stored, _SERIES)], "edition"]
+            outcomes = outcomes[~outcomes["edition"].isin(closed)]
         if outcomes.empty:
             return
         kept = self._ledger().outcomes(outcomes["edition"].unique(), of_any_run=True)
@@ -149,18 +154,14 @@ class Recorder:
                 "outcomes", new.assign(**days), OUTCOME_COLUMNS, run=repeat(self._run)
             )
 
-    def _of_series(self, edition: Edition, stored: pd.DataFrame) -> pd.DataFrame:
+    def _series_of(self, edition: Edition) -> dict[Case, tuple]:
         given = self._by_horizon[edition.horizon]
-        rows = stored[
-            (stored["horizon"] == given.horizon) & (stored["cumulative"] == given.cumulative)
-        ]
-        wanted = set(edition.cases)
-        return rows.loc[[case in wanted for case in _cases(rows)]]
+        return {case: (*case, given.horizon, given.cumulative) for case in edition.cases}
 
-    def _earlier(self, edition: Edition, stored: pd.DataFrame | None = None) -> pd.DataFrame:
+    def _earlier(self, edition: Edition, stored: pd.DataFrame) -> pd.DataFrame:
         """The last revision of the edition's day, in each of its series that has one."""
-        stored = self._stored if stored is None else stored
-        rows = self._of_series(edition, stored[stored["as_of"] == edition.as_of])
+        rows, own = stored[stored["as_of"] == edition.as_of], self._series_of(edition).values()
+        rows = rows.loc[[series in own for series in _tuples(rows, _SERIES)]]
         return rows.drop_duplicates(list(CASE), keep="last")
 
     def _changes(self, earlier: pd.DataFrame, edition: Edition) -> dict[Case, list[str]]:
@@ -176,7 +177,7 @@ class Recorder:
                 positions and self._same_market()
             )
             figures = ledger.forecasts([last.name]).groupby(list(CASE))
-            for case in _cases(rows):
+            for case in _tuples(rows, CASE):
                 why = ["prices"] * prices + ["positions"] * positions
                 if not same_settings(settings, given.settings, model=case[0]):
                     why.append("settings")
@@ -192,14 +193,8 @@ class Recorder:
         return seen == (self._given.as_of, self._given.market_checksum)
 
     def _add(self, edition: Edition, origin: str, reason: str) -> None:
-        given, day, stored = (
-            self._by_horizon[edition.horizon],
-            day_text(edition.as_of),
-            self._stored,
-        )
-        later = self._of_series(
-            edition, stored[~stored["void"] & (stored["as_of"] > edition.as_of)]
-        )
+        given, day = self._by_horizon[edition.horizon], day_text(edition.as_of)
+        last_days = [self._last_days.get(each) for each in self._series_of(edition).values()]
         query = "SELECT count(*) FROM editions WHERE portfolio = ? AND as_of = ?"
         (others,) = self._connection.execute(query, (self._portfolio, day)).fetchone()
         number = self._insert(
@@ -209,7 +204,7 @@ class Recorder:
             revision=others + 1,
             run=self._run,
             origin=origin,
-            late=not later.empty,
+            late=any(last > edition.as_of for last in last_days if last),
             reason=reason,
             horizon=given.horizon,
             cumulative=given.cumulative,
@@ -291,8 +286,8 @@ def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def _cases(rows: pd.DataFrame) -> list[Case]:
-    return list(zip(*(rows[name].tolist() for name in CASE), strict=True))
+def _tuples(rows: pd.DataFrame, columns: Sequence[str]) -> Iterable[Any]:
+    return zip(*(rows[name].tolist() for name in columns), strict=True)
 
 
 def _statement(table: str, columns: Sequence[str]) -> str:
