@@ -22,7 +22,7 @@ _ANSWERS = {
     "backtest": ["summary", "ranking"],
     "evaluate": ["summary", "ranking"],
     "forecast": ["forecast", "limits", "groups", "change", "benchmark", "trade", "track_summary"],
-    "history": ["summary", "history"],
+    "history": ["summary", "history", "groups", "voided"],
     "fit": ["fits", "estimates", "checks"],
     "describe": ["moments", "tests", "dof", "distributions"],
 }

@@ -177,7 +177,7 @@ class History(Findings):
 
     def _tests(self) -> Table:
         rows = self._in_order(self.summary)
-        order = "the config's first" if rows["other"].any() else "worst first"
+        order = "the headline's series first" if rows["other"].any() else "worst first"
         return results_table(
             f"Tests on the last 250 scored forecasts (p-values), {order}",
             rows,
@@ -218,9 +218,9 @@ class History(Findings):
         )
         columns = [
             col.name("as_of", "As of", fmt.day),
+            col.name("outcome", "Outcome", fmt.sentence),
             *col.series(rows),
             *col.varying(rows, *_PERIOD),
-            col.name("outcome", "Outcome", fmt.sentence),
             col.prose("void_reason", "Why", show=fmt.text),
         ]
         rows["outcome"] = [outcome_words(pd.Series([hit])) for hit in rows["hit"]]
@@ -253,7 +253,7 @@ class History(Findings):
 
 def _groups_table(groups: pd.DataFrame) -> Table:
     table = results_table(
-        "Each group on its own, worst first",
+        "Each group on its own",
         groups.assign(asset=groups["position"]),
         "A hit is a group's loss greater than its stand-alone VaR.",
         brief=("kupiec_p_finite",),
