@@ -91,6 +91,8 @@ class Holdings:
 
     def shocks(self, moves: Array) -> Array:
         """From the moves that models give, which are log returns or differences."""
+        if moves.shape[:-1] == self.factors.shape and not self.absolute.any():
+            return np.expm1(moves)  # several times as fast without a mask
         shocks = np.array(np.broadcast_to(moves, (*self.factors.shape, moves.shape[-1])))
         return np.expm1(shocks, out=shocks, where=~self.absolute[..., None])
 

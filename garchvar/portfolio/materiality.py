@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from garchvar.conventions import CALENDAR_YEAR
+from garchvar.conventions import CALENDAR_YEAR, Array, Flags
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.pnl import PnLMatrix
@@ -20,12 +20,24 @@ _MAGNIFIED = 3
 
 def weighed(book: ValuedBook, history: FactorHistory, stop: int, horizon: int) -> ValuedBook:
     """The book with its ``risk_shares``. Risk is the root mean square of P&L over the past year."""
-    moves = np.nan_to_num(history.moves[:, history.rows_within(CALENDAR_YEAR, stop)])
+    rows = history.rows_within(CALENDAR_YEAR, stop)
+    moves = np.where(history.traded[:, rows], history.moves[:, rows], 0.0)
     moves *= _MAGNIFIED * np.sqrt(horizon)
-    np.clip(moves, -1, 1, out=moves, where=~history.absolute[:, None])
+    largest = np.where(history.absolute, np.inf, 1.0)[:, None]
+    np.clip(moves, -largest, largest, out=moves)
     pnl = PnLMatrix(book, moves, 0.0).whole()
     risks = np.linalg.norm(pnl, axis=1)
-    # Lines of the same holding count together, so that splitting one changes nothing.
+    if (risks <= (allowed := NEGLIGIBLE * np.linalg.norm(pnl.sum(axis=0)))).any():
+        risks[_negligible(book, risks, allowed)] = 0
+        # A price that stood still all year, as in a suspension, says nothing of the risk in it.
+        is_still = np.count_nonzero(moves, axis=1) == 0
+        unknown = book.each(lambda part: part.depends_on(is_still), bool) & (risks == 0)
+        risks[unknown] = NEGLIGIBLE * (risks.sum() or 1.0)
+    return replace(book, risk_shares=risks / (risks.sum() or 1.0))
+
+
+def _negligible(book: ValuedBook, risks: Array, allowed: float) -> Flags:
+    """Lines of the same holding count together, so that splitting one changes nothing."""
     holding, count = np.zeros(book.size, int), 0
     for part in book.parts:
         keys = np.zeros(len(part), np.int64)
@@ -34,10 +46,4 @@ def weighed(book: ValuedBook, history: FactorHistory, stop: int, horizon: int) -
         holding[part.rows], count = count + keys, count + keys.max() + 1
     together = np.bincount(holding, risks)
     order = np.argsort(together, kind="stable")
-    allowed = NEGLIGIBLE * np.linalg.norm(pnl.sum(axis=0))
-    risks[np.isin(holding, order[np.cumsum(together[order]) <= allowed])] = 0
-    # A price that stood still all year, as in a suspension, says nothing of the risk in it.
-    is_still = np.count_nonzero(moves, axis=1) == 0
-    unknown = book.each(lambda part: part.depends_on(is_still), bool) & (risks == 0)
-    risks[unknown] = NEGLIGIBLE * (risks.sum() or 1.0)
-    return replace(book, risk_shares=risks / (risks.sum() or 1.0))
+    return np.isin(holding, order[np.cumsum(together[order]) <= allowed])

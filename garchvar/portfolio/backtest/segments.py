@@ -17,17 +17,18 @@ from garchvar.errors import DataError
 from garchvar.model import Model, RollSettings
 from garchvar.portfolio.backtest.factor_fits import FactorFits, FactorForecasts
 from garchvar.portfolio.backtest.periods import Period, Unexpired, unusable
+from garchvar.portfolio.backtest.rows import Rows
 from garchvar.portfolio.backtest.steps import Part
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.factors.calendar import Calendar
 from garchvar.portfolio.factors.fitting import fit_row, gravest
 from garchvar.portfolio.measures.base import PnLDistribution
+from garchvar.portfolio.measures.tails import tails_of
 from garchvar.portfolio.methods import distribution_of, outlook_for
 from garchvar.portfolio.pnl import realized_pnl
 from garchvar.portfolio.scenarios.correlation import Dynamics
 
 SEGMENT_DAYS = 128
-FIGURES = ("mu", "sigma", "VaR", "CVaR", "VaR_amount", "CVaR_amount")
 
 
 def cuts(periods: int, settings: RollSettings) -> Iterator[slice]:
@@ -66,7 +67,7 @@ class _Evenings:
         self._dynamics: Dynamics | None = None
         self._dynamics_since = 0
         self._remarks: Counter[str] = Counter()
-        self._rows: list[dict[str, Any]] = []
+        self._rows = Rows(tails_of(segment.settings))
         self._fits: list[dict[str, Any]] = []
 
     def measure(self) -> Part:
@@ -111,17 +112,7 @@ class _Evenings:
         outlook = total.outlook
         self._remark_on_prices(outlook.material, period)
         pnl = realized_pnl(total.book, self._held.history, period.stop, period.last)
-        amount, fraction = total.exposure.total(pnl)
-        self._rows.append(
-            {
-                "row": period.first,
-                "realized": fraction,
-                "realized_amount": amount,
-                "pit": total.pit(amount),
-                "value": total.book.value.sum(),
-                **{name: getattr(total.figures, name)[0] for name in FIGURES},
-            }
-        )
+        self._rows.add(period.first, total, pnl)
         forecasts = list(compress(outlook.forecasts, outlook.material))
         fit = fit_row(forecasts[0]) if len(forecasts) == 1 else total.fit
         status = gravest([fit.get("status", "ok"), *(each.status for each in forecasts)])
@@ -143,9 +134,4 @@ class _Evenings:
             ] += 1
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        if not self._rows:
-            return {}
-        tails = len(self._rows[0]["VaR"])
-        series = {key: np.array([row[key] for row in self._rows]) for key in self._rows[0]}
-        rows = {key: a.ravel() if key in FIGURES else a.repeat(tails) for key, a in series.items()}
-        return {"rows": pd.DataFrame(rows), "fits": pd.DataFrame(self._fits)}
+        return {"rows": self._rows.table(), "fits": pd.DataFrame(self._fits)} if self._fits else {}

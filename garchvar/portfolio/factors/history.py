@@ -73,7 +73,7 @@ class FactorHistory:
         return self.moves[factor, self.traded[factor]]
 
     def date(self, row: int) -> date | None:
-        return self.dates[row].date() if self.dated else None
+        return np.datetime64(int(self.day_numbers[row]), "D").item() if self.dated else None
 
     def open_rows(self, first: int, last: int | None) -> Indices:
         """Those from ``first`` to before ``last`` on which any factor has a price."""

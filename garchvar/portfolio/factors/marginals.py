@@ -11,6 +11,7 @@ from garchvar.conventions import SIDES, Array, Flags, Indices, Side
 from garchvar.distributions.base import Distribution
 from garchvar.distributions.empirical import Empirical
 from garchvar.distributions.shared.histogram import Histogram
+from garchvar.distributions.student_t import StudentT
 from garchvar.model import DayForecast, RiskSettings
 
 #: Under a t, E[e^r] is infinite: a short position's CVaR in money has no value unless rises are
@@ -140,15 +141,23 @@ def _ladder(shocks: Distribution, count: int) -> Array:
     if isinstance(shocks, Empirical):
         return shocks.quantile((np.arange(count) + 0.5) / count)
     probabilities, below, fraction = _interpolation(count)
-    knots = shocks.quantile(probabilities)
-    ladder = knots[:, below] + fraction * np.diff(knots)[:, below]
-    for end, side in zip((0, -1), SIDES, strict=True):
-        mean = shocks.tail_mean(np.array([1 / count]), side)
-        if not np.isfinite(mean).all():
-            median = np.array([0.5 / count if side == "long" else 1 - 0.5 / count])
-            mean = np.where(np.isfinite(mean), mean, shocks.quantile(median))
-        ladder[:, end] = mean[:, 0]
+    if type(shocks) is StudentT:  # its quantiles are slow, and its upper half mirrors the lower
+        lower = shocks.quantile(probabilities[: len(_KNOTS) // 2 + 1])
+        low = _end(shocks, count, "long")
+        knots, ends = np.hstack([lower, -lower[:, -2::-1]]), [low, -low]
+    else:
+        knots, ends = shocks.quantile(probabilities), [_end(shocks, count, side) for side in SIDES]
+    ladder = knots.take(below, axis=1) + fraction * np.diff(knots).take(below, axis=1)
+    ladder[:, :1], ladder[:, -1:] = ends
     return ladder
+
+
+def _end(shocks: Distribution, count: int, side: Side) -> Array:
+    mean = shocks.tail_mean(np.array([1 / count]), side)
+    if np.isfinite(mean).all():
+        return mean
+    median = np.array([0.5 / count if side == "long" else 1 - 0.5 / count])
+    return np.where(np.isfinite(mean), mean, shocks.quantile(median))
 
 
 @lru_cache(maxsize=64)

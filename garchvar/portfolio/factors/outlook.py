@@ -69,6 +69,9 @@ class Outlook:
     def past_residuals(self) -> Array:
         """The standardised residuals, ``(factors, days)``: one session's on each of the days."""
         traded = self.history.traded[:, self._first_row : self.calendar.stop]
+        days = len(self.rows)
+        if traded.shape[1] == days <= min(map(len, self.residuals)) and traded.all():
+            return np.array([residuals[-days:] for residuals in self.residuals])
         values = np.full(traded.shape, np.nan)
         sessions = traded.sum(axis=1).tolist()
         for factor, residuals in enumerate(self.residuals):

@@ -1,6 +1,7 @@
 """Between money and fractions, for long, short and market-neutral books alike."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -50,6 +51,10 @@ class Exposure:
         nonlinear = not all(part.is_log_linear.all() for part in book.material.parts)
         totals = net[net > 0].sum(), np.abs(net[net < 0]).sum(), nonlinear
         return cls(*(np.full((1, 1), total) for total in totals))
+
+    @classmethod
+    def stacked(cls, books: Sequence[Self]) -> Self:
+        return cls(*(np.vstack([vars(book)[f.name] for book in books]) for f in fields(cls)))
 
     @property
     def gross(self) -> Array:

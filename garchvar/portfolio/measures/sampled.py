@@ -1,6 +1,7 @@
 """Risk read off the P&L matrix of joint scenarios, and shared among the positions."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,13 +26,21 @@ class Sampled(PnLDistribution):
         self.covered = scenarios.covered
         if not self.covered.all():
             book = book.where(~book.each(lambda part: part.depends_on(~self.covered), bool))
-        self.matrix = PnLMatrix(book, scenarios.moves, outlook.elapsed, outlook.caps)
+        ages = not all(part.instrument.is_linear for part in book.parts)
+        self.matrix = PnLMatrix(
+            book, scenarios.moves, outlook.elapsed if ages else 0.0, outlook.caps
+        )
         self._pnl = self.matrix.total * (not self.exposure.is_flat)
-        self.figures = sample_figures(self._pnl[None], self.exposure, self.tails)
-        if scenarios.replicates:
-            replicate_errors(self.figures, self._pnl, scenarios.replicates, self.tails)
+        self._replicates = scenarios.replicates
         self._add_notes()
         self.caveats = list(self.notes)
+
+    @cached_property
+    def figures(self) -> Figures:  # type: ignore[override]
+        figures = sample_figures(self._pnl[None], self.exposure, self.tails)
+        if self._replicates:
+            replicate_errors(figures, self._pnl, self._replicates, self.tails)
+        return figures
 
     def sample(self) -> Array:
         return self._pnl

@@ -75,8 +75,12 @@ class Figures:
 
 def sample_figures(pnl: Array, exposure: Exposure, tails: list[Tail]) -> Figures:
     """From ``(rows, scenarios)`` of equally likely, independent P&L."""
-    figures = Figures.filled(len(pnl), len(tails))
-    pnl, count = np.sort(pnl, axis=1), pnl.shape[1]
+    return ordered_figures(np.sort(pnl, axis=1), exposure, tails)
+
+
+def ordered_figures(pnl: Array, exposure: Exposure, tails: list[Tail]) -> Figures:
+    """The same, where each row is in rising order."""
+    figures, count = Figures.filled(len(pnl), len(tails)), pnl.shape[1]
     returns = exposure.fraction(pnl)
     in_money, as_fractions = Empirical(pnl), Empirical(returns)
     figures.mu[:] = returns.mean(axis=1, keepdims=True)

@@ -7,6 +7,7 @@ the model's distribution: its k-th worst residual moves to that distribution's k
 
 import numpy as np
 
+from garchvar.compiling import compiled
 from garchvar.conventions import Array
 from garchvar.portfolio.factors.marginals import Marginals
 from garchvar.portfolio.factors.outlook import Outlook
@@ -60,11 +61,15 @@ def _shocks(outlook: Outlook, deltas: Array) -> Array:
     moved, days = np.flatnonzero(reach), shocks.shape[1]
     for block in blocks(len(moved), days):
         factors = moved[block]
-        places = factors[:, None] * days + np.argsort(shocks[factors], axis=1)
-        forecasts = [outlook.forecasts[factor] for factor in factors.tolist()]
-        ladder = Marginals(forecasts, outlook.history.absolute[factors]).ladder(days)
-        ordered = shocks.take(places)
-        shocks.put(places, ordered + reach[factors, None] * _steps(ordered, ladder))
+        marginals, own = outlook.tomorrow, shocks[factors]
+        if len(factors) < len(shocks):
+            forecasts = [outlook.forecasts[factor] for factor in factors.tolist()]
+            marginals = Marginals(forecasts, outlook.history.absolute[factors])
+        ordered = np.sort(own, axis=1)
+        steps = marginals.ladder(days) - ordered
+        places = np.arcsinh(own) / _GRID, np.arcsinh(ordered) / _GRID
+        _take_steps(own, *places, steps, reach[factors])
+        shocks[factors] = own
     return shocks
 
 
@@ -78,22 +83,32 @@ def _reach(shocks: Array, stakes: Array) -> float:
     return min(np.mean((stakes @ shocks) ** 2) / apart / HEDGED, 1.0) if apart else 1.0
 
 
-def _steps(ordered: Array, ladder: Array) -> Array:
-    """From each row's residuals to its ladder: the same step for those that are nearly equal.
+@compiled
+def _take_steps(shocks: Array, places: Array, ordered: Array, steps: Array, reach: Array) -> None:
+    """Move each row's residuals towards its ladder: by the same step if they are nearly equal.
 
     Two factors that hedge each other closely can rank their two worst days differently by a hair.
     Rank alone would turn that hair into the whole gap between the ladder's last rungs, and double
-    the hedge's CVaR. So the steps are averaged on a grid, and read back from it.
+    the hedge's CVaR. So the steps are averaged on a grid, and read back from it. ``places`` are
+    the residuals' on that grid; ``ordered`` are the same in rising order, as ``steps`` are.
     """
-    place = np.arcsinh(ordered) / _GRID
-    node = np.floor(place)
-    upper = (place - node).ravel()
-    lower, steps = 1 - upper, (ladder - ordered).ravel()
-    node -= node[:, :1]
-    width = int(node[:, -1].max()) + 2
-    below = (node.astype(np.int64) + width * np.arange(len(node))[:, None]).ravel()
-    above, size = below + 1, width * len(node)
-    weights = np.bincount(below, lower, size) + np.bincount(above, upper, size)
-    sums = np.bincount(below, lower * steps, size) + np.bincount(above, upper * steps, size)
-    means = sums / np.where(weights > 0, weights, 1)
-    return (lower * means[below] + upper * means[above]).reshape(ordered.shape)
+    for row in range(len(shocks)):
+        # A spare node at each end, as rounding need not keep the order of near neighbours.
+        first, last = np.floor(ordered[row, 0]) - 1, ordered[row, -1]
+        if not np.isfinite(last - first):
+            raise FloatingPointError("A standardised residual is not finite.")
+        width = int(last - first) + 3
+        weights, means = np.zeros(width), np.zeros(width)
+        for day in range(shocks.shape[1]):
+            node = np.floor(ordered[row, day])
+            below, upper = int(node - first), ordered[row, day] - node
+            weights[below] += 1 - upper
+            weights[below + 1] += upper
+            means[below] += (1 - upper) * steps[row, day]
+            means[below + 1] += upper * steps[row, day]
+        for below in range(width):
+            means[below] /= weights[below] if weights[below] > 0 else 1.0
+        for day in range(shocks.shape[1]):
+            node = np.floor(places[row, day])
+            below, upper = int(node - first), places[row, day] - node
+            shocks[row, day] += reach[row] * ((1 - upper) * means[below] + upper * means[below + 1])
