@@ -20,7 +20,9 @@ def labels_of(positions: list[Position]) -> list[str]:
     labels = [""] * len(positions)
     taken: set[str] = set()
     repeats: Counter[str] = Counter()
-    for row in sorted(range(len(positions)), key=lambda row: sorted(positions[row].tags.items())):
+    # Untagged lines come last, so that one added by a trade takes no held position's label.
+    order = [(not each.tags, sorted(each.tags.items())) for each in positions]
+    for row in sorted(range(len(positions)), key=order.__getitem__):
         label = stem = positions[row].label
         while label in taken:
             repeats[stem] += 1

@@ -1,10 +1,16 @@
 """Checks that a day's forecast rests on fresh and whole data. Each tells the user what it finds."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
 
+from garchvar.conventions import fold
 from garchvar.jobs.forecast.forecaster import DailyRisk
 from garchvar.jobs.shared.as_of_day import weekdays_after
 from garchvar.jobs.shared.context import Context
+from garchvar.portfolio.book import Book
 from garchvar.report import formats as fmt
 
 
@@ -18,12 +24,42 @@ def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]
                 shared = all(getattr(other, kind).get(asset) == reason for other in risks.values())
                 reasons[asset] = reason if shared else f"{name}: {reason}"
                 context.fail(asset, reasons[asset], kind.capitalize())
+    for kind, asset, reason in _benchmark_faults(today):
+        if asset not in found[kind]:
+            found[kind][asset] = f"{reason.rstrip('.')}. The benchmark holds it."
+            context.fail(asset, found[kind][asset], kind.capitalize())
+    for note in _spelling_notes(today.book) if today.book else ():
+        context.note(note)
     for (name, _), risk in risks.items():
         for note in risk.notes:
             shared = all(note in other.notes for other in risks.values())
             context.note(note if shared else f"{name}: {note}")
     context.qualify(list(dict.fromkeys(each for risk in risks.values() for each in risk.caveats)))
     return found
+
+
+def _benchmark_faults(today: DailyRisk) -> Iterator[tuple[str, str, str]]:
+    """Its prices set a limit, so they must be as sound as the book's."""
+    if today.book is None or (benchmark := today.book.benchmark) is None:
+        return
+    live = benchmark.take(np.flatnonzero(~benchmark.expired(today.as_of)))
+    for risk in today.of(today.horizons[0]).risks.values():
+        fitted = risk.evening.fit(live.assets)
+        stale = fitted.history.stale(risk.evening.stop, benchmark.stale_after)
+        yield from (("failed", *each) for each in fitted.failed.items())
+        yield from (("stale", *each) for each in stale.items() if each[0] in fitted.forecasts)
+
+
+def _spelling_notes(book: Book) -> Iterator[str]:
+    for tag in book.group_by:
+        spellings = defaultdict(list)
+        for group in book.groups(tag):
+            spellings[fold(group)].append(group)
+        for alike in (each for each in spellings.values() if len(each) > 1):
+            yield (
+                f"The {tag} is spelt {fmt.listing(alike)}. These are separate groups, though a "
+                "limit takes them as one: spell them alike."
+            )
 
 
 def check_age(context: Context, day: pd.Timestamp, asked: pd.Timestamp | None) -> str | None:

@@ -3,13 +3,17 @@
 Each step changes one thing and measures the book again, so the causes add up exactly.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from garchvar import data
 from garchvar.conventions import PORTFOLIO, Array
+from garchvar.errors import GarchvarError
 from garchvar.jobs.forecast.forecaster import DailyRisk, Forecaster
 from garchvar.jobs.shared.as_of_day import checksum
 from garchvar.jobs.shared.context import Context
@@ -45,6 +49,10 @@ class LastRun:
     holdings: list[dict[str, Any]]
     data_checksum: str
 
+    @cached_property
+    def held(self) -> list[Position]:
+        return [Position.model_validate(each) for each in self.positions]
+
 
 def change_table(context: Context, forecaster: Forecaster, today: DailyRisk) -> pd.DataFrame:
     """A row for each cause, of each figure of the whole book that the last run also had."""
@@ -55,18 +63,31 @@ def change_table(context: Context, forecaster: Forecaster, today: DailyRisk) -> 
         previous = previous[previous["position"] == PORTFOLIO].dropna(subset="VaR_amount")
         runs = {number: _last_run(ledger, number) for number in previous["edition"].unique()}
     rows, fitters = [], dict[str, Fitter]()
+    reread = cache(partial(_read_with, context, today.as_of))
     for (name, horizon, edition), own in previous.groupby(["model", "horizon", "edition"]):
         if (risk := today.risks.get((name, horizon))) is None or risk.failed:
             continue
         assert today.book is not None
-        steps = _Steps(risk, today.book, runs[edition], fitters)
-        figures = steps.figures(name, forecaster.settings(horizon))
+        try:
+            steps = _Steps(risk, today.book, runs[edition], fitters, reread)
+            figures = steps.figures(name, forecaster.settings(horizon))
+        except GarchvarError as error:
+            # Today's figure and limits must not wait on a book that is no longer held.
+            context.warn(
+                "The change since the last run is not split into causes, as that run's positions "
+                f"cannot be measured with today's data and settings. {error}"
+            )
+            continue
         for column, tail in enumerate(tails_of(risk.evening.settings)):
             start = own[(own["side"] == tail.side) & (own["level"] == tail.level)][_AMOUNTS]
             changes = _changes(start.to_numpy(), figures, column) if len(start) else {}
             case, since = (name, tail.side, tail.level, horizon), runs[edition].day
             rows += [(*case, cause, *change, since) for cause, change in changes.items()]
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _read_with(context: Context, day: pd.Timestamp, yields: frozenset[str]) -> data.Market:
+    return data.load(**context.config.data.keys() | {"end": str(day.date())}, yields=yields)
 
 
 def _last_run(ledger: Ledger, number: int) -> LastRun:
@@ -86,10 +107,19 @@ def _changes(start: Array, steps: list[tuple[str, Array]], column: int) -> dict[
 
 class _Steps:
     def __init__(
-        self, risk: BookForecast, book: Book, last: LastRun, fitters: dict[str, Fitter]
+        self,
+        risk: BookForecast,
+        book: Book,
+        last: LastRun,
+        fitters: dict[str, Fitter],
+        reread: Callable[[frozenset[str]], data.Market],
     ) -> None:
         self._risk, self._today, self._last, self._fitters = risk, book, last, fitters
-        self._evening = risk.evening
+        self._evening = evening = risk.evening
+        # Once the last bond on a yield is sold, today's run reads that column as a price.
+        if sold := Book(last.held).yields - evening.market.absolute:
+            market = reread(frozenset(sold | book.yields))
+            self._evening = replace(evening, market=market, stop=len(market.returns))
         self._stop = rows_through(self._evening.market.returns.index, last.day)
 
     def figures(self, model: str, settings: dict[str, Any]) -> list[tuple[str, Array]]:
@@ -125,7 +155,7 @@ class _Steps:
         if at_todays_quotes:
             held = dict(zip(today.labels, today.positions, strict=True))
             vols |= {label: vars(held[label])["implied_vol"] for label in today.calibrated}
-        positions = [Position.model_validate(each) for each in self._last.positions]
+        positions = list(self._last.held)
         for row, label in enumerate(labels_of(positions)):
             if vars(positions[row])["price"] and vols.get(label):
                 known = {"price": None, "implied_vol": vols[label]}
@@ -154,8 +184,8 @@ def _measured(evening: Evening, book: Book, priced_at: int | None = None) -> Arr
 
 def _method_of(settings: dict[str, Any], model: str) -> tuple[Any, ...]:
     """The settings that bear on one model's figures."""
-    portfolio = settings["portfolio"]
-    return settings["models"][model], settings["paths"], settings["seed"], portfolio["method"]
+    general = (settings.get(key) for key in ("paths", "seed", "absolute"))
+    return settings["models"][model], settings["portfolio"]["method"], *general
 
 
 def _contents(book: Book) -> tuple[float, list[str]]:

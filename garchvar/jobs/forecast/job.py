@@ -81,7 +81,9 @@ def run(
                 writer.write("change", change_table(context, forecaster, today))
         news.announce(context, market, {*facts["suspect"], *facts["confirmed"]})
 
-        if is_dated(market) and asked is None:
+        # A what-if usually follows the morning's run, on the same data.
+        follows_run = trade is not None and is_dated(market) and today.as_of == stored.max()
+        if is_dated(market) and asked is None and not follows_run:
             facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())
         damage = "A price file looks half downloaded." if facts["half_downloaded"] else None
         recorder = recording.Recording(context, writer, forecaster, market, today)

@@ -43,7 +43,7 @@ class Figures:
             return np.nan
         rows = self._stress
         pnl = rows["pnl"].where(rows["position"].isin(book.labels), 0).groupby(rows["scenario"])
-        return max(-pnl.sum().min(), 0.0)
+        return abs(min(pnl.sum().min(), 0.0))
 
     def of_benchmark(self, net_assets: float, row: dict[str, Any], measure: str) -> float:
         assert self.book.benchmark is not None
@@ -130,16 +130,14 @@ def benchmark_table(config: Config, table: pd.DataFrame, figures: Figures) -> pd
     return benchmark.assign(times=totals["VaR_amount"].to_numpy() / benchmark["VaR_amount"])
 
 
-def tell_of_limits(context: Context, limits: pd.DataFrame) -> None:
+def tell_of_limits(context: Context, limits: pd.DataFrame, is_whole: bool) -> None:
     """Standard error is what cron mails, and all that a script calling forecast() shows."""
     worst = limits[limits["breached"]].sort_values("used").drop_duplicates("rule", keep="last")
     for check in worst.sort_values("rule").to_dict("records"):
-        context.warn(
-            f"The {limit_name(check)} is breached: {fmt.money(check['amount'])} "
-            f"({check['model']}, {check['side']})."
-        )
+        case = f" ({check['model']}, {check['side']})" * (check["measure"] != "stress")
+        context.warn(f"The {limit_name(check)} is breached: {fmt.money(check['amount'])}{case}.")
     # Where an asset has failed, that has been said, and is the cause.
-    unknown = limits[limits["used"].isna() & (not context.failures)].drop_duplicates("rule")
+    unknown = limits[limits["used"].isna() & is_whole].drop_duplicates("rule")
     for check in unknown.to_dict("records"):
         context.fail("limits", f"The {limit_name(check)} cannot be checked: {_cure(check)}")
 

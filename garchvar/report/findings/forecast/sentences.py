@@ -13,6 +13,7 @@ from garchvar.report.findings.forecast.limit_words import (
     limit_sentences,
     worst_checks,
 )
+from garchvar.report.findings.shared.positions import share_of
 from garchvar.report.findings.shared.voided import voided_sentences
 from garchvar.report.units import Units
 from garchvar.storage.run import Run
@@ -75,9 +76,9 @@ def _book_sentences(run: Run, lead: pd.DataFrame, facts: Row) -> list[str]:
     ]
     if pd.notna(total["VaR_amount_change"]):
         sentences.append(_change_sentence(total, _causes(run, total)))
-    if len(positions) > 1 and total["VaR_amount"] > 0:
-        top = positions.loc[positions["component_VaR"].idxmax()]
-        share = fmt.percent(top["component_VaR"] / total["VaR_amount"], 0)
+    shares = share_of(positions["component_VaR"], pd.Series(total["VaR_amount"], positions.index))
+    if len(positions) > 1 and shares.notna().any():
+        top, share = positions.loc[shares.idxmax()], fmt.percent(shares.max(), 0)
         sentences.append(f"{top['position']} contributes the most: {share} of VaR.")
     return sentences
 
@@ -156,6 +157,9 @@ def _trade_sentences(run: Run, lead: Row) -> Iterator[str]:
     if not run.has("trade"):
         return
     row = _same_case(run, "trade", lead).iloc[0]
+    if pd.isna(row["VaR_amount_change"]):
+        yield "WHAT IF: the trade cannot be judged, as a position has no forecast."
+        return
     before, after = fmt.money(row["VaR_amount_before"]), fmt.money(row["VaR_amount"])
     change = fmt.signed(fmt.money)(row["VaR_amount_change"])
     yield f"WHAT IF: the trade would take {fmt.var_name(lead)} from {before} to {after} ({change})."

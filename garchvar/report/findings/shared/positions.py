@@ -15,6 +15,7 @@ from garchvar.report.findings.shared.focus import CASE
 
 BARS = 12
 MEASURES = ("VaR", "CVaR")
+_ROUNDING = 1e-9
 
 
 def largest_first(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
@@ -23,12 +24,17 @@ def largest_first(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
     return rows.iloc[np.lexsort(-np.abs(sizes))]
 
 
+def share_of(component: pd.Series, total: pd.Series) -> pd.Series:
+    """Blank where the total is nothing but rounding, as in a book that is closed out."""
+    return component / total.where(total > _ROUNDING * component.abs().max())
+
+
 def position_blocks(table: pd.DataFrame) -> list[Block]:
     """One day's positions, from rows in the columns of forecast.csv."""
     is_total = table["position"] == PORTFOLIO
     totals = table[is_total].set_index(list(CASE))["VaR_amount"].rename("total")
     rows = table[~is_total].join(totals, on=list(CASE))
-    rows["share"] = rows["component_VaR"] / rows["total"].where(rows["total"] > 0)
+    rows["share"] = share_of(rows["component_VaR"], rows["total"])
     if "previous_component_VaR" in rows:
         rows["change"] = rows["component_VaR"] - rows["previous_component_VaR"]
     rows = largest_first(rows, "component_VaR", "VaR_amount")

@@ -21,7 +21,7 @@ from garchvar.report.blocks import (
 )
 from garchvar.report.findings.forecast import Forecast
 from garchvar.report.findings.shared.focus import CASE
-from garchvar.report.findings.shared.positions import BARS, largest_first
+from garchvar.report.findings.shared.positions import BARS, largest_first, share_of
 
 PLACE = 25
 
@@ -60,7 +60,7 @@ def _table(number: int, tag: str, rows: pd.DataFrame) -> Table:
     scored = rows["observations"] > 0
     record = [f"{h:,.0f}/{n:,.0f}" for h, n in zip(rows["hits"], rows["observations"], strict=True)]
     rows = rows.assign(
-        share=rows["component_VaR"] / total.where(total > 0),
+        share=share_of(rows["component_VaR"], total),
         record=pd.Series(record, rows.index).where(scored, fmt.MISSING),
         # A green light on a handful of days would reassure without cause.
         zone=rows["zone"].where(rows["expected"] >= 1),
