@@ -34,6 +34,10 @@ def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]
         for note in risk.notes:
             shared = all(note in other.notes for other in risks.values())
             context.note(note if shared else f"{name}: {note}")
+    if found["stale"] and context.config.portfolio:
+        context.say(
+            "If a market was only shut for a holiday, allow for it with portfolio.stale_after."
+        )
     context.qualify(list(dict.fromkeys(each for risk in risks.values() for each in risk.caveats)))
     return found
 
