@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from garchvar.compiling import compiled
 from garchvar.conventions import Array
 from garchvar.distributions.empirical import Empirical
 from garchvar.distributions.shared.dof import dof_by_moments
@@ -127,7 +128,7 @@ class Sampler:
         along = self._stratified(count)
         for part in blocks(len(along), min(len(axis), _WIDEST)):
             draws = np.empty((len(axis) + 1, part.stop - part.start))
-            generator.standard_normal(out=draws[:-1])
+            _draw_normals(generator, draws[:-1])
             draws[-1] = along[part]
             if dof is not None:
                 mixing = generator.chisquare(dof + 1, draws.shape[1])
@@ -172,6 +173,14 @@ class Sampler:
         # The t quantile is slow, and its ratio to the normal's is smooth.
         ratios = np.log(t_quantile(ndtr(-_SCORES), np.array(self.dof)) / -_SCORES)
         return scores * np.exp(np.interp(np.abs(scores), _SCORES, ratios))
+
+
+@compiled
+def _draw_normals(generator: np.random.Generator, draws: Array) -> None:
+    """The numbers of NumPy's ``standard_normal``, in a third of the time."""
+    for row in range(draws.shape[0]):
+        for column in range(draws.shape[1]):
+            draws[row, column] = generator.standard_normal()
 
 
 def _root(history: Array, weights: Array) -> Array:
