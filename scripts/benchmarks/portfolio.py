@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.figure import Figure, reference_data, run_garchvar
 
-ASSETS, WINDOW, DAYS = 20, 1000, 1000
+ASSETS, WINDOW, DAYS = 20, 1000, 2500
 TARGETS = {"filtered": 2, "dcc": 5}
 
 
@@ -23,25 +23,19 @@ def measure() -> Iterator[Figure]:
         for method in TARGETS:  # so that no timed run compiles
             backtest(folder, method, "warm")
         returns.to_csv(folder / "returns.csv")
-        alone, assets = backtest(folder, None, "alone")
+        alone = backtest(folder, None, "alone")
         for method, target in TARGETS.items():
-            command, pieces = backtest(folder, method, method)
+            command = backtest(folder, method, method)
             yield Figure(
                 f"backtest with a {method} book, over that of its {ASSETS} assets alone",
                 command / alone,
                 at_most=target,
                 detail=f"{command:.1f} s of CPU for {DAYS:,} days; the assets alone {alone:.1f} s",
             )
-            yield Figure(
-                f"the {method} book's piece, over its assets' pieces",
-                (pieces - assets) / assets,
-                at_most=target,
-                detail=f"{pieces - assets:.1f} s, with its factors' fits; theirs {assets:.1f} s",
-            )
 
 
-def backtest(folder: Path, method: str | None, name: str) -> tuple[float, float]:
-    """On one worker: the CPU seconds of the whole command, and the seconds of its pieces."""
+def backtest(folder: Path, method: str | None, name: str) -> float:
+    """On one worker: the CPU seconds of the whole command."""
     config: dict[str, object] = {
         "data": {"path": str(folder / "returns.csv"), "kind": "log_returns"},
         "rolling": {"window": WINDOW},
@@ -52,8 +46,7 @@ def backtest(folder: Path, method: str | None, name: str) -> tuple[float, float]
     (folder / "config.yaml").write_text(json.dumps(config), encoding="utf-8")
     before = _children_seconds()
     run_garchvar("backtest", str(folder / "config.yaml"), "--workers", "1")
-    record = json.loads((folder / name / "run.json").read_text(encoding="utf-8"))
-    return _children_seconds() - before, sum(record["pieces"]["seconds"].values())
+    return _children_seconds() - before
 
 
 def _children_seconds() -> float:

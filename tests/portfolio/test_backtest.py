@@ -90,6 +90,36 @@ def test_where_segments_are_cut_changes_nothing(method, refit_every, monkeypatch
     assert cut.notes == whole.notes
 
 
+@pytest.mark.parametrize(
+    "model, plan, fitted_again",
+    [
+        (Model(), {}, 0),
+        (Model(), {"refit_every": 3}, 0),
+        (Model("gjr", "gpd", mean="ar"), {"refit_every": 5}, 0),
+        (Model("ewma", "normal", mean="zero"), {}, 0),
+        (Model(), {"horizon": 2, "levels": (0.9,), "paths": 2000}, 2),
+        (Model(), {"start": RETURNS.index[503]}, 2),
+    ],
+)
+@pytest.mark.parametrize("held", [{"A": 1, "B": -2}, {"A": 1, "B": 1e-9}])
+def test_an_assets_own_fits_serve_only_where_they_are_the_same(held, model, plan, fitted_again):
+    returns, counts = RETURNS[:510], []
+
+    def spread(steps, noun):
+        counts.append(len(steps))
+        return [step.compute() for step in steps]
+
+    def own(asset):
+        return model.roll(market.returns[asset], **{"window": 500, **plan, "start": None})
+
+    market = market_of(returns)
+    asked = book_of(held), market, model, RollSettings(window=500, **plan)
+    shared, alone = roll_book(*asked, spread, own), roll_book(*asked)
+    assert counts[0] == fitted_again
+    pd.testing.assert_frame_equal(shared.forecasts, alone.forecasts, check_exact=True)
+    pd.testing.assert_frame_equal(shared.fits, alone.fits, check_exact=True)
+
+
 def test_between_refits_the_scenarios_take_in_each_day():
     model = Model("ewma", "empirical", mean="zero")
     daily, held = (

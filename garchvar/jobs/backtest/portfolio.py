@@ -1,10 +1,11 @@
 """The config's portfolio in a backtest, where it is one more asset, named PORTFOLIO."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
-from garchvar.errors import ConfigError, DataError, StorageError
+from garchvar.errors import ConfigError, DataError, ModelError, StorageError
 from garchvar.jobs.backtest.combinations import Combination, combinations_of
 from garchvar.jobs.backtest.roll_and_test import Failure, Outcome, attempt
 from garchvar.jobs.backtest.workers.cluster import ClusterWorkers
@@ -12,7 +13,7 @@ from garchvar.jobs.backtest.workers.local import LocalWorkers
 from garchvar.jobs.shared.candidates import Candidate
 from garchvar.jobs.shared.context import Context
 from garchvar.model import Rolled
-from garchvar.portfolio.backtest import Part, Step, roll_book
+from garchvar.portfolio.backtest import Part, Step, roll_book, timetable_of
 from garchvar.portfolio.methods import check_method
 from garchvar.portfolio.reconciliation import latest_mismatches
 from garchvar.report.formats import count
@@ -51,10 +52,18 @@ def portfolio_combinations(
     return combinations
 
 
+def check_portfolio(context: Context, market: Market, combination: Combination) -> None:
+    """Refuse a book that is wrong. Data that cannot serve it will fail its piece alone."""
+    assert context.book is not None
+    with suppress(DataError, ModelError):
+        timetable_of(context.book, market, combination.candidate.model, combination.settings)
+
+
 def compute_portfolio(
     context: Context,
     market: Market,
     combination: Combination,
+    assets: Sequence[Combination],
     store: PieceStore,
     workers: LocalWorkers | ClusterWorkers,
 ) -> Outcome:
@@ -82,9 +91,19 @@ def compute_portfolio(
             workers.complete(_piece_of, missing, keep, all(step.is_compiled for step in steps))
         return [_part_of(found[key]) for key in keys]
 
+    alike = {each.asset: each.key for each in assets if each.candidate == combination.candidate}
+
+    def own_backtest(asset: str) -> Rolled | None:
+        if asset in market.non_positive or asset not in alike:
+            return None
+        if (piece := store.load(alike[asset])) is None:
+            return None
+        tables, facts = _part_of(piece)
+        return Rolled(tables["forecasts"], tables["fits"], facts["notes"])
+
     def roll(_: object) -> list[Rolled]:
         assert context.book is not None
-        return [roll_book(context.book, market, model, settings, spread)]
+        return [roll_book(context.book, market, model, settings, spread, own_backtest)]
 
     (outcome,) = attempt([model], roll, settings.seed)
     if isinstance(outcome, Failure) and outcome.kind in (ConfigError, StorageError):

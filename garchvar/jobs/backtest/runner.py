@@ -25,19 +25,23 @@ class Runner:
         self.failures: dict[str, Failure] = {}
         self._reused = 0
         self._seconds: list[dict[str, float]] = []  # of each piece that this run computed
+        self._assets: list[Combination] = []
         self._context = context
         self._market = market
 
-    def complete(self, combinations: Iterable[Combination]) -> None:
+    def complete(self, combinations: list[Combination]) -> None:
         """Leave each combination with a piece in the store or an entry in ``failures``."""
+        self._assets = [each for each in combinations if not each.is_portfolio]
         missing = self._missing({each.key: each for each in combinations})
         batches = _batches(each for each in missing if not each.is_portfolio)
+        books = [each for each in missing if each.is_portfolio]
         # A cluster that cannot be used, or a book that is wrong, is refused before any work.
         with closing(self._workers(missing, batches)) as workers:
-            for each in missing:
-                if each.is_portfolio:
-                    self._keep([each], [self._compute_portfolio(each, workers)])
+            for each in books:
+                self._check_portfolio(each)
             self._spread(batches, workers)
+            for each in books:  # after its assets, whose fits it takes
+                self._keep([each], [self._compute_portfolio(each, workers)])
 
     def outcome(self, each: Combination) -> Outcome:
         """A piece that was deleted during the run is computed again."""
@@ -82,9 +86,11 @@ class Runner:
                 running = [threads.submit(self._run, each, workers, advance) for each in batches]
                 for future in as_completed(running):
                     future.result()
-            finally:
+            except BaseException:
                 threads.shutdown(wait=False, cancel_futures=True)
                 workers.close()  # which ends the threads that wait on them
+                raise
+            finally:
                 threads.shutdown()
 
     def _run(self, batch: Batch, workers: Workers, advance: Callable[[float], None]) -> None:
@@ -116,10 +122,17 @@ class Runner:
             asset in market.absolute,
         )
 
+    def _check_portfolio(self, each: Combination) -> None:
+        from garchvar.jobs.backtest.portfolio import check_portfolio
+
+        check_portfolio(self._context, self._market, each)
+
     def _compute_portfolio(self, each: Combination, workers: Workers) -> Outcome:
         from garchvar.jobs.backtest.portfolio import compute_portfolio
 
-        return compute_portfolio(self._context, self._market, each, self.store, workers)
+        return compute_portfolio(
+            self._context, self._market, each, self._assets, self.store, workers
+        )
 
 
 def _batches(combinations: Iterable[Combination]) -> list[Batch]:

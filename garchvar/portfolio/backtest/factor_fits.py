@@ -12,8 +12,8 @@ import pandas as pd
 
 from garchvar.conventions import Array, Indices
 from garchvar.errors import DataError, ModelError
-from garchvar.model import DayForecast, ForecastsByDay, Model, RollSettings
-from garchvar.model.stages.estimation import Fits
+from garchvar.model import DayForecast, ForecastsByDay, Model, Rolled, RollSettings
+from garchvar.model.stages.estimation import BOUNDARY, STATUSES, Fits
 from garchvar.model.stages.filtering import FilteredFits
 from garchvar.model.stages.residuals import ResidualDistributions
 from garchvar.model.stages.schedule import UNMOVING, schedule_days
@@ -32,6 +32,7 @@ class Estimation:
     name: str
     model: Model
     moves: Array
+    dates: pd.Index
     known: Indices
     settings: RollSettings
 
@@ -41,7 +42,8 @@ class Estimation:
     ) -> Self:
         # On a holiday a factor has no new move, and keeps the forecast that it had.
         known = np.cumsum(history.traded[factor])[stops - 1]
-        return cls(history.names[factor], model, history.series(factor), known, plan)
+        dates = history.dates[history.traded[factor]]
+        return cls(history.names[factor], model, history.series(factor), dates, known, plan)
 
     @property
     def is_compiled(self) -> bool:
@@ -74,6 +76,34 @@ class Estimation:
             for name, shape in part.facts["shapes"].items()
         }
         return FactorFits(Fits(schedule_days(*self._plan), **arrays), self.known)
+
+    def fits_of(self, asset: Rolled) -> "FactorFits | None":
+        """From the asset's own backtest, if that holds to the last bit what ``compute`` would find.
+
+        It does if it forecast the same days, one at a time, and had nothing to warn of.
+        """
+        schedule, process = schedule_days(*self._plan), self.model.process
+        days, refits = schedule.days, schedule.refits
+        fits, forecasts = asset.fits[: len(refits)], asset.forecasts[: len(days)]
+        status = pd.Index(STATUSES).get_indexer(fits["status"])
+        if self.settings.horizon > 1 or asset.notes or (status > BOUNDARY).any():
+            return None
+        if days[-1] >= len(self.dates) or not np.array_equal(forecasts["date"], self.dates[days]):
+            return None
+        ends = np.cumsum([len(process.mean.parameter_names), len(process.parameter_names)])
+        parameters = fits[list(self.model.parameter_names)].to_numpy(float)
+        mean, volatility, shape = map(np.ascontiguousarray, np.split(parameters, ends, axis=1))
+        found = Fits(
+            schedule,
+            mean=mean,
+            volatility=volatility,
+            shape=shape[:, :0] if self.model.has_second_step else shape,
+            loglikelihood=np.array(fits["loglikelihood"]),
+            next_variance=forecasts["sigma"].to_numpy()[refits] ** 2,  # whose root is sigma again
+            status=status,
+            historical=np.zeros(len(refits), bool),
+        )
+        return FactorFits(found, self.known)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -64,11 +65,15 @@ class Timetable:
 
     def __init__(self, book: Book, market: Market, settings: RollSettings) -> None:
         self._held, self._settings = Unexpired(book, market), settings
-        self.history = self._held.history
+        self.book, self.history = book, self._held.history
         self.notes: list[str] = []
         #: Why the periods end before the data does, with the number that are missing.
         self.unforecast: Counter[str] = Counter()
-        self.periods = list(self._periods(self._first_stop()))
+        self._start = self._first_stop()
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        return list(self._periods(self._start))
 
     def _first_stop(self) -> int:
         """The first evening with a whole window of the book's days, and enough of each factor."""

@@ -1,6 +1,7 @@
 """A portfolio's backtest: find its periods, fit its factors, measure its segments, join them."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -32,21 +33,29 @@ _ALWAYS_REFITS = (
 )
 
 
+OwnBacktest = Callable[[str], Rolled | None]
+
+
 def roll_book(
-    book: Book, market: Market, model: Model, settings: RollSettings, spread: Spread = in_turn
+    book: Book,
+    market: Market,
+    model: Model,
+    settings: RollSettings,
+    spread: Spread = in_turn,
+    own_backtest: OwnBacktest = lambda asset: None,
 ) -> Rolled:
     """Each row is what ``forecast_risk`` gives as of the day before, beside what then happened.
 
-    ``spread`` says where the steps are computed, which changes no number.
+    ``spread`` says where the steps are computed. ``own_backtest`` gives an asset's, under the same
+    model, window and refits, to save fitting it again. Neither changes a number.
     """
-    book = _checked(book, market, model, settings)
-    market = _only(book.assets, market)
-    timetable = Timetable(book, market, settings)
+    timetable = timetable_of(book, market, model, settings)
+    book, market = timetable.book, timetable.history.market
     periods, notes = timetable.periods, book.notes + timetable.notes
     fits: dict[str, FactorFits] = {}
     cautions: dict[str, list[str]] = {}
     if any(period.needs_factor_models for period in periods):
-        fits, cautions = _fit_factors(timetable, model, settings, spread)
+        fits, cautions = _fit_factors(timetable, model, settings, spread, own_backtest)
     elif settings.refit_every > 1:
         notes.append(_ALWAYS_REFITS)
     segments = [
@@ -64,7 +73,8 @@ def roll_book(
     return Rolled(*_tables(measured, timetable.history.dates, model, settings), notes + remarks)
 
 
-def _checked(book: Book, market: Market, model: Model, settings: RollSettings) -> Book:
+def timetable_of(book: Book, market: Market, model: Model, settings: RollSettings) -> Timetable:
+    """It costs little, and refuses a book that cannot be backtested."""
     check_method(book.method, model, settings)
     if settings.in_sample:
         raise ConfigError(
@@ -83,7 +93,7 @@ def _checked(book: Book, market: Market, model: Model, settings: RollSettings) -
             f"price gives {vars(first)['implied_vol']:.4f}).",
             POSITIONS_KEY,
         )
-    return book
+    return Timetable(book, _only(book.assets, market), settings)
 
 
 def _only(assets: list[str], market: Market) -> Market:
@@ -94,16 +104,18 @@ def _only(assets: list[str], market: Market) -> Market:
 
 
 def _fit_factors(
-    timetable: Timetable, model: Model, settings: RollSettings, spread: Spread
+    timetable: Timetable, model: Model, settings: RollSettings, spread: Spread, own: OwnBacktest
 ) -> tuple[dict[str, FactorFits], dict[str, list[str]]]:
     """Each factor's fits, and its notes."""
     history, stops = timetable.history, np.array([period.stop for period in timetable.periods])
     steps = [Estimation.of(history, f, stops, model, settings) for f in range(len(history.names))]
-    parts = dict(zip(history.names, spread(steps, "factor"), strict=True))
+    shared = {step.name: (asset := own(step.name)) and step.fits_of(asset) for step in steps}
+    left = [step for step in steps if not shared[step.name]]
+    parts = {step.name: part for step, part in zip(left, spread(left, "factor"), strict=True)}
     if faults := {a: part.facts["fault"] for a, part in parts.items() if "fault" in part.facts}:
         raise unusable(faults)
-    fits = {step.name: step.fits_in(parts[step.name]) for step in steps}
-    return fits, {name: part.facts["notes"] for name, part in parts.items()}
+    fits = {step.name: shared[step.name] or step.fits_in(parts[step.name]) for step in steps}
+    return fits, {name: parts[name].facts["notes"] if name in parts else [] for name in fits}
 
 
 def _remarks(timetable: Timetable, parts: list[Part]) -> list[str]:

@@ -8,7 +8,7 @@ from garchvar.jobs.backtest.workers import local
 from garchvar.portfolio.backtest.factor_fits import Estimation
 from garchvar.portfolio.backtest.segments import Segment
 from garchvar.storage.checkpoints import PieceStore
-from tests.jobs.backtest.runs import BOOK, PUT, assert_same, backtest
+from tests.jobs.backtest.runs import BOOK, POSITIONS, PUT, assert_same, backtest
 
 
 def watch_segments(monkeypatch, stop_at=None):
@@ -52,6 +52,17 @@ def test_a_stopped_run_computes_only_the_segments_left(prices, booked, tmp_path,
     assert_same(tmp_path, booked.directory)
 
 
+def test_no_asset_is_fitted_twice(prices, tmp_path, monkeypatch):
+    book = {"portfolio": {"positions": POSITIONS}, "rolling": {"window": 460}}
+    models = [{"distribution": ["t", "normal"]}]
+    with monkeypatch.context() as patch:
+        patch.setattr(Estimation, "fits_of", lambda *_: None)
+        backtest(prices, tmp_path / "twice", models, **book)
+    monkeypatch.setattr(Estimation, "compute", None)
+    assert backtest(prices, tmp_path / "once", models, **book).exit_code == 0
+    assert_same(tmp_path / "once", tmp_path / "twice")
+
+
 def test_a_fault_that_a_process_finds_in_the_book_stops_the_run(prices, tmp_path, monkeypatch):
     monkeypatch.setattr(local, "_begin_here", lambda function, items, keep: items)
     dates = gv.read_returns(prices).index
@@ -67,9 +78,12 @@ def test_a_fault_that_a_process_finds_in_the_book_stops_the_run(prices, tmp_path
 
 
 def test_a_step_that_cannot_be_saved_stops_the_run(prices, tmp_path, monkeypatch):
-    def refuse(*_):
-        monkeypatch.undo()
-        raise StorageError("The disk is full.")
+    save = PieceStore.save
+
+    def refuse(store, key, piece):
+        if "rows" in piece.tables():
+            raise StorageError("The disk is full.")
+        save(store, key, piece)
 
     monkeypatch.setattr(PieceStore, "save", refuse)
     with pytest.raises(StorageError, match="disk is full"):
