@@ -33,8 +33,9 @@ class Rows:
     def add(self, first_row: int, total: PnLDistribution, realized: Array) -> None:
         """``realized`` is each position's P&L."""
         amount, fraction = total.exposure.total(realized)
-        row = {"row": first_row, "realized": fraction, "realized_amount": amount}
-        self._rows.append(row := row | {"value": total.book.value.sum()})
+        row: dict[str, Any] = {"row": first_row, "value": total.book.value.sum()}
+        row |= {"realized": fraction, "realized_amount": amount}
+        self._rows.append(row)
         if not isinstance(total, Sampled):
             row |= {"pit": total.pit(amount), **_of_book(total.figures, 0)}
             return
