@@ -21,7 +21,7 @@ from garchvar.model.stages.estimation import Fits, estimate
 from garchvar.model.stages.filtering import FilteredFits, filter_in_blocks
 from garchvar.model.stages.forecast import DayForecast
 from garchvar.model.stages.residuals import DayGroup, ResidualDistributions
-from garchvar.model.stages.risk import Risk, checked_risk, law_risk, tail_risk
+from garchvar.model.stages.risk import Risk, checked_risk, period_figures, tail_risk
 from garchvar.model.stages.schedule import UNMOVING, Schedule, require_history, schedule_days
 
 # A portfolio forecasts many assets side by side, so each keeps only this many fits' residuals.
@@ -140,17 +140,15 @@ def _periods(
     fitted: ResidualDistributions, group: DayGroup, settings: RiskSettings, realized: Array
 ) -> tuple[Array, Risk]:
     """The same over several days. A group's periods are all simulated, or none is."""
-    daily, cautions = np.empty((3, len(realized))), Counter[str]()
+    daily = np.empty((3, len(realized)))
     figures = np.empty((2, len(settings.sides), len(settings.levels), len(realized)))
     for place, day in enumerate(group.days.tolist()):
         period = DayForecast(fitted, day).period_return(settings)
-        risk = law_risk(settings, period)
-        figures[..., place] = risk.value_at_risk[..., 0], risk.cvar[..., 0]
         daily[:, place] = period.mu, period.sigma, period.cdf(realized[place])
-        if place == 0 or group.rows[place] != group.rows[place - 1]:
-            cautions += risk.cautions
+        if period.is_simulated:
+            figures[..., place] = period_figures(settings, period)
     if not period.is_simulated:
-        return daily, Risk(figures[0], figures[1], cautions)
+        return daily, tail_risk(settings, group.distribution, group.rows, daily[0], daily[1])
     mu, sigma = fitted.filtered.mu[group.days], fitted.filtered.sigma[group.days]
     one_day = tail_risk(settings, group.distribution, group.rows, mu, sigma)
     return daily, checked_risk(settings, figures, one_day, daily[0], daily[1], group.rows)

@@ -45,6 +45,17 @@ class Origin:
     presample: float
 
 
+@dataclass(frozen=True)
+class TabledShocks:
+    """Standardised shocks ``table[steps]``, ``(days, paths)``: so held, they fit in the cache."""
+
+    table: Array
+    steps: Any
+
+    def values(self) -> Array:
+        return self.table.take(self.steps)
+
+
 class Process(ABC):
     """A subclass with a ``name``, in a file of this package, becomes a value of ``volatility``.
 
@@ -108,6 +119,13 @@ class Process(ABC):
     def simulate(self, origin: Origin, shocks: Array) -> Array:
         """The variances along paths of standardised shocks, ``(paths, days)``."""
         return np.full(shocks.shape, origin.variances[-1])
+
+    def summed_residuals(self, origin: Origin, shocks: TabledShocks, impacts: Array) -> Array:
+        """Each path's sum of its days' residuals, each times that day's impact."""
+        values = shocks.values()
+        with np.errstate(over="ignore", invalid="ignore"):
+            sigmas = np.sqrt(self.simulate(origin, values.T).T)
+            return np.einsum("d,dp,dp->p", impacts, sigmas, values)
 
     def forecast(self, origin: Origin, horizon: int) -> Array:
         """The expected variance of each day ahead."""

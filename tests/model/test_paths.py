@@ -21,7 +21,7 @@ def law_of_sums(distribution, days, paths, stream=0):
     for shocks, weights in shock_paths(
         distribution, RiskSettings(horizon=days, paths=paths), stream
     ):
-        count_outcomes(shocks.sum(axis=0), weights, counts)
+        count_outcomes(shocks.values().sum(axis=0), weights, counts)
         drawn += len(weights)
     assert drawn == paths
     return Histogram(counts)
@@ -85,3 +85,14 @@ def test_a_histogram_keeps_a_samples_figures():
 def test_a_path_that_overflows_leaves_no_figure(wild):
     law = Histogram.fit(np.array([1.0, wild, -2.0]))
     assert np.isnan([*law.tail(TAILS, "long"), law.cdf(TAILS)]).all()
+
+
+@pytest.mark.parametrize(
+    "keys", [{"volatility": "gjr", "mean": "ar"}, {"volatility": "ewma"}, {"p": 2}], ids=str
+)
+def test_the_summed_residuals_are_those_of_the_paths_day_by_day(keys):
+    day = gv.Model(**keys).fit(simulate(500, gamma=0.06, alpha=0.06))._tomorrow
+    ((shocks, _),) = shock_paths(day.distribution, RiskSettings(horizon=4, paths=1111), 0)
+    expected = (day.simulate(shocks.values().T) - day.means(4)).sum(axis=1)
+    summed = day._summed_residuals(shocks, day._carried(4).cumsum()[::-1].copy())
+    np.testing.assert_allclose(summed, expected, atol=1e-10)

@@ -22,16 +22,16 @@ def empty_counts(replicates: int = 1) -> Array:
 
 
 @compiled
-def count_outcomes(outcomes: Array, weights: Array, counts: Array) -> None:
+def count_outcomes(outcomes: Array, weights: Any, counts: Array) -> None:
     """Share each weight between the two knots around its outcome, so that its mean is kept.
 
     The rows of ``counts`` take the outcomes in turn.
     """
     row = np.uint64(0)
     for index in range(len(outcomes)):
-        size, weight = abs(outcomes[index]), weights[index]
+        size, weight = abs(outcomes[index]), np.float64(weights[index])
         if not size < np.inf:
-            size, weight = 0.0, np.nan
+            size, weight = 0.0, np.float64(np.nan)
         bits = np.float64(1 + min(size, _LARGEST)).view(np.int64) - _BITS_OF_ONE
         place = bits if outcomes[index] > 0 else -bits
         knot = np.uint64(_CENTRE + (place >> _DROPPED_BITS))
@@ -39,6 +39,28 @@ def count_outcomes(outcomes: Array, weights: Array, counts: Array) -> None:
         counts[row, knot] += weight - upper
         counts[row, knot + np.uint64(1)] += upper
         row = row + np.uint64(1) if row + 1 < len(counts) else np.uint64(0)
+
+
+@compiled
+def _used_part(counts: Array) -> tuple[int, int, float]:
+    """Where the counts begin and end, with an empty knot on each side, and their total."""
+    first, stop, total = 0, len(counts), 0.0
+    while first < _CENTRE and counts[first + 1] == 0:
+        first += 1
+    while stop > _CENTRE + 1 and counts[stop - 2] == 0:
+        stop -= 1
+    for knot in range(first, stop):
+        total += counts[knot]
+    return first, stop, total
+
+
+@compiled
+def _fill_weights(counts: Array, total: float, weights: Array, middles: Array) -> None:
+    below = 0.0
+    for knot in range(len(counts)):
+        weights[knot] = counts[knot] * (1 / total)
+        middles[knot] = below + weights[knot] / 2
+        below += weights[knot]
 
 
 class Histogram(Distribution):
@@ -54,18 +76,17 @@ class Histogram(Distribution):
     def __init__(self, counts: Array, replicates: Array | None = None) -> None:
         """``replicates`` holds the same outcomes, dealt among several rows."""
         super().__init__(np.empty((1, 0)))
-        (filled,) = (counts[0] != 0).nonzero()
-        used = slice(max(filled[0] - 1, 0), filled[-1] + 2)
-        total = counts[0, used].sum()
-        self._weights = counts[0, used] / total
+        first, stop, total = _used_part(counts[0])
+        used = slice(first, stop)
+        self._weights, self._middles = np.empty((2, stop - first))
+        _fill_weights(counts[0, used], total, self._weights, self._middles)
         self._knots = _KNOTS[used] if total > 0 else self._weights  # all NaN
-        self._middles = self._weights.cumsum() - self._weights / 2
         self._replicates = None if replicates is None else replicates[:, used] / total
 
     @classmethod
     def fit(cls, samples: Array, **options: Any) -> Self:
         counts = empty_counts()
-        count_outcomes(samples.ravel(), np.ones(samples.size), counts)
+        count_outcomes(samples.ravel(), np.ones(samples.size, np.float32), counts)
         return cls(counts)
 
     def take(self, rows: Indices) -> Self:

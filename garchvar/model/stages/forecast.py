@@ -11,9 +11,9 @@ from garchvar.distributions.normal import Normal
 from garchvar.distributions.shared.histogram import Histogram, count_outcomes, empty_counts
 from garchvar.model.settings import RiskSettings
 from garchvar.model.stages.estimation import STATUSES
-from garchvar.model.stages.paths import shock_paths, summed_residuals
+from garchvar.model.stages.paths import shock_paths
 from garchvar.model.stages.residuals import ResidualDistributions
-from garchvar.volatility.base import Origin
+from garchvar.volatility.base import Origin, TabledShocks
 
 _REPLICATES = 24
 
@@ -133,22 +133,21 @@ class DayForecast:
         # average out over a backtest, and the same draws in any units and from any starting date.
         position = self._filtered.days[self._day]
         latest = self._filtered.fits.windows.values[max(position - 64, 0) : position]
-        stream = int.from_bytes(np.packbits(latest > 0).tobytes())
+        stream = int.from_bytes(np.packbits(latest > 0).tobytes(), "big")
         # A day's residual counts once for itself, and again for what the mean carries on.
         impacts, counts = self._carried(settings.horizon).cumsum()[::-1] / unit, empty_counts()
         replicates = empty_counts(_REPLICATES) if with_errors else None
         for shocks, weights in shock_paths(self.distribution, settings, stream):
-            sums = summed_residuals(self._variances(shocks.T).T, shocks, impacts)
+            sums = self._summed_residuals(shocks, impacts)
             count_outcomes(sums, weights, counts)
             if replicates is not None:
                 count_outcomes(sums, weights, replicates)
         return Histogram(counts, replicates)
 
-    def _variances(self, shocks: Array) -> Array:
+    def _summed_residuals(self, shocks: TabledShocks, impacts: Array) -> Array:
         if self.is_historical:
-            return np.full(shocks.shape, self.sigma**2, order="F")
-        with np.errstate(over="ignore"):
-            return np.asfortranarray(self._process.simulate(self._origin, shocks))
+            return np.einsum("d,dp->p", self.sigma * impacts, shocks.values())
+        return self._process.summed_residuals(self._origin, shocks, impacts)
 
     @cached_property
     def _origin(self) -> Origin:

@@ -56,18 +56,22 @@ def tail_risk(
 def period_risk(forecast: DayForecast, settings: RiskSettings) -> Risk:
     """Over the horizon from one day."""
     period = forecast.period_return(settings)
-    risk = law_risk(settings, period)
     if not period.is_simulated:
-        return risk
+        location, scale = np.array(period.location), np.array(period.scale)
+        return tail_risk(settings, period.distribution, _FIRST_ROW, location, scale)
     one_day = period_risk(forecast, replace(settings, horizon=1))
-    figures = np.array([risk.value_at_risk, risk.cvar])
+    figures = period_figures(settings, period)[..., None]
     return checked_risk(settings, figures, one_day, period.mu, period.sigma, _FIRST_ROW)
 
 
-def law_risk(settings: RiskSettings, period: PeriodReturn) -> Risk:
-    """As the period's law gives it. One that is simulated needs ``checked_risk`` too."""
-    location, scale = np.array(period.location), np.array(period.scale)
-    return tail_risk(settings, period.distribution, _FIRST_ROW, location, scale)
+def period_figures(settings: RiskSettings, period: PeriodReturn) -> Array:
+    """VaR and CVaR by side and level, as the period's law gives them, with no checks."""
+    tails = 1 - np.array(settings.levels)
+    figures = np.empty((2, len(settings.sides), len(tails)))
+    for index, side in enumerate(settings.sides):
+        shocks = np.concatenate(period.distribution.tail(tails, side))
+        figures[:, index] = loss(period.location + period.scale * shocks, side)
+    return figures
 
 
 def checked_risk(

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from garchvar.compiling import compiled, inlined, lean
 from garchvar.conventions import Array
 
@@ -39,12 +41,46 @@ def fill_variances(coefficients: Array, residuals: Array, variances: Array) -> N
             variances[upper, t + 1], variances[lower, t + 1] = above, below
 
 
+@inlined
+def _after_shock(coefficients: Any, shock: float, variance: float) -> float:
+    """But for omega, the step is in proportion to the variance, so it needs no square root."""
+    omega, alpha, beta, gamma = coefficients
+    return omega + variance * _next_variance((0.0, alpha, beta, gamma), shock, 1.0)
+
+
 @compiled
 def fill_paths(coefficients: Array, shocks: Array, variances: Array) -> None:
     """Carry ``variances`` on from its first row, along standardised shocks ``(days, paths)``."""
-    # But for omega, the step is in proportion to the variance, so it needs no square root.
-    omega, growth = coefficients[0], (0.0, coefficients[1], coefficients[2], coefficients[3])
+    held = (coefficients[0], coefficients[1], coefficients[2], coefficients[3])
     for day in range(len(shocks) - 1):
         shock, before, after = shocks[day], variances[day], variances[day + 1]
         for path in range(len(shock)):
-            after[path] = omega + before[path] * _next_variance(growth, shock[path], 1.0)
+            after[path] = _after_shock(held, shock[path], before[path])
+
+
+@compiled
+def add_residuals(
+    coefficients: Array,
+    first_variance: float,
+    table: Array,
+    steps: Any,
+    impacts: Array,
+    room: Array,
+    sums: Array,
+) -> None:
+    """Add each day's residuals, times its impact, to ``sums``, for as many paths at once as
+    ``room`` holds.
+    """
+    held = (coefficients[0], coefficients[1], coefficients[2], coefficients[3])
+    shocks, variances = room[0], room[1]
+    for first in range(0, len(sums), len(shocks)):
+        totals = sums[first : first + len(shocks)]
+        for path in range(len(totals)):
+            variances[path] = first_variance
+        for day in range(len(steps)):
+            entries, impact = steps[day][first:], impacts[day]
+            for path in range(len(totals)):  # apart, so that the next loop is vectorised
+                shocks[path] = table[entries[path]]
+            for path in range(len(totals)):
+                totals[path] += impact * np.sqrt(variances[path]) * shocks[path]
+                variances[path] = _after_shock(held, shocks[path], variances[path])

@@ -4,13 +4,14 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.distributions import families
-from garchvar.volatility.base import Estimates, Origin, Process, reverts_to
+from garchvar.volatility.base import Estimates, Origin, Process, TabledShocks, reverts_to
 from garchvar.volatility.inputs.windows import Windows
 from garchvar.volatility.kernels.layout import DOF, OMEGA
 from garchvar.volatility.kernels.maximise import Variant, maximise
-from garchvar.volatility.kernels.recursion import fill_paths, fill_variances
+from garchvar.volatility.kernels.recursion import add_residuals, fill_paths, fill_variances
 
 _KERNEL_ORDER = ("omega", "alpha", "beta", "gamma")
+_TILE = 512  # paths that are taken through all their days together
 
 
 def kernel_estimates(
@@ -66,6 +67,12 @@ class Recursive(Process):
         variances[0] = origin.variances[-1]
         fill_paths(coefficients, np.ascontiguousarray(shocks.T), variances)
         return variances.T
+
+    def summed_residuals(self, origin: Origin, shocks: TabledShocks, impacts: Array) -> Array:
+        sums, room = np.zeros(shocks.steps.shape[1]), np.empty((2, _TILE))
+        coefficients, first = self.coefficients(origin.parameters), origin.variances[-1]
+        add_residuals(coefficients, first, shocks.table, shocks.steps, impacts, room, sums)
+        return sums
 
     def forecast(self, origin: Origin, horizon: int) -> Array:
         # Summed term by term, which unlike the closed form holds at a persistence of 1.
