@@ -81,13 +81,15 @@ def run(
                 writer.write("change", change_table(context, forecaster, today))
         news.announce(context, market, {*facts["suspect"], *facts["confirmed"]})
 
-        # A what-if usually follows the morning's run, on the same data.
-        follows_run = trade is not None and is_dated(market) and today.as_of == stored.max()
-        if is_dated(market) and asked is None and not follows_run:
-            facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())
         damage = "A price file looks half downloaded." if facts["half_downloaded"] else None
         recorder = recording.Recording(context, writer, forecaster, market, today)
         facts |= recorder.run(asked, dry_run, damage)
+        if is_dated(market) and asked is None:
+            # A what-if, a confirmation and a mended file each follow the morning's own run.
+            is_mended = facts["action"] == "revised" and "prices" in facts["reason"]
+            follows = trade or facts["confirmed"] or is_mended
+            if not (follows and today.as_of == stored.max()):
+                facts["outdated"] = checks.check_progress(context, today.as_of, stored.max())
         code = EXIT_BREACH if limits["breached"].any() else None
         return context.finish(writer, code, daily=facts)
 

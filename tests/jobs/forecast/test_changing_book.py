@@ -95,3 +95,14 @@ def test_a_desk_spelt_in_two_ways_is_pointed_out(tmp_path):
     held = [p | {"tags": {"desk": d}} for p, d in zip(POSITIONS, ["Macro", "macro"], strict=True)]
     result = Desk(tmp_path, held).set(portfolio={"group_by": "desk"}).forecast()
     assert "spelt Macro and macro" in said(result)
+
+
+def test_a_rerun_on_a_mended_or_confirmed_file_is_not_told_to_update_it(desk):
+    split = desk.prices.copy()
+    split.iloc[-1, 0] /= 2
+    desk.deliver(split)
+    assert desk.forecast().exit_code == 3
+    assert "No new day" not in said(desk.forecast(confirm="A"))
+    desk.deliver(desk.prices)
+    assert "No new day" not in said(desk.forecast())
+    assert "No new day" in said(desk.forecast())
