@@ -77,7 +77,7 @@ class Distribution(ABC):
         return self.quantile(SCORE_PROBABILITIES)
 
     def draw(self, generator: np.random.Generator, size: int) -> Array:
-        """``(rows, size)`` random draws."""
+        """``(rows, size)`` independent draws: the yardstick for simulated paths."""
         return self.quantile(generator.random((len(self.parameters), size)))
 
     def _points(self, values: Array) -> Array:

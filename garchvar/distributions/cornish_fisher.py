@@ -171,9 +171,5 @@ class CornishFisher(Distribution):
         mean, scale = edge - expansion.shortfall(edge) / probability, sign * self._deviation
         return self._mean + scale * edge, self._mean + scale * mean
 
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        z = generator.standard_normal((len(self.parameters), size))
-        return self._mean + self._deviation * self._expansion.value(z)
-
     def _standard(self, x: Array) -> Array:
         return (self._points(x) - self._mean) / self._deviation

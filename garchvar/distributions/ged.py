@@ -117,12 +117,6 @@ class GeneralisedError(LocationScale):
             edge = np.sign(probability - 0.5) * np.exp(order * np.log(power))
             return self._location + width * edge, self._location + width * partial / probability
 
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        """A uniform, stretched by a power of a gamma variate (Walker and Gutiérrez-Peña, 1999)."""
-        shape, order = (len(self.parameters), size), 1 / self._shape
-        stretch = generator.standard_gamma(1 + order, shape) ** order
-        return self._location + self._width * stretch * generator.uniform(-1, 1, shape)
-
     def _power(self, x: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
             distance = np.abs(self._points(x) - self._location) / self._width

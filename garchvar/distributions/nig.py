@@ -39,11 +39,3 @@ class NormalInverseGaussian(GeneralisedHyperbolic):
         )
         at_limit = self._steepness[:, 0] < 1.001 * self.least_steepness
         return super().cautions() | raised({message: at_limit})
-
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        """A normal whose variance is inverse Gaussian."""
-        shape = (len(self.parameters), size)
-        variance = generator.wald(1 / self._steepness, 1, shape)
-        drift = self._steepness * np.sinh(self._tilt) * variance
-        y = drift + np.sqrt(variance) * generator.standard_normal(shape)
-        return self._centre + self._scale * y

@@ -35,6 +35,3 @@ class Normal(Distribution):
     def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
         edge = self.quantile(probability)
         return direction(side) * edge, -direction(side) * np.exp(normal_logpdf(edge)) / probability
-
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        return generator.standard_normal((len(self.parameters), size))

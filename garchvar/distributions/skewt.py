@@ -12,7 +12,6 @@ from garchvar.distributions.student_t import (
     INVERSE_DOF_START,
     held_dof,
     t_cdf,
-    t_draws,
     t_logpdf,
     t_partial_mean,
     t_peak,
@@ -108,9 +107,3 @@ class SkewT(Distribution):
         sign = direction(side)
         edge, partial = _lower_tail(self._points(probability), self._dof, sign * self._skew)
         return sign * edge, sign * partial / probability
-
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        sizes = np.abs(t_draws(generator, self._dof, size))
-        left = generator.random(sizes.shape) < (1 - self._skew) / 2
-        mean, deviation = _moments(self._dof, self._skew)
-        return (np.where(left, self._skew - 1, self._skew + 1) * sizes - mean) / deviation

@@ -121,22 +121,6 @@ class Stable(Tabulated):
             result[row] = interpolate(polynomials, y[row], self._alpha[[row]], self._beta[[row]])[0]
         return result - np.log(self._scale)
 
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        """Chambers, Mallows and Stuck (1976), as Weron (1996) gives it."""
-        shape, alpha, beta = (len(self.parameters), size), self._alpha, self._beta
-        angle = generator.uniform(-np.pi / 2, np.pi / 2, shape)
-        wait, cosine = generator.standard_exponential(shape), np.cos(angle)
-        lean = beta * np.tan(np.pi * alpha / 2)
-        turned = alpha * angle + np.arctan(lean)
-        with np.errstate(all="ignore"):
-            stretch = (np.cos(angle - turned) / wait) ** (1 / alpha - 1)
-            x = (np.hypot(1, lean) / cosine) ** (1 / alpha) * np.sin(turned) * stretch
-        if (alpha == 1).any():
-            arm = 1 + 2 / np.pi * beta * angle
-            at_one = arm * np.tan(angle) - 2 / np.pi * beta * np.log(wait * cosine / arm)
-            x = np.where(alpha == 1, at_one, x)
-        return self._centre + self._scale * (x - offset(alpha, beta))
-
     def _table(self, rows: Indices, sign: float) -> Table:
         density = np.exp([_log_density(*shape) for shape in self.parameters[rows, :2]])
         density = density if sign > 0 else density[:, ::-1, ::-1]

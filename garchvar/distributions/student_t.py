@@ -81,10 +81,6 @@ def t_partial_mean(x: Array, dof: Array) -> Array:
     return -t_peak(dof) * (dof - 2) / (dof - 1) * (1 + x * x / (dof - 2)) ** ((1 - dof) / 2)
 
 
-def t_draws(generator: np.random.Generator, dof: Array, size: int) -> Array:
-    return generator.standard_t(dof, (len(dof), size)) * _scale(dof)
-
-
 def held_dof(dof: Array | float, rows: int) -> Array:
     """A given dof, as ``(rows, 1)``."""
     return np.broadcast_to(np.asarray(dof, dtype=float).reshape(-1, 1), (rows, 1)).copy()
@@ -137,6 +133,3 @@ class StudentT(Distribution):
         edge = self.quantile(probability)
         mean = t_partial_mean(edge, self._dof) / probability
         return direction(side) * edge, direction(side) * mean
-
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        return t_draws(generator, self._dof, size)

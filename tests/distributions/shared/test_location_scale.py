@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from garchvar.distributions import families
+from garchvar.distributions.base import SCORES
 from garchvar.distributions.shared.location_scale import LocationScale
 from tests.distributions.samples import sample
 
@@ -44,10 +45,13 @@ def test_density_cdf_and_mean_are_scipys(name, parameters):
 
 
 @pytest.mark.parametrize(("name", "parameters"), CASES)
-def test_draws_match_the_cdf_at_extreme_shapes(name, parameters):
-    distribution = families()[name](parameters)
-    draws = distribution.draw(np.random.default_rng(4), 20_000)
-    assert stats.kstest(distribution.cdf(draws)[0], "uniform").pvalue > 0.001
+def test_the_table_for_simulation_holds_at_extreme_shapes(name, parameters):
+    (table,) = families()[name](parameters).quantile_table()
+    assert np.isfinite(table).all()
+    assert (np.diff(table) >= 0).all()
+    scores = np.array([-4.5, -2.3, -0.7, 0.1, 1.6])
+    reached = scipy_twin(name, parameters).cdf(np.interp(scores, SCORES, table))
+    assert reached == pytest.approx(stats.norm.cdf(scores), rel=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
