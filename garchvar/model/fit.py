@@ -72,7 +72,7 @@ class Fit:
             return len(self.params) - shape
         if self.model.volatility == "constant" and not self.model.family.joint:
             # The distribution has a location and a scale of its own, which replace mu and sigma.
-            return shape + self.model.process.mean.lags
+            return shape + len(self.model.process.mean.lag_names)
         return len(self.params) - isinstance(self.model.settings.get("dof"), float)
 
     @property
@@ -86,7 +86,7 @@ class Fit:
     @property
     def persistence(self) -> float:
         """The share of a shock to the variance that is left a day later."""
-        return self.model.process.persistence(self._fits.volatility[0])
+        return float(self.model.process.persistence(self._fits.volatility[0]))
 
     @property
     def half_life(self) -> float:

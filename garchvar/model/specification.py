@@ -18,7 +18,7 @@ _PARTS: dict[str, dict[str, Any]] = {"volatility": processes(), "distribution": 
 MODEL_KEYS: dict[str, Option] = {
     "volatility": Option("garch", "How sigma moves from day to day.", tuple(processes())),
     "distribution": Option("t", "The distribution of a day's shock.", tuple(families())),
-    "mean": Option("constant", "The expected return; ar is AR(1).", MEANS),
+    "mean": Option("constant", "The expected return; ar is AR(1), and arma is ARMA(1,1).", MEANS),
     "dof": Option(
         "mle",
         "How the degrees of freedom of t and skewt are found, or their value.",
@@ -90,8 +90,7 @@ class Specification:
     @property
     def is_compiled(self) -> bool:
         """Whether threads can share the work, or it needs processes."""
-        quick_shape = not self.has_second_step or not self.family.parameter_names
-        return self.process.is_compiled and quick_shape and not self.process.mean.lags
+        return not self.has_second_step or not self.family.parameter_names
 
     @property
     def volatility_key(self) -> tuple[tuple[str, Any], ...]:

@@ -47,7 +47,7 @@ def standard_errors(model: Specification, fits: Fits, kind: str) -> Array:
         if not model.process.is_smooth:
             # The estimated mean tends to sit on a kink, whose curvature says nothing: span many.
             means = fits.mean.shape[1]
-            steps[:means] = np.array([spread, 1])[:means] / np.sqrt(len(fits.windows.values))
+            steps[:means] = np.array([spread, 1, 1])[:means] / np.sqrt(len(fits.windows.values))
         scores = _scores(terms, steps)
         outer = scores @ scores.T
         if kind == "opg":

@@ -1,33 +1,61 @@
 """APARCH(1, 1), the asymmetric power model (Ding, Granger and Engle 1993)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from garchvar.conventions import Array
-from garchvar.volatility.shared.arch_backed import ArchBacked
+from garchvar.volatility.kernels.layout import MIN_OMEGA
+from garchvar.volatility.shared.traced import Traced
+from garchvar.volatility.tracing.jets import Jet, exp, if_negative, log
+from garchvar.volatility.tracing.recursion import Jets
+
+_TINY = 1e-150  # gives a residual of zero a logarithm
 
 
-class Aparch(ArchBacked):
+class Aparch(Traced):
     """sigma^delta[t + 1] = omega + alpha (|e[t]| - gamma e[t])^delta + beta sigma^delta[t]."""
 
     name = "aparch"
     is_smooth = False
     parameter_names = ("omega", "alpha", "gamma", "beta", "delta")
-    restarts = ((0.03, 0.07, 0.3, 0.91, 1.3),)
+    # omega, alpha + beta, alpha's share of that, gamma, delta
+    bounds = ((MIN_OMEGA, 10), (0, 1), (0, 1), (-0.9997, 0.9997), (0.05, 4))
+    starts = (
+        (0.03, 0.98, 0.07, 0.3, 1.3),
+        (0.4, 0.6, 0.3, 0, 1.5),
+        (0.008, 0.995, 0.02, 0.5, 2),
+        (0.03, 0.98, 0.06, 0.6, 0.7),
+        (0.8, 0.2, 0.7, 0, 2),
+        (0.15, 0.87, 0.15, 0.5, 1),
+        (0.01, 0.997, 0.03, 0.8, 1),
+        (0.04, 0.93, 0.03, 0.2, 3),
+    )
 
-    def build(self) -> Any:
-        from arch.univariate import APARCH
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, total, share, gamma, delta = point
+        return omega, total * share, gamma, total * (1 - share), delta
 
-        return APARCH(p=1, o=1, q=1)
+    def first_state(self, parameters: Jets, presample: Jet, inputs: Jets) -> Jets:
+        omega, alpha, _, beta, delta = parameters
+        return [omega + (alpha + beta) * exp(0.5 * delta * log(presample))]
 
-    def rescaled(self, parameters: Array, scale: float) -> Array:
-        return np.concatenate([parameters[:1] * scale ** parameters[4], parameters[1:]])
+    def update(self, parameters: Jets, state: Jets, residual: Jet, inputs: Jets) -> Jets:
+        omega, alpha, gamma, beta, delta = parameters
+        size = log(abs(residual) + _TINY) + if_negative(residual, log(1 + gamma), log(1 - gamma))
+        return [omega + alpha * exp(delta * size) + beta * state[0]]
 
-    def persistence(self, parameters: Array) -> float:
+    def variance(self, parameters: Jets, state: Jets) -> Jet:
+        return exp(2 / parameters[4] * log(state[0]))
+
+    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+        return parameters[0] * scale ** parameters[4], *parameters[1:]
+
+    def persistence(self, parameters: Array) -> Any:
         """beta + alpha E(|z| - gamma z)^delta, for a normal z."""
         _, alpha, gamma, beta, delta = parameters
         absolute_moment = 2 ** (delta / 2) * special.gamma((delta + 1) / 2) / np.sqrt(np.pi)
         sides = ((1 - gamma) ** delta + (1 + gamma) ** delta) / 2
-        return float(beta + alpha * absolute_moment * sides)
+        return beta + alpha * absolute_moment * sides

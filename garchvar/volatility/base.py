@@ -10,6 +10,8 @@ from garchvar.conventions import Array, Flags
 from garchvar.options import Option
 from garchvar.volatility.inputs.mean import Mean
 from garchvar.volatility.inputs.windows import Windows
+from garchvar.volatility.tracing.fitting import maximise
+from garchvar.volatility.tracing.recursion import Recursion
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,10 @@ class Process(ABC):
     name: ClassVar[str]
     options: ClassVar[dict[str, Option]] = {}
     uses_presample: ClassVar[bool] = True
-    #: Estimation releases Python's lock, or is too quick to matter, so threads suffice.
-    is_compiled: ClassVar[bool] = True
     #: Simulated shocks leave sigma as it is.
     is_static: ClassVar[bool] = False
     #: False where the variance takes the residual's absolute value, which kinks the likelihood.
-    is_smooth: ClassVar[bool] = True
+    is_smooth = True
     parameter_names: tuple[str, ...] = ()
 
     def __init__(self, mean: Mean, presample: str, **options: Any) -> None:
@@ -96,10 +96,15 @@ class Process(ABC):
 
     def without_search(self, windows: Windows, volatility: Array) -> Estimates:
         """Estimates that take the mean by least squares."""
-        mean = np.vstack([self.mean.least_squares(windows[b].matrix()) for b in windows.blocks()])
         count = len(windows)
+        if self.mean.has_ma:  # no closed form; a constant normal has the same maximum
+            found = maximise(Recursion(), self.mean, True, windows, "normal", None)
+            mean, boundary = found.mean, found.boundary
+        else:
+            rows = [self.mean.least_squares(windows[b].matrix()) for b in windows.blocks()]
+            mean, boundary = np.vstack(rows), np.zeros(count, bool)
         converged = np.isfinite(mean.sum(axis=1))
-        return Estimates(mean, volatility, np.empty((count, 0)), converged, np.zeros(count, bool))
+        return Estimates(mean, volatility, np.empty((count, 0)), converged, boundary)
 
     @abstractmethod
     def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:
@@ -131,7 +136,7 @@ class Process(ABC):
         """The expected variance of each day ahead."""
         return np.full(horizon, origin.variances[-1])
 
-    def persistence(self, parameters: Array) -> float:
+    def persistence(self, parameters: Array) -> Any:
         """The share of a shock to the variance that is left a day later; NaN if none is defined."""
         return np.nan
 

@@ -1,7 +1,7 @@
 """One sigma for the whole window, as in static VaR studies."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,19 +9,9 @@ from garchvar.conventions import Array
 from garchvar.options import Option
 from garchvar.volatility.base import Estimates, Process
 from garchvar.volatility.inputs.windows import Windows
-from garchvar.volatility.shared.arch_backed import ArchBacked
-from garchvar.volatility.shared.recursive import kernel_estimates
-
-
-class _ArchConstant(ArchBacked):
-    """Estimates a constant variance together with an AR mean and a t."""
-
-    parameter_names = ("variance",)
-
-    def build(self) -> Any:
-        from arch.univariate import ConstantVariance
-
-        return ConstantVariance()
+from garchvar.volatility.shared.quadratic import kernel_estimates
+from garchvar.volatility.shared.traced import traced_estimates
+from garchvar.volatility.tracing.recursion import Recursion
 
 
 class Constant(Process):
@@ -45,17 +35,17 @@ class Constant(Process):
 
     def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
         if family == "normal":
-            variances = np.concatenate([self._variance(windows[b]) for b in windows.blocks()])
-            estimates = self.without_search(windows, variances[:, None])
+            estimates = self.without_search(windows, np.empty((len(windows), 1)))
+            for rows in windows.blocks():
+                estimates.volatility[rows, 0] = self._variance(windows[rows], estimates.mean[rows])
         elif self.mean.lags:
-            estimates = _ArchConstant(self.mean, self.presample).estimate(windows, family, dof)
+            estimates = traced_estimates(self, Recursion(), windows, family, dof)
         else:
             estimates = kernel_estimates(self, windows, family, dof, ("omega",))
         return replace(estimates, volatility=np.sqrt(estimates.volatility))
 
-    def _variance(self, windows: Windows) -> Array:
-        returns = windows.matrix()
-        residuals = self.mean.residuals(self.mean.least_squares(returns), returns)
+    def _variance(self, windows: Windows, mean: Array) -> Array:
+        residuals = self.mean.residuals(mean, windows.matrix())
         if self.settings["unbiased"]:
             return residuals.var(axis=1, ddof=1)
         return (residuals**2).mean(axis=1)

@@ -1,45 +1,64 @@
 """EGARCH(1, 1) (Nelson 1991)."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from garchvar.conventions import Array
+from garchvar.conventions import Array, Flags
 from garchvar.volatility.base import Origin
-from garchvar.volatility.shared.arch_backed import LARGEST_SHOCK, ArchBacked
+from garchvar.volatility.shared.traced import LARGEST_SHOCK, Traced
+from garchvar.volatility.tracing.jets import Jet, exp, log
+from garchvar.volatility.tracing.recursion import Jets
 
 
-class Egarch(ArchBacked):
+class Egarch(Traced):
     """log sigma²[t + 1] = omega + alpha (|z[t]| - √(2/π)) + gamma z[t] + beta log sigma²[t]."""
 
     name = "egarch"
     is_smooth = False
     parameter_names = ("omega", "alpha", "gamma", "beta")
-    restarts = ((0.0, 0.1, -0.03, 0.98), (0.0, 0.25, 0.0, 0.7))
+    # omega, beta, alpha, gamma. With alpha below 0, large moves lower sigma and it spirals.
+    bounds = ((-math.log(1e4), math.log(1e4)), (0, 1), (0, math.inf), (-math.inf, math.inf))
+    starts = (
+        (0, 0.95, 0.15, -0.05),
+        (0, 0.7, 0.25, 0),
+        (0, 0.995, 0.05, -0.03),
+        (0, 0.2, 0.3, 0),
+        (0, 0.98, 0.1, -0.03),
+        (0, 0.85, 0.2, -0.1),
+        (0, 0.999, 0.02, 0),
+        (0, 0.5, 0.1, 0),
+    )
 
-    def build(self) -> Any:
-        from arch.univariate import EGARCH
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, beta, alpha, gamma = point
+        return omega, alpha, gamma, beta
 
-        class Responsive(EGARCH):
-            """Keeps alpha from going negative, where large moves lower sigma and it spirals."""
+    def first_state(self, parameters: Jets, presample: Jet, inputs: Jets) -> Jets:
+        omega, _, _, beta = parameters
+        return [omega + beta * log(presample)]
 
-            def bounds(self, resids: Any) -> list[tuple[float, float]]:
-                omega, _, gamma, beta = super().bounds(resids)
-                return [omega, (0.0, np.inf), gamma, beta]
-
-        return Responsive(p=1, o=1, q=1)
-
-    def on_boundary(self, parameters: Array) -> bool:
-        return super().on_boundary(parameters) or parameters[1] < 1e-6
-
-    def rescaled(self, parameters: Array, scale: float) -> Array:
+    def update(self, parameters: Jets, state: Jets, residual: Jet, inputs: Jets) -> Jets:
         omega, alpha, gamma, beta = parameters
-        return np.array([omega + (1 - beta) * np.log(scale**2), alpha, gamma, beta])
+        news = (alpha * abs(residual) + gamma * residual) * exp(-0.5 * state[0])
+        return [omega - alpha * math.sqrt(2 / math.pi) + beta * state[0] + news]
+
+    def variance(self, parameters: Jets, state: Jets) -> Jet:
+        return exp(state[0])
+
+    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+        omega, alpha, gamma, beta = parameters
+        return omega + (1 - beta) * np.log(scale**2), alpha, gamma, beta
+
+    def on_boundary(self, parameters: Array) -> Flags:
+        return super().on_boundary(parameters) | (parameters[1] < 1e-6)
 
     def simulate(self, origin: Origin, shocks: Array) -> Array:
         # The variance is exponential in the shock, so under a heavy tail it has no finite mean.
         # A shock moves the price in full, but the variance only so far.
         return super().simulate(origin, np.clip(shocks, -LARGEST_SHOCK, LARGEST_SHOCK))
 
-    def persistence(self, parameters: Array) -> float:
-        return float(parameters[3])
+    def persistence(self, parameters: Array) -> Any:
+        return parameters[3]

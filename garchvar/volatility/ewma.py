@@ -6,10 +6,10 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.options import Option
-from garchvar.volatility.shared.recursive import Recursive
+from garchvar.volatility.shared.quadratic import Quadratic
 
 
-class Ewma(Recursive):
+class Ewma(Quadratic):
     """sigma²[t + 1] = (1 - decay) e[t]² + decay sigma²[t]."""
 
     name = "ewma"

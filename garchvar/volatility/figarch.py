@@ -1,26 +1,58 @@
 """FIGARCH(1, d, 1), with long memory (Baillie, Bollerslev and Mikkelsen 1996)."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from garchvar.conventions import Array
-from garchvar.volatility.shared.arch_backed import ArchBacked
+from garchvar.conventions import Array, Flags
+from garchvar.volatility.kernels.layout import MAX_PERSISTENCE, MIN_OMEGA
+from garchvar.volatility.shared.traced import NEAR_BOUND, Traced
+from garchvar.volatility.tracing.jets import Jet
+from garchvar.volatility.tracing.recursion import Jets
 
 
-class Figarch(ArchBacked):
+class Figarch(Traced):
     """(1 - beta L) sigma² = omega + (1 - beta L - (1 - phi L)(1 - L)^d) e², over 1,000 lags.
 
     Shocks die away as a power of time, so there is no persistence or half-life.
     """
 
     name = "figarch"
-    has_analytic_forecast = True
+    is_linear = True
+    memory = 1000
     parameter_names = ("omega", "phi", "d", "beta")
-    restarts = ((0.03, 0.2, 0.4, 0.5),)
+    # omega, d, beta as a share of d + phi, and phi of (1 - d) / 2: no weight is then negative.
+    bounds = ((MIN_OMEGA, 10), (0, MAX_PERSISTENCE), (0, 1), (0, 1))
+    starts = (
+        (0.03, 0.4, 0.8, 0.7),
+        (0.2, 0.2, 0.4, 0.2),
+        (0.01, 0.9, 0.95, 0.5),
+        (0.5, 0.05, 0.6, 0.8),
+        (0.05, 0.3, 0.9, 0.95),
+        (0.1, 0.3, 0.8, 0.1),
+        (0.02, 0.6, 0.9, 0.8),
+        (0.7, 0.02, 0.1, 0.3),
+    )
 
-    def build(self) -> Any:
-        from arch.univariate import FIGARCH
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, d, beta_share, phi_share = point
+        phi = phi_share * (1 - d) / 2
+        return omega, phi, d, beta_share * (d + phi)
 
-        return FIGARCH(p=1, q=1)
+    def lag_weight(self, parameters: Jets, lag: Jet | None, before: Jets) -> Jets:
+        """The weight, and the lag's coefficient in 1 - (1 - L)^d."""
+        _, phi, d, beta = parameters
+        if lag is None:
+            return phi - beta + d, d
+        weight, coefficient = before
+        following = (lag - 1 - d) / lag * coefficient
+        return beta * weight + following - phi * coefficient, following
 
-    def on_boundary(self, parameters: Array) -> bool:
-        return not 1e-5 < parameters[2] < 1 - 1e-5
+    def first_state(self, parameters: Jets, presample: Jet, inputs: Jets) -> Jets:
+        return self.update(parameters, (), presample, inputs)
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, inputs: Jets) -> Jets:
+        omega, _, _, beta = parameters
+        return [omega / (1 - beta) + inputs[0]]
+
+    def on_boundary(self, parameters: Array) -> Flags:
+        return (parameters[2] <= NEAR_BOUND) | (parameters[2] >= 1 - NEAR_BOUND)

@@ -1,19 +1,27 @@
 """GARCH(p, q) (Bollerslev 1986)."""
 
+import math
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, ClassVar
 
+from garchvar.conventions import Array
 from garchvar.options import Option
-from garchvar.volatility.base import Process
+from garchvar.volatility.base import Process, reverts_to
 from garchvar.volatility.inputs.mean import Mean
-from garchvar.volatility.shared.arch_backed import ArchGarch
-from garchvar.volatility.shared.recursive import Recursive
+from garchvar.volatility.kernels.layout import MAX_PERSISTENCE, MIN_OMEGA
+from garchvar.volatility.kernels.maximise import COLD_STARTS
+from garchvar.volatility.shared.quadratic import Quadratic
+from garchvar.volatility.shared.traced import Traced
+from garchvar.volatility.tracing.jets import Jet
+from garchvar.volatility.tracing.recursion import Jets
+
+# For each cold start: how much of what is left each lag takes, of the alphas and of the betas.
+_LAG_SHARES = ((0.7, 0.7), (0.5, 0.1), (0.9, 0.9), (0.5, 0.5), (0.5, 0.5), (0.7, 0.02), (0.9, 0.1))
 
 
-class Garch(Recursive):
-    """sigma²[t + 1] = omega + alpha e[t]² + beta sigma²[t].
-
-    Other orders, and an autoregressive mean, are estimated by arch.
-    """
+class Garch(Quadratic):
+    """sigma²[t + 1] = omega + alpha e[t]² + beta sigma²[t]."""
 
     name = "garch"
     options: ClassVar[dict[str, Option]] = {
@@ -24,6 +32,63 @@ class Garch(Recursive):
 
     @classmethod
     def create(cls, mean: Mean, presample: str, **options: Any) -> Process:
-        if mean.lags or (options["p"], options["q"]) != (1, 1):
-            return ArchGarch(mean, presample, o=0, **options)
+        if (options["p"], options["q"]) != (1, 1):
+            return _AnyOrder(mean, presample, **options)
         return cls(mean, presample)
+
+
+class _AnyOrder(Traced):
+    """sigma²[t + 1] = omega + Σ alpha_i e[t + 1 - i]² + Σ beta_j sigma²[t + 1 - j].
+
+    The state is the variance, then what the days so far add to each later one.
+    """
+
+    is_linear = True
+
+    def __init__(self, mean: Mean, presample: str, p: int, q: int) -> None:
+        super().__init__(mean, presample, p=p, q=q)
+        self._p, self._q, later_betas = p, q, max(q - 1, 0)
+        lags = [(name, lag) for name, count in (("alpha", p), ("beta", q)) for lag in range(count)]
+        self.parameter_names = ("omega", *(f"{name}{lag + 1 if lag else ''}" for name, lag in lags))
+        # omega, the persistence, the share of it that is news, and each lag's share of the rest
+        level = (MIN_OMEGA, math.inf), (0, MAX_PERSISTENCE), (0 if q else 1, 1)
+        self.bounds = [*level, *[(0, 1)] * (p - 1 + later_betas)]
+        shares = zip_longest(COLD_STARTS, _LAG_SHARES, fillvalue=(0.3, 0.4))
+        self.starts = [
+            (1 - cold[0], cold[0], cold[1], *[alpha] * (p - 1), *[beta] * later_betas)
+            for cold, (alpha, beta) in shares
+        ]
+
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, persistence, news, *shares = point
+        alphas = _shared_out(persistence * news, shares[: self._p - 1])
+        betas = _shared_out(persistence * (1 - news), shares[self._p - 1 :])
+        return omega, *alphas, *betas[: self._q]
+
+    def _by_lag(self, parameters: Jets, square: Jet, variance: Jet) -> list[Any]:
+        alphas, betas = parameters[1 : 1 + self._p], parameters[1 + self._p :]
+        terms = [alpha * square for alpha in alphas], [beta * variance for beta in betas]
+        return [news + old for news, old in zip_longest(*terms, fillvalue=0)]
+
+    def first_state(self, parameters: Jets, presample: Jet, inputs: Jets) -> Jets:
+        terms = self._by_lag(parameters, presample, presample)
+        return [parameters[0] + sum(terms), *(sum(terms[lag:]) for lag in range(1, len(terms)))]
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, inputs: Jets) -> Jets:
+        terms = self._by_lag(parameters, residual * residual, state[0])
+        variance, *later = (new + old for new, old in zip_longest(terms, state[1:], fillvalue=0))
+        return [parameters[0] + variance, *later]
+
+    def persistence(self, parameters: Array) -> Any:
+        return sum(parameters[1:])
+
+    def long_run_variance(self, parameters: Array) -> float:
+        return reverts_to(parameters[0], self.persistence(parameters))
+
+
+def _shared_out(total: Any, shares: Sequence[Any]) -> list[Any]:
+    parts = []
+    for share in shares:
+        parts.append(total * share)
+        total = total * (1 - share)
+    return [*parts, total]

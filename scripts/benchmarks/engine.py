@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numba
@@ -12,7 +13,7 @@ import numpy as np
 
 import garchvar as gv
 from benchmarks.figure import Figure, MissingInputError, best_time
-from benchmarks.peers import arch_fit, arch_seconds_per_window, sampled_runs
+from benchmarks.peers import TRACED_MODELS, arch_fit, arch_seconds_per_window, sampled_runs
 from garchvar.volatility.kernels import layout
 from garchvar.volatility.kernels.lanes import WIDTH, aligned, load, store
 from garchvar.volatility.kernels.likelihood import accumulate
@@ -38,6 +39,7 @@ def measure() -> Iterator[Figure]:
     arch = arch_seconds_per_window(returns, WINDOW, _PEER_WINDOWS // 2, o=1, dist="skewt")
     skewed = per_window(volatility="gjr", distribution="skewt")
     yield _ratio("Rolling GJR-skewt, times arch's loop", arch, skewed, at_least=100)
+    yield from traced_models(returns)
 
     samples = [100 * returns.iloc[end - WINDOW : end] for end in range(WINDOW, len(returns), 200)]
     arch = best_time(lambda: [arch_fit(sample.to_numpy()) for sample in samples])
@@ -47,6 +49,14 @@ def measure() -> Iterator[Figure]:
     )
     yield _distance_from_limit()
     yield _ratio("Rolling GARCH-t, times scivol", _scivol_per_window(returns), ours, at_least=60)
+
+
+def traced_models(returns: Any) -> Iterator[Figure]:
+    for name, (keys, theirs, target) in TRACED_MODELS.items():
+        roll = partial(gv.Model(**keys).roll, returns, WINDOW, levels=[0.99])
+        ours = best_time(roll, 3 if target > 10 else 1) / (len(returns) - WINDOW)
+        arch = arch_seconds_per_window(returns, WINDOW, _PEER_WINDOWS // 4, **theirs)
+        yield _ratio(f"Rolling {name}, times arch's loop", arch, ours, at_least=target)
 
 
 def _threads(returns: Any) -> Iterator[Figure]:

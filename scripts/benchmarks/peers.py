@@ -8,6 +8,15 @@ import numpy as np
 
 _RUNS = 8  # stretches of neighbouring windows, spread over the series
 
+#: Models on the traced path: garchvar's keys, arch's, and the least ratio of their speeds.
+TRACED_MODELS: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
+    "AR-GARCH-t": ({"mean": "ar"}, {"mean": "AR", "lags": 1}, 200),
+    "GARCH(2,1)-t": ({"p": 2}, {"p": 2}, 100),
+    "EGARCH-t": ({"volatility": "egarch"}, {"vol": "EGARCH", "o": 1}, 100),
+    "APARCH-t": ({"volatility": "aparch"}, {"vol": "APARCH", "o": 1}, 100),
+    "FIGARCH-t": ({"volatility": "figarch"}, {"vol": "FIGARCH"}, 10),
+}
+
 
 def sampled_runs(length: int, window: int, count: int) -> list[range]:
     """Window ends in a few runs, so that warm starts help as they would in a full loop."""
@@ -22,6 +31,9 @@ def arch_fit(percent: np.ndarray, start: Any = None, **model: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         specified = arch_model(percent, **{"dist": "t", "rescale": False, **model})
+        if model.get("vol") == "EGARCH":  # garchvar's constraint: alpha is at least 0
+            omega, _, gamma, beta = specified.volatility.bounds(percent)
+            specified.volatility.bounds = lambda _: [omega, (0.0, np.inf), gamma, beta]
         return specified.fit(disp="off", show_warning=False, starting_values=start)
 
 

@@ -12,7 +12,8 @@ from garchvar.model import RollSettings, roll_together
 from garchvar.volatility import processes
 from tests.model.series import simulate, sp500
 
-VARIANTS = [{"volatility": name} for name in processes()] + [{"p": 2, "q": 2}, {"mean": "ar"}]
+VARIANTS = [{"volatility": name} for name in processes()]
+VARIANTS += [{"p": 2, "q": 2}, {"mean": "ar"}, {"mean": "arma"}]
 each_process = pytest.mark.parametrize("keys", VARIANTS, ids=str)
 
 # How arch names the model that generates the data, and its parameters.

@@ -26,8 +26,11 @@ class FilteredFits:
         self.observations = int(windows.lengths[0]) - lags
         self._columns = days - windows.first[window_of] - lags
 
-        mu, ar1 = process.mean.coefficients(fits.mean[window_of])
+        mu, ar1, ma1 = process.mean.coefficients(fits.mean[window_of])
         self.mu = mu + ar1 * windows.values[days - 1] if lags else mu
+        if process.mean.has_ma:
+            latest = self._filtered.residuals[window_of, self._columns - 1]
+            self.mu += ma1 * np.where(self._columns > 0, latest, 0)
         variance = _known_variance(fits)
         if (unknown := np.isnan(variance)).any():
             variance[unknown] = self._filtered.variances[window_of[unknown], self._columns[unknown]]
@@ -89,7 +92,7 @@ class FilteredFits:
 
 def filter_in_blocks(process: Process, fits: Fits, needs_residuals: bool) -> Iterator[FilteredFits]:
     """Residuals are held as matrices, of bounded size. If none are needed, one block takes all."""
-    needs_filter = needs_residuals or fits.historical.any()
+    needs_filter = needs_residuals or process.mean.has_ma or fits.historical.any()
     if needs_filter or not _is_believable(np.sqrt(_known_variance(fits)), fits.schedule).all():
         return (FilteredFits(process, fits[rows]) for rows in fits.windows.blocks())
     return iter([FilteredFits(process, fits)])

@@ -77,18 +77,20 @@ class DayForecast:
         return self._filtered.standardised[self._row]
 
     @cached_property
-    def _mean_coefficients(self) -> tuple[float, float]:
-        mu, ar1 = self._process.mean.coefficients(self._filtered.fits.mean[[self._row]])
-        return (0.0, 0.0) if self.is_historical else (float(mu[0]), float(ar1[0]))
+    def _mean_coefficients(self) -> tuple[float, ...]:
+        """mu, ar1 and ma1."""
+        found = self._process.mean.coefficients(self._filtered.fits.mean[[self._row]])
+        return tuple(0.0 if self.is_historical else float(each[0]) for each in found)
 
     def _carried(self, horizon: int) -> Array:
         """How much of a day's residual is in the return 0, 1, ... days later."""
-        return np.power(self._mean_coefficients[1], np.arange(horizon))
+        _, ar1, ma1 = self._mean_coefficients
+        return np.append(1.0, (ar1 + ma1) * np.power(ar1, np.arange(horizon - 1)))
 
     def means(self, horizon: int) -> Array:
-        carried = self._carried(horizon)
-        added = np.cumsum(carried) - carried
-        return self.mu * carried + self._mean_coefficients[0] * added
+        mu, ar1, _ = self._mean_coefficients
+        left = np.power(ar1, np.arange(horizon))
+        return self.mu * left + mu * (np.cumsum(left) - left)
 
     def sigmas(self, horizon: int) -> Array:
         if self.is_historical or horizon == 1:
@@ -108,7 +110,9 @@ class DayForecast:
         with np.errstate(over="ignore"):
             variances = self._process.simulate(self._filtered.origin(self._day), shocks)
             returns = np.sqrt(variances) * shocks
-        if ar1 := self._mean_coefficients[1]:
+        _, ar1, ma1 = self._mean_coefficients
+        if ar1 or ma1:
+            returns[:, 1:] += ma1 * returns[:, :-1]
             for day in range(1, days):
                 returns[:, day] += ar1 * returns[:, day - 1]
         return returns + self.means(days)

@@ -1,15 +1,24 @@
-"""The conditional mean, r[t] = mu + ar1 r[t - 1] + e[t], and the variance before the first day."""
+"""The conditional mean, mu + ar1 r[t - 1] + ma1 e[t - 1], and the variance before the first day."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from garchvar.compiling import compiled
 from garchvar.conventions import Array
 
 #: As in arch: the first 75 squared residuals, weighted by 0.94 to the power of their position.
 BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
 
-_PARAMETER_NAMES = {"constant": ("mu",), "zero": (), "ar": ("mu", "ar1")}
+#: Keeps an ARMA mean stationary and invertible.
+MAX_ROOT = 0.999
+
+_PARAMETER_NAMES = {
+    "constant": ("mu",),
+    "zero": (),
+    "ar": ("mu", "ar1"),
+    "arma": ("mu", "ar1", "ma1"),
+}
 MEANS = tuple(_PARAMETER_NAMES)
 
 
@@ -25,9 +34,18 @@ class Mean:
 
     @property
     def lags(self) -> int:
-        return int(self.kind == "ar")
+        return int("ar1" in self.parameter_names)
+
+    @property
+    def lag_names(self) -> tuple[str, ...]:
+        return self.parameter_names[1:]
+
+    @property
+    def has_ma(self) -> bool:
+        return "ma1" in self.parameter_names
 
     def least_squares(self, returns: Array) -> Array:
+        """Without the moving-average term, if there is one."""
         if self.kind == "zero":
             return np.empty((len(returns), 0))
         level = returns[:, self.lags :].mean(axis=1)
@@ -39,16 +57,22 @@ class Mean:
             slope = (lagged * returns[:, 1:]).sum(axis=1) / (lagged**2).sum(axis=1)
         return np.column_stack([level - slope * lagged_level, slope])
 
-    def coefficients(self, parameters: Array) -> tuple[Array, Array]:
-        """mu and ar1 of each row, zero where the model has none."""
-        padded = np.zeros((len(parameters), 2))
+    def coefficients(self, parameters: Array) -> tuple[Array, Array, Array]:
+        """mu, ar1 and ma1 of each row, zero where the model has none."""
+        padded = np.zeros((len(parameters), 3))
         padded[:, : parameters.shape[1]] = parameters
-        return padded[:, 0], padded[:, 1]
+        return padded[:, 0], padded[:, 1], padded[:, 2]
 
     def residuals(self, parameters: Array, returns: Array) -> Array:
-        mu, ar1 = self.coefficients(parameters)
+        """The residual before the first is taken as zero."""
+        mu, ar1, ma1 = self.coefficients(parameters)
         residuals = returns[:, self.lags :] - mu[:, None]
-        return residuals - ar1[:, None] * returns[:, :-1] if self.lags else residuals
+        if self.lags:
+            residuals -= ar1[:, None] * returns[:, :-1]
+        if ma1.any():
+            residuals = np.ascontiguousarray(residuals)
+            _remove_moving_average(residuals, ma1.copy())
+        return residuals
 
     def presample_variance(self, rule: str, parameters: Array, returns: Array) -> Array:
         """The backcast rests on the least-squares mean, so it does not move with the estimates."""
@@ -58,3 +82,10 @@ class Mean:
         residuals = self.residuals(self.least_squares(returns), early)
         weights = BACKCAST_WEIGHTS[: residuals.shape[1]]
         return (residuals**2 * weights).sum(axis=1) / weights.sum()
+
+
+@compiled
+def _remove_moving_average(residuals: Array, ma1: Array) -> None:
+    for row in range(len(residuals)):
+        for t in range(1, residuals.shape[1]):
+            residuals[row, t] -= ma1[row] * residuals[row, t - 1]

@@ -183,6 +183,22 @@ def align_stack(typing: Any) -> Any:
     return types.void(), generate
 
 
+@intrinsic
+def call_pass(
+    typing: Any, address: Any, data: Any, inputs: Any, sums: Any, scratch: Any, days: Any
+) -> Any:
+    """Call the machine code at ``address`` on four tables, so that one search serves any model."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        tables = zip(signature.args[1:5], arguments[1:5], strict=True)
+        values = [context.make_array(kind)(context, builder, at).data for kind, at in tables]
+        values.append(arguments[5])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
+
+    return types.void(types.intp, data, inputs, sums, scratch, types.int64), generate
+
+
 def aligned(rows: int, fill: float = 0.0) -> Array:
     """A ``(rows, WIDTH)`` array in which each row is one cache line."""
     memory = np.full((rows + 1) * WIDTH, fill)

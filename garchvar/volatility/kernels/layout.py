@@ -1,6 +1,13 @@
 """Where each quantity lives in the arrays that the kernel's parts pass to one another."""
 
+from typing import Any
+
 import numpy as np
+
+from garchvar.compiling import inlined
+
+MAX_PERSISTENCE = 1 - 1e-8
+MIN_OMEGA = 1e-10  # as a share of the window's variance
 
 # The model's parameters.
 MU, OMEGA, ALPHA, BETA, GAMMA, DOF, SKEW = range(7)
@@ -18,6 +25,7 @@ LENGTH = 10
 MODE = 11  # where the skewed t's two halves meet
 SKEW_JETS = 12  # slope and intercept of the left half, then of the right; six rows each
 INPUT_ROWS = 36
+POINT = 11  # for a traced pass, the coordinates start here
 
 # Rows of `sums`, a column a lane.
 PRODUCTS = 0  # mantissa and exponent of the variances' product, then of the densities'; then z²
@@ -31,57 +39,83 @@ BLOCK_DAYS = 16
 SUM_ROWS = SCRATCH + SCRATCH_PER_DAY * BLOCK_DAYS
 
 # Columns of `results`: the coordinates, and then
-VALUE, CENTRE, SCALE, NEXT_VARIANCE = range(SIZE, SIZE + 4)
-RESULT_COLUMNS = SIZE + 4
+NEXT_VARIANCE, CENTRE, SCALE, VALUE = range(-4, 0)
+EXTRA_COLUMNS = 4
 
+_MOST_COORDINATES = 26  # GARCH(10, 10) with an ARMA mean and a skewed t
 MAX_SEEDS = 8
 
-# What is being estimated. A coordinate is held where its two bounds are equal.
-PROBLEM = np.dtype(
-    [
-        ("lower", "f8", SIZE),
-        ("upper", "f8", SIZE),
-        ("cold_starts", "f8", (MAX_SEEDS, SIZE)),
-        ("next_job", "i8"),
-        ("backcast_weights", "f8", 75),
-        ("backcast", "?"),
-        ("heavy", "?"),
-        ("skewed", "?"),
-    ],
-    align=True,
-)
 
-# One lane's climb, and the window that it is on.
-CLIMBER = np.dtype(
-    [
-        ("window", "i8"),
-        ("last_window", "i8"),
-        ("result_row", "i8"),
-        ("length", "i8"),
-        ("centre", "f8"),
-        ("scale", "f8"),
-        ("backcast", "f8"),
-        ("lower", "f8", SIZE),
-        ("upper", "f8", SIZE),
-        ("seeds", "f8", (MAX_SEEDS, SIZE)),
-        ("seed_count", "i8"),
-        ("next_seed", "i8"),
-        ("peaks", "f8", (MAX_SEEDS, SIZE + 1)),  # coordinates and value, highest first
-        ("peak_count", "i8"),
-        ("steps", "i8"),
-        ("trial", "f8", SIZE),
-        ("constant", "f8", 6),  # the log-density's constant at the trial, as a jet
-        ("point", "f8", SIZE),
-        ("value", "f8"),
-        ("gradient", "f8", SIZE),
-        ("hessian", "f8", (SIZE, SIZE)),
-        ("damping", "f8"),
-        ("promised", "f8"),
-        ("step", "f8", SIZE),
-        ("free", "i8", SIZE),
-        ("factor", "f8", (SIZE, SIZE)),
-        ("solution", "f8", SIZE),
-        ("busy", "?"),
-    ],
-    align=True,
-)
+def _problem(size: int) -> np.dtype:
+    """What is being estimated. A coordinate is held where its two bounds are equal."""
+    return np.dtype(
+        [
+            ("lower", "f8", size),
+            ("upper", "f8", size),
+            ("cold_starts", "f8", (MAX_SEEDS, size)),
+            ("next_job", "i8"),
+            ("backcast_weights", "f8", 75),
+            ("backcast", "?"),
+            ("heavy", "?"),
+            ("skewed", "?"),
+        ],
+        align=True,
+    )
+
+
+def _climber(size: int) -> np.dtype:
+    """One lane's climb, and the window that it is on."""
+    return np.dtype(
+        [
+            ("window", "i8"),
+            ("last_window", "i8"),
+            ("result_row", "i8"),
+            ("length", "i8"),
+            ("centre", "f8"),
+            ("scale", "f8"),
+            ("backcast", "f8"),
+            ("lower", "f8", size),
+            ("upper", "f8", size),
+            ("seeds", "f8", (MAX_SEEDS, size)),
+            ("seed_count", "i8"),
+            ("next_seed", "i8"),
+            ("peaks", "f8", (MAX_SEEDS, size + 1)),  # coordinates and value, highest first
+            ("peak_count", "i8"),
+            ("steps", "i8"),
+            ("trial", "f8", size),
+            ("constant", "f8", 6),  # the log-density's constant at the trial, as a jet
+            ("point", "f8", size),
+            ("value", "f8"),
+            ("gradient", "f8", size),
+            ("hessian", "f8", (size, size)),
+            ("damping", "f8"),
+            ("promised", "f8"),
+            ("step", "f8", size),
+            ("free", "i8", size),
+            ("factor", "f8", (size, size)),
+            ("solution", "f8", size),
+            ("busy", "?"),
+            # The rest is for a traced pass.
+            ("size", "i8"),  # the coordinates in use
+            ("lags", "i8"),
+            ("stiffness", "f8"),  # multiplies the curvature along the kinked coordinates
+            ("kinked", "i1", size),
+            ("is_rough", "?"),  # the Hessian cannot be trusted with an unchecked last step
+        ],
+        align=True,
+    )
+
+
+PROBLEM, CLIMBER = _problem(SIZE), _climber(SIZE)
+TRACED_PROBLEM, TRACED_CLIMBER = _problem(_MOST_COORDINATES), _climber(_MOST_COORDINATES)
+
+
+@inlined
+def is_traced(climber: Any) -> bool:
+    """Known when compiling, so that GJR's own search keeps loops of a fixed length."""
+    return len(climber.point) != SIZE
+
+
+@inlined
+def size_of(climber: Any) -> int:
+    return climber.size if is_traced(climber) else SIZE

@@ -1,7 +1,8 @@
 """Maximum likelihood for GARCH(1,1) and GJR on many windows: the kernel's door from Python."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,11 +19,10 @@ from garchvar.volatility.kernels.search import run_jobs
 # neither the number of workers nor later data can change a result.
 SEGMENT_DAYS = 64
 
-MAX_PERSISTENCE = 1 - 1e-8
-_MIN_OMEGA = 1e-10  # as a share of the window's variance
+FIRST_DOF = 6
 
 # Persistence, the share of it that is news, and (for GJR) the share of that which is bad news.
-_COLD_STARTS = np.array(
+COLD_STARTS = np.array(
     [
         (0.95, 0.08, 0.7),
         (0.6, 0.3, 0.5),
@@ -59,37 +59,51 @@ def maximise(
     variant: Variant, values: Array, first: Indices, stop: Indices, dof: Array | None
 ) -> Maxima:
     """Fit ``values[first[i]:stop[i]]`` for each i, holding the dof where it is given."""
-    problem = _problem(variant)
+    run = partial(_run, variant, int((stop - first).max()))
+    results = follow_peaks(run, _problem(variant), values, first, stop, dof)
+    return _in_data_units(variant, results, dof)
+
+
+def follow_peaks(
+    run_work: Callable[[tuple], None],
+    problem: np.ndarray,
+    values: Array,
+    first: Indices,
+    stop: Indices,
+    dof: Array | None,
+) -> Array:
+    """The highest peak of each window, as a row of ``results``."""
+    size = problem["lower"].shape[1]
+    columns = size + at.EXTRA_COLUMNS
     inverse_dof = np.zeros(len(stop)) if dof is None else 1 / dof
 
     def run(jobs: Indices, seeds: Array, results: Array) -> None:
-        work = (values, first, stop, inverse_dof, jobs, np.ascontiguousarray(seeds), results)
-        _run(variant, work, int((stop - first).max()))
+        run_work((values, first, stop, inverse_dof, jobs, np.ascontiguousarray(seeds), results))
 
     # Every cold start on each segment's first window, side by side.
     segment = stop // SEGMENT_DAYS
     heads = np.flatnonzero(np.concatenate([[True], segment[1:] != segment[:-1]]))
     each = heads.repeat(at.MAX_SEEDS)
-    cold = np.empty((len(heads), at.MAX_SEEDS, at.RESULT_COLUMNS))
+    cold = np.empty((len(heads), at.MAX_SEEDS, columns))
     starts = np.tile(problem["cold_starts"][0], (len(heads), 1))
     single_windows = np.column_stack([each, each, np.arange(len(each))])
     run(single_windows, starts[:, None], cold.reshape(len(each), -1))
     order = np.argsort(-cold[:, :, at.VALUE], axis=1, kind="stable")
     cold = cold[np.arange(len(heads))[:, None], order]
 
-    results = np.empty((len(stop), at.RESULT_COLUMNS))
+    results = np.empty((len(stop), columns))
     if len(heads) < len(stop):
         tails = np.append(heads[1:], len(stop)) - 1
         # The costliest first, so that few lanes stand idle at the end.
         peaks = 1 + (np.diff(cold[:, :, at.VALUE], axis=1) < -1e-3).sum(axis=1)
         cost = (tails - heads) * (peaks + 1)
         queue = np.argsort(-cost)[: np.count_nonzero(cost)]
-        run(np.column_stack([heads, tails, heads])[queue], cold[queue, :, : at.SIZE], results)
+        run(np.column_stack([heads, tails, heads])[queue], cold[queue, :, :size], results)
     results[heads] = cold[:, 0]
-    return _in_data_units(variant, results, dof)
+    return results
 
 
-def _run(variant: Variant, work: tuple, longest: int) -> None:
+def _run(variant: Variant, longest: int, work: tuple) -> None:
     problem = _problem(variant).copy()
     run_jobs(
         problem,
@@ -104,38 +118,45 @@ def _run(variant: Variant, work: tuple, longest: int) -> None:
     )
 
 
+def shape_bounds(family: str) -> list[tuple[float, float]]:
+    """Of 1/dof and the skew, which are held where the family lacks them."""
+    return [
+        (1 / MAX_DOF, 1 / (MAX_DOF if family == "normal" else MIN_DOF)),
+        (-MAX_SKEW, MAX_SKEW) if family == "skewt" else (0, 0),
+    ]
+
+
 @cache
 def _problem(variant: Variant) -> np.ndarray:
     heavy, skewed = variant.family != "normal", variant.family == "skewt"
     bounds = [
         (-np.inf, np.inf) if variant.has_mean else (0, 0),
-        (_MIN_OMEGA, np.inf),
-        (0, MAX_PERSISTENCE) if variant.dynamic else (0, 0),
+        (at.MIN_OMEGA, np.inf),
+        (0, at.MAX_PERSISTENCE) if variant.dynamic else (0, 0),
         (0, 1) if variant.dynamic else (0, 0),
         (0, 1) if variant.asymmetric else (0.5, 0.5),
-        (1 / MAX_DOF, 1 / MIN_DOF) if heavy else (1 / MAX_DOF, 1 / MAX_DOF),
-        (-MAX_SKEW, MAX_SKEW) if skewed else (0, 0),
+        *shape_bounds(variant.family),
     ]
     problem = np.zeros(1, at.PROBLEM)
     problem["lower"], problem["upper"] = np.transpose(bounds)
     starts = problem["cold_starts"][0]
-    starts[:, at.PERSISTENCE : at.INVERSE_DOF] = _COLD_STARTS
-    starts[:, at.OMEGA] = 1 - _COLD_STARTS[:, 0] if variant.dynamic else _COLD_STARTS[:, 0]
-    starts[:, at.INVERSE_DOF] = 1 / 6
+    starts[:, at.PERSISTENCE : at.INVERSE_DOF] = COLD_STARTS
+    starts[:, at.OMEGA] = 1 - COLD_STARTS[:, 0] if variant.dynamic else COLD_STARTS[:, 0]
+    starts[:, at.INVERSE_DOF] = 1 / FIRST_DOF
     problem["backcast_weights"], problem["backcast"] = BACKCAST_WEIGHTS, variant.backcast
     problem["heavy"], problem["skewed"] = heavy, skewed
     return problem
 
 
 def _in_data_units(variant: Variant, results: Array, dof: Array | None) -> Maxima:
-    mu, omega, persistence, news, downside, inverse_dof, skew, value, centre, scale, ahead = (
+    mu, omega, persistence, news, downside, inverse_dof, skew, ahead, centre, scale, value = (
         results.T
     )
-    boundary = (np.abs(skew) >= MAX_SKEW) | (omega <= _MIN_OMEGA)
+    boundary = (np.abs(skew) >= MAX_SKEW) | (omega <= at.MIN_OMEGA)
     if dof is None:
         boundary |= inverse_dof >= 1 / MIN_DOF
     if variant.dynamic:
-        boundary |= (persistence >= MAX_PERSISTENCE) | (persistence * news == 0)
+        boundary |= (persistence >= at.MAX_PERSISTENCE) | (persistence * news == 0)
     parameters = (
         centre + mu * scale,
         omega * scale**2,

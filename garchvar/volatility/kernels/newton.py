@@ -5,7 +5,7 @@ from typing import Any
 
 from garchvar.compiling import lean
 from garchvar.conventions import Array
-from garchvar.volatility.kernels.layout import SIZE
+from garchvar.volatility.kernels.layout import size_of
 
 LEAST_DAMPING = 1e-4
 _FLATTEST = 1e-6  # keeps the step finite along a coordinate that the likelihood ignores
@@ -24,7 +24,7 @@ def _solve(climber: Any, count: int, damping: float) -> bool:
     for row in range(count):
         i = free[row]
         residual = climber.gradient[i]
-        for j in range(SIZE):
+        for j in range(size_of(climber)):
             residual += hessian[i, j] * step[j]
         pivot = damping * (abs(hessian[i, i]) + _FLATTEST) + _FLATTEST - hessian[i, i]
         for column in range(row):
@@ -53,7 +53,7 @@ def _boxed_step(climber: Any, damping: float) -> bool:
     point, step, free = climber.point, climber.step, climber.free
     lower, upper = climber.lower, climber.upper
     count = 0
-    for i in range(SIZE):
+    for i in range(size_of(climber)):
         step[i] = 0.0
         if point[i] < upper[i] if climber.gradient[i] > 0 else point[i] > lower[i]:
             free[count] = i
@@ -74,11 +74,11 @@ def _boxed_step(climber: Any, damping: float) -> bool:
 
 
 @lean
-def curvature(hessian: Array, step: Array) -> float:
-    total = 0.0
-    for i in range(SIZE):
+def curvature(climber: Any, step: Array) -> float:
+    hessian, total = climber.hessian, 0.0
+    for i in range(size_of(climber)):
         row = 0.0
-        for j in range(SIZE):
+        for j in range(size_of(climber)):
             row += hessian[i, j] * step[j]
         total += row * step[i]
     return total
@@ -90,11 +90,11 @@ def propose(climber: Any) -> float:
     damping = climber.damping
     while damping < 1e12:
         if _boxed_step(climber, damping):
-            gain = 0.5 * curvature(climber.hessian, climber.step)
-            for i in range(SIZE):
+            gain = 0.5 * curvature(climber, climber.step)
+            for i in range(size_of(climber)):
                 gain += climber.gradient[i] * climber.step[i]
             if gain >= 0:
-                for i in range(SIZE):
+                for i in range(size_of(climber)):
                     moved = climber.point[i] + climber.step[i]
                     # Rounding must not leave a pinned coordinate just short of its bound.
                     if moved < climber.lower[i] + 1e-14:

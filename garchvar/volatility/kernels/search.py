@@ -10,21 +10,22 @@ from typing import Any
 from garchvar.compiling import compiled, lean
 from garchvar.conventions import Array, Indices
 from garchvar.volatility.kernels.climb import begin, continues
-from garchvar.volatility.kernels.lanes import WIDTH
+from garchvar.volatility.kernels.lanes import WIDTH, call_pass
 from garchvar.volatility.kernels.layout import (
     CENTRE,
-    INVERSE_DOF,
     LENGTH,
     MAX_SEEDS,
     MU,
     NEXT_VARIANCE,
     OMEGA,
     SCALE,
-    SIZE,
     VALUE,
+    is_traced,
+    size_of,
 )
 from garchvar.volatility.kernels.likelihood import accumulate
 from garchvar.volatility.kernels.objective import variance_after, write_trial
+from garchvar.volatility.kernels.traced_objective import prepare_window, write_traced_trial
 
 _PEAKS_FOLLOWED = 4
 _FOLLOWED_WITHIN = 8.0  # of the best log-likelihood
@@ -62,22 +63,26 @@ def _load_window(problem: Any, climber: Any, window: Array, data: Array, lane: i
     climber.length, climber.centre, climber.scale = len(window), centre, scale
     climber.backcast = backcast / total
     climber.next_seed = climber.peak_count = 0
+    if is_traced(climber):
+        prepare_window(problem, climber, data[: len(window), lane])
 
 
 @lean
 def _add_seed(climber: Any, seed: Array) -> None:
-    for i in range(SIZE):
+    for i in range(size_of(climber)):
         climber.seeds[climber.seed_count, i] = seed[i]
     climber.seed_count += 1
 
 
 @lean
 def _write_result(problem: Any, climber: Any, result: Array, returns: Array) -> None:
-    for i in range(SIZE + 1):
+    for i in range(size_of(climber)):
         result[i] = climber.peaks[0, i] if climber.peak_count else math.nan
-    result[VALUE] -= climber.length * math.log(climber.scale)
+    value = climber.peaks[0, VALUE] if climber.peak_count else math.nan
+    result[VALUE] = value - (climber.length - climber.lags) * math.log(climber.scale)
     result[CENTRE], result[SCALE] = climber.centre, climber.scale
-    result[NEXT_VARIANCE] = variance_after(problem, climber, result, returns)
+    if not is_traced(climber):
+        result[NEXT_VARIANCE] = variance_after(problem, climber, result, returns)
 
 
 @lean
@@ -94,7 +99,8 @@ def _seed_from_peaks(problem: Any, climber: Any, stop: int, last_stop: int) -> N
             _add_seed(climber, problem.cold_starts[row])
     elif turn != last_stop // spacing:
         _add_seed(climber, problem.cold_starts[turn % MAX_SEEDS])
-        for i in range(INVERSE_DOF, SIZE):  # the shape differs little from peak to peak
+        size = size_of(climber)
+        for i in range(size - 2, size):  # the shape differs little from peak to peak
             climber.seeds[climber.seed_count - 1, i] = peaks[0, i]
 
 
@@ -134,13 +140,14 @@ def _next_trial(problem: Any, climber: Any, work: Any, data: Array, lane: int) -
                 _add_seed(climber, seeds[job, row])
     else:
         return False
-    for i in range(SIZE):
+    for i in range(size_of(climber)):
         climber.lower[i], climber.upper[i] = problem.lower[i], problem.upper[i]
     if inverse_dof[climber.window] > 0:
-        climber.lower[INVERSE_DOF] = climber.upper[INVERSE_DOF] = inverse_dof[climber.window]
+        held = size_of(climber) - 2
+        climber.lower[held] = climber.upper[held] = inverse_dof[climber.window]
     centre, scale = climber.centre, climber.scale
     _load_window(problem, climber, values[first[climber.window] : stop[climber.window]], data, lane)
-    if follows:
+    if follows and not is_traced(climber):
         _rescale_seeds(climber, centre, scale)
     begin(climber)
     return True
@@ -157,7 +164,10 @@ def _advance(
         if not (climber.busy and continues(climber, sums, lane)):
             climber.busy = _next_trial(problem, climber, work, data, lane)
         if climber.busy:
-            write_trial(problem, climber, inputs, lane)
+            if is_traced(climber):
+                write_traced_trial(climber, inputs, lane)
+            else:
+                write_trial(problem, climber, inputs, lane)
             any_busy = True
         else:
             inputs[LENGTH, lane] = 0
@@ -182,3 +192,22 @@ def run_jobs(
     """
     while _advance(problems[0], climbers, work, data, inputs, sums):
         accumulate(data, inputs, sums, asymmetric, heavy, skewed)
+
+
+@compiled
+def run_traced_jobs(
+    problems: Any,
+    climbers: Any,
+    work: tuple[Array, Indices, Indices, Array, Indices, Array, Array],
+    data: Array,
+    inputs: Array,
+    sums: Array,
+    scratch: Array,
+    address: int,
+) -> None:
+    """As ``run_jobs``, with the pass whose machine code is at ``address``."""
+    while _advance(problems[0], climbers, work, data, inputs, sums):
+        days = 0
+        for lane in range(WIDTH):
+            days = max(days, int(inputs[LENGTH, lane]))
+        call_pass(address, data, inputs, sums, scratch, days)

@@ -12,8 +12,8 @@ from garchvar.volatility.kernels.layout import MODE, SKEW_JETS
 Jet = tuple[float, float, float, float, float, float]
 
 # log Γ(x + ½) - log Γ(x) - ½ log x in powers 1/x, 1/x³, ...; exact to rounding from x = 12.
-_GAMMA_RATIO_SERIES = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432, 691 / 180224)
-_SERIES_FROM = 12.0
+GAMMA_RATIO_SERIES = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432, 691 / 180224)
+SERIES_FROM = 12.0
 
 
 @lean
@@ -45,7 +45,7 @@ def _through(f: Jet, value: float, first: float, second: float) -> Jet:
 def student_constant(dof: float) -> Jet:
     """log c, where c = Γ((v + 1) / 2) / (Γ(v / 2) √(π (v - 2)))."""
     x, ratio, first, second = 0.5 * dof, 1.0, 0.0, 0.0
-    while x < _SERIES_FROM:
+    while x < SERIES_FROM:
         near, far = 1 / x, 1 / (x + 0.5)
         ratio, first, second = ratio * x * far, first + near - far, second + far * far - near * near
         x += 1
@@ -53,7 +53,7 @@ def student_constant(dof: float) -> Jet:
     value = 0.5 * math.log(x * ratio * ratio * per_dof / math.pi)
     first, second = first + 0.5 * inverse, second - 0.5 * inverse * inverse
     order, power = 1.0, inverse
-    for coefficient in _GAMMA_RATIO_SERIES:
+    for coefficient in GAMMA_RATIO_SERIES:
         term = coefficient * power
         value += term
         first -= order * term * inverse

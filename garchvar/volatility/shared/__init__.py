@@ -1,1 +1,1 @@
-"""What several processes build on: estimation by the compiled kernels, or by arch."""
+"""What several processes build on: a traced recursion, and the GARCH family."""

@@ -160,6 +160,5 @@ def _end_with_parent(parent: int) -> None:
 def _compile_first(task: Task) -> None:
     """Fill the cache of kernels here, or on a first run every process would compile them."""
     model = task.models[0]
-    if model.process.is_compiled and not model.process.mean.lags:
-        with suppress(Exception):  # the task itself will say what is wrong
-            Fit(Model(**dict(model.volatility_key)), task.returns)
+    with suppress(Exception):  # the task itself will say what is wrong
+        Fit(Model(**dict(model.volatility_key)), task.returns)

@@ -1,4 +1,9 @@
-"""Processes that follow the GJR recursion: filtered, and estimated, by the compiled kernels."""
+"""Processes that follow the GJR recursion: GARCH(1,1), GJR and EWMA."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -6,9 +11,13 @@ from garchvar.conventions import Array
 from garchvar.distributions import families
 from garchvar.volatility.base import Estimates, Origin, Process, TabledShocks, reverts_to
 from garchvar.volatility.inputs.windows import Windows
-from garchvar.volatility.kernels.layout import DOF, OMEGA
-from garchvar.volatility.kernels.maximise import Variant, maximise
+from garchvar.volatility.kernels.layout import DOF, MAX_PERSISTENCE, MIN_OMEGA, OMEGA
+from garchvar.volatility.kernels.maximise import COLD_STARTS, Variant, maximise
+from garchvar.volatility.kernels.objective import coefficients
 from garchvar.volatility.kernels.recursion import add_residuals, fill_paths, fill_variances
+from garchvar.volatility.shared.traced import NEAR_BOUND, traced_estimates
+from garchvar.volatility.tracing.jets import Jet, if_negative
+from garchvar.volatility.tracing.recursion import Jets, Recursion
 
 _KERNEL_ORDER = ("omega", "alpha", "beta", "gamma")
 _TILE = 512  # paths that are taken through all their days together
@@ -37,10 +46,37 @@ def kernel_estimates(
     )
 
 
-class Recursive(Process):
+class _Step(Recursion):
+    """The parameters are omega, alpha, beta and, if it is asymmetric, gamma."""
+
+    def __init__(self, asymmetric: bool) -> None:
+        self._size = size = 3 + asymmetric
+        self.bounds = ((MIN_OMEGA, math.inf), (0, MAX_PERSISTENCE), (0, 1), (0, 1))[:size]
+        self.starts = [(1 - start[0], *start)[:size] for start in COLD_STARTS]
+
+    @property
+    def formula(self) -> tuple:
+        return type(self), self._size
+
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, persistence, news, downside = (*point, 0.5)[:4]
+        return (omega, *coefficients(persistence, news, downside))[: self._size]
+
+    def first_state(self, parameters: Jets, presample: Jet, inputs: Jets) -> Jets:
+        omega, alpha, beta, *gamma = parameters
+        return [omega + (alpha + sum(gamma) / 2 + beta) * presample]
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, inputs: Jets) -> Jets:
+        omega, alpha, beta, *gamma = parameters
+        slope = if_negative(residual, alpha + gamma[0], alpha) if gamma else alpha
+        return [omega + slope * (residual * residual) + beta * state[0]]
+
+
+class Quadratic(Process):
     """sigma²[t + 1] = omega + (alpha + gamma [e[t] < 0]) e[t]² + beta sigma²[t].
 
     Ahead of the data, and before it, half of the variance is taken to come from losses.
+    With a constant or zero mean it is estimated by a pass that is derived by hand, and faster.
     """
 
     def coefficients(self, parameters: Array) -> Array:
@@ -52,7 +88,12 @@ class Recursive(Process):
     def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
         if not self.parameter_names:
             return super().estimate(windows, family, dof)
-        return kernel_estimates(self, windows, family, dof, self.parameter_names)
+        if not self.mean.lags:
+            return kernel_estimates(self, windows, family, dof, self.parameter_names)
+        found = traced_estimates(self, _Step("gamma" in self.parameter_names), windows, family, dof)
+        volatility = found.volatility[:, [_KERNEL_ORDER.index(n) for n in self.parameter_names]]
+        integrated = _persistence(self.coefficients(volatility)) > 1 - NEAR_BOUND
+        return replace(found, volatility=volatility, boundary=found.boundary | integrated)
 
     def variances(self, parameters: Array, residuals: Array, presample: Array) -> Array:
         coefficients = self.coefficients(parameters)

@@ -1,0 +1,45 @@
+"""A day's log-likelihood under each distribution that is estimated with the volatility."""
+
+import math
+
+from garchvar.volatility.kernels.shape_constants import GAMMA_RATIO_SERIES, SERIES_FROM
+from garchvar.volatility.tracing.jets import Jet, exp, if_negative, log, sqrt
+
+
+def normal(residual: Jet, log_variance: Jet) -> Jet:
+    z = residual * exp(-0.5 * log_variance)
+    return -0.5 * (z * z + log_variance + math.log(2 * math.pi))
+
+
+def student(residual: Jet, log_variance: Jet, dof: Jet) -> Jet:
+    """The unit-variance t (Bollerslev 1987)."""
+    z = residual * exp(-0.5 * log_variance)
+    return _log_c(dof) - 0.5 * (log_variance + (dof + 1) * log(1 + z * z / (dof - 2)))
+
+
+def skewed(residual: Jet, log_variance: Jet, dof: Jet, skew: Jet) -> Jet:
+    """Hansen's (1994) skewed t, in his notation."""
+    log_c = _log_c(dof)
+    a = 4 * skew * exp(log_c) * (dof - 2) / (dof - 1)
+    b = sqrt(1 + 3 * skew * skew - a * a)
+    centred = b * (residual * exp(-0.5 * log_variance)) + a
+    x = centred * if_negative(centred, 1 / (1 - skew), 1 / (1 + skew))
+    return log(b) + log_c - 0.5 * (log_variance + (dof + 1) * log(1 + x * x / (dof - 2)))
+
+
+def _log_c(dof: Jet) -> Jet:
+    """c = Γ((v + 1) / 2) / (Γ(v / 2) √(π (v - 2))), stepped up to where its series is exact."""
+    x = 0.5 * dof
+    above, below = x, x + 0.5
+    for step in range(1, int(SERIES_FROM)):
+        above, below = above * (x + step), below * (x + (step + 0.5))
+    x, ratio = x + SERIES_FROM, above / below
+    total, power = 0.5 * log(x * ratio * ratio / (math.pi * (dof - 2))), 1 / x
+    per_square = power * power
+    for coefficient in GAMMA_RATIO_SERIES:
+        total, power = total + coefficient * power, power * per_square
+    return total
+
+
+#: Each family's density, and the number of its parameters.
+DENSITIES = {"normal": (normal, 0), "t": (student, 1), "skewt": (skewed, 2)}

@@ -1,0 +1,163 @@
+"""Forward-mode differentiation to second order (Griewank and Walther 2008, chapter 13).
+
+Arithmetic on a jet computes nothing: it writes the instructions for the value, and for those of
+its derivatives that are not known to be zero.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numba.core import cgutils
+
+from garchvar.volatility.tracing.code import FLOATS, Code, Value
+
+#: () is the value, (i,) a first derivative, and (i, j) with i >= j a second.
+Terms = dict[tuple[int, ...], Value]
+
+
+class Jet:
+    def __init__(self, code: Code, terms: Terms) -> None:
+        self.code, self.terms, self.value = code, terms, terms[()]
+        self.logarithm: Jet | None = None  # where it is known at no cost
+
+    @classmethod
+    def of(cls, code: Code, value: Value, coordinate: int | None = None) -> "Jet":
+        if isinstance(value, Jet):
+            return value
+        return cls(code, {(): value} if coordinate is None else {(): value, (coordinate,): 1})
+
+    def __add__(self, other: Any) -> "Jet":
+        other = Jet.of(self.code, other)
+        value = self.code.add(self.value, other.value)
+        return _chain([self, other], {(): value, (0,): 1, (1,): 1})
+
+    def __mul__(self, other: Any) -> "Jet":
+        other = Jet.of(self.code, other)
+        value = self.code.times(self.value, other.value)
+        return _chain([self, other], {(): value, (0,): other.value, (1,): self.value, (1, 0): 1})
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Any) -> "Jet":
+        return self + other * -1
+
+    def __rsub__(self, other: float) -> "Jet":
+        return self * -1 + other
+
+    def __truediv__(self, other: Any) -> "Jet":
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> "Jet":
+        code = self.code
+        inverse = code.over(1, self.value)
+        first = code.times(code.times(inverse, inverse), -1)
+        return self.mapped(inverse, first, code.times(first, code.times(inverse, -2))) * other
+
+    def __abs__(self) -> "Jet":
+        return self * if_negative(self, -1, 1)
+
+    def mapped(self, value: Value, first: Value, second: Value) -> "Jet":
+        """A function of this jet, given its value and its two derivatives here."""
+        return _chain([self], {(): value, (0,): first, (0, 0): second})
+
+
+def exp(x: Jet) -> Jet:
+    value = x.code.exp(x.value)
+    result = x.mapped(value, value, value)
+    result.logarithm = x
+    return result
+
+
+def log(x: Jet) -> Jet:
+    if x.logarithm is not None:
+        return x.logarithm
+    code = x.code
+    inverse = code.over(1, x.value)
+    return x.mapped(code.log(x.value), inverse, code.times(code.times(inverse, inverse), -1))
+
+
+def sqrt(x: Jet) -> Jet:
+    code = x.code
+    root = code.sqrt(x.value)
+    first = code.over(0.5, root)
+    return x.mapped(root, first, code.over(code.times(first, -0.5), x.value))
+
+
+def if_negative(test: Jet, then: Any, otherwise: Any) -> Jet:
+    code = test.code
+    a, b = Jet.of(code, then).terms, Jet.of(code, otherwise).terms
+    return Jet(code, {k: code.if_less(test.value, 0, a.get(k, 0), b.get(k, 0)) for k in a | b})
+
+
+def composed(function: Callable[..., Jet], *arguments: Jet) -> Jet:
+    """``function(*arguments)``, differentiated in its few arguments first, which costs less."""
+    local = (Jet.of(x.code, x.value, place) for place, x in enumerate(arguments))
+    return _chain(arguments, function(*local).terms)
+
+
+def _chain(arguments: Sequence[Jet], outer: Terms) -> Jet:
+    """The chain rule. ``outer`` holds a function's value and its derivatives in the arguments."""
+    code, terms = arguments[0].code, {(): outer[()]}
+
+    def gather(into: dict, key: Any, left: Value, right: Value) -> None:
+        product = code.times(left, right)
+        into[key] = code.add(into[key], product) if key in into else product
+
+    slopes = [{key[0]: v for key, v in x.terms.items() if len(key) == 1} for x in arguments]
+    for a, argument in enumerate(arguments):
+        for key, value in argument.terms.items():
+            if key and (a,) in outer:
+                gather(terms, key, outer[a,], value)
+        if not (code.curved and slopes[a]):
+            continue
+        bends: dict[int, Value] = {}
+        for b, of_b in enumerate(slopes):
+            if (pair := (max(a, b), min(a, b))) in outer:
+                for j, slope in of_b.items():
+                    gather(bends, j, outer[pair], slope)
+        for i, slope in slopes[a].items():
+            for j, bend in bends.items():
+                if i >= j:
+                    gather(terms, (i, j), slope, bend)
+    return Jet(code, terms)
+
+
+class Variable:
+    """A jet that a loop carries from one turn to the next."""
+
+    def __init__(self, code: Code, first: Any) -> None:
+        self._code, self._keys = code, code.next_variable()
+        self._slots = {key: cgutils.alloca_once(code.builder, FLOATS) for key in sorted(self._keys)}
+        self.set(first)
+
+    def get(self) -> Jet:
+        return Jet(self._code, {k: self._code.builder.load(at) for k, at in self._slots.items()})
+
+    def set(self, value: Any) -> None:
+        terms = Jet.of(self._code, value).terms
+        self._keys.update(terms)
+        for key, slot in self._slots.items():
+            self._code.builder.store(self._code.lanes(terms.get(key, 0)), slot)
+
+
+class Series:
+    """Jets in a table, one after another from row ``first``."""
+
+    def __init__(self, code: Code, table: Value, first: Value) -> None:
+        self._code, self._table, self._first = code, table, first
+        self._keys = code.next_variable()
+        self._order = sorted(self._keys)
+
+    def row(self, position: Value, offset: int = 0) -> Value:
+        return self._code.index(
+            position, len(self._order), self._code.index(offset, 1, self._first)
+        )
+
+    def __getitem__(self, position: Value) -> Jet:
+        rows = ((key, self.row(position, offset)) for offset, key in enumerate(self._order))
+        return Jet(self._code, {key: self._code.load(self._table, row) for key, row in rows})
+
+    def __setitem__(self, position: Value, jet: Jet) -> None:
+        self._keys.update(jet.terms)
+        for offset, key in enumerate(self._order):
+            self._code.store(self._table, self.row(position, offset), jet.terms.get(key, 0))

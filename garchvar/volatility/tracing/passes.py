@@ -1,0 +1,151 @@
+"""The three kernels that come from a recursion: its likelihood, its filter and its simulation."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+
+from garchvar.conventions import Array
+from garchvar.volatility.inputs.mean import Mean
+from garchvar.volatility.kernels.lanes import WIDTH, aligned
+from garchvar.volatility.kernels.layout import LENGTH, MU, POINT, PRESAMPLE
+from garchvar.volatility.tracing.code import Code, Kernel, Value
+from garchvar.volatility.tracing.densities import DENSITIES
+from garchvar.volatility.tracing.jets import Jet, Variable, composed, log, sqrt
+from garchvar.volatility.tracing.recursion import Recursion, Walk
+
+# With more coordinates, the recursion's own second derivatives cost more than the steps they save.
+_MOST_CURVED = 8
+_kernels: dict[tuple, Kernel] = {}
+
+
+def _kernel(write: Callable, tables: int, counts: int, recursion: Recursion, *how: Any) -> Kernel:
+    key = (write, recursion.formula, *how)
+    if key not in _kernels:
+        with global_compiler_lock:
+            if key not in _kernels:
+                _kernels[key] = Kernel(partial(write, recursion, *how), tables, counts)
+    return _kernels[key]
+
+
+def has_exact_hessian(recursion: Recursion) -> bool:
+    return len(recursion.bounds) <= _MOST_CURVED
+
+
+def likelihood(recursion: Recursion, mean: Mean, backcast: bool, family: str) -> Kernel:
+    """A pass over eight windows. The coordinates are mu, the recursion's, ar1, ma1, 1/dof, skew.
+
+    It fills ``sums`` with the value, the gradient and the rows of the Hessian's lower triangle.
+    """
+    return _kernel(_write_likelihood, 4, 1, recursion, mean, backcast, family)
+
+
+def _write_likelihood(
+    recursion: Recursion, mean: Mean, backcast: bool, family: str, code: Code, *arguments: Value
+) -> None:
+    data, inputs, sums, scratch, days = arguments
+    own = 1 + len(recursion.bounds)
+    size = own + len(mean.lag_names) + 2
+    point = [Jet.of(code, code.load(inputs, POINT + i), i) for i in range(size)]
+    mu = point[MU] if mean.parameter_names else Jet.of(code, 0)
+    length, (density, shapes) = code.load(inputs, LENGTH), DENSITIES[family]
+    shape = [1 / point[-2], point[-1]][:shapes]
+
+    def sum_over_days(term: Callable[[Value, Jet], Jet]) -> Jet:
+        total, latest = Variable(code, 0), Variable(code, 0)
+        with code.loop(days, mean.lags) as day:
+            residual = Jet.of(code, code.load(data, day)) - mu
+            if mean.lags:
+                residual -= point[own] * code.load(data, code.index(day, 1, -1))
+            if mean.has_ma:
+                residual -= point[own + 1] * latest.get()
+                latest.set(residual)
+            before = total.get()
+            after = before + term(code.index(day, 1, -mean.lags), residual)
+            within = partial(code.if_less, code.spread(day), length)
+            kept = {key: within(new, before.terms.get(key, 0)) for key, new in after.terms.items()}
+            total.set(Jet(code, kept))
+        return total.get()
+
+    def loglikelihood(day: Value, residual: Jet) -> Jet:
+        code.curved = True
+        term = composed(density, residual, log(walk.variance()), *shape)
+        code.curved = has_exact_hessian(recursion)
+        walk.step(day, residual)
+        return term
+
+    code.curved = has_exact_hessian(recursion)
+    if backcast:
+        presample = Jet.of(code, code.load(inputs, PRESAMPLE))
+    else:
+        presample = sum_over_days(lambda _, e: e * e) / (Jet.of(code, length) - mean.lags)
+    walk = Walk(code, recursion, recursion.parameters_at(point[1:own]), presample, scratch)
+    terms = sum_over_days(loglikelihood).terms
+    pairs = ((i, j) for i in range(size) for j in range(i + 1))
+    for row, key in enumerate([(), *((i,) for i in range(size)), *pairs]):
+        code.store(sums, row, terms.get(key, 0))
+
+
+def scratch_for(recursion: Recursion, days: int, terms: int = 1) -> Array:
+    """Room for a recursion's memory, in jets of up to so many terms."""
+    return aligned(terms * (recursion.memory + days) if recursion.memory else 1)
+
+
+def _table(columns: Array) -> Array:
+    """A column a lane, padded to whole blocks of lanes."""
+    if spare := -columns.shape[1] % WIDTH:
+        columns = np.hstack([columns, np.ones((len(columns), spare))])
+    return np.ascontiguousarray(columns, dtype=float)
+
+
+def filtered(recursion: Recursion, parameters: Array, residuals: Array, presample: Array) -> Array:
+    """Each day's variance given the days before, a row a window, with one column more."""
+    rows, days = residuals.shape
+    given, table = _table(np.vstack([presample, parameters.T])), _table(residuals.T)
+    variances = np.empty((days + 1, table.shape[1]))
+    kernel = _kernel(_write_filter, 4, 2, recursion, parameters.shape[1])
+    kernel([given, table, variances, scratch_for(recursion, days)], days, table.shape[1] // WIDTH)
+    return np.ascontiguousarray(variances[:, :rows].T)
+
+
+def _write_filter(recursion: Recursion, count: int, code: Code, *arguments: Value) -> None:
+    given, residuals, variances, scratch, days, blocks = arguments
+    with code.loop(blocks) as block:
+        rows = (code.index(row, blocks, block) for row in range(count + 1))
+        presample, *parameters = (Jet.of(code, code.load(given, row)) for row in rows)
+        walk = Walk(code, recursion, parameters, presample, scratch)
+        with code.loop(days) as day:
+            row = code.index(day, blocks, block)
+            code.store(variances, row, walk.variance().value)
+            walk.step(day, Jet.of(code, code.load(residuals, row)))
+        code.store(variances, code.index(days, blocks, block), walk.variance().value)
+
+
+def simulated(
+    recursion: Recursion, parameters: Array, residuals: Array, presample: float, shocks: Array
+) -> Array:
+    """The variances along paths of standardised shocks, ``(paths, days)``, after ``residuals``."""
+    paths, ahead = shocks.shape
+    given = np.concatenate([[presample], parameters, residuals]).repeat(WIDTH)
+    table = _table(shocks.T)
+    variances, scratch = np.empty(table.shape), scratch_for(recursion, len(residuals) + ahead)
+    kernel = _kernel(_write_simulation, 4, 3, recursion, len(parameters))
+    kernel([given, table, variances, scratch], len(residuals), ahead, table.shape[1] // WIDTH)
+    return variances[:, :paths].T
+
+
+def _write_simulation(recursion: Recursion, count: int, code: Code, *arguments: Value) -> None:
+    given, shocks, variances, scratch, days, ahead, blocks = arguments
+    presample, *parameters = (Jet.of(code, code.load(given, row)) for row in range(count + 1))
+    walk = Walk(code, recursion, parameters, presample, scratch)
+    with code.loop(days) as day:
+        walk.step(day, Jet.of(code, code.load(given, code.index(day, 1, count + 1))))
+    origin = walk.state
+    with code.loop(blocks) as block:
+        walk.state = origin
+        with code.loop(ahead) as day:
+            row, variance = code.index(day, blocks, block), walk.variance()
+            code.store(variances, row, variance.value)
+            walk.step(code.index(day, 1, days), sqrt(variance) * code.load(shocks, row))

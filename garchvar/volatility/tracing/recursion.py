@@ -1,0 +1,120 @@
+"""What a process states once, and the walk from day to day that every kernel takes through it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from garchvar.conventions import Array
+from garchvar.volatility.kernels.layout import MIN_OMEGA
+from garchvar.volatility.tracing.code import INDEX, Code, Value
+from garchvar.volatility.tracing.jets import Jet, Series, Variable
+
+Jets = Sequence[Jet]
+
+
+class Recursion:
+    """A variance recursion; as it stands, a constant variance.
+
+    The search moves in coordinates in which the constraints are a box, on returns of unit variance.
+    The first three are a level, a persistence of at most 1 and the weight of news: by the last two
+    it tells one peak from another.
+    """
+
+    #: The lowest and highest value of each coordinate.
+    bounds: Sequence[tuple[float, float]] = ((MIN_OMEGA, float("inf")),)
+    #: Up to eight points to climb from.
+    starts: Sequence[Sequence[float]] = ((1.0,), (0.4,))
+    #: False where the variance takes the residual's absolute value, which kinks the likelihood.
+    is_smooth = True
+    #: If not zero, the first of ``inputs`` is a weighted sum of this many squared residuals.
+    memory = 0
+
+    @property
+    def formula(self) -> tuple:
+        """Equal for recursions that can share their machine code."""
+        return (type(self),)
+
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        """The parameters at these coordinates, which are jets or arrays."""
+        return point
+
+    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+        """The parameters for returns ``scale`` times as large."""
+        return parameters[0] * scale**2, *parameters[1:]
+
+    def first_state(self, parameters: Jets, presample: Jet, inputs: Jets) -> Jets:
+        """The state on the first day, given the variance before it."""
+        return parameters
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, inputs: Jets) -> Jets:
+        """Tomorrow's state, from today's, today's residual and what else is known tonight."""
+        return state
+
+    def variance(self, parameters: Jets, state: Jets) -> Jet:
+        return state[0]
+
+    def lag_weight(self, parameters: Jets, lag: Jet | None, before: Jets) -> Jets:
+        """With ``memory``: this lag's weight, then what the next needs. The first lag is None."""
+        raise NotImplementedError
+
+
+class Walk:
+    """Writes a recursion's steps. ``scratch`` holds its memory, if it has one."""
+
+    def __init__(
+        self, code: Code, recursion: Recursion, parameters: Jets, presample: Jet, scratch: Value
+    ) -> None:
+        self._recursion, self._parameters = recursion, parameters
+        self._memory, inputs = None, []
+        if recursion.memory:
+            self._memory = _Memory(code, recursion, parameters, presample, scratch)
+            inputs = [self._memory.at_first]
+        first = recursion.first_state(parameters, presample, inputs)
+        self._state = [Variable(code, each) for each in first]
+
+    @property
+    def state(self) -> Jets:
+        return [each.get() for each in self._state]
+
+    @state.setter
+    def state(self, values: Jets) -> None:
+        for each, value in zip(self._state, values, strict=True):
+            each.set(value)
+
+    def variance(self) -> Jet:
+        return self._recursion.variance(self._parameters, self.state)
+
+    def step(self, day: Value, residual: Jet) -> None:
+        inputs = [self._memory.after(day, residual)] if self._memory else []
+        self.state = self._recursion.update(self._parameters, self.state, residual, inputs)
+
+
+class _Memory:
+    """The weighted sum of past squared residuals, those before the first day being presample."""
+
+    def __init__(
+        self, code: Code, recursion: Recursion, parameters: Jets, presample: Jet, scratch: Value
+    ) -> None:
+        self._code, self._lags, self._presample = code, recursion.memory, presample
+        self._weights = Series(code, scratch, 0)
+        self._excess = Series(code, scratch, self._weights.row(self._lags))
+        first = recursion.lag_weight(parameters, None, ())
+        carried, total = [Variable(code, each) for each in first], Variable(code, 0)
+        with code.loop(self._lags) as position:
+            now = [each.get() for each in carried]
+            self._weights[position] = now[0]
+            total.set(total.get() + now[0])
+            lag = Jet.of(code, code.spread(position)) + 2
+            for each, value in zip(
+                carried, recursion.lag_weight(parameters, lag, now), strict=True
+            ):
+                each.set(value)
+        self.at_first = total.get() * presample
+
+    def after(self, day: Value, residual: Jet) -> Jet:
+        code, builder = self._code, self._code.builder
+        self._excess[day] = residual * residual - self._presample
+        known, lags = code.index(day, 1, 1), INDEX(self._lags)
+        total = Variable(code, self.at_first)
+        with code.loop(builder.select(builder.icmp_signed("<", known, lags), known, lags)) as back:
+            total.set(total.get() + self._weights[back] * self._excess[builder.sub(day, back)])
+        return total.get()
