@@ -72,11 +72,12 @@ class _AnyOrder(Traced):
 
     def first_state(self, parameters: Jets, presample: Jet, inputs: Jets) -> Jets:
         terms = self._by_lag(parameters, presample, presample)
-        return [parameters[0] + sum(terms), *(sum(terms[lag:]) for lag in range(1, len(terms)))]
+        variance, *later = (sum(terms[lag + 1 :], terms[lag]) for lag in range(len(terms)))
+        return [parameters[0] + variance, *later]
 
     def update(self, parameters: Jets, state: Jets, residual: Jet, inputs: Jets) -> Jets:
         terms = self._by_lag(parameters, residual * residual, state[0])
-        variance, *later = (new + old for new, old in zip_longest(terms, state[1:], fillvalue=0))
+        variance, *later = (new + old for new, old in zip(terms, [*state[1:], 0], strict=True))
         return [parameters[0] + variance, *later]
 
     def persistence(self, parameters: Array) -> Any:

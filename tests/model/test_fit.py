@@ -40,9 +40,16 @@ def test_fiorentini_calzolari_panattoni_benchmark(reference_data):
 
 def test_laurent_aparch_benchmark(reference_data):
     returns = pd.read_csv(reference_data / "nikkei_returns.csv").iloc[:, -1]
-    fit = gv.Model("aparch", "normal").fit(returns)
+    fit = gv.Model("aparch", "normal", presample="sample").fit(returns)
     published = [0.04016, 0.04028, 0.15189, 0.46892, 0.84713, 1.33403]
-    np.testing.assert_allclose(fit.params, published, rtol=0.04)
+    np.testing.assert_allclose(fit.params, published, rtol=0.007)
+
+
+def test_the_egarch_benchmark(reference_data):
+    returns = pd.read_csv(reference_data / "dem_gbp_returns.csv")["rate"]
+    fit = gv.Model("egarch", "normal", presample="sample").fit(returns)
+    published = [-0.011679, -0.126339, 0.333056, -0.038458, 0.912654]
+    np.testing.assert_allclose(fit.params, published, rtol=0.007)
 
 
 @pytest.mark.parametrize("mean", ["constant", "zero"])

@@ -1,6 +1,7 @@
 """A day's log-likelihood under each distribution that is estimated with the volatility."""
 
 import math
+from collections.abc import Callable
 
 from garchvar.volatility.kernels.shape_constants import GAMMA_RATIO_SERIES, SERIES_FROM
 from garchvar.volatility.tracing.jets import Jet, exp, if_negative, log, sqrt
@@ -42,4 +43,8 @@ def _log_c(dof: Jet) -> Jet:
 
 
 #: Each family's density, and the number of its parameters.
-DENSITIES = {"normal": (normal, 0), "t": (student, 1), "skewt": (skewed, 2)}
+DENSITIES: dict[str, tuple[Callable[..., Jet], int]] = {
+    "normal": (normal, 0),
+    "t": (student, 1),
+    "skewt": (skewed, 2),
+}

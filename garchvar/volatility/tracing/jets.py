@@ -97,7 +97,8 @@ def composed(function: Callable[..., Jet], *arguments: Jet) -> Jet:
 
 def _chain(arguments: Sequence[Jet], outer: Terms) -> Jet:
     """The chain rule. ``outer`` holds a function's value and its derivatives in the arguments."""
-    code, terms = arguments[0].code, {(): outer[()]}
+    code = arguments[0].code
+    terms: Terms = {(): outer[()]}
 
     def gather(into: dict, key: Any, left: Value, right: Value) -> None:
         product = code.times(left, right)
