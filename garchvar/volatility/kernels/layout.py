@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic, models, register_model
 
 from garchvar.compiling import inlined
 
@@ -108,6 +110,36 @@ def _climber(size: int) -> np.dtype:
 
 PROBLEM, CLIMBER = _problem(SIZE), _climber(SIZE)
 TRACED_PROBLEM, TRACED_CLIMBER = _problem(_MOST_COORDINATES), _climber(_MOST_COORDINATES)
+
+
+class _TracedRecord(types.Record):
+    @property
+    def mangling_args(self) -> tuple[str, tuple]:
+        return "TracedRecord", ()
+
+
+register_model(_TracedRecord)(models.RecordModel)
+
+
+@intrinsic
+def named_apart(typing: Any, climbers: Any) -> Any:
+    """The same climbers, under a type whose name no other layout can have.
+
+    Numba names a record by a serial number. Two searches cached by different processes could then
+    share their functions' names, and one would run the other's code.
+    """
+    record = climbers.dtype
+    fields = [
+        (name, {"type": field.type, "offset": field.offset})
+        for name, field in record.fields.items()
+    ]
+    renamed = climbers.copy(dtype=_TracedRecord(fields, record.size, record.aligned))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        context.nrt.incref(builder, climbers, arguments[0])
+        return arguments[0]
+
+    return renamed(climbers), generate
 
 
 @inlined

@@ -21,6 +21,7 @@ from garchvar.volatility.kernels.layout import (
     SCALE,
     VALUE,
     is_traced,
+    named_apart,
     size_of,
 )
 from garchvar.volatility.kernels.likelihood import accumulate
@@ -206,7 +207,8 @@ def run_traced_jobs(
     address: int,
 ) -> None:
     """As ``run_jobs``, with the pass whose machine code is at ``address``."""
-    while _advance(problems[0], climbers, work, data, inputs, sums):
+    traced = named_apart(climbers)
+    while _advance(problems[0], traced, work, data, inputs, sums):
         days = 0
         for lane in range(WIDTH):
             days = max(days, int(inputs[LENGTH, lane]))
