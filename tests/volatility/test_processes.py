@@ -32,7 +32,9 @@ def test_no_look_ahead(keys):
     returns, model = simulate(340), gv.Model(**keys)
     changed = returns.copy()
     changed.iloc[325:] *= 5
-    before, after = (model.roll(r, 300, 15, 0.99).forecasts["VaR"] for r in (returns, changed))
+    rolls = [model.roll(r, 300, 15, 0.99) for r in (returns, changed)]
+    assert set(rolls[0].fits["status"]) <= {"ok", "boundary"}
+    before, after = (rolled.forecasts["VaR"] for rolled in rolls)
     assert before[:26].equals(after[:26])
     assert (before[30:] != after[30:]).all()
 

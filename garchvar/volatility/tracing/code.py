@@ -34,7 +34,9 @@ class Code:
     def __init__(self, module: Any, tables: int, counts: int, carried: list[set]) -> None:
         kinds = [FLOATS.as_pointer()] * tables + [INDEX] * counts
         self.function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), module.name)
+        # Or spilled vectors straddle cache lines. llvmlite drops an alignment that stands alone.
         self.function.attributes.alignstack = 8 * WIDTH
+        self.function.attributes.add("noinline")
         self.builder = ir.IRBuilder(self.function.append_basic_block())
         #: Whether second derivatives are being written.
         self.curved = True

@@ -7,25 +7,37 @@ from garchvar.volatility.kernels.shape_constants import GAMMA_RATIO_SERIES, SERI
 from garchvar.volatility.tracing.jets import Jet, exp, if_negative, log, sqrt
 
 
-def normal(residual: Jet, log_variance: Jet) -> Jet:
-    z = residual * exp(-0.5 * log_variance)
-    return -0.5 * (z * z + log_variance + math.log(2 * math.pi))
+def normal(residual: Jet, variance: Jet) -> Jet:
+    return -0.5 * (_squared_shock(residual, variance) + log(variance) + math.log(2 * math.pi))
 
 
-def student(residual: Jet, log_variance: Jet, dof: Jet) -> Jet:
+def student(residual: Jet, variance: Jet, dof: Jet) -> Jet:
     """The unit-variance t (Bollerslev 1987)."""
-    z = residual * exp(-0.5 * log_variance)
-    return _log_c(dof) - 0.5 * (log_variance + (dof + 1) * log(1 + z * z / (dof - 2)))
+    factor = 1 + _squared_shock(residual, variance) / (dof - 2)
+    return _log_c(dof) - 0.5 * (log(variance) + (dof + 1) * log(factor))
 
 
-def skewed(residual: Jet, log_variance: Jet, dof: Jet, skew: Jet) -> Jet:
+def skewed(residual: Jet, variance: Jet, dof: Jet, skew: Jet) -> Jet:
     """Hansen's (1994) skewed t, in his notation."""
     log_c = _log_c(dof)
     a = 4 * skew * exp(log_c) * (dof - 2) / (dof - 1)
     b = sqrt(1 + 3 * skew * skew - a * a)
-    centred = b * (residual * exp(-0.5 * log_variance)) + a
+    centred = b * _shock(residual, variance) + a
     x = centred * if_negative(centred, 1 / (1 - skew), 1 / (1 + skew))
-    return log(b) + log_c - 0.5 * (log_variance + (dof + 1) * log(1 + x * x / (dof - 2)))
+    return log(b) + log_c - 0.5 * (log(variance) + (dof + 1) * log(1 + x * x / (dof - 2)))
+
+
+def _shock(residual: Jet, variance: Jet) -> Jet:
+    if variance.logarithm is None:
+        return residual / sqrt(variance)
+    return residual * exp(-0.5 * variance.logarithm)
+
+
+def _squared_shock(residual: Jet, variance: Jet) -> Jet:
+    if variance.logarithm is None:  # spares the square root
+        return residual * residual / variance
+    z = _shock(residual, variance)
+    return z * z
 
 
 def _log_c(dof: Jet) -> Jet:

@@ -91,8 +91,10 @@ def if_negative(test: Jet, then: Any, otherwise: Any) -> Jet:
 
 def composed(function: Callable[..., Jet], *arguments: Jet) -> Jet:
     """``function(*arguments)``, differentiated in its few arguments first, which costs less."""
-    local = (Jet.of(x.code, x.value, place) for place, x in enumerate(arguments))
-    return _chain(arguments, function(*local).terms)
+    inner = [x.logarithm or x for x in arguments]  # an exponential is taken by its exponent
+    local = [Jet.of(x.code, x.value, place) for place, x in enumerate(inner)]
+    given = (exp(own) if x.logarithm else own for x, own in zip(arguments, local, strict=True))
+    return _chain(inner, function(*given).terms)
 
 
 def _chain(arguments: Sequence[Jet], outer: Terms) -> Jet:

@@ -13,7 +13,7 @@ from garchvar.volatility.kernels.lanes import WIDTH, aligned
 from garchvar.volatility.kernels.layout import LENGTH, MU, POINT, PRESAMPLE
 from garchvar.volatility.tracing.code import Code, Kernel, Value
 from garchvar.volatility.tracing.densities import DENSITIES
-from garchvar.volatility.tracing.jets import Jet, Variable, composed, log, sqrt
+from garchvar.volatility.tracing.jets import Jet, Variable, composed, sqrt
 from garchvar.volatility.tracing.recursion import Recursion, Walk
 
 # With more coordinates, the recursion's own second derivatives cost more than the steps they save.
@@ -71,7 +71,7 @@ def _write_likelihood(
 
     def loglikelihood(day: Value, residual: Jet) -> Jet:
         code.curved = True
-        term = composed(density, residual, log(walk.variance()), *shape)
+        term = composed(density, residual, walk.variance(), *shape)
         code.curved = has_exact_hessian(recursion)
         walk.step(day, residual)
         return term
