@@ -53,14 +53,20 @@ def of_book(table):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("horizon", "alone"), [(1, 13_735), (10, 39_681)])
-def test_a_dollar_of_bitcoin_leaves_an_index_its_var(config_of, yahoo, method, horizon, alone):
-    config = config_of(yahoo, [INDEX, BITCOIN], method=method, horizon=horizon)
-    config["risk"]["paths"] = 100_000
-    result = gv.forecast(config, as_of="2024-10-30")
-    assert result.exit_code == 0
+@pytest.mark.parametrize("horizon", [1, 10])
+def test_a_dollar_of_bitcoin_leaves_an_index_its_var(config_of, yahoo, method, horizon):
+    def value_at_risk(held):
+        config = config_of(yahoo, held, method=method, horizon=horizon)
+        config["risk"]["paths"] = 100_000
+        result = gv.forecast(config, as_of="2024-10-30", dry_run=True)
+        assert result.exit_code == 0
+        return of_book(result.forecast)["VaR_amount"].item()
+
+    both = value_at_risk([INDEX, BITCOIN])
     # The dollar is all that it can lose.
-    assert of_book(result.forecast)["VaR_amount"].item() == pytest.approx(alone, abs=1)
+    assert both == pytest.approx(value_at_risk([INDEX]), abs=1)
+    # The second is from 100,000 plain paths, which leave it a standard error of about 340.
+    assert both == {1: pytest.approx(13_735, abs=1), 10: pytest.approx(39_681, abs=340)}[horizon]
 
 
 @pytest.mark.parametrize("method", METHODS)
