@@ -46,7 +46,7 @@ def test_every_chart_is_valid_plotly_with_titled_axes(runs, command):
     for figure in figures:
         layout = to_plotly(next(iter(figure.views.items.values())), figure.title).layout
         assert layout.xaxis.title.text
-        assert layout.yaxis.title.text or figure.name in ("risk", "contributions", "change", "box")
+        assert layout.yaxis.title.text or layout.yaxis.ticktext or figure.name == "box"
 
 
 @pytest.mark.parametrize("command", COMMANDS)
