@@ -12,7 +12,6 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 def _changes(days=1500):
-    """Enough to pin APARCH's delta above 1; below it, rounding picks among many maxima."""
     shocks, variance, changes = np.random.default_rng(2).standard_t(6, days) / 1.5**0.5, 1.0, []
     for shock in shocks:
         changes.append(variance**0.5 * shock)
