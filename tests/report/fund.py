@@ -61,7 +61,7 @@ def prices():
     first = [3000, *rng.uniform(20, 300, len(SHARES)), 1.15, 60, 1500]
     table = pd.DataFrame(first * np.exp(returns.cumsum(axis=0)), DAYS, names)
     steps = moves(0.03) + moves(0.008, len(TENORS))
-    table[TENORS] = [2.5, 2.8, 3.1, 3.5] + steps.cumsum(axis=0)
+    table[TENORS] = steps.cumsum(axis=0) + np.array([2.5, 2.8, 3.1, 3.5])
     return table.round(4)
 
 
