@@ -3,12 +3,12 @@
 A command's findings are a sequence of these, and the terminal and the HTML page draw them. All
 text here is plain, and is escaped where it is written out.
 
-The page has *selectors* for the asset, model, side and level. A table or figure has one *view*
-for each combination of the selectors that apply to it.
+The page has *selectors* for the asset, model, side, level and horizon. A table or figure has one
+*view* for each combination of the selectors that apply to it.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -26,9 +26,14 @@ ViewKey = tuple[str, ...]
 MAX_TABLE_ROWS = 10_000
 
 
-def view_key(values: Iterable[Any]) -> ViewKey:
-    """The values of key columns as the selectors show them. Any float is a confidence level."""
-    return tuple(fmt.level(value) if isinstance(value, float) else value for value in values)
+def choice(selector: str, value: Any) -> str:
+    """A value of a key column as its selector shows it, such as "99%" or "10 days"."""
+    return {"level": fmt.level, "horizon": fmt.days}.get(selector, str)(value)
+
+
+def view_key(by: ViewKey, values: Iterable[Any]) -> ViewKey:
+    """The values of the key columns ``by``, as the selectors show them."""
+    return tuple(map(choice, by, values))
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Views(Generic[Item]):
 def views_of(frame: pd.DataFrame, by: ViewKey, make: Callable[[pd.DataFrame], Item]) -> Views[Item]:
     """Group the rows by the columns ``by``, and call ``make`` on each group."""
     groups = frame.groupby(list(by), sort=False)
-    return Views(by, {view_key(key): make(rows) for key, rows in groups})
+    return Views(by, {view_key(by, key): make(rows) for key, rows in groups})
 
 
 @dataclass
@@ -86,6 +91,8 @@ class ReportTable:
     every_view: bool = False
     #: The table is not cut at ``MAX_TABLE_ROWS``, because no saved table has its rows.
     whole: bool = False
+    #: The currency of its columns of money. ``Findings.sections`` fills it in.
+    currency: str = ""
 
     def __post_init__(self) -> None:
         if (count := len(self.frame)) > MAX_TABLE_ROWS and not self.whole:
@@ -113,9 +120,14 @@ class ReportTable:
 
     @cached_property
     def page_columns(self) -> list[OutputColumn]:
-        """The columns of the HTML page. One that is blank in every row is left out."""
+        """The columns of the HTML page. One that is blank in every row is left out.
+
+        The heading of a column of money names the currency.
+        """
         return [
-            one
+            replace(one, subtitle=", ".join(filter(None, [one.subtitle, self.currency])))
+            if one.kind.startswith("money")
+            else one
             for one in self.columns_except(self.terminal_only)
             if self.frame.empty or any(cell != "" for cell in self.frame[one.name].dropna())
         ]
@@ -130,7 +142,7 @@ class ReportTable:
         groups: dict[tuple, list[tuple]] = {}
         for key, row in zip(frame[list(self.by)].itertuples(False), rows, strict=True):
             groups.setdefault(key, []).append(row)
-        return Views(self.by, {view_key(key): own for key, own in groups.items()})
+        return Views(self.by, {view_key(self.by, key): own for key, own in groups.items()})
 
 
 @dataclass
@@ -198,6 +210,8 @@ class ReportSection:
     title: str
     #: A line under the heading.
     lead: str = ""
+    #: On paper, the section is printed for every choice of these selectors.
+    repeats: ViewKey = ("asset", "horizon")
     blocks: list[ReportBlock] = field(default_factory=list)
 
     @property
@@ -211,7 +225,7 @@ class ReportSection:
 Outline = Iterator[ReportSection | ReportBlock]
 
 
-def sections_of(outline: Outline) -> list[ReportSection]:
+def sections_of(outline: Iterable[ReportSection | ReportBlock]) -> list[ReportSection]:
     """Group a flat sequence of sections and their contents into filled sections.
 
     Empty tables, figures, paragraphs and sections are left out.

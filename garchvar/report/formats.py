@@ -110,6 +110,11 @@ def span(first: Any, last: Any) -> str:
     return " to ".join(dict.fromkeys([day(first), day(last)]))
 
 
+def days(horizon: float) -> str:
+    """A horizon as text: '1 day', '10 days'."""
+    return count(int(horizon), "day")
+
+
 def horizon_words(days: int, cumulative: bool = True) -> str:
     """'10-day VaR', or '1-day VaR 10 days ahead' for the last day's return alone."""
     return f"{days}-day VaR" if cumulative or days == 1 else f"1-day VaR {days} days ahead"

@@ -18,7 +18,7 @@ from garchvar.charts.theme import TEMPLATE
 from garchvar.errors import StorageError
 from garchvar.report.blocks import ReportFigure, ReportSection, ReportTable, sections_of
 from garchvar.report.findings import Findings
-from garchvar.report.provenance import FIRST_WARNINGS, made_on, provenance, warnings_of
+from garchvar.report.provenance import appendix, made_on
 from garchvar.version import __version__
 
 _MILLISECONDS_A_DAY = 86_400_000
@@ -53,13 +53,13 @@ def _plotly_script() -> bytes:
 
 
 def _render(template: str, findings: Findings, **more: Any) -> str:
-    warnings = {"warnings": warnings_of(findings.run), "first_warnings": FIRST_WARNINGS}
-    return _environment().get_template(template).render(page=findings, **warnings, **more)
+    return _environment().get_template(template).render(page=findings, **more)
 
 
 def write_report(findings: Findings, target: Path | None = None) -> Path:
     """Write the HTML report, by default into the run's folder, and give its path."""
-    sections = findings.sections(full=True) + sections_of(provenance(findings))
+    sections = findings.sections(full=True)
+    sections += sections_of(appendix(findings.run, findings.unread_settings))
     style = (_ASSETS / "report.css").read_text("utf-8")
     about = {"made": made_on(findings.run), "version": __version__}
     text = _render("report.html", findings, sections=sections, style=style, **about)

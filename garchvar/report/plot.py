@@ -1,12 +1,13 @@
 """A run's charts as Plotly figures, for ``Result.plot()``."""
 
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from garchvar.charts.theme import to_plotly
 from garchvar.conventions import check_level, check_side
 from garchvar.errors import ConfigError, DataError, did_you_mean
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import ReportFigure
+from garchvar.report.blocks import ReportFigure, choice
 from garchvar.report.findings import Findings, Focus, findings_of
 from garchvar.storage.run import Run
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 def main_figure(run: Run, chart: str | None = None, **selection: Any) -> "Figure":
     """The report's main chart, or the one named, as a Plotly figure.
 
-    ``selection`` chooses the asset, model, side or level.
+    ``selection`` chooses the asset, model, side, level or horizon.
     """
     asked = {name: _as_shown(name, value) for name, value in selection.items()}
     focus = Focus(*([asked[name]] if name in asked else [] for name in ("asset", "model")))
@@ -52,7 +53,9 @@ def _find(findings: Findings, name: str | None, selectors: set[str]) -> ReportFi
 
 
 def _as_shown(name: str, value: Any) -> str:
-    """Check a caller's asset, model, side or level, and return it as the report writes it."""
+    """Check a caller's asset, model, side, level or horizon, and write it as the report does."""
     if name == "level":
-        return fmt.level(check_level(value))
-    return check_side(value) if name == "side" else str(value)
+        value = check_level(value)
+    elif name == "horizon" and not isinstance(value, Integral):
+        return str(value)
+    return check_side(value) if name == "side" else choice(name, value)

@@ -1,4 +1,4 @@
-"""The last section of a report: the run's warnings, data, config and versions.
+"""The appendix of a report: the run's warnings, data, config and versions.
 
 A report gets mailed, so it names files without the folders of the machine that made it.
 """
@@ -6,7 +6,7 @@ A report gets mailed, so it names files without the folders of the machine that 
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 from pathlib import PurePath
 from typing import Any
@@ -15,11 +15,10 @@ import pandas as pd
 
 from garchvar.report.blocks import Glossary, Listing, Outline, ReportSection, ReportTable
 from garchvar.report.columns import OutputColumn
-from garchvar.report.findings import Findings
 from garchvar.storage.run import Run
 from garchvar.version import __version__
 
-#: This many warnings are shown under the headline. If there are more, all are listed at the end.
+#: At most this many warnings are shown under the headline. The appendix lists all.
 FIRST_WARNINGS = 5
 _LINES_OF_A_LIST = 20
 _ELSEWHERE = f"...{os.sep}"
@@ -38,21 +37,24 @@ def made_on(run: Run) -> str:
     return f"Run of {datetime.fromisoformat(run.record['created']):%Y-%m-%d %H:%M} UTC"
 
 
-def provenance(findings: Findings) -> Outline:
-    """Yield the section "How this was made": the warnings, inputs, config and versions."""
-    record, warnings = findings.record, warnings_of(findings.run)
+def appendix(run: Run, unread: Collection[str]) -> Outline:
+    """Yield the sections "Notes on the data" and "How this was made".
+
+    ``unread`` names the sections of the config that the command does not read.
+    """
+    record = run.record
     shorten = without_folders(record)
-    yield ReportSection("provenance", "How this was made")
-    if len(warnings) > FIRST_WARNINGS:
-        frame, column = pd.DataFrame({"text": warnings}), OutputColumn("text", "Warning", "remark")
-        yield ReportTable("all-warnings", "All warnings", frame, [column], whole=True)
+    yield ReportSection("notes", "Notes on the data")
+    frame, column = pd.DataFrame({"text": warnings_of(run)}), OutputColumn("text", "Note", "remark")
+    yield ReportTable("all-warnings", "Every warning of the run", frame, [column], whole=True)
     # A warning on many assets names only the first few.
     flagged = record["data"]["choices"].get("flagged", {})
     if any(len(assets) > FIRST_WARNINGS for assets in flagged.values()):
         names = {kind.replace("_", " ").capitalize(): ", ".join(flagged[kind]) for kind in flagged}
         yield Glossary("Assets whose data drew a warning", names)
+    yield ReportSection("provenance", "How this was made")
     facts = {
-        "Command": f"garchvar {findings.run.command}",
+        "Command": f"garchvar {run.command}",
         "Input": shorten(record["source"]),
         "Data": shorten(record["data"]["reading"]),
         "Seed": str(record["seed"]),
@@ -63,7 +65,6 @@ def provenance(findings: Findings) -> Outline:
     if checksums := record["data"]["checksums"]:
         lines = [f"{checksum}  {shorten(file)}" for file, checksum in checksums.items()]
         yield Listing("Data checksums (SHA-256)", "\n".join(lines))
-    unread = findings.unread_settings
     config = {name: section for name, section in record["config"].items() if name not in unread}
     yield Listing("Config", "\n".join(_yaml(shorten(config))))
     if models := record.get("models"):

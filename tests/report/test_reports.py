@@ -21,7 +21,7 @@ from garchvar.report import terminal
 from garchvar.report.blocks import ReportFigure, ReportTable
 from garchvar.report.findings import findings_of
 from garchvar.report.html import write_report
-from garchvar.report.provenance import provenance, warnings_of, without_folders
+from garchvar.report.provenance import appendix, warnings_of, without_folders
 from garchvar.storage.run import Run, RunWriter
 from tests.report.runs import COMMANDS, DAYS, MARKUP, MODEL, MODELS, QUICK, run, write_prices
 
@@ -104,7 +104,7 @@ def test_only_the_folders_of_a_run_are_hidden(tmp_path):
 
 def test_the_config_shown_can_be_run_again_beside_the_original(runs):
     record = Run.open(runs / "forecast").record
-    listing = list(provenance(page_of(runs / "forecast")))[-1]
+    listing = list(appendix(Run.open(runs / "forecast"), ()))[-1]
     (runs / "again.yaml").write_text(listing.text, "utf-8")
     assert load_config(runs / "again.yaml").resolved() == record["config"]
 

@@ -5,15 +5,26 @@ the parts that several commands share.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from typing import NamedTuple
 
 import pandas as pd
 
+from garchvar.charts.theme import MONEY, Unit, label
 from garchvar.errors import ConfigError, StorageError, did_you_mean
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Outline, ReportBlock, ReportSection, Tile, sections_of
+from garchvar.report.blocks import (
+    Outline,
+    ReportBlock,
+    ReportSection,
+    ReportTable,
+    Tile,
+    choice,
+    sections_of,
+)
+from garchvar.report.provenance import FIRST_WARNINGS, warnings_of
 from garchvar.report.units import Units
 from garchvar.storage.run import Run
 
@@ -93,13 +104,42 @@ class Findings:
         """A last line, such as what to try next."""
         return ""
 
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The run's failures and then its warnings, with paths shortened."""
+        return warnings_of(self.run)
+
+    @cached_property
+    def actions(self) -> list[str]:
+        """What the first screen asks the reader to attend to. The appendix has every warning."""
+        return self.warnings[:FIRST_WARNINGS]
+
+    @cached_property
+    def currency(self) -> str:
+        """The code of the book's currency, or "" if nobody stated it."""
+        stated = (self.record["config"].get("portfolio") or {}).get("currency")
+        return self.record.get("daily", {}).get("currency") or stated or ""
+
+    def money(self, amount: float, show: fmt.Format = fmt.money) -> str:
+        """An amount with the book's currency, such as 'USD 1,234'."""
+        return fmt.paragraph(self.currency * pd.notna(amount), show(amount))
+
+    @property
+    def money_unit(self) -> Unit:
+        """The unit of a chart's amounts."""
+        return replace(MONEY, name=label(self.currency) or MONEY.name)
+
     def outline(self, full: bool) -> Outline:
         """Yield each section and its contents: for the page if ``full``, or for the terminal."""
         raise NotImplementedError
 
     def sections(self, full: bool) -> list[ReportSection]:
         """The sections of the outline that have something to show."""
-        return sections_of(self.outline(full))
+        parts = list(self.outline(full))
+        for part in parts:
+            if isinstance(part, ReportTable):
+                part.currency = self.currency
+        return sections_of(parts)
 
     @property
     def blocks(self) -> list[ReportBlock]:
@@ -161,9 +201,15 @@ def in_order(frame: pd.DataFrame, assets: Sequence[str], *then_by: str) -> pd.Da
 
 
 def case_choices(frame: pd.DataFrame) -> dict[str, list[str]]:
-    """The sides and levels in ``frame``, as text. Long and the highest level come first."""
-    levels = sorted(frame["level"].unique(), reverse=True)
-    return {"side": sorted(frame["side"].unique()), "level": list(map(fmt.level, levels))}
+    """The sides, levels and horizons in ``frame``, as text.
+
+    Long, the highest level and the shortest horizon come first.
+    """
+    return {
+        name: [choice(name, one) for one in sorted(frame[name].unique(), reverse=name == "level")]
+        for name in ("side", "level", "horizon")
+        if name in frame
+    }
 
 
 def findings_of(run: Run, focus: Focus | None = None) -> Findings:

@@ -30,7 +30,7 @@ def evidence_figures(days: pd.DataFrame, units: Units, title: str = "") -> Outli
     # The axis spans every forecast, so that it lines up with the chart above.
     dates = days.sort_values("date", kind="stable").groupby(list(SERIES), sort=False)["date"]
     charts = {
-        view_key(key): zones_chart(
+        view_key(SERIES, key): zones_chart(
             time_values(dates.get_group(key)), counts.to_numpy(), *zone_limits(YEAR, key[-1]), YEAR
         )
         for key, counts in zones_through_time(days).groupby(list(SERIES), sort=False)["hits"]

@@ -121,7 +121,7 @@ class ValidationFindings(Findings):
 
         They are ordered so that the first values together name a series that has a result.
         """
-        choices = self.charted_names | case_choices(self.summary)
+        choices = self.charted_names | case_choices(self.summary[list(SERIES)])
         rows = self.charted_summary[list(SERIES)]
         rows = rows.assign(level=rows["level"].map(fmt.level))
         for name, values in choices.items():
