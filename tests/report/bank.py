@@ -46,7 +46,6 @@ def desk(name, days, rng):
     shortfall = stats.t.pdf(quantile, _DOF) * (_DOF + quantile**2) / ((_DOF - 1) * 0.025)
     rows = pd.DataFrame(
         {
-            "Date": days,
             "Desk": name,
             "Currency": "USD",
             "APL": pnl + sigma * rng.normal(0.03, 0.15, len(days)),
@@ -57,6 +56,7 @@ def desk(name, days, rng):
             "ES_975": seen * _UNIT.ppf(0.975) * shortfall / quantile,
         }
     ).round()
+    rows.insert(0, "Date", days)
     rows["PIT"] = _UNIT.cdf(pnl / seen).round(6)
     beyond = -rows[["APL", "HPL"]].min(axis=1) > rows["VaR_99"]
     rows["Comment"] = np.where(beyond, np.resize(COMMENTS, len(days)), "")
