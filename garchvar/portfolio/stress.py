@@ -218,6 +218,7 @@ class StressTests:
             }
         )[~np.isin(columns, list(named))]
         self.followers.append(table)
+        # A factor of negligible risk does not make the test unreliable.
         beyond = table["factor"][table["beyond_history"] & self._factors.material[table.index]]
         if len(beyond):
             is_moved = [not set(own).isdisjoint(beyond) for own in self._columns]

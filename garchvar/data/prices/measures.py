@@ -274,6 +274,7 @@ def _spans_next_day(moves: Array, opens: Array, highs: Array, lows: Array, sound
     """For each valid (``sound``) bar, whether recent bars seem to cover the day after their close.
 
     Such a close stays near the bar's open, and the bar's direction predicts the next return.
+    Without an open only the second sign shows, and it takes up to half a year of bars to tell.
     """
     ones = np.ones(sound.sum())
     bodies = (np.abs(opens) < _SMALL_BODY * (highs - lows))[sound]

@@ -53,6 +53,7 @@ _LEAST_MEASURED_SHARE = 0.1
 #: The largest weight of the factors' measures in the book's. Its squared return has the rest.
 _MOST_WEIGHT = 0.75
 #: If the options' remainder is this share of the linear P&L, their factors move as in filtered.
+#: At a smaller share q, by root mean squares, they go (q / 0.25)² of the way there.
 _LARGE_REMAINDER = 0.25
 #: A combination of standardised factors with less variance than this is a close hedge.
 _LEAST_EIGENVALUE = 0.02
