@@ -14,8 +14,9 @@ table, unless it is listed again with a table's name. In the `fits` tables of `b
 `forecast`, all further columns are the [model's parameters](../methods/models.md).
 
 A *return* is a log return as a fraction, so 0.02 is 2%. There are three exceptions: a column that
-[moves by differences](data.md#yields-spreads-and-pl) keeps its own units, `evaluate` keeps those of
-its file, and a book has [its own definition](portfolio.md#figures). *Money* is in the book's
+[moves by differences](data.md#read-yields-spreads-and-pl) keeps its own units, `evaluate` keeps
+those of its file, and a book has
+[its own definition](../methods/portfolio.md#the-return-of-a-portfolio). *Money* is in the book's
 currency.
 
 `python scripts/column_reference.py` builds this page from `garchvar/report/columns.csv`, which also

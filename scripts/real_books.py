@@ -1,4 +1,4 @@
-"""Backtest real books under `aggregate` and `filtered`: the table in docs/reference/portfolio.md.
+"""Backtest real books under `aggregate` and `filtered`: the table in docs/methods/portfolio.md.
 
 Usage: python scripts/real_books.py DATA_FOLDER [--more books.json] [--only NAME ...] [--horizon H]
 

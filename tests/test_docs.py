@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from garchvar.cli import main
-from scripts.follow_guides import GUIDES, follow, missing
+from scripts.follow_guides import GUIDES, check, follow, missing
 from tests.model.series import simulate
 
 ROOT = Path(__file__).parents[1]
@@ -19,15 +19,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
+    """Each block: the name to save it under, if the text gives one, its language and its code."""
     text = page.read_text(encoding="utf-8")
-    return re.findall(r"^```(python|console)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    saved_as = r"(?:[Ss]ave\sthis\sas\s`(\S+)`:\n\n)?"
+    return re.findall(saved_as + r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def can_run(page):
+    return page not in GUIDES and any(
+        kind in ("python", "console") for _, kind, _ in examples(page)
+    )
 
 
 @pytest.mark.filterwarnings("ignore::garchvar.GarchvarWarning")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page) and page not in GUIDES], ids=lambda p: p.name
-)
-def test_examples_run(page, tmp_path, monkeypatch, registry, one_core):
+@pytest.mark.parametrize("page", list(filter(can_run, PAGES)), ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch, capsys, registry, one_core):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     returns = {name: simulate(1500, seed).to_numpy() for seed, name in enumerate(["AAPL", "MSFT"])}
     prices = 100 * np.exp(
@@ -36,12 +42,18 @@ def test_examples_run(page, tmp_path, monkeypatch, registry, one_core):
     prices.to_csv(tmp_path / "prices.csv", index_label="Date")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for kind, code in examples(page):
-        if kind == "python":
+    for file, kind, code in examples(page):
+        if file:
+            (tmp_path / file).write_text(code, encoding="utf-8")
+        elif kind == "python":
             exec(compile(code, page.name, "exec"), names)
-            continue
-        for line in re.findall(r"^\$ (garchvar .*)", code.replace("\\\n", " "), re.MULTILINE):
-            assert main(shlex.split(line, comments=True)[1:]) == 0, line
+        elif kind == "console":
+            commands = re.findall(r"^\$ (garchvar .*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE)
+            for line, shown in commands:
+                capsys.readouterr()
+                exit_code = main(shlex.split(line, comments=True)[1:])
+                printed = capsys.readouterr()
+                check(line, shown, 0, (exit_code, printed.err + printed.out))
 
 
 @pytest.mark.parametrize("guide", GUIDES, ids=lambda p: p.name)
