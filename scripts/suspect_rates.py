@@ -21,7 +21,6 @@ import pandas as pd
 
 from garchvar.data import Market, load
 from garchvar.portfolio.book import Book
-from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.screening import Screen
 from garchvar.portfolio.spec import PortfolioSpec
 from garchvar.portfolio.suspects import cut_lines
@@ -70,7 +69,7 @@ class Desk:
         book = Book.of(PortfolioSpec.model_validate({"positions": positions})).on(market)
         assert market.prices is not None
         filled = replace(market, prices=market.prices.bfill())
-        self._valuer = Valuer(book, FactorHistory(filled, book.assets))
+        self._valuer = Valuer(book, filled)
         self.assets = book.assets
 
     def suspects(self, stop: int, market: Market | None = None) -> set[str]:

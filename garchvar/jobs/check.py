@@ -14,7 +14,7 @@ from garchvar.jobs.shared.proxies import report_proxies
 from garchvar.jobs.shared.result import Result
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.exchanges import calendar_of, check_calendars
-from garchvar.portfolio.factors.history import FactorHistory, absent
+from garchvar.portfolio.factors.history import absent
 from garchvar.portfolio.position_checks import POSITIONS, unstated_units
 from garchvar.portfolio.proxying import with_proxies
 from garchvar.portfolio.quotes import ecb_quotes, quote_named
@@ -137,7 +137,7 @@ def _valued(context: Context, book: Book, market: Market) -> list[dict[str, Any]
         if failed.keys().isdisjoint(book.positions[r].columns)
     ]
     book = book.take(rows)
-    valued = Valuer(book, FactorHistory(market, book.assets)).at(stop)
+    valued = Valuer(book, market).at(stop)
     far, (ours, theirs) = mismatches(book, valued), stated_values(book, valued)
     for label, reason in far.items():
         context.fail(label, reason, "Mismatch")

@@ -1,14 +1,13 @@
 """A book: the positions as the user stated them, with their labels and tags."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from garchvar.conventions import PORTFOLIO, Flags, fold
 from garchvar.currency_codes import MINOR_UNITS
@@ -208,7 +207,7 @@ class Book:
     def caveats(self) -> list[Note]:
         """Notes on the risks that the figures leave out, each naming the positions concerned."""
         concerned = defaultdict(list)
-        for position, label in zip(self.positions, self.labels, strict=True):
+        for label, position in self.items():
             for caveat in position.instrument.caveats(position):
                 concerned[caveat].append(label)
         return [note(caveat, names=labels) for caveat, labels in concerned.items()]
@@ -218,18 +217,32 @@ class Book:
         """The data columns that the book needs, sorted so that position order changes no figure."""
         return sorted({name for position in self.positions for name in position.columns})
 
-    def expired(self, day: Any) -> Flags:
-        """Flag the positions that have expired by the close of ``day``; none if data is undated."""
-        today = day.date() if isinstance(day, pd.Timestamp) else date.min
-        return np.array([last <= today for last in self._last_days], bool)
+    def items(self) -> Iterator[tuple[str, Position]]:
+        """Return each position's label with the position."""
+        return zip(self.labels, self.positions, strict=True)
 
-    @cached_property
-    def _last_days(self) -> list[date]:
+    @property
+    def last_days(self) -> list[date]:
         return [position.last_day or date.max for position in self.positions]
 
-    def take(self, rows: Iterable[int]) -> Self:
+    def expired(self, day: Any) -> Flags:
+        """Flag the positions that have expired by the close of ``day``; none if data is undated."""
+        today = day.toordinal() if isinstance(day, date) else 0
+        return np.array([last.toordinal() <= today for last in self.last_days], bool)
+
+    def unexpired(self, day: Any) -> Self:
+        """The book without the positions that have expired by the close of ``day``."""
+        return self.take(np.flatnonzero(~self.expired(day)))
+
+    def within(self, columns: Iterable[str]) -> Self:
+        """The book with only the positions that need no other columns of the data than these."""
+        known = set(columns)
+        return self.take(
+            [row for row, p in enumerate(self.positions) if known.issuperset(p.columns)]
+        )
+
+    def take(self, rows: Collection[int]) -> Self:
         """The book with only these positions."""
-        rows = list(rows)
         return replace(
             self,
             positions=[self.positions[row] for row in rows],

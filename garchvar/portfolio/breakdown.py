@@ -28,30 +28,21 @@ def group_table(risk: BookForecast, book: Book) -> pd.DataFrame:
     components, so the groups of each tag add up to the book.
     """
     groups = [(tag, *each) for tag in book.group_by for each in book.groups(tag).items()]
-    names = {
-        "asset": [GROUP] * len(groups),
-        "position": [group_label(tag, group) for tag, group, _ in groups],
-        "type": ["group"] * len(groups),
-    }
-    tails = tails_of(risk.context.settings)
-    rows = RiskTable(names, tails)
+    rows = RiskTable(
+        [(GROUP, group_label(tag, group), "group") for tag, group, _ in groups], risk.context
+    )
+    width = len(tails_of(risk.context.settings))
     positions = risk.table[risk.table["position"] != PORTFOLIO]
-    summed = {name: positions[name].to_numpy().reshape(-1, len(tails)) for name in _SUMMED}
-    statuses = positions["status"].to_numpy()[:: len(tails)]
+    summed = {name: positions[name].to_numpy().reshape(-1, width) for name in _SUMMED}
+    statuses = positions["status"].to_numpy()[::width]
     totals = risk.context.measure([book.take(members) for *_, members in groups])
     for place, ((*_, members), alone) in enumerate(zip(groups, totals, strict=True)):
-        if alone is None:
-            continue
-        rows.figures.put(slice(place, place + 1), alone.figures)
-        for name, amounts in summed.items():
-            if not np.isnan(own := amounts[members]).all():
-                rows.amounts[name][place] = np.nansum(own, axis=0)
-        rows.amounts["gross"][place] = alone.exposure.gross.item()
-        found = {*statuses[members], alone.fit.get("status", "ok")}
-        rows.status[place] = worst_status(found - {"boundary", "proxied", "expired"})
-    period = risk.table.iloc[0][["as_of", "model", "horizon", "cumulative"]].to_dict()
-    keys = np.repeat([group[:2] for group in groups], len(tails), axis=0)
-    return rows.frame(True, **period).assign(group_by=keys[:, 0], group=keys[:, 1])
+        if alone:
+            rows.put_total(place, alone, {name: each[members] for name, each in summed.items()})
+            found = {*statuses[members], alone.fit.get("status", "ok")}
+            rows.status[place] = worst_status(found - {"boundary", "proxied", "expired"})
+    tags, values = np.repeat([group[:2] for group in groups], width, axis=0).T
+    return rows.frame().assign(group_by=tags, group=values)
 
 
 def class_table(risk: BookForecast) -> pd.DataFrame:
@@ -72,7 +63,7 @@ def class_table(risk: BookForecast) -> pd.DataFrame:
     names = [name for name in dict.fromkeys([*FACTOR_CLASSES, *of_factor]) if name in of_factor]
     first = of_factor[valued.each(lambda part: part.first_factor, int)]
     pieces = [valued.moving_only(of_factor == name) for name in names]
-    left, components = total.components(), np.zeros((len(names), 2, len(total.tails)))
+    left, components = total.components(valued), np.zeros((len(names), 2, len(total.tails)))
     for place, (name, piece) in enumerate(zip(names, pieces, strict=True)):
         if (others := piece.where(first != name)).parts:
             left = left - (shares := total.components(others))
@@ -84,15 +75,15 @@ def class_table(risk: BookForecast) -> pd.DataFrame:
         pieces = [with_risk_shares(each, factors.history, context.stop, horizon) for each in pieces]
         books = [(each, replace(factors, material=each.material.factors)) for each in pieces]
         alone = list(context.distributions(books, book.method))
-    whole = total.figures.VaR_amount[0]
+    whole = total.figures.amounts[0, 0]
     return pd.DataFrame(
         {
             "class": name,
             "model": risk.model.name,
             **tail._asdict(),
             "horizon": context.settings.horizon,
-            "VaR_amount": own.figures.VaR_amount[0, column] + 0.0,
-            "CVaR_amount": own.figures.CVaR_amount[0, column] + 0.0,
+            "VaR_amount": own.figures.amounts[0, 0, column] + 0.0,
+            "CVaR_amount": own.figures.amounts[1, 0, column] + 0.0,
             "component_VaR": shares[0, column] + 0.0,
             "component_CVaR": shares[1, column] + 0.0,
             "share_of_VaR": shares[0, column] / whole[column] if whole[column] else np.nan,

@@ -3,12 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any, Self
-
-import numpy as np
+from typing import Any, NamedTuple, Self
 
 from garchvar.data import Market
-from garchvar.errors import GarchvarError
+from garchvar.errors import DataError, GarchvarError, ModelError
 from garchvar.model import DayForecast, RollSettings
 from garchvar.notes import Note, gathered
 from garchvar.portfolio.book import Book
@@ -25,15 +23,12 @@ from garchvar.portfolio.staleness import stale_factors
 from garchvar.portfolio.valuation import Valuer
 
 
-@dataclass
-class FittedFactors:
-    """The past moves of some risk factors, with the forecast of each that could be fitted."""
+class FittedFactors(NamedTuple):
+    """The forecast of each risk factor that could be fitted, and the reason for each other one."""
 
-    history: FactorHistory
-    forecasts: dict[str, DayForecast] = field(default_factory=dict)
-    #: The reason for each factor that cannot be used.
-    failed: dict[str, str] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
+    forecasts: dict[str, DayForecast]
+    failed: dict[str, str]
+    notes: list[Note]
 
 
 @dataclass(frozen=True)
@@ -68,18 +63,21 @@ class RiskContext:
         history = FactorHistory(self.market, [n for n in names if n not in failed], self.stop)
         if self.joint:
             failed |= history.abandoned(self.stop, self.settings.window)
-        fitted, notes = FittedFactors(history, failed=failed), []
-        wanted = [factor for factor, name in enumerate(history.names) if name not in failed]
-        for factor, outcome in zip(wanted, self.fitter.fit_factors(history, wanted), strict=True):
-            name = history.names[factor]
-            if isinstance(outcome, GarchvarError):
-                failed[name] = str(outcome)
+        samples, cautions, forecasts, notes = {}, {}, {}, []
+        for factor, name in enumerate(history.names):
+            try:
+                if name not in failed:
+                    samples[name], cautions[name] = self.fitter.sample(history, factor)
+            except (DataError, ModelError) as error:
+                failed[name] = str(error)
+        for name, fit in zip(samples, self.fitter.fit([*samples.values()]), strict=True):
+            if isinstance(fit, GarchvarError):
+                failed[name] = str(fit)
             else:
-                fitted.forecasts[name] = outcome.forecast
-                ahead = outcome.forecast.future_notes(self.settings.horizon)
-                notes += [(name, each) for each in outcome.notes + ahead]
-        fitted.notes = gathered(notes)
-        return fitted
+                forecasts[name] = fit.forecast
+                ahead = fit.forecast.future_notes(self.settings.horizon)
+                notes += [(name, each) for each in fit.notes + cautions[name] + ahead]
+        return FittedFactors(forecasts, failed, gathered(notes))
 
     def stale(self, fitted: FittedFactors, book: Book) -> dict[str, str]:
         """The fitted factors whose price, or whose regressor, is out of date, with the reason.
@@ -98,10 +96,8 @@ class RiskContext:
         With an earlier ``stop``, the positions take that day's prices but the forecasts stay
         today's.
         """
-        history = fitted.history
-        if history.names != book.assets:
-            history = FactorHistory(self.market, book.assets, self.stop)
-        valued = Valuer(book, history).at(stop or self.stop)
+        valuer = Valuer(book, self.market, self.stop)
+        valued, history = valuer.at(stop or self.stop), valuer.history
         if self.joint:
             valued = with_risk_shares(valued, history, self.stop, self.settings.horizon)
         calendar = Calendar(history, self.stop, valued.calendar_weights())
@@ -129,7 +125,7 @@ class RiskContext:
         They are valued at the prices of the data's row ``stop - 1``, by default the as-of day.
         """
         day = self._day_before(stop or self.stop)
-        live = [self.proxied.sized(b.take(np.flatnonzero(~b.expired(day)))) for b in books]
+        live = [self.proxied.sized(book.unexpired(day)) for book in books]
         fitted = self.fit(sorted({name for book in live for name in book.assets}))
         usable = [fitted.failed.keys().isdisjoint(book.assets) for book in live]
         valued = [self.value(book, fitted, stop) for book in compress(live, usable)]

@@ -79,7 +79,7 @@ class ChangeExplainer:
         if len(usable) < len(whole.positions):
             # A position that was sold and has left the data cannot be measured, so it goes first.
             steps.append(("positions", self._on_last_day(book, last.settings)))
-        elif was_restated(book.take(np.flatnonzero(~book.expired(last.day))).assets):
+        elif was_restated(book.unexpired(last.day).assets):
             steps.append(("restatement", self._on_last_day(book, last.settings)))
         if self._method_of(settings) != self._method_of(last.settings):
             steps.append(("settings", self._on_last_day(book, settings)))
@@ -146,7 +146,7 @@ def changes_by_cause(start: Array, steps: list[tuple[str, Array]], column: int) 
 def _measured(context: RiskContext, book: Book, priced_at: int | None = None) -> Array | None:
     """Return a book's VaR and CVaR in money, ``(2, tails)``; None if it cannot be measured."""
     total = None if priced_at == 0 else next(context.measure([book], priced_at))
-    return np.vstack([total.figures.VaR_amount, total.figures.CVaR_amount]) if total else None
+    return total.figures.amounts[:, 0] if total else None
 
 
 def _contents(book: Book) -> tuple[float, list[str]]:

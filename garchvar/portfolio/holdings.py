@@ -1,18 +1,19 @@
 """Positions valued on one day, and their exact revaluation after a move."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.portfolio.instruments import Instrument, instrument_of
-from garchvar.volatility.kernels.elementwise import expm1
 
-Record = Mapping[str, Any]
+#: One valued position as the history store keeps it. See ``ValuedBook.records``.
+Record = dict[str, Any]
 GREEKS = ("exposure", "delta", "vega", "dv01")
 
 
@@ -43,10 +44,17 @@ class Holdings:
     #: The positions' indices in the book.
     rows: Indices
     instrument: Instrument
-    #: ``(factors of each, positions)``: indices into the book's factors, their levels, and whether
-    #: they move by differences.
-    factors: Indices
+    #: ``(factors of each, positions)``: the level of each factor.
     levels: Array
+    #: Quantity × multiplier; and that × the exchange rate.
+    count: Array
+    units: Array
+    price: Array
+    #: Units × price. It is also the value, unless the instrument is margined.
+    notional: Array
+    #: Same shape as ``levels``: indices into the book's factors, and whether they move by
+    #: differences.
+    factors: Indices
     absolute: Flags
     #: Same shape as ``factors``: the multiple of each factor's shock that the position takes. It is
     #: 0 for a factor that is held still, to measure one class of factor, and beta for a proxy.
@@ -56,12 +64,6 @@ class Holdings:
     #: The exchange rate's index; and 1 if it multiplies the price, -1 if it divides it, else 0.
     fx: Indices
     fx_power: Array
-    #: Quantity × multiplier; and that × the exchange rate.
-    count: Array
-    units: Array
-    price: Array
-    #: Units × price. It is also the value, unless the instrument is margined.
-    notional: Array
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -134,8 +136,7 @@ class Holdings:
 
     def depends_on(self, factors: Flags) -> Flags:
         """Flag the positions of non-zero size that depend on any of the flagged ``factors``."""
-        found = factors[self.factors].sum(axis=0) > 0
-        foreign = self.fx_power != 0
+        found, foreign = factors[self.factors].sum(axis=0) > 0, self.fx_power != 0
         found[foreign] |= factors[self.fx[foreign]]
         return found & (self.units != 0)
 
@@ -157,12 +158,6 @@ class Holdings:
         if self.instrument.is_margined:
             return self.units[:, None] * (price - before) * fx_growth
         return self.units[:, None] * (price * fx_growth - before)
-
-    def shocks(self, moves: Array) -> Array:
-        """Simple returns or differences, from the log returns or differences that models give."""
-        if moves.shape[:-1] == self.factors.shape and not self.absolute.any():
-            return expm1(moves)
-        return np.where(self.absolute[:, self.shared, None], moves, expm1(moves))
 
     def sensitivities(self) -> Iterator[tuple[Indices, Array]]:
         """Yield each position's first factor and its sensitivity to it, then its second, and so on.
@@ -205,12 +200,11 @@ class Holdings:
 
     def greeks(self) -> dict[str, Array]:
         """The sensitivities in forecast.csv. Delta is in the asset's units, the rest in money."""
-        each = {"exposure": self.instrument.principal(self.price) * self.is_exposed}
-        each |= {
-            name: a[:, 0] for name, a in self.instrument.greeks(self.levels[..., None]).items()
-        }
         return {
-            name: a * (self.count if name == "delta" else self.units) for name, a in each.items()
+            "exposure": self.instrument.principal(self.price) * self.is_exposed * self.units
+        } | {
+            name: a[:, 0] * (self.count if name == "delta" else self.units)
+            for name, a in self.instrument.greeks(self.levels[..., None]).items()
         }
 
 
@@ -249,18 +243,27 @@ class ValuedBook:
         return all(part.instrument.is_linear for part in self.parts)
 
     @property
-    def bounds(self) -> tuple[float, float]:
-        """The lowest and the highest possible P&L, which are infinite unless it is all options.
+    def is_exposed(self) -> Flags:
+        """Flags for the positions of non-zero size that have any market risk."""
+        return self.each(lambda part: part.is_exposed * part.units) != 0
 
-        If all are bought, the lowest is minus the book's value. If all are sold, the highest is.
+    @property
+    def options(self) -> Self:
+        """The book with only its options."""
+        return replace(self, parts=[p for p in self.parts if p.instrument.has_limited_loss])
+
+    def depends_on(self, factors: Flags) -> Flags:
+        """Flag the positions of non-zero size that depend on any of the flagged ``factors``."""
+        return self.each(lambda part: part.depends_on(factors), bool)
+
+    def largest_loss(self, sign: float) -> float:
+        """The most that the book (``sign`` -1) or its reverse (1) can lose.
+
+        It is infinite, unless that side holds only bought options.
         """
-        if not all(part.instrument.has_limited_loss for part in self.parts):
-            return -np.inf, np.inf
-        value = self.value
-        return (
-            -value.sum() if (value >= 0).all() else -np.inf,
-            -value.sum() if (value <= 0).all() else np.inf,
-        )
+        premiums = -sign * self.value
+        is_limited = len(self.options.parts) == len(self.parts) and (premiums >= 0).all()
+        return premiums.sum() if is_limited else np.inf
 
     def first_order(self) -> Self:
         """The book with each option and bond replaced by its first-order term."""
@@ -270,14 +273,14 @@ class ValuedBook:
 
     def moving_only(self, factors: Flags) -> Self:
         """The positions that depend on the flagged factors, with all other factors held still."""
-        moved = self.where(self.each(lambda part: part.depends_on(factors), bool))
+        moved = self.where(self.depends_on(factors))
         return replace(moved, parts=[part.moving_only(factors) for part in moved.parts])
 
     @cached_property
     def material(self) -> Self:
         """The positions whose risk is not negligible."""
         if self.risk_shares is None:
-            return self.where(self.each(lambda part: part.is_exposed * part.units) != 0)
+            return self.where(self.is_exposed)
         return self if self.risk_shares.all() else self.where(self.risk_shares > 0)
 
     @cached_property
@@ -304,7 +307,7 @@ class ValuedBook:
     @property
     def has_one_underlying(self) -> bool:
         """Whether it holds only options on one asset, and perhaps that asset, with no FX risk."""
-        if not any(part.instrument.has_limited_loss for part in self.parts):
+        if not self.options.parts:
             return False
         underlyings = {factor for part in self.parts for factor in part.first_factor.tolist()}
         return len(underlyings) == 1 and not any(part.fx_power.any() for part in self.parts)
@@ -319,15 +322,18 @@ class ValuedBook:
         columns = self.each(lambda part: part.first_factor, int)
         return np.bincount(columns, self.risk_shares, len(self.columns)).astype(float)
 
-    def deltas(self) -> Array:
-        """The book's P&L for a shock of one in each factor, to first order."""
+    def deltas(self, gross: bool = False) -> Array:
+        """The book's P&L for a shock of one in each factor, to first order.
+
+        With ``gross``, opposite positions add up instead of netting.
+        """
         deltas = np.zeros(len(self.columns))
         for part in self.parts:
-            for factor, sensitivity in part.sensitivities():
-                deltas += np.bincount(factor, sensitivity, len(deltas))
+            for factor, slope in part.sensitivities():
+                deltas += np.bincount(factor, np.abs(slope) if gross else slope, len(deltas))
         return deltas
 
-    def records(self, labels: list[str], assets: list[str]) -> list[dict[str, Any]]:
+    def records(self, labels: list[str], assets: list[str]) -> list[Record]:
         """Return one dict per position for the history store.
 
         Old records must stay readable, so keys may be added but never changed.
@@ -336,23 +342,20 @@ class ValuedBook:
         for part in self.parts:
             for index, (row, value) in enumerate(zip(part.rows, part.value.tolist(), strict=True)):
                 records[row] |= {"value": value, **self._terms(part, index, assets[row])}
-        if self.risk_shares is None:
-            return records
-        shares = self.risk_shares.tolist()
-        return [r | {"risk_share": share} for r, share in zip(records, shares, strict=True)]
+                if self.risk_shares is not None:
+                    records[row]["risk_share"] = self.risk_shares[row].item()
+        return records
 
-    def _terms(self, part: Holdings, index: int, asset: str) -> dict[str, Any]:
+    def _terms(self, part: Holdings, index: int, asset: str) -> Record:
         """Return the keys of one position's record that are needed to revalue it later."""
-        instrument, terms = part.instrument, dict[str, Any]()
+        instrument, terms = part.instrument, Record()
         factors = [self.columns[factor] for factor in part.factors[:, index]]
         if factors != [asset]:
             terms["factors"] = factors
         if power := part.fx_power[index]:
             terms |= {"fx": self.columns[part.fx[index]], "invert_fx": bool(power < 0)}
         if (absolute := part.absolute[:, index]).any():
-            terms["absolute"] = [
-                name for name, is_so in zip(factors, absolute, strict=True) if is_so
-            ]
+            terms["absolute"] = list(compress(factors, absolute))
         elif instrument.name == "share":
             return terms
         terms |= {"type": instrument.name, "units": part.units[index].item()}
@@ -372,9 +375,10 @@ class ValuedBook:
             absolute = {name for record in own for name in record.get("absolute", ())}
             units, instrument = np.array([r.get("units", r["value"]) for r in own]), kind.of(own)
             price = instrument.price(levels[..., None], 0.0)[:, 0]
-            indices = indices_of([factors_of(record) for record in own], own, columns, absolute)
-            amounts = {"count": units, "units": units, "price": price, "notional": units * price}
-            parts.append(Holdings(rows, instrument, levels=levels, **amounts, **indices))
+            indices = indices_of(list(map(factors_of, own)), own, columns, absolute)
+            parts.append(
+                Holdings(rows, instrument, levels, units, units, price, units * price, **indices)
+            )
         shares = [record.get("risk_share") for record in records]
         return cls(parts, len(records), columns, None if None in shares else np.array(shares))
 
@@ -391,7 +395,7 @@ def alike(
 
     A position is given as its instrument, its factors, and the columns that move by differences.
     """
-    groups = defaultdict[tuple, list[int]](list)
+    groups = defaultdict[tuple, list](list)
     for row, (kind, factors, absolute) in enumerate(shapes):
         curve = [name for name in factors if name in absolute] if kind.has_curve else ()
         groups[kind, len(factors), *curve].append(row)
@@ -414,8 +418,8 @@ def indices_of(
         "loadings": loadings,
         "is_proxied": np.array(["beta" in each for each in keys]),
         "absolute": np.isin(places, [index[name] for name in absolute if name in index]),
-        "fx": np.array([index.get(each.get("fx") or "", 0) for each in keys]),
+        "fx": np.array([index.get(each.get("fx", ""), 0) for each in keys]),
         "fx_power": np.array(
-            [(-1.0 if each["invert_fx"] else 1.0) if each.get("fx") else 0.0 for each in keys]
+            [(-1.0) ** each["invert_fx"] if each.get("fx") else 0.0 for each in keys]
         ),
     }

@@ -60,7 +60,7 @@ class LimitAmounts:
         if self._known[key] is None:
             return np.nan
         figures, sides = self._known[key]
-        return float(getattr(figures, f"{measure}_amount")[0, sides.index(row["side"])])
+        return figures.amounts[("VaR", "CVaR").index(measure), 0, sides.index(row["side"])]
 
 
 @dataclass(frozen=True)

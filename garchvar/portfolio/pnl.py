@@ -7,7 +7,7 @@ positions, from the past year's moves.
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -29,13 +29,14 @@ class PnLMatrix:
     """
 
     book: ValuedBook
-    #: ``(factors, scenarios)``, and the years that pass in each scenario.
+    #: ``(factors, scenarios)``: differences, and simple returns unless ``is_log``. Simple returns
+    #: can take a price to zero and below.
     moves: Array
-    elapsed: Array | float
-    #: The largest rise of each factor.
+    #: The years that pass in each scenario.
+    elapsed: Array | float = 0.0
+    is_log: bool = False
+    #: The largest log rise of each factor.
     caps: Array | None = None
-    #: The returns among the moves are simple ones, which can take a price to zero and below.
-    is_simple: bool = False
 
     def blocks(self) -> Iterator[tuple[Holdings, Array]]:
         """Yield the positions in batches, each with its P&L, ``(positions, scenarios)``."""
@@ -49,24 +50,23 @@ class PnLMatrix:
                 holdings = part if rows == slice(0, len(part)) else part.take(rows)
                 factors = holdings.factors[:, holdings.shared]
                 moves = self._capped(self.moves[factors], factors)
-                yield holdings, moves if self.is_simple else holdings.shocks(moves)
+                absolute = holdings.absolute[:, holdings.shared]
+                yield holdings, simple_moves(moves, absolute) if self.is_log else moves
 
     def _fx_growth(self, holdings: Holdings) -> Array | float:
         if not holdings.fx_power.any():
             return 1.0
         moves, power = self.moves[holdings.fx], holdings.fx_power[:, None]
-        if self.is_simple:
-            return (1 + moves) ** power
-        return np.exp(self._capped(power * moves, holdings.fx))
+        return (
+            np.exp(self._capped(power * moves, holdings.fx))
+            if self.is_log
+            else (1 + moves) ** power
+        )
 
     def _capped(self, moves: Array, factors: Indices) -> Array:
         if self.caps is not None:
             np.minimum(moves, self.caps[factors, None], out=moves)
         return moves
-
-    def scenarios(self, chosen: Indices) -> Self:
-        """Return the matrix with only the ``chosen`` scenarios."""
-        return replace(self, moves=self.moves[:, chosen])
 
     @cached_property
     def total(self) -> Array:
@@ -88,8 +88,8 @@ class PnLMatrix:
 
 
 def simple_moves(moves: Array, absolute: Flags) -> Array:
-    """Log returns, ``(factors, days)``, as simple returns. Differences stay as they are."""
-    return np.where(absolute[:, None], moves, expm1(moves)) if absolute.any() else expm1(moves)
+    """Log returns, with days on the last axis, as simple returns. Differences stay as they are."""
+    return np.where(absolute[..., None], moves, expm1(moves)) if absolute.any() else expm1(moves)
 
 
 def realized_pnl(book: ValuedBook, history: FactorHistory, stop: int, end: int) -> Array:
@@ -103,7 +103,7 @@ def realized_pnl(book: ValuedBook, history: FactorHistory, stop: int, end: int) 
     for part in book.parts:
         absolute[part.factors] = part.absolute
     elapsed = history.years_between(stop - 1, rows)
-    paths = PnLMatrix(book, history.shocks(rows, absolute), elapsed, is_simple=True).whole()
+    paths = PnLMatrix(book, history.shocks(rows, absolute), elapsed).whole()
     if book.is_linear:
         return paths[:, -1]
     lives = book.each(lambda part: np.ravel(part.instrument.life))
@@ -129,14 +129,13 @@ def with_risk_shares(
     moves = np.where(history.traded[:, rows], history.moves[:, rows], 0.0)
     moves *= _MAGNIFIED * np.sqrt(horizon)
     largest = np.where(history.absolute, np.inf, 1.0)[:, None]
-    np.maximum(np.minimum(moves, largest, out=moves), -largest, out=moves)
-    pnl = PnLMatrix(book, moves, 0.0).whole()
+    moves.clip(-largest, largest, moves)
+    pnl = PnLMatrix(book, moves, is_log=True).whole()
     risks = np.sqrt(np.einsum("ps,ps->p", pnl, pnl))
     if (risks <= (allowed := NEGLIGIBLE * np.linalg.norm(pnl.sum(axis=0)))).any():
         risks[_negligible(book, risks, allowed)] = 0
         # A price that stood still all year, as in a suspension, says nothing of the risk in it.
-        is_still = np.count_nonzero(moves, axis=1) == 0
-        unknown = book.each(lambda part: part.depends_on(is_still), bool) & (risks == 0)
+        unknown = book.depends_on(np.count_nonzero(moves, axis=1) == 0) & (risks == 0)
         risks[unknown] = NEGLIGIBLE * (risks.sum() or 1.0)
     return replace(book, risk_shares=risks / (risks.sum() or 1.0))
 
@@ -177,9 +176,7 @@ class Scenarios:
     replicates: int = 0
     #: What was estimated for the factors together: a row of the table of fits.
     fit: dict[str, Any] = field(default_factory=dict)
-    #: For each scenario, the data row of its past day. None if they are not past days.
-    rows: Indices | None = None
-    #: How many past days the paths were drawn from, if they were.
+    #: How many past days the scenarios were drawn from, if they were.
     days: int = 0
 
 

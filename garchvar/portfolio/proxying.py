@@ -110,7 +110,7 @@ def with_proxies(
     yield, a volatility index or an exchange rate is left to fail. An asset that only the benchmark
     holds needs a proxy by name or by "*".
     """
-    book = book.take(np.flatnonzero(~book.expired(market.returns.index[stop - 1])))
+    book = book.unexpired(market.returns.index[stop - 1])
     both = replace(book, positions=book.positions + (book.benchmark or book).positions)
     proxied, proxies = Proxied(), {p.asset for p in book.proxies.values()}
     faults = _faults(market, sorted({*both.assets, *proxies}), stop, window)
@@ -239,9 +239,8 @@ def _sized(position: Position, book: Book, price: float | None) -> Position | No
 
 def _weigh(assets: dict[str, ProxiedAsset], book: Book, market: Market, stop: int) -> None:
     """Set each proxied asset's gross exposure, and its share of the book's."""
-    known = set(market.returns)
-    book = book.take(row for row, p in enumerate(book.positions) if known.issuperset(p.columns))
-    valued = Valuer(book, FactorHistory(market, book.assets, stop)).at(stop)
+    book = book.within(market.returns)
+    valued = Valuer(book, market, stop).at(stop)
     sizes = np.abs(valued.each(lambda part: part.greeks()["exposure"]))
     for position, size in zip(book.positions, sizes.tolist(), strict=True):
         if size and (each := assets.get(position.underlying)):

@@ -45,16 +45,6 @@ class Replay:
         return (self.known_share >= LEAST_KNOWN) & ~np.isnan(self.shocks).any(axis=0)
 
 
-def factor_risks(book: ValuedBook, factors: FactorForecasts) -> Array:
-    """Return each factor's share of the book's gross risk: its Σ |sensitivity| × sigma."""
-    risks = np.zeros(len(book.columns))
-    for part in book.parts:
-        for factor, sensitivity in part.sensitivities():
-            risks += np.bincount(factor, np.abs(sensitivity), len(risks))
-    risks *= [forecast.sigma for forecast in factors.each]
-    return risks / (risks.sum() or 1.0)
-
-
 class HistoricalScenarios:
     """The moves of a book's factors between any two past days, up to the as-of day."""
 
@@ -62,7 +52,8 @@ class HistoricalScenarios:
         self._calendar, history = factors.calendar, factors.history
         market, names = proxied.expected or history.market, history.names
         self.closes = Closes(market, names, self._calendar.stop)
-        self._proxies, self._risks = Proxies(self.closes), factor_risks(book, factors)
+        risks = book.deltas(gross=True) * factors.tomorrow.sigma
+        self._proxies, self._risk_shares = Proxies(self.closes), risks / (risks.sum() or 1.0)
         self._words = {
             factor: f"{each.proxy} (beta {each.beta:.2f})"
             for factor, name in enumerate(names)
@@ -94,8 +85,8 @@ class HistoricalScenarios:
         proxied = np.isnan(shocks)
         proxied[list(self._words)] |= self._made_up[:, ends] > self._made_up[:, starts]
         fidelity, words = self._proxies.fill(shocks, starts, ends)
-        known = 1 - self._risks @ (1 - fidelity)
-        return Replay(shocks, proxied, self._risks @ proxied, known, words | self._words)
+        known = 1 - self._risk_shares @ (1 - fidelity)
+        return Replay(shocks, proxied, self._risk_shares @ proxied, known, words | self._words)
 
     def reaches(self, start: date, end: date) -> bool:
         """Whether the data covers this period."""
@@ -161,14 +152,11 @@ class HistoricalPnL:
             proxied[block], is_reliable = replay.proxied_share, replay.is_reliable
             if is_reliable.any():
                 shocks = replay.shocks if is_reliable.all() else replay.shocks[:, is_reliable]
-                pnl[block][is_reliable] = self._matrix(shocks).total
+                pnl[block][is_reliable] = PnLMatrix(self._book, shocks).total
         # A move across a hole in the data is not one of so many days.
         holes = np.append(0, np.cumsum(np.diff(self._past.closes.days[rows]) > CARRIED_DAYS))
         pnl[holes[horizon:] > holes[:-horizon]] = np.nan
         return pnl, proxied
-
-    def _matrix(self, shocks: Array) -> PnLMatrix:
-        return PnLMatrix(self._book, shocks, 0.0, is_simple=True)
 
     @property
     def known_days(self) -> Flags:
@@ -186,7 +174,7 @@ class HistoricalPnL:
             first = day - day % _BLOCK_DAYS if proxied[day] else day
             block = rows[first : first + (_BLOCK_DAYS if proxied[day] else 1) + 1]
             shocks = self._past.replay(block[:-1], block[1:]).shocks[:, [day - first]]
-            parts[place] = self._matrix(shocks).whole()[:, 0]
+            parts[place] = PnLMatrix(self._book, shocks).whole()[:, 0]
         return pd.DataFrame(
             {
                 "date": self._dates[worst + 1],

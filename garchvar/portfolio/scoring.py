@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from garchvar.conventions import PORTFOLIO, Array, Indices
+from garchvar.conventions import PORTFOLIO, Array, Flags, Indices
 from garchvar.data import Market
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.factors.history import Calendar, FactorHistory, rows_through
@@ -110,10 +110,10 @@ def _of_book(
     book = ValuedBook.of(priced, history.names)
 
     @cache
-    def made(last: int) -> tuple[Array, Array]:
+    def made(last: int) -> tuple[Array, Flags]:
         """Each position's P&L up to a row, and whether it is still waiting for a price."""
         waiting = ~history.quoted[:, last:].any(axis=1)
-        stale = book.each(lambda part: part.depends_on(waiting), bool)
+        stale = book.depends_on(waiting)
         pnl = realized_pnl(book, history, stop, last)
         for row, mark in marks(priced, *history.dates[[stop - 1, last]]):
             pnl[row] = _marked_pnl(priced[row], mark, history, stop - 1, last)

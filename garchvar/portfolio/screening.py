@@ -216,7 +216,7 @@ class Screen:
         moves = np.zeros((len(places), 2))
         moves[factors] = np.outer([each.excess for each in outliers], [-1, 1])
         pnl = np.zeros_like(moves)
-        for part, own in PnLMatrix(book, moves, 0.0).blocks():
+        for part, own in PnLMatrix(book, moves, is_log=True).blocks():
             for columns in part.factors:
                 np.add.at(pnl, columns, own)
             np.add.at(pnl, part.fx[part.fx_power != 0], own[part.fx_power != 0])

@@ -19,6 +19,7 @@ from garchvar.notes import Note, note
 from garchvar.portfolio.currencies import legs_of
 from garchvar.portfolio.factors.forecasts import FactorForecasts
 from garchvar.portfolio.factors.history import TRADING_YEAR, Calendar, FactorHistory, absent
+from garchvar.portfolio.factors.proxies import regression
 from garchvar.portfolio.forecast import BookForecast
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.pnl import PnLMatrix, simple_moves
@@ -109,10 +110,7 @@ class ConditionalShocks:
         needed = np.max(np.abs(given) / (_PLAUSIBLE_SIGMAS * self._sigma[shocked])) ** 2
         days = int(np.clip(np.ceil(needed), 1, min(_LONGEST_PERIOD, self._sums.shape[1] // 20)))
         periods = self._sums[:, days:] - self._sums[:, :-days]
-        norms = np.linalg.norm(periods[shocked], axis=1)
-        left, values, right = np.linalg.svd(periods[shocked] / norms[:, None], full_matrices=False)
-        kept = values**2 > _LEAST_EIGENVALUE
-        means = periods @ ((given / norms) @ left[:, kept] / values[kept] @ right[kept])
+        means = regression(periods, shocked, _LEAST_EIGENVALUE) @ given
         means = np.where(self._absolute, means, np.maximum(means, -1))
         return dict(zip(self._names, means, strict=True)), days
 
@@ -381,7 +379,7 @@ class StressTests:
     def _rows(self, test: Stress, shocks: Array, source: str) -> pd.DataFrame:
         """Revalue the book under ``shocks``. Return its row of stress.csv, then each position's."""
         book = self._with_fixed_rates_moved(test.classes) if test.classes else self._valued
-        pnl = PnLMatrix(book, shocks[:, None], 0.0, is_simple=True).whole()[:, 0] + 0.0
+        pnl = PnLMatrix(book, shocks[:, None]).whole()[:, 0] + 0.0
         moves = np.full(book.size, np.nan)
         for part in book.parts:
             moves[part.rows[part.is_exposed]] = shocks[part.first_factor[part.is_exposed]]

@@ -29,25 +29,32 @@ _LARGEST = 1e24
 class Valuer:
     """Values a book at the prices of any day. It reads the book once, so that a backtest is quick.
 
-    None of its positions may have expired by the day asked for.
+    Only the data's rows before ``stop`` are used. None of the positions may have expired by the
+    day asked for: see ``unexpired``.
     """
 
-    def __init__(self, book: Book, history: FactorHistory) -> None:
-        self._history, self._size = history, len(book.positions)
-        for position, label in zip(book.positions, book.labels, strict=True):
+    def __init__(self, book: Book, market: Market, stop: int | None = None) -> None:
+        self.book, self.history = book, (history := FactorHistory(market, book.assets, stop))
+        self._first_expiry = min(book.last_days, default=date.max)
+        for label, position in book.items():
             if fault := _fault_of(position, history):
                 raise ConfigError(f"{label} {fault}", POSITIONS_KEY)
-        for name in book.yields:
-            _check_percent(name, history)
-        absolute = history.market.absolute
-        shapes = ((p.instrument, p.instrument.factors(p), absolute) for p in book.positions)
+        for name in book.yields.intersection(book.assets):
+            _check_percent(name, market)
+        shapes = ((p.instrument, p.instrument.factors(p), market.absolute) for p in book.positions)
         self._parts = [_Positions(kind, rows, book, history) for kind, rows in alike(shapes)]
 
     def at(self, stop: int) -> ValuedBook:
         """Return the book valued at the prices of row ``stop - 1``."""
-        levels, day = self._history.levels(stop), self._history.date(stop - 1)
+        levels, day = self.history.levels(stop), self.history.date(stop - 1)
         parts = [part.valued(levels, day) for part in self._parts]
-        return ValuedBook(parts, self._size, self._history.names)
+        return ValuedBook(parts, len(self.book.positions), self.book.assets)
+
+    def unexpired(self, stop: int) -> "Valuer":
+        """Return a valuer of the positions, if any, that are still alive on row ``stop - 1``."""
+        if (day := self.history.date(stop - 1)) is None or day < self._first_expiry:
+            return self
+        return Valuer(self.book.unexpired(day), self.history.market)
 
 
 class _Positions:
@@ -57,10 +64,10 @@ class _Positions:
         self, kind: type[Instrument], rows: Indices, book: Book, history: FactorHistory
     ) -> None:
         self._kind, self._rows, self._history = kind, rows, history
-        self._labels = [book.labels[row] for row in rows]
-        self._positions = positions = [book.positions[row] for row in rows]
+        self._book = book.take(rows)
+        positions = self._book.positions
         factors = [kind.factors(p) for p in positions]
-        keys: list[Any] = [vars(p) if kind.is_converted else {} for p in positions]
+        keys = [vars(p) if kind.is_converted else {} for p in positions]
         self._indices = indices_of(factors, keys, history.names, history.market.absolute)
         # Each position has one of the two, and NaN for the other.
         self._count = np.array([position.count for position in positions], float)
@@ -79,27 +86,28 @@ class _Positions:
         bought = np.isnan(self._count)
         if (worthless := bought & (price <= _WORTHLESS * np.abs(levels[:1]).sum(axis=0))).any():
             raise ConfigError(
-                f"{self._labels[worthless.argmax()]} is worth next to nothing on "
+                f"{self._book.labels[worthless.argmax()]} is worth next to nothing on "
                 f"{day or 'the last day'}, so no amount of it can be bought: give it a quantity"
                 f"{', or strike: atm' * (self._kind.name == 'option')}.",
                 POSITIONS_KEY,
             )
         units = np.divide(self._amount, price, out=self._count * rate, where=bought)
-        amounts = {"count": units / rate, "units": units, "price": price}
-        amounts["notional"] = np.where(bought, self._amount, units * price)
-        if not (sizes := np.maximum(np.abs(amounts["notional"]), np.abs(units))).max() < _LARGEST:
+        notional = np.where(bought, self._amount, units * price)
+        if not (sizes := np.maximum(np.abs(notional), np.abs(units))).max() < _LARGEST:
             raise ConfigError(
-                f"{self._labels[sizes.argmax()]} has a size of {sizes.max():.3g}, which no real "
-                "position has. Check its quantity, value and multiplier.",
+                f"{self._book.labels[sizes.argmax()]} has a size of {sizes.max():.3g}, which no "
+                "real position has. Check its quantity, value and multiplier.",
                 POSITIONS_KEY,
             )
-        return Holdings(self._rows, instrument, levels=levels, **amounts, **indices)
+        return Holdings(
+            self._rows, instrument, levels, units / rate, units, price, notional, **indices
+        )
 
     def _terms(self, row: int, day: date | None, levels: Array) -> dict[str, Any]:
         try:
-            return self._kind.terms(self._positions[row], day, levels, self._history)
+            return self._kind.terms(self._book.positions[row], day, levels, self._history)
         except ValueError as error:
-            raise ConfigError(f"{self._labels[row]}: {error}", POSITIONS_KEY) from error
+            raise ConfigError(f"{self._book.labels[row]}: {error}", POSITIONS_KEY) from error
 
 
 def _fault_of(position: Position, history: FactorHistory) -> str | None:
@@ -120,16 +128,11 @@ def _fault_of(position: Position, history: FactorHistory) -> str | None:
     need = (
         "a quantity (give a value or a weight)" if is_counted else instrument.needs_level(position)
     )
-    if need:
-        return f"has {need}, which needs a price, but the data holds returns only."
-    return None
+    return need and f"has {need}, which needs a price, but the data holds returns only."
 
 
-def _check_percent(name: str, history: FactorHistory) -> None:
+def _check_percent(name: str, market: Market) -> None:
     """Refuse a yield that seems to be in basis points, or a fraction, or a bond's price."""
-    if name not in history.names:
-        return
-    market = history.market
     changes = market.returns[name].dropna().abs()
     yields = None if market.prices is None else market.prices[name].dropna()
     level, move = 0 if yields is None else yields.iloc[-1], changes.iloc[-_RECENT_DAYS:].mean()
@@ -207,16 +210,10 @@ def mismatches(book: Book, valued: ValuedBook) -> dict[str, str]:
 
 def latest_mismatches(book: Book, market: Market) -> dict[str, str]:
     """``mismatches`` on the data's last day, for the positions that can be valued on it."""
-    stop = len(market.returns)
-    is_held = ~book.expired(market.returns.index[-1])
-    book = book.take(
-        row
-        for row, position in enumerate(book.positions)
-        if is_held[row] and all(column in market.returns for column in position.columns)
-    )
+    book = book.unexpired(market.returns.index[-1]).within(market.returns)
     if all(position.market_value is None for position in book.positions):
         return {}
-    return mismatches(book, Valuer(book, FactorHistory(market, book.assets)).at(stop))
+    return mismatches(book, Valuer(book, market).at(len(market.returns)))
 
 
 def _reason(ours: float, stated: float) -> str:

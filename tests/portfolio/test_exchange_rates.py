@@ -17,7 +17,6 @@ from garchvar.jobs import history
 from garchvar.jobs.shared.context import Context
 from garchvar.portfolio import quotes
 from garchvar.portfolio.currencies import rates_applied, with_crosses
-from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.valuation import Valuer
 from tests.portfolio.books import book_of
 
@@ -42,7 +41,7 @@ def tied(prices, positions, **keys):
 
 def values_of(prices, positions, **keys):
     book, market = tied(prices, positions, **keys)
-    valued = Valuer(book, FactorHistory(market, book.assets)).at(len(market.returns))
+    valued = Valuer(book, market).at(len(market.returns))
     return valued.each(lambda part: part.value).tolist()
 
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cache, partial
 
-import numpy as np
 import pandas as pd
 
 from garchvar import data
@@ -121,7 +120,7 @@ def change_table(context: Context, forecaster: Forecaster, today: DailyRisk) -> 
                 market, proxied = with_proxies(today.book, real, stop, now.settings.window)
                 now = replace(now, market=market, stop=stop, proxied=proxied)
             steps = ChangeExplainer(now, today.book, last, name, fitters).steps(
-                np.vstack([figures.VaR_amount, figures.CVaR_amount]),
+                figures.amounts[:, 0],
                 forecaster.settings(horizon),
                 partial(_was_restated, real, last, RequiredInputs.of([model])),
             )

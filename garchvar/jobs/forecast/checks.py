@@ -57,7 +57,7 @@ def _benchmark_faults(today: DailyRisk) -> Iterator[tuple[str, str, str]]:
     """
     if today.book is None or (benchmark := today.book.benchmark) is None:
         return
-    live = benchmark.take(np.flatnonzero(~benchmark.expired(today.as_of)))
+    live = benchmark.unexpired(today.as_of)
     for risk in today.of(today.horizons[0]).risks.values():
         fitted = risk.context.fit(live.assets)
         stale = risk.context.stale(fitted, benchmark)

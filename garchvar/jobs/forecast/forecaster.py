@@ -3,7 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from garchvar.data import Market
@@ -111,7 +110,7 @@ class Forecaster:
     def _assets(self, day: pd.Timestamp) -> list[str] | None:
         """The columns of the data that the day's forecast rests on; None for all of them."""
         book = self._book
-        return book.take(np.flatnonzero(~book.expired(day))).assets if book else None
+        return book.unexpired(day).assets if book else None
 
     def provenance(self, market: Market, day: pd.Timestamp, horizon: int) -> Provenance:
         """Return the settings, positions, checksums and warnings to store with a forecast."""

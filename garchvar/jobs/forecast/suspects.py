@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
@@ -113,7 +112,7 @@ def check_positions(
     if isinstance(today.as_of, pd.Timestamp) and (last := _last_whole_book(context, today)):
         is_typed = not isinstance(spec.positions, str)
         doubts |= {each: set() for each in sudden_fall(held, last, is_typed)}
-    live = today.book.take(np.flatnonzero(~today.book.expired(today.as_of)))
+    live = today.book.unexpired(today.as_of)
     doubts |= escapes(live, each_limit(spec.limits))
     facts["confirmed"] += [POSITIONS] * (is_confirmed and bool(doubts))
     doubts = {d: doubts[d] for d in doubts if not _is_confirmed(context, d, today, is_confirmed)}

@@ -14,41 +14,13 @@ from garchvar.model import MIN_RETURNS, RollSettings
 from garchvar.model.schedule import NO_FULL_WINDOW
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.factors.fitting import regressors_begin
-from garchvar.portfolio.factors.history import Calendar, FactorHistory
+from garchvar.portfolio.factors.history import Calendar
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.pnl import with_risk_shares
 from garchvar.portfolio.valuation import Valuer
 from garchvar.volatility import Process
 
 _WEEKEND = 3
-
-
-class Unexpired:
-    """The positions that have not expired, and the data that they need."""
-
-    def __init__(self, book: Book, market: Market) -> None:
-        self.book, self.history = book, FactorHistory(market, book.assets)
-        self._valuer = Valuer(book, self.history)
-        self._can_expire = any(position.last_day is not None for position in book.positions)
-
-    def at(self, stop: int) -> "Unexpired | None":
-        """Return the positions still unexpired on row ``stop - 1``; None if there are none."""
-        if not self._can_expire:
-            return self
-        expired = self.book.expired(self.history.dates[stop - 1])
-        if expired.all():
-            return None
-        if not expired.any():
-            return self
-        return Unexpired(self.book.take(np.flatnonzero(~expired)), self.history.market)
-
-    def valued(self, stop: int) -> ValuedBook:
-        """Value the positions at the close of row ``stop - 1``."""
-        return self._valuer.at(stop)
-
-    def with_risk_shares(self, stop: int, horizon: int) -> ValuedBook:
-        """Value the positions as ``valued`` does, and add each one's share of the risk."""
-        return with_risk_shares(self.valued(stop), self.history, stop, horizon)
 
 
 @dataclass(frozen=True)
@@ -68,7 +40,7 @@ class Timetable:
     def __init__(
         self, book: Book, market: Market, settings: RollSettings, process: Process
     ) -> None:
-        self._held, self._settings = Unexpired(book, market), settings
+        self._held, self._settings = Valuer(book, market), settings
         self.book, self.history = book, self._held.history
         self.notes: list[str] = []
         #: Why the periods end before the data does, with the number that are missing.
@@ -116,14 +88,14 @@ class Timetable:
 
     def _drop_expired(self, stop: int) -> bool:
         """Drop the positions that have expired. Returns whether any are left."""
-        left = self._held.at(stop)
-        self._held = left or self._held
-        return left is not None
+        self._held = self._held.unexpired(stop)
+        return bool(self._held.book.positions)
 
     def _weigh(self, stop: int) -> tuple[ValuedBook, Calendar]:
         """Return the valued book with its risk shares, and the calendar that those shares give."""
-        valued = self._held.with_risk_shares(stop, self._settings.horizon)
-        return valued, Calendar(self._held.history, stop, valued.calendar_weights())
+        history = self._held.history
+        valued = with_risk_shares(self._held.at(stop), history, stop, self._settings.horizon)
+        return valued, Calendar(history, stop, valued.calendar_weights())
 
     def _periods(self, stop: int) -> Iterator[Period]:
         while self._drop_expired(stop):

@@ -30,7 +30,7 @@ from garchvar.portfolio.backtest.factor_fits import (
     Spread,
     in_turn,
 )
-from garchvar.portfolio.backtest.periods import Period, Timetable, Unexpired, unusable
+from garchvar.portfolio.backtest.periods import Period, Timetable, unusable
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.context import RiskContext
 from garchvar.portfolio.factors.fitting import Fitter, fit_row, worst_status
@@ -40,9 +40,10 @@ from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.methods import check_method, distributions, needs_factor_models
 from garchvar.portfolio.methods.aggregate import Aggregate, LinearRisks
 from garchvar.portfolio.methods.base import PnLDistribution, Sampled
-from garchvar.portfolio.methods.figures import Exposure, ordered_figures, tails_of
-from garchvar.portfolio.pnl import realized_pnl
+from garchvar.portfolio.methods.figures import FIGURES, Exposure, sample_figures, tails_of
+from garchvar.portfolio.pnl import realized_pnl, with_risk_shares
 from garchvar.portfolio.spec import POSITIONS_KEY
+from garchvar.portfolio.valuation import Valuer
 
 _COLUMNS = (
     *("date", "asset", "model", "side", "level", "horizon", "realized"),
@@ -184,7 +185,6 @@ def _tables(
 SEGMENT_DAYS = 128
 #: The most factor fits, and the most cells of scenarios, that a segment holds at once.
 _BATCH_FITS, _KEPT_CELLS = 1024, 2_000_000
-_FIGURES = ("mu", "sigma", "VaR", "CVaR", "VaR_amount", "CVaR_amount")
 
 
 def cycle_of(settings: RollSettings) -> int:
@@ -231,7 +231,7 @@ class _SegmentRun:
     """Computes one segment. Periods go in batches, so that the book's fits are made together."""
 
     def __init__(self, segment: Segment) -> None:
-        self._segment, self._held = segment, Unexpired(segment.book, segment.market)
+        self._segment, self._held = segment, Valuer(segment.book, segment.market)
         self._factors = {a: RollingForecasts(segment.model, f) for a, f in segment.fits.items()}
         self._remarks: Counter[str] = Counter()
         self._rows: list[dict[str, Any]] = []
@@ -271,15 +271,16 @@ class _SegmentRun:
 
         If a factor is unusable, record a warning and return None.
         """
-        held = self._held = self._held.at(period.stop) or self._held
+        held = self._held = self._held.unexpired(period.stop)
         segment, settings = self._segment, self._segment.settings
         fits: list[tuple[DayForecast, Array]] = []
         if held.book is not segment.book:
             self._remarks["Positions that had expired count as worth nothing."] += 1
+        valued = held.at(period.stop)
         if period.risk_shares is None:
-            valued = held.with_risk_shares(period.stop, settings.horizon)
+            valued = with_risk_shares(valued, held.history, period.stop, settings.horizon)
         else:
-            valued = replace(held.valued(period.stop), risk_shares=period.risk_shares)
+            valued = replace(valued, risk_shares=period.risk_shares)
         lacking = held.history.abandoned(period.stop, settings.window)
         if not lacking and needs_factor_models(valued, segment.book.method):
             fits, lacking = self._factor_fits(number, period)
@@ -343,7 +344,7 @@ class _SegmentRun:
             return {}
         series = {key: np.array([row[key] for row in self._rows]) for key in self._rows[0]}
         tails = len(tails_of(self._segment.settings))
-        rows = {key: a.ravel() if key in _FIGURES else a.repeat(tails) for key, a in series.items()}
+        rows = {key: a.ravel() if key in FIGURES else a.repeat(tails) for key, a in series.items()}
         return {"rows": pd.DataFrame(rows), "fits": pd.DataFrame(self._fits)}
 
 
@@ -372,9 +373,9 @@ def _read(unread: list[tuple[PnLDistribution, dict[str, Any]]]) -> None:
         else:
             pnl = Empirical.fit(np.array([total.sample() for total in totals]))
             exposure = Exposure.stacked([total.exposure for total in totals])
-            figures = ordered_figures(pnl.ordered, exposure, totals[0].tails)
+            figures = sample_figures(pnl.ordered, exposure, totals[0].tails)
             pits = pnl.cdf(amounts[:, None])[:, 0]
             found += [(row, figures[place], pits[place]) for place, row in enumerate(rows)]
     for row, figures, pit in found:
-        row |= {"pit": pit} | {name: getattr(figures, name)[0] for name in _FIGURES}
+        row |= {"pit": pit} | dict(zip(FIGURES, figures.values[:, 0], strict=True))
     unread.clear()

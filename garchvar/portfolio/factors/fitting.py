@@ -9,10 +9,9 @@ import pandas as pd
 
 from garchvar.conventions import Array
 from garchvar.data import Market
-from garchvar.errors import DataError, ModelError
 from garchvar.model import DayForecast, Model
 from garchvar.model.inputs import Inputs, daily_notes
-from garchvar.model.stack import LatestFit, Outcome, Sample, fit_each
+from garchvar.model.stack import Outcome, Sample, fit_each
 from garchvar.notes import Note, note
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.volatility import Process
@@ -53,22 +52,7 @@ class Fitter:
         self._known.update(zip(new, outcomes, strict=True))
         return [self._known[key] for key in keys]
 
-    def fit_factors(self, history: FactorHistory, factors: list[int]) -> list[Outcome]:
-        """Each factor's fit to the latest window of its own trading days."""
-        outcomes: dict[int, Outcome] = {}
-        samples, notes = {}, {}
-        for factor in factors:
-            try:
-                samples[factor], notes[factor] = self._sample(history, factor)
-            except (DataError, ModelError) as error:
-                outcomes[factor] = error
-        for factor, fit in zip(samples, self.fit(list(samples.values())), strict=True):
-            if isinstance(fit, LatestFit):
-                fit = LatestFit(fit.forecast, fit.notes + notes[factor])
-            outcomes[factor] = fit
-        return [outcomes[factor] for factor in factors]
-
-    def _sample(self, history: FactorHistory, factor: int) -> tuple[Sample, list[Note]]:
+    def sample(self, history: FactorHistory, factor: int) -> tuple[Sample, list[Note]]:
         """Return a factor's latest window, with notes on a missing measure or regressor."""
         process, market, name = self.model.process, history.market, history.names[factor]
         moves = history.series(factor)[0 if isinstance(self.window, str) else -self.window :]
@@ -89,10 +73,8 @@ class Fitter:
 
 
 def _digest(sample: Sample) -> bytes:
-    digest = hashlib.sha1(usedforsecurity=False)
-    for array in sample:
-        digest.update(b"" if array is None else np.ascontiguousarray(array).data)
-    return digest.digest()
+    arrays = (array.tobytes() for array in sample if array is not None)
+    return hashlib.sha1(b"".join(arrays), usedforsecurity=False).digest()
 
 
 def fit_row(forecast: DayForecast) -> dict[str, Any]:

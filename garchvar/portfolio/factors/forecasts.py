@@ -37,10 +37,12 @@ class FactorForecasts:
         """Each factor's distribution for its next session, whatever the horizon."""
         return Marginals(self.each, self.history.absolute)
 
-    def over_horizon(self, factors: Indices, with_autocovariance: bool = False) -> Marginals:
-        """These factors' distributions over the horizon."""
-        chosen, absolute = [self.each[f] for f in factors], self.history.absolute[factors]
-        return Marginals(chosen, absolute, self.settings, with_autocovariance)
+    def marginals(
+        self, factors: Indices, settings: RollSettings | None = None, widened: bool = False
+    ) -> Marginals:
+        """These factors' distributions: tomorrow's, or over the horizon of ``settings``."""
+        chosen = [self.each[factor] for factor in factors]
+        return Marginals(chosen, self.history.absolute[factors], settings, widened)
 
     @cached_property
     def elapsed(self) -> float:

@@ -15,7 +15,7 @@ import pandas as pd
 from garchvar.conventions import CALENDAR_YEAR, Array, Flags, Indices, day_text
 from garchvar.data import Market
 from garchvar.data.prices.adjustment import SPLIT
-from garchvar.errors import ConfigError, DataError, did_you_mean
+from garchvar.errors import ConfigError, did_you_mean
 from garchvar.notes import note
 
 TRADING_YEAR = 252
@@ -261,14 +261,6 @@ def absent(market: Market, assets: list[str]) -> dict[str, str]:
                 hint = f" {note('option.spot_index')}"
             reasons[asset] = market.unusable.get(asset, f"It is not in the data.{hint}")
     return reasons
-
-
-def known_rows(market: Market, as_of: Any) -> int:
-    """The number of rows up to the as-of day. It is an error if there are none."""
-    stop = rows_through(market.returns.index, as_of)
-    if stop == 0:
-        raise DataError(f"The data has no return up to {as_of}: choose a later day.", "as_of")
-    return stop
 
 
 #: The book trades on the shortest week of any market that has at least this share of its risk.

@@ -39,7 +39,7 @@ class Marginals:
 
     It is of tomorrow's move, or of the move over the horizon of ``settings``. It is the
     distribution that the model itself reports from, which is a sample of paths where no formula
-    exists. ``with_autocovariance`` widens a move of several days by the root of ``variance_ratio``.
+    exists. If ``widened``, a move of several days is scaled by the root of ``variance_ratio``.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Marginals:
         forecasts: Sequence[DayForecast],
         absolute: Flags,
         settings: RiskSettings | None = None,
-        with_autocovariance: bool = False,
+        widened: bool = False,
     ) -> None:
         self.forecasts, self._absolute = forecasts, absolute
         self.horizon = 1 if settings is None or not settings.cumulative else settings.horizon
@@ -61,7 +61,7 @@ class Marginals:
             return
         distinct = {one: one.period_return(settings, with_errors=True) for one in set(forecasts)}
         periods = [distinct[forecast] for forecast in forecasts]
-        if with_autocovariance:
+        if widened:
             self._widening = np.sqrt([variance_ratio(f.residuals, self.horizon) for f in forecasts])
         self.mu, sigma, self._location, scale = np.array(
             [(each.mu, each.sigma, each.location, each.scale) for each in periods]
@@ -70,11 +70,11 @@ class Marginals:
         self.paths[[each.is_simulated for each in periods]] = settings.paths
         self._rows = [(each.distribution, 0) for each in periods]
 
-    def take(self, row: int) -> Self:
-        """Return the distribution of the series in ``row`` alone, without simulating again."""
+    def take(self, rows: slice) -> Self:
+        """Return the distributions of the series in ``rows`` alone, without simulating again."""
         one = copy(self)
         vars(one).pop("_batches", None)
-        vars(one).update({k: v[row : row + 1] for k, v in vars(one).items() if k != "horizon"})
+        vars(one).update({k: v[rows] for k, v in vars(one).items() if k != "horizon"})
         return one
 
     @cached_property

@@ -81,6 +81,20 @@ def _common_factor(history: Array) -> Array:
     return factor
 
 
+def regression(moves: Array, regressors: Flags | list[int], least_eigenvalue: float) -> Array:
+    """Return each factor's slopes on some of the factors, ``(factors, regressors)``.
+
+    The slopes keep linear relations, such as that of an index and its shares. A close hedge among
+    the regressors is left out, as the slopes on it would be large and noisy. It is a combination of
+    them, each scaled to unit variance, with a variance under ``least_eigenvalue``.
+    """
+    norms = np.linalg.norm(moves[regressors], axis=1)
+    units = moves[regressors] / (norms := np.where(norms > 0, norms, np.inf))[:, None]
+    values, vectors = np.linalg.eigh(units @ units.T)
+    inverses = 1 / np.where(values > least_eigenvalue, values, np.inf)
+    return moves @ units.T @ (vectors * inverses) @ vectors.T / norms
+
+
 _CLOSEST, _AVERAGED = 3, 20
 #: Moves are taken over this many days, so that markets that close at different hours are seen to
 #: move together. As they overlap, two of them count as one independent observation.

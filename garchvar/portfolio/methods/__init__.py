@@ -63,8 +63,7 @@ def _needs_own_model(book: ValuedBook, method: Method) -> bool:
 
 def needs_factor_models(book: ValuedBook, method: Method) -> bool:
     """Whether the book's distribution needs a fit of each factor."""
-    has_options = any(part.instrument.has_limited_loss for part in book.material.parts)
-    return has_options or not _needs_own_model(book, method)
+    return bool(book.material.options.parts) or not _needs_own_model(book, method)
 
 
 def distributions(
@@ -103,7 +102,7 @@ def _from_factors(
     if not book.material.parts:
         return Riskless(book, factors)
     if (factor := book.material.sole_factor) is not None:
-        marginals = factors.over_horizon(np.array([factor]), method == "aggregate")
+        marginals = factors.marginals(np.array([factor]), factors.settings, method == "aggregate")
         total = one_factor.one_factor(book, factors, marginals)
         total.notes += [note("about", PORTFOLIO, note=each) for _, each in marginals.notes([])]
         return total
@@ -120,14 +119,14 @@ def stand_alone(
     A position on one factor takes that factor's distribution, unless the book's own multi-day paths
     cover it. Any other is revalued in the book's scenarios, or else in those of ``filtered``.
     """
-    figures = Figures.filled(book.size, len(tails_of(factors.settings)))
-    left = book.each(lambda part: part.is_exposed * part.units) != 0
-    in_total = np.zeros(book.size, bool)
+    figures, left = Figures.zeros(book.size, tails_of(factors.settings)), book.is_exposed
+    in_total = np.zeros_like(left)
     if isinstance(total, Sampled):
-        in_total = left & ~book.each(lambda part: part.depends_on(~total.covered), bool)
-    is_uneven = factors.session_scale != 1
-    own = left & book.each(lambda part: part.has_one_factor & ~part.depends_on(is_uneven), bool)
-    own &= ~in_total | (factors.settings.horizon == 1)
+        in_total = left & ~book.depends_on(~total.covered)
+    own = left & book.each(lambda part: part.has_one_factor, bool)
+    own &= ~book.depends_on(factors.session_scale != 1) & (
+        ~in_total | (factors.settings.horizon == 1)
+    )
     for holdings in book.where(own).parts:
         one_factor.stand_alone(holdings, factors, figures)
     if isinstance(total, Sampled):

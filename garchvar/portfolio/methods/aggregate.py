@@ -14,13 +14,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO, Array, Flags, Indices
+from garchvar.conventions import PORTFOLIO, Array, Indices
 from garchvar.errors import GarchvarError
 from garchvar.model import DayForecast
 from garchvar.model.stack import LatestFit, Outcome, Sample
@@ -29,8 +29,9 @@ from garchvar.notes import note
 from garchvar.portfolio.factors.fitting import Fitter, daily_of, fit_row
 from garchvar.portfolio.factors.forecasts import FactorForecasts
 from garchvar.portfolio.factors.marginals import Marginals
+from garchvar.portfolio.factors.proxies import regression
 from garchvar.portfolio.holdings import ValuedBook
-from garchvar.portfolio.methods.base import PnLDistribution, euler_components, too_few_scenarios
+from garchvar.portfolio.methods.base import PnLDistribution, too_few_scenarios
 from garchvar.portfolio.methods.figures import (
     ROUNDING,
     Exposure,
@@ -39,7 +40,7 @@ from garchvar.portfolio.methods.figures import (
     tails_of,
 )
 from garchvar.portfolio.methods.filtered import drawn_days, filtered_scenarios
-from garchvar.portfolio.methods.one_factor import GRID_SIZE, FactorTails
+from garchvar.portfolio.methods.one_factor import GRID_SIZE, FactorTails, grid_moves
 from garchvar.portfolio.pnl import PnLMatrix, empty_moves, simple_moves
 
 #: The daily decay rates of the exponential moving averages in ``_memory``.
@@ -70,20 +71,19 @@ def aggregates(
     """
     histories = [LinearHistory(*each) for each in books]
     outcomes = iter(fitter.fit([sample for each in histories for sample in each.samples]))
-    found: dict[int, PnLDistribution | GarchvarError] = {}
-    fits: dict[float, dict[int, LatestFit]] = defaultdict(dict)
-    for place, history in enumerate(histories):
-        tried = [next(outcomes) for _ in history.samples]
-        if not tried:
-            found[place] = Aggregate(history)
+    found: dict[LinearHistory, PnLDistribution | GarchvarError] = {}
+    alike = defaultdict[float, dict](dict)
+    for history in histories:
+        if not (tried := [next(outcomes) for _ in history.samples]):
+            found[history] = Aggregate(history)
         elif isinstance(fit := _chosen(tried), LatestFit):
-            fits[history.direction][place] = fit
+            alike[history.direction][history] = fit
         else:
-            found[place] = type(fit)(f"The book's own P&L cannot be fitted. {fit}")
-    for own in fits.values():
-        risks = LinearRisks([histories[place] for place in own], list(own.values()))
-        found |= {place: Aggregate(histories[place], risks, row) for row, place in enumerate(own)}
-    return [found[place] for place in range(len(books))]
+            found[history] = type(fit)(f"The book's own P&L cannot be fitted. {fit}")
+    for fits in alike.values():
+        risks = LinearRisks([*fits], [*fits.values()])
+        found |= {history: Aggregate(history, risks, row) for row, history in enumerate(fits)}
+    return [found[history] for history in histories]
 
 
 def _chosen(fits: list[Outcome]) -> Outcome:
@@ -107,18 +107,18 @@ class LinearHistory:
     """
 
     def __init__(self, book: ValuedBook, factors: FactorForecasts) -> None:
-        self.book, self.factors, self.linear = book, factors, book.first_order()
+        self.book, self.factors, linear = book, factors, book.first_order()
         #: What the book holds, and what the fitted return is a return on.
         self.held = self.exposure = Exposure.of_book(book, by_delta=True)
         moves = self.shocks()
-        self.pnl = PnLMatrix(self.linear, moves, 0.0, is_simple=True).total
+        self.pnl = PnLMatrix(linear, moves).total
         #: -1 if the model is fitted to the reversed book, and otherwise 1.
         self.direction = 1.0
         self.samples: list[Sample] = []
         returns = self.exposure.fraction(self.pnl)[0]
         if np.abs(returns).max() < ROUNDING:
             return
-        process, deltas, daily = factors.model.process, self.linear.deltas(), []
+        process, deltas, daily = factors.model.process, linear.deltas(), []
         if process.uses_measure:
             apart = np.abs(deltas) @ np.linalg.norm(moves, axis=1)
             self.exposure = self.held.netted(np.linalg.norm(self.pnl) / apart)
@@ -216,15 +216,9 @@ class LinearRisks:
         for row, text in self.marginals.notes(tails):
             self.notes[row][text] = None
 
-    def pnl(self, returns: Array, row: int | None = None) -> Array:
-        """Convert values of the fitted return to P&L, for every book or the one in ``row``."""
-        rows = slice(None) if row is None else slice(row, row + 1)
+    def pnl(self, returns: Array, rows: slice = slice(None)) -> Array:
+        """Convert values of the fitted return to P&L, for the books in ``rows``."""
         return self._exposure[rows].amount(self._direction * np.maximum(returns, self._floor[rows]))
-
-    def quantile_grid(self, row: int, count: int) -> Array:
-        """Return one book's P&L at ``count`` equally likely fitted returns, lowest return first."""
-        own = self.marginals.take(row)
-        return self.pnl(np.minimum(own.moves(own.quantile_grid(count)), own.caps), row)[0]
 
     def cdf(self, pnl: Array) -> Array:
         """Return, for each book, the probability that its P&L is at most its entry of ``pnl``."""
@@ -238,6 +232,8 @@ class Aggregate(PnLDistribution):
     Its linear part is row ``row`` of ``risks``, which is None if the linear P&L is zero.
     """
 
+    has_past_days = True
+
     def __init__(
         self, history: LinearHistory, risks: LinearRisks | None = None, row: int = 0
     ) -> None:
@@ -246,11 +242,12 @@ class Aggregate(PnLDistribution):
         self.covered = np.ones(len(self.book.columns), bool)
         #: Whether the model's distribution is the book's, with no need of scenarios.
         self.is_exact = self.book.material.is_linear and self.exposure is history.exposure
-        self._days = len(history.pnl)
+        self._residuals = np.zeros(len(history.pnl))
         if risks is not None:
             self.forecast = risks.fits[row].forecast
-            self.fit, self._days = fit_row(self.forecast), len(self.forecast.residuals)
+            self.fit, self._residuals = fit_row(self.forecast), self.forecast.residuals
             self.notes = [note("about", PORTFOLIO, note=each) for each in risks.notes[row]]
+        self._days = len(self._residuals)
         if not self.book.material.is_linear:
             settings = self.factors.settings
             count = self._days if settings.horizon == 1 else settings.paths
@@ -258,73 +255,50 @@ class Aggregate(PnLDistribution):
             self.notes += self.caveats
 
     @cached_property
-    def _linear_figures(self) -> Figures:
-        return self.risks.figures[self.row] if self.risks else Figures.filled(1, len(self.tails))
-
-    @cached_property
     def figures(self) -> Figures:  # type: ignore[override]
+        linear = self.risks.figures[self.row] if self.risks else Figures.zeros(1, self.tails)
         if self.is_exact:
-            return self._linear_figures
-        linear, total = self._scenarios.linear, self.sample()
-        least, most = self.book.material.bounds
-        return corrected_figures(
-            total, linear, self._linear_figures, self.exposure, self.tails, (least, most)
-        )
+            return linear
+        pnl = np.array([self.sample(), self._scenarios.linear])
+        return corrected_figures(pnl, linear, self.book.material, self.exposure, self.tails)
 
     def sample(self) -> Array:
         return self._scenarios.total
 
-    def pit(self, pnl: float) -> float:
-        if not (self.is_exact and self.risks):
-            return super().pit(pnl)
-        return float(self.risks.cdf(np.full(len(self.risks.fits), pnl))[self.row])
-
-    @property
-    def rows(self) -> Indices | None:  # type: ignore[override]
-        is_daily = self.factors.settings.horizon == 1 and self.factors.history.dated
-        return self.factors.rows[-len(self.sample()) :] if is_daily else None
-
-    def components(self, book: ValuedBook | None = None) -> Array:
+    def components(self, book: ValuedBook) -> Array:
         """Return component VaR and CVaR, ``(2, positions, tails)``, by Euler's allocation.
 
         A position's share of the linear P&L is its beta: its covariance with the book over the
         book's variance. Each past day has the weight there that it has in tomorrow's sigma. An
         position adds the mean, in the tail, of the rest of its P&L.
         """
-        own, betas = book or self.book, self._betas(book)
+        betas = self._betas(book)
         if self.is_exact:
-            return betas[:, None] * np.array([self.figures.VaR_amount, self.figures.CVaR_amount])
-        scenarios = self._scenarios
+            return betas[:, None] * self.figures.amounts
+        scenarios, shares = self._scenarios, np.zeros((2, book.size, len(self.tails)))
+        for column, (chosen, weights) in enumerate(self._euler_weights()):
+            shared = (1 - scenarios.weight) * weights @ scenarios.linear[chosen]
+            shares[..., column] = np.outer(shared, betas)
+            for rows, pnl in scenarios.remainders(book, chosen):
+                shares[:, rows, column] += weights @ pnl.T
+        return self._within_premiums(shares) if book is self.book else shares
 
-        def pnl_in(chosen: Indices) -> Iterator[tuple[Indices, Array]]:
-            yield (
-                np.arange(own.size),
-                np.outer(betas, (1 - scenarios.weight) * scenarios.linear[chosen]),
-            )
-            yield from scenarios.remainders(own, chosen)
-
-        shares = euler_components(own.size, pnl_in, self.sample(), self.figures, self.tails)
-        return shares if book else self._within_premiums(shares)
-
-    def _betas(self, book: ValuedBook | None) -> Array:
+    def _betas(self, book: ValuedBook) -> Array:
         """Return each position's beta to the book's linear P&L. ``_memory`` weights the days."""
-        history = self._history
+        history, covariances = self._history, np.zeros(book.size)
         if self.forecast is None:
-            return np.zeros(self.book.size)
+            return covariances
         weights, deviations = np.zeros(len(history.pnl)), history.pnl - history.pnl.mean()
         weights[-self._days :] = _memory(self.forecast) * deviations[-self._days :]
         weights -= weights.mean()
-        linear = book.first_order() if book else history.linear
-        covariances = np.zeros(self.book.size)
-        for part, pnl in PnLMatrix(linear, history.shocks(), 0.0, is_simple=True).blocks():
+        for part, pnl in PnLMatrix(book.first_order(), history.shocks()).blocks():
             covariances[part.rows] = pnl @ weights
         return covariances / (history.pnl @ weights)
 
     def _within_premiums(self, shares: Array) -> Array:
         """Cap each bought option's component at its value, and spread the excess over the rest."""
-        signs = np.array([-tail.sign for tail in self.tails])
-        values = self.book.each(lambda part: part.value * part.instrument.has_limited_loss)
-        bounds = np.where((values := np.outer(values, signs)) > 0, values, np.inf)
+        values = np.outer(self.book.options.value, [-tail.sign for tail in self.tails])
+        bounds = np.where(values > 0, values, np.inf)
         capped = np.minimum(shares, bounds)
         room = np.where(np.isinf(bounds), np.abs(capped), bounds - capped)
         total = room.sum(axis=1, keepdims=True)
@@ -336,10 +310,9 @@ class Aggregate(PnLDistribution):
         """The linear P&L in each scenario, and the factors' moves that the remainders need."""
         factors, settings, book = self.factors, self.factors.settings, self.book.material
         if book.is_linear:
-            count = self._days if settings.horizon == 1 else GRID_SIZE
-            order = self._residuals if settings.horizon == 1 else np.zeros(count)
+            order = self._residuals if settings.horizon == 1 else np.zeros(GRID_SIZE)
             return _Scenarios(self._on_quantile_grid(order), self.book, factors)
-        options = book.where(book.each(lambda part: part.instrument.has_limited_loss, bool))
+        options = book.options
         led = options.factors.copy()
         for part in options.parts:  # a curve follows the rest, as it does in a book with no options
             led[part.factors[part.yield_rows]] = False
@@ -361,16 +334,14 @@ class Aggregate(PnLDistribution):
             return _Scenarios(linear, self.book, factors, scaled, scaled)
         moves = np.minimum(filtered.moves[:, -len(order) :], factors.caps[:, None])
         moves = simple_moves(moves, factors.history.absolute)
-        full = PnLMatrix(options, moves, factors.elapsed, is_simple=True)
-        remainder = full.total - replace(full, book=options.first_order()).total
+        remainder = PnLMatrix(options, moves, factors.elapsed).total
+        remainder -= PnLMatrix(options.first_order(), moves).total
         limit = _LARGE_REMAINDER**2 * (linear @ linear)
         weight = min(float(remainder @ remainder / limit), 1.0) if limit else 1.0
-        shifted = scaled + weight * _regression(shocks, led) @ (moves[led] - scaled[led])
+        shifted = scaled + weight * regression(shocks, led, _LEAST_EIGENVALUE) @ (
+            moves[led] - scaled[led]
+        )
         return _Scenarios(linear, self.book, factors, scaled, shifted, weight)
-
-    @property
-    def _residuals(self) -> Array:
-        return self.forecast.residuals if self.forecast else np.zeros(self._days)
 
     def _along_paths(self, days: int, series: Array) -> tuple[Array, Array]:
         """Return the book's return and each series' sum on every path that ``filtered`` draws."""
@@ -378,10 +349,8 @@ class Aggregate(PnLDistribution):
         returns, sums = np.zeros(paths), empty_moves(len(series), paths)
         for block, drawn in drawn_days(self.factors, days):
             ages = (days - 1 - drawn) % self._days
-            if self.forecast:
-                returns[block] = self.forecast.simulate(self._residuals[::-1][ages], ages).sum(
-                    axis=1
-                )
+            if forecast := self.forecast:
+                returns[block] = forecast.simulate(self._residuals[::-1][ages], ages).sum(axis=1)
             sums[:, block] = [each[::-1][ages].sum(axis=1) for each in series]
         return returns, sums
 
@@ -389,10 +358,12 @@ class Aggregate(PnLDistribution):
         """The linear P&L of each scenario. The k-th lowest in ``order`` gets the k-th quantile."""
         pnl, forecast, factors = np.zeros(len(order)), self.forecast, self.factors
         if self.risks and forecast:
+            own = slice(self.row, self.row + 1)
             is_own = factors.model.distribution == "empirical" and not forecast.is_historical
             if is_own and factors.settings.horizon == 1:  # the residuals are the distribution
-                return self.risks.pnl(forecast.mu + forecast.sigma * order, self.row)[0]
-            pnl[np.argsort(order, kind="stable")] = self.risks.quantile_grid(self.row, len(order))
+                return self.risks.pnl(forecast.mu + forecast.sigma * order, own)[0]
+            returns = grid_moves(self.risks.marginals.take(own), len(order))
+            pnl[np.argsort(order, kind="stable")] = self.risks.pnl(returns, own)[0]
         return pnl
 
 
@@ -413,19 +384,6 @@ def _memory(forecast: DayForecast) -> Array:
     while (slopes := np.linalg.lstsq(regressors.T, np.ones(days))[0]).min() < 0:
         regressors, kernels = (np.delete(a, slopes.argmin(), axis=0) for a in (regressors, kernels))
     return (slopes @ kernels)[::-1]
-
-
-def _regression(moves: Array, regressors: Flags) -> Array:
-    """Return each factor's slopes on the flagged factors, ``(factors, flagged)``.
-
-    The slopes keep linear relations, such as that of an index and its shares. A close hedge among
-    the flagged factors is left out, as the slopes on it would be large and noisy.
-    """
-    norms = np.linalg.norm(moves[regressors], axis=1)
-    units = moves[regressors] / (norms := np.where(norms > 0, norms, np.inf))[:, None]
-    values, vectors = np.linalg.eigh(units @ units.T)
-    inverses = 1 / np.where(values > _LEAST_EIGENVALUE, values, np.inf)
-    return moves @ units.T @ (vectors * inverses) @ vectors.T / norms
 
 
 @dataclass(frozen=True)
@@ -463,7 +421,7 @@ class _Scenarios:
         # Linear positions meet the floor only by ``weight``, so a small option leaves them alone.
         for wanted, share in ((~is_linear, 1.0), (is_linear, self.weight)):
             own = book.where(wanted)
-            full = PnLMatrix(own, shifted + share * excess, self.factors.elapsed, is_simple=True)
-            first = PnLMatrix(own.first_order(), scaled, 0.0, is_simple=True)
+            full = PnLMatrix(own, shifted + share * excess, self.factors.elapsed)
+            first = PnLMatrix(own.first_order(), scaled)
             for (part, pnl), (_, linear) in zip(full.blocks(), first.blocks(), strict=True):
                 yield part.rows, pnl - (1 - self.weight) * linear

@@ -1,6 +1,6 @@
 """Monte Carlo from the multivariate normal or t, with DCC correlations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,7 +12,6 @@ from garchvar.distributions.empirical import Empirical
 from garchvar.distributions.student_t import StudentT, t_quantile
 from garchvar.model import DayForecast
 from garchvar.portfolio.factors.forecasts import FactorForecasts
-from garchvar.portfolio.factors.marginals import Marginals
 from garchvar.portfolio.methods.correlation import Dynamics, fit_dynamics
 from garchvar.portfolio.methods.filtered import LeadLag, find_lead_lag
 from garchvar.portfolio.pnl import Scenarios, blocks, empty_moves
@@ -38,8 +37,7 @@ def dcc_scenarios(
     """
     settings, chosen = factors.settings, np.flatnonzero(factors.material)
     history = factors.past_residuals()[chosen]
-    forecasts = [factors.each[factor] for factor in chosen.tolist()]
-    tomorrow = Marginals(forecasts, factors.history.absolute[chosen])
+    forecasts = (tomorrow := factors.marginals(chosen)).forecasts
     lead_lag = find_lead_lag(history, factors.material[chosen]) if settings.horizon > 1 else None
     spread = np.ones((len(history), 1))
     if lead_lag:
@@ -68,10 +66,9 @@ def dcc_scenarios(
                 days = generator.integers(history.shape[1], size=shocks[:, 0].T.shape)
             for place, factor in enumerate(chosen.tolist()):
                 moves[factor, paths] = factors.summed_paths(factor, shocks[:, place].T, days)
-    if (factors.session_scale != 1).any():
+    if not factors.history.has_one_calendar:
         moves *= factors.session_scale[:, None]
-    fit = {"status": "ok", "dcc_a": dynamics.a, "dcc_b": dynamics.b}
-    fit |= {} if dof is None else {"dof": dof}
+    fit = {"status": "ok", "dcc_a": dynamics.a, "dcc_b": dynamics.b} | ({"dof": dof} if dof else {})
     return Scenarios(moves, factors.material, REPLICATES if settings.horizon == 1 else 0, fit)
 
 
@@ -82,10 +79,12 @@ def _carry_over(shocks: Array, spread: Array, lead_lag: LeadLag) -> None:
     """
     shocks *= spread
     eves = [np.roll(shocks[-1], 1, axis=1), *shocks[:-1]]
-    shocks[:, lead_lag.followers] += np.array([lead_lag.carried(eve) for eve in eves])
+    shocks[:, lead_lag.followers] += [lead_lag.loadings @ eve for eve in eves]
 
 
-def _keep_historical_tails(forecasts: list[DayForecast], shocks: Array, dof: float | None) -> None:
+def _keep_historical_tails(
+    forecasts: Sequence[DayForecast], shocks: Array, dof: float | None
+) -> None:
     """Where a fit fell back on historical simulation, move the draws on to its own quantiles.
 
     An illiquid asset's mass at zero puts its tail further out than a t's of the same variance.
@@ -97,7 +96,7 @@ def _keep_historical_tails(forecasts: list[DayForecast], shocks: Array, dof: flo
             shocks[factor] = forecast.distribution.quantile(below)[0]
 
 
-def _common_dof(forecasts: list[DayForecast], dollar_vols: Array) -> float:
+def _common_dof(forecasts: Sequence[DayForecast], dollar_vols: Array) -> float:
     """The multivariate t's one dof: the factors' harmonic mean, weighted by the risk in each."""
     inverses = [1 / _dof(forecast) for forecast in forecasts]
     return float(

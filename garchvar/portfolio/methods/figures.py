@@ -64,10 +64,8 @@ class Exposure:
                 lines.append(
                     np.where(part.is_log_linear & ~part.is_proxied, _line(part), -1 - part.rows)
                 )
-        every, line = (
-            np.concatenate(amounts),
-            np.unique(np.concatenate(lines), return_inverse=True)[1],
-        )
+        every = np.concatenate(amounts)
+        _, line = np.unique(np.concatenate(lines), return_inverse=True)
         net = np.bincount(line, every).astype(float)
         net[np.abs(net) <= ROUNDING * np.bincount(line, np.abs(every))] = 0
         nonlinear = any(
@@ -75,7 +73,7 @@ class Exposure:
             for part in book.material.parts
         )
         totals = net[net > 0].sum(), np.abs(net[net < 0]).sum(), nonlinear
-        return cls(*(np.full((1, 1), total) for total in totals))
+        return cls(*np.atleast_2d(*totals))
 
     @classmethod
     def stacked(cls, books: Sequence[Self]) -> Self:
@@ -196,96 +194,81 @@ def tails_of(settings: RiskSettings) -> list[Tail]:
     return [Tail(side, level) for side in settings.sides for level in settings.levels]
 
 
-@dataclass(frozen=True)
-class Figures:
-    """Risk figures, each ``(rows, tails)``. A row is a position or a whole book."""
+FIGURES = ("mu", "sigma", "VaR", "CVaR", "VaR_amount", "CVaR_amount", "VaR_error", "CVaR_error")
 
-    mu: Array
-    sigma: Array
-    VaR: Array
-    CVaR: Array
-    VaR_amount: Array
-    CVaR_amount: Array
-    VaR_error: Array
-    CVaR_error: Array
+
+class Figures:
+    """Risk figures, ``(FIGURES, rows, tails)``. A row is a position or a whole book.
+
+    They are read and written in pairs, each ``(2, rows, tails)``: ``moments`` has mu and sigma, and
+    the rest have VaR and CVaR, as ``returns``, as ``amounts`` of money, and as simulation
+    ``errors``.
+    """
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.moments, self.returns = values[:2], values[2:4]
+        self.amounts, self.errors = values[4:6], values[6:]
 
     @classmethod
-    def filled(cls, rows: int, tails: int, value: float = 0.0) -> Self:
-        return cls(*(np.full((rows, tails), value) for _ in fields(cls)))
+    def zeros(cls, rows: int, tails: list[Tail]) -> Self:
+        return cls(np.zeros((len(FIGURES), rows, len(tails))))
 
     def __getitem__(self, row: int) -> "Figures":
-        return Figures(*(each[row : row + 1] for each in vars(self).values()))
+        return Figures(self.values[:, row : row + 1])
 
-    def put(self, rows: Indices | Flags | slice, other: "Figures") -> None:
+    def put(self, rows: Indices | list[int], other: "Figures") -> None:
         """Copy the figures of ``other`` into these rows."""
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
+        self.values[:, rows] = other.values
 
 
 def sample_figures(pnl: Array, exposure: Exposure, tails: list[Tail]) -> Figures:
-    """Return VaR, CVaR and their errors from independent samples of P&L, ``(rows, scenarios)``."""
-    return ordered_figures(np.sort(pnl, axis=1), exposure, tails)
+    """Return VaR, CVaR and their errors from independent samples of P&L, ``(rows, scenarios)``.
 
-
-def ordered_figures(pnl: Array, exposure: Exposure, tails: list[Tail]) -> Figures:
-    """Return what ``sample_figures`` does, for P&L whose rows are already sorted, lowest first."""
-    figures, count = Figures.filled(len(pnl), len(tails)), pnl.shape[1]
+    Each row must be sorted, lowest first.
+    """
+    figures, count = Figures.zeros(len(pnl), tails), pnl.shape[1]
     returns = exposure.fraction(pnl)
-    in_money, as_fractions = Empirical(pnl), Empirical(returns)
-    figures.mu[:] = returns.mean(axis=1, keepdims=True)
-    figures.sigma[:] = returns.std(axis=1, ddof=1, keepdims=True)
+    figures.moments.T[:] = np.column_stack([returns.mean(axis=1), returns.std(axis=1, ddof=1)])
     for column, tail in enumerate(tails):
         points = np.append(tail.probability, tail.around(count))
-        edges, means = in_money.tail(points, tail.side)
+        edges, means = Empirical(pnl).tail(points, tail.side)
         edge = edges[:, :1]
-        figures.VaR_amount[:, column] = tail.sign * edge[:, 0]
-        figures.CVaR_amount[:, column] = tail.sign * means[:, 0]
-        figures.VaR[:, column] = tail.sign * exposure.fraction(edge)[:, 0]
-        figures.CVaR[:, column] = tail.sign * as_fractions.tail_mean(points[:1], tail.side)[:, 0]
+        figures.amounts[..., column] = tail.sign * np.hstack([edge, means[:, :1]]).T
+        fractions = exposure.fraction(edge), Empirical(returns).tail_mean(points[:1], tail.side)
+        figures.returns[..., column] = np.maximum.accumulate(tail.sign * np.hstack(fractions).T)
         excess = np.maximum(tail.sign * (pnl - edge), 0)
-        moments = [power.mean(axis=1) / tail.probability for power in (excess, excess**2)]
-        errors = tail.errors(edges[:, 1:], moments[0], moments[1], count)
-        figures.VaR_error[:, column], figures.CVaR_error[:, column] = errors
-    np.maximum(figures.CVaR, figures.VaR, out=figures.CVaR)
+        mean, square = (power.mean(axis=1) / tail.probability for power in (excess, excess**2))
+        figures.errors[..., column] = tail.errors(edges[:, 1:], mean, square, count)
     return figures
 
 
 def corrected_figures(
-    total: Array,
-    linear: Array,
-    exact: Figures,
-    exposure: Exposure,
-    tails: list[Tail],
-    bounds: tuple[float, float],
+    pnl: Array, exact: Figures, book: ValuedBook, exposure: Exposure, tails: list[Tail]
 ) -> Figures:
     """The figures of a sample of P&L, with its linear part as a control variate.
 
     Each amount is the sample's, plus the ``exact`` amount of the linear part, less the sample's
     amount of that part. So only what the remainder adds has a sampling error, which is found from
-    the difference of the two influence functions. ``bounds`` are the least and most possible P&L.
+    the difference of the two influence functions. ``pnl`` has the book's P&L in its first row, and
+    the linear part in its second.
     """
-    pnl = np.array([total, linear])
-    both = sample_figures(pnl, exposure, tails)
-    figures, sample = both[0], Empirical.fit(pnl)
+    ordered, count = np.sort(pnl), pnl.shape[1]
+    both = sample_figures(ordered, exposure, tails)
     for column, tail in enumerate(tails):
-        edges = sample.tail(tail.around(len(total)), tail.side)[0]
-        slopes = np.abs(np.diff(edges)) / np.diff(tail.around(len(total)))
-        excess = np.maximum(tail.sign * pnl - both.VaR_amount[:, [column]], 0)
-        influences = {"VaR": slopes * (excess > 0), "CVaR": excess / tail.probability}
+        around, (amounts, linear) = tail.around(count), both.amounts[..., column].T
+        slopes = np.abs(np.diff(Empirical(ordered).tail(around, tail.side)[0])) / np.diff(around)
+        excess = np.maximum(tail.sign * pnl - both.amounts[0, :, column, None], 0)
+        whole, part = np.stack([slopes * (excess > 0), excess / tail.probability], axis=1)
         # A tail that options cut off has less of the linear part's error, or none.
-        depths = both.CVaR_amount[:, column] - both.VaR_amount[:, column]
-        share, least = min(depths[0] / depths[1], 1) if depths[1] > 0 else 1, -np.inf
-        for name, (whole, part) in influences.items():
-            amounts, errors = getattr(both, f"{name}_amount"), getattr(both, f"{name}_error")
-            gap = getattr(exact, f"{name}_amount")[0, column] - amounts[1, column]
-            amount = amounts[0, column] + share * gap
-            amounts[0, column] = least = np.clip(amount, least, max(tail.sign * np.array(bounds)))
-            getattr(both, name)[0, column] = (
-                tail.sign * exposure.fraction(np.array(tail.sign * least)).item()
-            )
-            noise = np.std(whole - share * part) / np.sqrt(len(total))
-            errors[0, column] = np.hypot(noise, share * getattr(exact, f"{name}_error")[0, column])
-    return figures
+        depth = linear[1] - linear[0]
+        share = min((amounts[1] - amounts[0]) / depth, 1) if depth > 0 else 1
+        amounts += share * (exact.amounts[:, 0, column] - linear)
+        amounts[:] = np.minimum(np.maximum.accumulate(amounts), book.largest_loss(tail.sign))
+        both.returns[:, 0, column] = tail.sign * exposure.fraction(tail.sign * amounts[None])
+        noise = np.std(whole - share * part, axis=1) / np.sqrt(count)
+        both.errors[:, 0, column] = np.hypot(noise, share * exact.errors[:, 0, column])
+    return both[0]
 
 
 def replicate_errors(figures: Figures, pnl: Array, replicates: int, tails: list[Tail]) -> None:
@@ -294,11 +277,9 @@ def replicate_errors(figures: Figures, pnl: Array, replicates: int, tails: list[
     This is for stratified draws. Scenario i belongs to replicate i mod ``replicates``. If a
     replicate has fewer than two scenarios in the tail, the larger errors of independent draws stay.
     """
-    length = len(pnl) // replicates
-    samples = None
+    length, samples = len(pnl) // replicates, None
     for column, tail in enumerate(tails):
         if length * tail.probability >= 2:
             samples = samples or Empirical.fit(pnl[: length * replicates].reshape(length, -1).T)
             estimates = np.hstack(samples.tail(np.array([tail.probability]), tail.side))
-            errors = estimates.std(axis=0, ddof=1) / np.sqrt(replicates)
-            figures.VaR_error[0, column], figures.CVaR_error[0, column] = errors
+            figures.errors[:, 0, column] = estimates.std(axis=0, ddof=1) / np.sqrt(replicates)

@@ -18,7 +18,6 @@ from scipy.special import ndtri
 from garchvar.compiling import compiled
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.portfolio.factors.forecasts import FactorForecasts
-from garchvar.portfolio.factors.marginals import Marginals
 from garchvar.portfolio.pnl import Scenarios, blocks, empty_moves
 from garchvar.volatility.kernels.elementwise import asinh
 
@@ -37,12 +36,11 @@ def filtered_scenarios(
     Over several days, only the ``wanted`` factors are simulated.
     """
     shocks = _shocks(factors, deltas)
-    is_one_day, days = factors.settings.horizon == 1, shocks.shape[1]
+    is_one_day = factors.settings.horizon == 1
     covered = np.ones(len(shocks), bool) if wanted is None or is_one_day else wanted
     moves = factors.tomorrow.moves(shocks) if is_one_day else _paths(factors, shocks, covered)
     moves *= factors.session_scale[:, None]
-    rows = factors.rows[-days:] if is_one_day and factors.history.dated else None
-    return Scenarios(moves, covered, rows=rows, days=days)
+    return Scenarios(moves, covered, days=shocks.shape[1])
 
 
 def drawn_days(factors: FactorForecasts, count: int) -> Iterator[tuple[slice, Indices]]:
@@ -63,7 +61,7 @@ def _paths(factors: FactorForecasts, shocks: Array, wanted: Flags) -> Array:
     carried: dict[int, Array] = {}
     if lead_lag := find_lead_lag(shocks, factors.material):
         shocks = lead_lag.innovations(shocks)
-        carried = dict(zip(lead_lag.followers.tolist(), lead_lag.carried(shocks), strict=True))
+        carried = dict(zip(lead_lag.followers, lead_lag.loadings @ shocks, strict=True))
     moves = empty_moves(len(shocks), factors.settings.paths)
     for paths, days in drawn_days(factors, shocks.shape[1]):
         # A path's first day follows the last of another, so that the day before it is random.
@@ -78,16 +76,15 @@ def _shocks(factors: FactorForecasts, deltas: Array) -> Array:
     """The standardised residuals, ``(factors, days)``, moved towards the model's quantiles."""
     shocks = factors.past_residuals()
     # Where stale prices made a model replace its distribution, the residuals must follow.
-    is_historical = np.array([forecast.is_historical for forecast in factors.each])
+    is_historical = [forecast.is_historical for forecast in factors.each]
     is_fitted = factors.model.distribution != "empirical"
     weight = is_fitted and _quantile_map_weight(shocks, deltas * factors.tomorrow.sigma)
     weights = np.where(is_historical, 1.0, weight)
     moved, days = np.flatnonzero(weights), shocks.shape[1]
     for block in blocks(len(moved), days):
         rows = moved[block]
-        marginals, own = factors.tomorrow, shocks[rows]
-        if len(rows) < len(shocks):
-            marginals = Marginals([factors.each[f] for f in rows], factors.history.absolute[rows])
+        marginals = factors.tomorrow if len(rows) == len(shocks) else factors.marginals(rows)
+        own = shocks[rows]
         shocks[rows] = own + weights[rows, None] * _steps(own, marginals.quantile_grid(days))
     return shocks
 
@@ -153,17 +150,13 @@ class LeadLag:
     A follower's expected next move is its row of ``loadings`` times today's moves.
     """
 
-    followers: Indices
+    followers: list[int]
     loadings: Array
-
-    def carried(self, moves: Array) -> Array:
-        """What these moves, ``(factors, days or paths)``, add to each follower's next day."""
-        return self.loadings @ moves
 
     def innovations(self, history: Array) -> Array:
         """Return the past moves less the part that the previous day's moves explain."""
         innovations = history.copy()
-        innovations[self.followers, 1:] -= self.carried(history[:, :-1])
+        innovations[self.followers, 1:] -= self.loadings @ history[:, :-1]
         return innovations
 
 
@@ -177,7 +170,7 @@ def find_lead_lag(history: Array, leaders: Flags) -> LeadLag | None:
     bar = -ndtri(FALSE_ALARM / (2 * count * (count - 1)))
     centred = history - history.mean(axis=1, keepdims=True)
     scale = np.maximum(centred.std(axis=1), 1e-300)
-    before, after = (centred[:, days] / scale[:, None] for days in (slice(-1), slice(1, None)))
+    before, after = centred[:, :-1] / scale[:, None], centred[:, 1:] / scale[:, None]
     followers, loadings, squares = [], [], (before**2).T
     for rows in blocks(len(history), len(history), _BLOCK_CELLS):
         products = after[rows] @ before.T
@@ -189,7 +182,7 @@ def find_lead_lag(history: Array, leaders: Flags) -> LeadLag | None:
             own = _loadings(products[row] * is_link[row], follower, before, after)
             followers.append(follower)
             loadings.append(own * scale[follower] / scale)
-    return LeadLag(np.array(followers), np.array(loadings)) if followers else None
+    return LeadLag(followers, np.array(loadings)) if followers else None
 
 
 def _loadings(weights: Array, follower: int, before: Array, after: Array) -> Array:

@@ -5,6 +5,7 @@ is the revaluation averaged over the factor's tail.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from garchvar.portfolio.factors.marginals import CAP, Marginals
 from garchvar.portfolio.holdings import Holdings, ValuedBook
 from garchvar.portfolio.methods.base import PnLDistribution, Sampled
 from garchvar.portfolio.methods.figures import Exposure, Figures, Tail, tails_of
-from garchvar.portfolio.pnl import PnLMatrix, Scenarios, blocks
+from garchvar.portfolio.pnl import PnLMatrix, Scenarios, blocks, simple_moves
 
 #: The numbers of equally likely moves: to find the shape of a P&L, and to replace the integral when
 #: the P&L is not monotone, as for a straddle.
@@ -31,22 +32,24 @@ _WEIGHTS = 1.5 * ((_roots + 1) / 2) ** 2 * _weights
 
 def one_factor(book: ValuedBook, factors: FactorForecasts, marginals: Marginals) -> PnLDistribution:
     """Return the distribution of the P&L of a book whose only factor follows ``marginals``."""
-    parts = book.material.parts
-    if all(part.instrument.is_linear for part in parts):
+    if book.material.is_linear:
         direction = np.sign(book.material.deltas().sum()) or 1.0
         return Monotone(book, factors, FactorTails(marginals, direction, is_linear=True))
     remote = np.minimum(marginals.quantile(np.array([_REMOTE, 1 - _REMOTE])), marginals.caps)
     moves = np.sort(np.hstack([grid_moves(marginals), remote]))
     steps = np.diff(_matrix(book, factors, moves).total)
-    rounding = 1e-12 * sum(np.abs(part.units * [*part.levels, 1][0]).sum() for part in parts)
+    rounding = 1e-12 * sum(
+        np.abs(part.units * [*part.levels, 1][0]).sum() for part in book.material.parts
+    )
     if steps.min() >= -rounding or steps.max() <= rounding:
         return Monotone(book, factors, FactorTails(marginals, np.sign(steps.sum()) or 1.0))
     is_exact = np.isinf(marginals.paths[0])
     moves = grid_moves(marginals, _FINE_GRID_SIZE if is_exact else factors.settings.paths)
-    scenarios = Scenarios(_matrix(book, factors, moves).moves, factors.material)
-    sampled = Sampled(book, factors, scenarios)
+    sampled = Sampled(
+        book, factors, Scenarios(_matrix(book, factors, moves).moves, factors.material)
+    )
     if is_exact:
-        sampled.figures.VaR_error[:] = sampled.figures.CVaR_error[:] = 0
+        sampled.figures.errors[:] = 0
     return sampled
 
 
@@ -56,7 +59,9 @@ def _matrix(book: ValuedBook, factors: FactorForecasts, moves: Array) -> PnLMatr
     every = np.broadcast_to(moves, (len(book.columns), moves.shape[1]))
     # Its rises are capped already, but the currency of an inverted rate rises as the rate falls.
     is_inverted = any(part.fx_power[0] < 0 for part in book.material.parts)
-    return PnLMatrix(book.material, every, factors.elapsed, factors.caps if is_inverted else None)
+    return PnLMatrix(
+        book.material, every, factors.elapsed, True, factors.caps if is_inverted else None
+    )
 
 
 def grid_moves(marginals: Marginals, count: int = GRID_SIZE) -> Array:
@@ -72,7 +77,7 @@ def stand_alone(holdings: Holdings, factors: FactorForecasts, figures: Figures) 
         rows = np.flatnonzero(holdings.direction == direction)
         for block in blocks(len(rows), width):
             part = holdings.take(rows[block])
-            marginals = factors.over_horizon(part.first_factor)
+            marginals = factors.marginals(part.first_factor, settings)
             factor = FactorTails(marginals, direction, part.instrument.is_linear)
             revalue = partial(_revalued, part, factors.elapsed)
             exposure = Exposure.of_each(part)
@@ -81,9 +86,10 @@ def stand_alone(holdings: Holdings, factors: FactorForecasts, figures: Figures) 
 
 def _revalued(holdings: Holdings, elapsed: float, moves: Array) -> Array:
     fx_growth = np.exp(np.minimum(holdings.fx_power[:, None] * moves, CAP))
-    return holdings.pnl(holdings.shocks(moves), elapsed, fx_growth)
+    return holdings.pnl(simple_moves(moves[None], holdings.absolute), elapsed, fx_growth)
 
 
+@dataclass
 class FactorTails:
     """Computes VaR and CVaR from one factor's tail, for each row (a position or a book).
 
@@ -91,14 +97,14 @@ class FactorTails:
     ``is_linear`` the rows' returns are in proportion to the moves, and need no integral.
     """
 
-    def __init__(self, marginals: Marginals, direction: float, is_linear: bool = False) -> None:
-        self.marginals, self.direction, self.is_linear = marginals, direction, is_linear
+    marginals: Marginals
+    direction: float
+    is_linear: bool = False
 
     def slope(self, revalue: Callable[[Array], Array], exposure: Exposure) -> Array:
         """Return each linear row's return for a move of 1 in its factor, ``(rows, 1)``."""
-        if not exposure.nonlinear.any():
-            return np.full((len(self.marginals.mu), 1), self.direction)
-        slopes = exposure.fraction(revalue(np.ones((len(self.marginals.mu), 1))))
+        ones = np.ones((len(self.marginals.mu), 1))
+        slopes = exposure.fraction(revalue(ones)) if exposure.nonlinear.any() else ones
         return np.where(exposure.nonlinear, slopes, self.direction)
 
     def _side(self, tail: Tail) -> Side:
@@ -111,7 +117,7 @@ class FactorTails:
         return self.marginals.quantile(probabilities if is_lower else 1 - probabilities)
 
     def moves(self, tail: Tail) -> tuple[Array, Array]:
-        """Each factor's move at VaR and at the integral's nodes; and its mean beyond VaR."""
+        """Each factor's move at VaR and at the integral's nodes; and at VaR and CVaR."""
         both = self.marginals.tail(tail.probability, self._side(tail))
         edge, mean = both[:, :1], both[:, 1:]
         excess = self._beyond(tail.probability * _DEPTHS, tail) - edge
@@ -120,32 +126,29 @@ class FactorTails:
             stretch = (mean - edge) / _tail_mean(excess)[:, None]
         nodes = edge + excess * np.where(np.abs(stretch - 1) < 0.1, stretch, 1)
         caps = np.maximum(self.marginals.caps[:, None], edge)
-        return np.hstack([edge, np.minimum(nodes, caps)]), mean
+        return np.hstack([edge, np.minimum(nodes, caps)]), both
 
     def figures(
         self, revalue: Callable[[Array], Array], exposure: Exposure, tails: list[Tail]
     ) -> Figures:
         """Return each row's VaR and CVaR. ``revalue`` gives the rows' P&L for given moves."""
         marginals, linear = self.marginals, self.is_linear
-        figures = Figures.filled(len(marginals.mu), len(tails))
+        figures = Figures.zeros(len(marginals.mu), tails)
         if linear:
             slope = self.slope(revalue, exposure)
-            figures.mu[:] = slope * marginals.mu[:, None]
-            figures.sigma[:] = np.abs(slope) * marginals.sigma[:, None]
+            figures.moments[:] = (
+                slope * marginals.mu[:, None],
+                abs(slope) * marginals.sigma[:, None],
+            )
         else:
             returns = exposure.fraction(revalue(grid_moves(marginals)))
-            figures.mu[:] = returns.mean(axis=1, keepdims=True)
-            figures.sigma[:] = returns.std(axis=1, keepdims=True)
+            figures.moments.T[:] = np.column_stack([returns.mean(axis=1), returns.std(axis=1)])
         for column, tail in enumerate(tails):
-            moves, mean = self.moves(tail)
+            moves, exact = self.moves(tail)
             pnl = revalue(moves)
-            amounts = losses(pnl, tail)
-            if linear:
-                fractions = tail.sign * slope * np.hstack([moves[:, :1], mean])
-            else:
-                fractions = exposure.fraction(amounts)
-            figures.VaR_amount[:, column], figures.CVaR_amount[:, column] = amounts.T
-            figures.VaR[:, column], figures.CVaR[:, column] = fractions.T
+            figures.amounts[..., column] = amounts = losses(pnl, tail)
+            fractions = tail.sign * slope * exact if linear else exposure.fraction(amounts.T)
+            figures.returns[..., column] = fractions.T
             if np.isfinite(paths := marginals.paths.min()):
                 around = revalue(self._beyond(tail.around(paths), tail))
                 excess = pnl[:, 1:] - pnl[:, :1]
@@ -153,7 +156,7 @@ class FactorTails:
                 ratios = marginals.error_ratios(tail.probability, self._side(tail))
                 if not linear:  # a P&L that levels off has a tail mean as rough as its edge
                     ratios[1] = ratios.max(axis=0)
-                figures.VaR_error[:, column], figures.CVaR_error[:, column] = errors * ratios
+                figures.errors[..., column] = errors * ratios
         return figures
 
 
@@ -166,8 +169,8 @@ def _tail_mean(values: Array) -> Array:
 
 
 def losses(pnl: Array, tail: Tail) -> Array:
-    """``(rows, 2)``: VaR and CVaR, from the P&L at ``FactorTails.moves``."""
-    return tail.sign * np.column_stack([pnl[:, 0], _tail_mean(pnl[:, 1:])])
+    """``(2, rows)``: VaR and CVaR, from the P&L at ``FactorTails.moves``."""
+    return tail.sign * np.array([pnl[:, 0], _tail_mean(pnl[:, 1:])])
 
 
 class Monotone(PnLDistribution):
@@ -177,19 +180,19 @@ class Monotone(PnLDistribution):
         super().__init__(book, factors)
         self._factor = factor
         if self.exposure.is_flat:
-            self.figures = Figures.filled(1, len(self.tails))
+            self.figures = Figures.zeros(1, self.tails)
         else:
             self.figures = factor.figures(self._revalue, self.exposure, self.tails)
 
     def _revalue(self, moves: Array) -> Array:
         return _matrix(self.book, self.factors, moves).total[None]
 
-    def components(self, book: ValuedBook | None = None) -> Array:
-        shares = []
-        for tail in self.tails:
-            matrix = _matrix(book or self.book, self.factors, self._factor.moves(tail)[0])
-            shares.append(losses(matrix.whole(), tail))
-        return np.transpose(shares, (2, 1, 0))
+    def components(self, book: ValuedBook) -> Array:
+        shares = [
+            losses(_matrix(book, self.factors, self._factor.moves(tail)[0]).whole(), tail)
+            for tail in self.tails
+        ]
+        return np.stack(shares, axis=-1)
 
     def sample(self) -> Array:
         return self._revalue(grid_moves(self._factor.marginals))[0] * (not self.exposure.is_flat)

@@ -13,7 +13,6 @@ import QuantLib as ql
 from garchvar import ConfigError, DataError
 from garchvar.model import Model, RollSettings
 from garchvar.portfolio.breakdown import class_table, dv01_table
-from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.forecast import forecast_risk
 from garchvar.portfolio.instruments.curve import Curve, add_months, day_number
 from garchvar.portfolio.spec import Stress
@@ -56,7 +55,7 @@ MARKET = market_with(SHAPES["rising"])
 def values_of(market, positions, day, curves=CURVES):
     book = book_of(positions, curves=curves, currency="USD").on(market)
     stop = market.returns.index.get_loc(pd.Timestamp(day)) + 1
-    return Valuer(book, FactorHistory(market, book.assets)).at(stop).value
+    return Valuer(book, market).at(stop).value
 
 
 def risk_of(positions, day=None, market=MARKET, curves=CURVES, model=None, **plan):
@@ -336,7 +335,7 @@ def test_a_holdings_file_can_hold_them(text, layout, tmp_path):
         MARKET
     )
     inline = [BOND | {"spread": "BBB"}, BOND | {"spread": 0.02}, SWAP | {"face": -1e6}, FORWARD]
-    values = Valuer(book, FactorHistory(MARKET, book.assets)).at(450).value
+    values = Valuer(book, MARKET).at(450).value
     assert values[:4] == pytest.approx(values_of(MARKET, inline, MARKET.returns.index[-1]))
 
 
@@ -388,12 +387,12 @@ def test_a_foreign_swap_on_a_flat_curve_has_the_risk_of_its_value_in_cash(coupon
     cash = risk_of([{"type": "cash", "currency": "EUR", "value": value}])
     assert (value > 0) == bool(coupon)
     # The swap also earns a day's interest.
-    assert swap.total.figures.VaR_amount == pytest.approx(cash.total.figures.VaR_amount, rel=0.05)
+    assert swap.total.figures.amounts[0] == pytest.approx(cash.total.figures.amounts[0], rel=0.05)
 
 
 def test_a_swap_on_a_flat_curve_has_only_its_carry():
     risk = risk_of([SWAP], curves={"USD": 0.02})
-    assert abs(risk.total.figures.VaR_amount).max() < 4 * 0.02 / 365 * risk.valued.value[0]
+    assert abs(risk.total.figures.amounts[0]).max() < 4 * 0.02 / 365 * risk.valued.value[0]
 
 
 def test_a_shock_by_class_moves_flat_curves_and_fixed_spreads():

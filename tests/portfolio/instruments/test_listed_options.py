@@ -11,7 +11,6 @@ import QuantLib as ql
 
 from garchvar.model import Model, RollSettings
 from garchvar.portfolio.breakdown import class_table, dv01_table
-from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.forecast import forecast_risk
 from garchvar.portfolio.instruments.option import Option, option_price
 from garchvar.portfolio.valuation import Valuer
@@ -36,7 +35,7 @@ RECOMMENDED = Model(volatility="blend", distribution="gpd")
 
 def valued(positions, market=MARKET, stop=None, **keys):
     book = book_of(positions, **keys).on(market)
-    return Valuer(book, FactorHistory(market, book.assets)).at(stop or len(DAYS))
+    return Valuer(book, market).at(stop or len(DAYS))
 
 
 def codes_of(positions, market=MARKET, **keys):
