@@ -40,7 +40,7 @@ def forecasts_chart(rows: pd.DataFrame, unit: Unit, what: str) -> Chart:
     traces.append(theme.line("VaR", dates, sign * value_at_risk[shown], theme.BLUE, 1.3))
     crosses = theme.marks(f"Hits ({hits.sum():,})", days[hits], realized[hits], theme.RED, "x", 8)
     crosses["marker"]["line"] = {"color": "#fff", "width": 0.6}
-    traces.append(crosses)
+    traces.append(crosses | {"meta": "hits"})  # report.js gives these the first claim to a hover
     return theme.chart(
         traces, theme.time_axis(dates), theme.value_axis(what, unit), height=380, showlegend=True
     )
@@ -164,18 +164,23 @@ def series_chart(
 def panels_chart(dates: np.ndarray, series: Mapping[str, Array]) -> Chart:
     """A chart with one panel for each series, stacked on a shared time axis."""
     count, traces = len(series), []
-    layout = {"height": 70 + 92 * count, "xaxis": theme.time_axis(dates, anchor=_nth("y", count))}
+    layout: Chart = {"height": 70 + 100 * count, "annotations": []}
+    layout["xaxis"] = theme.time_axis(dates, anchor=_nth("y", count))
     for number, (name, values) in enumerate(series.items(), start=1):
         shown = thin(values, points=800)
         trace = theme.line(name, dates[shown], values[shown], theme.BLUE, 1.2)
         traces.append(trace | {"yaxis": _nth("y", number), "showlegend": False})
-        top = 1 - (number - 1) / count
-        panel = {"domain": [max(top - 0.84 / count, 0), top], "nticks": 4, "zeroline": False}
+        bottom = 1 - number / count
+        panel = {"domain": [bottom, bottom + 0.74 / count], "nticks": 4, "zeroline": False}
         panel |= {"exponentformat": "e", "minexponent": 4, "hoverformat": ".4~g"}
         # Nearly normal periods give a dof in the hundreds, which would flatten a linear axis.
         if name == "dof" and np.nanmax(values) > 10 * np.nanmin(values):
             name, panel = "dof (log)", panel | {"type": "log", "tickvals": [3, 10, 30, 100, 300]}
-        layout[_nth("yaxis", number)] = theme.axis(theme.label(name), **panel)
+        layout[_nth("yaxis", number)] = panel
+        # A name goes above its panel, since a long one would not fit along the axis.
+        place = {"xref": "paper", "x": 0, "yref": f"{_nth('y', number)} domain", "y": 1}
+        place |= {"xanchor": "left", "yanchor": "bottom", "showarrow": False}
+        layout["annotations"].append(place | {"text": f"<b>{theme.label(name)}</b>"})
     return {"data": traces, "layout": layout}
 
 

@@ -215,10 +215,14 @@ class ReportSection:
     blocks: list[ReportBlock] = field(default_factory=list)
 
     @property
+    def viewed(self) -> list[ReportTable | ReportFigure]:
+        """Its tables and figures."""
+        return [one for one in self.blocks if isinstance(one, ReportTable | ReportFigure)]
+
+    @property
     def selectors(self) -> set[str]:
-        """The names of the selectors (asset, model, side, level) that its contents use."""
-        viewed = (one for one in self.blocks if isinstance(one, ReportTable | ReportFigure))
-        return {name for block in viewed for name in block.views.by}
+        """The names of the selectors that its tables and figures use."""
+        return {name for block in self.viewed for name in block.views.by}
 
 
 #: A report from top to bottom: each section is followed by its blocks.

@@ -1,7 +1,7 @@
 """Findings as one self-contained HTML file, or as a fragment for a notebook.
 
 The file holds its own style, scripts and data. The templates in ``assets/`` write the text and the
-first rows of each table, and ``report.js`` draws the charts and the other rows from embedded JSON.
+first rows of each table, and ``report.js`` draws the charts and the tables from embedded JSON.
 """
 
 import base64
@@ -16,7 +16,7 @@ import numpy as np
 
 from garchvar.charts.theme import TEMPLATE
 from garchvar.errors import StorageError
-from garchvar.report.blocks import ReportFigure, ReportSection, ReportTable, sections_of
+from garchvar.report.blocks import ReportSection, ReportTable, sections_of
 from garchvar.report.findings import Findings
 from garchvar.report.provenance import appendix, made_on
 from garchvar.version import __version__
@@ -34,7 +34,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.tests["interactive"] = _is_interactive
     # The name of the macro in blocks.html that draws a block.
     environment.filters["kind"] = lambda block: type(block).__name__.removeprefix("Report").lower()
     return environment
@@ -60,14 +59,13 @@ def write_report(findings: Findings, target: Path | None = None) -> Path:
     """Write the HTML report, by default into the run's folder, and give its path."""
     sections = findings.sections(full=True)
     sections += sections_of(appendix(findings.run, findings.unread_settings))
-    style = (_ASSETS / "report.css").read_text("utf-8")
     about = {"made": made_on(findings.run), "version": __version__}
-    text = _render("report.html", findings, sections=sections, style=style, **about)
+    text = _render("report.html", findings, sections=sections, **about)
     # The scripts come last, so that the answer shows while the browser is still reading them.
     parts = [
         text.encode(errors="replace"),  # a file name can hold bytes that are not Unicode
         b'\n<script type="application/json" id="report-data">',
-        _page_data(sections, findings.selection).encode(),
+        _page_data(sections, findings.choices).encode(),
         b"</script>\n<script>",
         _plotly_script(),
         b"</script>\n<script>",
@@ -86,14 +84,7 @@ def notebook_html(findings: Findings) -> str:
     return _render("notebook.html", findings, tables=tables, directory=findings.run.directory)
 
 
-def _is_interactive(block: Any) -> bool:
-    """Whether JavaScript draws this part: a figure, or a table with selectors or many rows."""
-    if isinstance(block, ReportTable):
-        return bool(block.by) or len(block.frame) > block.page_rows
-    return isinstance(block, ReportFigure)
-
-
-def _page_data(sections: list[ReportSection], selection: dict[str, str]) -> str:
+def _page_data(sections: list[ReportSection], choices: dict[str, list[str]]) -> str:
     """The JSON that the script draws from. An array is stored once, however many charts use it."""
     arrays: dict[tuple[str, bytes], int] = {}
 
@@ -102,9 +93,9 @@ def _page_data(sections: list[ReportSection], selection: dict[str, str]) -> str:
             return value.item()
         return {"$array": arrays.setdefault(_packed(value), len(arrays))}
 
-    drawn: list[Any] = [one for each in sections for one in each.blocks if _is_interactive(one)]
+    drawn = [one for section in sections for one in section.viewed]
     blocks = {one.name: {"by": one.views.by, "views": [*one.views.items.items()]} for one in drawn}
-    content = {"template": TEMPLATE, "selection": selection, "blocks": blocks}
+    content = {"template": TEMPLATE, "choices": choices, "blocks": blocks}
     text = json.dumps(content, default=refer, separators=(",", ":"), allow_nan=False)
     encoded = json.dumps([(kind, base64.b64encode(raw).decode()) for kind, raw in arrays])
     # With no "<" left, no text can close the script element that holds this.

@@ -1,8 +1,17 @@
 import shutil
+from functools import cache
 
 import pytest
 
 from tests.report.runs import run_all, run_the_rest
+
+# Each script runs once, so optimising it costs more than it saves.
+_FLAGS = ["--disable-gpu", "--renderer-process-limit=1", "--js-flags=--no-opt --no-maglev"]
+#: Each browser's names on PATH, and Playwright's options for it.
+BROWSERS = {
+    "chromium": (("chromium", "chromium-browser", "google-chrome"), {"args": _FLAGS}),
+    "firefox": (("firefox", "firefox-esr"), {"channel": "moz-firefox"}),
+}
 
 
 @pytest.fixture(scope="session")
@@ -41,6 +50,14 @@ class Tab:
     def settle(self):
         self.page.wait_for_selector("body[aria-busy=false]", timeout=60_000)
 
+    def until(self, condition):
+        """Wait for a condition in JavaScript. The page's policy forbids Playwright's own way."""
+        for _ in range(600):
+            if self.page.evaluate(f"Boolean({condition})"):
+                return
+            self.page.wait_for_timeout(50)
+        pytest.fail(f"Never true: {condition}")
+
     def select(self, **choices):
         for name, choice in choices.items():
             self.page.locator(f"select[name={name}]").first.select_option(choice)
@@ -50,30 +67,53 @@ class Tab:
         script = "chart => chart.data.map(({name, x, y}) => [name, {x, y}])"
         return dict(self.page.eval_on_selector(f"#{figure} .chart", script))
 
+    def cut_off_on_paper(self):
+        """The tables, charts and tiles that would not fit an A4 page, by id or class."""
+        return self.page.evaluate(
+            """() => {
+            dispatchEvent(new Event('beforeprint'));
+            const edge = document.body.getBoundingClientRect().right + 1;
+            const cut = [...document.querySelectorAll('.paper table, .paper .main-svg, .tile')]
+                .filter(one => {
+                    const {right, height} = one.getBoundingClientRect();
+                    return right > edge || (one.matches('svg') && height > 940);
+                }).map(one => one.closest('.block')?.id ?? one.className);
+            const unread = [...document.querySelectorAll('.paper .more:not([hidden])')];
+            dispatchEvent(new Event('afterprint'));
+            return [...cut, ...unread.map(one => one.textContent)];
+        }"""
+        )
+
     def rows(self, table):
         script = "rows => rows.map(row => Array.from(row.cells, cell => cell.textContent))"
         return self.page.eval_on_selector_all(f"#{table} tbody tr", script)
 
 
 @pytest.fixture(scope="module")
-def open_report():
-    """Opens a run's report in headless Chromium, once for each folder."""
-    names = ("chromium", "chromium-browser", "google-chrome")
-    executable = next(filter(None, map(shutil.which, names)), None)
-    if executable is None:
-        pytest.skip("no Chromium on PATH")
+def driver():
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    with playwright.sync_playwright() as driver:
-        # Each script runs once, so optimising it costs more than it saves.
-        flags = ["--disable-gpu", "--renderer-process-limit=1", "--js-flags=--no-opt --no-maglev"]
-        browser, tabs = driver.chromium.launch(executable_path=executable, args=flags), {}
-        # Far from UTC, where a date that passed through local time would show as the day before.
-        context = browser.new_context(timezone_id="Pacific/Honolulu")
+    with playwright.sync_playwright() as started:
+        yield started
 
-        def tab(folder):
-            if folder not in tabs:
-                tabs[folder] = Tab(context, folder / "report.html")
-            return tabs[folder]
 
-        yield tab
-        browser.close()
+def _tabs(driver, name):
+    """Yield a function that opens a run's report in a headless browser, once for each folder."""
+    programs, options = BROWSERS[name]
+    executable = next(filter(None, map(shutil.which, programs)), None)
+    if executable is None:
+        pytest.skip(f"no {name} on PATH")
+    browser = getattr(driver, name).launch(executable_path=executable, **options)
+    # Far from UTC, where a date that passed through local time would show as the day before.
+    context = browser.new_context(timezone_id="Pacific/Honolulu")
+    yield cache(lambda folder: Tab(context, folder / "report.html"))
+    browser.close()
+
+
+@pytest.fixture(scope="module")
+def open_report(driver):
+    yield from _tabs(driver, "chromium")
+
+
+@pytest.fixture(scope="module", params=BROWSERS)
+def open_in_each_browser(driver, request):
+    yield from _tabs(driver, request.param)

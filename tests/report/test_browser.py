@@ -20,7 +20,6 @@ CHARTS = {
 }
 DRAWN = """figures => figures
     .filter(figure => figure.querySelector('.main-svg .trace path')).map(figure => figure.id)"""
-WIDTHS = "charts => charts.map(chart => chart.layout.width)"
 
 
 def number(cell):
@@ -43,8 +42,8 @@ def test_the_answer_warnings_and_provenance_are_on_the_page(runs, open_report, c
     record = json.loads((runs / command / "run.json").read_text())
     assert page.locator("#answer").bounding_box()["height"] > 0
     assert record["warnings"] or command in ("evaluate", "history")
-    for warning in record["warnings"][:3]:
-        assert warning in page.text_content("#warnings")
+    for warning in record["warnings"]:
+        assert warning in page.text_content("#all-warnings")
     made = page.text_content("#section-provenance")
     (checksum,) = record["data"]["checksums"].values()
     assert checksum in made
@@ -163,25 +162,10 @@ def test_estimates_and_moments_equal_the_csv(runs, open_report):
     np.testing.assert_allclose(shown, moments["sd"], atol=5e-5)
 
 
-def test_a_phone_needs_no_sideways_scrolling_and_print_fits_the_paper(runs, open_report):
-    tab = open_report(runs / "backtest")
-    tab.page.set_viewport_size({"width": 360, "height": 740})
-    tab.page.wait_for_timeout(100)
-    tab.settle()
-    assert tab.page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert set(tab.page.eval_on_selector_all(".js-plotly-plot", WIDTHS)) == {328}
-    printed = f"""() => {{
-        dispatchEvent(new Event('beforeprint'));
-        return ({WIDTHS})([...document.querySelectorAll('.js-plotly-plot')]);
-    }}"""
-    assert set(tab.page.evaluate(printed)) == {340, 680}
-    assert tab.troubles == []
-
-
 def test_a_long_table_can_be_filtered_and_shown_whole(runs, open_report):
     tab = open_report(runs / "history")
     assert len(tab.rows("revisions")) == 10
-    tab.page.click("#revisions button")
+    tab.page.click("#revisions .more button")
     assert len(tab.rows("revisions")) == 11
     tab.page.fill("#revisions input", f"FILLED {DAYS[-13]:%Y-%m-%d}")
     assert [row[0] for row in tab.rows("revisions")] == [f"{DAYS[-13]:%Y-%m-%d}"]

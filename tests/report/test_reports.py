@@ -48,7 +48,8 @@ def test_every_chart_is_valid_plotly_with_titled_axes(runs, command):
     for figure in figures:
         layout = theme.to_plotly(next(iter(figure.views.items.values())), figure.title).layout
         assert layout.xaxis.title.text
-        assert layout.yaxis.title.text or layout.yaxis.ticktext or figure.name == "box"
+        named = layout.yaxis.title.text or layout.yaxis.ticktext or layout.annotations
+            assert named or figure.name == "box"
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -186,7 +187,7 @@ def test_500_assets_are_all_summarised_and_the_worst_charted(runs, tmp_path):
     assert path.read_text("utf-8").count("<tr>") < 300, "the rest wait in the data"
     content = embedded(path)
     assert {row[0] for row in content["blocks"]["summary"]["views"][0][1]} == set(names)
-    assert content["selection"]["asset"] == "S321"
+    assert content["choices"]["asset"][0] == "S321"
     assert len({key[0] for key, _ in content["blocks"]["forecasts"]["views"]}) == 6
 
     other = tmp_path / "other.html"

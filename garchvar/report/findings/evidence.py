@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from garchvar.charts.forecasts import zones_chart
@@ -18,7 +19,10 @@ from garchvar.statistics.evaluation import exceptions
 from garchvar.statistics.glossary import TESTS
 from garchvar.statistics.verdict import SIGNIFICANCE
 
-_LARGEST_EXCEPTIONS = 10
+_NOT_RUN = (
+    "A test with no p-value was not run: it needs more hits, a CVaR, or the probability that the "
+    "model gave to each day's outcome."
+)
 
 
 def evidence_figures(days: pd.DataFrame, units: Units, title: str = "") -> Outline:
@@ -45,47 +49,68 @@ def evidence_figures(days: pd.DataFrame, units: Units, title: str = "") -> Outli
 
 
 def evidence_tables(
-    summary: pd.DataFrame, forecasts: pd.DataFrame, units: Units, full: bool = True
+    summary: pd.DataFrame, days: pd.DataFrame, units: Units, full: bool = True
 ) -> Outline:
-    """Yield tables of each series' pass or fail results, tests and largest exceptions."""
+    """Yield tables of each series' pass or fail results, tests and exceptions.
+
+    In ``days``, a day without a forecast or an outcome is a row with that figure blank.
+    """
     rows = [dict(zip(summary.columns, row, strict=True)) for row in summary.to_numpy(object)]
     if full:
         yield _verdicts_table(rows)
     yield _tests_table(rows)
-    yield Paragraph(["A test with no p-value was not run, for want of hits, CVaR or pit."])
-    found = exceptions(forecasts).sort_values("excess", ascending=False, kind="stable")
-    names = " or ".join(sorted({units.unit(asset).name for asset in forecasts["asset"].unique()}))
-    yield ReportTable(
+    yield Paragraph([_NOT_RUN])
+    yield _exceptions_table(days, units)
+
+
+def _exceptions_table(days: pd.DataFrame, units: Units) -> ReportTable:
+    """Every hit of each series, the largest first, and then its days without a figure."""
+    keys = ["date", *SERIES]
+    age = days.groupby(list(SERIES))["date"].rank(ascending=False)
+    blank = days.loc[days["realized"].isna() | days["VaR"].isna(), keys]
+    found = exceptions(days).sort_values("excess", ascending=False, kind="stable")
+    if len(blank):
+        found = pd.concat([found, blank.assign(remark="P&L or VaR is missing")])
+    if age.max() > YEAR and days["horizon"].eq(1).all():
+        found = found.merge(days[keys].assign(recent=np.where(age <= YEAR, "Yes", "No")))
+    unit = " or ".join(sorted({units.unit(asset).name for asset in days["asset"].unique()}))
+    recent = OutputColumn("recent", "In the last", subtitle=f"{YEAR} days")
+    return ReportTable(
         "exceptions",
-        "Largest exceptions",
-        found.groupby(list(SERIES), sort=False).head(_LARGEST_EXCEPTIONS),
-        ["date", "loss", "VaR", "CVaR", "excess", "ratio"],
+        "Exceptions, largest first",
+        found,
+        ["date", "loss", "VaR", "CVaR", "excess", "ratio", recent, OutputColumn("remark", "Note")],
         SERIES,
-        amounts=units.formats(forecasts, "VaR"),
-        note=f"Up to {_LARGEST_EXCEPTIONS} hits, by the size of the loss beyond VaR ({names}).",
-        empty="No hits.",
+        amounts=units.formats(days, "VaR"),
+        page_only=["recent"],
+        note=f"The excess is the loss beyond VaR. Amounts are in {unit}.",
+        empty="No exceptions.",
+        terminal_rows=10,
+        whole=True,
     )
 
 
 def _verdicts_table(summary: list[dict[str, Any]]) -> ReportTable:
     """A table of each series' VaR result, CVaR result and Basel zones, with the reasons."""
     rows = [(*map(row.get, SERIES), *check) for row in summary for check in _verdicts(row)]
-    frame = pd.DataFrame(rows, columns=[*SERIES, "check", "result", "reason"])
+    frame = pd.DataFrame(rows, columns=[*SERIES, "check", "result", "days", "reason"])
     result = OutputColumn("result", "Result", show=lambda word: word and badge(word))
-    columns: list[Any] = [OutputColumn("check", "Check"), result, "reason"]
-    return ReportTable("standing", "Standing", frame, columns, SERIES, empty="No result.")
+    columns: list[Any] = [OutputColumn("check", "Test"), result, OutputColumn("days", "Days")]
+    title = "What each test found"
+    return ReportTable("standing", title, frame, [*columns, "reason"], SERIES, empty="No result.")
 
 
-def _verdicts(row: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """Yield (check, result, reason) for the VaR, CVaR and Basel zones of one summary row."""
-    yield "VaR", row["verdict"], row["reason"]
-    yield "CVaR", row["cvar_verdict"], row["cvar_reason"]
+def _verdicts(row: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:
+    """Yield (test, result, days, reason) for the VaR, CVaR and Basel zones of one summary row."""
+    days = fmt.span(row["start"], row["end"])
+    yield "VaR: Kupiec and Christoffersen", row["verdict"], days, row["reason"]
+    yield "CVaR", row["cvar_verdict"], days, row["cvar_reason"]
     hits = f"{fmt.count(row['hits'], 'hit')} in {fmt.count(row['observations'], 'forecast')}"
-    yield "Zone, days tested", row["zone"], f"{hits}, {fmt.span(row['start'], row['end'])}"
+    yield "Basel zone", row["zone"], days, hits
     if pd.notna(row["recent_hits"]):
-        yield f"Zone, last {YEAR} days", row["recent_zone"], last_year(row)
+        yield "Basel zone", row["recent_zone"], f"The last {YEAR}", last_year(row)
     if notes := fmt.text(row["notes"]):
-        yield "Notes", "", notes
+        yield "Notes", "", "", notes
 
 
 def last_year(row: Mapping[str, Any]) -> str:

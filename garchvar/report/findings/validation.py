@@ -29,7 +29,7 @@ from garchvar.storage.tables import select
 _RANKING_COLUMNS = [*SERIES, "rank", "quantile_loss", "in_mcs", "assets"]
 # A report should stay under 15 MB, of which Plotly takes 5. These are bytes, rounded up.
 _BUDGET, _RESERVE_FOR_MANY_ASSETS, _MOST_FOR_TABLES = 10_500_000, 1_000_000, 3_000_000
-_PER_POINT, _PER_SERIES, _PER_MODEL, _PER_TABLE_ROW = 11, 8_000, 90_000, 200
+_PER_POINT, _PER_SERIES, _PER_MODEL, _PER_TABLE_ROW = 14, 8_000, 90_000, 200
 _LEAST_ASSETS = 3
 
 
@@ -163,7 +163,7 @@ class ValidationFindings(Findings):
         yield ReportSection("evidence", "Evidence", lead)
         if full:
             yield from evidence_figures(days, self.units, title)
-        yield from evidence_tables(self.charted_summary, self.forecasts, self.units, full)
+        yield from evidence_tables(self.charted_summary, days, self.units, full)
 
     def comparison(self) -> Outline:
         """The section that compares the models on one asset."""
