@@ -49,7 +49,7 @@ def test_every_chart_is_valid_plotly_with_titled_axes(runs, command):
         layout = theme.to_plotly(next(iter(figure.views.items.values())), figure.title).layout
         assert layout.xaxis.title.text
         named = layout.yaxis.title.text or layout.yaxis.ticktext or layout.annotations
-            assert named or figure.name == "box"
+        assert named or figure.name == "box"
 
 
 @pytest.mark.parametrize("command", COMMANDS)
