@@ -4,9 +4,8 @@
 gives another system's P&L and VaR.
 """
 
-from garchvar.data.prices.columns import column_table
 from garchvar.data.prices.loading import load, read_measures, read_prices, read_returns
-from garchvar.data.prices.market import Market, condensed
+from garchvar.data.prices.market import Market, column_table, condensed
 from garchvar.data.prices.panel import LastLine
 from garchvar.data.prices.quality import split_like
 from garchvar.data.tables.vocabulary import match_names

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from garchvar.conventions import Array
 from garchvar.data.tables.dates import read_dates
@@ -49,7 +50,8 @@ def clean_returns(returns: Any, absolute: bool = False) -> pd.Series:
 def extended(old: pd.Series, given: Any, absolute: bool) -> tuple[pd.Series, pd.Series]:
     """Append new returns to old ones. Return the joined series, and ``given`` after cleaning.
 
-    Given returns that overlap the old ones must agree with them, and are not added again.
+    Given returns that overlap the old ones must agree with them, and are not added again. Days
+    that are missing between the two get a warning, as the volatility would skip them.
     """
     new = clean_returns(np.atleast_1d(given) if np.isscalar(given) else given, absolute)
     before, after, labels = comparable(old.index), comparable(new.index), None
@@ -67,7 +69,11 @@ def extended(old: pd.Series, given: Any, absolute: bool) -> tuple[pd.Series, pd.
                 f"Give those after {_label(before[-1])}; or, to run the parameters over other "
                 "returns, use model.fix(returns, fit.params)."
             )
-        _check_gap(before, after[known:])
+        if known < len(after) and after[known] - before[-1] > 2 * (before[1:] - before[:-1]).max():
+            warn(
+                f"The fit's returns end at {_label(before[-1])} and the new ones begin at "
+                f"{_label(after[known])}. Sigma misses any between them: pass those too."
+            )
         is_alike = old.index.dtype == new.index.dtype
         labels = old.index.append(new.index[known:]) if is_alike else before.append(after[known:])
     else:
@@ -80,15 +86,6 @@ def extended(old: pd.Series, given: Any, absolute: bool) -> tuple[pd.Series, pd.
 def is_numbered(index: pd.Index) -> bool:
     """Whether the labels are row numbers."""
     return index.dtype.kind in "iu" and not holds_dates(index)
-
-
-def _check_gap(before: pd.Index, after: pd.Index) -> None:
-    """Warn if days are missing between the old returns and the new: volatility would skip them."""
-    if len(after) and after[0] - before[-1] > 2 * (before[1:] - before[:-1]).max():
-        warn(
-            f"The fit's returns end at {_label(before[-1])} and the new ones begin at "
-            f"{_label(after[0])}. Sigma misses any between them: pass those too."
-        )
 
 
 def check_units(what: str, old: Array, new: Array, power: int = 1) -> None:
@@ -120,7 +117,8 @@ def one_series(given: Any) -> pd.Series:
         )
     if table.empty:
         return pd.Series(dtype=float)
-    return table.iloc[:, 0].rename(None if _is_unnamed(table) else table.columns[0])
+    is_unnamed = isinstance(table.columns, pd.RangeIndex) and table.columns.start == 0
+    return table.iloc[:, 0].rename(None if is_unnamed else table.columns[0])
 
 
 def by_asset(given: Any) -> pd.DataFrame:
@@ -137,8 +135,7 @@ def by_asset(given: Any) -> pd.DataFrame:
             table = table.astype(float)
     if any(dtype != np.float64 for dtype in table.dtypes):
         raise DataError(_NOT_NUMBERS)
-    if table.columns.has_duplicates:
-        twice = table.columns[table.columns.duplicated()][0]
+    for twice in table.columns[table.columns.duplicated()]:
         raise DataError(f"Two columns are named '{twice}'. Rename one.")
     return _unstacked(table) if table.index.nlevels > 1 else table
 
@@ -154,16 +151,17 @@ def as_table(given: Any) -> pd.DataFrame:
         raise DataError(_NOT_NUMBERS) from None
 
 
-def _is_unnamed(table: pd.DataFrame) -> bool:
-    return isinstance(table.columns, pd.RangeIndex) and table.columns.start == 0
-
-
 def _is_key(name: Any, column: pd.Series) -> bool:
     """Whether a column holds dates or tickers, rather than values."""
     if column.dtype.kind in "iuf":
         return "date" in str(name).casefold() and holds_dates(pd.Index(column.unique()))
-    return pd.api.types.infer_dtype(column) in (
-        *("string", "categorical", "date", "datetime", "datetime64", "period"),
+    return infer_dtype(column) in (
+        "string",
+        "categorical",
+        "date",
+        "datetime",
+        "datetime64",
+        "period",
     )
 
 
@@ -175,7 +173,7 @@ def _unstacked(table: pd.DataFrame) -> pd.DataFrame:
         if not table.index.is_monotonic_increasing:
             raise DataError("The index is not in increasing order. Put the oldest return first.")
         return table
-    rows = max(dated or levels, key=lambda level: level.nunique())
+    rows = max(dated or levels, key=pd.Index.nunique)
     others = [level for level in levels if level is not rows]
     varying = [level for level in others if level.nunique() > 1]
     table = table.set_axis(rows)
@@ -280,7 +278,7 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
         index = pd.Index(index.tolist())
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
-    kind = pd.api.types.infer_dtype(index.dropna())
+    kind = infer_dtype(index.dropna())
     if index.dtype.kind == "M" or kind == "date":
         return pd.DatetimeIndex(index)
     if kind == "datetime":  # with several offsets from UTC

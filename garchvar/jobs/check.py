@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.data import Market
+from garchvar.data import Market, column_table
 from garchvar.data.positions.reading import HoldingsFile
-from garchvar.data.prices.columns import column_table
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.models import RequiredInputs
 from garchvar.jobs.shared.proxies import report_proxies

@@ -34,7 +34,7 @@ def take_traded(panel: Panel, settings: Settings) -> None:
     no returns, so the traded prices replace them, unless `column` chose them.
     """
     for asset, prices in panel.columns():
-        if not any(TRADED in part.fields for part in asset.auxiliary):
+        if TRADED not in asset.fields:
             continue
         traded = on_days(asset.auxiliary, TRADED, panel.day_numbers)
         below = len(np.unique(prices[prices < 0]))
@@ -53,8 +53,7 @@ def adjust(panel: Panel) -> None:
     """
     days = panel.day_numbers
     for asset, prices in panel.columns():
-        fields = (name for part in asset.auxiliary for name in part.fields)
-        names = [n for n in fields if is_factor(n) or is_return(n) or is_payout(n)]
+        names = [n for n in asset.fields if is_factor(n) or is_return(n) or is_payout(n)]
         if asset.is_absolute or not names:
             continue
         rows, columns = filled(prices), {n: on_days(asset.auxiliary, n, days) for n in names}
@@ -106,36 +105,18 @@ def _corrections(
     """
     names = sorted(filter(is_return, columns), key=len)
     gaps = {name: _gaps(moves, columns[name], days, rows) for name in names}
-    factors = {name: values[rows] for name, values in columns.items() if is_factor(name)}
-    factors = {name: values for name, values in factors.items() if (values > 0).any()}
-    if not factors:
-        return _from_returns(moves, gaps)
-    # A price move that differs from the stated return shows a split, whatever the market did.
-    gap = next(filter(np.any, gaps.values()), np.zeros(len(moves)))
-    return _from_factors(np.where(gap != 0, -gap, moves), factors)
-
-
-def _from_returns(moves: Array, gaps: Mapping[str, Array]) -> dict[str, Array]:
-    """Return {header: correction} for the first return column that shows a split or a dividend.
-
-    ``gaps`` has each column's stated returns less the log price moves.
-    """
-    for name, gap in gaps.items():
+    factors = [name for name in columns if is_factor(name) and (columns[name][rows] > 0).any()]
+    # Without a factor, the first return column that shows a split or a dividend gives them.
+    for name, gap in () if factors else gaps.items():
         is_split = (np.abs(gap) > SPLIT / 2) & (np.abs(moves + gap) < np.abs(moves))
         is_dividend = (gap > 0) & ("ret" in squeezed(name))  # a "change" omits dividends
         if (change := np.where(is_split | is_dividend, gap, 0)).any():
             return {name: change}
-    return {}
-
-
-def _from_factors(jumps: Array, factors: Mapping[str, Array]) -> dict[str, Array]:
-    """Return each adjustment factor's correction to the log returns, by the factor's header.
-
-    A split or dividend that two factors both record is counted once.
-    """
-    found: dict[str, Array] = {}
-    for name, factor in factors.items():
-        change = _by_factor(jumps, factor)
+    # A price move that differs from the stated return shows a split, whatever the market did.
+    gap = next(filter(np.any, gaps.values()), np.zeros_like(moves))
+    jumps, found = np.where(gap != 0, -gap, moves), dict[str, Array]()
+    for name in factors:
+        change = _by_factor(jumps, columns[name][rows])
         for earlier in found.values():  # two factors may record the same event
             change[np.isclose(np.abs(change), np.abs(earlier), rtol=0.01)] = 0
         if change.any():
@@ -175,15 +156,18 @@ def _gaps(moves: Array, returns: Array, days: Indices, rows: Indices) -> Array:
     steps = np.diff(days[rows])
     known = np.isfinite(returns[rows[1:]]) & (steps <= max(LONG_GAP_DAYS, 2 * np.median(steps)))
     if known.sum() < 4:
-        return np.zeros(len(moves))
+        return np.zeros_like(moves)
     returns = np.nan_to_num(returns[: rows[-1] + 1])
     # A day may have a return and no price, and then the next move holds that return too.
     sums = (np.add.reduceat(as_log(returns), rows[:-1] + 1) for as_log in _AS_LOGS)
     gaps = (np.nan_to_num(each - moves, posinf=0, neginf=0) * known for each in sums)
-    gap = min(gaps, key=lambda each: np.quantile(np.abs(each[known]), 0.75, method="lower"))
-    noise = np.quantile(np.abs(gap[known]), 0.75, method="lower")
-    if noise > 0.1 * np.quantile(np.abs(moves[known]), 0.75, method="lower"):
-        return np.zeros(len(moves))
+
+    def size(values: Array) -> float:
+        return np.quantile(np.abs(values[known]), 0.75, method="lower")
+
+    gap = min(gaps, key=size)
+    if (noise := size(gap)) > 0.1 * size(moves):
+        return np.zeros_like(moves)
     gap[np.abs(gap) <= max(_ROUNDING, 10 * noise)] = 0
     # Dividends are never negative. A negative gap over skipped weekdays means missing rows.
     dates = days[rows].astype("datetime64[D]")

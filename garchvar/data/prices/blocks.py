@@ -26,35 +26,28 @@ from garchvar.data.tables.vocabulary import (
 )
 from garchvar.errors import ConfigError, DataError
 
-DatedBlock = tuple[
-    int | None, list[int]
-]  # a column of dates, if any, and the columns that it dates
+#: For each column of dates, the columns that it dates. The key is None in a table without dates.
+Blocks = dict[int | None, list[int]]
 
 
-def find_blocks(table: Table, settings: Settings) -> list[DatedBlock]:
-    """Return the table's columns in groups: (index of a date column, indexes of those it dates).
-
-    Most tables give one group. Series exported side by side, each with its own dates, give one
-    group each. A table without dates gives one group, with None for its date column.
-    """
+def find_blocks(table: Table, settings: Settings) -> Blocks:
+    """Return the table's blocks: one, unless it has series side by side with their own dates."""
     dated = date_columns(table)
     others = [column for column in table.used if column not in dated]
     if settings.date_column:
         chosen = table.position(settings.date_column, "date_column")
         blocks = _side_by_side(table, [chosen, *(c for c in dated if c != chosen)], settings)
-        return blocks or [(chosen, [column for column in others if column != chosen])]
+        return blocks or {chosen: [column for column in others if column != chosen]}
     if not dated and settings.date_format and table.is_text[table.used[0]]:
-        return [(table.used[0], table.used[1:])]
+        return {table.used[0]: table.used[1:]}
     if not dated:
         _check_undated(table, settings)
-        return [(None, others)]
-    return _side_by_side(table, dated, settings) or [(dated[0], others)]
+        return {None: others}
+    return _side_by_side(table, dated, settings) or {dated[0]: others}
 
 
-def _side_by_side(table: Table, dated: list[int], settings: Settings) -> list[DatedBlock]:
-    """Return (date column, value columns) for each series that has its own column of dates.
-
-    The list is empty if one column dates the whole table.
+def _side_by_side(table: Table, dated: list[int], settings: Settings) -> Blocks:
+    """Return a block for each series that has its own dates; none if one column dates them all.
 
     ``dated`` are the columns of dates, the likeliest first.
     """
@@ -62,8 +55,8 @@ def _side_by_side(table: Table, dated: list[int], settings: Settings) -> list[Da
     failed = {
         c for c in range(len(labels)) if c not in dated and _is_failed_date_column(table, c, dated)
     }
-    free = sorted(used - {*dated, *failed})
-    edges = [-1, *sorted({*dated, *failed}), len(labels)]
+    free = sorted(used.difference(dated, failed))
+    edges = [-1, *sorted(failed.union(dated)), len(labels)]
     spans = [[c for c in _between(free, *ends) if not table.is_text[c]] for ends in pairwise(edges)]
     # Each series may come before its dates.
     step = -1 if not spans[-1] and any(_names_values(labels[c]) for c in spans[0]) else 1
@@ -76,25 +69,23 @@ def _side_by_side(table: Table, dated: list[int], settings: Settings) -> list[Da
             or is_apart
             or _have_same_date_header(table, column, dated[0])
         )
-        may_guess = bool(span) and not (
-            is_sure or settings.date_column or is_earlier(labels[column])
-        )
-        if (span and is_sure) or (
-            may_guess and _starts_another_series(table, column, span, dated[0], before)
+        may_guess = not (settings.date_column or is_earlier(labels[column]))
+        if span and (
+            is_sure or (may_guess and _starts_another_series(table, column, span, dated[0], before))
         ):
             starts[column] = before = span
     if len(starts) < 2:
-        return []
+        return {}
     edges = [*starts, len(labels)] if step > 0 else [-1, *starts]
     names = [*(settings.assets or ()), *settings.absolute_names, *filter(None, [settings.column])]
     asked = matched(names, labels)
-    return [
-        (start, _up_to_gap(_between(free, *ends), used, step))
+    return {
+        start: _up_to_gap(_between(free, *ends), used, step)
         for (start, span), ends in zip(starts.items(), pairwise(edges), strict=True)
         if table.is_empty[span].all()
         or _has_values(table, span)
         or asked & {labels[c] for c in span}
-    ]
+    }
 
 
 def _between(columns: list[int], left: int, right: int) -> list[int]:
@@ -164,29 +155,28 @@ def _up_to_gap(columns: list[int], used: set[int], step: int) -> list[int]:
     return sorted(kept)
 
 
-def undated_columns(table: Table, blocks: list[DatedBlock]) -> list[str]:
+def undated_columns(table: Table, blocks: Blocks) -> list[str]:
     """Return the quoted names of the numeric columns that no column of dates applies to."""
-    placed = {column for dates, columns in blocks for column in (dates, *columns)}
+    placed = set(blocks).union(*blocks.values())
     left = [
-        c for c in table.used if c not in placed and not (table.is_text[c] or table.is_empty[c])
+        column
+        for column in table.used
+        if column not in placed
+        and not (table.is_text[column] or table.is_empty[column])
+        and table.roles[column] not in (Role.COUNTER, *DATE_ROLES)
     ]
-    beside = (Role.COUNTER, *DATE_ROLES)
     dated = date_columns(table) if left else []
-    return [f"'{table.names[c]}'" for c in left if c not in dated and table.roles[c] not in beside]
+    return [f"'{table.names[column]}'" for column in left if column not in dated]
 
 
-def block_dates(
-    table: Table, column: int, blocks: list[DatedBlock], date_format: str | None
-) -> Dates:
+def block_dates(table: Table, column: int, blocks: Blocks, date_format: str | None) -> Dates:
     """Read the dates in ``column``. If they are ambiguous, use another date column's format."""
-    if (
-        len(blocks) > 1 and table.is_empty[dict(blocks)[column]].all()
-    ):  # its date cells may hold any error
+    if len(blocks) > 1 and table.is_empty[blocks[column]].all():  # its dates may be any error
         return Dates(np.full(len(table.rows), "NaT", "datetime64[D]"), "")
     try:
         return table.days(column, date_format)
     except DataError:
-        for other, _ in blocks if not date_format else ():
+        for other in blocks if not date_format else ():
             with suppress(DataError, ConfigError):
                 return table.days(column, table.days(other or 0, None).spelling)
         raise

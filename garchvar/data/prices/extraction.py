@@ -5,7 +5,7 @@ block of columns gives a panel.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,17 @@ import pyarrow as pa
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices import intraday
-from garchvar.data.prices.blocks import DatedBlock, block_dates, find_blocks, undated_columns
-from garchvar.data.prices.columns import columns_read
-from garchvar.data.prices.layout import Layout, LayoutFinder
+from garchvar.data.prices.blocks import Blocks, block_dates, find_blocks, undated_columns
+from garchvar.data.prices.layout import Layout
 from garchvar.data.prices.panel import (
     CLOSE,
+    DAY,
+    HIGH,
+    LOW,
+    OPEN,
+    TRADED,
     UNUSED,
+    VALUES,
     VARIANCE,
     Asset,
     AuxiliaryColumns,
@@ -27,18 +32,23 @@ from garchvar.data.prices.panel import (
     LastLine,
     Panel,
     Source,
+    filled,
 )
 from garchvar.data.prices.tickers import RowAssets, find_row_assets
-from garchvar.data.prices.yields import read_quantities
 from garchvar.data.settings import UNCHANGED, Settings
-from garchvar.data.tables.dates import Days, add_days
+from garchvar.data.tables.dates import add_days
 from garchvar.data.tables.numbers import NumberReader
 from garchvar.data.tables.sheet import check_shape
 from garchvar.data.tables.table import Table
 from garchvar.data.tables.vocabulary import (
     FIELD_ROLES,
+    Quantity,
+    is_payout,
     matched,
+    names_yield,
+    quantity_named,
     squeezed,
+    states_rate,
 )
 from garchvar.errors import DataError
 from garchvar.notes import Note, note
@@ -50,8 +60,8 @@ _CRSP_LETTERS, _CRSP_NUMBERS = list("ABCDEPST"), range(-99, -43, 11)
 _COMPARED, _ENOUGH = 1000, 20
 _DECIMALS = re.compile(r"[.,]\d*\D*$")
 
-#: The days, the assets, and their values by day.
-_Values = tuple[Days | None, list[Asset], Array]
+#: The days as numbers, the assets, and their values by day.
+_Values = tuple[Indices, list[Asset], Array]
 
 
 def extract(table: Table, settings: Settings) -> list[Panel]:
@@ -62,13 +72,13 @@ def extract(table: Table, settings: Settings) -> list[Panel]:
     if settings.where:
         table = table.take(np.flatnonzero(table.rows_where(settings.where)))
     blocks = find_blocks(table, settings)
-    readers = [_BlockReader(table, block, blocks, settings) for block in blocks]
+    readers = [_BlockReader(table, column, blocks, settings) for column in blocks]
     panels = [reader.read() for reader in readers]
     listed = {each.column for panel in panels for each in panel.file_columns}
     panels[-1].file_columns += [
         FileColumn(table.source, name, None, UNUSED) for name in table.columns if name not in listed
     ]
-    if not panels[0].sources[0].last_line:  # a line that is cut short is outside the dates
+    if not panels[0].source.last_line:  # a line that is cut short is outside the dates
         table.odd_rows = {**table.odd_rows, "table.cut_short": []}
     notes = [each for each in table.notes if each.code != "table.lines"]
     notes += table.line_notes(readers[0].is_later)
@@ -80,8 +90,10 @@ def extract(table: Table, settings: Settings) -> list[Panel]:
     names = [name for panel in panels for name in panel.names if not name.isascii()]
     if names and not settings.encoding and not encoding.startswith("utf"):
         notes.append(note("table.encoding", encoding=encoding, name=names[0]))
-    for panel, (dates, columns) in zip(panels, blocks, strict=True) if len(blocks) > 1 else ():
-        source = panel.sources[0]
+    for panel, (dates, columns) in (
+        zip(panels, blocks.items(), strict=True) if len(blocks) > 1 else ()
+    ):
+        source = panel.source
         source.choices["side_by_side"] = True
         if source.present == [""] and not table.roles[dates or 0]:
             panel.rename({"": table.labels[dates or 0]})  # the ticker heads the dates
@@ -97,40 +109,56 @@ class _BlockReader:
     """Reads one block of a table: a column of dates, if any, and the columns that it dates."""
 
     def __init__(
-        self, table: Table, block: DatedBlock, blocks: list[DatedBlock], settings: Settings
+        self, table: Table, column: int | None, blocks: Blocks, settings: Settings
     ) -> None:
-        column, self._columns = block
-        self._table, self._date_column, self._settings = table, column, settings
+        self._table, self._columns, self._settings = table, blocks[column], settings
         self._notes: list[Note] = []
         self._faults: dict[str, DataError] = {}  # the first bad cell of each asset that has one
-        self._dates = self._days = self._owners = times = None
+        #: The columns and formats that were used, for run.json and the summary.
+        self._choices = dict(table.dialect)
+        #: The columns that say which day and asset a row is of.
+        self._keys = {column: "date"}
         self._seconds = None  # each row's time of day, if an asset has several rows in a day
+        days = owners = times = None
         if column is not None:
-            self._dates = dates = block_dates(table, column, blocks, settings.date_format)
-            self._days = dates.days
+            dates = block_dates(table, column, blocks, settings.date_format)
+            days = dates.days
+            known = days[~np.isnat(days)].view(np.int64)
+            self._choices |= {
+                "date_column": table.names[column],
+                "date_format": dates.spelling,
+                "newest_first": bool(np.sign(np.diff(known)).sum() < 0),
+            }
             if dates.moved:
                 self._note(note("table.utc"))
-            if not pd.Index(dates.days[~np.isnat(dates.days)].view(np.int64)).is_unique:
+            if not pd.Index(known).is_unique:
                 times = intraday.find_times(table, column, dates, self._columns)
         if times:
-            self._columns = [other for other in self._columns if other != times.column]
-        finder = LayoutFinder(table, self._columns, self._days, settings)
-        self._layout = finder.find()
-        self._note(*finder.notes)
-        if self._layout.asset_column is not None:
-            self._owners = find_row_assets(table, self._layout.asset_column, self._days, settings)
-        #: The columns that say which day and asset a row is of.
-        self._keys = {column: "date", times.column if times else None: "date"}
-        if self._owners:
-            self._keys |= dict.fromkeys([self._layout.asset_column, self._owners.column], "ticker")
-        owners = self._owners.places if self._owners else 0
-        if times and (sessions := times.sessions(owners, settings.in_range)):
-            self._days, self._seconds, said = sessions
+            time_column, seconds = times
+            self._keys[time_column] = "date"
+            self._columns = [other for other in self._columns if other != time_column]
+        self._layout = layout = Layout(table, self._columns, days, settings)
+        self._first = next(iter(layout.assets))  # the first column of values
+        self._note(*layout.notes)
+        if layout.name == "long" and layout.asset_column is not None:
+            owners = find_row_assets(table, layout.asset_column, days, settings)
+            self._keys |= dict.fromkeys([layout.asset_column, owners.column], "ticker")
+            self._choices["asset_column"] = table.names[layout.asset_column]
+        whose = owners.places if owners else 0
+        if times and (
+            sessions := intraday.sessions(
+                table.source, dates.days, seconds, whose, settings.in_range
+            )
+        ):
+            days, self._seconds, said = sessions
             self._notes += said
+        self._days, self._owners = days, owners
+        #: Each row's day as a number; without dates, the row's own number.
+        self._day_numbers = np.arange(len(table.rows)) if days is None else days.view(np.int64)
         #: For each row, whether it is after `end`. No warning mentions those.
         self.is_later = np.zeros(len(table.rows), bool)
-        if self._days is not None and settings.end:
-            self.is_later = self._days > np.datetime64(settings.end)
+        if days is not None and settings.end:
+            self.is_later = days > np.datetime64(settings.end)
 
     def _note(self, *notes: Note) -> None:
         """Record these notes, each prefixed with the name of the file."""
@@ -138,53 +166,98 @@ class _BlockReader:
 
     def read(self) -> Panel:
         """Return a panel of this reader's columns from ``start`` to ``end``, with one row a day."""
-        table, layout, owners = self._table, self._layout, self._owners
-        rows, label = np.arange(len(table.rows)), table.labels[layout.columns[0]]
-        if self._days is not None:
-            rows = rows[self._settings.in_range(self._days)]
+        table, owners, dated = self._table, self._owners, self._days
+        rows, label = np.arange(len(table.rows)), table.labels[self._first]
+        if dated is not None:
+            rows = rows[self._settings.in_range(dated)]
         days, assets, values = self._read_long(owners, rows) if owners else self._read_columns(rows)
+        present = [*filter(None, owners.names)] if owners else [*self._layout.assets.values()]
+        # A title such as "Bond yields" speaks for columns that are headed by codes.
+        is_titled = not table.roles[self._first] and any(map(names_yield, table.titles))
+        header = label if self._layout.name in ("single", "long") else ""
+        texts = self._texts_beside()
         for asset in assets:
             asset.fault = self._faults.get(asset.name)
-            if self._seconds is not None:
-                asset.auxiliary = list(map(intraday.to_days, asset.auxiliary))
+            asset.auxiliary = list(map(intraday.to_days, asset.auxiliary))
+            asset.has_rate_unit = states_rate(" | ".join(texts[asset.name]))
+            asset.stated = quantity_named(header) or quantity_named(asset.name)
+            if not asset.stated and (asset.has_rate_unit or is_titled):
+                asset.stated = Quantity.YIELD
         source = Source(
             table.source,
             [asset.name for asset in assets],
-            _last_line(table, layout, owners, self._days, self._settings),
-            [*filter(None, owners.names)] if owners else layout.assets,
+            self._last_line(),
+            present,
             label,
-            self._choices(),
+            self._all_choices(),
             owners.periods if owners else (),
+            is_titled or any(map(names_yield, [label, *present])),
         )
-        panel = Panel(days, assets, values, [source], self._notes)
-        read_quantities(panel, table, layout, owners)
-        panel.file_columns = list(columns_read(panel, table, layout, self._keys))
+        calendar = None if dated is None else days.astype("datetime64[D]")
+        panel = Panel(calendar, assets, values, [source], self._notes)
+        panel.file_columns = list(self._file_columns(panel))
         return panel
+
+    def _texts_beside(self) -> dict[str, list[str]]:
+        """Return the texts that may state each asset's unit.
+
+        They stand above its column or, in a long table, among the text on the asset's rows.
+        """
+        table, owners = self._table, self._owners
+        texts = {name: table.text_above(column) for column, name in self._layout.assets.items()}
+        if not owners:
+            return texts
+        rows, columns = np.zeros(len(owners.names), int), np.flatnonzero(table.is_text)
+        rows[owners.places] = table.rows
+        cells = np.reshape(table.cells.text(rows, columns).to_pylist(), (len(rows), len(columns)))
+        return {name: [*texts[""], *row] for name, row in zip(owners.names, cells, strict=True)}
+
+    def _file_columns(self, panel: Panel) -> Iterator[FileColumn]:
+        """Yield a record of how each column was read, for `garchvar check`."""
+        table, days = self._table, panel.day_numbers
+
+        def record(column: int, asset: str | None, read_as: str, days: Indices) -> FileColumn:
+            is_dated = len(days) and panel.days is not None
+            first, last = np.array([days.min(), days.max()], "M8[D]") if is_dated else (None, None)
+            return FileColumn(
+                table.source, table.names[column], asset, read_as, first, last, len(days)
+            )
+
+        yield from (
+            record(key, None, use, days) for key, use in self._keys.items() if key is not None
+        )
+        columns = {name: column for column, name in self._layout.assets.items()}
+        for asset, values in panel.columns():
+            column = columns.pop(asset.name, self._first)
+            yield record(column, asset.name, VALUES, days[filled(values)])
+            for name, other in self._layout.auxiliary[column].items():
+                read_as = "dividend" if is_payout(name) else "adjustment"
+                read_as = name if name in (OPEN, HIGH, LOW, VARIANCE, TRADED) else read_as
+                for part in asset.auxiliary if name != CLOSE else ():
+                    yield record(other, asset.name, read_as, part[DAY][filled(part[name])])
+        for name, column in () if self._owners else columns.items():
+            yield FileColumn(table.source, table.names[column], name, UNUSED)
+
+    def _asset_at(self, row: int, column: int) -> str:
+        """The name of the asset whose value is in this cell."""
+        owners = self._owners
+        return owners.names[owners.places[row]] if owners else self._layout.assets[column]
 
     def _auxiliary(self, column: int, rows: Indices, values: Array) -> list[AuxiliaryColumns]:
         """Read the open, high, low, variance and adjustment columns that go with a value column.
 
         The list has one record, or is empty if there are no such columns.
         """
-        columns = self._layout.auxiliary.get(column)
+        columns = self._layout.auxiliary[column]
         fields = _read_fields(self._table, rows, columns) if columns else {}
         if self._seconds is not None and self._settings.wants_bars:
             fields = {CLOSE: values, intraday.SECONDS: self._seconds[rows]} | fields
-        if not fields:
-            return []
-        return [
-            AuxiliaryColumns(
-                rows if self._days is None else self._days[rows].astype(np.int64), fields
-            )
-        ]
+        return [fields | {DAY: self._day_numbers[rows]}] if fields else []
 
-    def _numbers(
-        self, rows: Indices, columns: list[int], owner: Callable[[int, int], str]
-    ) -> tuple[Indices, Array, Flags]:
+    def _numbers(self, rows: Indices, columns: list[int]) -> tuple[Indices, Array, Flags]:
         """Return the rows that have a date, their values, and which columns had percent signs.
 
-        An unreadable cell becomes NaN, and is recorded as an error of its asset. ``owner`` gives
-        the asset's name from a row and an index into ``columns``.
+        An unreadable cell becomes NaN, and is recorded as an error of its asset.
         """
         table, days = self._table, self._days
         values, unreadable, percent = table.reader.read(table.rows[rows], columns)
@@ -193,10 +266,10 @@ class _BlockReader:
                 self._decode_crsp(rows, column, values[:, place], unreadable[:, place])
         pa.default_memory_pool().release_unused()
         wrong = unreadable | np.isinf(values)
+        values[wrong] = np.nan
         for place in np.flatnonzero(wrong.any(axis=0)).tolist():
-            values[wrong[:, place], place] = np.nan
-            for row in rows[wrong[:, place]].tolist():
-                if (asset := owner(row, place)) not in self._faults:
+            for row in rows[wrong[:, place]]:
+                if (asset := self._asset_at(row, columns[place])) not in self._faults:
                     day = "" if days is None else f" ({days[row]})"
                     error = table.not_a_number(row, columns[place], day)
                     self._faults[asset] = DataError(f"{table.source}: {error}", error.key)
@@ -237,28 +310,25 @@ class _BlockReader:
 
     def _read_columns(self, rows: Indices) -> _Values:
         """Read a table in which each asset has a column of its own."""
-        layout = self._layout
-        wanted = matched(self._settings.assets or layout.assets, layout.assets)
+        names = self._layout.assets
+        wanted = matched(self._settings.assets or names.values(), names.values())
         # The one asset of a file may yet be named after the file.
-        asked = [a for a, n in enumerate(layout.assets) if n in wanted or layout.name == "single"]
-        columns, names = [layout.columns[a] for a in asked], [layout.assets[a] for a in asked]
-        rows, values, percent = self._numbers(rows, columns, lambda _, place: names[place])
+        columns = [c for c in names if names[c] in wanted or self._layout.name == "single"]
+        rows, values, percent = self._numbers(rows, columns)
         assets = [
-            Asset(name, None, has_signs, self._auxiliary(column, rows, own))
-            for name, has_signs, column, own in zip(names, percent, columns, values.T, strict=True)
+            Asset(names[column], has_signs, self._auxiliary(column, rows, own))
+            for column, has_signs, own in zip(columns, percent, values.T, strict=True)
         ]
-        if self._days is None:
-            return None, assets, values
-        keys, values = self._one_a_day(self._days[rows].astype(np.int64), values, rows, columns)
-        return keys.astype("datetime64[D]"), assets, np.asfortranarray(values)
+        days, values = self._one_a_day(self._day_numbers[rows], values, rows, columns)
+        return days, assets, np.asfortranarray(values)
 
     def _read_long(self, whose: RowAssets, rows: Indices) -> _Values:
         """Read a table with a row for each asset and day."""
-        columns, names, owners = self._layout.columns, whose.names, whose.places
+        columns, names, owners = [self._first], whose.names, whose.places
         if self._settings.assets:
             wanted = {"", *whose.asked_for(self._settings.assets)}
             rows = rows[np.array([name in wanted for name in names])[owners[rows]]]
-        rows, values, percent = self._numbers(rows, columns, lambda row, _: names[owners[row]])
+        rows, values, percent = self._numbers(rows, columns)
         if "" in self._faults:
             raise self._faults[""]
         if "" in names and (blank := owners[rows] == names.index("")).any():
@@ -269,22 +339,19 @@ class _BlockReader:
                 )
             rows, values = rows[~blank], values[~blank]
         seen, places = np.unique(owners[rows], return_inverse=True)
-        assets = [Asset(names[owner], None, percent[0]) for owner in seen]
-        for found in self._auxiliary(columns[0], rows, values[:, 0]):
+        assets = [Asset(names[owner], percent[0]) for owner in seen]
+        for found in self._auxiliary(self._first, rows, values[:, 0]):
             own_rows = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places)))
             for asset, own in zip(assets, own_rows, strict=False):
-                asset.auxiliary = [found.take(own)]
-        days, steps = None, np.arange(len(rows))
-        if self._days is not None:
-            days, steps = np.unique(self._days[rows], return_inverse=True)
-        elif len(assets) > 1:
+                asset.auxiliary = [{name: cells[own] for name, cells in found.items()}]
+        if self._days is None and len(assets) > 1:
             raise DataError(
                 "A table of several tickers needs dates. Set `date_column`.", "date_column"
             )
+        days, steps = np.unique(self._day_numbers[rows], return_inverse=True)
         keys, values = self._one_a_day(steps * len(assets) + places, values, rows, columns)
-        shape = len(rows if days is None else days), len(assets)
-        check_shape(*shape)
-        table = np.full(shape, np.nan, order="F")
+        check_shape(len(days), len(assets))
+        table = np.full((len(days), len(assets)), np.nan, order="F")
         table.flat[keys] = values[:, 0]
         return days, assets, table
 
@@ -317,56 +384,73 @@ class _BlockReader:
         is_first = np.diff(keys, prepend=keys[0] - 1) != 0
         if is_first.all():
             return keys, values
-        assert self._days is not None  # without dates, the keys are row numbers
         starts = np.flatnonzero(is_first)
         low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-        if (high > low).any():
-            group, place = np.argwhere(high > low)[0]
+        days = self._day_numbers.view("datetime64[D]")
+        for group, place in np.argwhere(high > low):
             same = keys == keys[starts[group]]
             cells = values[same, place]
             first, second = sorted(rows[same][[np.nanargmin(cells), np.nanargmax(cells)]])
-            raise _conflict(
-                self._table, self._columns, self._days[first], first, second, columns[place]
-            )
-        count, day = len(keys) - len(starts), self._days[rows[is_first.argmin()]]
+            raise _conflict(self._table, self._columns, days[first], first, second, columns[place])
+        count, day = len(keys) - len(starts), days[rows[is_first.argmin()]]
         self._notes.append(note("duplicates", source=self._table.source, count=count, first=day))
         return keys[starts], high
 
-    def _choices(self) -> dict[str, Any]:
+    def _all_choices(self) -> dict[str, Any]:
         """Return the layout, columns and formats that were used, for run.json and the summary."""
         table, layout = self._table, self._layout
-        choices = {
-            **table.dialect,
+        beside = [field for fields in layout.auxiliary.values() for field in fields.items()]
+        choices = self._choices | {
             "layout": layout.name,
             "decimal": "".join(sorted(table.reader.marks)),
+            "measure": VARIANCE in dict(beside) and self._settings.measure_column,
+            "intraday": self._seconds is not None,
         }
+        used = {*layout.assets, *self._keys, *(column for _, column in beside)}
+        left = sorted(set(self._columns) - used)
         if layout.name != "wide":
-            labels = (table.labels[c] or table.names[c] for c in layout.columns)
-            choices["column"] = ", ".join(list(dict.fromkeys(labels))[:3])
-        if any(VARIANCE in each for each in layout.auxiliary.values()):
-            choices["measure"] = self._settings.measure_column
-        choices["intraday"] = self._seconds is not None
-        beside = {column for each in layout.auxiliary.values() for column in each.values()}
-        key = self._owners and self._owners.column
-        left = sorted(set(self._columns) - {*layout.columns, *beside, layout.asset_column, key})
-        if layout.name != "wide":  # beside a close, only what might be another asset is of interest
+            labels = dict.fromkeys(table.labels[c] or table.names[c] for c in layout.assets)
+            choices["column"] = ", ".join(list(labels)[:3])
+            # Beside a close, only what might be another asset is of interest.
             left = [c for c in left if not table.is_text[c] and not table.roles[c]]
         if layout.name != "stacked" and not self._settings.column:
             choices["other_columns"] = [table.names[column] for column in left[:_MOST_LISTED]]
-        if layout.asset_column is not None:
-            choices["asset_column"] = table.names[layout.asset_column]
-        if self._dates is not None and self._date_column is not None:
-            steps = np.diff(self._dates.days[~np.isnat(self._dates.days)]).astype(np.int64)
-            choices["date_column"] = table.names[self._date_column]
-            choices["date_format"] = self._dates.spelling
-            choices["newest_first"] = bool((steps < 0).sum() > (steps > 0).sum())
         return {key: value for key, value in choices.items() if value}
+
+    def _last_line(self) -> LastLine | None:
+        """Describe the file's last line if it may be truncated and is in the date range; else None.
+
+        Many sound files lack a final line end. So the last cell must also be shorter than the one
+        above it, or have fewer decimals than any above it.
+        """
+        table, owners, day = self._table, self._owners, None
+        if (days := self._days) is not None:
+            day = days[-1]
+            # A cut line is of the next day; but a table of one row a ticker may have more today.
+            step = 0 if owners or not table.cut_line else 1 if day >= days[0] else -1
+            if not self._settings.in_range(add_days(day, step)):
+                return None
+        if table.cut_line:
+            return LastLine(*table.cut_line)
+        if not table.is_open_ended:
+            return None
+        rows = table.rows[owners.places == owners.places[-1]] if owners else table.rows
+        column = len(table.names) - 1
+        *above, cell = table.cells.text(rows[-_COMPARED:], [column]).to_pylist()
+        if len(above) < _ENOUGH:
+            return None
+        share = float(np.mean([_decimals(other) <= _decimals(cell) for other in above]))
+        is_shorter = len(cell) < len(above[-1])
+        if share and not is_shorter:
+            return None
+        asset = self._asset_at(-1, column) if cell and column in self._layout.assets else None
+        return LastLine(table.line(-1), cell, share, is_shorter, day, asset)
 
 
 def _read_fields(table: Table, rows: Indices, columns: Mapping[str, int]) -> dict[str, Array]:
     """Read columns such as open, high and low as numbers, by name. A bad cell becomes NaN."""
     marks = table.reader.marks
-    decimal = table.decimal or (next(iter(marks)) if len(marks) == 1 else None)
+    decimal = table.decimal or (min(marks) if len(marks) == 1 else None)
     separator = table.dialect.get("separator", "")
     reader = NumberReader(table.cells, table.rows, table.names, decimal, separator)
     try:
@@ -375,7 +459,6 @@ def _read_fields(table: Table, rows: Indices, columns: Mapping[str, int]) -> dic
         if VARIANCE in columns:
             raise
         return {name: np.full(len(rows), np.nan) for name in columns}
-    numbers.values[numbers.unreadable] = np.nan
     numbers.values[:, numbers.percent & [name != VARIANCE for name in columns]] *= 100  # 4.25%
     return dict(zip(columns, numbers.values.T, strict=True))
 
@@ -390,8 +473,10 @@ def _conflict(
         other
         for other in columns
         if other != column
-        and (table.is_text[other] or table.roles[other] not in FIELD_ROLES)
-        and (table.is_text[other] or table.cell(first, other).isdigit())
+        and (
+            table.is_text[other]
+            or (table.roles[other] not in FIELD_ROLES and table.cell(first, other).isdigit())
+        )
         and table.cell(first, other) != table.cell(second, other)
     ]
     if differing:
@@ -407,45 +492,7 @@ def _conflict(
     return DataError(f"{what} Remove the wrong one.", "path")
 
 
-def _last_line(
-    table: Table, layout: Layout, owners: RowAssets | None, days: Days | None, settings: Settings
-) -> LastLine | None:
-    """Describe the file's last line if it may be truncated and is in the date range; else None.
-
-    Many sound files lack a final line end. So the last cell must also be shorter than the one above
-    it, or have fewer decimals than any above it.
-    """
-    if table.cut_line:
-        is_wanted = days is None or _wants_more(days, layout, settings)
-        return LastLine(*table.cut_line) if is_wanted else None
-    if not table.is_open_ended or (days is not None and not settings.in_range(days[-1:])[0]):
-        return None
-    rows, column, asset = table.rows, len(table.names) - 1, None
-    if owners is not None:
-        rows, asset = rows[owners.places == owners.places[-1]], owners.names[owners.places[-1]]
-    elif column in layout.columns:
-        asset = layout.assets[layout.columns.index(column)]
-    *above, cell = table.cells.text(rows[-_COMPARED:], [column]).to_pylist()
-    if len(above) < _ENOUGH:
-        return None
-    share = float(np.mean([_decimals(other) <= _decimals(cell) for other in above]))
-    is_shorter = len(cell) < len(above[-1])
-    if share and not is_shorter:
-        return None
-    if not cell or column not in layout.columns:
-        asset = None
-    day = None if days is None else days[-1]
-    return LastLine(table.line(-1), cell, share, is_shorter, day, asset)
-
-
 def _decimals(cell: str) -> int:
     """The number of characters from the decimal mark on; -1 for a blank cell."""
     found = _DECIMALS.search(cell)
     return len(found[0]) if found else -(not cell)
-
-
-def _wants_more(days: Days, layout: Layout, settings: Settings) -> bool:
-    """Whether a truncated line after the last complete row could be within ``start`` to ``end``."""
-    # A table of one row a ticker may have more for the same day.
-    step = 0 if layout.asset_column is not None else 1 if days[-1] >= days[0] else -1
-    return bool(settings.in_range(add_days(days[-1:], step))[0])

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garchvar.conventions import Array, Flags
-from garchvar.data.prices.panel import Asset, ColumnStats, Panel, filled, moves
+from garchvar.conventions import Array
+from garchvar.data.prices.panel import Asset, ColumnStats, Panel, Source, filled, moves_of
 from garchvar.data.settings import LOG_RETURNS, PNL, PRICES, SIMPLE_RETURNS, UNCHANGED, Settings
 from garchvar.data.tables.sheet import column_blocks
 from garchvar.data.tables.vocabulary import (
     Quantity,
     Role,
     could_be_ticker,
+    names_yield,
     role_of,
     squeezed,
 )
@@ -35,14 +36,14 @@ _NO_RETURN = 30.0  # a median move that is too large for a return, even in perce
 def add_statistics(panel: Panel, settings: Settings) -> None:
     """Set each asset's ``stats``, which say whether its values look like prices or returns."""
     for block in column_blocks(*panel.values.shape):
-        for asset, *stats in zip(
-            panel.assets[block], *_statistics(panel.values[:, block]), strict=True
+        for asset, stats in zip(
+            panel.assets[block], _statistics(panel.values[:, block]), strict=True
         ):
-            asset.stats = ColumnStats(*stats)
+            asset.stats = stats
 
 
-def _statistics(values: Array) -> tuple[Flags, Flags, Flags, Array, Array]:
-    """Return the fields of ``ColumnStats``, each as an array with an entry for each column.
+def _statistics(values: Array) -> list[ColumnStats]:
+    """Return the statistics of each column.
 
     Von Neumann's (1941) ratio is the mean squared difference of successive values over their
     variance.
@@ -53,7 +54,6 @@ def _statistics(values: Array) -> tuple[Flags, Flags, Flags, Array, Array]:
         mean = values.sum(axis=0, where=valid) / count
         variance = ((values - mean) ** 2).sum(axis=0, where=valid) / count
         steps, paired = np.diff(values, axis=0), valid[1:] & valid[:-1]
-        # Von Neumann's (1941) ratio is near 2 for independent draws and near 0 for a level.
         ratio = (steps**2).sum(axis=0, where=paired) / paired.sum(axis=0) / variance
         size = np.sqrt(variance + mean**2)
         # Bounded, so that one bad cell does not pass for a change of units.
@@ -63,7 +63,7 @@ def _statistics(values: Array) -> tuple[Flags, Flags, Flags, Array, Array]:
     like_prices = (up > 0.95 * count) & ((count >= 20) | (mean > 5))
     like_ratios = (count >= 50) & (abs(mean - 1) < 0.005) & (ratio > 1.5) & (variance > 0.002**2)
     like_prices &= (variance > 0) | (mean > 0.5)
-    return like_returns, like_prices, like_ratios, bounded, ratio
+    return list(map(ColumnStats, like_returns, like_prices, like_ratios, bounded, ratio))
 
 
 def drop_redundant(panel: Panel, settings: Settings) -> None:
@@ -81,7 +81,7 @@ def drop_redundant(panel: Panel, settings: Settings) -> None:
     given, spare = _unit_length(list(changes.values())), {}
     for price, values in prices.items():
         levels = np.where(values > 0, values, np.nan)
-        own = _unit_length([moves(levels), np.diff(levels, prepend=np.nan)])
+        own = _unit_length([moves_of(levels), np.diff(levels, prepend=np.nan)])
         for change in np.compress((own @ given.T).max(axis=0) > _LEAST_CORRELATION, list(changes)):
             name = price if settings.wants_returns else str(change)
             spare[name] = note("reading.redundant", change=change, price=price, spare=name)
@@ -109,8 +109,7 @@ def check_differences(panel: Panel, settings: Settings) -> None:
 
     An asset that cannot be used as declared is left out. One that can gets a note.
     """
-    failed: dict[str, str] = {}
-    keys = []
+    failed, keys = {}, []
     for asset, column in panel.columns():
         if found := _misread(asset, column[filled(column)], settings):
             cure = note(f"differences.{found.cure}")
@@ -190,13 +189,33 @@ def _crosses_zero(values: Array) -> bool:
     return np.abs(np.diff(np.abs(values))).sum() > 0.25 * np.abs(np.diff(values)).sum()
 
 
-def is_yield(asset: Asset, values: Array) -> bool:
+def mark_yields(panel: Panel, sources: list[Source], held: set[str], settings: Settings) -> None:
+    """Let the yields move by differences. ``held`` are those that price a book's bonds.
+
+    A header such as 3M counts only in a file that surely has other yields. With `absolute: false`,
+    only the files of the ``held`` yields are searched.
+    """
+    detects = settings.absolute is not False and settings.kind in (None, PRICES)
+    files = {
+        s.name
+        for s in sources
+        if held.intersection(s.present)
+        or (detects and (s.has_yields or (s.present == [s.stem] and names_yield(s.stem))))
+    }
+    curve = {name for source in sources if source.name in files for name in source.present}
+    for asset, values in panel.columns():
+        if asset.name in curve or (detects and asset.has_rate_unit):
+            asset.is_absolute |= _is_yield(asset, values)
+
+
+def _is_yield(asset: Asset, values: Array) -> bool:
     """Whether a column is a yield by its header or unit, and its numbers do not say otherwise."""
-    if asset.quantity is not Quantity.YIELD or _statistics(values[:, None])[0][0]:
+    if asset.quantity is not Quantity.YIELD or _statistics(values[:, None])[0].like_returns:
         return False
+    values = values[filled(values)]
     if asset.has_rate_unit:
-        return not _too_high_for_yield(values[filled(values)], _HIGHEST_STATED_YIELD)
-    return not (_could_be_share(asset.name) or _too_high_for_yield(values[filled(values)]))
+        return not _too_high_for_yield(values, _HIGHEST_STATED_YIELD)
+    return not (_could_be_share(asset.name) or _too_high_for_yield(values))
 
 
 def _could_be_share(asset: str) -> bool:
@@ -268,7 +287,7 @@ def _settle_kind_of_returns(
     if said == {None} and has_signs:
         said = {SIMPLE_RETURNS}
     if settings.kind is None and len(said) == 1 and (kind := said.pop()):
-        panel.kind, header = kind, not has_signs and panel.sources[0].label
+        panel.kind, header = kind, not has_signs and panel.source.label
         panel.notes.append(note("reading.kind", kind=kind, header=header))
         return
     in_percent = (
@@ -285,12 +304,8 @@ def _settle_kind_of_returns(
 
 def _kind_in_header(label: str) -> str | None:
     """Return "log_returns" or "simple_returns" if a header says which; else None."""
-    if role_of(label) is not Role.RETURN:
-        return None
-    letters = squeezed(label)
-    if "log" in letters:
-        return LOG_RETURNS
-    return SIMPLE_RETURNS if "simple" in letters else None
+    letters = squeezed(label) if role_of(label) is Role.RETURN else ""
+    return LOG_RETURNS if "log" in letters else SIMPLE_RETURNS if "simple" in letters else None
 
 
 def check_units(panel: Panel, settings: Settings) -> list[Note]:

@@ -6,9 +6,9 @@ fields for each of several assets.
 """
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -44,21 +44,14 @@ _MOST_FIELDS = 150  # more columns than this, without a bar, are separate assets
 _MOST_UNNAMED_FIELDS = 16
 _BAR_LETTERS = {"o": OPEN, "h": HIGH, "l": LOW, "c": CLOSE}  # in capitals they are tickers
 
+#: The headers of some columns, by column index.
+_Headers = dict[int, str]
+#: A layout's name, and the asset of each column of values: blank if the header does not name one.
+_Found = tuple[str, dict[int, str]]
 
-@dataclass
+
 class Layout:
-    """Which columns of a table hold the values, and which asset each column belongs to."""
-
-    name: str  # wide, single, long or stacked
-    columns: list[int]
-    assets: list[str]  # of each column; blank for a file that does not name its one asset
-    asset_column: int | None = None
-    #: For each column of values: its open, high, low, close, variance and adjustment columns.
-    auxiliary: dict[int, dict[str, int]] = field(default_factory=dict)
-
-
-class LayoutFinder:
-    """Works out the layout of ``columns``, which are those beside the dates.
+    """Works out which of ``columns``, those beside the dates, hold the values of which asset.
 
     ``days`` is None in a table without dates. Choices made on weak evidence are left in ``notes``.
     """
@@ -69,43 +62,45 @@ class LayoutFinder:
         self._table, self._days, self._settings = table, days, settings
         self._labels, self._names, self._roles = table.labels, table.names, table.roles
         self.notes: list[Note] = []
+        #: For each column of values: its open, high, low, close, variance and adjustment columns.
+        self.auxiliary = defaultdict[int, dict[str, int]](dict)
         name = settings.measure_column
-        self._measures = _measure_columns(table, columns, name) if name else {}
-        columns = [column for column in columns if column not in self._measures]
-        self._asset_column = find_asset_column(table, columns, days, settings.asset_column)
-        others = [column for column in columns if column != self._asset_column]
+        measures = _measure_columns(table, columns, name) if name else {}
+        columns = [column for column in columns if column not in measures]
+        self.asset_column = find_asset_column(table, columns, days, settings.asset_column)
+        others = [column for column in columns if column != self.asset_column]
         self._texts = [c for c in others if table.is_text[c] and not self._is_garbled_price(c)]
-        self._values = [
-            c for c in others if c not in self._texts and not self._counts_rows(c, others)
-        ]
-        self._is_priced = any(self._roles[column] in PRICE_ROLES for column in self._values)
+        #: The header of each column of numbers.
+        self._values = {
+            c: table.labels[c]
+            for c in others
+            if c not in self._texts and not self._counts_rows(c, others)
+        }
+        self._is_priced = bool(_with_roles(self._values, *PRICE_ROLES))
         self._absolute = self._absolute_columns()
-        self._fields = {c: _BAR_LETTERS.get(self._labels[c], self._labels[c]) for c in self._values}
+        self._fields = {c: _BAR_LETTERS.get(label, label) for c, label in self._values.items()}
+        self.name, self.assets = (
+            self._stacked() or self._named_columns() or self._one_field() or self._wide()
+        )
+        self._add_variances(measures)
 
-    def find(self) -> Layout:
-        """Return the first layout that fits the table, trying stacked, single or long, and wide."""
-        layout = self._stacked() or self._named_columns() or self._one_field() or self._wide()
-        for column, variance in self._variances(layout).items():
-            layout.auxiliary[column] = layout.auxiliary.get(column, {}) | {VARIANCE: variance}
-        return layout
+    def _note(self, code: str, column: int, **values: Any) -> None:
+        self.notes.append(note(code, column=self._names[column], **values))
 
-    def _note(self, code: str, column: int, **values: str) -> None:
-        self.notes.append(note(code, column=self._names[column], **values))  # type: ignore[arg-type]
-
-    def _variances(self, layout: Layout) -> dict[int, int]:
-        """For each column of values, the column of its variance that `measure` names."""
-        found = {}
-        for column, owner in self._measures.items():
-            asset = match_names([owner], layout.assets).get(owner) if owner else None
-            if asset is None and len(layout.columns) + len(self._measures) > 2:
+    def _add_variances(self, measures: dict[int, str]) -> None:
+        """Give each column that `measure` names to the column of values of its asset."""
+        columns = {asset: column for column, asset in self.assets.items()}
+        first = next(iter(columns))
+        for column, owner in measures.items():
+            found = match_names([owner], columns) if owner else {}
+            if not found and len(self.assets) + len(measures) > 2:
                 raise DataError(
                     f"It is not clear whose variance '{self._names[column]}' is. Head it "
-                    f"with its asset, as in {layout.assets[0]}_{self._settings.measure}, or set "
+                    f"with its asset, as in {first}_{self._settings.measure}, or set "
                     "`column` if the table has one asset.",
                     "measure",
                 )
-            found[layout.columns[layout.assets.index(asset) if asset else 0]] = column
-        return found
+            self.auxiliary[columns[found.get(owner, first)]][VARIANCE] = column
 
     def _absolute_columns(self) -> list[int]:
         """Return the columns that `absolute` declares to be assets.
@@ -135,24 +130,22 @@ class LayoutFinder:
             return bool((np.abs(np.diff(values)) == 1).sum() >= 0.5 * (len(values) - 1))
         return True
 
-    def _stacked(self) -> Layout | None:
+    def _stacked(self) -> _Found | None:
         """Return the layout with several fields for each asset, or None if it does not fit.
 
         The assets are named in a second header row, or in headers such as AAPL.Close.
         """
-        owners = self._table.header.owners
-        if owners:
-            parts = {c: (owners[c], self._labels[c]) for c in self._values if owners[c]}
-        elif not (parts := self._split_labels()):
-            return None
-        groups: dict[str, dict[int, str]] = {}
+        if owners := self._table.header.owners:
+            parts = {c: (owners[c], label) for c, label in self._values.items() if owners[c]}
+        else:
+            parts = self._split_labels()
+        groups = defaultdict[str, _Headers](dict)
         for column, (owner, label) in parts.items():
-            groups.setdefault(owner, {})[column] = label
-        columns = [self._choose(fields) for fields in groups.values()]
-        auxiliary = {
-            c: self._auxiliary_columns(f, c) for c, f in zip(columns, groups.values(), strict=True)
-        }
-        return Layout("stacked", columns, list(groups), auxiliary=auxiliary) if groups else None
+            groups[owner][column] = label
+        assets = {self._choose(fields): owner for owner, fields in groups.items()}
+        for column, owner in assets.items():
+            self._add_auxiliary(groups[owner], column)
+        return ("stacked", assets) if assets else None
 
     def _split_labels(self) -> dict[int, tuple[str, str]]:
         """Each column's asset and field, if the headers are like AAPL.Close; otherwise empty."""
@@ -167,47 +160,43 @@ class LayoutFinder:
         is_asked_for = match_names(self._settings.assets or [], priced)
         return splits if is_asked_for or (is_most and len(splits) > len(priced)) else {}
 
-    def _named_columns(self) -> Layout | None:
+    def _named_columns(self) -> _Found | None:
         """Return the layout with a column for each asset if `assets` names a column; else None."""
-        if self._settings.column or not self._settings.assets or self._asset_column is not None:
+        if self._settings.column or not self._settings.assets or self.asset_column is not None:
             return None
-        names = [self._names[column] for column in self._values]
-        found = match_names(self._settings.assets, names)
-        return Layout("wide", self._values, names) if found else None
+        names = {column: self._names[column] for column in self._values}
+        return ("wide", names) if matched(self._settings.assets, names.values()) else None
 
-    def _one_field(self) -> Layout | None:
+    def _one_field(self) -> _Found | None:
         """Return the layout if only one column holds values (single or long); else None."""
-        fields = {column: self._labels[column] for column in self._values}
         if self._settings.column:
             column = self._table.position(self._settings.column, "column")
-        elif self._absolute and self._asset_column is None:
+        elif self._absolute and self.asset_column is None:
             return None
-        elif set(fields.values()) >= set(_BAR_LETTERS):
+        elif set(self._values.values()) >= set(_BAR_LETTERS):
             return self._one_asset_or_long(self._table.position("c"))
-        elif self._has_fields() or len(fields) == 1:
-            column = self._choose(fields)
+        elif self._has_fields() or len(self._values) == 1:
+            column = self._choose(self._values)
         elif (close := self._close_by_numbers()) is not None:
             return self._one_asset_or_long(close)
-        elif self._asset_column is None or len(self._table.distinct(self._asset_column)[0]) == 1:
+        elif self.asset_column is None or len(self._table.distinct(self.asset_column)[0]) == 1:
             return None
         else:
-            column = self._choose(fields)
+            column = self._choose(self._values)
         label = self._labels[column]
-        is_generic = not label or self._roles[column] in FIELD_ROLES
         is_ticker = could_be_ticker(label) and label != "NAV" and not self._has_fields()
-        return self._one_asset_or_long(column, "" if is_generic and not is_ticker else label)
+        is_name = is_ticker or self._roles[column] not in FIELD_ROLES
+        return self._one_asset_or_long(column, label if is_name else "")
 
-    def _one_asset_or_long(self, column: int, asset: str = "") -> Layout:
+    def _one_asset_or_long(self, column: int, asset: str = "") -> _Found:
         """The layout that reads this column: long if a column names the assets, and else single."""
-        auxiliary = {column: self._auxiliary_columns(self._fields, column)}
-        if self._asset_column is not None:
-            return Layout("long", [column], [""], self._asset_column, auxiliary=auxiliary)
-        return Layout("single", [column], [asset], auxiliary=auxiliary)
+        self._add_auxiliary(self._fields, column)
+        return ("single", {column: asset}) if self.asset_column is None else ("long", {column: ""})
 
-    def _auxiliary_columns(self, fields: dict[int, str], column: int) -> dict[str, int]:
-        """Return the open, high, low, close and adjustment columns for a value column, by name."""
+    def _add_auxiliary(self, fields: _Headers, column: int) -> None:
+        """Record the open, high, low, close and adjustment columns among an asset's fields."""
         bar = _bar_columns(fields, column) if self._settings.wants_bars else {}
-        return bar | _adjusting_columns(fields, column)
+        self.auxiliary[column] = bar | _adjusting_columns(fields, column)
 
     def _has_fields(self) -> bool:
         """Whether the headers name fields of one asset, such as Open and Close, and not assets.
@@ -215,63 +204,58 @@ class LayoutFinder:
         Headers that may also be tickers, such as LOW, are not enough.
         """
         roles = [self._roles[column] for column in self._values]
-        known = {role for role in roles if role in FIELD_ROLES}
+        known = set(roles).intersection(FIELD_ROLES)
         if len(roles) > _MOST_FIELDS:  # a whole bar among indicators, or else a wide table
             return known >= set(BAR_ROLES) and not known.isdisjoint(PRICE_ROLES[:4])
-        if not known:
-            return False
         if known & {*CLOSE_ROLES, Role.PREVIOUS} or known >= set(BAR_ROLES):
             return True
         is_priced = bool(known & {*PRICE_ROLES, Role.RETURN})
-        if is_priced and self._asset_column is not None:
+        if is_priced and self.asset_column is not None:
             return True
-        if all(could_be_ticker(self._labels[column]) for column in self._values):
+        if all(map(could_be_ticker, self._values.values())):
             return False
         count = sum(role in FIELD_ROLES for role in roles)
         has_range = known >= {Role.HIGH, Role.LOW}
         return count == len(roles) or (is_priced and (has_range or count > len(roles) / 2))
 
-    def _choose(self, fields: dict[int, str]) -> int:
+    def _choose(self, fields: _Headers) -> int:
         """The column to read among one asset's fields: `column`, or else the best price."""
         if wanted := self._settings.column:
             if not (found := matched([wanted], fields.values())):
                 hint = did_you_mean(wanted, fields.values())
                 raise DataError(f"There is no field '{wanted}' for each asset. {hint}", "column")
             return next(column for column, label in fields.items() if label in found)
+        prices, returns = _with_roles(fields, *PRICE_ROLES), _with_roles(fields, Role.RETURN)
+        ranked = returns + prices if self._settings.wants_returns else prices + returns
+        sparse = self._sparse(prices)
+        full = [c for c in ranked if not self._table.is_empty[c] and c not in sparse]
         roles = {column: role_of(label) for column, label in fields.items()}
-        order = (
-            (Role.RETURN, *PRICE_ROLES)
-            if self._settings.wants_returns
-            else (*PRICE_ROLES, Role.RETURN)
-        )
-        ranked = [[column for column in fields if roles[column] is role] for role in order]
-        sparse = self._sparse([column for column in fields if roles[column] in PRICE_ROLES])
-        filled = (
-            [c for c in each if not self._table.is_empty[c] and c not in sparse] for each in ranked
-        )
-        best = next(filter(None, filled), None) or next(filter(None, ranked), None)
-        if best is None:
-            unknown = [column for column in fields if roles[column] in (None, Role.COUNTER)]
-            close = self._close_by_numbers() if len(fields) == len(self._values) > 1 else None
-            is_alone = len(fields) == 1 and Role.PREVIOUS not in roles.values()
-            best = [close] if close is not None else list(fields) if is_alone else unknown
+        if usable := full or ranked:
+            best = [column for column in usable if roles[column] is roles[usable[0]]]
+        elif len(fields) == 1 and Role.PREVIOUS not in roles.values():
+            best = list(fields)
+        else:
+            close = self._close_by_numbers() if len(fields) == len(self._values) else None
+            unknown = sorted(_with_roles(fields, None, Role.COUNTER))
+            best = unknown if close is None else [close]
         # Close beside CloseUSD: the bare word is the price as it was quoted.
         bare = [column for column in best if len(words_of(unnumbered(fields[column]))) == 1]
         best = bare if len(bare) == 1 and roles[bare[0]] in CLOSE_ROLES else best
         if len(best) != 1 and not (best and self._are_equal(best)):
             raise self._unclear(best or list(fields))
-        for column in sparse:
-            if order.index(roles[column]) < order.index(roles[best[0]]):
+        for column in sorted(sparse):
+            if ranked.index(column) < ranked.index(best[0]) and roles[column] is not roles[best[0]]:
                 self._note("table.sparse", column, chosen=self._names[best[0]])
         return best[0]
 
     def _sparse(self, prices: list[int]) -> list[int]:
         """Return the price columns that have under half as many values as the fullest of them."""
-        if len(prices) < 2:
-            return []
-        samples = [self._table.sample(column) for column in prices]
-        counts = [sum(bool(re.search("[1-9]", cell)) for cell in cells) for cells in samples]
-        return [c for c, count in zip(prices, counts, strict=True) if 2 * count < max(counts)]
+        counts = {
+            column: sum(bool(re.search("[1-9]", cell)) for cell in self._table.sample(column))
+            for column in prices
+            if len(prices) > 1
+        }
+        return [column for column, count in counts.items() if 2 * count < max(counts.values())]
 
     def _are_equal(self, columns: list[int]) -> bool:
         values = self._table.values(columns)
@@ -301,8 +285,8 @@ class LayoutFinder:
         if self._days is None or not 4 <= len(columns) <= _MOST_UNNAMED_FIELDS:
             return None
         rows = np.argsort(self._days, kind="stable")
-        if self._asset_column is not None:
-            owners = self._table.distinct(self._asset_column)[1]
+        if self.asset_column is not None:
+            owners = self._table.distinct(self.asset_column)[1]
             rows = rows[owners[rows] == np.bincount(owners).argmax()]
         values = self._table.reader.read(self._table.rows[rows[:500]], columns).values
         if not (bar := _high_low_and_between(values)):
@@ -315,11 +299,11 @@ class LayoutFinder:
         self._note("table.unnamed_bar", close)
         return close
 
-    def _wide(self) -> Layout:
+    def _wide(self) -> _Found:
         """The layout with a column for each asset."""
         columns = [column for column in self._values if self._is_asset(column)]
         if not columns:
-            raise self._unclear(self._values)
+            raise self._unclear(list(self._values))
         for column in self._texts:
             cells = self._table.sample(column)
             is_numeric = any(is_number(word) for cell in cells for word in cell.split())
@@ -327,14 +311,13 @@ class LayoutFinder:
                 self._note("table.text_column", column, cell=cells[0])
         if unnamed := [column for column in columns if not self._labels[column]]:
             self._note("table.unnamed_columns", unnamed[0])
-        return Layout("wide", columns, [self._names[column] for column in columns])
+        return "wide", {column: self._names[column] for column in columns}
 
     def _is_asset(self, column: int) -> bool:
         """Whether a column of a wide table is an asset, and not a volume, a change or a flag."""
         if column in self._absolute:
             return True
-        label = self._labels[column]
-        role = self._roles[column]
+        label, role = self._labels[column], self._roles[column]
         is_change = role is Role.RETURN and not self._settings.wants_returns
         if (is_change or role in (Role.OTHER, *DATE_ROLES)) and not could_be_ticker(label):
             return False
@@ -350,23 +333,27 @@ class LayoutFinder:
         return {cell.removesuffix(".0") for cell in self._table.distinct(column)[0]} == {"0", "1"}
 
 
-def _bar_columns(fields: Mapping[int, str], chosen: int) -> dict[str, int]:
+def _with_roles(fields: _Headers, *roles: Role | None) -> list[int]:
+    """Return the columns whose headers have one of these roles, in the order of the roles."""
+    return [column for role in roles for column in fields if role_of(fields[column]) is role]
+
+
+def _bar_columns(fields: _Headers, chosen: int) -> dict[str, int]:
     """Return the columns of an asset's high, low, close and any open, by those names.
 
     The result is empty without a high and a low.
 
     The close is adjusted if the high is, and raw if the high is raw.
     """
-    roles = {column: role_of(label) for column, label in fields.items()}
-    if roles.get(chosen) not in (*PRICE_ROLES, Role.RETURN):
+    if chosen not in _with_roles(fields, *PRICE_ROLES, Role.RETURN):
         return {}  # the bar would run past an open or an average, and so look ahead
-    plainest = sorted(fields, key=lambda column: _header_rank(fields[column]))
+    plainest = dict(sorted(fields.items(), key=lambda field: _header_rank(field[1])))
     found = {
-        name: columns[0]
+        name: column
         for name, role in zip((OPEN, HIGH, LOW), BAR_ROLES, strict=True)
-        if (columns := [column for column in plainest if roles[column] is role])
+        for column in _with_roles(plainest, role)[:1]
     }
-    closes = [column for role in PRICE_ROLES for column in plainest if roles[column] is role]
+    closes = _with_roles(plainest, *PRICE_ROLES)
     if not closes or HIGH not in found or LOW not in found:
         return {}
     adjusted = is_adjusted(fields[found[HIGH]])
@@ -379,20 +366,19 @@ def _header_rank(label: str) -> tuple[bool, bool, int]:
     return is_adjusted(label), {OPEN, HIGH, LOW, CLOSE}.isdisjoint(words), len(words)
 
 
-def _adjusting_columns(fields: Mapping[int, str], chosen: int) -> dict[str, int]:
+def _adjusting_columns(fields: _Headers, chosen: int) -> dict[str, int]:
     """Return the columns that relate a price's adjusted and traded values.
 
     Those are the dividends, factors and returns, by header; and beside an adjusted price, the
     traded one. The result is empty if the user chose the raw price over an adjusted one.
     """
-    roles = {column: role_of(label) for column, label in fields.items()}
     payouts = {label: c for c, label in fields.items() if is_payout(label)}
-    if roles.get(chosen) is Role.ADJUSTED:
+    if chosen in (adjusted := _with_roles(fields, Role.ADJUSTED)):
         words = set(words_of(fields[chosen]))  # Adj Close USD goes with Close USD
-        alike = sorted(fields, key=lambda c: len(words.symmetric_difference(words_of(fields[c]))))
-        traded = [c for role in PRICE_ROLES[1:-1] for c in alike if roles[c] is role]
+        alike = sorted(fields.items(), key=lambda field: len(words ^ set(words_of(field[1]))))
+        traded = _with_roles(dict(alike), *PRICE_ROLES[1:-1])
         return payouts | ({TRADED: traded[0]} if traded else {})
-    if roles.get(chosen) not in PRICE_ROLES or Role.ADJUSTED in roles.values():
+    if adjusted or chosen not in _with_roles(fields, *PRICE_ROLES):
         return {}
     return payouts | {n: c for c, n in fields.items() if is_factor(n) or is_return(n)}
 
@@ -400,7 +386,7 @@ def _adjusting_columns(fields: Mapping[int, str], chosen: int) -> dict[str, int]
 def _measure_columns(table: Table, columns: list[int], name: str) -> dict[int, str]:
     """Map each column that `measure` names to the asset in its header (AAPL in AAPL_rv), or ""."""
     labels, owners = table.labels, table.header.owners
-    if exact := [c for c in columns if match_names([name], [labels[c]])]:
+    if exact := [c for c in columns if matched([name], [labels[c]])]:
         return {column: owners[column] if owners else "" for column in exact}
     word, mark = re.escape(name), r"[\s._:|/-]+"
     found = {c: re.fullmatch(f"(?i)(.+?){mark}{word}|{word}{mark}(.+)", labels[c]) for c in columns}

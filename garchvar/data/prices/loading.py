@@ -16,7 +16,7 @@ from garchvar.data.prices import kinds
 from garchvar.data.prices.adjustment import adjust, take_traded
 from garchvar.data.prices.market import Market, condensed, reading_line
 from garchvar.data.prices.measures import NONE, Measure, source_of
-from garchvar.data.prices.panel import Panel, filled, moves
+from garchvar.data.prices.panel import Panel, filled, moves_of
 from garchvar.data.prices.quality import check_quality
 from garchvar.data.prices.sources import no_values, read_panel, read_regressors
 from garchvar.data.settings import PNL, PRICES, SIMPLE_RETURNS, UNCHANGED, Settings
@@ -95,9 +95,9 @@ def read_measures(path: Any = None, **keys: Any) -> pd.DataFrame:
     settings = Settings.of({"path": path, **keys})
     market = _load(settings)
     _announce(market)
-    for each in market.measure_notes() if settings.measure is not False else ():
-        warn(each.message)
-    return _without_blank_rows(market.measures.fillna(market.returns * market.returns))
+    if settings.measure is not False:
+        warn(*market.measure_notes())
+    return _without_blank_rows(market.measures.fillna(market.returns**2))
 
 
 def _without_bars(path: Any, keys: dict[str, Any]) -> Settings:
@@ -107,11 +107,8 @@ def _without_bars(path: Any, keys: dict[str, Any]) -> Settings:
 
 
 def _without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    if not (blank := np.isnan(frame.to_numpy()).all(axis=1)).any():
-        return frame
-    if isinstance(frame.index, pd.RangeIndex):
-        return frame[~blank].reset_index(drop=True).rename_axis("date")
-    return frame[~blank]
+    is_undated = isinstance(frame.index, pd.RangeIndex)
+    return frame.dropna(how="all", ignore_index=is_undated).rename_axis("date")
 
 
 def _announce(market: Market) -> None:
@@ -122,8 +119,7 @@ def _announce(market: Market) -> None:
     if market.faults:
         raise market.faults[0]
     unusable = [note("unusable", asset, reason=why) for asset, why in market.unusable.items()]
-    for each in market.notes + condensed(unusable):
-        warn(each.message)
+    warn(*market.notes, *condensed(unusable))
 
 
 def load(
@@ -191,8 +187,8 @@ def _clean(panel: Panel, settings: Settings) -> None:
 
 def _take_returns(panel: Panel, settings: Settings) -> None:
     """Set ``panel.returns`` to log returns, or to differences for the absolute assets."""
-    if panel.kind != PRICES or settings.measure_column:
-        for source in (source for source in panel.sources if "intraday" in source.choices):
+    for source in panel.sources:
+        if "intraday" in source.choices and (panel.kind != PRICES or settings.measure_column):
             raise DataError(
                 f"{source.name}: The data is intraday, and only prices can be made daily, not "
                 "returns, P&L or a `measure`. Give the prices alone, or one row a day.",
@@ -204,7 +200,7 @@ def _take_returns(panel: Panel, settings: Settings) -> None:
         adjust(panel)
         panel.returns = np.empty(panel.values.shape, order="F")
         for place, (asset, prices) in enumerate(panel.columns()):
-            panel.returns[:, place] = moves(prices, asset.is_absolute)
+            panel.returns[:, place] = moves_of(prices, asset.is_absolute)
         return
     if panel.kind not in UNCHANGED:
         _clean_returns(panel, settings)
@@ -293,24 +289,20 @@ _STEPS = (
 def _to_market(panel: Panel, settings: Settings, regressors: Sequence[str]) -> Market:
     """Build the ``Market`` from the cleaned panel: DataFrames, and a record of how it was read."""
     returns, rows = _frame(panel, panel.returns)
-    days, unit, of_levels = (
-        panel.day_numbers,
-        1e-4 if settings.percent else 1.0,
-        panel.kind == PRICES,
-    )
+    prices, priced = _frame(panel, panel.values) if panel.kind == PRICES else (None, rows)
+    days, unit = panel.day_numbers, 1e-4 if settings.percent else 1.0
     measures, non_positive, traded = {}, {}, {}
-    prices, priced = _frame(panel, panel.values) if of_levels else (None, rows)
-    for asset, values in panel.columns():
+    for (asset, values), moves in zip(panel.columns(), panel.returns.T, strict=True):
         name = asset.name
         if (
             asset.traded is not None
             and not asset.is_absolute
-            and (asset.traded - values).any(where=~np.isnan(asset.traded + values))
+            and (abs(asset.traded - values) > 0).any()
         ):
             traded[name] = asset.traded[priced]
         if parts := [part for part in asset.auxiliary if source_of(part) != NONE]:
             measures[name] = Measure(
-                parts, days, rows, returns[name], asset.is_absolute, unit, of_levels
+                parts, days, moves, returns.index, rows, asset.is_absolute, unit, prices is not None
             )
             measures[name].check_units(name)
         if (low := asset.non_positive) is not None:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from garchvar.data.prices.adjustment import SPLIT
 from garchvar.data.prices.measures import NONE, Measure, measure_notes
-from garchvar.data.prices.panel import FileColumn, Panel, Source
-from garchvar.data.settings import PNL, PRICES
+from garchvar.data.prices.panel import UNUSED, VALUES, FileColumn, Panel, Source
+from garchvar.data.settings import PNL, PRICES, UNCHANGED
 from garchvar.data.tables.vocabulary import Quantity
 from garchvar.errors import DataError, listing
 from garchvar.notes import Note, note
@@ -93,7 +93,7 @@ class Market:
             return prices
         traded, adjusted = (frame.reindex_like(prices) for frame in self.traded)
         traded = traded.where(adjusted == prices)
-        return traded.where(traded.notna(), prices * (traded / prices).ffill().fillna(1))
+        return traded.fillna(prices * (traded / prices).ffill().fillna(1))
 
     def in_last_shares(self) -> "Market":
         """Return the market with its traded prices restated for later splits, but not dividends.
@@ -113,11 +113,8 @@ class Market:
 
         They are in the units of the returns, squared, and NaN where none is usable.
         """
-        values = np.full(self.returns.shape, np.nan, order="F")
-        for place, asset in enumerate(self.returns.columns):
-            if asset in self.measured:
-                values[:, place] = self.measure_of(asset)
-        return pd.DataFrame(values, self.returns.index, self.returns.columns, copy=False)
+        measures = {asset: self.measure_of(asset) for asset in self.returns}
+        return pd.DataFrame(measures, self.returns.index, dtype=float)
 
     def measure_of(self, asset: str) -> pd.Series | None:
         """Return one asset's daily variance measure, or None if it has no measure."""
@@ -158,14 +155,16 @@ class Market:
 def reading_line(panel: Panel, choices: dict[str, Any]) -> str:
     """Return the one-line summary of what was read: the files, assets, dates and formats."""
     files = choices["files"]
-    source = Path(next(iter(files))).name if len(files) == 1 else f"{len(files):,} files"
-    source = f"sample {choices['sample']}" if "sample" in choices else source
+    source = Path(panel.source.name).name if len(files) == 1 else f"{len(files):,} files"
+    details = _details(files.values())
+    if "sample" in choices:
+        source, details = f"sample {choices['sample']}", ""
     count = len(panel.assets)
     assets = panel.names[0] if count == 1 else f"{count:,} assets ({listing(panel.names)})"
-    kind = choices["kind"].replace("_", " ") + (" in percent" if choices["percent"] else "")
-    kind = {PNL: "P&L", "as_is": "values to model as they are"}.get(choices["kind"], kind)
+    kind = panel.kind.replace("_", " ") + (" in percent" if choices["percent"] else "")
+    kind = {PNL: "P&L", "as_is": "values to model as they are"}.get(panel.kind, kind)
     moves = ""
-    if (absolute := choices["absolute"]) and choices["kind"] == PRICES:
+    if (absolute := choices["absolute"]) and panel.kind == PRICES:
         kind = "levels" if len(absolute) == count else kind
         moves = f"; {listing(absolute)} move{'s' * (len(absolute) == 1)} by differences"
     moves += "; levels as traded, returns adjusted" * ("traded" in choices)
@@ -173,16 +172,44 @@ def reading_line(panel: Panel, choices: dict[str, Any]) -> str:
     span = f"{len(rows):,} rows without dates"
     if panel.days is not None:
         span = f"{len(rows):,} days, {panel.days[rows[0]]} to {panel.days[rows[-1]]}"
-    details = "" if "sample" in choices else _details(list(files.values()))
     return f"Read {source}: {kind} of {assets}, {span}{moves}{details}."
 
 
-def _details(files: list[dict[str, Any]]) -> str:
+def _details(files: Collection[dict[str, Any]]) -> str:
     """Return the end of the summary of what was read: the columns, formats and separators used."""
     phrases = []
     for key, phrase in _PHRASES.items():
         values = dict.fromkeys(file[key] for file in files if key in file)
         phrases += [phrase.format(value) for value in list(values)[:3]]
-    if unused := list(dict.fromkeys(n for file in files for n in file.get("other_columns", []))):
+    if unused := dict.fromkeys(n for file in files for n in file.get("other_columns", [])):
         phrases.append(f"not used: {listing(unused)}")
     return f"; {', '.join(phrases)}" if phrases else ""
+
+
+def column_table(market: Market) -> pd.DataFrame:
+    """Return a row for each column of each file: file, column, asset, read_as, first, last, count.
+
+    ``column`` is the header, or in a wide file the asset's name. A long file has these rows for
+    each asset. ``first`` and ``last`` are the dates of the column's values, and ``count`` is their
+    number. The three are blank for a column whose values were not read.
+    """
+    rows = [vars(each) | {"read_as": _read_as(each, market)} for each in market.file_columns]
+    types = {"first": "datetime64[s]", "last": "datetime64[s]", "count": "Int64"}
+    return pd.DataFrame(rows).astype(types)
+
+
+def _read_as(column: FileColumn, market: Market) -> str:
+    """What a column became in the end, which is known only once all the files are read."""
+    asset = column.asset or ""
+    if asset in market.unusable:
+        return "unusable"
+    if column.read_as == UNUSED or (asset and asset not in market.returns):
+        return "regressor" if (asset or column.column) in market.regressors else UNUSED
+    if column.read_as != VALUES:
+        return column.read_as
+    if (kind := market.choices["kind"]) != PRICES:
+        return kind if kind in UNCHANGED else "return"
+    if asset not in market.absolute:
+        return "price"
+    quantity = market.quantities[asset]
+    return quantity.name.lower() if quantity in (Quantity.YIELD, Quantity.SPREAD) else "level"

@@ -16,11 +16,22 @@ import pandas as pd
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.data.prices.intraday import IN_LEVELS, IN_LOGS
-from garchvar.data.prices.panel import CLOSE, HIGH, LOW, OPEN, VARIANCE, AuxiliaryColumns, on_days
+from garchvar.data.prices.panel import (
+    CLOSE,
+    DAY,
+    HIGH,
+    LOW,
+    OPEN,
+    VARIANCE,
+    AuxiliaryColumns,
+    filled,
+    on_days,
+)
 from garchvar.errors import DataError
 from garchvar.notes import Note, note
 
 BARS, COLUMN, INTRADAY, NONE = "bars", "column", "intraday", "none"
+STATES = ("used", "missing", "flat", "impossible", "distrusted")
 _LONG_WEEKEND = 5  # days from one close to the next, as at Easter
 _YEAR, _ENOUGH = 250, 20
 _OTHER_UNITS = 5  # a measure this many times too large or too small is in other units
@@ -29,9 +40,9 @@ _MOST_TOLD = 8
 
 def source_of(part: AuxiliaryColumns) -> str:
     """Return the source of these columns' variance measure: intraday, column, bars or none."""
-    if IN_LOGS in part.fields:
+    if IN_LOGS in part:
         return INTRADAY
-    return COLUMN if VARIANCE in part.fields else BARS if HIGH in part.fields else NONE
+    return COLUMN if VARIANCE in part else BARS if HIGH in part else NONE
 
 
 @dataclass(frozen=True)
@@ -43,11 +54,12 @@ class Measure:
 
     parts: Sequence[AuxiliaryColumns]
     days: Indices  # of all the data, as numbers
-    rows: Indices  # the index in ``days`` of each row of ``returns``
-    returns: pd.Series
-    absolute: bool = False
-    unit: float = 1.0  # the factor that converts a column of variance to squared returns
-    of_levels: bool = True  # the returns were taken from prices, so one may span a gap
+    moves: Array  # the return on each of ``days``, or NaN
+    labels: pd.Index  # of the rows of ``Market.returns``
+    rows: Indices  # the index in ``days`` of each of those
+    absolute: bool
+    unit: float  # the factor that converts a column of variance to squared returns
+    of_levels: bool  # the returns were taken from prices, so one may span a gap
 
     @property
     def source(self) -> str:
@@ -59,16 +71,9 @@ class Measure:
 
         It is NaN where none is usable, or where the return differs from the one that was read.
         """
-        places = self.returns.index.get_indexer(returns.index)
+        places = self.labels.get_indexer(returns.index)
         rows = self.rows[places]
         return np.where((places >= 0) & (self.moves[rows] == returns), self.values[rows], np.nan)
-
-    @cached_property
-    def moves(self) -> Array:
-        """The return on each of ``days``, or NaN."""
-        moves = np.full(len(self.days), np.nan)
-        moves[self.rows] = self.returns
-        return moves
 
     @property
     def values(self) -> Array:
@@ -82,17 +87,13 @@ class Measure:
         The array is indexed by ``Verdict``: usable first, then missing, flat and so on. Only days
         with a return are counted.
         """
-        return np.bincount(self._screened[1][~np.isnan(self.moves)], minlength=len(Verdict))
+        return np.bincount(self._screened[1][filled(self.moves)], minlength=len(Verdict))
 
     @property
     def counts(self) -> dict[str, int]:
-        """Numbers of days by the state of their variance measure, among days with a return.
-
-        The keys are "used", "missing", "flat", "impossible" and "distrusted".
-        """
-        used, missing, flat, impossible, *distrusted = self.tally.tolist()
-        counts = {"used": used, "missing": missing, "flat": flat, "impossible": impossible}
-        return counts | {"distrusted": sum(distrusted)}
+        """Numbers of days by the state of their variance measure, among days with a return."""
+        tally = self.tally.tolist()
+        return dict(zip(STATES, [*tally[:4], sum(tally[4:])], strict=True))
 
     @cached_property
     def _screened(self) -> tuple[Array, Indices]:
@@ -107,9 +108,9 @@ class Measure:
 
     def _spans_gap(self, has_data: Flags) -> Flags:
         """For each day, whether its return spans a missing price, or more than a long weekend."""
-        spans, rows = np.zeros(len(self.days), bool), np.flatnonzero(~np.isnan(self.moves))
+        spans, rows = np.zeros(len(self.days), bool), filled(self.moves)
         if self.of_levels and len(rows) > 1:
-            blank = np.isin(self.days, np.concatenate([part.days for part in self.parts]))
+            blank = np.isin(self.days, np.concatenate([part[DAY] for part in self.parts]))
             blank[self.rows] = False  # a row that is blank for all assets, not one's holiday
             skipped = np.cumsum((has_data | blank) & np.isnan(self.moves))[rows]
             steps = np.diff(self.days[rows])
@@ -243,12 +244,11 @@ def _screen_bars(bars: Array, absolute: bool) -> Indices:
     top, bottom = np.fmax(opens, 0), np.fmin(opens, 0)
     slack = np.minimum(_ROUNDING * spans, np.inf if absolute else _MOST_ROUNDING)
     fits = np.isfinite(spans) & (top <= highs + slack) & (bottom >= lows - slack)
-    missing = np.isnan(highs) | np.isnan(lows)
-    flat = ~missing & (spans == 0)
+    missing, flat = np.isnan(highs) | np.isnan(lows), spans == 0
     sound = fits & ~flat
     sound[sound] = ~_has_bad_tick(np.array([moves, top, bottom, highs, lows])[:, sound], absolute)
     next_day, among_unsound = np.zeros((2, len(moves)), bool)
-    next_day[sound] = _spans_next_day(moves, opens, highs, lows, sound)
+    next_day[sound] = _spans_next_day(bars, sound)
     among_unsound[~missing] = _trailing(~sound[~missing], _RECENT) > _MOST_UNSOUND
     return np.select([missing, flat, ~sound, next_day, among_unsound], list(Verdict)[1:])
 
@@ -270,12 +270,13 @@ def _has_bad_tick(bars: Array, absolute: bool) -> Flags:
     return leaves_no_mark & ((wick > _WILD * usual) | halves)
 
 
-def _spans_next_day(moves: Array, opens: Array, highs: Array, lows: Array, sound: Flags) -> Flags:
+def _spans_next_day(bars: Array, sound: Flags) -> Flags:
     """For each valid (``sound``) bar, whether recent bars seem to cover the day after their close.
 
     Such a close stays near the bar's open, and the bar's direction predicts the next return.
     Without an open only the second sign shows, and it takes up to half a year of bars to tell.
     """
+    moves, opens, highs, lows = bars
     ones = np.ones(sound.sum())
     bodies = (np.abs(opens) < _SMALL_BODY * (highs - lows))[sound]
     count = _trailing(ones, _MONTH)

@@ -5,7 +5,7 @@ Each table is read into a ``Panel``, the panels are joined into one, and the ste
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,23 +21,14 @@ from garchvar.errors import DataError, listing
 from garchvar.notes import Note, note
 
 OPEN, HIGH, LOW, CLOSE, VARIANCE = "open", "high", "low", "close", "variance"
-TRADED, VALUES, UNUSED = "traded price", "values", "unused"
+DAY, TRADED, VALUES, UNUSED = "day", "traded price", "values", "unused"
 MOST_EVENTS = 20
 
 
-class AuxiliaryColumns(NamedTuple):
-    """The columns that one table has beside an asset's price, with rows in any order.
-
-    ``fields`` may have open, high, low, close, variance and traded price. Adjustment factors,
-    dividends and returns go by their own headers.
-    """
-
-    days: Indices  # as numbers; the row numbers, in a table without dates
-    fields: Mapping[str, Array]
-
-    def take(self, rows: Indices) -> "AuxiliaryColumns":
-        """Return a copy with only these rows."""
-        return AuxiliaryColumns(self.days[rows], {n: each[rows] for n, each in self.fields.items()})
+#: The columns that one table has beside an asset's price, by name, with rows in any order. "day"
+#: has each row's day as a number. There may be open, high, low, close, variance and traded price.
+#: Adjustment factors, dividends and returns go by their own headers.
+AuxiliaryColumns = dict[str, Any]
 
 
 class ColumnStats(NamedTuple):
@@ -57,9 +48,9 @@ class Asset:
     """The name and properties of one asset, whose values are a column of a ``Panel``."""
 
     name: str
-    stated: Quantity | None = None  # what its file says that it is
     has_percent_signs: bool = False  # so its values have been divided by 100 already
     auxiliary: Sequence[AuxiliaryColumns] = ()
+    stated: Quantity | None = None  # what its file says that it is
     fault: DataError | None = None  # its first bad cell
     has_rate_unit: bool = False  # its file says that it is a rate of interest, in percent
     is_absolute: bool = False  # it moves by differences, not by log returns
@@ -68,12 +59,17 @@ class Asset:
     traded: Array | None = None  # its prices as traded, if those in the panel are adjusted
 
     @property
+    def fields(self) -> list[str]:
+        """The names of its auxiliary columns."""
+        return [name for part in self.auxiliary for name in part]
+
+    @property
     def quantity(self) -> Quantity | None:
         """What the asset's file or name says that it is: P&L, a spread or a yield; else None."""
         return self.stated or quantity_named(self.name)
 
 
-@dataclass(frozen=True)
+@dataclass
 class LastLine:
     """The last line of a text file that may have been cut short in the download."""
 
@@ -89,7 +85,8 @@ class LastLine:
     asset: str | None = None
 
 
-class FileColumn(NamedTuple):
+@dataclass
+class FileColumn:
     """One column of a file, for one asset: what it was read as, and the span of its values."""
 
     file: str
@@ -98,7 +95,7 @@ class FileColumn(NamedTuple):
     read_as: str
     first: np.datetime64 | None = None
     last: np.datetime64 | None = None
-    size: int | None = None
+    count: int | None = None
 
 
 @dataclass
@@ -115,7 +112,7 @@ class Source:
     label: str  # the header of its first column of values
     choices: dict[str, Any]
     ticker_periods: Sequence[TickerPeriod]  # if its assets have identifiers such as PERMNO
-    has_yields: bool = False  # some header, asked for or not, surely names a yield
+    has_yields: bool  # some header, asked for or not, surely names a yield
     stem: str = ""  # the name that the file gives to an asset that has no other
 
 
@@ -138,6 +135,11 @@ class Panel:
     returns: Array = field(init=False)
 
     @property
+    def source(self) -> Source:
+        """The first source, which is the only one until panels are joined."""
+        return self.sources[0]
+
+    @property
     def names(self) -> list[str]:
         """The names of the assets, in the order of the columns."""
         return [asset.name for asset in self.assets]
@@ -155,19 +157,18 @@ class Panel:
         """Return a row's date as text for a message, or "row 5" if there are no dates."""
         return f"row {row + 1}" if self.days is None else str(self.days[row])
 
-    def rename(self, names: Mapping[str, str]) -> None:
+    def rename(self, names: Mapping[Any, str]) -> None:
         """Rename assets in place, by a map from old name to new. The panel must have one source."""
-        (source,) = self.sources
+        source = self.source
         for asset in self.assets:
             asset.name = names.get(asset.name, asset.name)
         source.assets, source.present = self.names, [names.get(n, n) for n in source.present]
-        for place, each in enumerate(self.file_columns):
-            if each.asset is not None and (name := names.get(each.asset)):
-                is_header = each.column == each.asset and source.choices["layout"] == "wide"
-                column = name if is_header else each.column
-                self.file_columns[place] = each._replace(column=column, asset=name)
-        if (line := source.last_line) and line.asset is not None:
-            source.last_line = replace(line, asset=names.get(line.asset, line.asset))
+        for each in self.file_columns:
+            if each.column == each.asset and source.choices["layout"] == "wide":
+                each.column = names.get(each.asset, each.column)
+            each.asset = names.get(each.asset, each.asset)
+        if line := source.last_line:
+            line.asset = names.get(line.asset, line.asset)
 
     def keep(self, places: list[int]) -> None:
         """Keep only the assets at these column indexes, in this order."""
@@ -193,21 +194,29 @@ class Panel:
             shown = [f"{values[row]:.10g} on {self.when(row)}" for row in rows[:3]]
             return {"cells": shown, "more": len(rows) - len(shown)}
 
-        self.note_events(code, asset, np.flatnonzero(cells), describe)
+        self.note_events(code, asset, range(len(cells)), cells, describe)
         values[cells] = np.nan
 
     def note_events(
-        self, code: str, asset: Asset, rows: Indices, describe: Callable[[Indices], dict[str, Any]]
+        self,
+        code: str,
+        asset: Asset,
+        rows: Any,
+        is_event: Flags,
+        describe: Callable[[Indices], dict[str, Any]],
     ) -> None:
-        """Add one note about these rows of an asset, or nothing if there are no rows.
+        """Add one note about the ``rows`` of an asset that ``is_event`` marks, if there are any.
 
-        The note holds a dated note (an event) for each of the last 20 rows. ``code`` is the key of
-        the message. ``describe`` gives the message's values for all the rows, or for a single row.
+        The note holds a dated note (an event) for each of the last 20. ``code`` is the key of the
+        message. ``describe`` gives the message's values, from the indexes in ``rows`` of all the
+        events or of a single one.
         """
-        if len(rows):
-            latest = rows[-MOST_EVENTS:, None]
-            events = [note(code, asset.name, self.when(row[0]), **describe(row)) for row in latest]
-            self.notes.append(note(code, asset.name, events=events, **describe(rows)))
+        if len(places := np.flatnonzero(is_event)):
+            events = [
+                note(code, asset.name, self.when(rows[one[0]]), **describe(one))
+                for one in places[-MOST_EVENTS:, None]
+            ]
+            self.notes.append(note(code, asset.name, events=events, **describe(places)))
 
 
 def filled(values: Array) -> Indices:
@@ -228,7 +237,7 @@ def join(panels: list[Panel]) -> Panel:
         return Panel(parts[0].days, parts[0].assets, parts[0].values, sources, notes)
     calendars = [part.days for part in parts if part.days is not None]
     if len(calendars) < len(parts) and (calendars or len({len(p.values) for p in parts}) > 1):
-        name = next(part.sources[0].name for part in parts if part.days is None)
+        name = next(part.source.name for part in parts if part.days is None)
         raise DataError(f"{name} has no dates to line it up with the other files.", "path")
     days = np.unique(np.concatenate(calendars)) if calendars else None
     shape = len(parts[0].values if days is None else days), len(names)
@@ -237,7 +246,7 @@ def join(panels: list[Panel]) -> Panel:
     columns, first_source = dict(zip(names, joined.columns(), strict=True)), dict[str, str]()
     numbers = joined.day_numbers
     for part in parts:
-        rows, source = numbers.searchsorted(part.day_numbers), part.sources[0].name
+        rows, source = numbers.searchsorted(part.day_numbers), part.source.name
         for new, values in part.columns():
             asset, column = columns[new.name]
             old, first = column[rows], first_source.setdefault(new.name, source)
@@ -261,14 +270,14 @@ def on_days(parts: Sequence[AuxiliaryColumns], field: str, days: Indices) -> Arr
     """Return a field such as "high" on each of these increasing days; NaN where no part has it."""
     values = np.full(len(days), np.nan)
     for part in parts:
-        if field in part.fields:
-            places = np.minimum(days.searchsorted(part.days), len(days) - 1)
-            found = (days[places] == part.days) & ~np.isnan(part.fields[field])
-            values[places[found]] = part.fields[field][found]
+        if field in part:
+            places = np.minimum(days.searchsorted(part[DAY]), len(days) - 1)
+            found = (days[places] == part[DAY]) & ~np.isnan(part[field])
+            values[places[found]] = part[field][found]
     return values
 
 
-def moves(levels: Array, is_absolute: bool = False) -> Array:
+def moves_of(levels: Array, is_absolute: bool = False) -> Array:
     """Log returns of one series, or its differences if it ``is_absolute``.
 
     A move joins two consecutive levels that are not NaN, and is dated by the later.

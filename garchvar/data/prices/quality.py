@@ -1,26 +1,17 @@
 """Notes on data that can be used as it is, but may be wrong: stale prices, jumps and gaps."""
 
-from collections.abc import Callable
-from functools import partial
 from math import log
 from typing import Any
 
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices
-from garchvar.data.prices.panel import MOST_EVENTS, TRADED, Asset, Panel, filled
-from garchvar.data.prices.panel import moves as log_moves
+from garchvar.data.prices.panel import MOST_EVENTS, TRADED, Asset, Panel, filled, moves_of
 from garchvar.data.settings import Settings
 from garchvar.notes import Note, note
 
-_KINDS = (
-    "stale",
-    "erratic",
-    "unit_change",
-    "jump",
-    "not_daily",
-    "gap",
-)  # in the order of reporting
+#: In the order of reporting.
+_KINDS = ("stale", "erratic", "unit_change", "jump", "not_daily", "gap")
 _STALE_RUN, _STALE_SHARE = 5, 0.2
 _STALE_RUN_OF_LEVELS = 10  # a yield quoted to a basis point often stands still for a week
 LONG_GAP_DAYS = 12  # the longest exchange holidays last eleven
@@ -36,7 +27,7 @@ _UNDONE_DIFFERENCE, _LARGE_DIFFERENCE = 25, 50
 def check_quality(panel: Panel, settings: Settings) -> None:
     """Add notes on each asset's stale prices, jumps and gaps. No value is changed."""
     days, first = panel.day_numbers, len(panel.notes)
-    usual = np.array([_usual_return(*e) for e in zip(panel.assets, panel.returns.T, strict=True)])
+    usual = np.array(list(map(_usual_return, panel.assets, panel.returns.T)))
     for column, (asset, values) in enumerate(panel.columns()):
         rows = filled(panel.returns[:, column])
         moves = panel.returns[rows, column]
@@ -44,9 +35,9 @@ def check_quality(panel: Panel, settings: Settings) -> None:
         if asset.is_absolute:
             _check_large_differences(panel, asset, rows, moves)
         else:
-            _check_jumps(panel, asset, rows, moves, partial(_is_shared, panel, usual, column))
+            _check_jumps(panel, column, rows, moves, usual)
             if asset.traded is not None:
-                _check_traded(panel, asset, log_moves(asset.traded / values))
+                _check_traded(panel, asset, moves_of(asset.traded / values))
         if panel.days is not None:
             _check_calendar(panel, asset, filled(values), days)
     panel.notes[first:] = sorted(panel.notes[first:], key=lambda each: _KINDS.index(each.kind))
@@ -69,7 +60,6 @@ def _check_stale(panel: Panel, asset: Asset, rows: Indices, moves: Array) -> Non
             note("stale.run", asset.name, panel.when(row), levels=levels, run=least)
             for row in rows[runs == least][-MOST_EVENTS:]
         ]
-        longest: dict[str, Any] = {"run": runs.max(), "end": panel.when(rows[runs.argmax()])}
         panel.notes.append(
             note(
                 "stale",
@@ -78,7 +68,8 @@ def _check_stale(panel: Panel, asset: Asset, rows: Indices, moves: Array) -> Non
                 levels=levels,
                 moves=what,
                 share=zero.mean(),
-                **longest,
+                run=runs.max(),
+                end=panel.when(rows[runs.argmax()]),
             )
         )
 
@@ -94,34 +85,29 @@ def _usual_return(asset: Asset, returns: Array) -> float:
     return sizes.mean() if sizes.any() and not asset.is_absolute else np.nan
 
 
-def _is_shared(panel: Panel, usual: Array, column: int, row: int) -> bool:
+def _is_shared(scores: Array, column: int) -> bool:
     """Whether a quarter of the other prices made a third of this move or more, as in a crash.
 
-    Each move is measured in its own column's ``usual`` moves.
+    ``scores`` are one day's returns, each measured in its own column's usual moves.
     """
-    scores = panel.returns[row] / usual
     followed = np.delete(scores, column) / scores[column]
     return int(np.sum(followed > _FOLLOWED)) >= max(_PEERS * len(filled(followed)), 1)
 
 
-def _check_jumps(
-    panel: Panel, asset: Asset, rows: Indices, returns: Array, is_shared: Callable[[int], bool]
-) -> None:
+def _check_jumps(panel: Panel, column: int, rows: Indices, returns: Array, usual: Array) -> None:
     """Note the log returns that may be splits or bad ticks.
 
     A return is large if it is above 0.6, or above both 0.1 and 12 usual moves while the other
     prices do not share it. A large one is a jump if it is above 0.3, or is undone the next day.
     """
-    sizes = np.abs(returns)
-    if sizes.max(initial=0) <= _UNDONE_JUMP:
-        return
-    if 2 * (sizes > _ERRATIC).sum() > max(20, len(sizes)):
+    asset, sizes = panel.assets[column], np.abs(returns)
+    if 2 * np.count_nonzero(sizes > _ERRATIC) > max(20, len(sizes)):
         panel.notes.append(note("erratic", asset.name, size=_ERRATIC))
         return
+    large = sizes > np.clip(_JUMP_IN_MOVES * usual[column], _UNDONE_JUMP, _SURE_JUMP)
+    if not large.any():
+        return
     _note_unit_changes(panel, asset, rows, returns, _is_power_of_ten(returns))
-    large = sizes > np.clip(
-        _JUMP_IN_MOVES * np.minimum(sizes, 0.1).mean(), _UNDONE_JUMP, _SURE_JUMP
-    )
     undone = large & _are_undone(returns)
 
     def jump(place: int) -> Note:
@@ -131,15 +117,14 @@ def _check_jumps(
             "jump.one", None, panel.when(rows[place]), size=size, undone=undone[place], split=split
         )
 
-    def describe(jumps: Indices) -> dict[str, Any]:
-        places = rows.searchsorted(jumps)
+    def describe(places: Indices) -> dict[str, Any]:
         largest = np.sort(places[np.argsort(-sizes[places])[:3]])
         return {"jumps": map(jump, largest), "more": len(places) - len(largest)}
 
     jumps = (undone | (large & (sizes > _JUMP))) & ~np.append(False, undone[:-1])
     for place in np.flatnonzero(jumps & (sizes <= _SURE_JUMP)):
-        jumps[place] = not is_shared(rows[place])
-    panel.note_events("jump", asset, rows[jumps], describe)
+        jumps[place] = not _is_shared(panel.returns[rows[place]] / usual, column)
+    panel.note_events("jump", asset, rows, jumps, describe)
 
 
 def _is_power_of_ten(returns: Array) -> Flags:
@@ -155,7 +140,7 @@ def _check_traded(panel: Panel, asset: Asset, gaps: Array) -> None:
     value, so an earlier gap counts only if it is a change of unit.
     """
     rows = filled(gaps)
-    odd = _is_power_of_ten(gaps[rows]) & any(TRADED in part.fields for part in asset.auxiliary)
+    odd = _is_power_of_ten(gaps[rows]) & (TRADED in asset.fields)
     if len(rows) and abs(last := gaps[rows[-1]]) > _JUMP and not split_like(last, 0.03):
         odd[-1] = True
     _note_unit_changes(panel, asset, rows, gaps[rows], odd)
@@ -180,8 +165,7 @@ def _check_large_differences(panel: Panel, asset: Asset, rows: Indices, moves: A
     sizes, undone = np.abs(moves), _are_undone(moves)
     usual = np.minimum(sizes, np.quantile(sizes, 0.95, method="lower")).mean()
 
-    def describe(jumps: Indices) -> dict[str, Any]:
-        places = rows.searchsorted(jumps)
+    def describe(places: Indices) -> dict[str, Any]:
         worst = places[sizes[places].argmax()]
         return {
             "size": f"{moves[worst]:+,.10g}",
@@ -193,28 +177,27 @@ def _check_large_differences(panel: Panel, asset: Asset, rows: Indices, moves: A
 
     large = sizes > usual * np.where(undone, _UNDONE_DIFFERENCE, _LARGE_DIFFERENCE)
     large &= ~np.append(False, (large & undone)[:-1])
-    panel.note_events("jump.difference", asset, rows[large], describe)
+    panel.note_events("jump.difference", asset, rows, large, describe)
 
 
 def _check_calendar(panel: Panel, asset: Asset, rows: Indices, days: Indices) -> None:
     """Add a note if most values are a week or more apart; otherwise note gaps of over 12 days."""
     gaps = np.diff(days[rows])
 
-    def describe(ends: Indices) -> dict[str, Any]:
-        places = rows.searchsorted(ends) - 1
+    def describe(places: Indices) -> dict[str, Any]:
         longest = places[gaps[places].argmax()]
         first, last = map(panel.when, rows[longest : longest + 2])
         return {
             "days": gaps[longest],
             "first": first,
             "last": last,
-            "among": len(ends) > 1 and len(ends),
+            "among": len(places) > 1 and len(places),
         }
 
     if 2 * np.count_nonzero(gaps >= _WEEK) > len(gaps):
         panel.notes.append(note("not_daily", asset.name, days=np.median(gaps)))
     else:
-        panel.note_events("gap", asset, rows[1:][gaps > LONG_GAP_DAYS], describe)
+        panel.note_events("gap", asset, rows[1:], gaps > LONG_GAP_DAYS, describe)
 
 
 _RATIOS = (

@@ -1,7 +1,7 @@
 """Read all the files, or the DataFrame or the sample, into one panel, and name every asset."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,9 +12,9 @@ import pandas as pd
 
 from garchvar.conventions import Indices
 from garchvar.data.prices.extraction import extract
+from garchvar.data.prices.kinds import mark_yields
 from garchvar.data.prices.panel import Asset, Panel, Source, join
 from garchvar.data.prices.tickers import name_securities, named_in_stem
-from garchvar.data.prices.yields import mark_yields
 from garchvar.data.settings import PRICES, UNCHANGED, Settings
 from garchvar.data.tables.dates import date_index
 from garchvar.data.tables.files import find_files, stem_of
@@ -22,7 +22,6 @@ from garchvar.data.tables.reading import read_table
 from garchvar.data.tables.table import naming
 from garchvar.data.tables.vocabulary import find_names, match_names, matched
 from garchvar.errors import DataError, did_you_mean
-from garchvar.notes import note
 
 _SAMPLES = {"indices": ("sp500", "nasdaq", "wti"), "markets": ("sp500", "nasdaq", "wti", "vix")}
 
@@ -41,27 +40,33 @@ def read_panel(
     reading = (
         settings.changed(absolute=listed) if yields and not settings.wants_returns else settings
     )
-    files, stems = _sources(settings)
-    prefixes = _prefixes(files, settings.prefix or {})
-    for file, stem in zip(files, stems, strict=True):
+    files = _files(settings)
+    prefixes = _prefixes(
+        [file for file, _ in files if isinstance(file, Path)], settings.prefix or {}
+    )
+    for file, stem in files:
         table = read_table(file, settings.dialect)
         if settings.sample:
             table.source = f"sample {stem}"
         with naming(table.source):
-            for panel in extract(table, _unprefixed(reading, prefixes.get(table.source))):
-                panel.sources[0].stem = stem
+            for panel in extract(table, _unprefixed(reading, prefixes.get(table.source, ""))):
+                panel.source.stem = stem
                 panels.append(panel)
         if table.checksum:
             checksums[table.source] = table.checksum
         headers += table.columns
-    sources = [panel.sources[0] for panel in panels]
+    sources = [panel.source for panel in panels]
     if (measure := settings.measure_column) and not any("measure" in s.choices for s in sources):
         hint = did_you_mean(measure, headers)
         raise DataError(
             f"`measure` names '{measure}', and no column is so headed. {hint}", "measure"
         )
-    _name_securities([panel for panel in panels if panel.sources[0].ticker_periods], settings)
+    # All the files are named at once, as a ticker may pass to another company between two of them.
+    tickers, notes = name_securities([p for s in sources for p in s.ticker_periods], settings)
     for panel, source in zip(panels, sources, strict=True):
+        if source.ticker_periods:
+            panel.notes += [notes.pop(code) for code in panel.names if code in notes]
+            panel.rename(tickers)
         if prefix := prefixes.get(source.name):
             panel.rename({name: f"{prefix} {name}" for name in source.present if name})
             source.stem = f"{prefix} {source.stem}"
@@ -91,29 +96,31 @@ def no_values(settings: Settings) -> str:
     return f"it has no values{''.join(f' {word} {day}' for word, day in limits if day)}."
 
 
-def _sources(settings: Settings) -> tuple[list[Path | pd.DataFrame], list[str]]:
-    """Return the files (or the DataFrame) to read, and each one's default name for its asset."""
+def _files(settings: Settings) -> list[tuple[Any, str]]:
+    """Return each file (or the DataFrame) to read, with the default name of its asset."""
     if settings.path is None:
         files = _sample_files(str(settings.sample))
         asked = match_names(settings.assets or (), files)
         is_all_known = list(asked) == settings.assets
-        names = list(dict.fromkeys(asked.values()) if is_all_known else files)
-        return [files[name] for name in names], names
+        return [
+            (files[name], name) for name in dict.fromkeys(asked.values() if is_all_known else files)
+        ]
     path: Any = settings.path[0]
     if isinstance(path, pd.Series):
         path = path.to_frame("asset" if path.name is None else path.name)
     if isinstance(path, pd.DataFrame):
-        return [path], [""]
+        return [(path, "")]
     found = find_files(settings.path)
-    counts = Counter(map(stem_of, found))
     # AAPL/prices.csv and MSFT/prices.csv are told apart by their folders.
-    by_folder = len(found) > 1 and len(counts) == 1 and len({f.parent for f in found}) == len(found)
-    return list(found), [f.absolute().parent.name if by_folder else stem_of(f) for f in found]
+    by_folder = (
+        len(set(map(stem_of, found))) == 1 and len({f.parent for f in found}) == len(found) > 1
+    )
+    return [(f, f.absolute().parent.name if by_folder else stem_of(f)) for f in found]
 
 
-def _prefixes(files: list[Path | pd.DataFrame], given: Mapping[str, str]) -> dict[str, str]:
+def _prefixes(paths: list[Path], given: Mapping[str, str]) -> dict[str, str]:
     """Return the prefix of each file that a key of `prefix` matches, by the file's path."""
-    paths, found = [file for file in files if isinstance(file, Path)], dict[str, str]()
+    found: dict[str, str] = {}
     for key, prefix in given.items():
         ending = re.sub(r"^[.~]+[/\\](\.\.[/\\])*", "", key) or key
         named = [f for f in paths if f.name == key or (key != "." and f.absolute().match(ending))]
@@ -126,17 +133,15 @@ def _prefixes(files: list[Path | pd.DataFrame], given: Mapping[str, str]) -> dic
     return found
 
 
-def _unprefixed(settings: Settings, prefix: str | None) -> Settings:
+def _unprefixed(settings: Settings, prefix: str) -> Settings:
     """Return the settings with the names in `assets` and `absolute` as a prefixed file has them."""
-    lists = {key: vars(settings)[key] for key in ("assets", "absolute") if prefix}
-    start = re.compile(f"^{re.escape(prefix or '')} +", re.IGNORECASE)
-    return settings.changed(
-        **{
-            k: [start.sub("", n) for n in names]
-            for k, names in lists.items()
-            if isinstance(names, list)
-        }
-    )
+    start = re.compile(f"^{re.escape(prefix)} +", re.IGNORECASE)
+    lists = {
+        key: [start.sub("", name) for name in names]
+        for key in ("assets", "absolute")
+        if prefix and isinstance(names := getattr(settings, key), list)
+    }
+    return settings.changed(**lists)
 
 
 def _sample_files(sample: str) -> dict[str, Path]:
@@ -152,40 +157,25 @@ def _sample_files(sample: str) -> dict[str, Path]:
     return {name.upper(): folder / name / f"{name}.csv.gz" for name in names}
 
 
-def _name_securities(panels: list[Panel], settings: Settings) -> None:
-    """Rename assets from their permanent identifiers, such as PERMNO, to their tickers.
-
-    All the files are named at once, as a ticker may pass to another company between two of them.
-    """
-    periods = [period for panel in panels for period in panel.sources[0].ticker_periods]
-    names = name_securities(periods, settings)[0]
-    end = np.datetime64(settings.end or "NaT")  # no note tells of a later ticker
-    histories = name_securities([p for p in periods if not p.first > end], settings)[1]
-    for panel in panels:
-        for code in filter(histories.__contains__, panel.names):
-            panel.notes.append(note("ticker", names[code], **histories.pop(code)))
-        panel.rename(names)
-
-
 def _name_single_assets(panels: list[Panel], wanted: list[str], is_sample: bool) -> None:
     """Name the asset of each file that holds only one: by its header, or else by the file."""
-    singles = [panel for panel in panels if panel.sources[0].choices["layout"] == "single"]
-    by_header: dict[str, list[Panel]] = {}
-    for panel in singles:
-        by_header.setdefault(panel.names[0], []).append(panel)
-    shared = {name for name, parts in by_header.items() if not name or _are_different(parts)}
-    sources = [panel.sources[0] for panel in panels]
-    named = match_names(wanted, [name for source in sources for name in source.present])
-    by_stem = match_names([name for name in wanted if name not in named], [s.stem for s in sources])
-    unmatched = [name for name in wanted if name not in named and name not in by_stem]
-    asked_stems = set(by_stem.values())
-    for panel in singles:
-        name, source = panel.names[0], panel.sources[0]
-        if is_sample or source.stem in asked_stems:
-            panel.rename({name: source.stem})
-        elif name in shared:
-            found = named_in_stem(unmatched, source.stem)
-            panel.rename({name: found or source.stem or source.label or "asset"})
+    by_header = defaultdict(list)
+    for panel in panels:
+        if panel.source.choices["layout"] == "single":
+            by_header[panel.names[0]].append(panel)
+    named = match_names(wanted, [name for panel in panels for name in panel.source.present])
+    wanted = [name for name in wanted if name not in named]
+    by_stem = match_names(wanted, [panel.source.stem for panel in panels])
+    unmatched, asked_stems = set(wanted).difference(by_stem), set(by_stem.values())
+    for name, parts in by_header.items():
+        is_shared = not name or _are_different(parts)
+        for panel in parts:
+            stem = panel.source.stem
+            if is_sample or stem in asked_stems:
+                panel.rename({name: stem})
+            elif is_shared:
+                found = named_in_stem(unmatched, stem)
+                panel.rename({name: found or stem or panel.source.label or "asset"})
 
 
 def _are_different(parts: list[Panel]) -> bool:
@@ -240,11 +230,11 @@ def _wanted(
         return find_names(assets, present, f"{where} has no asset", "assets")
     read = dict.fromkeys(name for source in sources for name in source.assets)
     found = matched(regressors, read)
-    if not (others := [name for name in read if name not in found]) and found:
+    if found and found == read.keys():
         raise DataError(
             "The data holds only regressors. Add the assets, or list these in `assets`.", "path"
         )
-    return others if found else []
+    return [name for name in read if found and name not in found]
 
 
 def read_regressors(

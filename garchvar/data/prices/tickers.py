@@ -6,10 +6,9 @@ is then named by its ticker.
 """
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +33,7 @@ from garchvar.data.tables.vocabulary import (
     words_of,
 )
 from garchvar.errors import DataError, listing
+from garchvar.notes import Note, note
 
 _MOST_COLUMNS = 16  # searched for tickers under an unknown header
 _NUMBERS = ("permno", "lpermno", "gvkey", *SECURITY_NUMBERS)
@@ -50,18 +50,15 @@ def find_asset_column(
         return table.position(given, "asset_column")
     if table.header.owners or len(columns) < 2:
         return None
-    labels = table.labels
-    known = [
-        column for role in ASSET_ROLES for column in columns if role_of(labels[column]) is role
-    ]
+    known = [column for role in ASSET_ROLES for column in columns if table.roles[column] is role]
     # A security number is as good as a ticker, but the ticker is the name that people use.
-    known.sort(key=lambda column: labels[column].casefold() in _NUMBERS)
+    known.sort(key=lambda column: table.labels[column].casefold() in _NUMBERS)
     headed = [column for column in known if _is_as_headed(table, column, days)]
     # Prefer a column that varies to a constant one, such as a market's code.
     several = [column for column in headed if len(table.distinct(column)[0]) > 1]
     if headed:
         return several[0] if several and _separates(table, several[0], days) else headed[0]
-    unknown = (c for c in columns[:_MOST_COLUMNS] if role_of(labels[c]) in (None, Role.COUNTER))
+    unknown = (c for c in columns[:_MOST_COLUMNS] if table.roles[c] in (None, Role.COUNTER))
     return next((c for c in unknown if _has_names(table, c) and _separates(table, c, days)), None)
 
 
@@ -72,8 +69,8 @@ def _is_as_headed(table: Table, column: int, days: Days | None) -> bool:
     """
     names = table.distinct(column)[0]
     numbers = list(filter(is_number, names))
-    has_fractions = not table.is_text[column] and any(re.search("[.,]", name) for name in numbers)
-    has_words = any(name and not is_number(name) for name in names)
+    has_fractions = not table.is_text[column] and re.search("[.,]", "".join(numbers))
+    has_words = any(set(names).difference(numbers))
     if has_fractions or not any(names) or not (has_words or all(map(str.isdigit, names))):
         return False
     is_ticker = table.roles[column] is Role.TICKER
@@ -127,21 +124,16 @@ def named_in_stem(wanted: Iterable[str], stem: str) -> str | None:
     result is None unless exactly one name matches.
     """
     words = f" {' '.join(words_of(stem))} "
-    parts = {name: f" {' '.join(words_of(name))} " for name in wanted}
+    places = {name: words.find(f" {' '.join(words_of(name))} ") for name in wanted}
     # A name of one or two characters must start the file's name: BRK-B.csv does not hold B.
-    found = [
-        name
-        for name, part in parts.items()
-        if part in (words if len(name) > 2 else words[: len(part)])
-    ]
+    found = [name for name, place in places.items() if place == 0 or (place > 0 and len(name) > 2)]
     return found[0] if len(found) == 1 else None
 
 
 _HANDOVER = np.timedelta64(12, "D")
 
 
-@dataclass(frozen=True)
-class TickerPeriod:
+class TickerPeriod(NamedTuple):
     """The days from ``first`` to ``last`` on which a security had a ticker."""
 
     last: np.datetime64
@@ -150,14 +142,13 @@ class TickerPeriod:
     ticker: str
 
 
-@dataclass(frozen=True)
-class RowAssets:
+class RowAssets(NamedTuple):
     """The asset of each row of a long table, and the column that gives it."""
 
     names: list[str]  # tickers; or identifiers such as PERMNO, if there are ``periods``
     places: Indices  # each row's index in ``names``
     column: int
-    periods: list[TickerPeriod] = field(default_factory=list)
+    periods: Sequence[TickerPeriod] = ()
 
     def asked_for(self, wanted: list[str]) -> set[str]:
         """Return the entries of ``names`` that ``wanted`` selects, by name or by any past ticker.
@@ -183,16 +174,25 @@ def find_row_assets(table: Table, column: int, days: Days | None, settings: Sett
 
 
 def _by_code(table: Table, column: int, days: Days) -> RowAssets | None:
-    """Return each row's asset by an identifier such as PERMNO or ISIN; None if none is usable."""
+    """Return each row's asset by an identifier such as PERMNO or ISIN; None if none is usable.
+
+    If there is a column of issue numbers, the number is appended after a hyphen.
+    """
     words = {squeezed(table.labels[c]): c for c in table.used}
-    present = (word for word in (*LASTING_CODES, *SECURITY_NUMBERS) if word in words)
-    word = next((w for w in present if not any(map(is_missing, table.distinct(words[w])[0]))), None)
-    if word is None:
+    for word in (*LASTING_CODES, *SECURITY_NUMBERS):
+        if word in words and not any(map(is_missing, table.distinct(words[word])[0])):
+            break
+    else:
         return None
     key = words[word]
     if column == key:
         column = next((words[w] for w in ("ticker", "tic", "symbol") if w in words), key)
-    codes, owners = _codes(table, key, [words[w] for w in ISSUES if w in words])
+    codes, owners = table.distinct(key)
+    codes = [code.removesuffix(".0") for code in codes]
+    for issue in [words[w] for w in ISSUES if w in words][:1]:  # as in Compustat
+        numbers, within = table.distinct(issue)
+        pairs, owners = np.unique(owners * len(numbers) + within, return_inverse=True)
+        codes = [f"{codes[p // len(numbers)]}-{numbers[p % len(numbers)]}" for p in pairs]
     tickers, places = table.distinct(column)
     rows = pd.DataFrame({"code": owners, "ticker": places, "day": days}).dropna()
     spans = rows.groupby(["code", "ticker"])["day"].agg(["max", "min"])
@@ -221,46 +221,26 @@ def _without_renumberings(owners: RowAssets) -> RowAssets:
         same.setdefault(each.code, same[old.code] if old and goes_on else each.code)
         latest[each.ticker] = each
     places, names = pd.factorize(np.array([same.get(code, code) for code in owners.names], object))
-    periods = [replace(each, code=same[each.code]) for each in ordered]
+    periods = [each._replace(code=same[each.code]) for each in ordered]
     return RowAssets(list(names), places[owners.places], owners.column, periods)
-
-
-def _codes(table: Table, key: int, issues: list[int]) -> tuple[list[str], Indices]:
-    """Return the distinct security identifiers in column ``key``, and each row's index among them.
-
-    If there is a column of issue numbers, as in Compustat, the number is appended after a hyphen.
-    """
-    codes, places = table.distinct(key)
-    codes = [code.removesuffix(".0") for code in codes]
-    if not issues:
-        return codes, places
-    numbers, within = table.distinct(issues[0])
-    pairs, places = np.unique(places * len(numbers) + within, return_inverse=True)
-    return [f"{codes[p // len(numbers)]}-{numbers[p % len(numbers)]}" for p in pairs], places
 
 
 def name_securities(
     periods: Iterable[TickerPeriod], settings: Settings
-) -> tuple[dict[str, str], dict[str, dict[str, Any]]]:
+) -> tuple[dict[str, str], dict[str, Note]]:
     """Choose an asset name for each security. Return two dicts keyed by identifier, such as PERMNO.
 
     The first gives the name: the one used in `assets`, or else the latest ticker. If another
     security has had that ticker too, the identifier itself is the name.
 
-    The second has only the securities whose ticker changed or was shared. It gives the values for a
-    note on each: its tickers, and the other securities that have had one of them.
+    The second has a note on each security whose ticker changed or was shared, up to `end`.
     """
     end = np.datetime64(settings.end or "9999-12-31")
-    ordered = sorted(periods, key=lambda each: (each.first <= end, min(each.last, end)))
-    held: dict[str, dict[str, None]] = {each.code: {} for each in ordered}
-    holders: dict[str, list[TickerPeriod]] = {}
-    for each in (each for each in ordered if each.ticker):
-        held[each.code].pop(each.ticker, None)
-        held[each.code][each.ticker] = None
-        holders.setdefault(each.ticker, []).append(each)
-    uses = Counter(ticker for tickers in held.values() for ticker in tickers)
-    latest = {code: next(reversed(tickers), "") for code, tickers in held.items()}
-    names = {code: ticker if uses[ticker] == 1 else code for code, ticker in latest.items()}
+    held, holders = defaultdict(list), defaultdict(list)  # the periods, by code and by ticker
+    for each in sorted(periods, key=lambda each: (each.first <= end, min(each.last, end))):
+        held[each.code].append(each)
+        holders[each.ticker].append(each)
+    holders.pop("", None)
     asked: dict[str, str] = {}
     for name in match_names(settings.assets or [], [*held, *holders]).values():
         code = name if name in held else _last_holder(holders[name], end)
@@ -269,9 +249,16 @@ def name_securities(
                 f"{asked[code]} and {name} are one security, {code}. Keep one in `assets`.",
                 "assets",
             )
-    names |= asked
-    odd = (code for code, tickers in held.items() if sum(uses[t] for t in tickers) > 1)
-    return names, {code: _history(code, held[code], holders) for code in odd}
+    names, notes = {}, {}
+    for code, own in held.items():
+        named = [each for each in own[::-1] if each.ticker]
+        is_own = named and all(each.code == code for each in holders[named[0].ticker])
+        names[code] = asked.get(code, named[0].ticker if is_own else code)
+        tickers = [*dict.fromkeys(each.ticker for each in named if each.first <= end)][::-1]
+        others = sorted({p.code for t in tickers for p in holders[t] if p.first <= end} - {code})
+        if others or len(tickers) > 1:
+            notes[code] = note("ticker", names[code], security=code, tickers=tickers, others=others)
+    return names, notes
 
 
 def _last_holder(periods: list[TickerPeriod], end: np.datetime64) -> str:
@@ -288,11 +275,3 @@ def _last_holder(periods: list[TickerPeriod], end: np.datetime64) -> str:
             "assets",
         )
     return last.code
-
-
-def _history(
-    code: str, tickers: Iterable[str], holders: Mapping[str, list[TickerPeriod]]
-) -> dict[str, Any]:
-    """Return the values for a note on a security: its tickers, and others that had them."""
-    others = sorted({each.code for ticker in tickers for each in holders[ticker]} - {code})
-    return {"security": code, "tickers": tickers, "others": others}
