@@ -214,6 +214,9 @@ def evaluate(
     skip_holidays: bool = Option(
         False, "--skip-holidays", help="A day with neither P&L nor VaR is no exception."
     ),
+    challenger: bool = Option(
+        False, "--challenger", help="Also rank garchvar's own model, rolled on each desk's P&L."
+    ),
 ) -> None:
     """Backtest a VaR series that another system produced."""
 

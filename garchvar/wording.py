@@ -465,13 +465,21 @@ WORDING: dict[str, str] = {
         "of moves or a running total."
     ),
     "input.overlap": "The {horizon}-day horizons overlap, so one row in {step} is tested.",
+    "input.cvar_horizon": (
+        "CVaR is about {ratio:.1f} times VaR, and the losses come nowhere near it. It seems to be "
+        "for a longer horizon, such as 10 days, so it cannot pass. Give it for the VaR's horizon."
+    ),
+    "input.frozen": (
+        "VaR seems frozen: it is unchanged on {rows:,} days, from {first}. Check that the model "
+        "was run on those days, as a day without a VaR is an exception."
+    ),
     "input.pit": (
-        "pit and VaR disagree on {differ:,} of {hits:,} hits. pit must be the probability of a "
-        "value below the realized one, from the forecast that gave this VaR and level."
+        "The PIT and VaR disagree on {differ:,} of {hits:,} hits. The PIT must be the probability "
+        "of a value below the realized one, from the forecast that gave this VaR and level."
     ),
     "input.placeholder": (
-        "VaR is over {factor} times its usual size on {rows:,} rows (first: {first}). If that "
-        "stands for a missing figure, leave it blank."
+        "VaR seems to be a placeholder on {rows:count:day} (first: {first}): it is all nines, or "
+        "over 100 times its usual size. If that stands for a missing figure, leave it blank."
     ),
     "input.theoretical_units": (
         "{assets!k:list}: The risk-theoretical P&L is nowhere near the hypothetical in size. Check "
@@ -490,7 +498,7 @@ WORDING: dict[str, str] = {
     ),
     # Rows that some backtests leave out.
     "omitted.blank": (
-        "Rows left out for want of a realized value or a VaR: {rows:,}."
+        "Rows left out of the statistical tests, as they lack a realized value or a VaR: {rows:,}."
         "{recent:if: Those in the last {year} days count as exceptions in the zones: {recent}.}"
     ),
     "omitted.cvar_infinite": "Rows left out of the CVaR tests, as CVaR is infinite: {rows:,}.",
@@ -498,7 +506,7 @@ WORDING: dict[str, str] = {
     "omitted.cvar_not_positive": (
         "Rows left out of the CVaR tests, as CVaR is not positive: {rows:,}."
     ),
-    "omitted.pit": "Rows left out of the tests on pit, as it is missing: {rows:,}.",
+    "omitted.pit": "Rows left out of the tests on the PIT, as it is missing: {rows:,}.",
     #
     # ---- portfolio ----
     #
@@ -721,6 +729,8 @@ WORDING: dict[str, str] = {
         "{asset}: {share:.0%} of the returns are zero, as with stale prices. The tests and fitted "
         "distributions assume no ties, so read them with care."
     ),
+    "evaluate.challenger": "{assets:list}: No challenger: {why}",
+    "evaluate.suspect": "The result is in doubt, {reason}.",
     "evaluate.untested": "{reason}{more:if: {more:,} more of its series cannot be tested.}",
     "history.void_already": "{day} was void already, and keeps the reason first given.",
     "history.stored_only": "Only stored outcomes are shown{why!k}",

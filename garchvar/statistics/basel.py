@@ -1,8 +1,6 @@
-"""The supervisors' rules: the traffic light, capital multipliers and the tests of trading desks.
+"""The traffic light of the Basel Committee (1996), and the capital multipliers.
 
-The traffic light is that of the Basel Committee (1996). The desk limits and the P&L attribution
-test are those of the FRTB (Basel Committee 2019, MAR32). An exception is a hit, or a day that lacks
-its P&L or its VaR.
+An exception is a hit, or a day that lacks its P&L or its VaR.
 """
 
 from functools import lru_cache
@@ -12,9 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from garchvar.conventions import Array, Flags, is_hit
-from garchvar.errors import listing
-from garchvar.statistics.sample_tests import rank_correlation
+from garchvar.conventions import Flags
 from garchvar.statistics.series import KEYS, ForecastSeries, hit_rate, split
 
 YEAR = 250
@@ -27,20 +23,6 @@ _MULTIPLIERS = {
     "basel_multiplier": np.array([3.0] * 5 + [3.40, 3.50, 3.65, 3.75, 3.85, 4.0]),
     "frtb_multiplier": np.array([1.5] * 5 + [1.70, 1.76, 1.83, 1.88, 1.92, 2.0]),
 }
-
-_DESK_COLUMNS = [
-    *("asset", "model", "side", "start", "end", "days"),
-    *("exceptions_99", "exceptions_975", "missing", "zone", "basel_multiplier", "frtb_multiplier"),
-    *("frtb_desk", "reason", "spearman", "ks", "pla_zone", "pla_missing"),
-    *("actual_99", "hypothetical_99", "actual_975", "hypothetical_975"),
-]
-
-_SUFFIXES = {0.99: "99", 0.975: "975"}
-_COUNTS = [name for name in _DESK_COLUMNS if name.endswith(("_99", "_975", "missing", "days"))]
-_WORDS = dict.fromkeys(("zone", "frtb_desk", "reason", "pla_zone"), "")
-# The thresholds of the P&L attribution test: green is strictly within the first of each pair, and
-# red is strictly beyond the second.
-_SPEARMAN, _KS = (0.80, 0.70), (0.09, 0.12)
 
 
 @lru_cache(maxsize=256)
@@ -116,123 +98,3 @@ def zones_through_time(forecasts: pd.DataFrame) -> pd.DataFrame:
         table = {"date": series.dates[YEAR - 1 :], **series.keys, "hits": hits}
         tables.append(pd.DataFrame(table | {"zone": zone(hits, YEAR, series.level)}))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
-
-
-def desk_table(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """A table of FRTB results over the last 250 days, for each desk and one-day VaR model.
-
-    ``forecasts`` needs four more columns than usual. ``family`` is a model's name without its
-    level. ``kind`` says whether the P&L is actual or hypothetical. ``theoretical`` is the
-    risk-theoretical P&L, on the rows of the hypothetical. ``unfit`` says why a row cannot be
-    tested, if it cannot.
-    """
-    wanted = forecasts["level"].isin(DESK_LIMITS) | forecasts["theoretical"].notna()
-    daily = forecasts[wanted & (forecasts["horizon"] == 1)]
-    rows, has_theoretical = [], daily["theoretical"].notna().any()
-    for (asset, side), own in daily.groupby(["asset", "side"], sort=False):
-        # With one VaR at each level, the two are the desk's however their names are spelt.
-        is_one = own.groupby("level")["family"].nunique().max() == 1
-        models = [(listing(own["family"].unique()), own)] if is_one else own.groupby("family")
-        for model, days in models:
-            names = {"asset": asset, "model": model, "side": side}
-            rows.append(_WORDS | names | _desk(days, has_theoretical))
-    return pd.DataFrame(rows, columns=_DESK_COLUMNS).astype(dict.fromkeys(_COUNTS, "Int64"))
-
-
-def _desk(rows: pd.DataFrame, has_theoretical: bool) -> dict[str, Any]:
-    """One desk's exception counts, FRTB result and P&L attribution, over its last 250 days.
-
-    ``has_theoretical`` is true if any desk in the file has a risk-theoretical P&L, so that a desk
-    cannot avoid the attribution test by leaving it blank.
-    """
-    days = pd.Index(rows["date"].unique()).sort_values()[-YEAR:]
-    row = {"start": days[0], "end": days[-1], "days": len(days)}
-    if unfit := rows["unfit"].max():
-        return row | {"frtb_desk": "untested", "reason": unfit}
-    row |= _exceptions(rows[rows["level"].isin(DESK_LIMITS)], days)
-    row |= _desk_result(row)
-    if has_theoretical:
-        pairs = rows[rows["kind"] == "hypothetical"].groupby("date")[["realized", "theoretical"]]
-        row |= attribution(*pairs.first().reindex(days).to_numpy().T)
-    return row
-
-
-def _exceptions(rows: pd.DataFrame, days: pd.Index) -> dict[str, int]:
-    """The exceptions at each level, for each kind of P&L. The desk's count is the largest."""
-    counts: dict[str, int] = {}
-    missing = np.zeros(len(days), bool)
-    for (level, _, kind, side), own in rows.groupby(["level", "model", "kind", "side"]):
-        realized, value_at_risk = (
-            own.set_index("date")[["realized", "VaR"]].reindex(days).to_numpy().T
-        )
-        blank = np.isnan(realized + value_at_risk)
-        missing |= blank
-        count = int((is_hit(realized, value_at_risk, side) | blank).sum())
-        for name in (f"exceptions_{_SUFFIXES[level]}", f"{kind}_{_SUFFIXES[level]}"):
-            counts[name] = max(counts.get(name, 0), count)
-    return counts | {"missing": int(missing.sum())}
-
-
-def _desk_result(row: dict[str, Any]) -> dict[str, Any]:
-    """Whether the desk is within its limits, with the reason, its zone and its multipliers.
-
-    With less than a year, a desk can already fail or be red, as more days only add exceptions.
-    """
-    counts = {level: row.get(f"exceptions_{suffix}") for level, suffix in _SUFFIXES.items()}
-    found: dict[str, Any] = {}
-    if (count := counts[0.99]) is not None:
-        colour = str(zone(count, YEAR, 0.99))
-        if row["days"] == YEAR or colour == "red":
-            found = {"zone": colour, **multipliers(count)}
-    over = [
-        f"{count} exceptions at {100 * level:g}%, above {DESK_LIMITS[level]}"
-        for level, count in counts.items()
-        if count is not None and count > DESK_LIMITS[level]
-    ]
-    lacking = [f"{100 * level:g}%" for level, count in counts.items() if count is None]
-    if over:
-        result, reason = "fail", "; ".join(over)
-    elif row["days"] < YEAR:
-        result, reason = "too_short", f"{row['days']} of the {YEAR} days needed"
-    elif lacking:
-        result, reason = "incomplete", f"no VaR at {listing(lacking)}"
-    else:
-        result, reason = "pass", "within both limits"
-    return found | {"frtb_desk": result, "reason": reason}
-
-
-def attribution(hypothetical: Array, theoretical: Array) -> dict[str, Any]:
-    """The P&L attribution test: Spearman's correlation and the Kolmogorov-Smirnov distance.
-
-    If some days are blank, the zone is ``incomplete`` unless no values on those days could make it
-    worse. In the worst case they are the most extreme days of both series, in opposite order.
-    """
-    days, given = len(hypothetical), ~np.isnan(hypothetical + theoretical)
-    first, second, blanks = hypothetical[given], theoretical[given], int((~given).sum())
-    if len(first) < 2:
-        return {"pla_zone": "incomplete", "pla_missing": blanks}
-    spearman, apart = rank_correlation(first, second), _most_days_apart(first, second)
-    colour = pla_zone(spearman, apart / len(first))
-    extremes = (1 + np.abs([first, second]).max()) * np.arange(1, blanks + 1)
-    extremes[::2] *= -1
-    worst = rank_correlation(np.append(first, extremes), np.append(second, -extremes))
-    if days < YEAR:
-        colour = "too_short"
-    elif colour != "red" and colour != pla_zone(worst, (apart + blanks) / days):
-        colour = "incomplete"
-    figures = {"spearman": spearman, "ks": apart / len(first)}
-    return figures | {"pla_zone": colour, "pla_missing": blanks}
-
-
-def pla_zone(spearman: float, ks: float) -> str:
-    """The zone of the P&L attribution test. A constant P&L has no correlation, and is red."""
-    if spearman > _SPEARMAN[0] and ks < _KS[0]:
-        return "green"
-    return "amber" if spearman >= _SPEARMAN[1] and ks <= _KS[1] else "red"
-
-
-def _most_days_apart(first: Array, second: Array) -> int:
-    """The Kolmogorov-Smirnov distance of two samples of one size, times that size."""
-    both = np.concatenate([first, second])
-    below = [np.searchsorted(np.sort(values), both, side="right") for values in (first, second)]
-    return int(np.abs(below[0] - below[1]).max())

@@ -15,7 +15,7 @@ from garchvar.statistics.coverage_tests import coverage_tests
 from garchvar.statistics.glossary import TESTS
 from garchvar.statistics.hits import MAX_EXPECTED_HITS, Hits, null_for
 from garchvar.statistics.losses import quantile_loss
-from garchvar.statistics.plausibility import align, check_plausible, one_in, without_overlap
+from garchvar.statistics.plausibility import align, check_frozen, check_plausible, one_in, overlap
 from garchvar.statistics.series import KEYS, ForecastSeries, split
 from garchvar.statistics.tail_tests import shortfall_tests, transform_tests
 from garchvar.statistics.timing_tests import (
@@ -89,7 +89,10 @@ def evaluate(
     table, cautions = align(horizon == 1, realized=realized, VaR=VaR, CVaR=CVaR, pit=pit)
     if table.empty:
         raise DataError("realized is empty: there is nothing to test.", "realized")
-    row, _, cautions = vetted_row(split(table.assign(**keys))[0], seed, cautions)
+    (series,) = split(table.assign(**keys))
+    if table["VaR"].nunique() > 1:  # a constant VaR is passed on purpose
+        cautions += check_frozen(series)
+    row, _, cautions = vetted_row(series, seed, cautions)
     warn(*cautions)
     return pd.Series(row)
 
@@ -100,8 +103,10 @@ def vetted_row(
     """Check another system's forecasts for mistakes of sign, unit and date, then backtest them.
 
     Returns their row of the summary, the part of the series that was tested, and the warnings.
+    Periods that overlap are thinned, since they share their hits.
     """
-    series, thinned = without_overlap(series)
+    series.refuse_repeats()
+    series, thinned = one_in(series, overlap(series.dates, series.horizon))
     cautions = [*cautions, *thinned, *check_plausible(series)]
     return _row(series, seed, cautions), series.complete(), [*cautions, *_omissions(series)]
 
@@ -148,7 +153,8 @@ def _row(given: ForecastSeries, seed: int, cautions: Sequence[Note]) -> dict[str
     tests = _var_tests(series, seed) | _tail_tests(series, seed)
     row |= {name: float(value) for name, value in (tests | _sizes(series)).items()}
     row |= {"start": series.dates[0], "end": series.dates[-1], "hit_rate": hits / days}
-    row |= var_verdict(series, tests) | cvar_verdict(series, tests)
+    is_longer = any(caution.code == "input.cvar_horizon" for caution in cautions)
+    row |= var_verdict(series, tests) | cvar_verdict(series, tests, is_longer)
     return row | supervisory_columns(given)
 
 
@@ -231,7 +237,7 @@ def _caveats(series: ForecastSeries) -> list[str]:
         notes.append(f"No null is simulated for more than {MAX_EXPECTED_HITS:,} expected hits.")
     if impossible := (series.tail_probability == 0).sum():
         notes.append(
-            f"Losses given no probability: {impossible:,}. Berkowitz's test counts them as the "
-            "rarest of the sample, whatever their size."
+            f"Losses that were larger than any the model allowed for: {impossible:,}. Berkowitz's "
+            "test counts them, but cannot judge their size."
         )
     return notes

@@ -16,10 +16,13 @@ from garchvar.errors import DataError
 from garchvar.notes import Note, note
 from garchvar.statistics.sample_tests import rank_correlation
 from garchvar.statistics.series import ForecastSeries, day_label
+from garchvar.statistics.stability import frozen, placeholders
 
 # VaR gets a warning, or is refused, at so many times too large or too small for the outcomes.
 _SUSPECT_SCALE, _IMPOSSIBLE_SCALE = 6.0, 25.0
-_PLACEHOLDER_SCALE = 100  # times its usual size: such a VaR may stand for a missing one
+# A 10-day CVaR is over 3 times the one-day VaR, and the hits reach about a third of it. A CVaR of
+# the same horizon is 1.2 times VaR for a normal, and 1.6 times for a t with 3 degrees of freedom.
+_LONGER_HORIZON, _LEAST_REACH = 2.5, 0.6
 # The checks of scale and timing need so many distinct outcomes.
 _FEWEST_OUTCOMES = 20
 
@@ -66,14 +69,6 @@ def align(keep_gaps: bool, **given: Any) -> tuple[pd.DataFrame, list[Note]]:
         inputs |= {name: series.reindex(dates) for name, series in labelled.items()}
     columns = {name: np.broadcast_to(value, len(dates)) for name, value in inputs.items()}
     return pd.DataFrame({"date": dates, **columns}), cautions
-
-
-def without_overlap(series: ForecastSeries) -> tuple[ForecastSeries, list[Note]]:
-    """The series thinned to periods that do not overlap, judged by the spacing of its dates.
-
-    Overlapping periods share their hits, and would fail every test of independence.
-    """
-    return one_in(series, overlap(series.dates, series.horizon))
 
 
 def overlap(dates: pd.Index, horizon: int) -> int:
@@ -170,8 +165,11 @@ def _shared_dates(inputs: dict[str, Any]) -> pd.DatetimeIndex:
     return dates
 
 
-def check_plausible(series: ForecastSeries) -> list[Note]:
-    """Raise ``DataError`` for figures that cannot be right, and return notes on doubtful ones."""
+def check_plausible(series: ForecastSeries, thorough: bool = True) -> list[Note]:
+    """Raise ``DataError`` for figures that cannot be right, and return notes on doubtful ones.
+
+    Without ``thorough``, the checks that can only warn are left out.
+    """
     for name, values in (("realized", series.realized), ("VaR", series.value_at_risk)):
         if np.isinf(values).any():
             first = _first(series, np.isinf(values))
@@ -179,10 +177,26 @@ def check_plausible(series: ForecastSeries) -> list[Note]:
     series = series.complete()
     if not len(series.dates):
         raise DataError("No row has both a realized value and a VaR: there is nothing to test.")
-    checks = [_check_signs, _check_cvar, _check_pit]
+    checks = [_check_signs, _check_cvar, _check_pit, *[_check_placeholders] * thorough]
     if len(np.unique(series.realized)) >= _FEWEST_OUTCOMES:
-        checks += [_check_units, _check_placeholders, _check_outcomes, _check_timing]
+        checks += [_check_units, *[_check_outcomes, _check_timing] * thorough]
     return [caution for check in checks for caution in check(series)]
+
+
+def fault(series: ForecastSeries) -> str:
+    """Why the series cannot be tested, or "". To a supervisor, a blank series is all exceptions."""
+    try:
+        series.refuse_repeats()
+        if not series.missing.all():
+            check_plausible(series, thorough=False)
+    except DataError as error:
+        return str(error)
+    return ""
+
+
+def check_frozen(series: ForecastSeries) -> list[Note]:
+    """A warning, in a list, if VaR is frozen on some days."""
+    return [*_on_rows(series, frozen(series), "input.frozen")]
 
 
 def check_together(forecasts: pd.DataFrame) -> list[Note]:
@@ -230,21 +244,25 @@ def _check_signs(series: ForecastSeries) -> Iterator[Note]:
 def _check_cvar(series: ForecastSeries) -> Iterator[Note]:
     """Raise DataError if CVaR is mostly below VaR, or seems to be in other units.
 
-    Return a warning if CVaR is below VaR on only some rows.
+    Yield a warning if CVaR is below VaR on only some rows, or seems to be for a longer horizon.
     """
     given = int((~np.isnan(series.cvar)).sum())
-    below = series.cvar < series.value_at_risk - 1e-9 * np.abs(series.value_at_risk)
+    real = ~placeholders(series)
+    below = real & (series.cvar < series.value_at_risk - 1e-9 * np.abs(series.value_at_risk))
     if below.sum() > given / 2:
         raise DataError(
             f"CVaR is below VaR on {below.sum():,} of {given:,} rows, which cannot be. Check that "
-            "the two are not swapped, and have the same sign, units and level.",
+            "the two are not swapped, and have the same sign, units, level and horizon.",
             "CVaR",
         )
-    both = series.usable_cvar & (series.value_at_risk > 0)
+    both = series.usable_cvar & (series.value_at_risk > 0) & real
     ratio = np.median(series.cvar[both] / series.value_at_risk[both]) if both.any() else 1.0
     if series.level >= 0.75 and ratio > _IMPOSSIBLE_SCALE:
         raise DataError(f"CVaR is about {ratio:,.0f} times VaR: give both in one unit.", "CVaR")
-    return _on_rows(series, below, "input.cvar_below_var")
+    reach = series.loss[both & series.hit] / series.cvar[both & series.hit]
+    if series.level >= 0.9 and ratio > _LONGER_HORIZON and reach.sum() <= _LEAST_REACH * len(reach):
+        yield note("input.cvar_horizon", ratio=ratio)
+    yield from _on_rows(series, below, "input.cvar_below_var")
 
 
 def _check_pit(series: ForecastSeries) -> Iterator[Note]:
@@ -269,7 +287,7 @@ def _check_units(series: ForecastSeries) -> Iterator[Note]:
 
     Raise DataError if the factor is so large that the units must differ.
     """
-    used = (series.realized != 0) & (series.value_at_risk > 0)
+    used = (series.realized != 0) & (series.value_at_risk > 0) & ~placeholders(series)
     if series.level < 0.75 or used.sum() < _FEWEST_OUTCOMES:
         return
     # The upper quartile of |outcome| / VaR, against what a normal would give.
@@ -287,13 +305,11 @@ def _check_units(series: ForecastSeries) -> Iterator[Note]:
 
 
 def _check_placeholders(series: ForecastSeries) -> Iterator[Note]:
-    """Warn of a VaR over 100 times its usual size, which may be a placeholder such as 999999999.
+    """Warn of a VaR such as 999999. A missing VaR is an exception, and a placeholder hides that.
 
-    A missing VaR counts as an exception, and a placeholder would hide that.
+    A VaR of zero has its own warning.
     """
-    usual = np.quantile(series.value_at_risk, 0.75)
-    is_huge = (series.value_at_risk > _PLACEHOLDER_SCALE * usual) & (usual > 0)
-    return _on_rows(series, is_huge, "input.placeholder", factor=_PLACEHOLDER_SCALE)
+    return _on_rows(series, placeholders(series) & (series.value_at_risk != 0), "input.placeholder")
 
 
 def _check_outcomes(series: ForecastSeries) -> Iterator[Note]:

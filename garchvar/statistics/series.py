@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import Array, Flags, Indices, Side, check_level, check_side, exceeds, loss
+from garchvar.conventions import Array, Flags, Side, check_level, check_side, exceeds, loss
 from garchvar.errors import DataError
 
 KEYS = ["asset", "model", "side", "level"]
@@ -19,6 +19,7 @@ _FIELDS = {
     "VaR": "value_at_risk",
     "CVaR": "cvar",
     "pit": "pit",
+    "theoretical": "theoretical",
 }
 
 
@@ -40,6 +41,10 @@ class ForecastSeries:
 
     A figure that was not given is NaN. ``pit`` is the forecast probability of a return at or below
     the realized one.
+
+    The last four fields are for a bank's desks. ``theoretical`` is the risk-theoretical P&L, on a
+    series of the hypothetical. ``pnl`` names the P&L's column, and ``kind`` says whether it is
+    actual or hypothetical. ``family`` is the model's name without that kind.
     """
 
     asset: str
@@ -54,6 +59,10 @@ class ForecastSeries:
     pit: Array
     mu: Array
     sigma: Array
+    theoretical: Array
+    pnl: str = ""
+    kind: str = ""
+    family: str = ""
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -109,10 +118,21 @@ class ForecastSeries:
         """The series as a table of forecasts, with a column ``hit``."""
         columns = {name: getattr(self, field) for name, field in _FIELDS.items()}
         keys = {"date": self.dates, **self.keys, "horizon": self.horizon}
+        del columns["theoretical"]
         return pd.DataFrame(keys | columns | {"hit": self.hit})
 
+    def refuse_repeats(self) -> None:
+        """Raise DataError if a date is repeated, as the rows are then of more than one series."""
+        if not self.dates.is_unique:
+            raise DataError(
+                f"{self.asset}, {self.model}, {self.side}, {self.level:g} has "
+                f"{day_label(self.dates[self.dates.duplicated()][0])} more than once. Remove the "
+                "repeat, or tell the rows apart by a column named asset, desk, model, side or "
+                "level."
+            )
 
-def split(forecasts: pd.DataFrame) -> list[ForecastSeries]:
+
+def split(forecasts: pd.DataFrame, allow_repeats: bool = False) -> list[ForecastSeries]:
     """Split a table of forecasts into a series for each asset, model, side and level.
 
     The series are in order of first appearance.
@@ -132,19 +152,14 @@ def split(forecasts: pd.DataFrame) -> list[ForecastSeries]:
     for (asset, model, side, level), rows in sorted(groups.items(), key=lambda item: item[1][0]):
         if not dates[rows].is_monotonic_increasing:
             rows = rows[dates[rows].argsort()]
-        _check_single(f"{asset}, {model}, {side}, {level:g}", dates[rows], horizons[rows])
+        if np.ptp(horizons[rows]):
+            raise DataError(
+                f"{asset}, {model}, {side}, {level:g} has several horizons. Test one at a time."
+            )
         keys = (asset, model, check_side(side), check_level(level), int(horizons[rows[0]]))
-        arrays = {field: values[rows] for field, values in numbers.items()}
-        found.append(ForecastSeries(*keys, dates[rows], **arrays))
+        arrays: dict[str, Any] = {field: values[rows] for field, values in numbers.items()}
+        names = {n: forecasts[n].iat[rows[0]] for n in ("pnl", "kind", "family") if n in forecasts}
+        found.append(ForecastSeries(*keys, dates[rows], **arrays | names))
+        if not allow_repeats:
+            found[-1].refuse_repeats()
     return found
-
-
-def _check_single(label: str, dates: pd.Index, horizons: Indices) -> None:
-    """Refuse rows that mix horizons or repeat a date: they are more than one series."""
-    if np.ptp(horizons):
-        raise DataError(f"{label} has several horizons. Test one at a time.")
-    if not dates.is_unique:
-        raise DataError(
-            f"{label} has {day_label(dates[dates.duplicated()][0])} more than once. Remove the "
-            "repeat, or tell the rows apart by a column named asset, desk, model, side or level."
-        )

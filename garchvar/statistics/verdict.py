@@ -59,10 +59,13 @@ def var_verdict(series: ForecastSeries, tests: Mapping[str, float]) -> dict[str,
     }
 
 
-def cvar_verdict(series: ForecastSeries, tests: Mapping[str, float]) -> dict[str, str]:
+def cvar_verdict(
+    series: ForecastSeries, tests: Mapping[str, float], is_longer: bool = False
+) -> dict[str, str]:
     """Decide whether CVaR is "pass", "fail", "too_short" or "untested", and give the reason.
 
-    CVaR fails if Acerbi and Szekely's (2014) Z1 or Z2 test rejects.
+    CVaR fails if Acerbi and Szekely's (2014) Z1 or Z2 test rejects. They see only a CVaR that is
+    too low. So one that ``is_longer`` in horizon than its VaR would always pass, and is untested.
     """
     if "z2_p_finite" not in tests:
         if np.isnan(series.cvar).all():
@@ -78,8 +81,10 @@ def cvar_verdict(series: ForecastSeries, tests: Mapping[str, float]) -> dict[str
         faults.append(f"hits too large: {size}")
     if tests["z2_p_finite"] <= _EACH:
         faults.append(f"tail losses too high: in sum {1 - tests['z2']:.2f} times the forecast")
+    if is_longer and not faults:
+        return {"cvar_verdict": "untested", "cvar_reason": "it seems to be for a longer horizon"}
     if faults and np.isnan(series.pit).all():
-        faults[-1] += " (for want of pit, the tail is taken for a Student-t's)"
+        faults[-1] += " (the test assumes a fat tail of the usual shape, with no rare jumps)"
     passed = "no hit to measure" if np.isnan(tests["z1"]) else size
     verdict, reason = _decide(faults, int(series.usable_cvar.sum()), series.rate, passed)
     return {"cvar_verdict": verdict, "cvar_reason": reason}

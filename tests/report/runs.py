@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from garchvar.cli import main
 from garchvar.storage.tables import write_csv
@@ -99,6 +100,7 @@ def run_the_rest(folder):
     found["split"] = run(folder, "backtest", **QUICK | {"rolling": rolling})
     pnl = np.random.default_rng(3).normal(0, 1, 260)
     desk = {"Desk": "FX", "APL": pnl, "HPL": pnl, "RTPL": pnl, "VaR_99": 2.3, "VaR_975": 2.0}
+    desk["PIT"] = ndtr(pnl)
     rows = pd.DataFrame(desk, DAYS[:260])
     rows.assign(APL=rows["APL"].mask(rows.index == DAYS[100])).to_csv(folder / "bank.csv")
     found["desks"] = folder / "desks"

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import garchvar as gv
-from garchvar.statistics.basel import attribution, pla_zone, zone, zone_limits, zones_through_time
+from garchvar.statistics.basel import zone, zone_limits, zones_through_time
+from garchvar.statistics.desks import attribution, pla_zone
 from tests.statistics.samples import forecasts, outcomes
 
 

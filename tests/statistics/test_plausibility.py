@@ -80,9 +80,9 @@ def test_slips_are_refused(changes, message):
         ({"VaR": VAR.shift(-1).ffill()}, "dated by the day it was made"),
         ({"realized": REALIZED.abs()}, "one sign"),
         ({"realized": REALIZED.rolling(5, min_periods=1).sum()}, "overlap"),
-        ({"pit": 1 - PIT}, "pit and VaR disagree"),
+        ({"pit": 1 - PIT}, "PIT and VaR disagree"),
         ({"VaR": VAR.mask(TABLE.index == "2015-01-05", 0)}, "zero or negative on 1 rows"),
-        ({"VaR": VAR.shift(3)}, "want of a realized value or a VaR: 3"),
+        ({"VaR": VAR.shift(3)}, "lack a realized value or a VaR: 3"),
     ],
 )
 def test_doubts_are_warned_of_and_noted(changes, message):

@@ -11,7 +11,7 @@ from garchvar.errors import ConfigError, listing
 
 _SERIES = ["asset", "model", "side", "level"]
 _FORECASTS = ["VaR", "CVaR", "mu", "sigma"]
-_FIGURES = ["realized", "theoretical", "pit", *_FORECASTS]
+_FIGURES = ["row", "realized", "theoretical", "pit", *_FORECASTS]
 
 _FRIDAY = 4
 _LONGEST_CLOSURE = np.timedelta64(12, "D")  # as over China's New Year

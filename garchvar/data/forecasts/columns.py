@@ -4,9 +4,11 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 from garchvar.conventions import fold
 from garchvar.data.tables.header import Header
+from garchvar.data.tables.table import Table
 from garchvar.errors import ConfigError, did_you_mean, listing
 
 
@@ -30,6 +32,15 @@ ROLES = {
         r"|theoretical|[a-z]+(?-i:PnL|Return|(?<=[a-z])(A|H|RT)PL)"
     ),
 }
+KINDS = {
+    "actual": whole_words("actuals?|apl|dirty"),
+    "hypothetical": whole_words("hypo(thetical)?|hpl|clean"),
+    "theoretical": whole_words("(risk.?)?theo(retical)?|rtpl|rt(?=.?p.{0,3}l)|(?<=p[n&]l.)rt"),
+}
+GLUED = re.compile(r"(?<=[A-Za-z])(?=VaR|PnL|Return|Actual|Hypo|Theo)|(?<=[a-z])(?=(?:A|H|RT)PL)")
+_REMARK = whole_words(
+    r"(comment(s|ary)?|remarks?|explanation|reason|cause|sign.?off|ticket)(.(id|no|code))?$"
+)
 _LOSS, _PROFIT = whole_words("loss(es)?"), whole_words("profits?|gains?")
 _STRESSED = whole_words("svar|stress(ed)?")
 _DESK_NAMES = tuple(
@@ -53,11 +64,11 @@ _LEVEL = re.compile(
 
 @dataclass(frozen=True)
 class Forecast:
-    """The names of a VaR column and its CVaR and PIT (probability integral transform) columns."""
+    """The names of a VaR column and of its CVaR, and of its PIT for each kind of P&L."""
 
     var: str
     cvar: str | None
-    pit: str | None
+    pits: tuple[str, ...]
 
 
 def key_columns(columns: Sequence[str]) -> dict[str, list[str]]:
@@ -81,6 +92,32 @@ def with_role(columns: Sequence[str], role: str) -> list[str]:
         return next((name for name, pattern in ROLES.items() if pattern.search(column)), "")
 
     return [column for column in columns if role_of(column) == role]
+
+
+def kind_in(name: str) -> str:
+    """The kind of P&L that a name states: actual, hypothetical, theoretical or ""."""
+    spaced = GLUED.sub(" ", name)
+    return next((kind for kind, pattern in KINDS.items() if pattern.search(spaced)), "")
+
+
+def without_kind(name: str) -> str:
+    """The name without its word for a kind of P&L."""
+    return tidy(KINDS[kind].sub(" ", GLUED.sub(" ", name))) if (kind := kind_in(name)) else name
+
+
+def tidy(name: str) -> str:
+    """The name without the gaps and marks that removing a word has left."""
+    return re.sub(r"[ _]{2,}", " ", name).strip(" _-.,;:/")
+
+
+def is_remark(table: Table, place: int) -> bool:
+    """Whether a column holds words and not figures, as "VaR comment" does even while it is empty.
+
+    A column of notes must be empty or hold words, since "Notes" is also the name of a desk.
+    """
+    name = table.names[place]
+    is_blank_note = table.is_empty[place] and whole_words("notes?$").search(name)
+    return bool(table.is_text[place] or is_blank_note or _REMARK.search(name))
 
 
 def quoted(columns: Collection[str]) -> str:
@@ -161,31 +198,36 @@ def forecast_columns(
         raise ConfigError("--var names a column twice. Name each once.")
     rivals = list(dict.fromkeys([*chosen, *with_role(columns, "var")]))
     others = [column for column in columns if column not in chosen]
-    partners, spare = {}, []
-    for role, given in (("cvar", cvar), ("pit", pit)):
-        if given:
-            partners[role] = _pair_in_order(chosen, given, role)
-        else:
-            candidates = with_role(others, role)
-            partners[role] = {name: _partner(name, candidates, role, rivals) for name in rivals}
-            spare += [name for name in candidates if name not in partners[role].values()]
-    return [Forecast(name, partners["cvar"][name], partners["pit"][name]) for name in chosen], spare
+    shortfalls = dict(zip(chosen, _one_each(chosen, cvar, "cvar"), strict=False))
+    pits: dict[str, Any] = dict(zip(chosen, zip(_one_each(chosen, pit, "pit")), strict=False))
+    spare = []
+    if not cvar:
+        named = with_role(others, "cvar")
+        shortfalls = {name: _partner(name, named, "cvar", rivals) for name in rivals}
+        spare += [name for name in named if name not in shortfalls.values()]
+    if not pit:
+        named = with_role(others, "pit")
+        groups = [[each for each in named if kind_in(each) == kind] for kind in (*KINDS, "")]
+        for name in rivals:
+            pits[name] = tuple(filter(None, (_partner(name, g, "pit", rivals) for g in groups)))
+        spare += [name for name in named if not any(name in own for own in pits.values())]
+    return [Forecast(name, shortfalls[name], pits[name]) for name in chosen], spare
 
 
-def _pair_in_order(chosen: list[str], given: Sequence[str], role: str) -> dict[str, str | None]:
-    """Pair the VaR columns with the CVaR or pit columns that the user gave, in the same order."""
-    if len(given) != len(chosen):
+def _one_each(chosen: list[str], given: Sequence[str], role: str) -> Sequence[str | None]:
+    """The CVaR or PIT columns that the user gave, checked against the VaR columns in order."""
+    if given and len(given) != len(chosen):
         raise ConfigError(
             f"Give one --{role} for each VaR column, in order: {', '.join(chosen)}. "
             "Or choose among them with --var."
         )
-    for var, other in zip(chosen, given, strict=True):
+    for var, other in zip(chosen, given, strict=False):
         if role == "cvar" and len({level_in(var), level_in(other)} - {None}) > 1:
             raise ConfigError(
                 f"'{var}' and '{other}' are at different levels. CVaR is tested with the VaR of "
                 "its own level."
             )
-    return dict(zip(chosen, given, strict=True))
+    return given
 
 
 def _partner(var: str, candidates: list[str], role: str, rivals: list[str]) -> str | None:
@@ -194,8 +236,11 @@ def _partner(var: str, candidates: list[str], role: str, rivals: list[str]) -> s
     It has the same name and level, or else is the only candidate that fits.
     """
 
-    def stem(name: str, role: str) -> str:
-        return re.sub(r"[\W_]", "", ROLES[role].sub("", without_level(name))).casefold()
+    def stem(name: str, own_role: str) -> str:
+        name = ROLES[own_role].sub("", without_level(name))
+        if role == "pit":  # its name may also say which P&L it is of
+            name = ROLES["pnl"].sub("", without_kind(name))
+        return re.sub(r"[\W_]", "", name).casefold()
 
     def fits(var: str, name: str) -> bool:
         if level_in(name) is None:  # one pit serves every level; one CVaR cannot
@@ -204,8 +249,9 @@ def _partner(var: str, candidates: list[str], role: str, rivals: list[str]) -> s
 
     fitting = [name for name in candidates if fits(var, name)]
     alike = [name for name in fitting if stem(name, role) == stem(var, "var")]
-    if not alike and len(fitting) == 1 and sum(fits(rival, fitting[0]) for rival in rivals) == 1:
-        return fitting[0]
+    if not alike and len(fitting) == 1:
+        models = {stem(rival, "var") for rival in rivals if fits(rival, fitting[0])}
+        return fitting[0] if len(models) == 1 else None
     return alike[0] if len(alike) == 1 else None
 
 

@@ -8,22 +8,19 @@ import pandas as pd
 
 from garchvar.conventions import day_text
 from garchvar.data.forecasts.columns import (
+    GLUED,
     HORIZON,
+    KINDS,
     ROLES,
+    kind_in,
     quoted,
-    whole_words,
+    tidy,
     with_role,
     without_level,
 )
 from garchvar.data.tables.table import Table
 from garchvar.errors import ConfigError, DataError, did_you_mean, listing
 
-KINDS = {
-    "actual": whole_words("actuals?|apl|dirty"),
-    "hypothetical": whole_words("hypo(thetical)?|hpl|clean"),
-    "theoretical": whole_words("(risk.?)?theo(retical)?|rtpl|rt(?=.?p.{0,3}l)|(?<=p[n&]l.)rt"),
-}
-_GLUED = re.compile(r"(?<=[A-Za-z])(?=VaR|PnL|Return|Actual|Hypo|Theo)|(?<=[a-z])(?=(?:A|H|RT)PL)")
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -42,17 +39,6 @@ class Desk:
     name: str
     tested: tuple[Outcome, ...]
     theoretical: str | None = None
-
-
-def kind_in(name: str) -> str:
-    """The kind of P&L that a name states: actual, hypothetical, theoretical or ""."""
-    spaced = _GLUED.sub(" ", name)
-    return next((kind for kind, pattern in KINDS.items() if pattern.search(spaced)), "")
-
-
-def without_kind(name: str) -> str:
-    """The name without its word for a kind of P&L."""
-    return _tidy(KINDS[kind].sub(" ", _GLUED.sub(" ", name))) if (kind := kind_in(name)) else name
 
 
 def outcomes_by_name(columns: Sequence[str]) -> list[Outcome]:
@@ -101,6 +87,24 @@ def pair(
     return desks
 
 
+def pit_of(outcome: Outcome, pits: Sequence[str], tested: Collection[Outcome]) -> str | None:
+    """The PIT column that belongs to one of a desk's ``tested`` P&L columns, or None.
+
+    A PIT is of the P&L that its name says, and otherwise of the hypothetical or the only one.
+    """
+    by_kind = {kind_in(name): name for name in pits}
+    if len(tested) == len(pits) == 1 and not outcome.kind:
+        return pits[0]
+    is_usual = outcome.kind == "hypothetical" or len(tested) == 1
+    return by_kind.get(outcome.kind or "unknown") or (by_kind.get("") if is_usual else None)
+
+
+def desk_in(header: str, desks: Collection[str]) -> str:
+    """The desk that a header names, or "". 'FX Options comment' is of 'FX Options', not 'FX'."""
+    named = [desk for desk in desks if set() < _words(desk) <= _words(header)]
+    return max(named, key=len, default="")
+
+
 def kind_of_each_row(table: Table, taken: Collection[str]) -> pd.Series | None:
     """Each row's kind of P&L, if a column says actual, hypothetical or risk-theoretical."""
     for place in table.used:
@@ -115,7 +119,8 @@ def by_kind(rows: pd.DataFrame) -> pd.DataFrame:
     """Reshape a table whose rows each hold actual, hypothetical or risk-theoretical P&L.
 
     Actual and hypothetical rows become separate series. Risk-theoretical P&L moves to the column
-    ``theoretical`` of the matching hypothetical rows.
+    ``theoretical`` of the matching hypothetical rows. A PIT that is repeated on all of a day's rows
+    is of one kind only, which the column ``pit_kind`` gives.
     """
     keys, is_theory = ["date", "asset", "model", "side", "level"], rows["kind"] == "theoretical"
     theory = rows[is_theory].set_index(keys)["realized"]
@@ -124,6 +129,8 @@ def by_kind(rows: pd.DataFrame) -> pd.DataFrame:
         raise DataError(
             f"{desk} has a risk-theoretical P&L for {day_text(day)} twice. Remove the repeat."
         )
+    if rows.dropna(subset="pit").duplicated([*keys, "pit"], keep=False).all():
+        rows = rows.assign(pit=rows["pit"].where(rows["kind"] == rows["pit_kind"]))
     rows = rows[~is_theory]
     matched = rows.join(theory.rename("matched"), on=keys)["matched"]
     return rows.assign(
@@ -161,7 +168,7 @@ def pairing_warnings(desks: dict[str, Desk], outcomes: Sequence[Outcome]) -> lis
 
 def _bare(name: str) -> str:
     """What is left of a name without the words for P&L and VaR."""
-    name = _GLUED.sub(" ", name)
+    name = GLUED.sub(" ", name)
     for pattern in (*KINDS.values(), ROLES["var"], ROLES["pnl"], HORIZON):
         name = pattern.sub(" ", name)
     return name
@@ -172,15 +179,11 @@ def _words(name: str) -> set[str]:
     return set(_WORD.findall(_bare(name).casefold()))
 
 
-def _tidy(name: str) -> str:
-    return re.sub(r"[ _]{2,}", " ", name).strip(" _-.,;:/")
-
-
 def _desk_name(pnl: str, var_words: set[str]) -> str:
     """Return a desk's name: the part of its P&L column's name that its VaR column shares."""
     bare = _bare(pnl)
     shared = [word for word in _WORD.finditer(bare) if word[0].casefold() in var_words]
-    name = _tidy(bare[shared[0].start() : shared[-1].end()]) if shared else pnl
+    name = tidy(bare[shared[0].start() : shared[-1].end()]) if shared else pnl
     return name + ")" * (name.count("(") - name.count(")"))
 
 

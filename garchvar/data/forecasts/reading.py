@@ -12,32 +12,35 @@ import pandas as pd
 from garchvar.conventions import Array, Flags, check_count, check_level, check_side
 from garchvar.data.forecasts import calendar
 from garchvar.data.forecasts.columns import (
+    KINDS,
     Forecast,
     capital_columns,
     forecast_columns,
     holds_losses,
     horizon_in,
+    is_remark,
     key_columns,
+    kind_in,
     level_in,
     names_desks,
     names_each_var,
     quoted,
+    with_role,
+    without_kind,
     without_level,
 )
 from garchvar.data.forecasts.outcomes import (
-    KINDS,
     Desk,
     Outcome,
     by_kind,
-    kind_in,
+    desk_in,
     kind_of_each_row,
     outcomes_by_name,
     pair,
     pairing_warnings,
-    without_kind,
+    pit_of,
 )
 from garchvar.data.settings import Settings
-from garchvar.data.tables.numbers import is_number
 from garchvar.data.tables.reading import read_table
 from garchvar.data.tables.table import date_columns
 from garchvar.data.tables.vocabulary import find_names
@@ -95,10 +98,16 @@ class ForecastReader:
         self._assumed: list[str] = []
         self._table, self._name, self._data, self._choices = table, path.stem, data, choices
         dated = [table.position(data.date_column)] if data.date_column else date_columns(table)
-        self._date = table.names[dated[0]] if dated else None
+        self._date = max((table.names[place] for place in dated), key=self._is_filled, default=None)
+        #: The places of the columns of comments and other text, and the desk of a wide file's.
+        self._remarks = {place: "" for place in table.used if is_remark(table, place)}
         self._keys = self._key_columns()
         if data.asset_column:
             self._keys["asset"] = self._column(data.asset_column)
+
+    def _is_filled(self, column: str) -> bool:
+        """Whether most rows have a value, as a key must. A comment or a sign-off has few."""
+        return 2 * self._table.text(column).count("") <= len(self._table.rows)
 
     def _key_columns(self) -> dict[str, str]:
         """Return the columns that give each row's asset, model, side, level and horizon.
@@ -109,7 +118,8 @@ class ForecastReader:
         days = text(self._date) if self._date else range(size)
         for key, named in key_columns(self._table.columns).items():
             # A column named Portfolio or Level may hold figures; labels repeat.
-            if labels := [name for name in named if len(set(text(name))) <= max(size / 2, 1)]:
+            repeating = (name for name in named if len(set(text(name))) <= max(size / 2, 1))
+            if labels := list(filter(self._is_filled, repeating)):
                 keys[key] = max(labels, key=lambda n: len(set(zip(days, text(n), strict=True))))
         return keys
 
@@ -124,7 +134,7 @@ class ForecastReader:
 
         Beside the usual columns, ``pnl`` names the P&L's column and ``kind`` its kind.
         ``theoretical`` is the risk-theoretical P&L, and ``family`` the model's name without the
-        kind.
+        kind. ``row`` is the row of the file, and is blank for a day that the file lacks.
         """
         choices = self._choices
         found, desks = self._columns()
@@ -141,6 +151,7 @@ class ForecastReader:
             for forecast, level in zip(found, levels, strict=True)
         ]
         self._name_models(found, parts)
+        pits = self._pits(found, desks)
         for sentence, names in self._said.items():
             self.reading.append(sentence.replace("{}", quoted(dict.fromkeys(names)), 1))
         if self._assumed:
@@ -153,14 +164,17 @@ class ForecastReader:
             self.reading.append(f"Each VaR has its own P&L: {listing(pairs, 3)}.")
         wanted = self._table.rows_where(self._data.where)
         series = [
-            self._against(part, desk, outcome, outcomes)[wanted]
-            for part, desk in zip(parts, desks.values(), strict=True)
+            self._against(part, desk, outcome, outcomes).assign(**pits[var, outcome])[wanted]
+            for part, (var, desk) in zip(parts, desks.items(), strict=True)
             for outcome in desk.tested
         ]
         kinds = kind_of_each_row(self._table, self._keys.values())
         if kinds is not None and kinds[wanted].nunique() > 1 and not any(map(kind_in, outcomes)):
             series, self.has_desks = [by_kind(rows.assign(kind=kinds)) for rows in series], True
             self.reading.append("Each row says which kind of P&L it holds.")
+            if any(forecast.pits for forecast in found):
+                having = pd.concat(series).dropna(subset="pit")["kind"].unique()
+                self.reading.append(f"The PIT is tested on the {listing(having)} P&L.")
         forecasts = self._on_their_days(pd.concat(series, ignore_index=True))
         kept = self._asked_for(forecasts)
         if not kept.any():
@@ -196,12 +210,8 @@ class ForecastReader:
             for given in (choices.var, choices.cvar, choices.pit)
         )
         taken = {self._date, *self._keys.values()}
-        # A column of words, such as "VaR method", holds no figures whatever its name.
-        free = [
-            table.names[place]
-            for place in table.used
-            if table.names[place] not in taken and any(map(is_number, table.sample(place) or ["0"]))
-        ]
+        free = [table.names[place] for place in table.used if place not in self._remarks]
+        free = [name for name in free if name not in taken]
         outcomes = list(map(self._outcome, choices.pnl))
         outcomes = outcomes or outcomes_by_name([n for n in free if n not in (*var, *cvar, *pit)])
         if len(pnl := {self._column(each.column) for each in outcomes}) < len(outcomes):
@@ -213,6 +223,8 @@ class ForecastReader:
             self.reading.append(
                 f"Stressed and multi-day figures are not tested: {quoted(capital)}."
             )
+            longer = [name for name in with_role(capital, "cvar") if (horizon_in(name) or 1) > 1]
+            self._warn_of_horizon(longer)
         found, spare = forecast_columns([name for name in free if name not in pnl], var, cvar, pit)
         self.cautions += [
             f"'{name}' is not tested: no VaR column has its level and name. Pair them with --var "
@@ -223,10 +235,43 @@ class ForecastReader:
         names = [forecast.var for forecast in found]
         desks = pair(names, outcomes, are_chosen=chosen, in_order=chosen and bool(var))
         self.cautions += pairing_warnings(desks, outcomes)
+        taken |= {*pnl, *var, *cvar, *pit}
+        self._remarks = {
+            place: desk_in(table.names[place], {desk.name for desk in desks.values()})
+            for place in self._remarks
+            if table.names[place] not in taken
+        }
         self.is_wide = any(desk.name for desk in desks.values())
         self.has_desks = self.is_wide or by_desk
         self.has_desks |= any(len(desk.tested) > 1 or desk.theoretical for desk in desks.values())
         return found, desks
+
+    def _warn_of_horizon(self, columns: list[str]) -> None:
+        if columns:
+            self.cautions.append(
+                f"CVaR is not tested where its name gives another horizon than the VaR's: "
+                f"{quoted(columns)}. Give it for the same horizon."
+            )
+
+    def remarks(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """The file's text columns for these rows of ``forecasts()``, under their own headers.
+
+        In a wide file, a column that names a desk is blank on the rows of the other desks.
+        """
+        rows, found = forecasts["row"].fillna(-1).to_numpy(int), []
+        for place, desk in self._remarks.items():
+            cells, places = self._table.distinct(place)
+            is_own = (rows >= 0) & ((forecasts["desk"] == desk) | (not desk))
+            text = pd.Series(cells).take(places[rows]).set_axis(forecasts.index)
+            found.append(text.where(is_own, "").rename(self._table.names[place]))
+        return pd.concat([forecasts[[]], *found], axis=1)
+
+    @property
+    def currency(self) -> str:
+        """The currency, if the file has a column for it with one code on all rows; or else ""."""
+        named = [name for name in self._table.columns if name.casefold() in ("currency", "ccy")]
+        codes = {code for name in named for code in self._table.text(name)}
+        return codes.pop() if len(codes) == 1 else ""
 
     def _outcome(self, given: str) -> Outcome:
         """The column that a --pnl option names, as NAME or KIND=NAME."""
@@ -239,7 +284,7 @@ class ForecastReader:
 
     def _labels(self) -> pd.DataFrame:
         """The date, asset and side of each row, which all the VaR columns share."""
-        frame = pd.DataFrame(index=range(len(self._table.rows)))
+        frame = pd.DataFrame({"row": range(len(self._table.rows))})
         if self._date:
             frame["date"] = self._table.dates(self._date, self._data.date_format)
             self._refuse_blank(self._date, frame["date"].isna().to_numpy())
@@ -282,6 +327,7 @@ class ForecastReader:
         rows = part.assign(realized=outcomes[outcome.column], pnl=outcome.column, kind=outcome.kind)
         theoretical = desk.theoretical if outcome.kind == "hypothetical" else None
         rows["theoretical"] = outcomes[theoretical] if theoretical else np.nan
+        rows["desk"] = desk.name
         if desk.name:
             rows["asset"] = rows["asset"] + f" {desk.name}" if "asset" in self._keys else desk.name
         if len(desk.tested) > 1:
@@ -289,6 +335,34 @@ class ForecastReader:
             is_told = outcome.kind and kinds.count(outcome.kind) == 1
             rows["model"] += f" on {outcome.kind if is_told else outcome.column}"
         return rows
+
+    def _pits(self, found: list[Forecast], desks: dict[str, Desk]) -> dict[Any, dict[str, Any]]:
+        """The columns ``pit`` and ``pit_kind`` for each pair of a VaR and a P&L that is tested."""
+        columns, unused = {}, dict.fromkeys(name for each in found for name in each.pits)
+        for forecast, desk in zip(found, desks.values(), strict=True):
+            tested = {
+                each for own in desks.values() if own.name == desk.name for each in own.tested
+            }
+            for outcome in desk.tested:
+                name = pit_of(outcome, forecast.pits, tested) or ""
+                pit = self._table.numbers(name) if name else np.nan
+                # A faulty PIT must not cost a desk its FRTB result.
+                if not name or (len(tested) > 1 and np.any(np.abs(pit - 0.5) > 0.5)):
+                    pit = np.nan
+                else:
+                    unused.pop(name, None)
+                    whose = f"the {outcome.kind} P&L" if outcome.kind else "the P&L"
+                    self._said["The probability transform (PIT) of " + whose + " is {}."] += [name]
+                columns[forecast.var, outcome] = {
+                    "pit": 1 - pit if self._holds_losses(outcome.column) else pit,
+                    "pit_kind": kind_in(name) or "hypothetical",
+                }
+        if unused:
+            self.cautions.append(
+                f"Not tested: {quoted(unused)}. A PIT must be from 0 to 1, and be of a P&L that is "
+                "tested: name it like PIT_actual or PIT_hypothetical."
+            )
+        return columns
 
     def _on_their_days(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """Align the forecasts with their days: drop closed days, add missing ones, shift dates.
@@ -340,24 +414,20 @@ class ForecastReader:
         return cells.map(checked)
 
     def _forecast(self, forecast: Forecast, level: Any, desk: Desk, alone: bool) -> dict[str, Any]:
-        """The level, horizon, VaR, CVaR and pit of one forecast, as columns."""
+        """The level, horizon, VaR and CVaR of one forecast, as columns."""
         losses = self._holds_losses(desk.tested[0].column)
         value_at_risk, sign = self._signed(forecast.var, self._table.numbers(forecast.var))
         level, source = self._level(forecast.var, level)
         columns = {"level": level, "horizon": self._horizon(forecast.var), "VaR": value_at_risk}
-        columns |= {"CVaR": np.nan, "pit": np.nan}
+        columns["CVaR"] = np.nan
         self._said["VaR is {}, " + f"{source}, {sign}."].append(forecast.var)
-        if forecast.cvar:
+        if forecast.cvar and np.all(
+            columns["horizon"] != (horizon_in(forecast.cvar) or columns["horizon"])
+        ):
+            self._warn_of_horizon([forecast.cvar])
+        elif forecast.cvar:
             columns["CVaR"], sign = self._signed(forecast.cvar, self._cvar(forecast.cvar))
             self._said["CVaR is {}, " + f"{sign}."].append(forecast.cvar)
-        if forecast.pit and len(desk.tested) > 1:
-            self.cautions.append(
-                f"'{forecast.pit}' is not tested: it is of one P&L. Choose that with --pnl."
-            )
-        elif forecast.pit:
-            pit = self._table.numbers(forecast.pit)
-            columns["pit"] = 1 - pit if losses else pit
-            self._said["The probability transform is {}."].append(forecast.pit)
         if alone and not losses and {"mu", "sigma"} <= set(self._table.columns):
             columns |= {name: self._table.numbers(name) for name in ("mu", "sigma")}
             self._said["The mean and volatility are {}."] += ["mu", "sigma"]
@@ -435,4 +505,6 @@ class ForecastReader:
                 part["model"] = calendar.successive_models(part)
             if "model" in self._keys and len(set(labels)) > 1:
                 part["model"] += f" {label}"
+            if part.groupby(["asset", "model"])["horizon"].nunique().max() > 1:
+                part["model"] += ", " + part["horizon"].astype(str) + "-day"
             part["family"] = part["model"].map({m: without_kind(m) for m in set(part["model"])})

@@ -1,4 +1,4 @@
-"""The findings of `garchvar evaluate` on another system's forecasts, and on a bank's desks."""
+"""The findings of `garchvar evaluate` on another system's forecasts: the validator's report."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,70 +6,110 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from garchvar.charts.theme import AS_GIVEN
+from garchvar.charts.theme import AS_GIVEN, label
+from garchvar.charts.validation import pit_chart, rivals_chart
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Outline, Paragraph, ReportSection, ReportTable, Tile
-from garchvar.report.columns import Tone, column, varying
-from garchvar.report.findings import SERIES, verdicts
+from garchvar.report.blocks import (
+    Outline,
+    Paragraph,
+    ReportFigure,
+    ReportSection,
+    ReportTable,
+    Tile,
+    views_of,
+)
+from garchvar.report.columns import Badge, OutputColumn, column, varying
+from garchvar.report.findings import (
+    MAX_ASKED,
+    SERIES,
+    Charted,
+    case_choices,
+    desks,
+    in_order,
+    verdicts,
+)
 from garchvar.report.findings.evidence import last_year
 from garchvar.report.findings.outcomes import P_VALUES, results_table
 from garchvar.report.findings.validation import ValidationFindings, days_tested
 from garchvar.report.units import Units
 from garchvar.statistics.glossary import TERMS
+from garchvar.statistics.pit_tests import FAULTS
 
 _VERDICTS = {"pass": "passes", "fail": "fails", "too_short": "has no verdict"}
 #: The most rankings that the headline reports.
 _RANKINGS = 4
 #: The terminal's rows of results, if a table of desks is above them.
 _SERIES_BELOW_DESKS = 6
-
-_WORST_FIRST = ["fail", "red", "untested", "amber", "yellow", "incomplete", "too_short"]
-_SEVERITY = {word: place for place, word in enumerate(_WORST_FIRST)}
-_DESK_RESULTS = {
-    "fail": "Over a limit",
-    "incomplete": "No FRTB result, for want of VaR at both 99% and 97.5%",
-    "too_short": "No FRTB result, with fewer than 250 days",
-    "untested": "Not tested, as the figures cannot be right",
+#: The register joins the file's text columns into one if there are more.
+_REMARKS_ACROSS = 3
+_ON_KIND = " on (?:actual|hypothetical)$"
+#: By whether the file's model, and then the challenger, is in the model confidence set.
+_CONTESTS = {
+    (True, False): Badge("Better", "good"),
+    (False, True): Badge("Worse", "bad"),
 }
-_EXCEPTIONS_RULE = (
-    "Exceptions are those on actual or on hypothetical P&L, whichever are more; a day without P&L "
-    "or VaR is one. A desk fails above 12 at 99% or 30 at 97.5%."
-)
-_ATTRIBUTION_RULE = (
-    "P&L attribution (PLA) is green with a Spearman correlation above 0.80 and KS below 0.09, and "
-    "red below 0.70 or above 0.12."
-)
 
 
 class EvaluateFindings(ValidationFindings):
     """The report content for a user's file of P&L and VaR, in the file's own units."""
 
     title = "VaR evaluation"
-    units = Units(replace(AS_GIVEN, name="file's units"), "P&L")
     unread_settings = ("models", "rolling", "risk")
 
     @cached_property
+    def facts(self) -> dict[str, Any]:
+        """What the run recorded about its file."""
+        return self.record["evaluate"]
+
+    @cached_property
+    def currency(self) -> str:
+        return self.facts.get("currency", "")
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(replace(AS_GIVEN, name=label(self.currency) or "file's units"), "P&L")
+
+    @cached_property
+    def horizon(self) -> str:
+        """Every horizon that was tested, as '1-day VaR and 10-day VaR'."""
+        return fmt.listing([*map(fmt.horizon_words, np.unique(self.summary["horizon"]))], MAX_ASKED)
+
+    @cached_property
     def subtitle(self) -> str:
-        file, days = PurePath(self.record["evaluate"]["file"]), self.summary["horizon"].max()
-        return f"{file.name} · {fmt.horizon_words(days)}, {days_tested(self.summary)}"
+        return f"{PurePath(self.facts['file']).name} · {self.horizon}, {days_tested(self.summary)}"
+
+    @cached_property
+    def _shown_models(self) -> dict[tuple[str, str], str]:
+        """The name to show for each desk's model, so that one choice of model serves all desks.
+
+        In a wide file, ``FX_VaR`` and ``Rates_VaR`` both become ``VaR``. So do the models of desks
+        that each have just one, under different names.
+        """
+        rows = self.run.table("summary", SERIES)
+        pairs, names = list(zip(rows["asset"], rows["model"], strict=True)), rows["model"]
+        if self.facts.get("is_wide"):
+            short = (model.replace(desk, "", 1).replace("__", "_") for desk, model in pairs)
+            names = [own.strip(" _-.:/") or name for own, name in zip(short, names, strict=True)]
+        elif rows.groupby("model")["asset"].nunique().max() < rows["asset"].nunique():
+            names = "VaR" + names.str.extract(f"({_ON_KIND})")[0].fillna("")
+        is_ambiguous = rows.assign(model=names).duplicated().any()
+        return (
+            {}
+            if is_ambiguous
+            else {pair: name for pair, name in zip(pairs, names, strict=True) if name != pair[1]}
+        )
 
     def table(self, name: str, columns: Sequence[str] | None = None, **equals: Any) -> pd.DataFrame:
-        """Read a saved table. For a wide file, remove the desk's name from each model's name.
-
-        ``FX_VaR`` and ``Rates_VaR`` then become the one choice ``VaR`` of the model selector.
-        """
-        if not self.record["evaluate"].get("is_wide"):
+        """A saved table, with its models under the names that are shown."""
+        if not self._shown_models:
             return super().table(name, columns, **equals)
         models = equals.pop("model", None)
         rows = super().table(name, columns, **equals)
-        pairs = list(zip(rows["asset"], rows["model"], strict=True))
-        short = {
-            (desk, model): model.replace(desk, "", 1).replace("__", "_").strip(" _-.:/") or model
-            for desk, model in set(pairs)
-        }
-        rows = rows.assign(model=[short[pair] for pair in pairs])
+        pairs = zip(rows["asset"], rows["model"], strict=True)
+        rows = rows.assign(model=[self._shown_models.get(pair, pair[1]) for pair in pairs])
         return rows if models is None else rows[rows["model"].isin(models)]
 
     @cached_property
@@ -81,36 +121,70 @@ class EvaluateFindings(ValidationFindings):
         """
         if not self.run.has("desks"):
             return None
-        desks = self.table("desks")
-        one_each = len(desks) > 1 and desks["asset"].is_unique
-        both = len(desks) == 1 and desks[["exceptions_99", "exceptions_975"]].notna().all(axis=None)
-        if not (self.record["evaluate"]["has_desks"] or one_each or both):
-            return None
-        places = desks[["frtb_desk", "zone", "pla_zone"]].apply(lambda words: words.map(_SEVERITY))
-        return desks.assign(worst=places.min(axis=1)).sort_values(
-            ["worst", "exceptions_99"], ascending=[True, False], kind="stable"
-        )
+        rows = self.table("desks")
+        one_each = len(rows) > 1 and rows["asset"].is_unique
+        both = len(rows) == 1 and rows[["exceptions_99", "exceptions_975"]].notna().all(axis=None)
+        return desks.worst_first(rows) if self.facts["has_desks"] or one_each or both else None
 
     @cached_property
     def assets(self) -> list[str]:
         assets = super().assets
-        desks = [] if self.desks is None else self.desks["asset"]
-        return list(dict.fromkeys([desk for desk in desks if desk in assets] + assets))
+        first = [] if self.desks is None else self.desks["asset"]
+        return list(dict.fromkeys([desk for desk in first if desk in assets] + assets))
+
+    @cached_property
+    def charted(self) -> dict[str, Charted]:
+        """Every desk and model, up to 50. For other files, as many as fit the size limit."""
+        if self.desks is None and not self.facts.get("has_desks"):
+            return super().charted
+        return {
+            "asset": self.choose("asset", self.assets, MAX_ASKED, "those that do worst"),
+            "model": self.choose("model", self.models, MAX_ASKED, "the best"),
+        }
+
+    @cached_property
+    def choices(self) -> dict[str, list[str]]:
+        return super().choices | case_choices(self.summary[["horizon"]])
 
     @cached_property
     def tiles(self) -> list[Tile]:
         usual = super().tiles
-        return usual if self.desks is None else [*_desk_tiles(self.desks), usual[0]]
+        if self.desks is None:
+            return usual
+        return [*desks.tiles(self.desks), usual[0]._replace(label="Statistical tests, all days")]
+
+    @cached_property
+    def actions(self) -> list[str]:
+        return [*(() if self.desks is None else desks.actions(self.desks)), *super().actions]
+
+    @cached_property
+    def _tally(self) -> list[str]:
+        """Sentences on the statistical tests. A bank's headline has only the first."""
+        if len(self.summary) == 1:
+            return list(_series_sentences(self.summary.iloc[0]))
+        what = "VaR" if self.desks is None else "In the statistical tests, on all days, VaR"
+        return verdicts.tally(self.summary, what)
 
     @cached_property
     def headline(self) -> list[str]:
-        summary = self.summary
-        lines = [] if self.desks is None else list(_desk_sentences(self.desks))
-        if len(summary) == 1:
-            lines += _series_sentences(summary.iloc[0])
-        else:
-            lines += verdicts.tally(summary, "In the statistical tests, VaR" if lines else "VaR")
-        lines += _ranking_sentences(self.ranking) + self.failure_sentences()
+        lines = (
+            self._tally if self.desks is None else [*desks.sentences(self.desks), self._tally[0]]
+        )
+        if self.run.has("challenger"):
+            better, worse = (
+                self._contests["result"].map(one.__eq__).eq(True).sum()
+                for one in _CONTESTS.values()
+            )
+            lines = [
+                *lines,
+                f"Against a challenger that sees only past P&L, the file's VaR is clearly better "
+                f"in {better:,} of {fmt.count(len(self._contests), 'series', 'series')}, and "
+                f"clearly worse in {worse:,}.",
+            ]
+        if self.ranking["model"].nunique() > 2 or not self.run.has("challenger"):
+            lines = lines + _ranking_sentences(self.ranking)
+        if failures := self.record["failures"]:
+            lines.append(f"Results are missing or in doubt for {fmt.listing(failures)}.")
         if many := len(self.record["warnings"]):
             warnings = f"{many:,} warnings" if many > 1 else "warning"
             lines.append(f"Read the {warnings} about the file before you rely on this.")
@@ -119,16 +193,26 @@ class EvaluateFindings(ValidationFindings):
     def outline(self, full: bool) -> Outline:
         is_one_series = len(self.summary) == 1
         # A wrong reading of the signs would overturn every verdict, so it is shown above them.
-        reading = Paragraph(self.record["evaluate"]["reading"], "How the file was read")
+        reading = Paragraph(self.facts["reading"], "How the file was read")
         if self.desks is None:
             yield from (ReportSection("verdict", "Verdict"), reading)
         else:
-            yield from _desks_section(self.desks, full)
-            yield from (reading, ReportSection("verdict", "Verdict"))
+            yield from (*desks.section(self.desks, full), reading)
+            if full and self.run.has("quarters"):
+                yield from desks.quarters_section(
+                    self.table("quarters"), self.desks["asset"].unique()
+                )
+            yield ReportSection("verdict", "Statistical tests")
+            yield self._why_tests_differ(self.desks)
         if full:
             yield from self.overview()
+            yield from self._distribution()
+            yield from self._challenger()
+            yield from self._stability()
         if full or is_one_series:
-            yield from self.evidence("P&L against VaR", self._days(), full)
+            # Each horizon has a model of its own name.
+            repeats = ("asset", *["model"] * len(varying(self.summary, "horizon")))
+            yield from self.evidence(f"P&L against {self.horizon}", self._days(), full, repeats)
         if is_one_series and len(excess := self.run.table("exceptions")["excess"]):
             amount = fmt.scaled_to(excess, 4)
             sentence = (
@@ -137,11 +221,189 @@ class EvaluateFindings(ValidationFindings):
             )
             yield Paragraph([sentence])
         if full:
+            yield from self._figures()
             yield from self.comparison()
+            yield from self._register()
         yield ReportSection("results", "All results")
         if full or not is_one_series:
             yield self._results(full)
         yield self.glossary() if full else Paragraph([TERMS["verdict"][1]], "What a verdict means")
+
+    def _why_tests_differ(self, rows: pd.DataFrame) -> Paragraph:
+        """Say how these tests differ from the FRTB's, and which desks pass only the FRTB's."""
+        failing = self.summary["asset"][self.summary["verdict"] == "fail"]
+        passing = rows["asset"][rows["frtb_desk"] == "pass"]
+        both = fmt.listing(passing[passing.isin(failing)].unique(), MAX_ASKED)
+        sentences = [
+            "The FRTB backtest only caps the exceptions of the last 250 days. Kupiec's test and "
+            "the test of independence are stricter, and also reject too few hits or clusters.",
+            f"Desks that pass the FRTB backtest and fail one of these: {both}." * bool(both),
+        ]
+        title = f"Statistical tests, on all days: {days_tested(self.summary)}"
+        return Paragraph([*sentences, *self._tally], title)
+
+    def _series_table(
+        self, name: str, title: str, rows: pd.DataFrame, columns: Sequence[Any], note: str
+    ) -> ReportTable:
+        """A table with a row for each series or day, in the desks' order. It names what varies."""
+        asset = column("asset", "" if self.desks is None else "desks")
+        keys: list[Any] = [asset, *varying(rows, "model", "side", "horizon")]
+        rows, amounts = (
+            in_order(rows, [*self.assets, *set(rows["asset"]) - {*self.assets}]),
+            self.units.formats(rows, "VaR") if "VaR" in rows else None,
+        )
+        return ReportTable(
+            name,
+            title,
+            rows,
+            [*keys, *columns],
+            saved=name,
+            note=note,
+            amounts=amounts,
+            page_rows=MAX_ASKED,
+        )
+
+    def _distribution(self) -> Outline:
+        """Yield the section on the tests of the whole distribution, if the file has PITs."""
+        if self.run.has("distribution"):
+            yield ReportSection("distribution", "Whole distribution")
+            yield self._series_table(
+                "distribution",
+                "Tests of the whole forecast distribution, on all days",
+                self.table("distribution"),
+                ["pnl", "verdict", *FAULTS, "reason"],
+                "The PIT is the probability that the model gave to a P&L below the day's. If the "
+                "model is right, PITs are spread evenly from 0 to 1, and are independent. It "
+                "fails if one of the four p-values is 1.25% or less.",
+            )
+
+    @cached_property
+    def _rivals(self) -> pd.DataFrame:
+        """The forecasts of the file's ranked models, and then those of the challenger."""
+        ranked = self.table("forecasts").merge(self.ranking[list(SERIES)].drop_duplicates())
+        return pd.concat([ranked, self.table("challenger")], ignore_index=True)
+
+    @cached_property
+    def _contests(self) -> pd.DataFrame:
+        """Each ranked series beside its challenger, on the days that both have."""
+        case = ["asset", "side", "level", "horizon"]
+
+        def beside(rows: pd.DataFrame, *more: str) -> pd.DataFrame:
+            is_ours = rows["model"] == self.facts["challenger"]
+            return rows[~is_ours].merge(rows[is_ours], on=[*case, *more], suffixes=("", "_ours"))
+
+        days = beside(self._rivals, "date").groupby([*case, "model"], as_index=False)
+        sums = days[["hit", "hit_ours", "VaR", "VaR_ours"]].sum()
+        rows = beside(self.ranking[self.ranking["assets"] == 1]).merge(sums)
+        return rows.assign(
+            expected=rows["observations"] * (1 - rows["level"]),
+            size=rows["VaR"] / rows["VaR_ours"],
+            extra=rows["quantile_loss"] / rows["quantile_loss_ours"] - 1,
+            result=[
+                _CONTESTS.get(pair, "No clear difference")
+                for pair in zip(rows["in_mcs"], rows["in_mcs_ours"], strict=True)
+            ],
+        )
+
+    def _challenger(self) -> Outline:
+        """Yield the section that compares the file's VaR with the challenger's, if there is one."""
+        if self.run.has("challenger"):
+            yield ReportSection("challenger", "Challenger")
+            yield self._series_table(
+                "challenger",
+                "The file's 1-day VaR against the challenger's, on the same days",
+                self._contests.sort_values("level", ascending=False),
+                [
+                    *("level", "observations", "expected"),
+                    OutputColumn("hit", "Hits", "count", "the file's"),
+                    OutputColumn("hit_ours", "Hits", "count", "challenger"),
+                    OutputColumn("size", "Mean VaR", "number", "÷ challenger's"),
+                    OutputColumn(
+                        "extra",
+                        "Quantile loss",
+                        "share",
+                        "over challenger's",
+                        show=fmt.signed(fmt.percent),
+                    ),
+                    OutputColumn("result", "The file's VaR is", "verdict"),
+                ],
+                "The challenger is a blend of GARCH models with a fat tail, fitted each day to the "
+                "desk's past P&L, from its 251st day. It sees only past P&L, and not today's "
+                "positions. So it is slow when the book changes, and a model that knows the "
+                "positions should beat it.",
+            )
+
+    def _stability(self) -> Outline:
+        """Yield the section on how far and how fast VaR moves."""
+        if self.run.has("stability"):
+            figures = ["peak_to_trough", "largest_rise_1d", "largest_rise_20d", "longest_unchanged"]
+            rows = self.table("stability").sort_values("level", ascending=False, kind="stable")
+            # One VaR that is tested on two kinds of P&L is listed once.
+            rows["model"] = rows["model"].str.replace(_ON_KIND, "", regex=True)
+            yield ReportSection("stability", "Stability")
+            yield self._series_table(
+                "stability",
+                f"Procyclicality and stability of {self.horizon}, on all days",
+                rows.drop_duplicates(list(SERIES), keep="last"),
+                ["level", *figures, "status"],
+                "A VaR that rises far and fast calls for capital just when markets are stressed. "
+                f"New positions move it too. {desks.STATUS_RULE}",
+            )
+
+    def _figures(self) -> Outline:
+        """Yield each charted asset's figures of the challenger, the PITs and P&L attribution."""
+        unit, charted = self.units.usual, self.charted_names["asset"]
+        if self.run.has("challenger"):
+            rows = self._rivals[self._rivals["asset"].isin(charted)]
+            views = views_of(rows, ("asset", "side", "level"), lambda own: rivals_chart(own, unit))
+            yield ReportFigure("rivals", f"{self.horizon} and the challenger's", views)
+        if self.run.has("distribution"):
+            rows = self.table("forecasts", ["date", *SERIES, "pit"], asset=charted).dropna()
+            yield ReportFigure(
+                "pit",
+                "The spread of the PITs, on all days",
+                views_of(rows, ("asset",), pit_chart),
+                "It is flat for a right model. High ends mean that risk is understated.",
+            )
+        if self.run.has("attribution"):
+            quarters = self.table("quarters") if self.run.has("quarters") else None
+            days = self.run.table("attribution", asset=charted)
+            yield from desks.attribution_figures(days, quarters, unit)
+
+    def _register(self) -> Outline:
+        """Yield the section that lists every exception, with the file's own comments."""
+        if not self.run.has("register"):
+            return
+        rows = self.table("register")
+        text = rows[self.facts["remarks"]].fillna("")
+        # A column that is the same on every row, as the currency is, tells nothing.
+        text = text.loc[:, text.ne("").any() & text.ne(self.currency).any()]
+        if len(text.columns) > _REMARKS_ACROSS:
+            labelled = text.where(text == "", text.columns + ": " + text)
+            text = labelled.agg(lambda cells: "; ".join(filter(None, cells)), axis=1).to_frame(
+                "Comments"
+            )
+        amounts = [
+            column(name, subtitle=self.units.usual.name) for name in ("loss", "VaR", "excess")
+        ]
+        yield ReportSection("register", "Register")
+        yield self._series_table(
+            "register",
+            f"Every exception of {self.horizon}",
+            rows.assign(
+                recent=rows["recent"].map({True: "Yes", False: "No"}), **text.add_prefix("file ")
+            ),
+            [
+                "date",
+                "level",
+                "recent",
+                "lacks",
+                *amounts,
+                *(OutputColumn(f"file {name}", name, "remark") for name in text),
+            ],
+            "An exception is a loss beyond VaR, or a day that lacks its P&L or its VaR. Only "
+            "those of the last 250 days count in the FRTB backtest.",
+        )
 
     def _results(self, full: bool) -> ReportTable:
         """The table of test results, with a row for each series, the worst first.
@@ -150,7 +412,7 @@ class EvaluateFindings(ValidationFindings):
         """
         zones = [column("recent_zone"), column("zone", subtitle="all days")]
         return results_table(
-            "Series, worst first",
+            "Statistical tests on all days, worst first",
             self.summary.sort_values("verdict_p", kind="stable"),
             ("hits", *P_VALUES),
             column("cvar_verdict", usual="untested", optional=True),
@@ -196,99 +458,3 @@ def _ranking_sentences(ranking: pd.DataFrame) -> list[str]:
         best = rows["model"].iloc[0]
         lines.append(f"At {fmt.level(level)}, {side},{where} {best} has the lowest loss, {lead}.")
     return lines[:_RANKINGS] + ["See ranking.csv for the rest."] * (len(lines) > _RANKINGS)
-
-
-def _desk_sentences(desks: pd.DataFrame) -> Iterator[str]:
-    """Yield sentences on the desks' FRTB results, zones, P&L attribution and missing days."""
-    names, results = desks["asset"], desks["frtb_desk"]
-    what = "Desks" if names.is_unique else "Desks' models"
-    side = desks["side"].map({"long": "", "short": ", short"})
-    names = names.mask(names.duplicated(keep=False), names + " (" + desks["model"] + side + ")")
-    if results.isin(["pass", "fail"]).any():
-        yield (
-            f"{what} that pass the FRTB backtest, to {fmt.day(desks['end'].max())}: "
-            f"{(results == 'pass').sum():,} of {len(desks):,}."
-        )
-    for result, words in _DESK_RESULTS.items():
-        if who := fmt.listing(names[results == result]):
-            yield f"{words}: {who}."
-    if zones := _zone_counts(desks["zone"], names):
-        yield f"Zones in the last 250 days at 99%: {zones}."
-    if zones := _zone_counts(desks["pla_zone"], names):
-        yield f"P&L attribution: {zones}."
-    if len(gaps := desks[desks["missing"].fillna(0) > 0].sort_values("missing", ascending=False)):
-        who = fmt.listing(names[gaps.index] + " (" + gaps["missing"].astype(str) + ")")
-        yield f"Days without P&L or VaR count as exceptions: {who}. missing.csv lists them."
-    one_pnl = desks[["actual_99", "hypothetical_99"]].isna().any(axis=1) & (results == "pass")
-    if one_pnl.any():
-        yield (
-            f"The rule asks for both actual and hypothetical P&L, which {one_pnl.sum():,} of "
-            "the passes did not have."
-        )
-
-
-def _zone_counts(zones: pd.Series, names: pd.Series) -> str:
-    """'1 red (FX), 2 amber and 5 green'. Only the red desks are named."""
-    parts = []
-    for word in ("red", "amber", "yellow", "incomplete", "too_short", "green"):
-        if len(who := names[zones == word]):
-            named = f" ({fmt.listing(who)})" if word == "red" and len(names) > 1 else ""
-            parts.append(f"{len(who):,} {word.replace('_', ' ')}{named}")
-    return fmt.listing(parts, len(parts))
-
-
-def _desk_tiles(desks: pd.DataFrame) -> Iterator[Tile]:
-    """Yield tiles that count the desks that pass, are in the green zone, and have green PLA."""
-    for label, name, good, bad in (
-        ("Desks passed", "frtb_desk", "pass", "fail"),
-        ("Green, last 250 days", "zone", "green", "red"),
-        ("Green in P&L attribution", "pla_zone", "green", "red"),
-    ):
-        if len(counts := desks[name][desks[name] != ""].value_counts()):
-            rest = [f"{n:,} {word.replace('_', ' ')}" for word, n in counts.items() if word != good]
-            tone: Tone = "bad" if bad in counts else "warn" if rest else "good"
-            yield Tile(label, f"{counts.get(good, 0):,} of {counts.sum():,}", ", ".join(rest), tone)
-
-
-def _desks_section(desks: pd.DataFrame, full: bool) -> Outline:
-    """Yield the table of desks, then a table of details (page) or P&L attribution (terminal)."""
-    yield ReportSection("desks", "Desks")
-    names = ["asset", *([] if desks["asset"].is_unique else varying(desks, "model", "side"))]
-    backtest = [
-        "exceptions_99",
-        "exceptions_975",
-        "missing",
-        "zone",
-        "frtb_multiplier",
-        "frtb_desk",
-    ]
-    attribution = ["spearman", "ks", "pla_zone"]
-    attributed = desks[desks["pla_zone"].fillna("") != ""].sort_values("spearman")
-    rules = [_ATTRIBUTION_RULE] if len(attributed) else []
-    if (desks["pla_zone"] == "incomplete").any():
-        rules.append("It is incomplete where the blank days could worsen the zone.")
-    yield ReportTable(
-        "desks",
-        "Desks in their last 250 days, worst first",
-        desks,
-        names + backtest + attribution,
-        saved="desks",
-        page_only=("spearman", "ks"),
-        note=fmt.paragraph(_EXCEPTIONS_RULE, *rules),
-        terminal_rows=30,
-    )
-    if full:
-        counts = ["actual_99", "hypothetical_99", "actual_975", "hypothetical_975"]
-        columns = [*names, "start", "end", *counts, "basel_multiplier", "reason"]
-        yield ReportTable("desk-detail", "What the results rest on", desks, columns, saved="desks")
-        return
-    yield Paragraph([_EXCEPTIONS_RULE])
-    yield ReportTable(
-        "attribution",
-        "P&L attribution",
-        attributed.sort_values("pla_zone", key=lambda zones: zones.map(_SEVERITY), kind="stable"),
-        names + attribution,
-        saved="desks",
-        terminal_rows=8,
-    )
-    yield Paragraph(rules)

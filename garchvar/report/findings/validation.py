@@ -11,7 +11,16 @@ from garchvar.charts.forecasts import hit_ratios_chart, levels_chart
 from garchvar.charts.theme import MAX_POINTS, Chart
 from garchvar.conventions import PORTFOLIO, Array, loss
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Glossary, Outline, ReportFigure, ReportSection, Tile, views_of
+from garchvar.report.blocks import (
+    Glossary,
+    Outline,
+    ReportFigure,
+    ReportSection,
+    Tile,
+    ViewKey,
+    views_of,
+)
+from garchvar.report.columns import varying
 from garchvar.report.findings import (
     FEW_ASSETS,
     FEW_MODELS,
@@ -88,7 +97,7 @@ class ValidationFindings(Findings):
 
     @property
     def is_ranked(self) -> bool:
-        return len(self.models) > 1 and len(self.ranking) > 0
+        return self.ranking["model"].nunique() > 1
 
     @cached_property
     def charted(self) -> dict[str, Charted]:
@@ -152,15 +161,22 @@ class ValidationFindings(Findings):
                 # A ticker can be called ALL too, so the count of assets is checked as well.
                 rows = rows[(rows["asset"] == ALL) & (rows["assets"] != 1)]
             yield ReportSection("ranking", "Ranking")
-            yield verdicts.ranking_table("ranking", rows, ("side", "level"), pooled)
+            by = ("side", "level", *varying(rows, "horizon"))
+            yield verdicts.ranking_table("ranking", rows, by, pooled)
 
-    def evidence(self, title: str, days: pd.DataFrame, full: bool = True) -> Outline:
+    def evidence(
+        self,
+        title: str,
+        days: pd.DataFrame,
+        full: bool = True,
+        repeats: ViewKey = ReportSection.repeats,
+    ) -> Outline:
         """Yield the section "Evidence", with the charts and tests of each charted series.
 
         ``days`` has the forecasts, and a blank row for each missing one.
         """
         lead = fmt.paragraph(*(one.note for one in self.charted.values()))
-        yield ReportSection("evidence", "Evidence", lead)
+        yield ReportSection("evidence", "Evidence", lead, repeats)
         if full:
             yield from evidence_figures(days, self.units, title)
         yield from evidence_tables(self.charted_summary, days, self.units, full)
@@ -172,7 +188,7 @@ class ValidationFindings(Findings):
             yield from self._level_figures()
         if self.is_ranked and len(self.assets) > 1:
             own = select(self.ranking_by_period, {"assets": 1, "asset": self.choices["asset"]})
-            by = ("asset", "side", "level")
+            by = ("asset", "side", "level", *varying(own, "horizon"))
             yield verdicts.ranking_table("asset-ranking", own, by, pooled=False)
 
     def glossary(self) -> Glossary:

@@ -108,10 +108,10 @@ def test_figures_that_would_flatter_or_wrong_a_desk_are_doubted(evaluate):
     }
     bank["Filled"].loc[DAYS[100:109], "VaR_99"] = 999_999
     frame = long(bank)
-    run, text = evaluate(frame[~frame["Date"].isin(DAYS[200:220])])
+    run, text = evaluate(frame[~frame["Date"].isin(DAYS[200:220])], code=3)
     assert "Swapped: VaR is mostly lower at the higher level" in text
     assert "Thousands: The risk-theoretical P&L is nowhere near" in text
-    assert "Filled: VaR is over 100 times its usual size on 9 rows" in text
+    assert "Filled: VaR seems to be a placeholder on 9 days" in text
     assert "No desk has a row between 2023-10-06 and 2023-11-06" in text
     assert list(table(run)["pla_zone"]) == ["green", "red", "incomplete"]
 
