@@ -41,7 +41,7 @@ def with_draft(
 
 def _draft(sheet: Sheet, dialect: dict[str, Any], headers: list[int]) -> dict[str, Any]:
     """Return the likeliest layout of a sheet's largest table; it is empty if there is none."""
-    grid = sheet.grid()[:3000]
+    grid = list(sheet.grid().values())[:3000]
     numbers = [sum(map(is_number, cells)) for cells in grid]
     words = [
         len(cells) - sum(map(is_missing, cells)) - n for cells, n in zip(grid, numbers, strict=True)

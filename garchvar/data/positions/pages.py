@@ -46,7 +46,7 @@ def find_page(raw: bytes, stated: Layout | None, notes: list[Note]) -> Page:
     for separator in [stated.separator] if stated and stated.separator else _SEPARATORS:
         pages = []
         for sheet, dialect in read_sheets(raw, separator, role_of, notes):
-            grid = dict(zip(sheet.lines.tolist(), sheet.grid(), strict=True))
+            grid = sheet.grid()
             layout = stated or matching_layout(grid.values())
             pages.append(Page(sheet, dialect, grid, layout, *find_blocks(grid, layout)))
         if separator is None and dialect.get("separator") in _SEPARATORS[-2:]:

@@ -5,26 +5,19 @@ A new spelling of dates goes in ``_read_day``.
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from enum import IntEnum
 from functools import cache, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 from garchvar.data.tables.vocabulary import plain, word_set, words_of
 
-_MONTH_LANGUAGES = ("de", "de_AT", "es", "fr", "id", "it", "nl", "pl", "pt", "ru", "sv", "tr")
-_WEEKDAY_LANGUAGES = ("de", "es", "fr", "it", "pt", "zh")
+_MONTH_LANGUAGES = "de de_AT es fr id it nl pl pt ru sv tr"
+_WEEKDAY_LANGUAGES = "de es fr it pt zh"
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
-_LINKS = """st nd rd th er of de del feira г года r 年 月 日 년 월 일 火 水 木 金 土 화 수 목 금 토
-    一 二 三 四 五 六"""
-
-
-class CalendarNames(NamedTuple):
-    """The words that a date may have, in lower case and without accents."""
-
-    months: dict[str, int]
-    ignored: set[str]  # weekdays, and the words that link the parts of a date
+_LINKS = word_set("""st nd rd th er of de del feira г года r 年 月 日 년 월 일 火 水 木 金 土 화 수 목 금 토
+    一 二 三 四 五 六""")
 
 
 def _prefixes(name: str, least: int) -> set[str]:
@@ -33,40 +26,26 @@ def _prefixes(name: str, least: int) -> set[str]:
     return {word[:end] for end in range(least, len(word) + 1)}
 
 
-def _names(months: Iterable[tuple[int, str]], weekdays: Iterable[str]) -> CalendarNames:
-    """Build the lookup of month and weekday names, with all their abbreviations.
+@cache
+def _calendar_words(any_language: bool) -> tuple[dict[str, int], set[str]]:
+    """Return the number of each month by its name, and the other words that a date may have.
 
-    An abbreviation has at least 3 letters for a month, and 2 for a weekday.
+    A month may be shortened to 3 letters, and a weekday to 2. Languages other than English need
+    Babel, which is slow to import.
     """
+    months, weekdays = [*enumerate(_MONTHS.split(), 1)], _WEEKDAYS.split()
+    if any_language:
+        from babel.dates import get_day_names, get_month_names
+
+        months += (3, "maerz"), (3, "mrz")
+        for width in "wide", "abbreviated":
+            for language, form in product(_MONTH_LANGUAGES.split(), ("format", "stand-alone")):
+                months += get_month_names(width, form, language).items()
+            for language in _WEEKDAY_LANGUAGES.split():
+                weekdays += get_day_names(width, "format", language).values()
     numbers = {prefix: month for month, name in months for prefix in _prefixes(name, 3)}
     numbers.pop("jui", None)  # juin or juillet
-    ignored = {prefix for name in weekdays for prefix in _prefixes(name, 2)}
-    return CalendarNames(numbers, ignored | word_set(_LINKS))
-
-
-@cache
-def english_names() -> CalendarNames:
-    """The English names of the months and weekdays."""
-    return _names(enumerate(_MONTHS.split(), 1), _WEEKDAYS.split())
-
-
-@cache
-def all_names() -> CalendarNames:
-    """Return the month and weekday names in all supported languages.
-
-    This imports Babel, which is slow, so callers try the English names first.
-    """
-    from babel.dates import get_day_names, get_month_names
-
-    months = [*enumerate(_MONTHS.split(), 1), (3, "maerz"), (3, "mrz")]
-    weekdays = _WEEKDAYS.split()
-    for width in ("wide", "abbreviated"):
-        for language in _MONTH_LANGUAGES:
-            months += get_month_names(width, "format", language).items()
-            months += get_month_names(width, "stand-alone", language).items()
-        for language in _WEEKDAY_LANGUAGES:
-            weekdays += get_day_names(width, "format", language).values()
-    return _names(months, weekdays)
+    return numbers, {prefix for name in weekdays for prefix in _prefixes(name, 2)} | _LINKS
 
 
 class Shape(IntEnum):
@@ -158,25 +137,24 @@ def _read_day(text: str) -> DateParts:
         return _from_numbers(str(_ERAS[era[1]] + int(era[2])), era[3], era[4])
     if re.search(r"[^\w\s./,'()-]|\d,\d+[.,]|\d\.\d+,\d|^-", text):
         return _NO_DATE
-    return _from_tokens(re.findall(r"[0-9]+|[^\W0-9_]+", plain(text)))
+    return _from_words(plain(text))
 
 
-def _from_tokens(tokens: list[str]) -> DateParts:
-    """Parse a date from its numbers and words, such as ["mon", "3", "jan", "2022"]."""
-    numbers = [token for token in tokens if token.isascii() and token.isdigit()]
-    words = [token for token in tokens if token not in numbers]
-    if not 1 <= len(numbers) <= 3:
-        return _NO_DATE
-    date = _from_numbers(*numbers) if len(numbers) == 3 else _from_name(1, numbers, False)
-    if date == _NO_DATE or not words:  # settled by the numbers alone
-        return date if len(numbers) == 3 else _NO_DATE
-    for months, ignored in (names() for names in (english_names, all_names)):
-        if len(numbers) == 3 and ignored.issuperset(words):
-            return date
-        named = [word for word in words if word in months]
-        if len(numbers) < 3 and named and ignored.union(named).issuperset(words):
-            name = named[-1]  # "mar" is also Tuesday
-            return _from_name(months[name], numbers, tokens.index(name) < tokens.index(numbers[0]))
+def _from_words(text: str) -> DateParts:
+    """Parse a date from its numbers and words, as in "mon 3 jan 2022"."""
+    numbers, words = re.findall("[0-9]+", text), re.findall(r"[^\W0-9_]+", text)
+    lexicons = map(_calendar_words, (False, True))  # English first
+    if len(numbers) == 3:
+        date = _from_numbers(*numbers)
+        is_known = not date.shape or any(set(words) <= other for _, other in lexicons)
+        return date if is_known else _NO_DATE
+    if words and len(numbers) in (1, 2) and _from_name(1, numbers, False).shape:
+        for months, other in lexicons:
+            named = [word for word in words if word in months]
+            if named and other.union(named).issuperset(words):
+                name = named[-1]  # "mar" is also Tuesday
+                month_leads = name in re.split(r"[\W_]", text.partition(numbers[0])[0])
+                return _from_name(months[name], numbers, month_leads)
     return _NO_DATE
 
 

@@ -4,7 +4,8 @@ A new format that is a bare number goes in ``_detected``.
 """
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import chain
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from garchvar.conventions import Indices
+from garchvar.conventions import Array, Indices
 from garchvar.data.tables.date_cells import Shape, parse_date, without_time
 from garchvar.data.tables.numbers import is_missing
 from garchvar.data.tables.vocabulary import plain
@@ -27,11 +28,11 @@ _PARSED_UNIT = pd.to_datetime(["2000-01-01"]).unit
 _MINGUO_OFFSET = 1911
 _LAST_SHORT_YEAR = 55  # a column that ends later than '55 ends in the 1900s
 _NUMERIC = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?", re.ASCII)
-# For each order: where the year, month and day stand, and the shapes that allow it.
+#: Each order of day, month and year, with the shapes that allow it.
 _ORDERS = {
-    "dmy": ((2, 1, 0), (Shape.YEAR_LAST, Shape.SHORT, Shape.SHORT_NAMED, Shape.SHORT_DAY_FIRST)),
-    "mdy": ((2, 0, 1), (Shape.YEAR_LAST, Shape.SHORT)),
-    "ymd": ((0, 1, 2), (Shape.SHORT, Shape.SHORT_NAMED)),
+    "dmy": (Shape.YEAR_LAST, Shape.SHORT, Shape.SHORT_NAMED, Shape.SHORT_DAY_FIRST),
+    "mdy": (Shape.YEAR_LAST, Shape.SHORT),
+    "ymd": (Shape.SHORT, Shape.SHORT_NAMED),
 }
 _SPELLED = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "mm": "%m", "dd": "%d"}
 _YEAR_MONTH_DAY = ("year month day", "jahr monat tag", "annee mois jour", "ano mes dia", "年 月 日")
@@ -60,7 +61,7 @@ def read_dates(cells: list[str], date_format: str | None = None) -> Dates:
     texts = [cells[place] for place in filled]
     found = _by_format(texts, date_format) if date_format else _detected(texts)
     days[filled] = found.days
-    return Dates(days, found.spelling, found.moved)
+    return replace(found, days=days)
 
 
 def _detected(cells: list[str]) -> Dates:
@@ -75,7 +76,9 @@ def _detected(cells: list[str]) -> Dates:
     size = np.nanmedian(np.abs(numbers))
     digits = [re.sub(r"\.0$", "", cell) for cell in cells]
     if size < 80_000 and not any(len(cell) == 6 and cell.isdigit() for cell in numeric):
-        return _refuse_other_origin(_from_serials(numbers))
+        serials = _from_serials(numbers)
+        _refuse_other_origin(pd.DatetimeIndex(serials.days).dropna())
+        return serials
     if size < 1e6:
         if len(cells) > 12 and all(re.fullmatch(r"(19|20)\d\d(0\d|1[012])", d) for d in digits):
             return _from_text([f"{cell[:4]}-{cell[4:]}" for cell in digits])
@@ -93,51 +96,45 @@ def _detected(cells: list[str]) -> Dates:
     return _from_epochs(numbers)
 
 
-def _numbers(cells: list[str]) -> NDArray[np.float64]:
+def _numbers(cells: list[str]) -> Array:
     return np.array(
         [float(c.replace(",", ".")) if _NUMERIC.fullmatch(c) else np.nan for c in cells]
     )
 
 
-def _from_serials(numbers: NDArray[np.float64]) -> Dates:
+def _from_serials(numbers: Array) -> Dates:
     """Read Excel's serial numbers, which count days from 1899-12-30."""
     valid = (numbers > 3_000) & (numbers < 80_000)
-    days = add_days(_EXCEL_ORIGIN, np.where(valid, numbers + 1e-7, 0))
-    return Dates(np.where(valid, days, _NO_DAY), "excel")
+    return Dates(add_days(_EXCEL_ORIGIN, np.where(valid, numbers + 1e-7, np.nan)), "excel")
 
 
-def _refuse_other_origin(serials: Dates) -> Dates:
-    """Return dates that were read as Excel serials, or raise a DataError if they seem not to be.
+def _refuse_other_origin(days: pd.DatetimeIndex) -> None:
+    """Raise a DataError if dates that were read as Excel's serials seem to be counted otherwise.
 
     Day counts from 1970 (R) or 1960 (Stata) are recognised by their gaps for weekends, which fall
     on the wrong days of the week when they are read as Excel's.
     """
-    days = serials.days[~np.isnat(serials.days)]
-    if len(days) < 20 or days.max() >= np.datetime64("1970"):
-        return serials
-    has = {day: np.is_busday(days, weekmask=day).any() for day in ("Mon", "Wed", "Sat")}
-    if has["Wed"] and has["Sat"] and not has["Mon"]:
+    is_early = len(days) >= 20 and days.max().year < 1970
+    if is_early and {"Monday", "Wednesday", "Saturday"} - set(days.day_name()) == {"Monday"}:
         raise DataError(
             "The dates are counts of days, but not Excel's: those would fall on Saturdays and "
             "never on Mondays. Save them as dates, or set `date_format: excel` to insist.",
             "date_format",
         )
-    return serials
 
 
-def _from_epochs(numbers: NDArray[np.float64]) -> Dates:
+def _from_epochs(numbers: Array) -> Dates:
     """Read Unix times in seconds, milli-, micro- or nanoseconds. The unit may change by row."""
     sizes = np.nan_to_num(np.abs(numbers), posinf=0)
     if sizes.min() < 1e11:
         sizes = np.full(len(sizes), sizes.max())
     seconds = numbers / 1000.0 ** np.searchsorted([1e10, 1e13, 1e16], sizes)
-    valid = np.abs(seconds) < 7e9
-    whole, minutes = np.divmod(np.where(valid, seconds, 0).round(6) // 60, 24 * 60)
-    days = np.where(valid, whole.astype(np.int64).astype("datetime64[D]"), _NO_DAY)
-    return _on_trading_days(days, minutes.astype(np.int64), "epoch")
+    seconds[np.abs(seconds) >= 7e9] = np.nan
+    days, minutes = np.divmod(seconds.round(6) // 60, 24 * 60)
+    return _on_trading_days(days.astype("datetime64[D]"), minutes, "epoch")
 
 
-def _on_trading_days(days: Days, utc_minutes: Indices, spelling: str) -> Dates:
+def _on_trading_days(days: Days, utc_minutes: NDArray, spelling: str) -> Dates:
     """Move local midnights that are written in UTC to their own trading day.
 
     Monday's midnight in Tokyo is Sunday 15:00 UTC. The dates are moved if that takes nearly all of
@@ -145,9 +142,8 @@ def _on_trading_days(days: Days, utc_minutes: Indices, spelling: str) -> Dates:
     """
     late = (utc_minutes >= 11 * 60) & (utc_minutes % 30 == 0)
     if late.any():
-        known = ~np.isnat(days)
         moved = add_days(days, late)
-        before, after = ((~np.is_busday(each[known])).sum() for each in (days, moved))
+        before, after = (np.is_busday(each, "Sat Sun").sum() for each in (days, moved))
         if before > 10 * after and before > late.sum() / 10:
             return Dates(moved, spelling, moved=True)
     return Dates(days, spelling)
@@ -158,9 +154,7 @@ def _from_text(cells: list[str], order: str | None = None, joined: bool = False)
 
     ``joined`` says that the file has no marks between the numbers.
     """
-    parsed = np.fromiter(chain.from_iterable(map(parse_date, cells)), np.int64).reshape(
-        len(cells), -1
-    )
+    parsed = np.fromiter(chain(*map(parse_date, cells)), int).reshape(len(cells), -1)
     shapes = parsed[:, 0]
     if (shapes == Shape.MONTH_ONLY).mean() < 0.5:
         shapes[shapes == Shape.MONTH_ONLY] = Shape.NONE
@@ -168,9 +162,9 @@ def _from_text(cells: list[str], order: str | None = None, joined: bool = False)
         minguo = np.isin(shapes, (Shape.MINGUO, Shape.SHORT))
         parsed[minguo, 1] += _MINGUO_OFFSET
         shapes[minguo] = Shape.YEAR_FIRST
-    open_cells = np.flatnonzero(shapes >= Shape.YEAR_LAST)
-    example = cells[open_cells[0] if len(open_cells) else int((shapes > 0).argmax())]
-    names = [order] if order else list(_ORDERS) if len(open_cells) else ["ymd"]
+    is_open = shapes >= Shape.YEAR_LAST
+    example = cells[(is_open if is_open.any() else shapes > 0).argmax()]
+    names = [order] if order else _ORDERS if is_open.any() else ["ymd"]
     readings = {name: _in_order(parsed, name) for name in names}
     spellings = {name: _spelling(example, name, joined) for name in readings}
     order = _choose_order(readings, spellings, example)
@@ -180,11 +174,10 @@ def _from_text(cells: list[str], order: str | None = None, joined: bool = False)
 
 def _in_order(parsed: Indices, order: str) -> Days:
     """Convert parsed cells to days in an order such as "dmy"; NaT where that is no valid date."""
-    places, allowed = _ORDERS[order]
     shapes, fields = parsed[:, 0], parsed[:, 1:4]
-    fixed = (shapes == Shape.YEAR_FIRST) | (shapes == Shape.MONTH_ONLY)
-    year, month, day = np.where(fixed[:, None], fields, fields[:, places]).T
-    known = fixed | np.isin(shapes, allowed)
+    fixed = np.isin(shapes, (Shape.YEAR_FIRST, Shape.MONTH_ONLY))
+    year, month, day = np.where(fixed[:, None], fields, fields[:, [*map(order.index, "ymd")]]).T
+    known = fixed | np.isin(shapes, _ORDERS[order])
     short = known & (year < 100)
     year[short] = _with_century(year[short])
     return np.where(known, _days(year, month, day), _NO_DAY)
@@ -195,8 +188,7 @@ def _with_century(years: Indices) -> Indices:
 
     The years are taken as one unbroken span, which ends before the widest gap between them.
     """
-    seen = np.unique(years)
-    if not len(seen):
+    if not len(seen := np.unique(years)):
         return years
     last = seen[np.diff(seen, append=seen[0] + 100).argmax()]
     return years + (2000 if last <= _LAST_SHORT_YEAR else 1900) - 100 * (years > last)
@@ -212,7 +204,7 @@ def _days(year: Indices, month: Indices, day: Indices) -> Days:
 
 def _steps(days: Days) -> Indices:
     """The distances in days between consecutive dates."""
-    return np.abs(np.diff(days[~np.isnat(days)]).astype(np.int64))
+    return np.abs(np.diff(days[~np.isnat(days)]).astype(int))
 
 
 def _choose_order(readings: dict[str, Days], spellings: dict[str, str], example: str) -> str:
@@ -247,8 +239,8 @@ def _closest_spaced(readings: dict[str, Days], names: list[str]) -> str | None:
     steps = {name: _steps(readings[name]) for name in names}
     if len(steps) < 2 or min(map(len, steps.values())) < 4:
         return None
-    ranked = sorted((float(np.median(steps[name])), name) for name in names)
-    return ranked[0][1] if 5 * ranked[0][0] < ranked[1][0] else None
+    (least, name), (second, _), *_ = sorted((np.median(steps[name]), name) for name in names)
+    return name if 5 * least < second else None
 
 
 def _refuse_swapped(days: Days) -> None:
@@ -257,12 +249,11 @@ def _refuse_swapped(days: Days) -> None:
     A spreadsheet in another locale does that to every date whose day is 12 or less.
     """
     days = days[~np.isnat(days)]
-    months = days.astype("datetime64[M]")
-    year, month = np.divmod(months.astype(np.int64), 12)
-    day = (days - months).astype(np.int64) + 1
-    swapped = np.where(day <= 12, _days(year + 1970, day, month + 1), days)
+    index = pd.DatetimeIndex(days)
+    year, month, day = np.array([index.year, index.month, index.day], int)
+    swapped = np.where(day <= 12, _days(year, day, month), days)
     if (day > 12).sum() >= 5 and 3 * _steps(swapped).sum() < _steps(days).sum():
-        first = int((swapped != days).argmax())
+        first = (swapped != days).argmax()
         raise DataError(
             f"Day and month are swapped in some dates: {days[first]} stands where "
             f"{swapped[first]} belongs. A spreadsheet does this to a file from another locale; "
@@ -278,17 +269,16 @@ def _spelling(example: str, order: str, joined: bool) -> str:
         return ""
     if shape == Shape.MINGUO:
         return "Minguo year/month/day"
-    year = "%y" if shape >= Shape.SHORT else "%Y"
+    codes = {"y": "%y" if shape >= Shape.SHORT else "%Y", "m": "%m", "d": "%d"}
     if text.isdigit() or joined:
-        order = "ymd" if shape == Shape.YEAR_FIRST else order
-        return "".join(year if part == "y" else f"%{part}" for part in order)
+        return "".join(codes[part] for part in ("ymd" if shape == Shape.YEAR_FIRST else order))
     count = len(re.findall(r"\d+", text))
     if shape <= Shape.MONTH_ONLY:
         order = "ymd" if re.match(r"\D*\d{4}", text) or count == 3 else "dmy"
     if count < 3 and re.search(r"[^\W\d_]{3}", text):
         order = order.replace("m", "")
         text = re.sub(r"[^\W\d_]{3,}(?!.*[^\W\d_]{3})", lambda m: "%B" if m[0][3:] else "%b", text)
-    parts = [year if part == "y" else f"%{part}" for part in order[-1 if count == 1 else 0 :]]
+    parts = [codes[part] for part in order[-1 if count == 1 else 0 :]]
     return re.sub(r"\d+", lambda match: parts.pop(0) if parts else match[0], text)
 
 
@@ -320,22 +310,20 @@ def _by_format(cells: list[str], date_format: str) -> Dates:
 def _strptime(cell: str, pattern: str) -> tuple[int, int, int]:
     """Year, month and day of a cell by a strptime pattern. The month is 0 if it does not fit."""
     for text in (cell, without_time(cell)):
-        try:
+        with suppress(ValueError, re.error):
             moment = datetime.strptime(text, pattern)
-        except (ValueError, re.error):
-            continue
-        if 1700 <= moment.year <= 2200:
-            return moment.year, moment.month, moment.day
+            if 1700 <= moment.year <= 2200:
+                return moment.year, moment.month, moment.day
     return 1970, 0, 0
 
 
-def year_month_day(labels: list[str]) -> list[int] | None:
-    """Return the indexes of the columns headed year, month and day; None unless all three exist."""
+def year_month_day(labels: list[str]) -> list[int]:
+    """Return the indexes of the columns headed year, month and day, if all three exist."""
     folded = [plain(label) for label in labels]
     for names in _YEAR_MONTH_DAY:
-        if all(name in folded for name in names.split()):
-            return [folded.index(name) for name in names.split()]
-    return None
+        with suppress(ValueError):
+            return list(map(folded.index, names.split()))
+    return []
 
 
 def date_index(days: Any) -> pd.DatetimeIndex:

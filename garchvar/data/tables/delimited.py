@@ -13,13 +13,12 @@ import numpy as np
 
 from garchvar.data.tables.date_cells import is_date
 from garchvar.data.tables.files import decode_text
-from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.numbers import is_value
 from garchvar.data.tables.sheet import UNIT, Sheet, join_cells, split_bytes, spread
 from garchvar.errors import DataError
 
 _ALIGNED, _SPACE, _NO_SEPARATOR = "  ", " ", UNIT
 _NAMES = {_ALIGNED: "aligned", _SPACE: "space", _NO_SEPARATOR: "none", "\t": "tab"}
-_MARKS = ("\t", ";", "|", ",")
 _MOST_LINES_IN_A_ROW = 12
 _WORDS_IN_A_LINE_OF_PROSE = 8
 _SAMPLE_LINES, _SAMPLE_BYTES = 15, 400
@@ -51,8 +50,7 @@ def read_text(data: bytes, encoding: str, separator: str | None) -> tuple[Sheet,
         data, separator = data[declared.end() :], separator or declared[1].decode()
     sample = _sample(data)
     if outer := _wrapping(sample):
-        rows = _quoted_rows(data, outer)
-        data = b"".join(join_cells(cells[:1]) for _, cells in rows)
+        data = b"".join(join_cells(cells[:1]) for _, cells in _quoted_rows(data, outer))
         sample = _sample(data)
     separator = separator or _find_separator(sample)
     found = {"format": "text", "encoding": encoding, "separator": _NAMES.get(separator, separator)}
@@ -63,19 +61,16 @@ def read_text(data: bytes, encoding: str, separator: str | None) -> tuple[Sheet,
 def _refuse_other_formats(data: bytes) -> None:
     """Raise a DataError if the file is binary, a web page, XML, a PDF or a Git LFS pointer."""
     head = data[:500].lstrip().lower()
-    if b"\0" in data or UNIT.encode() in data:
-        what = "binary or damaged"
-    elif head.startswith((b"<!doctype", b"<html", b"<?xml", b"<table", b"<head", b"<meta")):
-        what = "a web page or XML"
-    elif head.startswith(b"version https://git-lfs"):
-        what = "a Git LFS pointer"
-    elif head.startswith(b"%pdf"):
-        what = "a PDF"
-    else:
-        return
-    raise DataError(
-        f"The file is {what}, not a table. Fetch or save it as CSV, Excel or JSON.", "path"
-    )
+    for what, is_so in {
+        "binary or damaged": b"\0" in data or UNIT.encode() in data,
+        "a web page or XML": re.match(rb"<(!doctype|html|\?xml|table|head|meta)", head),
+        "a Git LFS pointer": head.startswith(b"version https://git-lfs"),
+        "a PDF": head.startswith(b"%pdf"),
+    }.items():
+        if is_so:
+            raise DataError(
+                f"The file is {what}, not a table. Fetch or save it as CSV, Excel or JSON.", "path"
+            )
 
 
 def _sample(data: bytes) -> list[str]:
@@ -97,21 +92,17 @@ def _filled(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in _cells(line, separator) if cell.strip()]
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
-
-
 def _wrapping(sample: list[str]) -> str | None:
     """Return the outer separator if a spreadsheet saved each whole line as one cell; else None."""
-    if not any(line.startswith('"') or line.endswith(";") for line in sample):
+    # Under another separator than its own, an ordinary line, "a","b", is one cell too.
+    is_ordinary = any(re.match(r'"[^"]*"\s*[,;| \t]\s*[^,;\s]', line) for line in sample)
+    if is_ordinary or not any(re.search('^"|;$', line) for line in sample):
         return None
     for outer in (";", ","):
         rows = [_filled(line, outer) for line in sample]
-        whole = [row[0] for row in rows if len(row) == 1 and not _is_value(row[0])]
-        # Under another separator than its own, an ordinary line, "a","b", is one cell too.
-        is_ordinary = any(re.match(r'"[^"]*"\s*[,;| \t]\s*[^,;\s]', line) for line in sample)
+        whole = [row[0] for row in rows if len(row) == 1 and not is_value(row[0])]
         inner = [cell for cell in whole if re.search("[,;\t]", cell) and cell not in sample]
-        if len(inner) > len(sample) / 2 and not is_ordinary:
+        if len(inner) > len(sample) / 2:
             return outer
     return None
 
@@ -121,25 +112,25 @@ def _find_separator(sample: list[str]) -> str:
     lines = [line for line in sample if re.search(r"\d", line)] or sample
     if not lines or _is_one_column(sample, lines):
         return _NO_SEPARATOR
-    marks = [mark for mark in _MARKS if any(mark in line for line in sample)]
-    scores = {mark: _score(lines, mark) for mark in marks}
+    scores = {mark: _score(lines, mark) for mark in "\t;|," if mark in "".join(sample)}
     best = max(scores, key=scores.__getitem__, default=_NO_SEPARATOR)
-    if scores.get(best, -1) < (0 if best == "\t" else 0.9):
-        for spaces in (_ALIGNED, _SPACE):
-            if _score(lines, spaces) > (0.9 if scores.get(best, -1) >= 0 else 0):
-                in_header = scores.get(best, -1) >= 0 and best in sample[0]
-                if not in_header or _is_value(_filled(sample[0], spaces)[0]):
-                    return spaces
+    score = scores.get(best, -1)
+    if score < (0 if best == "\t" else 0.9):
+        for spaces in _ALIGNED, _SPACE:
+            if _score(lines, spaces) > (0 if score < 0 else 0.9) and (
+                score < 0 or best not in sample[0] or is_value(_filled(sample[0], spaces)[0])
+            ):
+                return spaces
     return best
 
 
 def _is_one_column(sample: list[str], lines: list[str]) -> bool:
     """Whether each line is one value. 0,25 is one number, unless the header has two names."""
-    if sum(_is_value(line.strip('"')) for line in lines) < 0.8 * len(lines):
+    if sum(is_value(line.strip('"')) for line in lines) < 0.8 * len(lines):
         return False
     if any(is_date(line.split(",")[0]) and "," in line for line in lines):
         return False
-    return _is_value(sample[0].strip('"')) or len(_filled(sample[0], ",")) < 2
+    return is_value(sample[0].strip('"')) or len(_filled(sample[0], ",")) < 2
 
 
 def _score(lines: list[str], separator: str) -> float:
@@ -151,7 +142,7 @@ def _score(lines: list[str], separator: str) -> float:
     if median(map(len, rows)) < 2:
         return -1 / (1 + sum(len(_cells(line, separator)) > 1 for line in lines))
     cells = [cell for row in rows for cell in row]
-    return sum(len(cell) for cell in cells if _is_value(cell)) / sum(map(len, cells))
+    return sum(len(cell) for cell in cells if is_value(cell)) / sum(map(len, cells))
 
 
 def _split(data: bytes, separator: str) -> Sheet:
@@ -162,16 +153,16 @@ def _split(data: bytes, separator: str) -> Sheet:
     for line, cells in _quoted_rows(data, separator):
         joined.write(join_cells(cells))
         lines.append(line)
-    return split_bytes(joined.getvalue() or b"\n", UNIT, np.array(lines or [1]))
+    return split_bytes(joined.getvalue(), UNIT, np.array(lines))
 
 
 def _quoted_rows(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Yield (number of its first line, cells) for each row of text that may have quoted cells."""
     lines, number = (line.decode() for line in io.BytesIO(data)), 1
-    for line in lines:
-        try:
+    try:
+        for line in lines:
             if separator in (_ALIGNED, _SPACE):
-                cells, count = _cells(line.rstrip("\n"), separator), 1
+                cells, count = _cells(line, separator), 1
             elif '"' not in line:
                 cells, count = line.rstrip("\n").split(separator), 1
             else:
@@ -179,20 +170,14 @@ def _quoted_rows(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]
                 source = chain([line], lines, [UNIT])
                 reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
                 cells, count = next(reader), reader.line_num
-        except csv.Error as error:
-            raise _open_quote(number) from error
-        is_prose = count > 1 and cells[0].count(" ") > _WORDS_IN_A_LINE_OF_PROSE * count
-        if (count > _MOST_LINES_IN_A_ROW and not is_prose) or (
-            count > 1 and cells[-1].endswith(UNIT)
-        ):
-            raise _open_quote(number)
-        yield number, cells
-        number += count
-
-
-def _open_quote(line: int) -> DataError:
-    return DataError(
-        f"A quotation mark on line {line} is not closed. The file is cut short or damaged: "
-        "mend that line, or fetch it again.",
-        "path",
-    )
+                is_prose = cells[0].count(" ") > _WORDS_IN_A_LINE_OF_PROSE * count
+                if cells[-1].endswith(UNIT) or (count > _MOST_LINES_IN_A_ROW and not is_prose):
+                    raise csv.Error
+            yield number, cells
+            number += count
+    except csv.Error as error:
+        raise DataError(
+            f"A quotation mark on line {number} is not closed. The file is cut short or damaged: "
+            "mend that line, or fetch it again.",
+            "path",
+        ) from error

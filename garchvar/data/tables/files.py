@@ -9,9 +9,8 @@ import lzma
 import os
 import re
 import zipfile
-import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,20 +21,9 @@ from garchvar.errors import DataError, did_you_mean
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
-_DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
 #: Unicode, and the Windows code pages. Of two that fit a text equally well, the earlier is taken.
-_ENCODINGS = [
-    *("ascii", "utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "gb18030", "cp932"),
-    *("cp949", "cp950", "cp1251", "cp1250", "cp1254", "cp1253", "cp1255", "cp1256", "cp874"),
-]
+_ENCODINGS = """ascii utf_8 utf_16 utf_32 utf_16_le utf_16_be cp1252 gb18030 cp932 cp949 cp950
+    cp1251 cp1250 cp1254 cp1253 cp1255 cp1256 cp874"""
 _SMALL_BYTES = 2**23  # data below this size is never refused
 ZIP_MARK = b"PK\x03\x04"
 XML_WORKBOOK = rb"(?:\xef\xbb\xbf|\s)*+(?:<[?!][^>]*>\s*)*+<(?:\w+:)?Workbook\s"
@@ -98,14 +86,19 @@ def read_contents(path: Path) -> tuple[bytes, str]:
             raw = stream.read() if path.is_file() else _read_within_limit(stream)
     except OSError as error:
         raise DataError(f"The file cannot be read: {error.strerror}.", "path") from error
-    try:
+    with refusing_damage("The file is damaged, cut short or locked ({}). Fetch or save it again."):
         return _unpack(raw), hashlib.sha256(raw).hexdigest()
-    except DataError:
+
+
+@contextmanager
+def refusing_damage(message: str) -> Iterator[None]:
+    """Turn any failure of a format's library into a DataError. Its text fills the message's {}."""
+    try:
+        yield
+    except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
-    except _DAMAGE as error:
-        raise DataError(
-            f"The file is damaged, cut short or locked ({error}). Fetch or save it again.", "path"
-        ) from error
+    except BaseException as error:  # a panic in calamine is not an Exception
+        raise DataError(message.format(error), "path") from error
 
 
 def _read_within_limit(stream: Any, packed: int | None = None) -> bytes:
@@ -133,13 +126,13 @@ def _unpack(raw: bytes) -> bytes:
             return raw  # a workbook
         if len(names) != 1:
             raise DataError(f"The archive holds {len(names)} files: unpack it first.", "path")
-        check_member(archive.getinfo(names[0]))
-        return archive.read(names[0])
+        return read_member(archive, archive.getinfo(names[0]))
 
 
-def check_member(member: zipfile.ZipInfo) -> None:
-    """Refuse a file in a zip archive that would unpack beyond the limits."""
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """Unpack a file in a zip archive, unless it is beyond the limits."""
     _check_size(member.file_size, member.compress_size)
+    return archive.read(member)
 
 
 def _check_size(size: int, packed: int | None = None) -> None:
@@ -198,26 +191,28 @@ def decode_text(
     """
     from charset_normalizer import from_bytes
 
+    usual = _ENCODINGS.split()
+
     def merit(match: Any) -> tuple:
         """Return a sort key that is largest for the most plausible encoding."""
         text = str(match)[:20_000]
         words = set(re.findall(r"[^\W\d_]{2,}", text))
         known = sum(bool(is_header_word(word)) for word in words if not word.isascii())
-        rank = min(map(_ENCODINGS.index, match.could_be_from_charset))
+        rank = min(map(usual.index, match.could_be_from_charset))
         # Read in the wrong width, no five characters in a row are ASCII.
         has_ascii, is_utf8 = bool(re.search("[ -~]{5}", text)), rank < 2
         return has_ascii, is_utf8, known, -match.chaos, round(match.multi_byte_usage, 2), -rank
 
     if encoding is None:
         # The letters are in the header, so only the start is scored, and no score disqualifies.
-        matches = from_bytes(raw, steps=1, threshold=10, cp_isolation=_ENCODINGS)
+        matches = from_bytes(raw, steps=1, threshold=10, cp_isolation=usual)
         if not matches:
             raise DataError(
                 "The file is not text in any usual encoding. If it is text, set `encoding`.",
                 "encoding",
             )
         best = max(matches, key=merit).could_be_from_charset
-        encoding = min(best, key=_ENCODINGS.index).replace("ascii", "utf_8").replace("_", "-")
+        encoding = min(best, key=usual.index).replace("ascii", "utf_8").replace("_", "-")
     try:
         return raw.decode(encoding).lstrip("\ufeff"), encoding
     except UnicodeError as error:

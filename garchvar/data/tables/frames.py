@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from garchvar.conventions import Array, Indices
-from garchvar.data.tables.files import check_memory
+from garchvar.data.tables.files import check_memory, refusing_damage
 from garchvar.data.tables.header import Header, header_of_levels
 from garchvar.data.tables.sheet import Columns, cell_number, cell_text, check_shape
 from garchvar.errors import DataError
@@ -33,8 +33,8 @@ class FrameCells:
             except (TypeError, pa.ArrowException):  # lists and the like
                 codes, uniques = pd.factorize(series.map(str))
             values = [*uniques, None]
-            text = pa.array([cell_text(value) for value in values], pa.large_string())
-            numbers = np.array([cell_number(value) for value in values])
+            text = pa.array(map(cell_text, values), pa.large_string())
+            numbers = np.array([*map(cell_number, values)])
             self._encoded[column] = codes % len(values), text, numbers
         codes, text, numbers = self._encoded[column]
         return text.take(codes[rows]), numbers[codes[rows]]
@@ -44,14 +44,14 @@ class FrameCells:
         return joined.take(np.arange(len(joined)).reshape(len(columns), -1).T.ravel())
 
     def content(self, rows: Indices, columns: Columns) -> tuple[pa.Array | None, Array | None]:
-        wanted = np.asarray(columns, dtype=np.int64)
+        wanted = np.asarray(columns, int)
         numeric = self._is_numeric[wanted]
         stored = np.full((len(rows), len(wanted)), np.nan)
         block = self._frame.iloc[:, wanted[numeric]].iloc[rows]
         stored[:, numeric] = block.to_numpy(dtype=float, na_value=np.nan)
         if numeric.all():
             return None, stored.ravel()
-        texts, places = [pa.array([""], pa.large_string())], np.zeros(stored.shape, np.int64)
+        texts, places = [pa.array([""], pa.large_string())], np.zeros(stored.shape, int)
         for count, place in enumerate(np.flatnonzero(~numeric)):
             text, stored[:, place] = self._column(wanted[place], rows)
             texts.append(text)
@@ -65,50 +65,39 @@ def frame_cells(frame: pd.DataFrame) -> tuple[FrameCells, Header]:
     if frame.empty:
         raise DataError("The table is empty.", "path")
     check_shape(*frame.shape)
-    parts = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
-    texts = [[cell_text(value) for value in part] for part in parts]
-    header = header_of_levels(texts)
-    labels, owners = header.labels, header.owners
-    frame = frame.set_axis(range(frame.shape[1]), axis=1)
+    levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    labels, owners, _ = header_of_levels([list(map(cell_text, level)) for level in levels])
     if not isinstance(frame.index, pd.RangeIndex):
-        names = [cell_text(name) for name in frame.index.names]
+        names = list(map(cell_text, frame.index.names))
         # An index that is also kept as a column would be there twice.
-        levels = [level for level, name in enumerate(names) if not name or name not in labels]
-        index = frame.index.set_names([None] * len(names)).to_frame(index=False).iloc[:, levels]
+        kept = [level for level, name in enumerate(names) if not name or name not in labels]
+        index = frame.index.set_names([None] * len(names)).to_frame(index=False).iloc[:, kept]
         frame = pd.concat([index, frame.reset_index(drop=True)], axis=1, ignore_index=True)
-        labels = [names[level] for level in levels] + labels
-        owners = owners and [""] * len(levels) + owners
+        labels = [names[level] for level in kept] + labels
+        owners = owners and [""] * len(kept) + owners
     return FrameCells(frame), Header(labels, owners)
 
 
 def read_stata(raw: bytes) -> pd.DataFrame:
     """Read a Stata file. Categorical columns give their labels, unless two values share a label."""
     check_memory(_STATA_GROWTH * len(raw))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of formats that stay numbers
-            try:
-                return pd.read_stata(io.BytesIO(raw))
-            except ValueError:
-                return pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
-    except Exception as error:
-        raise DataError(
-            f"The Stata file is damaged or cut short ({error}). Save it again.", "path"
-        ) from error
+    with (
+        refusing_damage("The Stata file is damaged or cut short ({}). Save it again."),
+        warnings.catch_warnings(action="ignore"),  # of formats that stay numbers
+    ):
+        try:
+            return pd.read_stata(io.BytesIO(raw))
+        except ValueError:
+            return pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
 
 
 def read_parquet(raw: bytes) -> pd.DataFrame:
     """Read a Parquet file, after checking its size against the limits."""
-    import pyarrow.parquet as parquet
+    from pyarrow import parquet
 
-    try:
+    with refusing_damage("The Parquet file is damaged or cut short ({}). Write it again."):
         file = parquet.ParquetFile(pa.BufferReader(raw))
         check_shape(file.metadata.num_rows, file.metadata.num_columns)
         table = file.read()
         table.validate(full=True)
         return table.to_pandas()
-    except (DataError, MemoryError):
-        raise
-    except Exception as error:  # damaged pandas metadata fails in any way at all
-        raise DataError(
-            f"The Parquet file is damaged or cut short ({error}). Write it again.", "path"
-        ) from error

@@ -6,9 +6,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,10 @@ from garchvar.data.tables.vocabulary import (
 from garchvar.errors import DataError
 
 
-@dataclass(frozen=True)
-class Header:
+_GUARDED = re.compile(r"""="(.*)"|'([^']*)|\*\*([^*]+)\*\*""")
+
+
+class Header(NamedTuple):
     """The names of a table's columns, and the row of the sheet that they came from."""
 
     labels: list[str]  # blank where a column has none
@@ -56,13 +58,12 @@ class Header:
 
 
 def unguarded(cell: str) -> str:
-    """Strip the ="..." or apostrophe that makes a spreadsheet keep a cell like 0700 as text."""
-    if cell.startswith('="') and cell.endswith('"'):
-        return cell[2:-1]
-    return cell[1:] if cell.startswith("'") and "'" not in cell[1:] else cell
+    """Strip Markdown's bold, and the ="..." or apostrophe that keeps a cell like 0700 as text."""
+    found = _GUARDED.fullmatch(cell)
+    return "".join(found.groups("")) if found else cell
 
 
-def labels_in(sheet: Sheet, row: int) -> list[str]:
+def _labels_in(sheet: Sheet, row: int) -> list[str]:
     """The cells of a row as labels, with their spacing tidied."""
     return [unguarded(" ".join(cell.split())) for cell in sheet.row(row)]
 
@@ -73,14 +74,11 @@ def refuse_surplus(sheet: Sheet, rows: Indices, header: Header) -> None:
         width = named = int(np.median(sheet.widths[rows]))
     else:
         named = header.named_width
-        width = max(named, int(sheet.widths[header.row]))
+        width = max(named, sheet.widths[header.row])
     long_rows = rows[sheet.widths[rows] > width]
-    extra = range(named, int(sheet.widths[long_rows].max(initial=0)))
-    if not len(extra):
-        return
-    surplus = matches(sheet.text(long_rows, extra), ".").reshape(-1, len(extra)).any(axis=1)
-    if surplus.any():
-        row = long_rows[surplus.argmax()]
+    extra = range(named, sheet.widths[long_rows].max(initial=0))
+    if (surplus := matches(sheet.text(long_rows, extra), ".")).any():
+        row = long_rows[surplus.argmax() // len(extra)]
         raise DataError(
             f"Line {sheet.lines[row]} has {sheet.widths[row]} cells where the table has {width} "
             "columns. If a value holds the separator (1,234.5 or 12,5 between commas), put it in "
@@ -90,21 +88,16 @@ def refuse_surplus(sheet: Sheet, rows: Indices, header: Header) -> None:
         )
 
 
-@dataclass(frozen=True)
-class DataRows:
+class DataRows(NamedTuple):
     """Which rows of a sheet hold data."""
 
     rows: Indices
-    key: int = 0  # the column of dates; without one, the first that is filled
-    dated: bool = False
-    skipped: Sequence[int] = ()  # remarks and totals, among or below the data
-
-    def __post_init__(self) -> None:
-        if not len(self.rows):
-            raise DataError("The file has a header but no rows of data.", "path")
+    key: int  # the column of dates; without one, the first that is filled
+    dated: bool
+    skipped: list[int]  # remarks and totals, among or below the data
 
 
-_FIRST_CELLS = 60  # cells of a row: enough to tell what kind of row it is
+FIRST_CELLS = 60  # cells of a row: enough to tell what kind of row it is
 _PREAMBLE = 60  # rows in which a header is looked for
 _MOST_ODD_ROWS = 20_000
 _TOTALS = word_set(
@@ -118,21 +111,22 @@ def find_data_rows(sheet: Sheet) -> DataRows:
 
     They run from the first date to the last or, without dates, from the header to the footer.
     """
-    sample = [sheet.row(row, _FIRST_CELLS) for row in spread(len(sheet), 21)]
+    if not sheet:
+        raise DataError("The file is empty.", "path")
+    sample = [sheet.row(row, FIRST_CELLS) for row in spread(len(sheet), 21)]
     lead = min(next((c for c, cell in enumerate(cells) if cell), 0) for cells in sample[-11:])
     if (key := _column_of_dates(sample)) is not None:
         return _dated_rows(sheet, key, lead)
-    typical = [cells for cells in sample[len(sample) > 1 :] if _has_number(cells)]
+    typical = [cells for cells in sample[len(sample) > 1 :] if has_number(cells)]
     counts = Counter(c for cells in typical for c, cell in enumerate(cells) if is_number(cell))
     numeric = [column for column, count in counts.items() if count >= len(typical) / 2]
     first, last = _first_undated(sheet, numeric, lead), len(sheet) - 1
-    while numeric and last > first and _is_footer(sheet.row(last, _FIRST_CELLS), lead, numeric):
+    while numeric and last > first and _is_footer(sheet.row(last, FIRST_CELLS), lead, numeric):
         last -= 1
-    data = DataRows(np.arange(first, last + 1), lead)
-    cells, places = distinct(sheet.text(data.rows, [lead]))
-    above = {sheet.cell(row, lead) for row in range(first)}
-    odd = np.array([cell in above or cell.startswith("#") for cell in cells])[places]
-    return _without_remarks(sheet, data, data.rows[odd])
+    cells, places = distinct(sheet.text(np.arange(len(sheet)), [lead]))
+    is_odd = np.array([cell.startswith("#") for cell in cells])
+    is_odd[places[:first]] = True  # as in a header that is repeated
+    return _without_remarks(sheet, first, last, is_odd[places], lead, False)
 
 
 def _is_footer(cells: list[str], lead: int, numeric: list[int]) -> bool:
@@ -146,8 +140,7 @@ def _is_footer(cells: list[str], lead: int, numeric: list[int]) -> bool:
 
 def dates_run_across(sheet: Sheet) -> int | None:
     """Return the index of the row of dates if the table has a row for each series; else None."""
-    for row in range(min(len(sheet) - 1, 5)):
-        cells, below = sheet.row(row, _FIRST_CELLS), sheet.row(row + 1, _FIRST_CELLS)
+    for row, (cells, below) in enumerate(pairwise(_top_rows(sheet, 6))):
         if sum(map(is_date, cells)) > max(2, 0.7 * len(cells)) and not any(map(is_date, below[:3])):
             return row
     return None
@@ -156,20 +149,20 @@ def dates_run_across(sheet: Sheet) -> int | None:
 def _column_of_dates(sample: list[list[str]]) -> int | None:
     """Return the index of the column with the most dates in the sampled rows; None if too few."""
     counts = Counter(c for cells in sample for c, cell in enumerate(cells) if is_date(cell))
-    if not counts:
-        return None
-    key = max(sorted(counts), key=counts.__getitem__)
+    key = max(sorted(counts), key=counts.__getitem__, default=0)
     # Eight digits may be a date by chance, so those must be dates nearly throughout.
-    numbers = sum(
-        key < len(row) and is_number(row[key]) and not is_date(row[key]) for row in sample
-    )
-    enough = counts[key] >= max(1, len(sample) / 4) and counts[key] > 3 * numbers
-    return key if enough else None
+    numbers = sum(is_number(cell := _cell(row, key)) and not is_date(cell) for row in sample)
+    return key if counts[key] >= len(sample) / 4 and counts[key] > 3 * numbers else None
 
 
-def _has_number(cells: list[str], but: int = -1) -> bool:
+def has_number(cells: list[str], but: int = -1) -> bool:
     """Whether any cell, except the one in column ``but``, is a number."""
     return any(map(is_number, {cell for column, cell in enumerate(cells) if column != but}))
+
+
+def _top_rows(sheet: Sheet, most: int) -> list[list[str]]:
+    """The first cells of each of the sheet's first rows."""
+    return [sheet.row(row, FIRST_CELLS) for row in range(len(sheet))[:most]]
 
 
 def _cell(cells: list[str], column: int) -> str:
@@ -185,7 +178,14 @@ def _dated_rows(sheet: Sheet, key: int, lead: int) -> DataRows:
     """The rows of data, given the column of dates (``key``) and the first filled one (``lead``)."""
     cells, places, _ = sheet.hours(key)
     dated = np.array([is_date(cell) for cell in cells])[places]
-    first, last = _first_dated(sheet, dated, key), int(np.flatnonzero(dated)[-1])
+    first, last = np.flatnonzero(dated)[[0, -1]]
+    # A title such as "Start date, 2020-01-02" is passed over.
+    for row in range(first, last + 1)[:_PREAMBLE]:
+        cells = sheet.row(row, FIRST_CELLS)
+        if dated[row] and has_number(cells, key):
+            break
+        if not dated[row] and _count(cells) > 1:
+            first = row + dated[row:].argmax()
 
     def is_record(row: int) -> bool:
         """Whether a row without a valid date is still data, so that an error can name its line."""
@@ -194,67 +194,54 @@ def _dated_rows(sheet: Sheet, key: int, lead: int) -> DataRows:
         if squeezed(start) in _TOTALS or is_comment(start):
             return False
         date = _cell(cells, key)
-        is_damaged = re.match(r"\d|\S*\d\S*\d\S*\d\S*\d", date) is not None
-        return _has_number(cells, key) and (key != lead or is_missing(date) or is_damaged)
+        is_damaged = bool(re.match(r"\d|\S*\d\S*\d\S*\d\S*\d", date))
+        return has_number(cells, key) and (key != lead or is_missing(date) or is_damaged)
 
     while first > 1 and is_record(first - 1) and _has_header_above(sheet, first - 1):
         first -= 1
     while last + 1 < len(sheet) and is_record(last + 1):
         last += 1
-    inside = first + np.flatnonzero(~dated[first : last + 1])
-    return _without_remarks(sheet, DataRows(np.arange(first, last + 1), key, True), inside)
-
-
-def _first_dated(sheet: Sheet, dated: Flags, key: int) -> int:
-    """The first dated row of data. A title such as "Start date, 2020-01-02" is passed over."""
-    first = int(dated.argmax())
-    for row in range(first, min(len(sheet), first + _PREAMBLE)):
-        cells = sheet.row(row, _FIRST_CELLS)
-        if dated[row] and _has_number(cells, key):
-            break
-        if not dated[row] and _count(cells) > 1 and dated[row:].any():
-            first = row + int(dated[row:].argmax())
-    return first
+    return _without_remarks(sheet, first, last, ~dated, key, True)
 
 
 def _has_header_above(sheet: Sheet, row: int) -> bool:
     """Whether a row of words stands above this one. If not, ",0700,0005" is itself the header."""
-    needed = max(2, _count(sheet.row(row, _FIRST_CELLS)))
-    above = (sheet.row(other, _FIRST_CELLS) for other in range(min(row, _PREAMBLE)))
+    needed = max(2, _count(sheet.row(row, FIRST_CELLS)))
     return any(
-        _count(cells) >= needed and not _has_number(cells) and not cells[0].endswith(":")
-        for cells in above
+        _count(cells) >= needed and not has_number(cells) and not cells[0].endswith(":")
+        for cells in _top_rows(sheet, _PREAMBLE)[:row]
     )
 
 
-def _without_remarks(sheet: Sheet, data: DataRows, odd_rows: Indices) -> DataRows:
-    """Return the data rows, less the ``odd_rows`` that are repeated headers or remarks.
+def _without_remarks(
+    sheet: Sheet, first: int, last: int, is_odd: Flags, key: int, dated: bool
+) -> DataRows:
+    """Return the rows from ``first`` to ``last``, less the odd ones that are headers or remarks.
 
     Remarks, and any rows with numbers below the data, are listed as skipped.
     """
-    first, last = int(data.rows[0]), int(data.rows[-1])
-    headers = [sheet.row(row) for row in range(max(0, first - _PREAMBLE), first)]
+    rows = np.arange(first, last + 1)
+    headers = [sheet.row(row) for row in range(first)[-_PREAMBLE:]]
     repeats, remarks = [], []
-    for row in odd_rows[:_MOST_ODD_ROWS].tolist():
+    for row in rows[is_odd[rows]][:_MOST_ODD_ROWS].tolist():
         cells = sheet.row(row)
         text = next(filter(None, cells), "")
-        is_remark = data.dated and _count(cells) == 1 and not text[0].isdigit()
         if cells in headers:
             repeats.append(row)
-        elif is_remark or is_comment(text):
+        elif is_comment(text) or (dated and _count(cells) == 1 and not text[0].isdigit()):
             remarks.append(row)
-    footer = range(last + 1, min(len(sheet), last + 1 + _MOST_ODD_ROWS))
-    for row in footer:
-        cells = sheet.row(row, _FIRST_CELLS)
-        if _has_number(cells) or _cell(cells, data.key)[:1].isdigit():
+    for row in range(last + 1, len(sheet))[:_MOST_ODD_ROWS]:
+        cells = sheet.row(row, FIRST_CELLS)
+        if has_number(cells) or _cell(cells, key)[:1].isdigit():
             remarks.append(row)
-    rows = data.rows[~np.isin(data.rows, repeats + remarks)]
-    return DataRows(rows, data.key, data.dated, remarks)
+    if not len(rows := rows[~np.isin(rows, repeats + remarks)]):
+        raise DataError("The file has a header but no rows of data.", "path")
+    return DataRows(rows, key, dated, remarks)
 
 
 def _first_undated(sheet: Sheet, numeric: list[int], lead: int) -> int:
     """The first row of data in a table without dates. ``numeric`` are its columns of numbers."""
-    rows = [sheet.row(row, _FIRST_CELLS) for row in range(min(len(sheet), _PREAMBLE))]
+    rows = _top_rows(sheet, _PREAMBLE)
     widest = max(map(_count, rows))
     for row, cells in enumerate(rows):
         over = [_cell(cells, column) for column in numeric]
@@ -263,7 +250,7 @@ def _first_undated(sheet: Sheet, numeric: list[int], lead: int) -> int:
             if is_number(_cell(cells, lead)):
                 return row
             continue
-        named = [cell for column, cell in zip(numeric, over, strict=True) if column != lead]
+        named = [_cell(cells, column) for column in numeric if column != lead]
         is_title = _count(cells) <= widest / 2 and not (named and all(named))
         if not is_title and not cells[0].startswith("# "):
             return row + 1 + _count_units(rows[row + 1 :], numeric, lead)
@@ -289,7 +276,7 @@ def _count_units(rows: list[list[str]], numeric: list[int], lead: int) -> int:
         is_header = lead in numeric and not is_missing(label) and not re.search(r"\d[.,]\d", label)
         if (
             not numeric
-            or _has_number(cells)
+            or has_number(cells)
             or not (is_header or not label or role_of(label) in DATE_ROLES)
         ):
             return count
@@ -299,9 +286,7 @@ def _count_units(rows: list[list[str]], numeric: list[int], lead: int) -> int:
 _MOST_ROWS, _NEARBY = 40, 4
 
 
-def find_header(
-    sheet: Sheet, data: DataRows, is_usable: Callable[[Header], bool] = lambda _: True
-) -> Header:
+def find_header(sheet: Sheet, data: DataRows, is_usable: Callable[[Header], bool]) -> Header:
     """Find the header: the row above the data that best names its columns.
 
     If ``is_usable`` rejects that row, it is joined with the row above or below it, provided that
@@ -311,7 +296,9 @@ def find_header(
     if found.row is None or is_usable(found):
         return found
     for top in range(max(found.row - 1, 0), min(found.row + 1, data.rows[0] - 1)):
-        upper, lower = (_padded(labels_in(sheet, row), len(found.labels)) for row in (top, top + 1))
+        upper, lower = (
+            _padded(_labels_in(sheet, row), len(found.labels)) for row in (top, top + 1)
+        )
         lower[data.key], upper[data.key] = lower[data.key] or upper[data.key], ""
         if is_usable(joined := _two_rows(upper, lower, _unmerged(upper), top + 1)):
             return joined
@@ -348,7 +335,7 @@ def _two_rows(
 
 def _unmerged(cells: list[str]) -> list[str]:
     """Return the row with each blank filled from its left, as merged cells store one value only."""
-    return [*accumulate(cells, lambda before, cell: cell or before, initial="")][1:]
+    return list(accumulate(cells, lambda before, cell: cell or before))
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
@@ -357,35 +344,36 @@ def _padded(cells: list[str], width: int) -> list[str]:
 
 def _best_header(sheet: Sheet, data: DataRows) -> Header:
     """The header made from the best-scoring row above the data; blank if no row could be one."""
-    first, width = int(data.rows[0]), int(np.median(sheet.widths[data.rows]))
+    first, key, widths = data.rows[0], data.key, sheet.widths[data.rows]
+    width, widest = int(np.median(widths)), widths.max()
     sample = data.rows[spread(len(data.rows), 9)]
     filled = matches(sheet.text(sample, range(width)), ".").reshape(-1, width).max(axis=0)
-    used = [c for c in np.flatnonzero(filled).tolist() if c != data.key] or [data.key]
+    used = [c for c in range(width) if filled[c] and c != key] or [key]
     rows = {}
-    for row in range(max(0, first - _MOST_ROWS), first):
-        cells = labels_in(sheet, row)
+    for row in range(first)[-_MOST_ROWS:]:
+        cells = _labels_in(sheet, row)
         cells[0] = cells[0].removeprefix("# ") if len(cells) > 1 else cells[0]
         is_one_short = row == first - 1 and len(cells) == width - 1 and filled[-1]
         if is_one_short and _lacks_row_label(sheet, data, cells):
             cells.insert(0, "")
         named = list(filter(None, cells))
-        if cells[0] and len(named) == width == sheet.widths[data.rows].max():
+        if cells[0] and len(named) == width == widest:
             cells = named  # a header may be lined up with extra tabs
         rows[row] = cells + [""] * (width - len(cells))
-    for row in list(rows)[:-1]:
-        _unmerge_fields(rows[row], rows[row + 1], used)
-    candidates = [row for row, cells in rows.items() if _could_name(cells, used, data.key)]
+    for cells, below in pairwise(rows.values()):
+        _unmerge_fields(cells, below, used)
+    candidates = [row for row, cells in rows.items() if _could_name(cells, used, key)]
     if not candidates:
-        return Header([""] * int(sheet.widths[data.rows].max()))
+        return Header([""] * widest)
     best = max(candidates, key=lambda row: _header_score(rows[row], row, used, data))
     labels = list(rows[best])
     for other in range(best + 1, first):  # yfinance names the dates on a row of their own
-        if role_of(rows[other][data.key]) in DATE_ROLES:
-            labels[data.key] = rows[other][data.key]
+        if role_of(rows[other][key]) in DATE_ROLES:
+            labels[key] = rows[other][key]
     others = [rows[row] for row in sorted(rows, key=lambda row: abs(row - best))[1:]]
-    owners = _owners(labels, others, data.key)
-    if data.dated and role_of(labels[data.key]) in (*FIELD_ROLES, *ASSET_ROLES):
-        labels[data.key] = ""
+    owners = _owners(labels, others, key)
+    if data.dated and role_of(labels[key]) in (*FIELD_ROLES, *ASSET_ROLES):
+        labels[key] = ""
     return Header(labels, owners, best)
 
 
@@ -427,13 +415,12 @@ def _header_score(cells: list[str], row: int, used: list[int], data: DataRows) -
     data.
     """
     labels, corner = [cells[column] for column in used], role_of(cells[data.key])
-    roles = [role_of(label) for label in labels[:200]]
+    roles = list(map(role_of, labels[:200]))
     fields = sum(role in (*FIELD_ROLES, *ASSET_ROLES) for role in roles)
-    words = (label for label in labels[:200] if not could_be_ticker(label))
     is_of_fields = fields > len(roles) / 2 or set(roles) >= set(BAR_ROLES)
-    has_fields = is_of_fields and any(role_of(word) in PRICE_ROLES for word in words)
+    has_fields = is_of_fields and _names_prices(labels[:200])
     # Statistical offices put the series' code first, and its unit, source and so on below it.
-    leads = data.dated and (corner is Role.COUNTER or corner in ASSET_ROLES)
+    leads = data.dated and corner in (Role.COUNTER, *ASSET_ROLES)
     count = len(set(filter(_is_label, labels)))
     return has_fields, corner in DATE_ROLES, count, leads, -row if leads else row
 
@@ -456,7 +443,7 @@ def _owners(labels: list[str], others: list[list[str]], key: int) -> list[str] |
         corner = role_of(cells[key])
         # Series side by side may each have a field of their own, under one ticker each.
         is_sure = repeated or len(set(filter(_is_label, cells))) == series > 1
-        if not is_sure and corner is not Role.TICKER and corner is not Role.DATE:
+        if not is_sure and corner not in (Role.TICKER, Role.DATE):
             continue
         names = [
             x if _is_label(x) and not (c == key and corner) else "" for c, x in enumerate(cells)
@@ -467,13 +454,13 @@ def _owners(labels: list[str], others: list[list[str]], key: int) -> list[str] |
         ]
         pairs = {(owners[column], labels[column]) for column in prices}
         is_whole = len(pairs) == len(prices) and all(owner for owner, _ in pairs)
-        if is_whole and (is_sure or not _is_translation(owners, prices)):
+        # A second row may only repeat the fields' names, as codes or in another language.
+        has_more = len(set(owners) - {""}) > len(prices)
+        if is_whole and (is_sure or not (has_more or _names_prices(owner for owner, _ in pairs))):
             return owners
     return None
 
 
-def _is_translation(owners: list[str], prices: list[int]) -> bool:
-    """Whether a second header row only repeats the field names, as codes or in another language."""
-    words = [owners[column] for column in prices if not could_be_ticker(owners[column])]
-    has_more = len(set(owners) - {""}) > len(prices)
-    return has_more or any(role_of(word) in PRICE_ROLES for word in words)
+def _names_prices(labels: Iterable[str]) -> bool:
+    """Whether any label is a word for a price, and not a ticker such as SPOT."""
+    return any(role_of(label) in PRICE_ROLES and not could_be_ticker(label) for label in labels)

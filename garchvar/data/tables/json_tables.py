@@ -8,20 +8,20 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import pandas as pd
 
 from garchvar.data.tables.date_cells import is_date
 from garchvar.data.tables.files import JSON_COMMENT, check_memory
-from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.numbers import is_number, is_value
 from garchvar.data.tables.sections import choose_table, main_tables
 from garchvar.data.tables.sheet import check_shape
 from garchvar.errors import DataError
 from garchvar.notes import Note, note
 
-_Row = dict[str | int, Any]  # a column without a name is keyed by its index
+_Row = dict[Any, Any]  # a column without a name is keyed by its index
 _Keys = tuple[str, ...]
 _Tables = dict[_Keys, list[_Row]]
 
@@ -31,40 +31,17 @@ _LEAST_UNDATED_ROWS = 10
 _MEMORY_A_VALUE = 250
 
 
-def read_json(data: bytes, wanted: str | None, notes: list[Note]) -> tuple[pd.DataFrame, str]:
+def read_json(
+    data: bytes, wanted: str | None, every: bool, notes: list[Note]
+) -> dict[str, pd.DataFrame]:
     """Read the ``wanted`` table of a JSON document, or else its first main table with dates.
 
-    Return the table and its name, which is the path of keys that leads to it.
+    With ``every``, read all its tables. Each is named by the path of keys that leads to it.
     """
-    document, found = _tables(data)
-    tables = {name: rows for name, rows in found.items() if is_dated(rows)} or {
-        name: rows
-        for name, rows in found.items()
-        if len(rows) >= _LEAST_UNDATED_ROWS and any(is_number(str(x)) for x in rows[-1].values())
-    }
-    if not tables:
-        raise _no_table(document)
-    sizes = [(True, len(rows)) for rows in tables.values()]
-    name = choose_table(list(tables), lambda: main_tables(sizes), wanted, "table", notes)
-    if key := next((k for k, x in _entries(document, 2) if x and _MORE_PAGES.fullmatch(k)), None):
-        notes.append(note("table.one_page", key=key))
-    return _frame(tables[name]), name
-
-
-def read_json_tables(data: bytes) -> dict[str, pd.DataFrame]:
-    """Every table in the document, with or without dates, by its name."""
-    document, tables = _tables(data)
-    if not tables:
-        raise _no_table(document)
-    return {name: _frame(rows) for name, rows in tables.items()}
-
-
-def _tables(data: bytes) -> tuple[Any, dict[str, list[_Row]]]:
-    """The parsed document, and the rows of each table in it."""
     check_memory(3 * len(data) + _MEMORY_A_VALUE * data.count(b","))
     try:
         document = _parse(data.decode())
-        tables = find_tables(document).items()
+        found = _find_tables(document).items()
     except json.JSONDecodeError as error:
         raise DataError(
             f"The JSON is damaged or cut short at line {error.lineno}, column {error.colno} "
@@ -73,7 +50,30 @@ def _tables(data: bytes) -> tuple[Any, dict[str, list[_Row]]]:
         ) from error
     except RecursionError as error:
         raise DataError("The JSON is nested too deeply to be a table.", "path") from error
-    return document, {".".join(path).replace(".[]", "[]"): rows for path, rows in tables if rows}
+    tables = {".".join(path).replace(".[]", "[]"): rows for path, rows in found if rows}
+    names = list(tables) if every else _with_series(tables)
+    if not names:
+        raise _no_table(document)
+    if not every:
+        sizes = [(True, len(tables[name])) for name in names]
+        names = [choose_table(names, lambda: main_tables(sizes), wanted, "table", notes)]
+        pages = [key for key, x in _entries(document, 2) if x and _MORE_PAGES.fullmatch(key)]
+        notes += [note("table.one_page", key=key) for key in pages[:1]]
+    return {name: _frame(tables[name]) for name in names}
+
+
+def _with_series(tables: dict[str, list[_Row]]) -> list[str]:
+    """The names of the tables that have dates or, if none has, of the long tables of numbers."""
+    return [name for name, rows in tables.items() if _is_dated(rows)] or [
+        name
+        for name, rows in tables.items()
+        if len(rows) >= _LEAST_UNDATED_ROWS and any(is_number(str(x)) for x in rows[-1].values())
+    ]
+
+
+def _frame(rows: list[_Row]) -> pd.DataFrame:
+    check_shape(len(rows), len(set().union(*rows)))
+    return pd.DataFrame(rows).rename(columns=lambda key: key if isinstance(key, str) else "")
 
 
 def _parse(text: str) -> Any:
@@ -85,15 +85,9 @@ def _parse(text: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def _frame(rows: list[_Row]) -> pd.DataFrame:
-    check_shape(len(rows), len(set().union(*rows)))
-    frame = pd.DataFrame(rows)
-    return frame.set_axis([key if isinstance(key, str) else "" for key in frame], axis=1)
-
-
 def _entries(value: Any, depth: int, key: str = "") -> Iterator[tuple[str, Any]]:
     """Yield (key, scalar) within ``depth`` levels of the top, from 3 items of each list at most."""
-    if not isinstance(value, dict | list):
+    if not _is_nested(value):
         yield key, value
     elif depth:
         pairs = value.items() if isinstance(value, dict) else ((key, item) for item in value[:3])
@@ -116,21 +110,40 @@ def _no_table(document: Any) -> DataError:
 
 _SYMBOL = "symbol"
 _NAMES_SYMBOL = re.compile(r"(?i)(\d+\. )?(symbol|ticker)")
-_IS_SYMBOL = re.compile(r"[^a-z]*[A-Z][^a-z]*|\d{4,6}")
+_IS_SYMBOL = re.compile(r"(?!(DATA|RESULTS?)$)[^a-z]*[A-Z][^a-z]*|\d{4,6}")
 _IS_EPOCH = re.compile(r"[1-9]\d{8,18}(\.0)?")
 _NAMES_COLUMNS = re.compile(r"(?i)col|field|head|schema")
-_WRAPPERS = {"v", "value"}
 _COMPLAINS = re.compile(r"(?i)error|message|msg")
 
 
-def find_tables(value: Any, name: str = "") -> _Tables:
-    """The tables inside a value, each by the keys that lead to it. ``name`` is the value's key."""
+def _find_tables(value: Any, name: str = "") -> _Tables:
+    """The tables inside a value, each by the keys that lead to it. ``name`` is the value's key.
+
+    A mapping may make a table of its own values, and have others nested in them.
+    """
     if isinstance(value, list):
         return _in_list(value, name)
-    return _in_mapping(value, name) if isinstance(value, dict) and value else {}
+    if not isinstance(value, dict):
+        return {}
+    if _is_keyed_by_day(value):
+        return _in_list([_on_day(*entry, name) for entry in value.items()], name)
+    if all(key.isdecimal() and int(key[:9]) <= len(value) for key in value):
+        return _in_list(list(value.values()), name)
+    series = {key: each for key, each in value.items() if _is_series(each)}
+    series = series if len(series) > 1 else {}
+    tables: _Tables = {}
+    for key in value:
+        if not key.casefold().startswith("error") and key not in series:
+            for path, rows in _under(value, key).items():
+                # The tables under keys such as AAPL and MSFT are merged into one.
+                labelled = _with_symbol(rows, key)
+                tables.setdefault(("*" if labelled else key, *path), []).extend(labelled or rows)
+    if own := (_joined(series) if series else _from_columns(value, tables)):
+        tables = {(): own} | tables
+    return _with_context(tables, value) if tables else {}
 
 
-def is_dated(rows: list[_Row]) -> bool:
+def _is_dated(rows: list[_Row]) -> bool:
     """Whether some row has a date, and a number beside it."""
     if len(rows) == 1:  # an error, or the heading of an empty reply, has a time and a number too
         complains = any(x and _COMPLAINS.fullmatch(str(key)) for key, x in rows[0].items())
@@ -152,6 +165,11 @@ def _is_nested(value: Any) -> bool:
     return isinstance(value, dict | list)
 
 
+def _is_flat(value: Any) -> bool:
+    """Whether a value is a mapping of plain values."""
+    return isinstance(value, dict) and not any(map(_is_nested, value.values()))
+
+
 def _is_array(value: Any) -> bool:
     """Whether a value is a list of plain values that is not empty."""
     return isinstance(value, list) and bool(value) and not any(map(_is_nested, value))
@@ -165,7 +183,7 @@ def _leaves(mapping: dict[str, Any], path: _Keys = ()) -> Iterator[tuple[_Keys, 
     for key, value in mapping.items():
         if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
             value = value[0]
-        if isinstance(value, dict) and len(value) == 1 and value.keys() <= _WRAPPERS:
+        if isinstance(value, dict) and list(value) in (["v"], ["value"]):
             (value,) = value.values()
         if not isinstance(value, dict):
             yield (*path, key), value
@@ -182,8 +200,8 @@ def _named(leaves: list[tuple[_Keys, Any]]) -> _Row:
 
 def _record(mapping: dict[str, Any]) -> _Row:
     """A mapping as one row, with nested mappings flattened."""
-    if not any(map(_is_nested, mapping.values())):
-        return dict(mapping.items())
+    if _is_flat(mapping):
+        return mapping
     return _named([leaf for leaf in _leaves(mapping) if not _is_nested(leaf[1])])
 
 
@@ -202,16 +220,16 @@ def _in_list(items: list[Any], name: str) -> _Tables:
     if records := [_record(item) for item in items if isinstance(item, dict)]:
         tables[()] = records
     for item in items:  # pages, or a series each
-        if not isinstance(item, dict) or _is_series(item) or any(map(_is_nested, item.values())):
-            for path, rows in find_tables(item, name).items():
+        if not _is_flat(item) or _is_series(item):
+            for path, rows in _find_tables(item, name).items():
                 tables.setdefault(("[]", *path), []).extend(rows)
     return tables
 
 
 def _rows(arrays: list[list[Any]], name: str, header: list[Any] | None = None) -> list[_Row]:
     """Rows from arrays. The first array is their header if it holds only words."""
-    if all(isinstance(c, str) and not is_number(c) and not is_date(c) for c in arrays[0]):
-        header, arrays = (arrays[0], arrays[1:]) if len(arrays) > 1 else (header, arrays)
+    if arrays[1:] and all(isinstance(c, str) and not is_value(c) for c in arrays[0]):
+        header, *arrays = arrays
     header = header or ([0, name] if len(arrays[0]) == 2 else [])
     if len(set(header)) < len(header):
         header = []
@@ -224,28 +242,11 @@ def _is_keyed_by_day(mapping: dict[str, Any]) -> bool:
 
 def _is_series(value: Any) -> bool:
     """Whether a value is one column: plain values keyed by day or by row number."""
-    if not isinstance(value, dict) or not value or any(map(_is_nested, value.values())):
-        return False
-    return _is_keyed_by_day(value) or all(map(str.isdecimal, value))
-
-
-def _in_mapping(mapping: dict[str, Any], name: str) -> _Tables:
-    """The tables in a mapping: one made of its own values, and any nested in them."""
-    if _is_keyed_by_day(mapping):
-        return _in_list([_on_day(day, value, name) for day, value in mapping.items()], name)
-    if all(key.isdecimal() and int(key[:9]) < len(mapping) + 1 for key in mapping):
-        return _in_list(list(mapping.values()), name)
-    series = {key: value for key, value in mapping.items() if _is_series(value)}
-    inner = {
-        (key, *path): rows
-        for key, value in mapping.items()
-        if not key.casefold().startswith("error") and not (key in series and len(series) > 1)
-        for path, rows in _under(mapping, key).items()
-    }
-    tables = _by_symbol(inner)
-    if own := (_joined(series) if len(series) > 1 else _from_columns(mapping, tables)):
-        tables = {(): own} | tables
-    return _with_context(tables, mapping)
+    return (
+        bool(value)
+        and _is_flat(value)
+        and (_is_keyed_by_day(value) or all(map(str.isdecimal, value)))
+    )
 
 
 def _on_day(day: str, value: Any, name: str) -> dict[str, Any]:
@@ -259,15 +260,15 @@ def _under(mapping: dict[str, Any], key: str) -> _Tables:
     """The tables under one key. Bare arrays take their header and index from sibling lists."""
     value = mapping[key]
     if not (isinstance(value, list) and value and all(map(_is_array, value))):
-        return find_tables(value, key)
+        return _find_tables(value, key)
     headers = (
         [_label(column) for column in other]
         for path, other in _leaves(mapping)
         if _NAMES_COLUMNS.search(path[-1]) and isinstance(other, list) and other is not value
     )
     rows = _rows(value, key, next((h for h in headers if len(h) == len(value[0])), None))
-    index = mapping.get("index")
-    if isinstance(index, list) and _is_array(index) and len(index) == len(rows):
+    index = mapping.get("index", [])
+    if _is_array(index) and len(index) == len(rows):
         rows = [{"index": label} | row for label, row in zip(index, rows, strict=True)]
     return {(): rows}
 
@@ -281,11 +282,9 @@ def _label(column: Any) -> str:
 
 def _joined(series: dict[str, dict[str, Any]]) -> list[_Row]:
     """Join columns that are each keyed by day or by row number, and return the rows."""
-    keys = dict.fromkeys(key for values in series.values() for key in values)
+    keys = dict.fromkeys(chain(*series.values()))
     label = "date" if _is_keyed_by_day(keys) else "index"
-    columns: dict[str | int, dict[str, Any]] = {label: {key: key for key in keys}}
-    columns.update(series.items())
-    return [{name: each.get(key) for name, each in columns.items()} for key in keys]
+    return [{label: key} | {name: series[name].get(key) for name in series} for key in keys]
 
 
 def _from_columns(mapping: dict[str, Any], inner: _Tables) -> list[_Row]:
@@ -293,24 +292,23 @@ def _from_columns(mapping: dict[str, Any], inner: _Tables) -> list[_Row]:
     arrays = [leaf for leaf in _leaves(mapping) if _is_array(leaf[1])]
     lengths = Counter(len(array) for _, array in arrays)
     length = max((size for size, count in lengths.items() if count > 1), default=0)
-    if not length or any(len(rows) >= length and is_dated(rows) for rows in inner.values()):
+    if not length or any(len(rows) >= length and _is_dated(rows) for rows in inner.values()):
         return []
     columns = _named([leaf for leaf in arrays if len(leaf[1]) == length])
     return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
 
 
-def _by_symbol(tables: _Tables) -> _Tables:
-    """Merge the tables under keys such as AAPL and MSFT into one, with a column of symbols."""
-    merged: _Tables = {}
-    for (key, *path), rows in tables.items():
-        is_symbol = _IS_SYMBOL.fullmatch(key) and key not in ("DATA", "RESULT", "RESULTS")
-        if is_symbol and is_dated(rows) and not _symbol_in(rows[0]) and key not in rows[0]:
-            rows = [row | {_SYMBOL: key} for row in rows]
-        elif is_symbol and is_dated(rows) and len(rows[0]) == 2:
-            rows = [{0: day, "value": x, _SYMBOL: key} for day, x, *_ in map(dict.values, rows)]
-        is_merged = is_symbol and is_dated(rows)
-        merged.setdefault(("*" if is_merged else key, *path), []).extend(rows)
-    return merged
+def _with_symbol(rows: list[_Row], key: str) -> list[_Row] | None:
+    """Return dated rows with their ``key`` in a column of symbols; None if it is no symbol."""
+    if not (_IS_SYMBOL.fullmatch(key) and _is_dated(rows)):
+        return None
+    if not _symbol_in(rows[0]) and key not in rows[0]:
+        return [row | {_SYMBOL: key} for row in rows]
+    if len(rows[0]) == 2:
+        return [
+            dict(zip((0, "value"), row.values(), strict=False)) | {_SYMBOL: key} for row in rows
+        ]
+    return rows
 
 
 def _symbol_in(row: _Row) -> Any:
@@ -320,8 +318,6 @@ def _symbol_in(row: _Row) -> Any:
 
 def _with_context(tables: _Tables, mapping: dict[str, Any]) -> _Tables:
     """Add to each table's rows the symbol or the date that is given once beside the table."""
-    if not tables:
-        return tables
     near = [(p[-1], x) for p, x in _leaves(mapping) if len(p) < 3 and isinstance(x, str)]
     symbols = {cell for key, cell in near if _NAMES_SYMBOL.fullmatch(key)}
     days = [x for key, x in mapping.items() if not _is_nested(x) and _is_day(x)]

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from garchvar.conventions import Array, Flags, Indices
+from garchvar.data.tables.date_cells import is_date
 from garchvar.data.tables.sheet import Cells, Columns, column_blocks, matches, spread
 from garchvar.errors import DataError
 
@@ -22,7 +22,7 @@ _MISSING = (
     r"|#n/a.*|#+|\$\$er.*|no data|no value|not available|holiday|closed|bank holiday|suspended"
     r"|停牌|休市|休場)$"
 )
-_COMMON_MISSING = pa.array(["", "NA", "N/A", "#N/A", "null", "None", ".", "-"], pa.large_string())
+_COMMON_MISSING = pa.array(["", "NA", "N/A", "#N/A", "null", "None", ".", "-"], "large_string")
 _CURRENCY = (
     r"(?:[a-z]{0,2}[$€£¥₹₩₽₺₪₫฿₴₦₱¢]|usd|eur|gbp|gbx|chf|jpy|cny|rmb|hkd|cad|aud|nzd|sgd|inr|krw"
     r"|brl|mxn|zar|rub|try|pln|czk|huf|sek|nok|dkk|twd|rsd|rs\.?|rp|kr\.?|zł|kč|ft|tl|руб\.?"
@@ -36,6 +36,7 @@ _REWRITES = (
     (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),
     (r"^\+ ?|^(-) ", r"\1"),
     (r"['’]", " "),
+    ("∞", "inf"),
 )
 
 
@@ -43,12 +44,12 @@ def _number(decimal: str, thousands: str) -> str:
     """The pattern of a number with these marks. It allows India's groups of two digits too."""
     grouped = rf"[1-9]\d{{0,2}}(?:(?:{thousands}\d{{3}})+|(?: \d{{3}})+)"
     lakhs = r"[1-9]\d?(?:,\d\d)+,\d{3}|" if thousands == "," else ""
-    return rf"^-?(?:(?:{lakhs}{grouped}|\d+)(?:{decimal}\d*)?|{decimal}\d+)(?:e[-+]?\d+)?$"
+    finite = rf"(?:(?:{lakhs}{grouped}|\d+)(?:{decimal}\d*)?|{decimal}\d+)(?:e[-+]?\d+)?"
+    return f"^-?(?:{finite}|inf|infinity)$"
 
 
 _WITH_POINT, _WITH_COMMA = _number(r"\.", ","), _number(",", r"\.")
-_INFINITE = r"^-?(?:inf|infinity|∞)$"
-_ANY_NUMBER = re.compile(f"{_WITH_POINT}|{_WITH_COMMA}|{_INFINITE}", re.ASCII)
+_ANY_NUMBER = re.compile(f"{_WITH_POINT}|{_WITH_COMMA}", re.ASCII)
 _COMPILED_REWRITES = [(re.compile(pattern), new) for pattern, new in _REWRITES]
 _SAMPLE_CELLS = 5_000
 _THREADS = 2
@@ -74,47 +75,42 @@ def is_number(cell: str) -> bool:
     return _ANY_NUMBER.match(cell) is not None
 
 
-@dataclass(frozen=True)
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date."""
+    return is_number(cell) or is_date(cell)
+
+
 class _Spellings:
     """For each cell: whether it is missing, and which decimal marks make it a valid number.
 
-    12 and 1,234 are valid with both a point and a comma.
+    The cells are given row after row, in rows of ``width`` cells. 12 and 1,234 are valid with both
+    a point and a comma.
     """
 
-    bare: pa.Array  # without currency, percent sign or brackets
-    missing: Flags
-    point: Flags
-    comma: Flags
-
-    @classmethod
-    def of(cls, text: pa.Array, width: int) -> "_Spellings":
-        """Classify cells that are given row after row, in rows of ``width`` cells."""
+    def __init__(self, text: pa.Array, width: int) -> None:
         bare = text
         if matches(text, r"[^-\d.,]|\d-$").any():
             bare = pc.utf8_lower(pc.utf8_normalize(text, "NFKC"))
             for pattern, new in _REWRITES:
                 bare = pc.replace_substring_regex(bare, pattern, new)
-            bare = pc.replace_substring(bare, "∞", "inf")
-        missing = matches(text, _MISSING)
-        point = matches(bare, f"{_WITH_POINT}|{_INFINITE}")
-        comma = matches(bare, f"{_WITH_COMMA}|{_INFINITE}")
-        return cls(bare, *(mask.reshape(-1, width) for mask in (missing, point, comma)))
-
-    def proofs(self) -> tuple[Array, Array]:
-        """Return two counts per column: cells valid only with a decimal point, and only a comma."""
-        return (self.point & ~self.comma).sum(axis=0), (self.comma & ~self.point).sum(axis=0)
+        self.bare = bare  # without currency, percent sign or brackets
+        self.missing = matches(text, _MISSING).reshape(-1, width)
+        self.point = point = matches(bare, _WITH_POINT).reshape(-1, width)
+        self.comma = comma = matches(bare, _WITH_COMMA).reshape(-1, width)
+        #: For each column, the count of cells that are valid with only this decimal mark.
+        self.proofs = {".": (point > comma).sum(axis=0), ",": (comma > point).sum(axis=0)}
 
     def values(self, decimal: str) -> Array:
         """The cells as numbers with this decimal mark; NaN where a cell is not valid with it."""
         valid, thousands = (self.point, ",") if decimal == "." else (self.comma, ".")
-        text = pc.if_else(pa.array(valid.ravel()), self.bare, None)
-        for old, new in ((thousands, ""), (" ", ""), (",", ".")):
+        text = pc.if_else(valid.ravel(), self.bare, None)
+        for old, new in (thousands, ""), (" ", ""), (",", "."):
             text = pc.replace_substring(text, old, new)
         return _floats(text).reshape(valid.shape)
 
 
 def _floats(text: pa.Array) -> Array:
-    return np.array(pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False))
+    return np.array(text.cast("float64"))
 
 
 def _plain_values(text: pa.Array, decimal: str) -> Array | None:
@@ -182,9 +178,8 @@ class NumberReader:
             if text is None:
                 values[:] = np.nan
             elif formatted:
-                block = self._read_formatted(text, columns[part])
-                values[:], numbers.unreadable[:, part] = block.values, block.unreadable
-                numbers.percent[part] = block.percent
+                read = self._read_formatted(text, columns[part])
+                values[:], numbers.unreadable[:, part], numbers.percent[part] = read
             elif (quick := self._read_plain(text, values.shape[1])) is not None:
                 values[:] = quick
             else:
@@ -202,26 +197,25 @@ class NumberReader:
                 fill(part, formatted=True)
         return numbers
 
-    def _proved(self, rows: Indices, columns: Columns) -> set[str]:
-        """The decimal marks that these cells prove: 1.5 proves a point, 1.500 nothing."""
-        text = self._cells.content(rows, columns)[0]
-        if text is None:
-            return set()
-        points, commas = _Spellings.of(text, len(columns)).proofs()
-        return {mark for mark, proofs in ((".", points), (",", commas)) if proofs.any()}
+    def _proved(self, rows: Indices) -> set[str]:
+        """The decimal marks that the cells in these rows prove: 1.5 a point, and 1.500 nothing."""
+        columns, marks = range(len(self._names)), set[str]()
+        for part in column_blocks(len(rows), len(columns)):
+            if text := self._cells.content(rows, columns[part])[0]:
+                proofs = _Spellings(text, 1).proofs
+                marks |= {mark for mark in proofs if proofs[mark]}
+        return marks
 
     @cached_property
     def _sample_marks(self) -> set[str]:
         """The decimal marks that a sample of the rows proves to be in use."""
-        rows = spread(len(self._rows), max(3, min(50, _SAMPLE_CELLS // len(self._names))))
-        return self._proved(self._rows[rows], range(len(self._names)))
+        count = max(3, min(50, _SAMPLE_CELLS // len(self._names)))
+        return self._proved(self._rows[spread(len(self._rows), count)])
 
     @cached_property
     def _table_marks(self) -> set[str]:
         """The decimal marks that any cell of the table proves to be in use."""
-        columns = range(len(self._names))
-        parts = column_blocks(len(self._rows), len(columns))
-        return set().union(*(self._proved(self._rows, columns[part]) for part in parts))
+        return self._proved(self._rows)
 
     def _read_plain(self, text: pa.Array, width: int) -> Array | None:
         """Parse cells of bare numbers quickly. Return None if they need ``_read_formatted``."""
@@ -241,9 +235,9 @@ class NumberReader:
     def _read_formatted(self, text: pa.Array, columns: Columns) -> Numbers:
         """Parse cells that may have thousands marks, currencies, percent signs or bad values."""
         width = len(columns)
-        spellings = _Spellings.of(text, width)
+        spellings = _Spellings(text, width)
         with_point, with_comma = spellings.values("."), spellings.values(",")
-        points, commas = spellings.proofs()
+        points, commas = spellings.proofs.values()
         use_comma = np.full(width, self._given == ",") if self._given else commas > points
         differs = spellings.point & spellings.comma & (with_point != with_comma)
         marked = (points + commas > 0) | differs.any(axis=0)
@@ -265,14 +259,14 @@ class NumberReader:
         The table's other columns or its separator decide. If they cannot, a DataError asks for
         ``decimal``.
         """
-        if len(self._table_marks) == 1:
-            return next(iter(self._table_marks))
-        cell = cells[0].as_py()
-        if not self._table_marks and "." in cell and self._separator == ",":
+        if len(marks := self._table_marks) == 1:
+            return min(marks)
+        cell, has_commas = cells[0].as_py(), self._separator == ","
+        if not marks and "." in cell and has_commas:
             return "."
         # Between commas, 71,200 and 1,000 with never a last digit but zero are whole numbers.
-        is_whole = self._separator == "," and matches(cells, "0$").all()
-        if not self._table_marks and (is_whole or ("." in cell and self._separator != ";")):
+        is_whole = has_commas and matches(cells, "0$").all()
+        if not marks and (is_whole or ("." in cell and self._separator != ";")):
             self.assumed.append(cell)
             return "."
         whole, fraction = cell.replace(",", "").replace(".", ""), cell.replace(",", ".")
@@ -294,18 +288,17 @@ class NumberReader:
             numbers[unsure[part]], words[unsure[part]] = self._count(rows, unsure[part])
         return words > 9 * numbers, words + numbers == 0
 
-    def _count(self, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
-        """For each of these columns, the count of its numbers and the count of its other text."""
-        shape = (len(rows), len(columns))
+    def _count(self, rows: Indices, columns: Indices) -> Indices:
+        """Return two rows: each of these columns' count of numbers, and its count of other text."""
         text, stored = self._cells.content(rows, columns)
-        numbers, words = np.zeros(shape, bool), np.zeros(shape, bool)
+        numbers = words = np.zeros(len(rows) * len(columns), bool)
         if text is not None:
-            numbers = matches(text, r"^-?\d+(?:\.\d+)?$").reshape(shape)
-            words = matches(text, r"^\d+[-/]\d+[-/]\d").reshape(shape)  # dates, the usual text
-            if (others := ~numbers & ~words & matches(text, ".").reshape(shape)).any():
-                spellings = _Spellings.of(text.filter(others.ravel()), 1)
+            numbers = matches(text, r"^-?\d+(?:\.\d+)?$")
+            words = matches(text, r"^\d+[-/]\d+[-/]\d")  # dates, the usual text
+            if (others := ~numbers & ~words & matches(text, ".")).any():
+                spellings = _Spellings(text.filter(others), 1)
                 numbers[others] = (spellings.point | spellings.comma).ravel()
                 words[others] = ~spellings.missing.ravel()
         if stored is not None:
-            numbers |= ~np.isnan(stored).reshape(shape)
-        return numbers.sum(axis=0), (words & ~numbers).sum(axis=0)
+            numbers = numbers | ~np.isnan(stored)
+        return np.reshape([numbers, words > numbers], (2, len(rows), -1)).sum(axis=1)

@@ -5,10 +5,10 @@ Parquet, Stata and JSON become a DataFrame, whose columns have names already.
 """
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,15 @@ from garchvar.data.tables.delimited import as_utf8, read_text
 from garchvar.data.tables.files import XML_WORKBOOK, is_json, read_contents
 from garchvar.data.tables.frames import frame_cells, read_parquet, read_stata
 from garchvar.data.tables.header import (
+    FIRST_CELLS,
     Header,
     dates_run_across,
     find_data_rows,
     find_header,
+    has_number,
     refuse_surplus,
 )
-from garchvar.data.tables.json_tables import read_json, read_json_tables
-from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.json_tables import read_json
 from garchvar.data.tables.sections import choose_table, find_sections
 from garchvar.data.tables.sheet import Sheet, distinct, sheet_of
 from garchvar.data.tables.table import Table, about_lines, naming
@@ -35,17 +36,11 @@ from garchvar.notes import Note, note
 
 #: How each binary format begins. Stata's old files begin with a version and a byte order, and
 #: Excel's from before 1995 with a tab.
-_SIGNATURES = {
-    "parquet": rb"PAR1",
-    "stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00",
-    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0|\t(\x00\x04\x00|[\x02\x04]\x06\x00|\x08)|"
-    + XML_WORKBOOK,
-}
-_FRAME_READERS = {"parquet": read_parquet, "stata": read_stata}
+_STATA = rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00"
+_WORKBOOK = rb"PK\x03\x04|\xd0\xcf\x11\xe0|\t(\x00\x04\x00|[\x02\x04]\x06\x00|\x08)|" + XML_WORKBOOK
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     """The user's settings for a file's format. A setting that is None is detected."""
 
     encoding: str | None = None
@@ -68,7 +63,7 @@ def read_table(
     with naming(name):
         if isinstance(source, Path):
             raw, checksum = read_contents(source)
-            content, dialect = _parse(raw, given, notes)
+            content, dialect = _parse(raw, given, role_of, False, notes)[0]
         else:
             content, dialect, checksum = source, {"format": "frame"}, ""
         if isinstance(content, Sheet):
@@ -86,54 +81,37 @@ def read_table(
 
 def read_sheets(
     raw: bytes, separator: str | None, is_header_word: Callable[[str], Any], notes: list[Note]
-) -> list[tuple[Sheet, dict[str, Any]]]:
-    """Return every sheet of a file, each with a dict of its format, encoding and so on.
+) -> Iterator[tuple[Sheet, dict[str, Any]]]:
+    """Yield every sheet of a file, each with a dict of its format, encoding and so on.
 
     This is for a caller that finds the tables in the sheets itself.
     """
-    if (kind := _format_of(raw)) in _FRAME_READERS:
-        return [(_as_sheet(_FRAME_READERS[kind](raw)), {"format": kind})]
-    if kind == "workbook":
-        from garchvar.data.tables.workbook import read_worksheets  # its engines load slowly
-
-        sheets = read_worksheets(raw, notes)
-    else:
-        data, encoding = as_utf8(raw, None, is_header_word)
-        if not is_json(data):
-            return [read_text(data, encoding, separator)]
-        kind, sheets = (
-            "json",
-            {name: _as_sheet(each) for name, each in read_json_tables(data).items()},
-        )
-    return [(sheet, {"format": kind, "sheet": name}) for name, sheet in sheets.items()]
-
-
-def _format_of(raw: bytes) -> str:
-    """Return "parquet", "stata", "workbook" or "text", by the file's first bytes."""
-    return next((name for name, start in _SIGNATURES.items() if re.match(start, raw)), "text")
-
-
-def _as_sheet(frame: pd.DataFrame) -> Sheet:
-    """A DataFrame as a sheet whose first row has the names of its columns."""
-    frame = frame.reset_index() if any(frame.index.names) else frame
-    return sheet_of([list(frame), *frame.to_numpy(object).tolist()])
+    for content, dialect in _parse(raw, Dialect(separator=separator), is_header_word, True, notes):
+        if not isinstance(content, Sheet):
+            frame = content.reset_index() if any(content.index.names) else content
+            content = sheet_of([list(frame), *frame.to_numpy(object).tolist()])
+        yield content, dialect
 
 
 def _parse(
-    raw: bytes, given: Dialect, notes: list[Note]
-) -> tuple[Sheet | pd.DataFrame, dict[str, Any]]:
-    """Parse a file's bytes to a sheet or a DataFrame. Also return the format details found."""
-    if (kind := _format_of(raw)) in _FRAME_READERS:
-        return _FRAME_READERS[kind](raw), {"format": kind}
-    if kind == "workbook":
-        from garchvar.data.tables.workbook import read_workbook
+    raw: bytes, given: Dialect, is_header_word: Callable[[str], Any], every: bool, notes: list[Note]
+) -> Sequence[tuple[Sheet | pd.DataFrame, dict[str, Any]]]:
+    """Parse a file's main table, or ``every`` one, to a sheet or a DataFrame with its details."""
+    if raw.startswith(b"PAR1"):
+        return [(read_parquet(raw), {"format": "parquet"})]
+    if re.match(_STATA, raw):
+        return [(read_stata(raw), {"format": "stata"})]
+    if re.match(_WORKBOOK, raw):
+        from garchvar.data.tables.workbook import read_workbook  # its engines load slowly
 
-        return read_workbook(raw, given.sheet, notes)
-    data, encoding = as_utf8(raw, given.encoding, role_of)
+        return read_workbook(raw, given.sheet, every, notes)
+    data, encoding = as_utf8(raw, given.encoding, is_header_word)
     if not is_json(data):
-        return read_text(data, encoding, given.separator)
-    frame, name = read_json(data, given.table, notes)
-    return frame, {"format": "json", "encoding": encoding, "table": name}
+        return [read_text(data, encoding, given.separator)]
+    return [
+        (frame, {"format": "json", "encoding": encoding, "sheet" if every else "table": name})
+        for name, frame in read_json(data, given.table, every, notes).items()
+    ]
 
 
 def _find_table(
@@ -147,8 +125,6 @@ def _find_table(
 
     Details such as the first line of data are added to ``dialect``.
     """
-    if not sheet:
-        raise DataError("The file is empty.", "path")
     if (across := dates_run_across(sheet)) is not None:
         sheet, dialect["transposed"] = sheet.transposed(across), True
     data = find_data_rows(sheet)
@@ -160,8 +136,8 @@ def _find_table(
     header, rows, last = find_header(sheet, data, is_usable), data.rows, len(sheet) - 1
     refuse_surplus(sheet, rows, header)
     between = () if header.row is None or header.owners else range(header.row + 1, rows[0])
-    skipped = [*(r for r in between if any(map(is_number, sheet.row(r, 60)))), *data.skipped]
-    odd_rows = {"table.not_data": skipped}
+    above = [row for row in between if has_number(sheet.row(row, FIRST_CELLS))]
+    odd_rows = {"table.not_data": above + data.skipped}
     widths = sheet.widths[rows]
     if short := rows[widths < (header.named_width or np.median(widths))].tolist():
         if dialect.get("separator") in ("space", "aligned"):
@@ -185,9 +161,12 @@ def _find_table(
 
 def _ends_in_cut_line(sheet: Sheet, rows: Indices) -> bool:
     """Whether the last line is a row that was cut off before its first number, and not a footer."""
-    last = len(sheet) - 1
-    if not sheet.is_open_ended or rows[-1] != last - 1 or sheet.widths[-1] >= sheet.widths[-2]:
+    if (
+        not sheet.is_open_ended
+        or rows[-1] != len(sheet) - 2
+        or sheet.widths[-1] >= sheet.widths[-2]
+    ):
         return False
-    first = sheet.cell(last, 0)
+    first = sheet.cell(-1, 0)
     starts = distinct(sheet.text(rows, [0]))[0]
     return bool(re.fullmatch(r"\d[\d/.-]*", first)) or any(s.startswith(first) for s in starts)

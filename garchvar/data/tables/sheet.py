@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from garchvar import limits
 from garchvar.conventions import Array, Flags, Indices
@@ -63,7 +62,7 @@ class Sheet:
 
     def _places(self, rows: Indices, columns: Columns) -> Indices:
         """Where these cells are in ``cells``. Those beyond a row's end point to the empty cell."""
-        wanted = np.asarray(columns, dtype=np.int64)
+        wanted = np.asarray(columns, int)
         places = self.starts[rows, None] + wanted
         places[wanted >= self.widths[rows, None]] = len(self.cells) - 1
         return places.ravel()
@@ -98,11 +97,10 @@ class Sheet:
             pa.default_memory_pool().release_unused()
         return self._hours[column]
 
-    def row(self, row: int, most: int | None = None) -> list[str]:
+    def row(self, row: int, most: int = limits.MAX_COLUMNS) -> list[str]:
         """Return the text of one row's cells, or of only the first ``most`` of them."""
-        width = int(self.widths[row])
-        cells = self.cells.slice(int(self.starts[row]), min(width, most or width))
-        return list(self._trim(cells).to_pylist())
+        cells = self.cells.slice(self.starts[row], min(self.widths[row], most))
+        return self._trim(cells).to_pylist()
 
     def cell(self, row: int, column: int) -> str:
         """One cell's text; blank beyond the end of its row."""
@@ -112,30 +110,30 @@ class Sheet:
         """The first cells of a row, to quote in a message."""
         return ", ".join(filter(None, self.row(row, 6)))
 
-    def grid(self) -> list[list[str]]:
-        """Return all the cells as a list of rows of text. This suits only small files."""
+    def grid(self) -> dict[int, list[str]]:
+        """Return the text of every row, by its line. This suits only small files."""
         cells = self._trim(self.cells).to_pylist()
-        rows = zip(self.starts.tolist(), self.widths.tolist(), strict=True)
-        return [cells[start : start + width] for start, width in rows]
+        rows = zip(self.lines.tolist(), self.starts, self.widths, strict=True)
+        return {line: cells[start : start + width] for line, start, width in rows}
 
     def part(self, rows: range) -> "Sheet":
         """A sheet of these rows only."""
-        cut, is_open = slice(rows.start, rows.stop), self.is_open_ended and rows.stop == len(self)
-        kept = {name: getattr(self, name)[cut] for name in ("starts", "widths", "lines")}
-        return replace(self, **kept, is_open_ended=is_open)
+        kept = {name: getattr(self, name)[rows] for name in ("starts", "widths", "lines")}
+        return replace(self, **kept, is_open_ended=self.is_open_ended and rows.stop == len(self))
 
     def transposed(self, first_row: int) -> "Sheet":
         """The sheet from ``first_row`` down, with its rows and columns swapped."""
-        rows, width = np.arange(first_row, len(self)), int(self.widths.max())
-        check_shape(width, len(rows))
-        places = self._places(rows, np.arange(width)).reshape(len(rows), width).T.ravel()
-        places = np.append(places, len(self.cells) - 1)
+        rows, columns = np.arange(first_row, len(self)), np.arange(self.widths.max())
+        check_shape(len(columns), len(rows))
+        places = np.append(
+            self._places(rows, columns).reshape(len(rows), -1).T, len(self.cells) - 1
+        )
         return replace(
             self,
             cells=self.cells.take(places),
-            starts=np.arange(width) * len(rows),
-            widths=np.full(width, len(rows)),
-            lines=np.arange(width) + 1,
+            starts=columns * len(rows),
+            widths=np.full_like(columns, len(rows)),
+            lines=columns + 1,
             stored=None if self.stored is None else self.stored[places],
         )
 
@@ -147,25 +145,25 @@ def split_bytes(
 
     Arrow's reader takes over three times as long, and wants rows of one width.
     """
-    codes = np.frombuffer(data, dtype=np.uint8)
+    codes = np.frombuffer(data, np.uint8)
     is_open = not data.endswith(b"\n")
-    blocks = {
-        start: codes[start : start + _SCAN_BYTES] for start in range(0, len(data), _SCAN_BYTES)
-    }
+    starts = range(0, len(data), _SCAN_BYTES)
 
-    def is_end(block: NDArray[np.uint8]) -> Flags:
+    def is_end(start: int) -> Flags:
+        """For each byte in the block from ``start``, whether it ends a cell."""
+        block = codes[start : start + _SCAN_BYTES]
         return (block == ord(separator)) | (block == ord("\n"))
 
-    count = sum(int(np.count_nonzero(is_end(block))) for block in blocks.values()) + is_open
+    count = sum(map(np.count_nonzero, map(is_end, starts))) + is_open
     check_memory(len(data) + _ROW_BYTES * data.count(b"\n") + _CELL_BYTES * count)
-    offsets = np.full(count + 2, len(data), dtype=np.int64)
-    offsets[0], done, row_ends = 0, 1, [np.zeros(1, dtype=np.int64)]
-    for start, block in blocks.items():
-        ends = np.flatnonzero(is_end(block))
-        offsets[done : done + len(ends)] = ends + (start + 1)
-        row_ends.append(np.flatnonzero(block[ends] == ord("\n")) + done)
+    offsets = np.full(count + 2, len(data))
+    offsets[0], done, row_ends = 0, 1, [np.array([0])]
+    for start in starts:
+        ends = np.flatnonzero(is_end(start)) + start
+        offsets[done : done + len(ends)] = ends + 1
+        row_ends.append(np.flatnonzero(codes[ends] == ord("\n")) + done)
         done += len(ends)
-    bounds = np.concatenate([*row_ends, np.full(int(is_open), count)])
+    bounds = np.concatenate(row_ends + [np.array([count])] * is_open)
     content = f"[^{_BLANKS}\\x{ord(separator):02x}]"
     kept = np.flatnonzero(matches(_strings(data, offsets[bounds]), content))
     widths = np.diff(bounds)[kept]
@@ -184,10 +182,9 @@ def join_cells(cells: Sequence[str]) -> bytes:
 
 def sheet_of(rows: list[list[Any]], lines: Indices | None = None) -> Sheet:
     """A sheet from rows of Python values. Numbers keep their exact value as well as their text."""
-    rows = [row for row in rows if row]
     data = b"".join(join_cells([cell_text(v).replace(UNIT, " ") for v in row]) for row in rows)
     stored = np.array([cell_number(value) for row in rows for value in row])
-    return split_bytes(data or b"\n", UNIT, lines, stored)
+    return split_bytes(data, UNIT, lines, stored)
 
 
 def cell_number(value: Any) -> float:
@@ -217,13 +214,13 @@ def _strings(data: bytes, offsets: Indices) -> pa.Array:
 
 def matches(text: pa.Array, pattern: str) -> Flags:
     """For each cell, whether the regular expression is found in it."""
-    return np.array(pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False), bool)
+    return np.array(pc.match_substring_regex(text, pattern), bool)
 
 
 def distinct(text: pa.Array) -> tuple[list[str], Indices]:
     """The different cells in order of appearance, and for each cell its index in that list."""
     encoded = pc.dictionary_encode(text)
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+    return encoded.dictionary.to_pylist(), np.array(encoded.indices, int)
 
 
 class Hours(NamedTuple):
@@ -255,14 +252,14 @@ def distinct_hours(text: pa.Array) -> Hours:
 
 def any_row_of(places: Indices) -> Indices:
     """For each of the codes 0, 1, 2 and so on in ``places``, the index of one row that has it."""
-    rows = np.empty(places.max() + 1, np.int64)
+    rows = np.empty(places.max() + 1, int)
     rows[places] = np.arange(len(places))
     return rows
 
 
 def spread(count: int, most: int) -> Indices:
     """Up to ``most`` of ``count`` positions, evenly spaced from the first to the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def column_blocks(rows: int, columns: int) -> list[slice]:

@@ -1,5 +1,6 @@
 """A table from any file or frame, whose columns are read as text, numbers or dates on request."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -69,22 +70,17 @@ class Table:
     cut_line: tuple[int, str] | None = None  # a last line too short to read: its number and start
     #: The rows of ``cells`` that were left out or padded, by the code of their note.
     odd_rows: Mapping[str, list[int]] = field(default_factory=dict)
-    _distinct: dict[int, Hours] = field(default_factory=dict, init=False)
 
-    @cached_property
-    def names(self) -> list[str]:
-        """A name for every column, the empty ones too."""
-        return self.header.names
-
-    @cached_property
-    def labels(self) -> list[str]:
-        """Each column's header, blank where it has none."""
-        return self.header.labels
-
-    @cached_property
-    def roles(self) -> list[Role | None]:
-        """What each column holds according to its header, such as dates or closes; or None."""
-        return list(map(role_of, self.labels))
+    def __post_init__(self) -> None:
+        #: Each column's header, blank where it has none; and a name for every column.
+        self.labels, self.names = self.header.labels, self.header.names
+        #: What each column holds according to its header, such as dates or closes; or None.
+        self.roles = list(map(role_of, self.labels))
+        # JSON's own numbers have a point, as those between commas do.
+        separator = self.dialect.get("separator", "," * (self.dialect.get("format") == "json"))
+        #: The reader of numbers, which remembers the decimal marks that it has found.
+        self.reader = NumberReader(self.cells, self.rows, self.names, self.decimal, separator)
+        self._distinct: dict[int, Hours] = {}
 
     @cached_property
     def columns(self) -> list[str]:
@@ -95,13 +91,6 @@ class Table:
     def used(self) -> list[int]:
         """The indexes of the columns that have a header or a value."""
         return [c for c, label in enumerate(self.labels) if label or not self.is_empty[c]]
-
-    @cached_property
-    def reader(self) -> NumberReader:
-        """The reader of numbers, which remembers the decimal marks that it has found."""
-        # JSON's own numbers have a point, as those between commas do.
-        separator = self.dialect.get("separator", "," * (self.dialect.get("format") == "json"))
-        return NumberReader(self.cells, self.rows, self.names, self.decimal, separator)
 
     @property
     def is_text(self) -> Flags:
@@ -115,7 +104,7 @@ class Table:
 
     def take(self, rows: Sequence[int] | Indices) -> "Table":
         """A table of these rows only. The decimal mark is still that of the whole table."""
-        chosen = np.asarray(rows, dtype=np.int64)
+        chosen = np.asarray(rows, int)
         part = replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
         part.is_open_ended &= len(self.rows) - 1 in chosen[-1:]
         part.reader = self.reader
@@ -155,7 +144,7 @@ class Table:
 
     def cell(self, row: int, column: int) -> str:
         """One cell's text."""
-        return str(self.cells.text(self.rows[[row]], [column])[0].as_py())
+        return self.cells.text(self.rows[[row]], [column])[0].as_py()
 
     def sample(self, column: int) -> list[str]:
         """Up to 24 of a column's cells, evenly spread, without the missing ones."""
@@ -166,8 +155,8 @@ class Table:
     def _above(self) -> Any:
         """The cells above the data, as an array of rows."""
         top = np.arange(min(self.rows[0], _MOST_ABOVE))
-        grid = self.cells.text(top, range(len(self.names))).to_numpy(zero_copy_only=False)
-        return grid.reshape(len(top), len(self.names))
+        width = len(self.names)
+        return np.array(self.cells.text(top, range(width))).reshape(-1, width)
 
     @cached_property
     def titles(self) -> list[str]:
@@ -182,9 +171,9 @@ class Table:
     def distinct(self, column: int) -> tuple[list[str], Indices]:
         """A column's different cells, and for each row the index of its cell among them."""
         cells, places, minutes = self.hours(column)
-        return (
-            (cells, places) if minutes is None else distinct(self.cells.text(self.rows, [column]))
-        )
+        if minutes is None:
+            return cells, places
+        return distinct(self.cells.text(self.rows, [column]))
 
     def hours(self, column: int) -> Hours:
         """As ``distinct``, but one cell may stand for all the intraday times of an hour."""
@@ -240,7 +229,7 @@ class Table:
         where = f"{self._quoted(row, column)}{day},"
         if not is_number(cell):
             return DataError(f"{where} is not a number. Correct the cell or leave it blank.")
-        if "inf" in cell.casefold() or "∞" in cell or "e" in cell.casefold():
+        if re.search("(?i)inf|∞|e", cell):
             return DataError(f"{where} is not a finite number. Correct the cell or leave it blank.")
         return DataError(
             f"{where} has another decimal mark or percent sign than the column is read with. "
@@ -250,16 +239,20 @@ class Table:
 
     def days(self, column: int, date_format: str | None) -> Dates:
         """The day in each row of a column. A cell that is filled but is not a date is refused."""
-        cells, places = self._date_cells(column)
+        parts = year_month_day(self.labels)
+        if column in parts[-1:]:  # the year, the month and the day have a column each
+            texts = (self.cells.text(self.rows, [part]) for part in parts)
+            dash = pa.scalar("-", "large_string")
+            cells, places = distinct(pc.binary_join_element_wise(*texts, dash))
+        else:
+            cells, places, _ = self.hours(column)
         found = read_dates(cells, date_format)
         if date_format and "separator" not in self.dialect:
             # A workbook's or a frame's own dates have no spelling for the format to describe.
             own = pd.to_datetime([c[:10] for c in cells], format="%Y-%m-%d", errors="coerce")
             np.copyto(found.days, own.to_numpy("datetime64[D]"), where=np.isnat(found.days))
         if found.spelling == "excel" and self.dialect.get("epoch") == 1904:
-            found = replace(
-                found, days=add_days(found.days, _DAYS_TO_1904), spelling="excel, from 1904"
-            )
+            found = Dates(add_days(found.days, _DAYS_TO_1904), "excel, from 1904")
         wrong = np.isnat(found.days)
         wrong[wrong] = [not is_missing(cells[place]) for place in np.flatnonzero(wrong)]
         if wrong.any():
@@ -271,17 +264,6 @@ class Table:
                 "date_format",
             )
         return replace(found, days=found.days[places])
-
-    def _date_cells(self, column: int) -> tuple[list[str], Indices]:
-        """Return a date column's distinct cells, and each row's index among them.
-
-        If year, month and day have a column each, they are joined first.
-        """
-        parts = year_month_day(self.labels)
-        if parts is None or column != parts[-1]:
-            return self.hours(column)[:2]
-        texts = (self.cells.text(self.rows, [part]) for part in parts)
-        return distinct(pc.binary_join_element_wise(*texts, pa.scalar("-", pa.large_string())))
 
     def dates(self, column: str, date_format: str | None = None) -> pd.DatetimeIndex:
         """The named column as dates, with NaT for a blank."""
@@ -295,18 +277,14 @@ def date_columns(table: Table) -> list[int]:
     merits = {}
     for column, label in enumerate(table.labels):
         role = None if column and could_be_ticker(label) else role_of(label)
-        if table.is_text[column] or role in DATE_ROLES or _may_lead(table, column):
+        # In a wide table, few columns of numbers are worth testing.
+        may_lead = column < 3 or len(table.names) < 20 or _starts_series(table, column)
+        if may_lead or table.is_text[column] or role in DATE_ROLES:
             cells = table.sample(column)
             if _holds_dates(table, column, cells, role):
                 varies = len(set(cells)) > 1
                 merits[column] = (varies, role is Role.DATE, table.is_text[column], -column)
-    parts = year_month_day(table.labels) or []
-    return sorted(merits, key=merits.__getitem__, reverse=True) + parts[::-1]
-
-
-def _may_lead(table: Table, column: int) -> bool:
-    """Whether a column of numbers is worth testing for dates. In a wide table few are."""
-    return column < 3 or len(table.names) < 20 or _starts_series(table, column)
+    return sorted(merits, key=merits.__getitem__, reverse=True) + year_month_day(table.labels)[::-1]
 
 
 def _starts_series(table: Table, column: int) -> bool:
@@ -323,13 +301,12 @@ def _holds_dates(table: Table, column: int, cells: list[str], role: Role | None)
     if not cells:
         return False
     if table.is_text[column]:
-        has_digits = any(letter.isdigit() for letter in cells[-1])
+        has_digits = any(map(str.isdigit, cells[-1]))
         return sum(map(is_date, cells)) > len(cells) / 2 or (role is Role.DATE and has_digits)
-    if role not in (*DATE_ROLES, Role.COUNTER, None):
-        return False
-    is_whole = all(cell.removesuffix(".0").isdigit() for cell in cells)
     if role not in DATE_ROLES and not (
-        is_whole and (len(cells[0]) >= 8 or _starts_series(table, column))
+        role in (Role.COUNTER, None)
+        and all(cell.removesuffix(".0").isdigit() for cell in cells)
+        and (len(cells[0]) >= 8 or _starts_series(table, column))
     ):
         return False
     try:
@@ -342,8 +319,8 @@ def _holds_dates(table: Table, column: int, cells: list[str], role: Role | None)
     if role is Role.DATE or (role is Role.TIME and len(cells[-1]) > 4):
         return True
     # With no header to go by, the numbers must move through the calendar as dates do.
-    steps = np.diff(known).astype(np.int64)
-    steps = steps * np.sign(np.median(steps)) if len(steps) else steps
+    if len(steps := np.diff(known).astype(int)) < 2:
+        return False
+    steps = steps * np.sign(np.median(steps))
     counts_rows = len(cells[0]) < 6 and (steps == 1).all()
-    is_steady = len(steps) > 1 and ((steps >= 0) & (steps <= 31)).mean() > 0.95
-    return bool(is_steady and not counts_rows)
+    return not counts_rows and ((steps >= 0) & (steps <= 31)).mean() > 0.95

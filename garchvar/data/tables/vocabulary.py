@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
-from enum import Enum, auto
+from enum import Enum
 from functools import lru_cache
 
 from garchvar.errors import DataError, did_you_mean
@@ -36,26 +36,80 @@ def word_set(words: str) -> frozenset[str]:
 
 
 class Role(Enum):
-    """What a column holds, going by its header."""
+    """What a column holds. Each value lists the headers that say so, without their spaces."""
 
-    DATE = auto()
-    TIME = auto()  # a date in some files, a time of day in others
-    TICKER = auto()
-    NAME = auto()
-    COUNTER = auto()
-    ADJUSTED = auto()
-    CLOSE = auto()
-    SETTLE = auto()
-    LAST = auto()
-    PRICE = auto()
-    VALUE = auto()
-    RETURN = auto()
-    OPEN = auto()
-    HIGH = auto()
-    LOW = auto()
-    PREVIOUS = auto()
-    QUOTE = auto()
-    OTHER = auto()
+    DATE = """date dates day dt datetime tradedate tradingdate tradingday trddt caldt
+        datadate dlycaldt exchangedate observationdate pricedate navdate valuationdate
+        businessdate asof asofdate effectivedate timeperiod datum datumtrgovanja handelstag tag
+        fecha data datapregao datpre jour séance dato päivä päivämäärä tarih tanggal ngày dátum
+        дата дататоргов ημερομηνία 日期 交易日期 交易日 日付 年月日 取引日 일자 날짜 거래일
+        기준일 marketdate تاريخ التاريخ תאריך วันที่ तारीख दिनांक"""
+    # A date in some files, and a time of day in others.
+    TIME = """time timestamp opentime timeopen closetime timeclose snappedat unix epoch
+        period month week localtime gmttime valuedate zeit uhrzeit hora heure ora время 时间 時間
+        시간"""
+    TICKER = """ticker tickers symbol symbols sym tic stocksymbol tickersymbol stockticker
+        code stockcode tscode secid ric permno asset assetid instrument security securityid
+        stock pair isin cusip sedol wkn símbolo simbolo symbole código codneg ativo papel valeur
+        titolo тикер код 代码 股票代码 指数代码 证券代码 代碼 證券代號 股票代號 コード
+        銘柄コード 종목코드 단축코드 stkcd securitiescode securitycode localcode tradingcode lpermno
+        gvkey infocode dscode"""
+    NAME = """name company companyname securityname shortname stockname fund fundname coin
+        slug nombre nom nome naam nazwa название 名称 股票名称 名稱 證券名稱 銘柄名 銘柄名称
+        종목명"""
+    COUNTER = "index idx id no nr n sno srno row rownames obs observation t x unnamed level0"
+    ADJUSTED = """adjclose adjustedclose closeadj adjprice adjprc 调整后收盘价 复权收盘价
+        后复权收盘价 前复权收盘价 复权价 還原收盤價 調整後終値 終値調整値 終値調整 수정종가
+        수정주가 giáđiềuchỉnh 复权单位净值"""
+    CLOSE = """close closing closelast closeprice pxclose prccd clsprc clspric schluss
+        schlusskurs schlussstand cierre clôture clot fermeture fechamento fecho preult chiusura
+        slot slotkoers zamknięcie zamknięcia stängning stängningskurs slutkurs sluttkurs
+        lukkekurs päätöskurssi kapanış záró záróár závěr zatvaranje závěrečný zaključna
+        închidere penutupan đóngcửa закрытие закрытия κλείσιμο 收盘 收盘价 收盤 收盤價 收盤指數
+        收盘指数 收市 收市價 終値 종가 إغلاق الإغلاق סגירה שערנעילה ราคาปิด closep 日收盘价 prccm
+        tradeclose"""
+    SETTLE = "settle settlement 结算价 結算價 清算値"
+    LAST = """last pxlast lasttrade lasttraded ltp latest trdprc1 letzter zuletzt último
+        última dernier laatste ostatnio senaste siste sidste viimeisin şimdi son terakhir
+        lầncuối zadnja poslednja посл последняя τελευταία 最新价 現在値 현재가 آخرسعر اخرسعر
+        ล่าสุด utolsó"""
+    PRICE = """price prices prc px dlyprc nav netassetvalue navpershare mid spot kurs preis
+        precio preço prix cours prezzo koers cena cijena cotação cotización quotazione fiyat
+        harga giá árfolyam valeurliquidative цена курс τιμή 价格 價格 单位净值 価格 基準価額
+        株価 가격 기준가 سعر שער kurz ár pret मूल्य"""
+    # CRSP's DlyClose is blank on days without a trade, so it ranks below DlyPrc.
+    VALUE = """value values obsvalue level indexvalue indexlevel wert valor valore waarde
+        wartość vrednost vrijednost значение 点位 dlyclose"""
+    RETURN = """return returns ret rets dlyret dretwd logreturn logreturns logret simplereturn
+        simplereturns pctchange pctchg changepercent percentchange rendite rendement rendimiento
+        rendimento retorno rentabilidad доходность 收益率 涨跌幅 漲跌幅 騰落率 등락률 수익률"""
+    OPEN = """open opening first openprc dlyopen prcod opnprc
+        eröffnung eröffnungskurs erster apertura ouverture ouv
+        abertura preabe otwarcie öppning açılış pembukaan откр открытие открытия 开盘 开盘价
+        開盤 開盤價 開盤指數 開市 始値 시가 openp öppen avaus mở mởcửa άνοιγμα nyitó deschidere
+        buka سعرالفتح פתיחה ราคาเปิด खुला"""
+    HIGH = """high highest askhi dlyhigh prchd hiprc high1
+        max maximum hoch höchst tageshoch höchstkurs máximo máxima haut
+        plushaut massimo premax hoog najwyższy högsta yüksek tertinggi макс максимум 最高 最高价
+        最高價 最高指數 高 高値 고가 högst høy ylin cao caonhất υψηλό maxim tinggi عالي גבוה
+        สูงสุด उच्च"""
+    LOW = """low lowest bidlo dlylow prcld loprc low1
+        min minimum tief tiefst tagestief tiefstkurs mínimo mínima bas
+        plusbas premin laag najniższy lägsta düşük terendah мин минимум 最低 最低价 最低價
+        最低指數 低 安値 저가 lägst lav alin thấp thấpnhất χαμηλό minim rendah منخفض נמוך ต่ำสุด
+        निम्न"""
+    PREVIOUS = """prevclose preclose previousclose vortag 前收盘 前收盘价 昨收 昨收价 昨收盘
+        前日終値 전일종가"""
+    QUOTE = "bid ask offer vwap wap average avg geld brief 累计净值 kjøper selger"
+    OTHER = """volume volumes vol volumen volumi wolumen volym hacim tickvol tickvolume
+        turnover amount umsatz stücke promet trades numberoftrades numberofshares shares
+        quantity qty openint openinterest oi marketcap mktcap totalvolume change chg net var
+        variation variación variação veränderung promena
+        splits stocksplits splitfactor splitcoefficient factor spread per
+        flag flags objem změna količina obrót forgalom omsättning omsetning quantidade contratos
+        titres year weekday dayofweek quarter decimals unitmult currency devise währung объем
+        объём изм 成交量 成交额 成交金额 成交金額 成交股數 成交筆數 涨跌额 漲跌價差 换手率
+        总市值 流通市值 出来高 売買高 売買代金 前日比 거래량 거래대금 대비 시가총액 상장주식수"""
 
 
 # Best first.
@@ -66,106 +120,30 @@ FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, Role.RETURN, Role.PREVIOUS, Role.QUOTE,
 DATE_ROLES = (Role.DATE, Role.TIME)
 ASSET_ROLES = (Role.TICKER, Role.NAME)
 
-# Phrases are written without their spaces.
-_WORDS = {
-    Role.DATE: """date dates day dt datetime tradedate tradingdate tradingday trddt caldt
-        datadate dlycaldt exchangedate observationdate pricedate navdate valuationdate
-        businessdate asof asofdate effectivedate timeperiod datum datumtrgovanja handelstag tag
-        fecha data datapregao datpre jour séance dato päivä päivämäärä tarih tanggal ngày dátum
-        дата дататоргов ημερομηνία 日期 交易日期 交易日 日付 年月日 取引日 일자 날짜 거래일
-        기준일 marketdate تاريخ التاريخ תאריך วันที่ तारीख दिनांक""",
-    Role.TIME: """time timestamp opentime timeopen closetime timeclose snappedat unix epoch
-        period month week localtime gmttime valuedate zeit uhrzeit hora heure ora время 时间 時間
-        시간""",
-    Role.TICKER: """ticker tickers symbol symbols sym tic stocksymbol tickersymbol stockticker
-        code stockcode tscode secid ric permno asset assetid instrument security securityid
-        stock pair isin cusip sedol wkn símbolo simbolo symbole código codneg ativo papel valeur
-        titolo тикер код 代码 股票代码 指数代码 证券代码 代碼 證券代號 股票代號 コード
-        銘柄コード 종목코드 단축코드 stkcd securitiescode securitycode localcode tradingcode lpermno
-        gvkey infocode dscode""",
-    Role.NAME: """name company companyname securityname shortname stockname fund fundname coin
-        slug nombre nom nome naam nazwa название 名称 股票名称 名稱 證券名稱 銘柄名 銘柄名称
-        종목명""",
-    Role.COUNTER: "index idx id no nr n sno srno row rownames obs observation t x unnamed level0",
-    Role.ADJUSTED: """adjclose adjustedclose closeadj adjprice adjprc 调整后收盘价 复权收盘价
-        后复权收盘价 前复权收盘价 复权价 還原收盤價 調整後終値 終値調整値 終値調整 수정종가
-        수정주가 giáđiềuchỉnh 复权单位净值""",
-    Role.CLOSE: """close closing closelast closeprice pxclose prccd clsprc clspric schluss
-        schlusskurs schlussstand cierre clôture clot fermeture fechamento fecho preult chiusura
-        slot slotkoers zamknięcie zamknięcia stängning stängningskurs slutkurs sluttkurs
-        lukkekurs päätöskurssi kapanış záró záróár závěr zatvaranje závěrečný zaključna
-        închidere penutupan đóngcửa закрытие закрытия κλείσιμο 收盘 收盘价 收盤 收盤價 收盤指數
-        收盘指数 收市 收市價 終値 종가 إغلاق الإغلاق סגירה שערנעילה ราคาปิด closep 日收盘价 prccm
-        tradeclose""",
-    Role.SETTLE: "settle settlement 结算价 結算價 清算値",
-    Role.LAST: """last pxlast lasttrade lasttraded ltp latest trdprc1 letzter zuletzt último
-        última dernier laatste ostatnio senaste siste sidste viimeisin şimdi son terakhir
-        lầncuối zadnja poslednja посл последняя τελευταία 最新价 現在値 현재가 آخرسعر اخرسعر
-        ล่าสุด utolsó""",
-    Role.PRICE: """price prices prc px dlyprc nav netassetvalue navpershare mid spot kurs preis
-        precio preço prix cours prezzo koers cena cijena cotação cotización quotazione fiyat
-        harga giá árfolyam valeurliquidative цена курс τιμή 价格 價格 单位净值 価格 基準価額
-        株価 가격 기준가 سعر שער kurz ár pret मूल्य""",
-    # CRSP's DlyClose is blank on days without a trade, so it ranks below DlyPrc.
-    Role.VALUE: """value values obsvalue level indexvalue indexlevel wert valor valore waarde
-        wartość vrednost vrijednost значение 点位 dlyclose""",
-    Role.RETURN: """return returns ret rets dlyret dretwd logreturn logreturns logret simplereturn
-        simplereturns pctchange pctchg changepercent percentchange rendite rendement rendimiento
-        rendimento retorno rentabilidad доходность 收益率 涨跌幅 漲跌幅 騰落率 등락률 수익률""",
-    Role.OPEN: """open opening first openprc dlyopen prcod opnprc
-        eröffnung eröffnungskurs erster apertura ouverture ouv
-        abertura preabe otwarcie öppning açılış pembukaan откр открытие открытия 开盘 开盘价
-        開盤 開盤價 開盤指數 開市 始値 시가 openp öppen avaus mở mởcửa άνοιγμα nyitó deschidere
-        buka سعرالفتح פתיחה ราคาเปิด खुला""",
-    Role.HIGH: """high highest askhi dlyhigh prchd hiprc high1
-        max maximum hoch höchst tageshoch höchstkurs máximo máxima haut
-        plushaut massimo premax hoog najwyższy högsta yüksek tertinggi макс максимум 最高 最高价
-        最高價 最高指數 高 高値 고가 högst høy ylin cao caonhất υψηλό maxim tinggi عالي גבוה
-        สูงสุด उच्च""",
-    Role.LOW: """low lowest bidlo dlylow prcld loprc low1
-        min minimum tief tiefst tagestief tiefstkurs mínimo mínima bas
-        plusbas premin laag najniższy lägsta düşük terendah мин минимум 最低 最低价 最低價
-        最低指數 低 安値 저가 lägst lav alin thấp thấpnhất χαμηλό minim rendah منخفض נמוך ต่ำสุด
-        निम्न""",
-    Role.PREVIOUS: """prevclose preclose previousclose vortag 前收盘 前收盘价 昨收 昨收价 昨收盘
-        前日終値 전일종가""",
-    Role.QUOTE: "bid ask offer vwap wap average avg geld brief 累计净值 kjøper selger",
-    Role.OTHER: """volume volumes vol volumen volumi wolumen volym hacim tickvol tickvolume
-        turnover amount umsatz stücke promet trades numberoftrades numberofshares shares
-        quantity qty openint openinterest oi marketcap mktcap totalvolume change chg net var
-        variation variación variação veränderung promena
-        splits stocksplits splitfactor splitcoefficient factor spread per
-        flag flags objem změna količina obrót forgalom omsättning omsetning quantidade contratos
-        titres year weekday dayofweek quarter decimals unitmult currency devise währung объем
-        объём изм 成交量 成交额 成交金额 成交金額 成交股數 成交筆數 涨跌额 漲跌價差 换手率
-        总市值 流通市值 出来高 売買高 売買代金 前日比 거래량 거래대금 대비 시가총액 상장주식수""",
-}
-_PAYOUTS = """dividend dividends dividendamount divcash exdividend exdividends capitalgain
-    capitalgains distribution distributions dividende dividendo ausschüttung 分红 分配金"""
-_ADJUSTING = """adj adjusted adjustment ajustado ajustada ajusté ajustée aj bereinigt bereinigter
+_PAYOUT_WORDS = word_set("""dividend dividends dividendamount divcash exdividend exdividends capitalgain
+    capitalgains distribution distributions dividende dividendo ausschüttung 分红 分配金""")
+_ADJUSTING_WORDS = word_set("""adj adjusted adjustment ajustado ajustada ajusté ajustée aj bereinigt bereinigter
     angepasst angepasster aggiustata rettificata rettificato скорр скорректированная hfq qfq
     ber bereinigte ajus ajust aggiust rettif aangepast aangepaste justerad justeret justert
-    skorygowane düzeltilmiş disesuaikan מתואם fixed"""
-_EARLIER = """prev previous prior pre yesterday anterior précédent précédente precedente veille
-    vortag vortages vorige poprzedni önceki пред предыдущее"""
-_FILLER = """price prices px value index daily official unadjusted raw of de du di del do da la en
+    skorygowane düzeltilmiş disesuaikan מתואם fixed""")
+_EARLIER_WORDS = word_set("""prev previous prior pre yesterday anterior précédent précédente precedente veille
+    vortag vortages vorige poprzedni önceki пред предыдущее""")
+_FILLER_WORDS = word_set("""price prices px value index daily official unadjusted raw of de du di del do da la en
     in kurs kurz cours prix precio
-    preço pret ár prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl"""
+    preço pret ár prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl""")
+_CHANGE_WORDS = word_set("change chg var veranderung promena изм")
 # Identifiers that never change for a security, best first; and those that seldom change.
 LASTING_CODES = ("permno", "lpermno", "gvkey", "permaticker", "permid", "figi", "secid", "infocode")
 SECURITY_NUMBERS = ("isin", "cusip", "sedol", "wkn")
 ISSUES = ("iid", "liid")
-_FACTORS = """cfacpr dlycumfacpr dlyfacprc ajexdi ajexm trfd trfm adjfactor adjustfactor
+_FACTOR_WORDS = word_set("""cfacpr dlycumfacpr dlyfacprc ajexdi ajexm trfd trfm adjfactor adjustfactor
     adjustmentfactor cumadjfactor cumulativeadjustmentfactor priceadjustmentfactor split splits
-    splitfactor splitratio splitcoefficient 复权因子 調整係数"""
-_NEVER_TICKERS = ("DATE", "DATUM", "FECHA", "CLOSE", "PRICE", "VALUE", "LAST", "KURS", "PRC", "RET")
+    splitfactor splitratio splitcoefficient 复权因子 調整係数""")
+_NEVER_TICKERS = word_set("date datum fecha close price value last kurs prc ret")
 
 
-_ROLES = {word: role for role, words in _WORDS.items() for word in word_set(words)}
-_PAYOUT_WORDS = word_set(_PAYOUTS)
+_ROLES = {word: role for role in Role for word in word_set(role.value)}
 _ROLES |= dict.fromkeys(_PAYOUT_WORDS, Role.OTHER)
-_ADJUSTING_WORDS, _EARLIER_WORDS = word_set(_ADJUSTING), word_set(_EARLIER)
-_FILLER_WORDS, _FACTOR_WORDS = word_set(_FILLER), word_set(_FACTORS)
 _NUMBERING = re.compile(r"^\d[a-z]?\. |^Unnamed: \d+$|(?<=[a-z])\.\d+$")
 _BRACKETS = re.compile(r"[(\[（][^)\]）]*[)\]）]")
 
@@ -186,8 +164,7 @@ def role_of(label: str) -> Role | None:
     everything, words = words_of(label), words_of(_BRACKETS.sub(" ", label))
     role = _look_up(words) or _look_up([word for word in words if word not in _ADJUSTING_WORDS])
     if "%" in label and role in (None, Role.OTHER):
-        changes = {"change", "chg", "var", "veranderung", "promena", "изм"}.intersection(words)
-        return Role.RETURN if changes else role
+        return role if _CHANGE_WORDS.isdisjoint(words) else Role.RETURN
     if role is None and len(words) > 1:
         return _role_of_phrase(words)
     if role in PRICE_ROLES and _ADJUSTING_WORDS.intersection(everything):
@@ -197,13 +174,12 @@ def role_of(label: str) -> Role | None:
 
 def _look_up(words: list[str]) -> Role | None:
     """The role of these words as one phrase, with or without fillers such as "daily" or "USD"."""
-    telling = [word for word in words if word not in _FILLER_WORDS]
-    role = _ROLES.get("".join(words))
-    if role is None and _ROLES.get("".join(telling)) in (*FIELD_ROLES, Role.DATE):
-        return _ROLES["".join(telling)]
-    if role is None and not telling and any(_ROLES.get(word) is Role.PRICE for word in words):
-        return Role.PRICE
-    return role
+    if role := _ROLES.get("".join(words)):
+        return role
+    if telling := "".join(word for word in words if word not in _FILLER_WORDS):
+        role = _ROLES.get(telling)
+        return role if role in (*FIELD_ROLES, Role.DATE) else None
+    return Role.PRICE if Role.PRICE in map(_ROLES.get, words) else None
 
 
 def _role_of_phrase(words: list[str]) -> Role | None:
@@ -247,7 +223,7 @@ def is_return(label: str) -> bool:
 
 def could_be_ticker(label: str) -> bool:
     """Whether a header may be a ticker. SPOT, LOW and NET are shares as well as column names."""
-    return bool(re.fullmatch("[A-Z]{1,5}", label)) and label not in _NEVER_TICKERS
+    return bool(re.fullmatch("[A-Z]{1,5}", label)) and label.lower() not in _NEVER_TICKERS
 
 
 class Quantity(Enum):
@@ -292,8 +268,7 @@ def quantity_named(header: str) -> Quantity | None:
 
 def names_yield(header: str) -> bool:
     """Whether a header surely names a yield. 3M may also be a company, or a future's month."""
-    is_short = re.fullmatch(r"(?i)\d+ ?[mw]", header)
-    return quantity_named(header) is Quantity.YIELD and not is_short
+    return quantity_named(header) is Quantity.YIELD and not re.fullmatch(r"(?i)\d+ ?[mw]", header)
 
 
 def states_rate(text: str) -> bool:

@@ -8,11 +8,11 @@ note.
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from itertools import zip_longest
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -21,9 +21,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell
 
 from garchvar.conventions import Flags, Indices
-from garchvar.data.tables.files import XML_WORKBOOK, ZIP_MARK, check_member
-from garchvar.data.tables.header import find_data_rows
-from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.files import XML_WORKBOOK, ZIP_MARK, read_member, refusing_damage
+from garchvar.data.tables.header import FIRST_CELLS, find_data_rows, has_number
 from garchvar.data.tables.sections import TableSize, choose_table, main_tables
 from garchvar.data.tables.sheet import Sheet, check_shape, sheet_of
 from garchvar.errors import DataError
@@ -48,114 +47,106 @@ _ODS_GAPS = {
 }
 
 
-#: A sheet's numbered rows, with "" for a blank; and the names of the cells left out of them.
-_Rows = tuple[Iterable[tuple[int, list[Any]]], list[str]]
+#: A sheet's rows, each with its number. A blank cell is "".
+_Rows = Iterable[tuple[int, list[Any]]]
 
 
-class _Xls:
-    """A workbook in Excel's format from before 2007."""
+class _Book(NamedTuple):
+    """An open workbook, of any format."""
 
-    is_ods = False
+    is_visible: dict[str, bool]  # for each sheet, by its name
+    rows: Callable[[str], _Rows]
+    from_1904: bool = False
+    #: For a sheet, the addresses of the far cells that were removed before it was read.
+    strays: Mapping[str, list[str]] = {}
+    is_ods: bool = False
 
-    def __init__(self, raw: bytes) -> None:
-        self._book = book = xlrd.open_workbook(
-            file_contents=raw,
-            logfile=io.StringIO(),
-            on_demand=True,
-            ragged_rows=True,
-            ignore_workbook_corruption=True,
-        )
-        self.from_1904 = book.datemode
-        self.is_visible = {
-            n: not book._sheet_visibility[p] for p, n in enumerate(book.sheet_names())
-        }
 
-    def rows(self, name: str) -> _Rows:
-        """Return the named sheet's (row number, cells) pairs, and an empty list of stray cells."""
-        return enumerate(
-            ([*map(self._value, row)] for row in self._book.sheet_by_name(name)), 1
-        ), []
+def _open_xls(raw: bytes) -> _Book:
+    """Open a workbook in Excel's format from before 2007."""
+    book = xlrd.open_workbook(
+        file_contents=raw,
+        logfile=io.StringIO(),
+        on_demand=True,
+        ragged_rows=True,
+        ignore_workbook_corruption=True,
+    )
 
-    def _value(self, cell: Any) -> Any:
+    def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, self.from_1904)
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if 0 <= cell.value < 1 else moment
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
         return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
+    return _Book(
+        {name: not book._sheet_visibility[p] for p, name in enumerate(book.sheet_names())},
+        lambda name: enumerate(([*map(value, row)] for row in book[name]), 1),
+        book.datemode,
+    )
 
-class _Xml:
-    """A workbook in Excel 2003 XML. Fund managers publish it with bare ampersands."""
 
-    is_ods = from_1904 = False
+def _open_xml(raw: bytes) -> _Book:
+    """Open a workbook in Excel 2003 XML. Fund managers publish it with bare ampersands."""
+    mended = re.sub(rb"&(?!(amp|lt|gt|quot|apos|#\w+);)", b"&amp;", raw[raw.index(b"<") :])
+    found = ElementTree.fromstring(mended).iterfind("{*}Worksheet")
+    sheets = {sheet.get(f"{_SS}Name", ""): sheet for sheet in found}
 
-    def __init__(self, raw: bytes) -> None:
-        mended = re.sub(rb"&(?!(amp|lt|gt|quot|apos|#\w+);)", b"&amp;", raw[raw.index(b"<") :])
-        sheets = ElementTree.fromstring(mended).iterfind("{*}Worksheet")
-        self._sheets = {sheet.get(f"{_SS}Name", ""): sheet for sheet in sheets}
-        self.is_visible = {n: s.find("*/{*}Visible") is None for n, s in self._sheets.items()}
-
-    def rows(self, name: str) -> _Rows:
-        """Return the named sheet's (row number, cells) pairs, and an empty list of stray cells."""
-        rows, line = list[tuple[int, list[Any]]](), 0
-        for row in self._sheets[name].iterfind("*/{*}Row"):
+    def rows(name: str) -> _Rows:
+        line = 0
+        for count, row in enumerate(sheets[name].iterfind("*/{*}Row")):
             line, cells = int(row.get(f"{_SS}Index", line + 1)), list[Any]()
             for cell in row.iterfind("{*}Cell"):
                 skipped = int(cell.get(f"{_SS}Index", 0)) - len(cells) - 1
                 merged = int(cell.get(f"{_SS}MergeAcross", 0))
-                check_shape(len(rows), len(cells) + skipped + merged)
-                cells += [*[""] * skipped, self._value(cell.find("{*}Data")), *[""] * merged]
-            rows.append((line, cells))
-        return rows, []
+                check_shape(count, len(cells) + skipped + merged)
+                cells += [""] * skipped + [_xml_value(cell.find("{*}Data"))] + [""] * merged
+            yield line, cells
 
-    def _value(self, data: Any) -> Any:
-        text = "" if data is None else "".join(data.itertext())
-        with suppress(ValueError):  # a cell of type Number may hold a dash
-            if text and data.get(f"{_SS}Type") == "Number":
-                return float(text)
-        return text.removesuffix("T00:00:00.000")
+    return _Book({name: sheets[name].find("*/{*}Visible") is None for name in sheets}, rows)
 
 
-class _Zipped:
-    """An xlsx, xlsb or ods workbook.
+def _xml_value(data: Any) -> Any:
+    """The number or text in a cell of Excel 2003 XML."""
+    text = "" if data is None else "".join(data.itertext())
+    with suppress(ValueError):  # a cell of type Number may hold a dash
+        if text and data.get(f"{_SS}Type") == "Number":
+            return float(text)
+    return text.removesuffix("T00:00:00.000")
+
+
+def _open_zipped(raw: bytes) -> _Book:
+    """Open an xlsx, xlsb or ods workbook.
 
     Calamine allocates the whole rectangle that a sheet's cells span, and one cell in the far
     corner would make that 500 GB. So it gets a copy without such cells, or with shorter gaps.
     """
+    archive, copy = zipfile.ZipFile(io.BytesIO(raw)), io.BytesIO()
+    sheet_in, shapes, strays, from_1904 = _sheet_names(archive), {}, {}, False
+    with zipfile.ZipFile(copy, "w") as target:
+        for member in archive.infolist():
+            path, part = member.filename, read_member(archive, member)
+            from_1904 |= path in _FROM_1904 and bool(re.search(_FROM_1904[path], part))
+            if name := sheet_in.get(PurePosixPath(path).name):
+                part, shapes[name], strays[name] = _without_far_cells(part)
+            for gap, far in _ODS_GAPS.items() if path == "content.xml" else ():
+                part = re.sub(gap, rb"\g<1>%d\2" % far, part)
+            target.writestr(path, part)
+    copy.seek(0)
+    book = CalamineWorkbook.from_filelike(copy)
 
-    def __init__(self, raw: bytes) -> None:
-        archive, copy = zipfile.ZipFile(io.BytesIO(raw)), io.BytesIO()
-        sheet_in, self._extents = _sheet_names(archive), {}
-        self.is_ods, self.from_1904 = "content.xml" in archive.namelist(), False
-        with zipfile.ZipFile(copy, "w") as target:
-            for member in archive.infolist():
-                check_member(member)
-                path, part = member.filename, archive.read(member)
-                self.from_1904 |= path in _FROM_1904 and bool(re.search(_FROM_1904[path], part))
-                if name := sheet_in.get(PurePosixPath(path).name):
-                    part, self._extents[name] = _without_far_cells(part)
-                for gap, far in _ODS_GAPS.items() if path == "content.xml" else ():
-                    part = re.sub(gap, rb"\g<1>%d\2" % far, part)
-                target.writestr(path, part)
-        self._book = CalamineWorkbook.from_filelike(io.BytesIO(copy.getvalue()))
-        self.is_visible = {
-            each.name: (each.visible, each.typ)
-            == (SheetVisibleEnum.Visible, SheetTypeEnum.WorkSheet)
-            for each in self._book.sheets_metadata
-        }
-
-    def rows(self, name: str) -> _Rows:
-        """Return the named sheet's (row number, cells) pairs, and the stray cells left out."""
-        shape, strays = self._extents.get(name) or ((0, 0), [])
-        check_shape(*shape)
-        sheet = self._book.get_sheet_by_name(name, load_merged_cells=False)
+    def rows(name: str) -> _Rows:
+        check_shape(*shapes.get(name, (0, 0)))
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
         top, left = sheet.start or (0, 0)
-        rows = ([""] * left + row for row in sheet.to_python())
-        return enumerate(rows, top + 1), strays
+        return enumerate(([""] * left + row for row in sheet.to_python()), top + 1)
 
-
-_Book = _Xls | _Xml | _Zipped
+    is_visible = {
+        each.name: each.visible == SheetVisibleEnum.Visible and each.typ == SheetTypeEnum.WorkSheet
+        for each in book.sheets_metadata
+    }
+    return _Book(is_visible, rows, from_1904, strays, "content.xml" in archive.namelist())
 
 
 def _sheet_names(archive: zipfile.ZipFile) -> dict[str, str | None]:
@@ -175,26 +166,24 @@ def _sheet_names(archive: zipfile.ZipFile) -> dict[str, str | None]:
     }
 
 
-def _without_far_cells(xml: bytes) -> tuple[bytes, Any]:
+def _without_far_cells(xml: bytes) -> tuple[bytes, tuple[int, int], list[str]]:
     """Remove isolated, distant cells from a worksheet's XML.
 
-    Return the new XML and a pair: the shape of the remaining cells, and the addresses of those
-    removed. A compact sheet is returned unchanged, with None for the pair.
+    Return the new XML, the shape of the remaining cells, and the addresses of those removed. A
+    compact sheet is returned unchanged, and its shape is not measured.
     """
     letters = set(re.findall(rb' r="([A-Z]{1,3})', xml))
     width = max((xl_cell_to_rowcol(f"{each.decode()}1")[1] for each in letters), default=0)
     height = max(map(int, re.findall(rb' r="(\d{1,9})"', xml)), default=len(xml))
     if width * height < len(xml) or not (cells := re.findall(_XLSX_CELL, xml)):
-        return xml, None
+        return xml, (0, 0), []
     names = np.array(cells, str)
     rows, columns = np.array(list(map(xl_cell_to_rowcol, names))).T
     stray = _are_stray(rows, columns)
     shape = int(np.ptp(rows[~stray])) + 1, int(columns[~stray].max()) + 1
     strays = names[stray].tolist()
-    return re.sub(_XLSX_CELL, lambda c: b"" if c[1].decode() in strays else c[0], xml), (
-        shape,
-        strays,
-    )
+    kept = re.sub(_XLSX_CELL, lambda cell: b"" if cell[1].decode() in strays else cell[0], xml)
+    return kept, shape, strays
 
 
 def _are_stray(rows: Indices, columns: Indices) -> Flags:
@@ -208,26 +197,11 @@ def _are_stray(rows: Indices, columns: Indices) -> Flags:
     return stray
 
 
-@contextmanager
-def _opened(raw: bytes) -> Iterator[_Book]:
-    """Open a workbook. Any failure of its engine inside the ``with`` block becomes a DataError."""
-    try:
-        engine = _Xml if re.match(XML_WORKBOOK, raw) else _Xls
-        yield _Zipped(raw) if raw.startswith(ZIP_MARK) else engine(raw)
-    except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
-        raise
-    except BaseException as error:  # a panic in calamine is not an Exception
-        raise DataError(
-            f"The workbook is damaged or has a password ({error}). Save it again.", "path"
-        ) from error
-
-
 def _read_sheet(
     book: _Book, name: str, notes: list[Note], most: int | None = None
 ) -> tuple[Sheet, int]:
     """The first ``most`` filled rows of a sheet, and the number of the filled rows after them."""
-    every, strays = book.rows(name)
-    rows = {line: row for line, row in every if row.count("") < len(row)}
+    rows = {line: row for line, row in book.rows(name) if row.count("") < len(row)}
     if not rows:
         return sheet_of([]), 0
     lines = np.array(list(rows)[:most])
@@ -235,37 +209,37 @@ def _read_sheet(
     places, columns = np.nonzero(grid != "")
     stray = _are_stray(lines[places], columns)
     grid[places[stray], columns[stray]] = ""
-    if strays := strays + list(map(xl_rowcol_to_cell, lines[places[stray]] - 1, columns[stray])):
+    addresses = map(xl_rowcol_to_cell, lines[places[stray]] - 1, columns[stray])
+    if strays := [*book.strays.get(name, ()), *addresses]:
         # Shortening the gaps of an ods file has moved the cells, so they are only counted.
         notes.append(note("table.stray_cells", cells=[len(strays)] if book.is_ods else strays))
     return sheet_of(grid[:, : columns[~stray].max() + 1].tolist(), lines), len(rows) - len(lines)
 
 
 def read_workbook(
-    raw: bytes, wanted: str | None, notes: list[Note]
-) -> tuple[Sheet, dict[str, Any]]:
-    """Read the ``wanted`` sheet, or else the first with a table. Also return its format details."""
-    with _opened(raw) as book:
-        name = choose_table(
-            list(book.is_visible), lambda: _main_sheets(book), wanted, "sheet", notes
-        )
-        sheet = _read_sheet(book, name, notes)[0]
-    if not len(sheet):
+    raw: bytes, wanted: str | None, every: bool, notes: list[Note]
+) -> list[tuple[Sheet, dict[str, Any]]]:
+    """Read the ``wanted`` sheet, or else the first with a table, and give its format details.
+
+    With ``every``, read all the sheets that are visible and not empty.
+    """
+    with refusing_damage("The workbook is damaged or has a password ({}). Save it again."):
+        unzipped = _open_xml if re.match(XML_WORKBOOK, raw) else _open_xls
+        book = _open_zipped(raw) if raw.startswith(ZIP_MARK) else unzipped(raw)
+        names = list(book.is_visible)
+        if every:
+            names = list(filter(book.is_visible.get, names))
+        else:
+            names = [choose_table(names, lambda: _main_sheets(book), wanted, "sheet", notes)]
+        epoch = {"epoch": 1904} if book.from_1904 else {}
+        found = [
+            (sheet, {"format": "workbook", "sheet": name, **epoch})
+            for name in names
+            if (sheet := _read_sheet(book, name, notes)[0])
+        ]
+    if not found:
         raise DataError("The sheet is empty." if wanted else "The workbook is empty.", "sheet")
-    return sheet, {"format": "workbook", "sheet": name} | (
-        {"epoch": 1904} if book.from_1904 else {}
-    )
-
-
-def read_worksheets(raw: bytes, notes: list[Note]) -> dict[str, Sheet]:
-    """Every sheet that is visible and not empty, by its name."""
-    with _opened(raw) as book:
-        sheets = {
-            n: _read_sheet(book, n, notes)[0] for n, shown in book.is_visible.items() if shown
-        }
-    if not any(sheets.values()):
-        raise DataError("The workbook is empty.", "sheet")
-    return {name: sheet for name, sheet in sheets.items() if sheet}
+    return found
 
 
 def _main_sheets(book: _Book) -> list[int]:
@@ -273,20 +247,16 @@ def _main_sheets(book: _Book) -> list[int]:
     shown = list(book.is_visible.values())
     if sum(shown) < 2:
         return [int(np.argmax(shown))]
-    return main_tables(
-        [_size(book, n) if book.is_visible[n] else (False, -1) for n in book.is_visible]
-    )
+    return main_tables([_size(book, name) for name in book.is_visible])
 
 
 def _size(book: _Book, name: str) -> TableSize:
     """Return whether a sheet's first rows hold dated data, and its number of data rows."""
+    if not book.is_visible[name]:
+        return False, -1
     top, below = _read_sheet(book, name, [], _SAMPLE_ROWS)
-    if not top:
-        return False, 0
-    try:
+    with suppress(DataError):
         data = find_data_rows(top)
-    except DataError:
-        return False, 1
-    if not any(is_number(cell) for row in data.rows for cell in top.row(row, 60)):
-        return False, 1
-    return data.dated and len(data.rows) > 2, len(data.rows) + below
+        if any(has_number(top.row(row, FIRST_CELLS)) for row in data.rows):
+            return data.dated and len(data.rows) > 2, len(data.rows) + below
+    return False, min(len(top), 1)

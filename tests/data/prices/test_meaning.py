@@ -243,7 +243,7 @@ def test_an_excel_2003_xml_workbook(tmp_path):
     assert list(load(tmp_path / "fund.xls").prices["fund"]) == [1.125, 1.25]
     ((sheet, dialect),) = read_sheets(raw, None, bool, [])
     assert dialect["sheet"] == "S&P" and list(sheet.lines) == [1, 3, 4, 5, 6]
-    assert sheet.grid()[:2] == [["AT&T & Co", "", ""], ["As Of", "", "NAV"]]
+    assert [sheet.row(0), sheet.row(1)] == [["AT&T & Co", "", ""], ["As Of", "", "NAV"]]
     (tmp_path / "fund.xls").write_bytes(raw[:-40])
     with pytest.raises(DataError, match="damaged"):
         load(tmp_path / "fund.xls")
