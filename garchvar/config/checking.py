@@ -7,6 +7,7 @@ then checks the values.
 import math
 import re
 from collections.abc import Iterator
+from copy import deepcopy
 from functools import cache
 from typing import Any
 
@@ -38,18 +39,15 @@ def full_schema() -> Schema:
     """The config's JSON Schema, with the keys of all models, including those registered."""
     from garchvar.model import MODEL_KEYS
 
-    schema = _sections_schema()
-    models = schema["properties"]["models"] | {"items": {"$ref": "#/$defs/Model"}}
-    model = {
+    schema = deepcopy(_sections_schema())
+    schema["properties"]["models"]["items"] = {"$ref": "#/$defs/Model"}
+    schema["$defs"]["Model"] = {
         "type": "object",
         "description": "A model is a mean, a volatility process and a distribution.",
         "properties": {name: _model_key(option) for name, option in MODEL_KEYS.items()},
         "additionalProperties": False,
     }
-    return schema | {
-        "$defs": schema["$defs"] | {"Model": model},
-        "properties": schema["properties"] | {"models": models},
-    }
+    return schema
 
 
 def _model_key(option: Option) -> Schema:
@@ -140,13 +138,14 @@ class Reader:
         names, seen, values = {fold(name): name for name in properties}, dict[str, Node](), {}
         for typed, child in entries.items():
             name = names.get(fold(typed), typed)
+            here = subkey(key, name)
             if name not in properties:
                 hint = self._suggestion(name, properties, key)
-                self.mistakes.append(child.origin.error(f"Unknown key. {hint}", subkey(key, name)))
+                self.mistakes.append(child.origin.error(f"Unknown key. {hint}", here))
             elif seen.setdefault(name, child) is not child:
-                self.mistakes.append(child.origin.error(repeated(seen[name]), subkey(key, name)))
+                self.mistakes.append(child.origin.error(repeated(seen[name]), here))
             elif not self._is_unset(child.value, properties[name]):
-                values[name] = self.value(child, properties[name], subkey(key, name))
+                values[name] = self.value(child, properties[name], here)
         return values
 
     def _is_unset(self, value: Any, schema: Schema) -> bool:
@@ -195,8 +194,7 @@ class Reader:
             findings.setdefault(key, found)
         known = {str(mistake.key) for mistake in self.mistakes}
         keys = [key.split(".") for key in known | findings.keys()]
-        enclosing = {".".join(parts[:length]) for parts in keys for length in range(len(parts))}
-        enclosing |= known
+        enclosing = known | {".".join(parts[:end]) for parts in keys for end in range(len(parts))}
         return [
             self.origins.error(key, reason(found))
             for key, found in findings.items()
@@ -237,22 +235,24 @@ def _is_text(branch: Schema) -> bool:
 def _scalar(value: Any, branches: list[Schema], name: str) -> Any:
     """A single value as a date, keyword, boolean, number or text: the first that its key takes."""
     types = {branch.get("type") for branch in branches}
+    numeric, takes_text = types & {"integer", "number"}, any(map(_is_text, branches))
     if any(branch.get("format") == "date" for branch in branches):
         return read_day(value.text if isinstance(value, Scalar) else str(value), name)
-    if not isinstance(value, Scalar):
-        is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        as_text = is_number and any(map(_is_text, branches)) and not types & {"integer", "number"}
-        return str(value) if as_text else _whole(value, types)
-    text = value.text.strip()
-    for branch in branches:
-        for word in branch.get("enum", [branch.get("const")]):
-            if isinstance(word, str) and fold(word) == fold(text):
-                return word
-    if "boolean" in types and text.casefold() in _BOOLEANS:
-        return _BOOLEANS[text.casefold()]
-    if types & {"integer", "number"} and not (value.quoted and any(map(_is_text, branches))):
-        return _whole(_number(text), types)
-    return value.text
+    if isinstance(value, Scalar):
+        typed = fold(value.text)
+        for branch in branches:
+            for word in branch.get("enum", [branch.get("const")]):
+                if isinstance(word, str) and fold(word) == typed:
+                    return word
+        if "boolean" in types and typed in _BOOLEANS:
+            return _BOOLEANS[typed]
+        if not numeric or (value.quoted and takes_text):
+            return value.text
+        value = _number(value.text.strip())
+    elif type(value) in (int, float) and takes_text and not numeric:
+        return str(value)
+    is_whole = isinstance(value, float) and value.is_integer()  # such as 1e4
+    return int(value) if is_whole and numeric == {"integer"} else value
 
 
 def _number(text: str) -> Any:
@@ -268,9 +268,3 @@ def _number(text: str) -> Any:
             "and a list in square brackets."
         )
     return text
-
-
-def _whole(value: Any, types: set[Any]) -> Any:
-    """The value as an int, if it is a whole float such as 1e4 and the key takes only integers."""
-    wanted = "integer" in types and "number" not in types
-    return int(value) if wanted and isinstance(value, float) and value.is_integer() else value

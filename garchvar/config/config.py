@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, 
 
 from garchvar import limits
 from garchvar.config.tree import Origins
-from garchvar.conventions import Side, check_level, check_window
+from garchvar.conventions import Side, check_level, check_window, several
 from garchvar.data.settings import Settings
 from garchvar.errors import ConfigError, GarchvarError
 from garchvar.notes import Note
@@ -108,7 +108,7 @@ class Risk(Section):
     @property
     def horizons(self) -> list[int]:
         """The horizon as a list, even if only one was given."""
-        return self.horizon if isinstance(self.horizon, list) else [self.horizon]
+        return several(self.horizon)
 
 
 class Output(Section):
@@ -217,9 +217,16 @@ class Config(Section):
 
     def build_models(self) -> list["Model"]:
         """The config's models, with each list of values expanded and duplicates removed."""
-        from garchvar.model import expand_grid
+        from garchvar.model.model import expand_grid, grid_axes
 
-        self._check_grid_size()
+        # The grid is counted before any of its models is built.
+        sizes = (math.prod(map(len, grid_axes(entry).values())) for entry in self.models)
+        if (size := len(self.rolling.windows) * sum(sizes)) > limits.MAX_GRID_MODELS:
+            raise self.error(
+                "models",
+                f"The grid has {size:,} models, counting each window, and the limit is "
+                f"{limits.MAX_GRID_MODELS:,}. Shorten its lists, or split it between configs.",
+            )
         named: dict[str, Model] = {}
         for index, entry in enumerate(self.models):
             try:
@@ -234,20 +241,6 @@ class Config(Section):
                         f"Two different models are named '{model.name}'. Give each its own name.",
                     )
         return list(named.values())
-
-    def _check_grid_size(self) -> None:
-        """Refuse a grid that is too large, before any of its models is built."""
-        from garchvar.model.model import grid_axes
-
-        size = len(self.rolling.windows) * sum(
-            math.prod(map(len, grid_axes(entry).values())) for entry in self.models
-        )
-        if size > limits.MAX_GRID_MODELS:
-            raise self.error(
-                "models",
-                f"The grid has {size:,} models, counting each window, and the limit is "
-                f"{limits.MAX_GRID_MODELS:,}. Shorten its lists, or split it between configs.",
-            )
 
     def roll_settings(self, window: Any, horizon: int | None = None) -> "RollSettings":
         """The ``RollSettings`` for rolling forecasts with this window and horizon.
