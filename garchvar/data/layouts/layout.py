@@ -22,7 +22,7 @@ from garchvar.options import Section, key, reason
 #: The key of an error that a layout can cure.
 LAYOUT_KEY = "portfolio.layout"
 #: The keys of a layout that pick rows by their cells.
-RULES = ("skip", "total", "cash", "share", "future", "bond", "short")
+RULES = ("only", "skip", "total", "cash", "share", "future", "bond", "short")
 Rule = dict[Name, Names]
 Default = Literal["currency", "market_value_currency", "exercise", "vol_factor", "rate", "spread"]
 Value = TypeVar("Value")
@@ -83,7 +83,7 @@ def shipped_layout(name: str) -> Layout:
 
 def matching_layout(rows: Iterable[list[str]]) -> Layout:
     """Return the shipped layout whose ``match`` headers are all in one row; else an empty one."""
-    cells = [set(row) for row in rows]
+    cells = list(map(set, rows))
     # A statement's section may match the layout of a simpler file too.
     for layout in sorted(map(shipped_layout, shipped()), key=lambda each: not each.section):
         if layout.match and any(map(set(layout.match).issubset, cells)):
@@ -100,7 +100,7 @@ def check_layout(
         raise DataError(f"The layout's key '{name}' is unknown. {did_you_mean(name, keys)}")
     if layout.sheet not in (None, dialect.get("sheet")):
         raise DataError(f"No sheet '{layout.sheet}' holds positions.", LAYOUT_KEY)
-    named = [[name] for rule in ("ignore", "only", *RULES) for name in getattr(layout, rule)]
+    named = [[name] for rule in ("ignore", *RULES) for name in getattr(layout, rule)]
     for names in () if layout.match else [*layout.columns.values(), *named]:
         if not places_of(names, labels):
             hint = did_you_mean(names[0], filter(None, labels))

@@ -4,11 +4,12 @@ The layout comes first, then the usual headers, then the cells. A column that co
 of a position unnoticed is used or refused, and never ignored.
 """
 
-import difflib
 import re
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import NamedTuple
 
 from garchvar.conventions import fold
 from garchvar.data.layouts.layout import LAYOUT_KEY, places_of
@@ -27,9 +28,9 @@ from garchvar.data.positions.vocabulary import (
     spaced_header,
 )
 from garchvar.data.tables.numbers import is_number
-from garchvar.errors import DataError, did_you_mean
+from garchvar.errors import DataError
 
-BLANKS = frozenset({"", "-", "--", "---", "–", "—", "n/a", "#n/a", "unassigned"})
+BLANKS = {"", "-", "--", "---", "–", "—", "n/a", "#n/a", "unassigned"}
 DERIVATIVES = ("future option", "option", "future", "unsupported")
 _SYNONYMS = {"ticker": "asset", "symbol": "asset", "qty": "quantity", "shares": "quantity"}
 #: Roles for which every column is used, and roles for which only the most trusted one is.
@@ -39,8 +40,7 @@ _RANKED = {"price", "market_value", "currency", "weight", "share_of_account", "n
 _SHARED = {"market_value_currency", "cash_amount"}
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """One column of a table of holdings, and what its header means."""
 
     place: int
@@ -231,10 +231,10 @@ def _refuse_unknown(label: str, absent: set[str]) -> None:
 
     With no value to check the sizes against, a misspelt ``multiplier`` would understate the risk.
     """
-    if near := difflib.get_close_matches(fold(label), [k for k in absent if len(k) > 4], 1, 0.87):
+    if near := get_close_matches(fold(label), [k for k in absent if len(k) > 4], 1, 0.87):
         raise DataError(
-            f"There is a column '{label}'. {did_you_mean(fold(label), near)} Correct it, or give "
-            "it a name that is unlike any key."
+            f"There is a column '{label}'. Did you mean '{near[0]}'? Correct it, or give it a name "
+            "that is unlike any key."
         )
     if OF_SIZE.search(spaced_header(label)):
         raise DataError(

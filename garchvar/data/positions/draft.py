@@ -2,71 +2,64 @@
 
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from itertools import permutations, takewhile
+from bisect import bisect
+from contextlib import suppress
+from itertools import islice, permutations, takewhile
 from typing import Any
 
 import numpy as np
 
 from garchvar.currency_codes import currency_code
-from garchvar.data.layouts.layout import LAYOUT_KEY, Layout, places_of, shipped_layout
-from garchvar.data.tables.header import Header
+from garchvar.data.layouts.layout import places_of, shipped_layout
+from garchvar.data.positions.blocks import Page
 from garchvar.data.tables.numbers import is_missing, is_number
-from garchvar.data.tables.sheet import Sheet
 from garchvar.data.tables.table import Table
 from garchvar.errors import DataError
 
 
-@contextmanager
-def with_draft(
-    sheet: Sheet, dialect: dict[str, Any], headers: list[int], base: Layout | None
-) -> Iterator[None]:
-    """Add a draft of the sheet's layout to any error in the block that a layout can cure.
+def draft_advice(page: Page) -> str:
+    """Return a draft of a sheet's layout, worded to follow an error. It is blank if there is none.
 
-    ``headers`` are the lines that are known to head tables of holdings. The draft builds on
-    ``base``, the shipped layout that was used; with None there is no draft.
+    The draft builds on the shipped layout that was used.
     """
-    try:
-        yield
-    except DataError as error:
-        with suppress(DataError):  # as for numbers whose decimal mark is unclear
-            if error.key == LAYOUT_KEY and base and len(sheet):
-                keys = _draft(sheet, dialect, headers) | base.model_dump(exclude_defaults=True)
-                lines = [f"    {key}: {json.dumps(keys[key], ensure_ascii=False)}" for key in keys]
-                advice = " Correct this draft, and paste it under portfolio:\n  layout:\n"
-                error.args = (str(error) + advice * bool(lines) + "\n".join(lines),)
-        raise
+    keys = {}
+    with suppress(DataError):  # as for numbers whose decimal mark is unclear
+        keys = _draft(page) | page.layout.model_dump(exclude_defaults=True)
+    lines = [f"\n    {key}: {json.dumps(keys[key], ensure_ascii=False)}" for key in keys]
+    return " Correct this draft, and paste it under portfolio:\n  layout:" * bool(keys) + "".join(
+        lines
+    )
 
 
-def _draft(sheet: Sheet, dialect: dict[str, Any], headers: list[int]) -> dict[str, Any]:
+def _draft(page: Page) -> dict[str, Any]:
     """Return the likeliest layout of a sheet's largest table; it is empty if there is none."""
-    grid = list(sheet.grid().values())[:3000]
-    numbers = [sum(map(is_number, cells)) for cells in grid]
-    words = [
-        len(cells) - sum(map(is_missing, cells)) - n for cells, n in zip(grid, numbers, strict=True)
-    ]
+    grid = dict(islice(page.grid.items(), 3000))
+    numbers = {line: sum(map(is_number, grid[line])) for line in grid}
+    words = {
+        line: sum(not is_missing(cell) for cell in grid[line]) - numbers[line] for line in grid
+    }
+    lines = list(grid)
 
     def body(top: int) -> list[int]:
-        """The rows under a row of words, down to the next one that is as wide."""
-        below = range(top + 1, len(grid) * (not numbers[top]))
-        return list(takewhile(lambda row: numbers[row] or words[row] < words[top], below))
+        """The lines under a line of words, down to the next one that is as wide."""
+        below = [] if numbers[top] else lines[bisect(lines, top) :]
+        return list(takewhile(lambda line: numbers[line] or words[line] < words[top], below))
 
-    known = np.searchsorted(sheet.lines, headers[:1]).tolist()
-    top = max(known or range(len(grid)), key=lambda row: (words[row] - 1) ** 2 * len(body(row)))
-    if not (rows := np.array([row for row in body(top) if numbers[row]])).size:
+    known = [block.header for block in page.blocks[:1] if block.header in grid]
+    top = max(known or grid, key=lambda line: (words[line] - 1) ** 2 * len(body(line)))
+    if not (rows := list(filter(numbers.get, body(top)))):
         return {}
     labels = grid[top]
-    table = Table(sheet, Header(labels), rows, rows, dialect)
+    table = page.table(labels, rows)
     found = _likeliest_columns(table)
     names = [
         label if label and labels.count(label) == 1 else c for c, label in enumerate(labels, 1)
     ]
-    layout = {key: dialect[key] for key in dialect.keys() & {"sheet"}}
-    layout |= {"header": int(sheet.lines[top]), "columns": {k: names[c] for k, c in found.items()}}
+    layout = {key: page.dialect[key] for key in page.dialect.keys() & {"sheet"}}
+    layout |= {"header": top, "columns": {key: names[c] for key, c in found.items()}}
     # A row with no figures is a heading. One with no quantity is cash or a total.
     sizes = table.values([found.get("quantity", found.get("weight", 0))])[:, 0]
-    sized = set(rows[~np.isnan(sizes)])
+    sized = set(np.compress(~np.isnan(sizes), rows))
     for row in [row for row in body(top) if row not in sized and len(str(grid[row])) < 300][:12]:
         for name, cell in [each for each in zip(names, grid[row], strict=False) if each[1]][:1]:
             is_total = row == rows[-1] or "total" in cell.casefold()

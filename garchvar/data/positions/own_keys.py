@@ -2,75 +2,72 @@
 
 import re
 from collections.abc import Collection
-from typing import Any
 
-from garchvar.data.positions.option_symbols import Contract, contract_of
+from garchvar.data.positions.option_symbols import contract_of
 from garchvar.data.positions.phrases import currency_marked, right_of
-from garchvar.data.positions.rows import Row
+from garchvar.data.positions.rows import Row, Terms
 from garchvar.data.positions.vocabulary import SIZES
 
 _TYPES = ("", "cash", "share", "future", "option", "dv01", "swap", "forward")
 _FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "month": 12}
 
 
-def cells_by_key(row: Row, keys: Collection[str]) -> dict[str, Any]:
+def cells_by_key(row: Row, keys: Collection[str]) -> Terms:
     """Return the row's cells under the keys that their columns give: numbers, or else text.
 
     A column Name gives ``name`` only beside our own keys. In an export it describes the security.
     """
     cells = {key: row.numbers.get(key, text) for key, text in row.text.items() if key in keys}
-    roles = row.columns.roles
     if row.columns.is_headed("description", "name") and all(
-        roles[role][0].is_key for role in roles.keys() & {"asset", "quantity", "weight"}
+        row.roles[role][0].is_key for role in row.roles.keys() & {"asset", "quantity", "weight"}
     ):
-        cells |= (
-            {"name": name}
-            if (name := row.cell(roles["description"][0].place)) in row.filled
-            else {}
-        )
+        name = row.cell(row.roles["description"][0].place)
+        cells |= {"name": name} if name in row.filled else {}
     if isinstance(word := cells.get("frequency"), str):
         cells["frequency"] = _FREQUENCIES.get(re.sub(r"\W|(?<!er)ly$", "", word.casefold()), word)
     return cells
 
 
-def on_curve(cells: dict[str, Any]) -> dict[str, Any]:
+def on_curve(cells: Terms) -> Terms:
     """Return a bond's keys, with an asset such as 2Y/5Y/10Y as a list of the curve's columns."""
     tenors = [tenor.strip() for tenor in cells.get("asset", "").split("/")]
     return cells | {"type": "bond"} | ({"asset": tenors} if len(tenors) > 1 else {})
 
 
-def contract_in(row: Row, cells: dict[str, Any]) -> Contract | None:
+def contract_in(row: Row) -> Terms | None:
     """Return an option's terms from a row's symbols or descriptions. A user's label is neither."""
-    is_labelled = row.columns.is_own and cells.keys() & {"option", "name"}
+    is_labelled = row.is_own and row.keys.keys() & {"option", "name"}
     return next(filter(None, map(contract_of, row.names[: 1 if is_labelled else None])), None)
 
 
-def is_bond(row: Row, cells: dict[str, Any]) -> bool:
+def is_bond(row: Row) -> bool:
     """Whether a row in our own keys is a bond on yields. Bond may be only a fund's asset class."""
-    has_terms = not cells.keys().isdisjoint({"face", "coupon", "maturity"})
-    return row.columns.is_own and cells.get("type", "").casefold() == "bond" and has_terms
+    has_terms = not {"face", "coupon", "maturity"}.isdisjoint(row.keys)
+    return row.is_own and row.keys.get("type", "").casefold() == "bond" and has_terms
 
 
-def own_keys(row: Row, keys: Collection[str], home: str | None) -> dict[str, Any]:
+def own_keys(row: Row) -> Terms:
     """Return the keys of a row in a table of our own keys, to be validated as they stand.
+
+    The row's ``keys`` must have its ``cells_by_key``.
 
     The result is empty if the row is written as a broker would, and must be translated: with two
     sizes, a share's price, an option's symbol, a currency sign, or other words for a type or cash.
     """
-    cells = cells_by_key(row, keys)
+    cells, home = row.keys, row.home
     kind, right = cells.get("type", "").casefold(), right_of(cells.get("option", ""))
     sizes, quotes = cells.keys() & SIZES, cells.keys() & {"price", "implied_vol"}
     if (
-        not row.columns.is_own
+        not row.is_own
         or len(sizes) > 1
         or ("market_value" in cells and not sizes)
         or (len(quotes) != 1 if right else "price" in cells or "option" in cells)
         or row.marks - {"short"} != ({"cash"} if kind == "cash" else set())
-        or not (kind in _TYPES or (is_bond(row, cells) and "quantity" not in cells))
+        or not (kind in _TYPES or (is_bond(row) and "quantity" not in cells))
         or (not kind and {"coupon", "maturity"} <= cells.keys())
         or "curve" in row.text
         or (kind in ("swap", "forward") and "asset" in cells)
-        or contract_in(row, cells)
+        or contract_in(row)
         or (home and currency_marked(row.text.get("value", ""), home) not in (None, home))
     ):
         return {}

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from garchvar.data.tables.vocabulary import plain, word_set
+from garchvar.data.tables.vocabulary import plain, word_set, words_of
 
 _CURRENCIES = word_set(
     "USD EUR GBP GBX JPY CHF CAD AUD NZD HKD SGD CNY CNH INR KRW TWD SEK NOK DKK PLN CZK HUF TRY "
@@ -29,7 +29,11 @@ _KINDS = {
     "bond": r"bonds?|bills?|notes?|fixed income|treasur(y|ies)|prn|cds?|anleihen?|renten"
     r"|obligations?",
 }
-_KIND_PATTERNS = {kind: re.compile(rf"\b({words})\b") for kind, words in _KINDS.items()}
+#: The whole of a type that is "unsupported" above, but can be valued if the row has its terms.
+_ON_A_CURVE = {
+    "swap": r"^(swap$|irs$|interest rate swap\w*)",
+    "forward": r"^(forward$|fwd$|fx.*fwd$|(fx.*|currency )forward\w*)",
+}
 _RIGHTS = {
     "call": word_set("c ce call calls kauf kaufoption achat"),
     "put": word_set("p pe put puts verkauf verkaufsoption vente"),
@@ -44,7 +48,7 @@ _TOTAL = (
     r"(?:sub ?|grand |sous )?totals?|sum|(?:zwischen|gesamt)?summe|gesamt(?:wert)?|totaal|total[et]"
     r"|合计|合計"
 )
-_BARE_TOTAL = re.compile(rf"(?:(?:account|positions?|portfolio) )?(?:{_TOTAL})")
+_BARE_TOTAL = re.compile(rf"^(?:(?:account|positions?|portfolio) )?(?:{_TOTAL})$")
 _ANY_TOTAL = re.compile(
     rf"^(?:{_TOTAL})\b|\b(?:{_TOTAL})$|^net (?:assets?|account|liquidation)( value)?$|^depotwert$"
 )
@@ -56,21 +60,20 @@ _CASH = re.compile(
     r"|pounds?|real|kron[ae]|pesos?|won|yuan|renminbi|rupees?|rupiah|rand|ringgit|baht|zloty|lira"
     r"|shekel|dirham|riyal|rial|dinar|forint|koruna|ruble|currency)\b"
 )
-_ONLY_CASH = re.compile(
-    r"(cash|pending|unsettled|sweep|money|market|futures|and|other|others|investments?|activity"
-    r"|equivalents?|balance|margin|credit|debit|net|assets|less|liabilities|us|u|s|dollars?|euro"
-    r"|bank|deposit|account|fund|ftx|collateral|total|vehicle|"
-    r"barmittel|guthaben|kontostand|liquidites|especes)"
+_ONLY_CASH = word_set(
+    """cash pending unsettled sweep money market futures and other others investment investments
+    activity equivalent equivalents balance margin credit debit net assets less liabilities us u s
+    dollar dollars euro bank deposit account fund ftx collateral total vehicle barmittel guthaben
+    kontostand liquidites especes"""
 )
 _SECTION = word_set(
-    "and other others long short sold written us domestic foreign international mutual closed end "
-    "common preferred corporate municipal government exchange traded products stock stocks shares "
-    "equity "
-    "equities bond bonds fixed income option options calls puts future futures fund funds etf etfs "
-    "positions holdings securities investments core account market value term treasuries crypto "
-    "information technology health care financials energy materials industrials utilities real "
-    "estate consumer staples discretionary communication services "
-    "aktien anleihen renten fonds optionen zertifikate actions obligations"
+    """and other others long short sold written us domestic foreign international mutual closed end
+    common preferred corporate municipal government exchange traded products stock stocks shares
+    equity equities bond bonds fixed income option options calls puts future futures fund funds etf
+    etfs positions holdings securities investments core account market value term treasuries crypto
+    information technology health care financials energy materials industrials utilities real estate
+    consumer staples discretionary communication services aktien anleihen renten fonds optionen
+    zertifikate actions obligations"""
 )
 _FUNCTION_WORDS = re.compile(
     r"\b(the|is|are|be|not|may|you|your|by|for|to|this|that|of|in|and|or|with|from|at|as|on"
@@ -95,6 +98,11 @@ _PRINTED = re.compile(rf"(?i)\b(printed|generated|created|exported)\W+(on |at )?
 def _spaced(text: str) -> str:
     """Return the text's words in lower case, without accents, joined by single spaces."""
     return " ".join(re.findall(r"[^\W_]+", plain(text)))
+
+
+def _first_found(patterns: dict[str, str], text: str) -> str | None:
+    """Return the first key whose pattern is found in the text as whole words, or None."""
+    return next((key for key in patterns if re.search(rf"\b({patterns[key]})\b", text)), None)
 
 
 def is_currency_code(text: str) -> bool:
@@ -135,8 +143,12 @@ def is_only_kind(text: str) -> bool:
 @lru_cache(maxsize=1024)
 def kind_of(text: str) -> str | None:
     """Return the kind of instrument that a text names, such as "future" for "FUT"; or None."""
-    words = _spaced(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
-    return next((kind for kind, pattern in _KIND_PATTERNS.items() if pattern.search(words)), None)
+    return _first_found(_KINDS, " ".join(words_of(text)))
+
+
+def swap_or_forward(text: str) -> str | None:
+    """Return "swap" or "forward" if a type says just that; else None."""
+    return _first_found(_ON_A_CURVE, text.casefold())
 
 
 @lru_cache(maxsize=1024)
@@ -149,12 +161,12 @@ def right_of(text: str) -> str | None:
 @lru_cache(maxsize=1024)
 def side_of(text: str) -> str | None:
     """Return the side that a text states, "long" or "short"; else None."""
-    return next((side for side, words in _SIDES.items() if re.search(words, _spaced(text))), None)
+    return _first_found(_SIDES, _spaced(text))
 
 
 def is_total(text: str, bare: bool = False) -> bool:
     """Whether a text labels a total. With ``bare``, a name such as Total Stock Market does not."""
-    return bool(_BARE_TOTAL.fullmatch(_spaced(text)) if bare else _ANY_TOTAL.search(_spaced(text)))
+    return bool((_BARE_TOTAL if bare else _ANY_TOTAL).search(_spaced(text)))
 
 
 def hints_at_cash(text: str) -> bool:
@@ -164,8 +176,7 @@ def hints_at_cash(text: str) -> bool:
 
 def names_cash(text: str) -> bool:
     """Whether the text says cash and nothing else, unlike Cash Cows ETF or Dollar Tree."""
-    words = [word for word in _spaced(text).split() if word not in _CURRENCIES]
-    return hints_at_cash(text) and all(map(_ONLY_CASH.fullmatch, words))
+    return hints_at_cash(text) and set(_spaced(text).split()) - _CURRENCIES <= _ONLY_CASH
 
 
 def may_be_cash(text: str) -> bool:

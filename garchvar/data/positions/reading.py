@@ -1,6 +1,6 @@
 """Read a file of holdings as records in garchvar's own keys.
 
-The steps are: choose the layout and the sheet (``pages``); find the tables (``blocks``); give each
+The steps are: choose the layout and the sheet, and find the tables (``blocks``); give each
 column a role (``columns``); tell the holdings from totals and notes (``sorting``); and convert
 their units. A row in our own keys is then taken as it stands (``own_keys``), and any other is
 translated (``kinds`` and ``sizes``).
@@ -15,21 +15,20 @@ from pathlib import Path
 import pandas as pd
 
 from garchvar.conventions import fold
-from garchvar.data.layouts.draft import with_draft
 from garchvar.data.layouts.layout import LAYOUT_KEY, Layout, check_layout, look_up, shipped_layout
-from garchvar.data.positions.blocks import Block, find_blocks
+from garchvar.data.positions.blocks import Block, find_blocks, find_page
 from garchvar.data.positions.columns import match_columns
+from garchvar.data.positions.draft import draft_advice
 from garchvar.data.positions.kinds import is_cash, terms_of
 from garchvar.data.positions.own_keys import cells_by_key, own_keys
-from garchvar.data.positions.pages import find_page
 from garchvar.data.positions.phrases import dates_in, may_be_cash, names_cash
 from garchvar.data.positions.rows import (
     DATED,
     NUMERIC,
     Remarks,
     Row,
-    misspelt_values,
-    read_rows,
+    mark_rows,
+    read_cells,
     refuse_damage,
 )
 from garchvar.data.positions.sizes import Sizer
@@ -67,8 +66,7 @@ class HoldingsFile:
         raw, self.checksum = read_contents(Path(path))
         stated = shipped_layout(layout) if isinstance(layout, str) else layout
         self.page = page = find_page(raw, stated, notes)
-        headers = [block.header for block in page.blocks]
-        with with_draft(page.sheet, page.dialect, headers, None if layout else page.layout):
+        try:
             if not page.blocks:
                 raise DataError(
                     "It needs a column named asset, and one named quantity, value or weight, in a "
@@ -81,6 +79,10 @@ class HoldingsFile:
                 check_layout(layout, page.blocks[0].labels, page.dialect, {*keys, *NUMERIC})
             #: The day that the file says it is for: none, one, or both readings of 03/04/2026.
             self.days = self._read()
+        except DataError as error:
+            if error.key == LAYOUT_KEY and page.grid and not layout:
+                error.args = (f"{error}{draft_advice(page)}",)
+            raise
         encoding = page.dialect.get("encoding", "utf")
         if not (encoding.startswith("utf") or str([row.keys for row in self.rows]).isascii()):
             self.remarks.add("encoding", value=encoding)
@@ -93,7 +95,7 @@ class HoldingsFile:
         for block in self.page.others:
             remarks.add("other_tables", line=block.header)
         titles = {cell for line in grid if line < blocks[0].header for cell in grid[line] if cell}
-        rows = holdings_among([row for each in blocks for row in self._rows(each)], titles, remarks)
+        rows = holdings_among([row for each in blocks for row in self._rows(each)], titles)
         if not rows:
             raise DataError("It holds no positions: add a line under the header.")
         for _, table in groupby(rows, lambda row: row.columns):
@@ -142,38 +144,42 @@ class HoldingsFile:
 
     def _rows(self, block: Block) -> list[Row]:
         """Match one table's columns to their roles, and read its rows."""
-        self.remarks.lines[block.header] = "header"
+        page, remarks = self.page, self.remarks
+        remarks.lines[block.header] = "header"
         if not block.lines:
             return []
-        columns = match_columns(block, self.page.grid, self._keys)
+        columns = match_columns(block, page.grid, self._keys)
         for label in columns.unknown:
             if fold(label) not in map(fold, self._tags):
-                self.remarks.add("unused_columns", label)
-        for value, near in () if self.page.layout.match else misspelt_values(block, self.page.grid):
-            self.remarks.add("misspelt", near, value)
-        return read_rows(self.page.table(block), self.page.grid, columns, self._keys)
+                remarks.add("unused_columns", label)
+        rows = [Row(line, page.grid[line], columns, self._home, remarks) for line in block.lines]
+        mark_rows(rows, reports_misspelt=not page.layout.match)
+        read_cells(rows, page.table(block.labels, block.lines), self._keys)
+        return rows
 
     def _add(self, rows: list[Row], titles: Collection[str]) -> None:
         """Give each holding of one table its keys, and add it to ``rows``."""
-        remarks, home = self.remarks, self._home
         for row in rows:
-            layout = row.columns.block.layout
-            defaults = {**layout.defaults}, {"currency": look_up(row.symbol, layout.currencies)}
-            row.text = {k: text for each in defaults for k, text in each.items() if text} | row.text
+            currency = look_up(row.symbol, row.layout.currencies)
+            row.text = row.layout.defaults | ({"currency": currency} if currency else {}) | row.text
             if "cash" in row.marks or is_cash(row):
                 row.marks.add("cash")
-                if not (row.columns.is_own and "type" in row.text):
-                    remarks.add("cash", row.symbol or f"line {row.line}")
-        refuse_damage(rows, remarks)
-        convert_units(rows, titles, home, remarks)
+                if not (row.is_own and "type" in row.text):
+                    self.remarks.add("cash", row.symbol or f"line {row.line}")
+        refuse_damage(rows)
+        convert_units(rows, titles)
+        exported = []
         for row in rows:
-            row.keys = own_keys(row, self._keys, home)
-        exported = [row for row in rows if not row.keys]
-        sizer = Sizer.of(exported, self._has_value, home, remarks)
+            row.keys = cells_by_key(row, self._keys)
+            if keys := own_keys(row):
+                row.keys = keys
+            else:
+                exported.append(row)
+        sizer = Sizer(exported, self._has_value)
         for row in exported:
-            kind, terms = terms_of(row, cells_by_key(row, self._keys), remarks)
-            row.keys = terms | sizer.size(row, kind, terms)
-        to_fractions(rows, remarks)
+            kind, row.keys = terms_of(row)
+            row.keys |= sizer.size(row, kind)
+        to_fractions(rows)
         # The dates of all columns help to tell the order of day and month.
         others = [cell for row in rows for key in DATED if is_date(cell := row.text.get(key, ""))]
         for key in DATED:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from itertools import filterfalse, zip_longest
 
 from garchvar.data.layouts.layout import LAYOUT_KEY
@@ -14,7 +13,7 @@ from garchvar.data.positions.phrases import (
     is_total,
     names_cash,
 )
-from garchvar.data.positions.rows import Remarks, Row
+from garchvar.data.positions.rows import Row
 from garchvar.data.positions.vocabulary import SIZING
 from garchvar.data.tables.numbers import is_comment, is_number
 
@@ -25,18 +24,17 @@ _SUMMARY = re.compile("[Ss]ummary|Over(view|all)|[Üü]bersicht|Zusammenfassung|
 _FIGURES = SIZING | {"price", "short_quantity", "cash_amount"}
 
 
-@dataclass
 class Tally:
     """The holdings read so far, against which each total in the file is checked.
 
     A total may cover the holdings since any heading, header or earlier total.
     """
 
-    rows: list[Row] = field(default_factory=list)
-    starts: list[int] = field(default_factory=lambda: [0])
-    #: Headings in unknown words, which may be positions that have lost their figures. Each has
-    #: the first holding that a total must cover to show that nothing is missing.
-    doubtful: list[tuple[int, Row]] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.rows, self.starts = list[Row](), [0]
+        #: Headings in unknown words, which may be positions that have lost their figures. Each has
+        #: the first holding that a total must cover to show that nothing is missing.
+        self.doubtful: list[tuple[int, Row]] = []
 
     @property
     def is_open(self) -> bool:
@@ -72,9 +70,13 @@ class Tally:
             self.doubtful = [(first, row) for first, row in self.doubtful if first < start]
         elif role and self.doubtful:
             self.doubtful = [(-1, row) for _, row in self.doubtful]  # no later total clears them
-        elif role and latest and _can_check(latest, total, role):
+        elif role and latest:
+            column = total.roles[role][0]
+            currencies = {row.text.get("currency") for row in [*latest, total]} - {None}
+            if len(currencies) > 1 and "value" in role and not column.meaning.currency:
+                return  # it converts them at rates that are not given
             raise total.error(
-                f"The total of '{total.columns.roles[role][0].label}' is "
+                f"The total of '{column.label}' is "
                 f"{total.numbers[role]:,.10g}, but lines {latest[0].line} to {latest[-1].line} "
                 f"add up to {sum(row.numbers.get(role, 0) for row in latest):,.10g}. If a row is "
                 "missing or wrong, export the file again. If some rows repeat others, as lots do, "
@@ -103,15 +105,8 @@ def _role(total: Row) -> str | None:
     return next((role for role in _TOLERANCES if role in total.numbers and is_in_line), None)
 
 
-def _can_check(rows: list[Row], total: Row, role: str) -> bool:
-    """Whether a total can be checked. It cannot if it converts currencies at rates not given."""
-    currencies = {row.text.get("currency") for row in [*rows, total]} - {None}
-    has_one_unit = role in ("weight", "quantity") or total.columns.roles[role][0].meaning.currency
-    return len(currencies) <= 1 or bool(has_one_unit)
-
-
-def holdings_among(rows: list[Row], titles: Collection[str], remarks: Remarks) -> list[Row]:
-    """Return the rows that are holdings, and record in ``remarks`` what the others are.
+def holdings_among(rows: list[Row], titles: Collection[str]) -> list[Row]:
+    """Return the rows that are holdings, and record what the others are.
 
     An unrecognised row, or a total that does not match the holdings, raises a DataError.
     ``titles`` are the cells above the table, which may have an account's name.
@@ -125,31 +120,31 @@ def holdings_among(rows: list[Row], titles: Collection[str], remarks: Remarks) -
             kind = "note"  # a rule of dashes, or the units under a header
         elif is_comment(row.cells[0]):
             kind = "comment"
-            remarks.add("comments", " ".join(filterfalse(is_number, row.filled)), line=row.line)
+            row.remarks.add("comments", " ".join(filterfalse(is_number, row.filled)), line=row.line)
         elif _repeats_header(row):
             kind = "header"
             tally.mark()
         elif is_lot or "skip" in row.marks:
             kind = "skipped"
-            remarks.add("skipped", line=row.line)
+            row.remark("skipped")
         elif "total" in row.marks or (row.marks <= {"short"} and _is_total(row, heading, tally)):
             kind, heading = "total", ""
             tally.check(row)
         elif len(row.filled) < 3 and (is_summary or (is_bare and _SUMMARY.search(str(row.filled)))):
             kind, is_summary = "note", True
-            remarks.add("other_tables", line=row.line)
+            row.remark("other_tables")
         elif is_bare and _is_heading(row, after, titles, tally):
             kind, heading = "heading", row.filled[0]
             tally.mark()
         elif is_bare and _is_footnote(row, is_footer):
             kind, is_footer = "note", True
-        elif len(row.filled) == 1 and not (row.numbers or row.columns.is_own):
+        elif len(row.filled) == 1 and not (row.numbers or row.is_own):
             kind, heading = "heading", row.filled[0]
             tally.doubt(row)
         else:
             kind, row.heading, is_footer, is_summary = "position", heading, False, False
             tally.add(row)
-        remarks.lines[row.line] = kind
+        row.remarks.lines[row.line] = kind
     for _, row in tally.doubtful:
         raise row.error(
             "This has no quantity, value or weight, and is no heading or note that is known. "
@@ -168,7 +163,7 @@ def _is_total(row: Row, heading: str, tally: Tally) -> bool:
     if label is None:
         return False
     is_described = row.count is not None and ("description" in row.text or "price" in row.numbers)
-    if label in ("TOTAL", "SUM") and (is_described or row.columns.is_own):
+    if label in ("TOTAL", "SUM") and (is_described or row.is_own):
         is_sized = not row.numbers.keys().isdisjoint(SIZING)  # and so may be a ticker
         return not is_sized or (len(tally.rows) > 1 and tally.fits(row))
     if is_total(label, bare=True):
@@ -193,7 +188,7 @@ def _repeats_header(row: Row) -> bool:
 
 def _is_heading(row: Row, after: Row | None, titles: Collection[str], tally: Tally) -> bool:
     """Whether a row is a section's heading or a table's title. ``after`` is the next row."""
-    if not row.filled or any(not is_number(cell) for cell in row.filled[1:]):
+    if not row.filled or not all(map(is_number, row.filled[1:])):
         return False
     text = row.filled[0]
     if is_section(text):
@@ -201,7 +196,9 @@ def _is_heading(row: Row, after: Row | None, titles: Collection[str], tally: Tal
     if len(row.filled) > 1 or after is None:
         return False
     if names_cash(text):
-        return not text.isupper() and "pending" not in after.symbol.casefold() and _is_at_par(after)
+        is_at_par = after.worth is not None and after.count in (None, after.worth)
+        is_other = text.isupper() or "pending" in after.symbol.casefold() or is_total(after.symbol)
+        return is_at_par and not is_other
     is_title = after.columns is not row.columns or _repeats_header(after)
     is_apart = not tally.is_open or row.line - tally.rows[-1].line > 1
     # All that is left of a row that was cut short may be the name of its account.
@@ -210,11 +207,6 @@ def _is_heading(row: Row, after: Row | None, titles: Collection[str], tally: Tal
         and text not in after.cells
         and not (tally.rows and text in tally.rows[-1].cells)
     )
-
-
-def _is_at_par(row: Row) -> bool:
-    """Whether a row looks like cash: it has a value, and any quantity equals that value."""
-    return row.worth is not None and row.count in (None, row.worth) and not is_total(row.symbol)
 
 
 def _is_footnote(row: Row, is_footer: bool) -> bool:

@@ -1,18 +1,18 @@
 """What the headers of a holdings file mean, where no layout states it."""
 
 import re
-from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 from garchvar.data.layouts.layout import shipped_layout
 from garchvar.data.positions.phrases import is_currency_code, with_currency_codes
 from garchvar.data.tables.vocabulary import squeezed, words_of
 
-NAMING = frozenset({"asset", "identifier", "description", "underlying", "holding"})
+NAMING = {"asset", "identifier", "description", "underlying", "holding"}
 #: The roles that give a size alone. The others in SIZING may only check one.
-SIZES = frozenset({"quantity", "face", "value", "weight", "dv01"})
+SIZES = {"quantity", "face", "value", "weight", "dv01"}
 SIZING = SIZES | {"market_value", "local_value", "notional", "share_of_account", "amount", "equity"}
-IN_PERCENT = frozenset({"weight", "share_of_account", "implied_vol", "dividend_yield", "coupon"})
+IN_PERCENT = {"weight", "share_of_account", "implied_vol", "dividend_yield", "coupon"}
 
 _SCALES = (
     (1e6, re.compile(r"(?i)\b(millions?|mm|mn|mio)\b|(?<=[$€£])m\b")),
@@ -48,8 +48,7 @@ OF_TRADES = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Meaning:
+class Meaning(NamedTuple):
     """What a header says: its role, such as "price"; its rank among such headers; and its units."""
 
     role: str | None
@@ -78,13 +77,14 @@ def meaning_of(header: str) -> Meaning:
         header, count = pattern.subn(" ", header)
         scale = size if count else scale
     words = spaced_header(with_currency_codes(header)).split()
-    currency = next((word.upper() for word in words[::-1] if is_currency_code(word.upper())), None)
-    bare = [word for word in words if word not in ("in", "en", "base", (currency or "").lower())]
+    currency = next(filter(is_currency_code, map(str.upper, reversed(words))), None)
+    bare = "".join(word for word in words if word.upper() not in ("IN", "EN", "BASE", currency))
     currency = currency or ("base" if "base" in words else None)
-    found = _roles().get("".join(words)) or _roles().get("".join(bare))
-    in_percent = _roles().get("".join(bare).replace("pct", ""))
-    if found := found or (in_percent if in_percent and in_percent[0] in IN_PERCENT else None):
-        return Meaning(*found, scale, currency, "pct" in words)
+    roles = _roles()
+    found = roles.get("".join(words)) or roles.get(bare)
+    role, rank = found or roles.get(bare.replace("pct", ""), ("", 0))
+    if found or role in IN_PERCENT:
+        return Meaning(role, rank, scale, currency, "pct" in words)
     return Meaning(None)
 
 

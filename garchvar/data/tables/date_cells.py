@@ -7,7 +7,6 @@ import re
 import unicodedata
 from enum import IntEnum
 from functools import cache, lru_cache
-from itertools import product
 from typing import NamedTuple
 
 from garchvar.data.tables.vocabulary import plain, word_set, words_of
@@ -16,8 +15,10 @@ _MONTH_LANGUAGES = "de de_AT es fr id it nl pl pt ru sv tr"
 _WEEKDAY_LANGUAGES = "de es fr it pt zh"
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
-_LINKS = word_set("""st nd rd th er of de del feira г года r 年 月 日 년 월 일 火 水 木 金 土 화 수 목 금 토
-    一 二 三 四 五 六""")
+_LINKS = word_set(
+    """st nd rd th er of de del feira г года r 年 月 日 년 월 일 火 水 木 金 土 화 수 목 금 토
+    一 二 三 四 五 六"""
+)
 
 
 def _prefixes(name: str, least: int) -> set[str]:
@@ -39,8 +40,9 @@ def _calendar_words(any_language: bool) -> tuple[dict[str, int], set[str]]:
 
         months += (3, "maerz"), (3, "mrz")
         for width in "wide", "abbreviated":
-            for language, form in product(_MONTH_LANGUAGES.split(), ("format", "stand-alone")):
-                months += get_month_names(width, form, language).items()
+            for language in _MONTH_LANGUAGES.split():
+                months += get_month_names(width, "format", language).items()
+                months += get_month_names(width, "stand-alone", language).items()
             for language in _WEEKDAY_LANGUAGES.split():
                 weekdays += get_day_names(width, "format", language).values()
     numbers = {prefix: month for month, name in months for prefix in _prefixes(name, 3)}

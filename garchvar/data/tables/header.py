@@ -31,7 +31,6 @@ from garchvar.data.tables.vocabulary import (
 )
 from garchvar.errors import DataError
 
-
 _GUARDED = re.compile(r"""="(.*)"|'([^']*)|\*\*([^*]+)\*\*""")
 
 
@@ -335,7 +334,7 @@ def _two_rows(
 
 def _unmerged(cells: list[str]) -> list[str]:
     """Return the row with each blank filled from its left, as merged cells store one value only."""
-    return list(accumulate(cells, lambda before, cell: cell or before))
+    return [*accumulate(cells, lambda before, cell: cell or before, initial="")][1:]
 
 
 def _padded(cells: list[str], width: int) -> list[str]:

@@ -120,25 +120,35 @@ FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, Role.RETURN, Role.PREVIOUS, Role.QUOTE,
 DATE_ROLES = (Role.DATE, Role.TIME)
 ASSET_ROLES = (Role.TICKER, Role.NAME)
 
-_PAYOUT_WORDS = word_set("""dividend dividends dividendamount divcash exdividend exdividends capitalgain
-    capitalgains distribution distributions dividende dividendo ausschüttung 分红 分配金""")
-_ADJUSTING_WORDS = word_set("""adj adjusted adjustment ajustado ajustada ajusté ajustée aj bereinigt bereinigter
+_PAYOUT_WORDS = word_set(
+    """dividend dividends dividendamount divcash exdividend exdividends capitalgain
+    capitalgains distribution distributions dividende dividendo ausschüttung 分红 分配金"""
+)
+_ADJUSTING_WORDS = word_set(
+    """adj adjusted adjustment ajustado ajustada ajusté ajustée aj bereinigt bereinigter
     angepasst angepasster aggiustata rettificata rettificato скорр скорректированная hfq qfq
     ber bereinigte ajus ajust aggiust rettif aangepast aangepaste justerad justeret justert
-    skorygowane düzeltilmiş disesuaikan מתואם fixed""")
-_EARLIER_WORDS = word_set("""prev previous prior pre yesterday anterior précédent précédente precedente veille
-    vortag vortages vorige poprzedni önceki пред предыдущее""")
-_FILLER_WORDS = word_set("""price prices px value index daily official unadjusted raw of de du di del do da la en
-    in kurs kurz cours prix precio
-    preço pret ár prezzo cena fiyatı giá цена usd eur gbp jpy chf inr cny brl""")
+    skorygowane düzeltilmiş disesuaikan מתואם fixed"""
+)
+_EARLIER_WORDS = word_set(
+    """prev previous prior pre yesterday anterior précédent précédente precedente veille
+    vortag vortages vorige poprzedni önceki пред предыдущее"""
+)
+_FILLER_WORDS = word_set(
+    """price prices px value index daily official unadjusted raw of de du di del do da la en
+    in kurs kurz cours prix precio preço pret ár prezzo cena fiyatı giá цена usd eur gbp jpy
+    chf inr cny brl"""
+)
 _CHANGE_WORDS = word_set("change chg var veranderung promena изм")
 # Identifiers that never change for a security, best first; and those that seldom change.
 LASTING_CODES = ("permno", "lpermno", "gvkey", "permaticker", "permid", "figi", "secid", "infocode")
 SECURITY_NUMBERS = ("isin", "cusip", "sedol", "wkn")
 ISSUES = ("iid", "liid")
-_FACTOR_WORDS = word_set("""cfacpr dlycumfacpr dlyfacprc ajexdi ajexm trfd trfm adjfactor adjustfactor
-    adjustmentfactor cumadjfactor cumulativeadjustmentfactor priceadjustmentfactor split splits
-    splitfactor splitratio splitcoefficient 复权因子 調整係数""")
+_FACTOR_WORDS = word_set(
+    """cfacpr dlycumfacpr dlyfacprc ajexdi ajexm trfd trfm adjfactor adjustfactor
+    adjustmentfactor cumadjfactor cumulativeadjustmentfactor priceadjustmentfactor split
+    splits splitfactor splitratio splitcoefficient 复权因子 調整係数"""
+)
 _NEVER_TICKERS = word_set("date datum fecha close price value last kurs prc ret")
 
 

@@ -2,7 +2,12 @@ from datetime import date
 
 import pytest
 
-from garchvar.data.positions.option_symbols import Contract, contract_of
+from garchvar.data.positions.option_symbols import contract_of
+
+
+def terms(*values):
+    keys = "asset", "option", "strike", "expiry", "exercise"
+    return dict(zip(keys, values, strict=True), on_future=False)
 
 
 @pytest.mark.parametrize(
@@ -17,18 +22,18 @@ from garchvar.data.positions.option_symbols import Contract, contract_of
     ],
 )
 def test_the_spellings_of_one_option(text):
-    assert contract_of(text) == Contract("AAPL", "put", 182.5, date(2027, 6, 18), "american")
+    assert contract_of(text) == terms("AAPL", "put", 182.5, date(2027, 6, 18), "american")
 
 
 def test_index_and_flex_options_are_european():
     expiry = date(2027, 6, 18)
-    assert contract_of("SPXW  270618C06000000") == Contract("SPX", "call", 6000, expiry, "european")
-    assert contract_of("4SPY  270618C00006830") == Contract("SPY", "call", 6.83, expiry, "european")
+    assert contract_of("SPXW  270618C06000000") == terms("SPX", "call", 6000, expiry, "european")
+    assert contract_of("4SPY  270618C00006830") == terms("SPY", "call", 6.83, expiry, "european")
 
 
 def test_a_strike_is_not_taken_for_the_day():
-    assert contract_of("F $12 Call Jun 18 2027").expiry == date(2027, 6, 18)
-    assert contract_of("F 100 CALL 06/18/27").strike == 100
+    assert contract_of("F $12 Call Jun 18 2027")["expiry"] == date(2027, 6, 18)
+    assert contract_of("F 100 CALL 06/18/27")["strike"] == 100
 
 
 @pytest.mark.parametrize(

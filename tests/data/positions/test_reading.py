@@ -75,6 +75,11 @@ def test_records_have_their_lines_and_other_cells(read):
     assert note == "In /held.csv, columns not used: Desk."
 
 
+def test_a_ticker_in_markdown_bold_is_a_share_and_not_cash(read):
+    records, note = read("Symbol,Quantity\n**ALFA**,100\nBETA,5\n")
+    assert values(records) == [held("ALFA", 100), held("BETA", 5)] and not note
+
+
 def test_a_table_of_cash_is_held_too(read):
     text = "Symbol,Shares,Value\nALFA,100,5000\n\nCash Balances\nCurrency,Amount\nJPY,900"
     assert values(read(text)[0]) == [ALFA, {"type": "cash", "currency": "JPY", "quantity": 900}]
