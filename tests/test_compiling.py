@@ -12,7 +12,7 @@ import pytest
 
 import garchvar as gv
 from garchvar import compiling
-from garchvar.volatility.kernels import code
+from garchvar.codegen import kernel
 from tests.model.series import simulate
 
 
@@ -20,16 +20,16 @@ def doubled(x):
     return 2 * x
 
 
-def write_doubling(code, table):
-    code.store(table, 0, code.times(code.load(table, 0), 2))
+def write_doubling(code, table: kernel.Pointer):
+    table[0] *= 2
 
 
 def run_both():
     """Run a Numba function and a kernel as a new process would. Returns Numba's cache misses."""
-    function, table = compiling.compiled(doubled), np.ones(code.WIDTH)
-    code._compile.cache_clear()
-    code.Kernel(write_doubling)(table)
-    assert (function(1.5), *table) == (3, *[2] * code.WIDTH)
+    function, table = compiling.compiled(doubled), np.ones(kernel.WIDTH)
+    kernel._compile.cache_clear()
+    kernel.Kernel(write_doubling)(table)
+    assert (function(1.5), *table) == (3, *[2] * kernel.WIDTH)
     return function.stats.cache_misses.total()
 
 

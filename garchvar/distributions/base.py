@@ -16,8 +16,8 @@ from garchvar.options import Option
 #: two is right to about 1e-4, and the probability beyond either end is 1e-12.
 SCORE_REACH, SCORES_PER_UNIT = 7, 64
 SCORES = np.linspace(-SCORE_REACH, SCORE_REACH, 2 * SCORE_REACH * SCORES_PER_UNIT + 1)
-SCORE_PROBABILITIES = special.ndtr(SCORES)
-_CELL_PROBABILITIES = np.diff(SCORE_PROBABILITIES)
+_SCORE_PROBABILITIES = special.ndtr(SCORES)
+_CELL_PROBABILITIES = np.diff(_SCORE_PROBABILITIES)
 _LARGEST_COUNTED = 25.0  # moments cap a shock here, or a heavy tail would make them infinite
 
 #: Warnings, each with the rows of a batch that it holds for.
@@ -37,7 +37,7 @@ class Distribution(ABC):
     options: ClassVar[dict[str, Option]] = {}
     #: True if it is estimated with the volatility, rather than in a second step.
     joint: ClassVar[bool] = False
-    #: If the key ``estimation`` applies: a function that returns the class to estimate jointly.
+    #: If the key ``estimation`` applies: the class to estimate jointly.
     joint_form: ClassVar[Any] = None
     #: False if the density is not fitted by likelihood, or interpolates the sample's points.
     #: Its likelihood and AIC then cannot be compared with another family's.
@@ -46,6 +46,11 @@ class Distribution(ABC):
     def __init__(self, parameters: Array) -> None:
         #: ``(rows, len(parameter_names))``; a row whose fit failed holds NaN.
         self.parameters = np.atleast_2d(np.asarray(parameters, dtype=float))
+
+    @cached_property
+    def columns(self) -> list[Array]:
+        """Each parameter, as an array ``(rows, 1)``."""
+        return columns(self.parameters)
 
     @classmethod
     @abstractmethod
@@ -110,14 +115,10 @@ class Distribution(ABC):
         """The mean of the lowest (long) or highest (short) ``probability`` of outcomes."""
         return self.tail(probability, side)[1]
 
-    def quantile_table(self) -> Array:
-        """The quantiles at the probabilities Φ(``SCORES``), from which simulations draw."""
-        return self.quantile(SCORE_PROBABILITIES)
-
     @cached_property
     def table(self) -> Array:
-        """The quantiles that simulations draw from: a cached ``quantile_table()``."""
-        return self.quantile_table()
+        """The quantiles at the probabilities Φ(``SCORES``), from which simulations draw."""
+        return self.quantile(_SCORE_PROBABILITIES)
 
     def half_moments(self, power: Array | float = 2) -> tuple[Array, Array]:
         """E[|z|^power; z < 0] and E[z^power; z > 0], each ``(rows,)``."""
@@ -125,10 +126,6 @@ class Distribution(ABC):
         terms = np.minimum(np.abs(middles), _LARGEST_COUNTED) ** power * _CELL_PROBABILITIES
         losses = (terms * (middles < 0)).sum(axis=1)
         return losses, terms.sum(axis=1) - losses
-
-    def draw(self, generator: np.random.Generator, size: int) -> Array:
-        """``(rows, size)`` independent draws, by inverting the cdf."""
-        return self.quantile(generator.random((len(self.parameters), size)))
 
     def _points(self, values: Array) -> Array:
         """An argument, broadcast to ``(rows, points)``."""

@@ -25,7 +25,7 @@ def coefficients(values: Array) -> Array:
     return np.ascontiguousarray(values) @ _TO_COEFFICIENTS
 
 
-def evaluate(polynomials: Array, place: Array) -> Array:
+def evaluate(polynomials: Array, place: Array | float) -> Array:
     """The polynomials' values, by Horner's rule."""
     result = polynomials[..., -1]
     for power in reversed(range(polynomials.shape[-1] - 1)):
@@ -41,9 +41,9 @@ def derivative(polynomials: Array) -> Array:
 def integral(values: Array, edges: Array, start: Array) -> tuple[Array, Array]:
     """``start`` plus the integral from the first edge, as polynomials and at each edge."""
     terms = coefficients(values) / _POWERS * np.diff(edges)[..., None] / 2
-    left, right = -evaluate(terms, np.array(-1.0)), evaluate(terms, np.array(1.0))
-    at_edges = np.cumsum(np.concatenate([start, right - left], axis=-1), axis=-1)
-    return np.concatenate([(at_edges[..., :-1] - left)[..., None], terms], axis=-1), at_edges
+    left, right = -evaluate(terms, -1.0), evaluate(terms, 1.0)
+    at_edges = np.cumsum(np.hstack([start + np.zeros((len(left), 1)), right - left]), axis=1)
+    return np.dstack([at_edges[:, :-1] - left, terms]), at_edges
 
 
 def find(edges: Array, points: Array) -> Indices:
@@ -59,8 +59,7 @@ def find(edges: Array, points: Array) -> Indices:
 
 def bounds(edges: Array, panel: Indices) -> tuple[Array, Array]:
     """The left and right edges of these panels, row by row."""
-    rows = np.arange(len(edges))[:, None]
-    return edges[rows, panel], edges[rows, panel + 1]
+    return pick(edges, panel), pick(edges, panel + 1)
 
 
 def locate(edges: Array, points: Array) -> tuple[Indices, Array]:
@@ -70,6 +69,6 @@ def locate(edges: Array, points: Array) -> tuple[Indices, Array]:
     return panel, np.clip(2 * (points - left) / (right - left) - 1, -1, 1)
 
 
-def pick(polynomials: Array, panel: Indices) -> Array:
-    """The polynomials of these panels, row by row."""
-    return polynomials[np.arange(len(polynomials))[:, None], panel]
+def pick(by_panel: Array, panel: Indices) -> Array:
+    """The polynomials, or other entries, of these panels, row by row."""
+    return by_panel[np.arange(len(by_panel))[:, None], panel]

@@ -8,8 +8,8 @@ from scipy import special
 from garchvar.conventions import Array, Flags, Side
 from garchvar.distributions.base import Cautions, Distribution, as_rows, caution, columns, direction
 from garchvar.distributions.empirical import skewness_and_excess_kurtosis
-from garchvar.distributions.normal import normal_logpdf
 from garchvar.distributions.solvers import root_of_rising
+from garchvar.distributions.standardised import normal_logpdf
 
 _REACH = 12.0  # of the normal variate z; the mass beyond is 1e-33
 _NOTICEABLE = 1e-6  # the least probability, in folds of the expansion, that is worth a caution

@@ -5,8 +5,7 @@ integration, for a family that has a formula only for its density.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -43,17 +42,11 @@ class LocationScale(Distribution):
 
     @classmethod
     @abstractmethod
-    def _estimate(cls, samples: Array) -> Array:
-        """The parameters, for samples whose centre is about 0 and whose spread is about 1."""
+    def _estimate(cls, samples: Array, shift: Array, factor: Array) -> list[Array]:
+        """The parameters for ``shift + factor * samples``, each ``(rows, 1)``.
 
-    @abstractmethod
-    def _rescaled_parameters(self, shift: Array, factor: Array) -> list[Array]:
-        """The parameters of ``shift + factor * X``, each ``(rows, 1)``."""
-
-    def rescaled(self, shift: Array | float, factor: Array | float) -> Self:
-        """The distribution of ``shift + factor * X``, for a positive factor."""
-        moved = self._rescaled_parameters(np.reshape(shift, (-1, 1)), np.reshape(factor, (-1, 1)))
-        return type(self)(np.hstack(moved), self._stale)
+        The samples' centre is about 0, and their spread about 1.
+        """
 
     @classmethod
     def fit(cls, samples: Array, **options: Any) -> Self:
@@ -80,7 +73,7 @@ class LocationScale(Distribution):
         centre = ordered[:, [size // 2]]
         spread = (ordered[:, [-1 - size // 10]] - ordered[:, [size // 10]]) / _NORMAL_DECILE_RANGE
         with np.errstate(all="ignore"):
-            fitted = cls(cls._estimate((ordered - centre) / spread)).rescaled(centre, spread)
+            fitted = cls(np.hstack(cls._estimate((ordered - centre) / spread, centre, spread)))
             edges = fitted.quantile(np.array([0.05, 0.95]))
         inside = ((ordered >= edges[:, :1]) & (ordered <= edges[:, 1:])).mean(axis=1, keepdims=True)
         return np.where(inside >= 1 - _MOST_OUTSIDE, fitted.parameters, np.nan)
@@ -127,21 +120,18 @@ class DensityTable:
         self,
         edges: Array,
         density: Array,
-        below: Array | float = 0.0,
-        above: Array | float = 0.0,
-        below_moment: Array | float = 0.0,
+        below: Any = 0.0,
+        above: Any = 0.0,
+        below_moment: Any = 0.0,
     ) -> None:
         self._edges, self._nodes = edges, chebyshev.nodes(edges)
         self._weights = density * np.cosh(self._nodes)
-        zeros = np.zeros((len(edges), 1))
-        self._mass, self._mass_at_edges = chebyshev.integral(self._weights, edges, zeros + below)
+        self._mass, self._mass_at_edges = chebyshev.integral(self._weights, edges, below)
         self._total = self._mass_at_edges[:, -1:] + above
-        self._below_moment = zeros + below_moment
+        self._below_moment = below_moment
 
     def cdf(self, y: Array) -> Array:
-        panel, place = chebyshev.locate(self._edges, np.arcsinh(y))
-        mass = chebyshev.evaluate(chebyshev.pick(self._mass, panel), place)
-        return np.clip(mass / self._total, 0, 1)
+        return np.clip(self._at(self._mass, y) / self._total, 0, 1)
 
     def quantile(self, probability: Array) -> Array:
         mass = probability * self._total
@@ -163,15 +153,14 @@ class DensityTable:
     def tail(self, probability: Array) -> tuple[Array, Array]:
         """The quantile, and the mean below it."""
         y = self.quantile(probability)
-        panel, place = chebyshev.locate(self._edges, np.arcsinh(y))
-        partial = chebyshev.evaluate(chebyshev.pick(self._moment, panel), place)
-        return y, partial / (self._total * probability)
-
-    @cached_property
-    def _moment(self) -> Array:
-        """E[Y; Y < y], as polynomials."""
         values = self._weights * np.sinh(self._nodes)
-        return chebyshev.integral(values, self._edges, self._below_moment)[0]
+        moments = chebyshev.integral(values, self._edges, self._below_moment)[0]
+        return y, self._at(moments, y) / (self._total * probability)
+
+    def _at(self, polynomials: Array, y: Array) -> Array:
+        """A function that has these polynomials on the panels, at y."""
+        panel, place = chebyshev.locate(self._edges, np.arcsinh(y))
+        return chebyshev.evaluate(chebyshev.pick(polynomials, panel), place)
 
 
 class Tabulated(LocationScale):
@@ -184,30 +173,31 @@ class Tabulated(LocationScale):
     def _table(self, rows: Indices, sign: float) -> DensityTable:
         """The table of ``sign * y`` for these rows, none of which has failed."""
 
+    def _standard(self, x: Array) -> Array:
+        return (x - self._centre) / self._scale
+
     def cdf(self, x: Array) -> Array:
-        y = (self._points(x) - self._centre) / self._scale
-        result = np.full(y.shape, np.nan)
-        for rows in self._blocks():
-            result[rows] = self._table(rows, 1).cdf(y[rows])
-        return result
+        return self._by_block(lambda table, y: table.cdf(y), self._standard(x))[0]
 
     def quantile(self, probability: Array) -> Array:
-        probability = self._points(probability)
-        y = np.full(probability.shape, np.nan)
-        for rows in self._blocks():
-            y[rows] = self._table(rows, 1).quantile(probability[rows])
+        y = self._by_block(lambda table, points: table.quantile(points), probability)[0]
         return self._centre + self._scale * y
 
     def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
-        probability, sign = self._points(probability), direction(side)
-        both = np.full((2, *probability.shape), np.nan)
-        for rows in self._blocks():
-            both[:, rows] = self._table(rows, sign).tail(probability[rows])
-        edge, mean = self._centre + sign * self._scale * both
+        both = self._by_block(
+            lambda table, points: table.tail(points), probability, direction(side)
+        )
+        edge, mean = self._centre + direction(side) * self._scale * both
         return edge, mean
 
-    def _blocks(self) -> Iterator[Indices]:
-        """Yield the indices of the rows whose fit succeeded, up to 64 at a time."""
-        rows = np.flatnonzero(~self.failed())
-        for first in range(0, len(rows), _BLOCK_ROWS):
-            yield rows[first : first + _BLOCK_ROWS]
+    def _by_block(self, read: Callable[..., Any], points: Array, sign: float = 1) -> Array:
+        """``read(table, points)`` as ``(2, rows, points)``, with NaN in the rows that failed.
+
+        It may give one array or a pair. The tables are made for 64 rows at a time.
+        """
+        points, sound = self._points(points), np.flatnonzero(~self.failed())
+        found = np.full((2, *points.shape), np.nan)
+        for first in range(0, len(sound), _BLOCK_ROWS):
+            rows = sound[first : first + _BLOCK_ROWS]
+            found[:, rows] = read(self._table(rows, sign), points[rows])
+        return found

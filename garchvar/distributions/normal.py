@@ -1,31 +1,18 @@
 """The standard normal distribution."""
 
-from typing import Any, Self
-
 import numpy as np
 from scipy import special
 
 from garchvar.conventions import Array, Side
-from garchvar.distributions.base import Distribution, as_rows, direction
+from garchvar.distributions.base import direction
+from garchvar.distributions.standardised import Standardised, normal_logpdf
 
 
-def normal_logpdf(x: Array) -> Array:
-    """The log density of the standard normal at x."""
-    return -0.5 * (x * x + np.log(2 * np.pi))
-
-
-class Normal(Distribution):
+class Normal(Standardised):
     """The standard normal distribution. The mean below its p-quantile z is -φ(z) / p."""
 
     name = "normal"
-    joint = True
-
-    @classmethod
-    def fit(cls, samples: Array, **options: Any) -> Self:
-        return cls(np.empty((len(as_rows(samples)), 0)))
-
-    def logpdf(self, x: Array) -> Array:
-        return normal_logpdf(self._points(x))
+    log_density = staticmethod(normal_logpdf)
 
     def cdf(self, x: Array) -> Array:
         return special.ndtr(self._points(x))

@@ -15,7 +15,6 @@ Here y is a standard S1 variate less ``offset(α, β)``. Like Nolan's (1997) S0,
 from functools import cache, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from garchvar.conventions import Array, Flags, Indices, Side
@@ -23,8 +22,6 @@ from garchvar.distributions import chebyshev
 from garchvar.distributions.base import Cautions, caution, columns
 from garchvar.distributions.location_scale import DensityTable, Tabulated
 from garchvar.distributions.solvers import maximise
-
-Complex = NDArray[np.complex128]
 
 _ANGLE = 0.26
 _STEP = 0.05
@@ -95,7 +92,7 @@ def interpolate(polynomials: Array, y: Array, alpha: Array, beta: Array) -> tupl
     return density, slope
 
 
-def _phase(alpha: Array) -> Complex:
+def _phase(alpha: Array) -> np.ndarray:
     """tan(πα/2) (t^(α-1) - T^(α-1)) for the pivot T, in a form that holds through α = 1."""
     gap = np.where(alpha == 1, 1e-30, alpha - 1)
     log_pivot = _LOG_PIVOT / alpha
@@ -103,7 +100,7 @@ def _phase(alpha: Array) -> Complex:
 
 
 @cache
-def _inversion() -> tuple[Complex, Array]:
+def _inversion() -> tuple[np.ndarray, Array]:
     """The points t, and the real matrix that takes φ's real and imaginary parts to f."""
     t = np.exp(_LOG_T)
     weights = np.exp(-1j * _HALF_Y.reshape(-1, 1) * t) * t * _STEP / np.pi
@@ -185,28 +182,23 @@ class Stable(Tabulated):
 
     def __init__(self, parameters: Array, stale: Flags | None = None) -> None:
         super().__init__(parameters, stale)
-        self._alpha, self._beta, self._scale, mu = columns(self.parameters)
+        self._alpha, self._beta, self._scale, mu = self.columns
         self._centre = mu + _centre_less_mu(self._alpha, self._beta, self._scale)
 
     @classmethod
-    def _estimate(cls, samples: Array) -> Array:
+    def _estimate(cls, samples: Array, shift: Array, factor: Array) -> list[Array]:
         start = np.tile([1.7, 0, 0, np.log(0.66)], (len(samples), 1))
         low = np.array([MIN_ALPHA, -MAX_BETA, -np.inf, -np.inf])
         high = np.array([MAX_ALPHA, MAX_BETA, np.inf, np.inf])
         alpha, beta, centre, log_sigma = columns(maximise(_scores, samples, start, low, high))
-        sigma = np.exp(log_sigma)
-        return np.hstack([alpha, beta, sigma, centre - _centre_less_mu(alpha, beta, sigma)])
-
-    def _rescaled_parameters(self, shift: Array, factor: Array) -> list[Array]:
-        sigma = self._scale * factor
-        mu = shift + self._centre * factor - _centre_less_mu(self._alpha, self._beta, sigma)
-        return [self._alpha, self._beta, sigma, mu]
+        sigma = np.exp(log_sigma) * factor
+        return [alpha, beta, sigma, shift + centre * factor - _centre_less_mu(alpha, beta, sigma)]
 
     def tail_cautions(self, probability: float, side: Side) -> Cautions:
         return caution(self._alpha[:, 0] <= 1, "stable.no_mean")
 
     def logpdf(self, x: Array) -> Array:
-        y = (self._points(x) - self._centre) / self._scale
+        y = self._standard(x)
         result = np.full(y.shape, np.nan)
         for row in np.flatnonzero(~self.failed()):
             polynomials = chebyshev.coefficients(_log_density(*self.parameters[row, :2]))[None]

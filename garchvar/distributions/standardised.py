@@ -1,59 +1,104 @@
 """Families of mean 0 and variance 1, which can be estimated jointly with the volatility.
 
-Their parameters are those of rugarch: a shape, and then a skew.
+Their parameters are a shape, such as the dof, and then a skew. This file has their base class, and
+the skewed GED and Johnson's SU, with the parameters of rugarch.
 """
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
-from garchvar.conventions import Array, Side
-from garchvar.distributions.base import columns, direction
-from garchvar.distributions.ged import GeneralisedError
-from garchvar.distributions.hyperbolic import NormalInverseGaussian
-from garchvar.distributions.normal import normal_logpdf
-from garchvar.distributions.numerical import NumericalFit
+from garchvar.codegen.functions import log_gamma, with_slopes
+from garchvar.conventions import Array, Flags, Side
+from garchvar.distributions.base import Distribution, as_rows, direction
+from garchvar.distributions.solvers import maximise
 
 _ROUNDING = 1e-6  # of the GED's peak, whose corner would stall Newton's method on zero returns
 
 
-class Standardised(NumericalFit):
-    """A family whose log density is written once, for arrays and for the compiled likelihood."""
+class Standardised(Distribution):
+    """A family whose log density is written once, for arrays and for compiled likelihoods.
+
+    A search moves in two coordinates: the weight of the tails, 1 / shape, in which the likelihood
+    is close to a parabola, and the skew. One that the family lacks is held by equal bounds.
+    """
 
     joint = True
-    #: The one special function that the density needs, for arrays.
-    special_function: ClassVar[Any]
-
-    @classmethod
-    def joint_form(cls) -> type[Self]:
-        return cls
+    bounds: ClassVar[Any] = (1, 1), (0, 0)
+    start: ClassVar[Any] = 1 / 6, 0
+    #: False if the density has a peak without a second derivative.
+    is_smooth = True
 
     @staticmethod
     @abstractmethod
-    def log_density(function: Any, x: Any, shape: Any, skew: Any) -> Any:
-        """The log density at x, given the special function. The arguments are arrays or jets."""
+    def log_density(x: Any, *parameters: Any) -> Any:
+        """The log density at x. The arguments are arrays or jets."""
+
+    @classmethod
+    def parameters_at(cls, tails: Any, skew: Any = None) -> list[Any]:
+        """The parameters at the search's coordinates."""
+        return [1 / tails, skew][: len(cls.parameter_names)]
+
+    @classmethod
+    def on_boundary(cls, tails: Array, skew: Array) -> Flags:
+        """Whether each fit has the heaviest tails or the greatest skew that are allowed."""
+        (lightest, heaviest), (least, greatest) = cls.bounds
+        is_skewed = np.isin(skew, (least, greatest)) & (least < greatest)
+        return is_skewed | (tails >= heaviest) & (lightest < heaviest)
+
+    @classmethod
+    def fit(cls, samples: Array, dof: Any = None, **options: Any) -> Self:
+        """Maximum likelihood, without rescaling. A given ``dof`` is held."""
+        samples, count = as_rows(samples), len(cls.parameter_names)
+        box = np.column_stack([cls.start, cls.bounds])[:count]
+        found, low, high = np.repeat(box.T[:, None], len(samples), axis=1)
+        if dof is not None:
+            low[:, 0] = high[:, 0] = 1 / dof
+        if (low < high).any():
+            found = maximise(partial(with_slopes, cls._log_density_at), samples, found, low, high)
+        found[:, :1] = 1 / found[:, :1] if dof is None else np.reshape(dof, (-1, 1))
+        return cls(found)
+
+    @classmethod
+    def _log_density_at(cls, x: Any, *point: Any) -> Any:
+        return cls.log_density(x, *cls.parameters_at(*point))
 
     def logpdf(self, x: Array) -> Array:
-        return self.log_density(self.special_function, self._points(x), *columns(self.parameters))
+        return self.log_density(self._points(x), *self.columns)
 
     def quantile(self, probability: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.tail(probability, "long")[0]
 
     def half_moments(self, power: Array | float = 2) -> tuple[Array, Array]:
-        losses, gains = super().half_moments(power)
-        total = losses + gains if power == 2 else 1  # the variance is exactly 1
-        return losses / total, gains / total
+        if power != 2:
+            return super().half_moments(power)
+        losses = self._variance_of_losses()
+        return losses, 1 - losses
+
+    def _variance_of_losses(self) -> Array:
+        """E[z²; z < 0]."""
+        losses, gains = super().half_moments()
+        return losses / (losses + gains)  # the variance is exactly 1
 
 
-def _ged_moments(gammaln: Any, shape: Any, skew: Any = 1) -> tuple[Any, Any]:
+Family = type[Standardised]
+
+
+def normal_logpdf(x: Any) -> Any:
+    """The log density of the standard normal at x."""
+    return -0.5 * (x * x + np.log(2 * np.pi))
+
+
+def _ged_moments(shape: Any, skew: Any) -> tuple[Any, Any]:
     """The mean and s.d. of the skewed GED before it is standardised.
 
     Its density is proportional to exp(-|y|^shape), with y times skew below 0 and y / skew above.
     """
-    first, second = (np.exp(gammaln(n / shape) - gammaln(1 / shape)) for n in (2, 3))
+    first, second = (np.exp(log_gamma(n / shape) - log_gamma(1 / shape)) for n in (2, 3))
     gap = skew - 1 / skew
     return first * gap, np.sqrt(second + (second - first * first) * gap * gap)
 
@@ -62,22 +107,21 @@ class SkewedGed(Standardised):
     """The GED, skewed as by Fernández and Steel (1998). A skew below 1 lengthens the left tail."""
 
     parameter_names: ClassVar[tuple[str, ...]] = ("sged_shape", "sged_skew")
-    bounds: ClassVar[Any] = ((0.5, 50), (0.1, 10))
-    starts: ClassVar[Any] = ((1.4, 1),)
-    special_function = special.gammaln
+    bounds, start = ((1 / 50, 2), (0.1, 10)), (1 / 1.4, 1)
+    is_smooth = False
 
     @staticmethod
-    def log_density(function: Any, x: Any, shape: Any, skew: Any = 1) -> Any:
-        mean, deviation = _ged_moments(function, shape, skew)
+    def log_density(x: Any, shape: Any, skew: Any = 1) -> Any:
+        mean, deviation = _ged_moments(shape, skew)
         y = mean + deviation * x
-        peak = np.log(deviation * shape / (skew + 1 / skew)) - function(1 / shape)
+        peak = np.log(deviation * shape / (skew + 1 / skew)) - log_gamma(1 / shape)
         y = y * np.where(y < 0, skew, 1 / skew)
         return peak - np.exp(shape / 2 * np.log(y * y + _ROUNDING**2))
 
     def _terms(self) -> tuple[Any, ...]:
         """The shape, the skew, and the mean and s.d. before standardising."""
-        shape, skew, *_ = *columns(self.parameters), 1
-        return shape, skew, *_ged_moments(special.gammaln, shape, skew)
+        shape, skew, *_ = *self.columns, 1
+        return shape, skew, *_ged_moments(shape, skew)
 
     def cdf(self, x: Array) -> Array:
         shape, skew, mean, deviation = self._terms()
@@ -106,7 +150,7 @@ class Ged(SkewedGed):
     """The generalised error distribution (Nelson 1991). Shape 2 is the normal."""
 
     parameter_names = ("ged_shape",)
-    bounds, starts = SkewedGed.bounds[:1], ((1.4,),)
+    bounds = SkewedGed.bounds[0], (1, 1)
 
 
 def _su_frame(shape: Any, skew: Any) -> tuple[Any, Any, Any, Any]:
@@ -120,23 +164,22 @@ class JohnsonSu(Standardised):
     """Johnson's (1949) SU: sinh((N + skew) / shape) for a standard normal N, standardised."""
 
     parameter_names = ("jsu_shape", "jsu_skew")
-    bounds, starts = ((0.5, 20), (-10, 10)), ((2, 0),)
-    special_function = np.arcsinh
+    bounds, start = ((1 / 20, 2), (-10, 10)), (1 / 2, 0)
 
     @staticmethod
-    def log_density(function: Any, x: Any, shape: Any, skew: Any) -> Any:
+    def log_density(x: Any, shape: Any, skew: Any) -> Any:
         *_, mean, deviation = _su_frame(shape, skew)
         y = mean + deviation * x
-        score = normal_logpdf(shape * function(y) - skew)
+        score = normal_logpdf(shape * np.arcsinh(y) - skew)
         return score + np.log(deviation * shape) - np.log(1 + y * y) / 2
 
     def cdf(self, x: Array) -> Array:
-        shape, skew = columns(self.parameters)
+        shape, skew = self.columns
         *_, mean, deviation = _su_frame(shape, skew)
         return special.ndtr(shape * np.arcsinh(mean + deviation * self._points(x)) - skew)
 
     def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
-        (shape, skew), sign = columns(self.parameters), direction(side)
+        (shape, skew), sign = self.columns, direction(side)
         up, down, mean, deviation = _su_frame(shape, skew)
         score, shift = special.ndtri(probability), sign / shape
         inside = up * special.ndtr(score - shift) - down * special.ndtr(score + shift)
@@ -144,39 +187,7 @@ class JohnsonSu(Standardised):
         return (edge - mean) / deviation, (inside / (2 * probability) - mean) / deviation
 
 
-def _nig_parameters(shape: Any, skew: Any) -> list[Any]:
-    """The α, β, δ and μ of a NIG of mean 0 and variance 1."""
-    root, rest = np.sqrt(shape), 1 - skew * skew
-    return [root / rest, skew * root / rest, root * np.sqrt(rest), -skew * root]
-
-
-class Nig(Standardised):
-    """The normal inverse Gaussian, with shape δ √(α² - β²) and skew β / α."""
-
-    parameter_names = ("nig_shape", "nig_skew")
-    bounds, starts = ((0.05, 200), (-0.99, 0.99)), ((2, 0),)
-    special_function = special.k1e
-
-    @staticmethod
-    def log_density(function: Any, x: Any, shape: Any, skew: Any) -> Any:
-        alpha, beta, delta, mu = _nig_parameters(shape, skew)
-        y = x - mu
-        r = np.sqrt(delta * delta + y * y)
-        return (
-            np.log(alpha * delta / np.pi * function(alpha * r) / r) + shape + beta * y - alpha * r
-        )
-
-    def _general(self) -> NormalInverseGaussian:
-        return NormalInverseGaussian(np.hstack(_nig_parameters(*columns(self.parameters))))
-
-    def cdf(self, x: Array) -> Array:
-        return self._general().cdf(x)
-
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
-        return self._general().tail(probability, side)
-
-
-GeneralisedError.joint_form, NormalInverseGaussian.joint_form = Ged.joint_form, Nig.joint_form
+SkewedGed.joint_form, JohnsonSu.joint_form = SkewedGed, JohnsonSu
 
 #: The values of ``distribution`` that exist only in a standardised form.
 JOINT_FAMILIES: dict[str, Any] = {"jsu": JohnsonSu, "sged": SkewedGed}

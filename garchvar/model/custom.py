@@ -86,6 +86,9 @@ class Process(Traced):
 
     Notes
     -----
+    For a state that is not just the variance, define ``first_state(parameters, presample, known)``,
+    the first day's state given the variance before it, and ``variance(parameters, state)``.
+
     Where the constraints are a box only in other coordinates, define ``parameters_at(point)``,
     which gives the parameters at a point. ``bounds`` and ``starts`` are then for the point.
 
@@ -135,14 +138,6 @@ class Process(Traced):
         """
         raise NotImplementedError("it needs a method update(parameters, state, residual, known)")
 
-    def first_state(self, parameters: Any, presample: Any, known: Any) -> Any:
-        """The first day's state, as a list, given the variance before it: ``[presample]``."""
-        return [presample]
-
-    def variance(self, parameters: Any, state: Any) -> Any:
-        """The variance in a state: ``state[0]``."""
-        return state[0]
-
     def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
         """The parameters for returns ``scale`` times as large: ``omega`` times its square."""
         named = zip(self.parameter_names, parameters, strict=True)
@@ -159,7 +154,7 @@ class Process(Traced):
 
     def on_boundary(self, parameters: Array) -> Flags:
         """Whether each fit has a parameter without units, such as alpha, on one of its bounds."""
-        is_on = super().on_boundary(parameters)
+        is_on = np.asarray(self.persistence(parameters) > 1 - NEAR_BOUND)
         if type(self).parameters_at is Recursion.parameters_at:
             doubled = self.rescaled(list(parameters), np.full(parameters.shape[1], 2.0))
             for values, other, bounds in zip(parameters, doubled, self.bounds, strict=True):
@@ -193,7 +188,7 @@ class Process(Traced):
             )
             return tomorrow / today
 
-    def estimate(self, windows: Windows, family: str, dof: Array | None) -> base.Estimates:
+    def estimate(self, windows: Windows, family: Any, dof: Array | None) -> base.Estimates:
         """Maximum likelihood on each window, from the user's starts and from some more."""
         if not self.parameter_names:
             return base.Process.estimate(self, windows, family, dof)
@@ -270,7 +265,7 @@ class Distribution(NumericalFit):
     @property
     def params(self) -> dict[str, Array]:
         """The parameters by name, each ``(rows, 1)``."""
-        return dict(zip(self.parameter_names, columns(self.parameters), strict=True))
+        return dict(zip(self.parameter_names, self.columns, strict=True))
 
     def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
         """The quantile Q(p) at the edge of the tail, and the tail's mean.

@@ -168,7 +168,7 @@ def _estimate_part(
         fixed = [model.fixed_dof(windows[block].matrix()) for block in windows.blocks()]
         dof = np.concatenate([block.dof for block in fixed])
         cautions = sum((tally(block.cautions) for block in fixed), cautions)
-    found = model.process.estimate(windows, model.likelihood_family, dof)
+    found = model.process.estimate(windows, model.likelihood_class, dof)
     degenerate = is_degenerate(model.process, whole, found, dof)
     status = np.where(found.converged, np.where(found.boundary, BOUNDARY, OK), FALLBACK)
     return found, np.where(degenerate, DEGENERATE, status), cautions

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import Array
+from garchvar.distributions.normal import STANDARD_NORMAL
 from garchvar.errors import ModelError, listing
 from garchvar.model.estimation import OK, Fits
 from garchvar.model.filtering import FilteredFits, ResidualDistributions
@@ -34,7 +35,7 @@ def fix(model: Specification, schedule: Schedule, params: Any) -> tuple[Fits, Ar
     with np.errstate(all="ignore"):
         filtered = FilteredFits(process, fits)
         # A negative omega may keep the variance positive on these returns, but not on calmer ones.
-        is_negative = process.long_run_variance(volatility[0]) < 0
+        is_negative = process.long_run_variance(volatility[0], STANDARD_NORMAL) < 0
         if is_negative or filtered.historical.any() or not (filtered.sigmas > 0).all():
             raise ModelError(
                 "At these parameters the variance is negative, or sigma is out of all proportion "

@@ -11,6 +11,7 @@ import numpy as np
 from garchvar.conventions import Array, Flags
 from garchvar.distributions import families
 from garchvar.distributions.dof import MAX_DOF, DofEstimate, dof_by_hill, dof_by_moments
+from garchvar.distributions.normal import Normal
 from garchvar.distributions.standardised import JOINT_FAMILIES
 from garchvar.errors import ModelError, did_you_mean, listing
 from garchvar.options import Lags, Option
@@ -21,7 +22,6 @@ from garchvar.volatility.garch import Linear
 from garchvar.volatility.inputs import MEANS, Mean
 from garchvar.volatility.kernels.likelihood import coordinate_count
 from garchvar.volatility.kernels.newton import MOST_COORDINATES
-from garchvar.volatility.kernels.recursion import Recursion
 
 #: The classes of processes and of distributions by name: built in, or registered by the user.
 PARTS: dict[str, dict[str, Any]] = {
@@ -158,7 +158,7 @@ class Specification:
         self.family = PARTS["distribution"][self.distribution]
         estimation = common["estimation"] if self.family.joint_form else None
         if estimation == "joint":
-            self.family = self.family.joint_form()
+            self.family = self.family.joint_form
         #: The dof is given, or comes from a formula, and so is not estimated by likelihood.
         self.has_fixed_dof = values["dof"] not in ("mle", "two_step")
         is_joint = self.family.joint and "two_step" not in (values["dof"], estimation)
@@ -167,7 +167,7 @@ class Specification:
             self._require_search("estimation")
         #: The distribution whose likelihood the mean and the volatility maximise.
         self.likelihood_family = self.distribution if is_joint else "normal"
-        self.likelihood_class = self.family if is_joint else families()["normal"]
+        self.likelihood_class = self.family if is_joint else Normal
         if shared := sorted({*self.process.parameter_names} & {*self.family.parameter_names}):
             raise ModelError(
                 f"{self.volatility} and {self.distribution} both have a parameter named "
@@ -203,8 +203,7 @@ class Specification:
             )
         if shared := [name for name in mean.term_names if names.count(name) > 1]:
             raise ModelError(f"{shared[0]} is a parameter of the mean: rename yours.", "mean")
-        searched = process if isinstance(process, Recursion) else Recursion()
-        if (excess := coordinate_count(searched, mean) - MOST_COORDINATES) > 0:
+        if (excess := coordinate_count(process) - MOST_COORDINATES) > 0:
             raise ModelError(f"The mean has {excess} terms too many. Use fewer lags.", "mean")
 
     def _restrict(self, fixed: Mapping[str, float], targets_variance: bool) -> None:

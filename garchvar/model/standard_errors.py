@@ -24,7 +24,6 @@ from garchvar.model.staleness import has_halt, without_halts
 from garchvar.volatility.base import Traced
 from garchvar.volatility.garch import Linear
 from garchvar.volatility.inputs import Windows, coefficient_name
-from garchvar.volatility.kernels.densities import DENSITIES
 
 KINDS = ("hessian", "opg", "robust")
 
@@ -42,7 +41,7 @@ def covariance(model: Specification, fits: Fits, kind: str) -> Array:
     The others' errors are then those of the smaller model.
     """
     process, own = model.process, fits.volatility[0]
-    held = np.isin(own, getattr(process, "bounds", ()))
+    held = np.isin(own, process.bounds)
     # On one of GJR's bounds, gamma = -alpha.
     opposites = [(i, j) for i, j in combinations(range(len(own)), 2) if own[i] == -own[j] != 0]
     held[[j for _, j in opposites]] = True
@@ -91,13 +90,13 @@ def _covariance(
         typical = _typical_sizes(model, fits, spread)
         sizes = np.abs(estimates) + [typical.get(name, 0.01) for name in names]
         steps = _steps(terms, 1e-6 * sizes[free])
-        if not (model.process.is_smooth and DENSITIES[model.likelihood_family].is_smooth):
+        if not (model.process.is_smooth and model.likelihood_class.is_smooth):
             # The likelihood has a kink wherever a residual is zero, and the estimated mean tends to
             # sit on one. A step of about one standard error spans many kinks, and so smooths them.
             wide = [typical.get(name, 0.01) * (1 if name == "mu" else 100) for name in names]
             wide = np.minimum(np.take(wide, free) / np.sqrt(len(windows.values)), 3 * steps / _STEP)
             steps = np.where(free < means, wide, steps)
-        if not DENSITIES[model.likelihood_family].is_smooth:  # a skew moves the kinks too
+        if not model.likelihood_class.is_smooth:  # a skew moves the kinks too
             steps = np.where(free < stop, steps, steps / _STEP)
         scores = _scores(terms, steps)
         outer = scores @ scores.T

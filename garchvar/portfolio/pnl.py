@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from garchvar.codegen.functions import expm1
 from garchvar.conventions import CALENDAR_YEAR, Array, Flags, Indices
 from garchvar.errors import ConfigError
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.holdings import Holdings, ValuedBook
-from garchvar.volatility.kernels.elementwise import expm1
 
 #: Far less than a day, in years.
 _MOMENT = 1e-9

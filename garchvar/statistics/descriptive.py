@@ -125,7 +125,7 @@ class Candidate:
         """Rebuild a fitted distribution of the family ``name`` from the text of ``to_json``."""
         given, family = json.loads(text), (families() | JOINT_FAMILIES)[name]
         if not given.keys() >= {*family.parameter_names}:
-            family = family.joint_form()
+            family = family.joint_form
         shape = family(np.array([[given[key] for key in family.parameter_names]]))
         return cls(shape, given.get("mu", 0.0), given.get("sigma", 1.0))
 

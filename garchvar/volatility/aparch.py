@@ -1,29 +1,33 @@
-"""APARCH(1, 1), the asymmetric power model (Ding, Granger and Engle 1993)."""
+"""Models of a power of sigma: APARCH(1, 1), and TGARCH, in which the power is 1."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from garchvar.conventions import Array, Flags
+from garchvar.codegen.jets import Jet, exp, if_negative, log, sqrt
+from garchvar.conventions import Array
 from garchvar.distributions import Distribution
-from garchvar.distributions.normal import STANDARD_NORMAL
 from garchvar.volatility.base import Traced
-from garchvar.volatility.kernels.jets import Jet, exp, if_negative, log
+from garchvar.volatility.garch import Gjr
 from garchvar.volatility.kernels.recursion import MIN_OMEGA, Exogenous, Jets
 
 _TINY = 1e-150  # gives a residual of zero a logarithm
+_MEAN_SIZE = np.sqrt(2 / np.pi)  # of a normal shock
 
 
 class Aparch(Traced):
-    """sigma^delta[t + 1] = omega + alpha (|e[t]| - gamma e[t])^delta + beta sigma^delta[t]."""
+    """The asymmetric power model (Ding, Granger and Engle 1993).
+
+    sigma^delta[t + 1] = omega + alpha (|e[t]| - gamma e[t])^delta + beta sigma^delta[t].
+    """
 
     name = "aparch"
     is_smooth = False
-    parameter_names = ("omega", "alpha", "gamma", "beta", "delta")
+    parameter_names: tuple[str, ...] = ("omega", "alpha", "gamma", "beta", "delta")
     # omega, alpha + beta, alpha's share of that, gamma, delta
-    bounds = ((MIN_OMEGA, 10), (0, 1), (0, 1), (-0.9997, 0.9997), (0.05, 4))
-    starts = (
+    bounds: Any = ((MIN_OMEGA, 10), (0, 1), (0, 1), (-0.9997, 0.9997), (0.05, 4))
+    starts: Any = (
         (0.03, 0.98, 0.07, 0.3, 1.3),
         (0.4, 0.6, 0.3, 0, 1.5),
         (0.008, 0.995, 0.02, 0.5, 2),
@@ -50,16 +54,57 @@ class Aparch(Traced):
     def variance(self, parameters: Jets, state: Jets) -> Jet:
         return exp(2 / parameters[4] * log(state[0]))
 
+    def _power(self, parameters: Any) -> Any:
+        return parameters[4]
+
     def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
-        return parameters[0] * scale ** parameters[4], *parameters[1:]
+        return parameters[0] * scale ** self._power(parameters), *parameters[1:]
 
-    def on_boundary(self, parameters: Array) -> Flags:
-        """Whether each window's fit has a persistence of 1, or no ARCH effect."""
-        return super().on_boundary(parameters) | (parameters[1] <= 0)
-
-    def persistence(self, parameters: Array, shocks: Distribution = STANDARD_NORMAL) -> Any:
+    def persistence(self, parameters: Array, shocks: Distribution) -> Any:
         """beta + alpha E(|z| - gamma z)^delta."""
-        _, alpha, gamma, beta, delta = parameters
-        losses, gains = shocks.half_moments(delta)
-        news = (1 + gamma) ** delta * losses + (1 - gamma) ** delta * gains
-        return beta + alpha * news.reshape(np.shape(delta))
+        alpha, gamma, beta = parameters[1:4]
+        return beta + alpha * _news_moment(gamma, shocks, self._power(parameters))
+
+
+class Tgarch(Aparch):
+    """Threshold GARCH(1, 1) (Zakoian 1994).
+
+    sigma[t + 1] = omega + alpha (|e[t]| - gamma e[t]) + beta sigma[t].
+    """
+
+    name = "tgarch"
+    presample_power = 1
+    parameter_names = Aparch.parameter_names[:4]
+    # omega, the persistence under normal shocks, the share of it that is news, and gamma
+    bounds, starts = (*Gjr.bounds[:3], (-1, 1)), Gjr.starts
+
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, persistence, news, gamma = point
+        return omega, persistence * news / _MEAN_SIZE, gamma, persistence * (1 - news)
+
+    def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Jets:
+        omega, alpha, _, beta = parameters
+        return [omega + (alpha + beta) * sqrt(presample)]
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, known: Exogenous) -> Jets:
+        omega, alpha, gamma, beta = parameters
+        return [omega + alpha * (abs(residual) - gamma * residual) + beta * state[0]]
+
+    def variance(self, parameters: Jets, state: Jets) -> Jet:
+        return state[0] * state[0]
+
+    def _power(self, parameters: Any) -> Any:
+        return 1
+
+    def long_run_variance(self, parameters: Array, shocks: Distribution) -> float:
+        """omega² (1 + E c) / ((1 - E c) (1 - E c²)), for c = beta + alpha (|z| - gamma z)."""
+        omega, alpha, gamma, beta = parameters
+        mean = self.persistence(parameters, shocks)
+        gap = 1 - beta * (2 * mean - beta) - alpha**2 * _news_moment(gamma, shocks, 2)
+        return omega**2 * (1 + mean) / ((1 - mean) * gap) if gap > 1e-6 else np.inf
+
+
+def _news_moment(gamma: Any, shocks: Distribution, power: Any) -> Any:
+    """E (|z| - gamma z)^power."""
+    losses, gains = map(np.squeeze, shocks.half_moments(power))
+    return (1 + gamma) ** power * losses + (1 - gamma) ** power * gains

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from operator import mul
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,9 +13,10 @@ from scipy.special import ndtri
 from garchvar.conventions import Array, Flags
 from garchvar.distributions import Distribution
 from garchvar.distributions.base import SCORES
-from garchvar.distributions.normal import STANDARD_NORMAL
+from garchvar.distributions.normal import STANDARD_NORMAL, Normal
+from garchvar.distributions.standardised import Family
 from garchvar.options import Option
-from garchvar.volatility.inputs import Mean, Windows, daily_matrices, with_rows
+from garchvar.volatility.inputs import BACKCAST_DAYS, Windows, backcast, daily_matrices, with_rows
 from garchvar.volatility.kernels.recursion import Origin, Recursion, filtered, simulated
 from garchvar.volatility.kernels.search import Estimates, maximise
 
@@ -51,7 +53,7 @@ class TabledShocks:
         return self.table.take(self.steps)
 
 
-class Process(ABC):
+class Process(Recursion, ABC):
     """A model of the conditional variance, together with the mean that is estimated with it.
 
     A subclass with a ``name``, in a file of this package, becomes a value of ``volatility``. The
@@ -63,27 +65,13 @@ class Process(ABC):
     uses_presample: ClassVar[bool] = True
     #: True if simulated shocks leave sigma as it is.
     is_static: ClassVar[bool] = False
-    #: False if the variance takes the residual's absolute value, which kinks the likelihood.
-    is_smooth = True
-    presample_power = 2
     parameter_names: tuple[str, ...] = ()
-    #: The daily inputs that the process takes besides the returns: see ``Windows.daily``.
-    uses_measure = False
-    regressors: tuple[str, ...] = ()
     #: True if a regressor of the variance, and its coefficient, may be negative.
     has_signed_regressors = False
     #: If the process has constants that were fitted in advance: all their data precede this date.
     fitted_before = ""
     #: The distribution under which the process is estimated when it is a part of a blend.
-    family_in_blend = "normal"
-
-    def __init__(self, mean: Mean, presample: str, **options: Any) -> None:
-        self.mean, self.presample, self.settings = mean, presample, options
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The names of the regressors of the variance and of the mean, each once."""
-        return tuple(dict.fromkeys(self.regressors + self.mean.regressors))
+    family_in_blend: Family = Normal
 
     @property
     def wanted_returns(self) -> int:
@@ -91,14 +79,14 @@ class Process(ABC):
         return 0
 
     def estimates_jointly(self, dof_is_held: bool) -> bool:
-        """Whether a t or skewed t enters the likelihood, rather than coming in a second step."""
+        """Whether the distribution can enter the likelihood, and need not be a second step."""
         return bool(self.parameter_names)
 
-    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
-        """Fit each window under ``family`` (normal, t or skewt), holding ``dof`` if given."""
+    def estimate(self, windows: Windows, family: Family, dof: Array | None) -> Estimates:
+        """Fit each window under ``family``, holding ``dof`` if given."""
         count = len(windows)
         if self.mean.ma:  # no closed form, but a constant normal has the same maximum
-            found = maximise(Recursion(), self.mean, True, windows, "normal", None)
+            found = maximise(Recursion(self.mean), windows, Normal, None)
             mean, boundary = found.mean, found.boundary
         else:
             rows = [self.mean.least_squares(windows[b], 0)[0] for b in windows.blocks()]
@@ -122,39 +110,32 @@ class Process(ABC):
 
         If ``width`` is given, continue past the window's end, to that many days in total.
         """
-        windows, lags = with_rows(windows, self.uses_measure, self.columns), self.mean.lags
+        windows, power = with_rows(windows, self.uses_measure, self.columns), self.presample_power
         inputs = daily_matrices(windows, self.uses_measure, width)
-        inputs = inputs[: self.uses_measure + len(self.regressors)]
         with np.errstate(all="ignore"):  # failed rows hold NaN
             if self.presample == "backcast":
-                presample = self.mean.backcast(windows, self.presample_power)
+                presample = backcast(self.mean.least_squares(windows, BACKCAST_DAYS)[1], power)
             else:
-                sizes = np.abs(self.residuals(windows, mean)) ** self.presample_power
-                presample = sizes.mean(axis=1) ** (2 / self.presample_power)
-            given = (self, volatility, presample, inputs) if self.mean.in_mean else None
-            residuals, daily = (
-                self.residuals(windows, mean, width, given),
-                [x[:, lags:] for x in inputs],
-            )
+                presample = np.mean(np.abs(self.residuals(windows, mean)) ** power, 1) ** (
+                    2 / power
+                )
+            if self.mean.in_mean:
+                given = np.column_stack([presample, volatility, mean])
+                residuals = filtered(self, given, windows.matrix(width), inputs, self.mean)
+            else:
+                residuals = self.residuals(windows, mean, width)
+            daily = [each[:, self.mean.lags :] for each in inputs[: self.daily_rows]]
             variances = self.variances(volatility, residuals, presample, *daily)
         return Filtered(residuals, variances, presample, daily)
 
-    def residuals(
-        self, windows: Windows, mean: Array, width: int | None = None, variance: Any = None
-    ) -> Array:
-        """Each return less its conditional mean.
-
-        An in-mean term is left out, unless ``variance`` holds a recursion with its parameters,
-        presample and daily inputs.
-        """
-        returns, zeros = windows.matrix(width), np.zeros(len(windows))
+    def residuals(self, windows: Windows, mean: Array, width: int | None = None) -> Array:
+        """Each return less its conditional mean, leaving out an in-mean term."""
+        returns = windows.matrix(width)
         if not self.mean.term_names:
             return returns - (mean if self.mean.has_mu else 0.0)
-        recursion, volatility, presample, daily = variance or (Recursion(), zeros, zeros, [])
-        daily = daily + self.mean.regressor_matrices(windows, width)
-        parameters = np.column_stack([volatility, mean])
-        found = filtered(recursion, parameters, returns, presample, daily, self.mean)
-        return found[:, self.mean.lags : -1]
+        given = np.hstack([np.zeros((len(mean), 2)), mean])  # a constant variance of zero
+        regressors = self.mean.regressor_matrices(windows, width)
+        return filtered(Recursion(self.mean), given, returns, regressors, self.mean)
 
     def simulate(self, origin: Origin, shocks: Array) -> Array:
         """The variances along paths of standardised shocks, ``(paths, days)``."""
@@ -171,16 +152,16 @@ class Process(ABC):
         """The expected sigma² of each day ahead, under the one distribution in ``shocks``."""
         return np.full(horizon, origin.variances[-1])
 
-    def persistence(self, parameters: Array, shocks: Distribution = STANDARD_NORMAL) -> Any:
+    def persistence(self, parameters: Array, shocks: Distribution) -> Any:
         """The share of a shock to the variance that is left a day later; NaN if none is defined."""
         return np.nan
 
-    def long_run_variance(self, parameters: Array, shocks: Distribution = STANDARD_NORMAL) -> float:
+    def long_run_variance(self, parameters: Array, shocks: Distribution) -> float:
         """The level that the variance reverts to: infinite if none, NaN without a closed form."""
         return np.nan
 
 
-class Traced(Recursion, Process):
+class Traced(Process):
     """A process that is estimated, filtered and simulated by kernels compiled from its ``update``.
 
     The update is *traced*: it runs once, on symbols that record its arithmetic.
@@ -188,28 +169,39 @@ class Traced(Recursion, Process):
 
     #: True if the variance is linear in past squared residuals. Its forecast is then exact.
     is_linear = False
+    #: The second parameter is the weight of the latest residual. At or below this, it has none.
+    least_news = 0.0
 
-    @property
-    def formula(self) -> tuple:
-        return (type(self), *self.settings.items(), *self.fixed, self.targets_variance)
+    def first_state(self, parameters: Any, presample: Any, known: Any) -> Any:
+        """The first day's state, as a list, given the variance before it: ``[presample]``."""
+        return [presample]
+
+    def deltas(self, parameters: Any) -> Any:
+        """The coefficients of the regressors."""
+        return parameters[len(parameters) - len(self.regressors) :]
+
+    def level(self, parameters: Any, regressors: Any) -> Any:
+        """The recursion's intercept: omega + Σ delta_j v_j, for the regressors v."""
+        return sum(map(mul, self.deltas(parameters), regressors), parameters[0])
 
     def on_boundary(self, parameters: Array) -> Flags:
-        """Whether each window's fit is at a parameter limit: by default, a persistence of 1.
+        """Whether each fit is at a limit: by default, a persistence of 1 or no ARCH effect.
 
         ``parameters`` has a column for each window.
         """
-        return np.asarray(self.persistence(parameters) > 1 - NEAR_BOUND)
+        is_integrated = self.persistence(parameters, STANDARD_NORMAL) > 1 - NEAR_BOUND
+        return is_integrated | (parameters[1] <= self.least_news)
 
-    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
+    def estimate(self, windows: Windows, family: Family, dof: Array | None) -> Estimates:
         if not self.parameter_names:
             return super().estimate(windows, family, dof)
-        found = maximise(self, self.mean, self.presample == "backcast", windows, family, dof)
+        found = maximise(self, windows, family, dof)
         return replace(found, boundary=found.boundary | self.on_boundary(found.volatility.T))
 
     def variances(
         self, parameters: Array, residuals: Array, presample: Array, *daily: Array
     ) -> Array:
-        return filtered(self, parameters, residuals, presample, daily)
+        return filtered(self, np.column_stack([presample, parameters]), residuals, daily)
 
     def simulate(self, origin: Origin, shocks: Array) -> Array:
         """The variances along paths of standardised shocks, ``(paths, days)``.
@@ -272,11 +264,11 @@ def _simulated_measures(origin: Origin, shocks: Array) -> Array:
     That is the measurement equation of Hansen, Huang and Shek (2012), with a mean of 1. The slope
     b is estimated on the window, and the errors u are drawn from the window's own.
     """
-    is_measured = origin.daily[0] > 0
-    if not is_kept_up(origin.daily[0]):
+    if not is_kept_up(measure := origin.daily[0]):
         return np.zeros(shocks.shape)
+    is_measured = measure > 0
     variances = origin.variances[:-1][is_measured]
-    ratios, squares = origin.daily[0][is_measured], origin.residuals[is_measured] ** 2
+    ratios, squares = measure[is_measured], origin.residuals[is_measured] ** 2
     ratios, squares = (x / variances / np.mean(x / variances) for x in (ratios, squares))
     # |z| is the instrument, so that one jump does not decide the slope.
     sizes = np.sqrt(squares) - np.sqrt(squares).mean()

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import accumulate
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
 
+from garchvar.codegen.jets import Jet, sqrt
 from garchvar.conventions import Array
+from garchvar.distributions.standardised import Family
 from garchvar.errors import ModelError, did_you_mean, listing
 from garchvar.options import Option
 from garchvar.volatility import processes
 from garchvar.volatility.base import Estimates, Process, Traced
 from garchvar.volatility.inputs import REGRESSORS, Mean, Windows, with_rows
-from garchvar.volatility.kernels.jets import Jet, sqrt
 from garchvar.volatility.kernels.recursion import Exogenous, Jets
 
 
@@ -26,7 +27,7 @@ class Blend(Traced):
     """
 
     name = "blend"
-    options: ClassVar[dict[str, Option]] = {
+    options: ClassVar = {
         "parts": Option(
             ("gjrx", "component"),
             "The volatilities whose sigmas are averaged, each with its default keys.",
@@ -39,7 +40,7 @@ class Blend(Traced):
     def __init__(
         self, mean: Mean, presample: str, parts: tuple[str, ...], regressors: tuple[str, ...]
     ) -> None:
-        super().__init__(mean, presample, parts=parts, regressors=regressors)
+        super().__init__(mean, presample)
         if len(parts) < 2:
             raise ModelError("A blend needs two or more different parts.", "parts")
         averaged = replace(mean, is_averaged=True)
@@ -60,20 +61,19 @@ class Blend(Traced):
             for name, part in zip(parts, self.parts, strict=True)
             for parameter in part.parameter_names
         )
-        remembering = [part for part in self.parts if part.memory]
-        if len(remembering) > 1:
+        self.memory, second, *_ = sorted((part.memory for part in self.parts), reverse=True)
+        if second:
             raise ModelError("Only one part of a blend may have a long memory.", "parts")
-        self.memory = sum(part.memory for part in remembering)
-        self._state_sizes: list[int] = []  # known once the first state is written
+        self._state_sizes = [0] * len(parts)  # known once the first state is written
 
     @property
     def formula(self) -> tuple:
-        return (type(self), *(part.formula for part in self.parts))
+        return tuple(part.formula for part in self.parts)
 
     def estimates_jointly(self, dof_is_held: bool) -> bool:
         return False
 
-    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
+    def estimate(self, windows: Windows, family: Family, dof: Array | None) -> Estimates:
         windows = with_rows(windows, self.uses_measure, self.regressors)
         found = [
             part.estimate(self._as_taken_by(part, windows), part.family_in_blend, None)
@@ -92,39 +92,39 @@ class Blend(Traced):
         """The windows with only those daily inputs that this part takes."""
         taken = [part.uses_measure] * self.uses_measure
         taken += [bool(part.regressors)] * len(self.regressors)
-        if windows.daily is None or not any(taken):
-            return replace(windows, daily=None)
-        return replace(windows, daily=windows.daily[taken])
+        return windows if windows.daily is None else replace(windows, daily=windows.daily[taken])
 
-    def _each(self, parameters: Jets) -> Iterator[tuple[Traced, Jets]]:
-        """Each part, with its own parameters."""
-        sizes = [len(part.parameter_names) for part in self.parts]
-        return zip(self.parts, _split(parameters, sizes), strict=True)
+    def _each(self, parameters: Jets, state: Jets = ()) -> Iterator[tuple[Traced, Jets, Jets]]:
+        """Each part, with its own parameters and its own state."""
+        parameters_left, state_left = iter(parameters), iter(state)
+        for part, size in zip(self.parts, self._state_sizes, strict=True):
+            own = [*islice(parameters_left, len(part.parameter_names))]
+            yield part, own, [*islice(state_left, size)]
 
     def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Jets:
         states = [
             part.first_state(own, presample, _known_to(part, known, presample))
-            for part, own in self._each(parameters)
+            for part, own, _ in self._each(parameters)
         ]
         self._state_sizes = [len(state) for state in states]
         return [value for state in states for value in state]
 
     def update(self, parameters: Jets, state: Jets, residual: Jet, known: Exogenous) -> Jets:
-        states, square = _split(state, self._state_sizes), residual * residual
+        square = residual * residual
         return [
             value
-            for (part, own), before in zip(self._each(parameters), states, strict=True)
+            for part, own, before in self._each(parameters, state)
             for value in part.update(own, before, residual, _known_to(part, known, square))
         ]
 
     def variance(self, parameters: Jets, state: Jets) -> Jet:
-        parts = zip(self._each(parameters), _split(state, self._state_sizes), strict=True)
-        first, *others = (sqrt(part.variance(own, now)) for (part, own), now in parts)
+        parts = self._each(parameters, state)
+        first, *others = (sqrt(part.variance(own, now)) for part, own, now in parts)
         sigma = sum(others, first) / len(self.parts)
         return sigma * sigma
 
     def lag_weight(self, parameters: Jets, lag: Jet | None, before: Jets) -> Jets:
-        part, own = next(each for each in self._each(parameters) if each[0].memory)
+        part, own, _ = next(each for each in self._each(parameters) if each[0].memory)
         return part.lag_weight(own, lag, before)
 
 
@@ -151,8 +151,3 @@ def _known_to(part: Traced, known: Exogenous, square: Jet) -> Exogenous:
     if not part.uses_measure:
         known = replace(known, measure=square, is_measured=0)
     return known if part.regressors else replace(known, regressors=())
-
-
-def _split(values: Any, sizes: list[int]) -> list[Any]:
-    """Cut a sequence into consecutive pieces of these sizes."""
-    return [values[stop - size : stop] for size, stop in zip(sizes, accumulate(sizes), strict=True)]

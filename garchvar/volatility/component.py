@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from operator import mul
 from typing import Any
 
 import numpy as np
 
+from garchvar.codegen.jets import Jet, exp, if_negative, log, maximum, minimum, sqrt
 from garchvar.conventions import Array, Flags
+from garchvar.distributions.student_t import StudentT
 from garchvar.volatility.base import Traced
-from garchvar.volatility.kernels.jets import Jet, exp, if_negative, log, maximum, minimum, sqrt
 from garchvar.volatility.kernels.recursion import Exogenous, Jets
 
 SIZE_HALF_LIVES, TREND_HALF_LIVES = (1, 3, 10, 40, 250), (2, 10, 40)
@@ -44,29 +46,28 @@ class Component(Traced):
     uses_measure = True
     is_smooth = False
     fitted_before = FITTED_BEFORE
-    family_in_blend = "t"  # under a normal, one jump would set the scale for a whole window
+    family_in_blend = StudentT  # under a normal, one jump would set the scale for a whole window
     parameter_names = ("scale", "leverage")
     bounds = ((-math.log(1e3), math.log(1e3)), _LEVERAGE_BOUNDS)
     starts = ((0.1, 0.5),)
     is_unimodal = True
 
     def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
-        log_scale, leverage = point
-        return (exp if isinstance(log_scale, Jet) else np.exp)(log_scale), leverage
+        return np.exp(point[0]), point[1]
 
     def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
         return parameters
 
-    def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Jets:
-        days, measured = Jet.of(presample.code, PRESAMPLE_DAYS), known.is_measured
+    def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Any:
         sizes = [sqrt(presample) / sum(CLOSES_WEIGHTS)] * len(SIZE_HALF_LIVES)
-        return [days, measured, *sizes, *[days * 0] * len(TREND_HALF_LIVES)]
+        return [PRESAMPLE_DAYS, known.is_measured, *sizes, *[0] * len(TREND_HALF_LIVES)]
 
     def update(self, parameters: Jets, state: Jets, residual: Jet, known: Exogenous) -> Jets:
         days, measured, sizes, trends = _unpacked(state)
         move = MEASURE_PER_MOVE * abs(residual)
         size = if_negative(0.5 - known.is_measured, sqrt(known.measure), move)
-        shock = _clipped(2 * residual / (sizes[2] + sizes[3]), LARGEST_TREND_SHOCK)
+        shock = 2 * residual / (sizes[2] + sizes[3])
+        shock = minimum(LARGEST_TREND_SHOCK, maximum(shock, -LARGEST_TREND_SHOCK))
         least_gain = 1 / days
         gains = (maximum(least_gain, gain(half_life)) for half_life in SIZE_HALF_LIVES)
         return [
@@ -78,9 +79,9 @@ class Component(Traced):
 
     def variance(self, parameters: Jets, state: Jets) -> Jet:
         (scale, leverage), (_, measured, sizes, trends) = parameters, _unpacked(state)
-        size = measured * _dot(MEASURED_WEIGHTS, sizes)
-        size += (1 - measured) * _dot(CLOSES_WEIGHTS, sizes)
-        effect = _capped(leverage * _dot(TREND_WEIGHTS, trends))
+        size = measured * sum(map(mul, MEASURED_WEIGHTS, sizes))
+        size += (1 - measured) * sum(map(mul, CLOSES_WEIGHTS, sizes))
+        effect = _capped(leverage * sum(map(mul, TREND_WEIGHTS, trends)))
         return exp(2 * (log(scale) + log(size) + effect))
 
     def on_boundary(self, parameters: Array) -> Flags:
@@ -98,17 +99,9 @@ def _unpacked(state: Jets) -> tuple[Jet, Jet, Jets, Jets]:
     return days, measured, means[: len(SIZE_HALF_LIVES)], means[len(SIZE_HALF_LIVES) :]
 
 
-def _dot(weights: Sequence[float], values: Jets) -> Any:
-    return sum(weight * value for weight, value in zip(weights, values, strict=True))
-
-
 def _capped(effect: Jet) -> Jet:
     """min(effect, log 2), with the corner replaced by a parabola."""
     most = math.log(LARGEST_LEVERAGE_FACTOR)
     held = minimum(most + CAP_ROUNDING, effect)
     bend = maximum(held - (most - CAP_ROUNDING), 0)
     return held - bend * bend * (0.25 / CAP_ROUNDING)
-
-
-def _clipped(x: Jet, most: float) -> Jet:
-    return minimum(most, maximum(x, -most))

@@ -7,11 +7,11 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.distributions import Distribution
-from garchvar.distributions.normal import STANDARD_NORMAL
+from garchvar.distributions.normal import Normal
+from garchvar.distributions.standardised import Family
 from garchvar.options import Option
-from garchvar.volatility.base import Estimates, Process
+from garchvar.volatility.base import Estimates, Process, Recursion
 from garchvar.volatility.inputs import Windows
-from garchvar.volatility.kernels.recursion import Recursion
 from garchvar.volatility.kernels.search import maximise
 
 
@@ -19,7 +19,7 @@ class Constant(Process):
     """sigma is the root mean squared residual or, with a t, its maximum-likelihood estimate."""
 
     name = "constant"
-    options: ClassVar[dict[str, Option]] = {
+    options: ClassVar = {
         "unbiased": Option(
             False,
             "Take sigma as a spreadsheet does: about the sample mean, with divisor n - 1.",
@@ -34,28 +34,24 @@ class Constant(Process):
         # With a dof from elsewhere, the papers scale the t to the sample's own s.d.
         return not (dof_is_held or self.settings["unbiased"])
 
-    def estimate(self, windows: Windows, family: str, dof: Array | None) -> Estimates:
-        if family != "normal":
-            found = maximise(Recursion(), self.mean, True, windows, family, dof)
-            variances = found.volatility
-            return replace(found, volatility=np.sqrt(variances), next_variance=variances[:, 0])
+    def estimate(self, windows: Windows, family: Family, dof: Array | None) -> Estimates:
+        if family is not Normal:
+            found = maximise(Recursion(self.mean), windows, family, dof)
+            variance = found.volatility
+            return replace(found, volatility=np.sqrt(variance), next_variance=variance[:, 0])
         found = super().estimate(windows, family, dof)
-        blocks = [self._variance(windows[rows], found.mean[rows]) for rows in windows.blocks()]
-        return replace(found, volatility=np.sqrt(np.concatenate(blocks))[:, None])
-
-    def _variance(self, windows: Windows, mean: Array) -> Array:
-        residuals = self.residuals(windows, mean)
-        if self.settings["unbiased"]:
-            return residuals.var(axis=1, ddof=1)
-        return (residuals**2).mean(axis=1)
+        blocks = (self.residuals(windows[rows], found.mean[rows]) for rows in windows.blocks())
+        is_unbiased = self.settings["unbiased"]
+        variances = [e.var(axis=1, ddof=1) if is_unbiased else (e**2).mean(axis=1) for e in blocks]
+        return replace(found, volatility=np.sqrt(np.concatenate(variances))[:, None])
 
     def variances(
         self, parameters: Array, residuals: Array, presample: Array, *daily: Array
     ) -> Array:
         return np.broadcast_to(parameters**2, (len(residuals), residuals.shape[1] + 1))
 
-    def persistence(self, parameters: Array, shocks: Distribution = STANDARD_NORMAL) -> float:
+    def persistence(self, parameters: Array, shocks: Distribution) -> float:
         return 0.0
 
-    def long_run_variance(self, parameters: Array, shocks: Distribution = STANDARD_NORMAL) -> float:
+    def long_run_variance(self, parameters: Array, shocks: Distribution) -> float:
         return float(parameters[0] ** 2)

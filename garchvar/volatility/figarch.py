@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from garchvar.codegen.jets import Jet
 from garchvar.conventions import Array, Flags
 from garchvar.volatility.base import NEAR_BOUND, Traced
-from garchvar.volatility.kernels.jets import Jet
 from garchvar.volatility.kernels.recursion import MAX_PERSISTENCE, MIN_OMEGA, Exogenous, Jets
 
 

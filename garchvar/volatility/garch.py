@@ -1,6 +1,5 @@
-"""The GARCH family, in which the variance is a sum of terms: GARCH(p, q), GJR, GJR-X and EWMA."""
+"""The GARCH family, in which the variance is a sum of terms: GARCH(p, q), GJR and their kin."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -8,14 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from garchvar.codegen.jets import Jet, if_negative, sqrt
 from garchvar.conventions import Array, Flags
 from garchvar.distributions import Distribution
-from garchvar.distributions.normal import STANDARD_NORMAL
 from garchvar.errors import ModelError
 from garchvar.options import Option
 from garchvar.volatility.base import NEAR_BOUND, TabledShocks, Traced
 from garchvar.volatility.inputs import REGRESSORS, Mean, coefficient_name
-from garchvar.volatility.kernels.jets import Jet, if_negative
 from garchvar.volatility.kernels.newton import MOST_OWN_COORDINATES
 from garchvar.volatility.kernels.recursion import (
     MAX_PERSISTENCE,
@@ -26,6 +24,8 @@ from garchvar.volatility.kernels.recursion import (
     summed,
 )
 
+# Of omega, the persistence, and the share of it that is news.
+_BOUNDS = (MIN_OMEGA, np.inf), (0, MAX_PERSISTENCE), (0, 1)
 # The persistence, the share of it that is news (alpha + gamma / 2), and for GJR the share of the
 # news that comes from losses.
 _COLD_STARTS = (
@@ -40,6 +40,7 @@ _COLD_STARTS = (
 )
 # For each cold start: the share of what is left that each lag takes, of the alphas and the betas.
 _LAG_SHARES = ((0.7, 0.7), (0.5, 0.1), (0.9, 0.9), (0.5, 0.5), (0.5, 0.5), (0.7, 0.02), (0.9, 0.1))
+_WEEK, _MONTH = 5, 22  # days
 
 
 class Linear(Traced):
@@ -48,39 +49,30 @@ class Linear(Traced):
     The level is omega + Σ delta_j v_j[t] over the regressors v, with each delta at least 0.
     """
 
-    options: ClassVar[dict[str, Option]] = {"regressors": REGRESSORS}
+    options: ClassVar = {"regressors": REGRESSORS}
     #: False if the variance depends on more than the day before.
     is_first_order = True
+    is_plain = True
 
     def __init__(
         self, mean: Mean, presample: str, regressors: tuple[str, ...] = (), **options: Any
     ) -> None:
         super().__init__(mean, presample, **options)
         self.regressors, count = regressors, len(regressors)
-        self.is_plain = self.is_first_order and not self.daily_rows
-        self._first_delta = len(self.parameter_names)
+        self.is_plain &= self.is_first_order and not self.daily_rows
         if count > (most := MOST_OWN_COORDINATES - len(self.bounds)):
             raise ModelError(f"This volatility has room for {most} regressors.", "regressors")
         self.parameter_names += tuple(map(coefficient_name, regressors))
-        self.bounds = [*self.bounds, *[(0, math.inf)] * count]
+        self.bounds = [*self.bounds, *[(0, np.inf)] * count]
         # At each start, omega and the regressors have equal shares of the level.
         self.starts = [
             (omega / (count + 1), *rest, *[omega / (count + 1)] * count)
             for omega, *rest in self.starts
         ]
 
-    @property
-    def formula(self) -> tuple:
-        return (*super().formula, len(self.regressors))
-
     @abstractmethod
     def slopes(self, parameters: Any) -> Sequence[Any]:
         """alpha, gamma and beta, each summed over its lags."""
-
-    def level(self, parameters: Any, regressors: Any) -> Any:
-        """The variance equation's intercept: omega + Σ delta_j v_j, for the regressors v."""
-        deltas = parameters[self._first_delta :]
-        return sum((d * value for d, value in zip(deltas, regressors, strict=True)), parameters[0])
 
     def tied(self, parameters: Sequence[Any], target: Any) -> dict[int, Any]:
         """With variance targeting (Engle and Mezrich 1996), omega = target × (1 - persistence)."""
@@ -92,7 +84,7 @@ class Linear(Traced):
     def on_boundary(self, parameters: Array) -> Flags:
         """Whether each fit has a persistence of 1, no ARCH effect, or a regressor of no effect."""
         alpha, gamma, beta = self.slopes(parameters)
-        news, deltas = alpha + gamma / 2, parameters[self._first_delta :]
+        news, deltas = alpha + gamma / 2, self.deltas(parameters)
         is_integrated = (news + beta > 1 - NEAR_BOUND) & (self.bounds[1][0] < 1)  # not in IGARCH
         return is_integrated | (news <= 0) | (deltas <= 0).any(axis=0)
 
@@ -112,12 +104,12 @@ class Linear(Traced):
         levels = self.level(origin.parameters, origin.regressors) + np.zeros(horizon)
         return left * origin.variances[-1] + np.append(0, np.convolve(levels, left)[: horizon - 1])
 
-    def persistence(self, parameters: Array, shocks: Distribution = STANDARD_NORMAL) -> Any:
+    def persistence(self, parameters: Array, shocks: Distribution) -> Any:
         """alpha E[z²] + gamma E[z²; z < 0] + beta."""
         (alpha, gamma, beta), (losses, gains) = self.slopes(parameters), shocks.half_moments()
         return (alpha + gamma) * losses.item() + alpha * gains.item() + beta
 
-    def long_run_variance(self, parameters: Array, shocks: Distribution = STANDARD_NORMAL) -> float:
+    def long_run_variance(self, parameters: Array, shocks: Distribution) -> float:
         """omega / (1 - persistence). Infinite at a persistence of 1, and NaN with regressors."""
         if self.regressors:
             return np.nan
@@ -134,7 +126,7 @@ class Garch(Linear):
     """
 
     name = "garch"
-    options: ClassVar[dict[str, Option]] = {
+    options: ClassVar = {
         "p": Option(1, "Lags of the squared residual.", kind=int, low=1, high=10),
         "q": Option(1, "Lags of the variance.", kind=int, low=0, high=10),
         **Linear.options,
@@ -150,8 +142,7 @@ class Garch(Linear):
         lags = [(name, lag) for name, count in (("alpha", p), ("beta", q)) for lag in range(count)]
         self.parameter_names = ("omega", *(f"{name}{lag + 1 if lag else ''}" for name, lag in lags))
         # omega, the persistence, the alphas' share of it, and each lag's share of what is left
-        level = (MIN_OMEGA, math.inf), (0, MAX_PERSISTENCE), (0 if q else 1, 1)
-        self.bounds = [*level, *[(0, 1)] * (p - 1 + later_betas)]
+        self.bounds = [*_BOUNDS[:2], (0 if q else 1, 1), *[(0, 1)] * (p - 1 + later_betas)]
         shares = zip_longest(_COLD_STARTS, _LAG_SHARES, fillvalue=(0.3, 0.4))
         self.starts = [
             (1 - cold[0], cold[0], cold[1], *[lag[0]] * (p - 1), *[lag[1]] * later_betas)
@@ -167,7 +158,7 @@ class Garch(Linear):
         return omega, *alphas, *betas[: self._q], *point[own:]
 
     def _alphas_and_betas(self, parameters: Any) -> tuple[Any, Any]:
-        return parameters[1 : 1 + self._p], parameters[1 + self._p : self._first_delta]
+        return parameters[1 : 1 + self._p], parameters[1 + self._p :][: self._q]
 
     def slopes(self, parameters: Any) -> Sequence[Any]:
         alphas, betas = self._alphas_and_betas(parameters)
@@ -224,7 +215,7 @@ class Gjr(Linear):
     name = "gjr"
     parameter_names = ("omega", "alpha", "gamma", "beta")
     # omega, the persistence, the share of it that is news, and the share of that from losses
-    bounds = ((MIN_OMEGA, math.inf), (0, MAX_PERSISTENCE), (0, 1), (0.0, 1))
+    bounds: Any = (*_BOUNDS, (0, 1))
     starts = tuple((1 - start[0], *start) for start in _COLD_STARTS)
 
     def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
@@ -257,7 +248,7 @@ class Gjrx(Gjr):
     name = "gjrx"
     uses_measure = True
     # Losses bring at least half of the news: with gamma below 0, the variance could be too.
-    bounds = ((MIN_OMEGA, math.inf), (0, MAX_PERSISTENCE), (0, 1), (0.5, 1))
+    bounds = (*_BOUNDS, (0.5, 1))
     starts = (
         (0.04, 0.96, 0.2, 0.65),
         (0.4, 0.6, 0.4, 0.55),
@@ -270,6 +261,112 @@ class Gjrx(Gjr):
     )
 
 
+class Nagarch(Gjr):
+    """sigma²[t + 1] = omega + alpha (e[t] - theta sigma[t])² + beta sigma²[t]."""
+
+    name = "nagarch"
+    parameter_names = ("omega", "alpha", "theta", "beta")
+    # omega, the persistence, the share of it that is news, and theta
+    bounds = (*_BOUNDS, (-10, 10))
+    is_plain = False
+
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, persistence, news, theta, *deltas = point
+        alpha = persistence * news / (1 + theta * theta)
+        return omega, alpha, theta, persistence * (1 - news), *deltas
+
+    def slopes(self, parameters: Any) -> Sequence[Any]:
+        """The slopes of the GARCH that has the same expected variances."""
+        alpha, theta, beta = parameters[1:4]
+        return alpha, 0, beta + alpha * theta * theta
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, known: Exogenous) -> Jets:
+        alpha, theta, beta = parameters[1:4]
+        news = (residual - theta * sqrt(state[0])) ** 2
+        return [self.level(parameters, known.regressors) + alpha * news + beta * state[0]]
+
+
+class Cgarch(Linear):
+    """sigma²[t + 1] = q[t + 1] + alpha (e[t]² - q[t]) + beta (sigma²[t] - q[t]).
+
+    The long-run part is q[t + 1] = omega + rho q[t] + phi (e[t]² - sigma²[t]). The variance stays
+    positive because alpha + beta is at most rho, and phi at most beta.
+    """
+
+    name = "cgarch"
+    options: ClassVar = {}
+    is_linear, is_first_order = True, False
+    parameter_names = ("omega", "alpha", "beta", "rho", "phi")
+    # omega, rho, alpha's share of alpha + beta, that sum over rho, and phi over beta
+    bounds = (*_BOUNDS, (0, 1), (0, 1))
+    starts = (
+        (0.01, 0.99, 0.1, 0.85, 0.04),
+        (0.02, 0.98, 0.3, 0.4, 0.15),
+        (0.002, 0.998, 0.07, 0.96, 0.01),
+        (0.05, 0.95, 0.01, 0.6, 0.15),
+        (0.0005, 0.9995, 0.2, 0.65, 0.01),
+        (0.3, 0.7, 0.3, 0.5, 0.3),
+        (0.005, 0.995, 0.6, 0.2, 0.3),
+        (0.0001, 0.9999, 0.1, 0.92, 0.001),
+    )
+
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, rho, news, transitory, share = point
+        beta = rho * transitory * (1 - news)
+        return omega, rho * transitory * news, beta, rho, beta * share
+
+    def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Jets:
+        """The variance and q. With ``presample: sample``, they start as in rugarch."""
+        level = parameters[0] / (1 - parameters[3])
+        return [level + presample, level] if self.presample == "sample" else [presample] * 2
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, known: Exogenous) -> Jets:
+        omega, alpha, beta, rho, phi = parameters
+        (variance, level), square = state, residual * residual
+        following = omega + rho * level + phi * (square - variance)
+        return [following + alpha * (square - level) + beta * (variance - level), following]
+
+    def slopes(self, parameters: Any) -> Sequence[Any]:
+        """Slopes that sum to rho. The first is 0 if either part takes no news, which is a limit."""
+        news = parameters[1] * parameters[4]
+        return news, 0, parameters[3] - news
+
+
+class Har(Linear):
+    """sigma²[t + 1] = omega + daily x[t] + weekly (x's mean over 5 days) + monthly (over 22).
+
+    x is the variance measure, or e² on a day that has none. The state is its last 22 values.
+    """
+
+    name = "har"
+    options: ClassVar = {}
+    uses_measure, is_linear, is_first_order = True, True, False
+    parameter_names = ("omega", "daily", "weekly", "monthly")
+    # omega, the sum of the weights, the day's share of that, and the week's share of the rest
+    bounds = (*_BOUNDS, (0, 1))
+    starts = ((0.1, 0.9, 0.2, 0.4), (0.6, 0.4, 0.2, 0.2))
+
+    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+        omega, total, day, week = point
+        rest = total * (1 - day)
+        return omega, total * day, rest * week, rest * (1 - week)
+
+    def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Jets:
+        return [presample] * _MONTH
+
+    def update(self, parameters: Jets, state: Jets, residual: Jet, known: Exogenous) -> Jets:
+        return [known.measure, *state[:-1]]
+
+    def variance(self, parameters: Jets, state: Jets) -> Jet:
+        omega, daily, weekly, monthly = parameters
+        week = sum(state[:_WEEK])
+        month = sum(state[_WEEK:], week)
+        return omega + daily * state[0] + weekly * week / _WEEK + monthly * month / _MONTH
+
+    def slopes(self, parameters: Any) -> Sequence[Any]:
+        return sum(parameters[1:]), 0, 0
+
+
 class Ewma(Linear):
     """The exponentially weighted moving average of RiskMetrics (J.P. Morgan 1996).
 
@@ -277,7 +374,7 @@ class Ewma(Linear):
     """
 
     name = "ewma"
-    options: ClassVar[dict[str, Option]] = {
+    options: ClassVar = {
         "decay": Option(0.94, "The weight of yesterday's variance.", kind=float, low=0.5, high=1),
     }
 
@@ -286,9 +383,6 @@ class Ewma(Linear):
 
     def level(self, parameters: Any, regressors: Any) -> Any:
         return 0.0
-
-    def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Jets:
-        return [presample]
 
     def update(self, parameters: Jets, state: Jets, residual: Jet, known: Exogenous) -> Jets:
         alpha, _, beta = self.slopes(parameters)

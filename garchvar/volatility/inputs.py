@@ -79,8 +79,18 @@ class Windows:
         return totals[self.stop] - totals[self.first]
 
 
-#: As in arch: the first 75 squared residuals, weighted by 0.94 to the power of their position.
-BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
+BACKCAST_DAYS = 75
+
+
+def backcast(residuals: Array, power: int) -> Array:
+    """The variance before each row of residuals, as in arch: a weighted mean of the first squares.
+
+    With a ``power`` of 1, it is the square of their weighted mean size.
+    """
+    sizes = np.abs(residuals[:, :BACKCAST_DAYS]) ** power
+    weights = 0.94 ** np.arange(sizes.shape[1])
+    return ((sizes * weights).sum(axis=1) / weights.sum()) ** (2 / power)
+
 
 #: Keeps an ARMA mean stationary and invertible.
 MAX_ROOT = 0.999
@@ -212,16 +222,6 @@ class Mean:
         slopes = (inverse @ (products[..., :1] / norms) / norms).swapaxes(1, 2)
         found = np.dstack([levels[:, :1] - slopes @ levels[:, 1:], slopes])[:, 0, 1 - self.has_mu :]
         return found, (table[:, :1, :days] - slopes @ table[:, 1:, :days])[:, 0]
-
-    def backcast(self, windows: Windows, power: int) -> Array:
-        """The variance before each window: a weighted mean of its first squared residuals.
-
-        They are least-squares residuals, so it does not move with the estimates. With a ``power``
-        of 1, it is the square of their weighted mean size.
-        """
-        residuals = self.least_squares(windows, len(BACKCAST_WEIGHTS))[1]
-        weights = BACKCAST_WEIGHTS[: residuals.shape[1]]
-        return ((np.abs(residuals) ** power * weights).sum(axis=1) / weights.sum()) ** (2 / power)
 
     def regressor_matrices(self, windows: Windows, width: int | None) -> list[Array]:
         """Each of the mean's regressors as it enters each day, ``(windows, days)``."""

@@ -16,7 +16,7 @@ class Moving(Process):
     """sigma[t + 1] is the sample s.d. (divisor n - 1) of the last ``lookback`` residuals."""
 
     name = "moving"
-    options: ClassVar[dict[str, Option]] = {
+    options: ClassVar = {
         "lookback": Option(250, "Days in the standard deviation.", kind=int, low=5, high=100_000),
     }
     uses_presample = False

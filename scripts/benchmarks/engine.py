@@ -12,9 +12,10 @@ import numpy as np
 import garchvar as gv
 from benchmarks.figure import Figure, MissingInputError, best_time
 from benchmarks.peers import TRACED_MODELS, arch_fit, arch_seconds_per_window, sampled_runs
-from garchvar.volatility.kernels.code import WIDTH, Code, Kernel, Value, aligned, kernel_for
+from garchvar.codegen.code import WIDTH, Code, Integer
+from garchvar.codegen.kernel import Kernel, Pointer, aligned, kernel_for, variable
+from garchvar.distributions.student_t import StudentT
 from garchvar.volatility.kernels.garch_likelihood import write_garch_likelihood
-from garchvar.volatility.kernels.jets import Variable
 
 WINDOW = 1000
 _PEER_WINDOWS = 160
@@ -92,24 +93,24 @@ def _scivol_per_window(returns: Any) -> float:
     return best_time(lambda: [model.fit(window) for window in windows], 2) / len(windows)
 
 
-def _write_multiply_adds(code: Code, table: Value, rounds: Value) -> None:
+def _write_multiply_adds(code: Code, table: Pointer, rounds: Integer) -> None:
     """Ten independent chains: as many vector multiply-adds a second as the CPU can do."""
-    chains, k = [Variable(code, code.load(table, row)) for row in range(10)], code.load(table, 10)
+    chains, k = [variable(code, table[row]) for row in range(10)], table[10]
     with code.loop(rounds):
         for chain in chains:
-            chain.set(chain.get() * k + k)
+            chain.jet = chain.jet * k + k
     for row, chain in enumerate(chains):
-        code.store(table, row, chain.get().value)
+        table[row] = chain.jet
 
 
 def _cost_of_a_pass() -> Figure:
     """The time that one day of a GARCH-t pass takes, in bare vector multiply-adds."""
     process = gv.Model().process
-    kernel = kernel_for(write_garch_likelihood, process, process.mean, True, "t")
+    kernel = kernel_for(write_garch_likelihood, process, StudentT)
     data, inputs, sums, table = aligned(WINDOW), aligned(8), aligned(28), aligned(11)
     data[:], table[:] = np.random.default_rng(0).standard_normal(data.shape), 0.5
     inputs[:] = np.array([WINDOW, 1, 0, 0.02, 0.98, 0.08, 1 / 6, 0])[:, None]
-    arguments = data.ctypes.data, 0, inputs.ctypes.data, sums.ctypes.data, 0, WINDOW
+    arguments = *(each.ctypes.data for each in (data, inputs, inputs[2:], sums)), 0, WINDOW
     one_pass = best_time(lambda: [kernel(*arguments) for _ in range(200)], 9) / 200
     one_multiply = best_time(partial(Kernel(_write_multiply_adds), table, 10**6), 9) / 10**7
     return Figure(

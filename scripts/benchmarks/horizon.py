@@ -80,7 +80,7 @@ def _errors(fit: gv.Fit) -> Iterator[Figure]:
 
 
 def _plain_sums(fit: gv.Fit, seed: int) -> Array:
-    shocks = fit._tomorrow.distribution.draw(np.random.default_rng(seed), PATHS * DAYS)
+    shocks = fit._tomorrow.distribution.quantile(np.random.default_rng(seed).random(PATHS * DAYS))
     return fit._tomorrow.simulate(shocks.reshape(PATHS, DAYS)).sum(axis=1)
 
 

@@ -21,6 +21,18 @@ def sample(kind, size=1000, rows=1, seed=0):
     return (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
 
 
+def draw(distribution, generator, size):
+    """Independent draws from each row, by inverting the cdf."""
+    return distribution.quantile(generator.random((len(distribution.parameters), size)))
+
+
+def rescaled(distribution, shift, factor):
+    """The parameters of ``shift + factor * X``, for a family with a location and a scale."""
+    powers = {"ged": [0, 1, 1], "stable": [0, 0, 1, 1]}.get(distribution.name, [-1, -1, 1, 1])
+    moves = [shift * each.endswith(("_location", "_mu")) for each in distribution.parameter_names]
+    return distribution.parameters * float(factor) ** np.array(powers) + moves
+
+
 def integrate(function, breaks, order=12):
     """Gauss-Legendre between each pair of breaks, of a distribution's method on one row."""
     points, weights = np.polynomial.legendre.leggauss(order)

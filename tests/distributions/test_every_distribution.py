@@ -10,8 +10,9 @@ from scipy import special, stats
 from garchvar.conventions import SIDES
 from garchvar.distributions import families
 from garchvar.distributions.base import SCORES, direction
-from garchvar.distributions.standardised import JOINT_FAMILIES, Ged, Nig
-from tests.distributions.samples import KINDS, integrate, sample
+from garchvar.distributions.hyperbolic import Nig
+from garchvar.distributions.standardised import JOINT_FAMILIES, Ged
+from tests.distributions.samples import KINDS, draw, integrate, sample
 
 FAMILIES = families() | JOINT_FAMILIES | {"joint_ged": Ged, "joint_nig": Nig}
 pytestmark = [
@@ -86,12 +87,12 @@ def test_the_tail_mean_matches_quadrature(name, kind, side):
 @pytest.mark.parametrize("kind", ["normal", "skewed", "heavy"])
 def test_draws_match_the_cdf(name, kind):
     distribution = fitted(name, kind)
-    draws = distribution.draw(np.random.default_rng(1), 30_000)
+    draws = draw(distribution, np.random.default_rng(1), 30_000)
     assert draws.shape == (1, 30_000)
     assert stats.kstest(distribution.cdf(draws)[0], "uniform").pvalue > 0.001
     low, high = distribution.quantile(np.array([0.005, 0.995]))[0]
     assert [(draws < low).sum(), (draws > high).sum()] == pytest.approx([150, 150], abs=45)
-    assert np.array_equal(draws, distribution.draw(np.random.default_rng(1), 30_000))
+    assert np.array_equal(draws, draw(distribution, np.random.default_rng(1), 30_000))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -146,7 +147,7 @@ def test_a_hopeless_row_fails_alone_and_quietly(name):
     assert failed[1:3].all() or name == "normal"  # which has nothing to fit
     assert np.isnan(results[failed]).all()
     assert not np.isnan(results[~failed]).any()
-    assert np.isnan(distribution.draw(np.random.default_rng(0), 5)[failed]).all()
+    assert np.isnan(draw(distribution, np.random.default_rng(0), 5)[failed]).all()
 
 
 def test_an_empty_batch_gives_empty_results(name):
@@ -163,7 +164,7 @@ def test_parameter_names_do_not_clash_with_the_volatility(name):
 @pytest.mark.parametrize("kind", ["normal", "skewed", "heavy"])
 def test_the_table_for_simulation_holds_the_quantiles(name, kind):
     distribution = fitted(name, kind)
-    (table,) = distribution.quantile_table()
+    (table,) = distribution.table
     assert np.isfinite(table).all()
     assert (np.diff(table) >= 0).all()
     exact = distribution.quantile(stats.norm.cdf(SCORES[::8]))[0]

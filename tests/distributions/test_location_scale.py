@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 from garchvar.distributions import families
 from garchvar.distributions.base import SCORES
 from garchvar.distributions.location_scale import LocationScale
-from tests.distributions.samples import sample
+from tests.distributions.samples import rescaled, sample
 
 NAMES = [name for name, family in families().items() if issubclass(family, LocationScale)]
 TAILS = np.array([0.001, 0.01, 0.05, 0.5, 0.99])
@@ -46,7 +46,7 @@ def test_density_cdf_and_mean_are_scipys(name, parameters):
 
 @pytest.mark.parametrize(("name", "parameters"), CASES)
 def test_the_table_for_simulation_holds_at_extreme_shapes(name, parameters):
-    (table,) = families()[name](parameters).quantile_table()
+    (table,) = families()[name](parameters).table
     assert np.isfinite(table).all()
     assert (np.diff(table) >= 0).all()
     scores = np.array([-4.5, -2.3, -0.7, 0.1, 1.6])
@@ -89,7 +89,7 @@ def test_any_units_give_the_same_fit(name, units):
     family, points = families()[name], sample("skewed")
     plain, moved = family.fit(points), family.fit(units * (points + 3))
     assert moved.quantile(TAILS) / units - 3 == pytest.approx(plain.quantile(TAILS), abs=1e-4)
-    assert moved.parameters == pytest.approx(plain.rescaled(3 * units, units).parameters, rel=1e-3)
+    assert moved.parameters == pytest.approx(rescaled(plain, 3 * units, units), rel=1e-3)
 
 
 @pytest.mark.parametrize("name", NAMES)

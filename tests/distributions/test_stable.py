@@ -4,6 +4,7 @@ from scipy import integrate, stats
 from scipy.special import gamma
 
 from garchvar.distributions.stable import Stable
+from tests.distributions.samples import draw
 
 SHAPES = [(0.5, 0.9), (0.8, -0.5), (1, 0), (1, 0.7), (1.1, -0.999), (1.5, 0.2), (1.999, 0.999)]
 PROBABILITIES = np.array([0.005, 0.05, 0.4, 0.9, 0.99])
@@ -32,11 +33,11 @@ def test_a_thin_tail_matches_fourier_inversion_on_the_real_axis(alpha, beta, x):
 def test_draws_have_the_s1_characteristic_function(alpha, beta):
     sigma, mu, t = 2.5, -1, 0.3
     distribution = Stable([alpha, beta, sigma, mu])
-    draws = distribution.draw(np.random.default_rng(6), 40_000)
+    draws = draw(distribution, np.random.default_rng(6), 40_000)
     lean = -2 / np.pi * np.log(t) if alpha == 1 else np.tan(np.pi * alpha / 2)
     expected = np.exp(-((sigma * t) ** alpha) * (1 - 1j * beta * lean) + 1j * mu * t)
     assert np.exp(1j * t * draws).mean() == pytest.approx(expected, abs=0.015)
-    (table,) = distribution.quantile_table()
+    (table,) = distribution.table
     assert np.isfinite(table).all()
     assert (np.diff(table) >= 0).all()
 

@@ -10,13 +10,14 @@ import pytest
 from scipy import special
 
 import garchvar as gv
-from garchvar.distributions.standardised import Ged, JohnsonSu, Nig, SkewedGed
+from garchvar.codegen import functions
+from garchvar.codegen.code import WIDTH, Integer
+from garchvar.codegen.kernel import Kernel, Pointer
+from garchvar.distributions.hyperbolic import Nig
+from garchvar.distributions.standardised import Ged, JohnsonSu, SkewedGed
 from garchvar.model.model import expand_grid
 from garchvar.statistics.descriptive import Candidate
-from garchvar.volatility.kernels import densities
-from garchvar.volatility.kernels.code import WIDTH, Kernel
-from garchvar.volatility.kernels.jets import Jet
-from tests.distributions.samples import integrate
+from tests.distributions.samples import draw, integrate
 from tests.model.series import simulate
 from tests.volatility import textbook
 
@@ -43,7 +44,7 @@ def test_the_density_is_scipys_with_mean_0_and_variance_1(name, family, shape):
 @each_family
 @pytest.mark.parametrize("estimation", ["joint", "two_step"])
 def test_simulated_parameters_are_recovered(name, family, shape, estimation):
-    shocks, truth = family([shape]).draw(np.random.default_rng(2), 6000)[0], [0.05, 0.1, 0.85]
+    shocks, truth = draw(family([shape]), np.random.default_rng(2), 6000)[0], [0.05, 0.1, 0.85]
     returns, _ = textbook.simulate(textbook.garch, truth, shocks, 0 * shocks)
     fit = gv.Model("garch", name, estimation=estimation).fit(returns)
     assert fit.status == "ok"
@@ -96,11 +97,11 @@ def test_zero_returns_at_the_peak_do_not_stall_the_search():
 def compiled(function, x):
     """A function of a jet at x, with its first and second derivatives."""
 
-    def write(code, given, found, rows):
+    def write(code, given: Pointer, found: Pointer, rows: Integer):
         with code.loop(rows) as row:
-            result = function(Jet.of(code, code.load(given, row), 0))
+            result = function(given[row].independent(0))
             for order in range(3):
-                code.store(found, code.index(row, 3, order), result.terms[(0,) * order])
+                found[row * 3 + order] = result.term(*[0] * order)
 
     found = np.empty((len(x) // WIDTH, 3, WIDTH))
     Kernel(write)(x, found, len(found))
@@ -110,10 +111,10 @@ def compiled(function, x):
 def test_the_compiled_special_functions_are_scipys():
     x = np.geomspace(0.02, 1e5, 50 * WIDTH)
     exact = special.gammaln(x), special.digamma(x), special.polygamma(1, x)
-    np.testing.assert_allclose(compiled(densities.log_gamma, x), exact, rtol=1e-9, atol=1e-10)
+    np.testing.assert_allclose(compiled(functions.log_gamma, x), exact, rtol=1e-9, atol=1e-10)
     k0, k1 = special.k0e(x), special.k1e(x)
     slope = k1 - k0 - k1 / x
-    value, first, second = compiled(densities.scaled_bessel, x)
+    value, first, second = compiled(functions.scaled_bessel, x)
     np.testing.assert_allclose(value, k1, rtol=1e-8)
     np.testing.assert_allclose(first, slope, rtol=1e-7)
     curvature = slope - (k0 - k1) - slope / x + k1 / x**2
@@ -122,7 +123,7 @@ def test_the_compiled_special_functions_are_scipys():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_peak_of_the_skewed_ged_does_not_upset_its_robust_errors(seed):
-    shocks = SkewedGed([[1.15, 0.94]]).draw(np.random.default_rng(seed), 2000)[0]
+    shocks = draw(SkewedGed([[1.15, 0.94]]), np.random.default_rng(seed), 2000)[0]
     returns, _ = textbook.simulate(textbook.garch, [0.05, 0.1, 0.85], shocks, 0 * shocks)
     # Over 60 such samples, the estimates of the skew have an s.d. of 0.025.
     assert gv.Model("garch", "sged").fit(returns).std_errors()["sged_skew"] == pytest.approx(

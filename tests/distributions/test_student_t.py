@@ -6,7 +6,7 @@ from scipy import optimize, stats
 from garchvar.distributions.dof import MAX_DOF, MIN_DOF
 from garchvar.distributions.skewt import SkewT
 from garchvar.distributions.student_t import StudentT
-from tests.distributions.samples import sample
+from tests.distributions.samples import draw, sample
 
 X = np.linspace(-8, 8, 33)
 PROBABILITIES = np.array([1e-6, 0.01, 0.3, 0.5, 0.8, 0.999])
@@ -36,7 +36,7 @@ def test_the_skewed_t_is_archs(shape):
 
 @pytest.mark.parametrize(("family", "truth"), [(StudentT, [5.5]), (SkewT, [5.5, -0.3])])
 def test_the_fit_is_the_maximum_and_recovers_the_shape(family, truth):
-    draws = family(truth).draw(np.random.default_rng(2), 20_000)
+    draws = draw(family(truth), np.random.default_rng(2), 20_000)
     best = optimize.minimize(lambda p: -family(p).logpdf(draws).sum(), truth, method="Nelder-Mead")
     assert family.fit(draws).parameters[0] == pytest.approx(best.x, abs=1e-3)
     assert best.x == pytest.approx(truth, rel=0.1)

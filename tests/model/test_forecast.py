@@ -12,6 +12,7 @@ from garchvar.distributions.stable import Stable
 from garchvar.distributions.student_t import StudentT
 from garchvar.model import RiskSettings
 from garchvar.model.paths import shock_paths
+from tests.distributions.samples import draw
 from tests.model.series import simulate, sp500
 
 TAILS = np.array([0.2, 0.01, 0.001])
@@ -59,7 +60,7 @@ def test_independent_paths_give_the_same_figures_with_twice_the_error(keys):
     returns = simulate(1000, gamma=0.06, alpha=0.06)
     fit = gv.Model(**keys).fit(returns + 0.3 * returns.shift(fill_value=0) * ("mean" in keys))
     seeds, day = range(40), fit._tomorrow
-    shocks = day.distribution.draw(np.random.default_rng(0), 40 * 5000 * 5).reshape(-1, 5)
+    shocks = draw(day.distribution, np.random.default_rng(0), 40 * 5000 * 5).reshape(-1, 5)
     losses = -day.simulate(shocks).sum(axis=1).reshape(40, 5000)
     worst, pooled = np.sort(losses)[:, -50:], np.sort(losses, axis=None)[-2000:]
     for measure, plain, truth in [
@@ -129,7 +130,7 @@ def test_half_moments_are_integrals_of_the_density(family, shape, power):
 )
 def test_the_forecast_is_the_mean_variance_of_the_models_own_paths(keys):
     fit = gv.Model(**keys).fit(sp500())
-    shocks = fit._tomorrow.distribution.draw(np.random.default_rng(0), 400_000).reshape(-1, 10)
+    shocks = draw(fit._tomorrow.distribution, np.random.default_rng(0), 400_000).reshape(-1, 10)
     shocks = np.random.default_rng(1).permuted(np.tile(shocks, (5, 1)), axis=0)
     sigmas = (fit._tomorrow.simulate(shocks) - fit.params["mu"]) / shocks
     expected = np.sqrt((sigmas**2).mean(axis=0))

@@ -5,6 +5,7 @@ import pytest
 
 import garchvar as gv
 from garchvar.distributions import families
+from tests.distributions.samples import rescaled
 from tests.papers.studies import belex_percent, run, static_var
 
 PAPER = "djoric-nikolic-djoric"
@@ -72,7 +73,7 @@ def summary_rows(backtest, model, side):
 def in_return_units(name, parameters, units=1):
     family = families()[name]
     residuals = family([parameters[key] for key in family.parameter_names])
-    return residuals.rescaled(units * parameters["mu"], units * parameters["sigma"]).parameters[0]
+    return rescaled(residuals, units * parameters["mu"], units * parameters["sigma"])[0]
 
 
 @pytest.mark.parametrize(("model", "side"), VAR)

@@ -6,6 +6,7 @@ import pytest
 from arch import arch_model
 
 import garchvar as gv
+from garchvar.distributions.student_t import StudentT
 from garchvar.volatility.inputs import Windows
 from tests.model.series import simulate, sp500
 
@@ -87,7 +88,7 @@ def test_no_arch_effect_is_a_boundary(keys):
 def test_the_next_variance_from_estimation_is_the_filters(presample):
     process, returns = gv.Model("gjr", presample=presample).process, simulate(700).to_numpy()
     windows = Windows(returns, np.arange(11) * 7, 100 + np.arange(11) * 60)
-    found = process.estimate(windows, "t", None)
+    found = process.estimate(windows, StudentT, None)
     for row in range(len(windows)):
         rows = slice(row, row + 1)
         filtered = process.filter(windows[rows], found.mean[rows], found.volatility[rows])

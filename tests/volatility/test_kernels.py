@@ -7,47 +7,53 @@ from arch import arch_model
 from scipy import optimize, signal, stats
 
 import garchvar as gv
-from garchvar.volatility.kernels import elementwise, search
-from garchvar.volatility.kernels.code import WIDTH, Kernel, aligned, kernel_for
+from garchvar.codegen import functions
+from garchvar.codegen.code import WIDTH
+from garchvar.codegen.jets import exp, log
+from garchvar.codegen.kernel import aligned, kernel_for
+from garchvar.distributions import families
+from garchvar.volatility.kernels import search
 from garchvar.volatility.kernels.garch_likelihood import write_garch_likelihood
-from garchvar.volatility.kernels.likelihood import BACKCAST, LENGTH, POINT, write_likelihood
+from garchvar.volatility.kernels.likelihood import BACKCAST, FIXED, LENGTH, write_likelihood
 from garchvar.volatility.kernels.recursion import scratch_for
 from tests.model.series import simulate, sp500
 
 
 def test_exp_and_log_are_exact_to_rounding():
-    def write(code, given, found, rows):
-        with code.loop(rows) as row:
-            x = code.load(given, row)
-            code.store(found, code.index(row, 2), code.exp(x))
-            code.store(found, code.index(row, 2, 1), code.log(x))
-
     sizes = np.geomspace(1e-200, 600, 100 * WIDTH)
     given = np.concatenate([sizes, -sizes, np.linspace(0, 4, 100 * WIDTH)]).reshape(-1, WIDTH)
-    found = np.empty((len(given), 2, WIDTH))
-    Kernel(write)(given, found, len(given))
-    np.testing.assert_allclose(found[:, 0], np.exp(given), rtol=1e-13)
-    np.testing.assert_allclose(found[:, 1], np.log(np.where(given > 0, given, np.nan)), rtol=1e-14)
+    none = np.empty((len(given), 0))
+    exps, logs = (functions.with_slopes(each, none, given)[0] for each in (exp, log))
+    np.testing.assert_allclose(exps, np.exp(given), rtol=1e-13)
+    np.testing.assert_allclose(logs, np.log(np.where(given > 0, given, np.nan)), rtol=1e-14)
+
+
+def test_slopes_are_the_derivatives_in_each_parameter():
+    x, parameters = np.linspace(-3, 3, 22).reshape(2, 11), np.array([[0.5, 2], [-1, 0.3]])
+    a, b = np.hsplit(parameters, 2)
+    found, slopes = functions.with_slopes(lambda x, a, b: b * np.sinh(a * x), parameters, x)
+    np.testing.assert_allclose(found, b * np.sinh(a * x), rtol=1e-12)
+    np.testing.assert_allclose(slopes, [b * x * np.cosh(a * x), np.sinh(a * x)], rtol=1e-12)
 
 
 def test_expm1_and_asinh_equal_numpys_in_any_shape():
     sizes = np.geomspace(1e-200, 600, 1001)
     given = np.array([sizes, -sizes, np.linspace(-1, 1, 1001)]).T
-    np.testing.assert_allclose(elementwise.expm1(given), np.expm1(given), rtol=1e-13)
-    np.testing.assert_allclose(elementwise.asinh(given), np.arcsinh(given), rtol=1e-14, atol=1e-15)
+    np.testing.assert_allclose(functions.expm1(given), np.expm1(given), rtol=1e-13)
+    np.testing.assert_allclose(functions.asinh(given), np.arcsinh(given), rtol=1e-14, atol=1e-15)
     edges = np.array([np.inf, -np.inf, np.nan, 0])
-    np.testing.assert_array_equal(elementwise.expm1(edges), [np.inf, -1, np.nan, 0])
+    np.testing.assert_array_equal(functions.expm1(edges), [np.inf, -1, np.nan, 0])
 
 
 def run_pass(write, process, family, point, returns, lengths):
     """The value, gradient and Hessian at a point, with a column for each lane's length."""
     size, days = len(point), len(returns)
-    data, daily = aligned(days), aligned(days * process.daily_rows)
-    inputs, sums = aligned(POINT + size), aligned((size + 1) * (size + 2) // 2)
-    data[:], daily[:] = np.c_[returns], np.random.default_rng(0).exponential(size=(len(daily), 1))
-    inputs[BACKCAST], inputs[LENGTH], inputs[POINT:] = 1.2, lengths, point[:, None]
-    kernel = kernel_for(write, process, process.mean, process.presample == "backcast", family)
-    kernel(data, daily, inputs, sums, scratch_for(process, days, len(sums)), days)
+    daily = np.random.default_rng(0).exponential(size=(days, process.daily_rows))
+    data, given, at = aligned(daily.size + days), aligned(FIXED), aligned(size)
+    data[:], at[:] = np.column_stack([returns, daily]).reshape(-1, 1), point[:, None]
+    given[BACKCAST], given[LENGTH], sums = 1.2, lengths, aligned((size + 1) * (size + 2) // 2)
+    kernel = kernel_for(write, process, families()[family])
+    kernel(data, given, at, sums, scratch_for(process, days, len(sums)), days)
     return sums
 
 

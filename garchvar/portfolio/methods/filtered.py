@@ -15,11 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from garchvar.codegen.functions import asinh
 from garchvar.compiling import compiled
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.portfolio.factors.forecasts import FactorForecasts
 from garchvar.portfolio.pnl import Scenarios, blocks, empty_moves
-from garchvar.volatility.kernels.elementwise import asinh
 
 #: The grid spacing in ``_steps``, in asinh of a residual: 6% of a s.d. at the centre, and 6% of the
 #: residual's size in the tails.

@@ -20,14 +20,17 @@ from typing import Any
 
 from numba.core import cgutils
 
-from garchvar.volatility.inputs import Mean
-from garchvar.volatility.kernels.code import FLOATS, INDEX, Code, Value
-from garchvar.volatility.kernels.densities import skewed_constants, t_log_constant
-from garchvar.volatility.kernels.jets import Jet, Variable, chain, if_negative, log, sqrt
+from garchvar.codegen.code import FLOATS, INDEX, Code, Integer
+from garchvar.codegen.jets import Jet, chain, if_negative, log, sqrt
+from garchvar.codegen.kernel import Pointer, variable
+from garchvar.distributions.normal import Normal
+from garchvar.distributions.skewt import SkewT, stretched_moments
+from garchvar.distributions.standardised import Family
+from garchvar.distributions.student_t import StudentT, t_log_peak
 from garchvar.volatility.kernels.likelihood import (
     BACKCAST,
     LENGTH,
-    coordinate_count,
+    derivative_keys,
     read_point,
     write_sums,
 )
@@ -35,8 +38,8 @@ from garchvar.volatility.kernels.likelihood import (
 #: The numbers of the parameters, and of the density's arguments, in the keys of derivatives.
 MU, OMEGA, ALPHA, GAMMA, BETA, DOF, SKEW = range(7)
 E, H, V, S = range(4)
-#: The families that this pass covers, each with its number of parameters.
-PARAMETER_COUNTS = {"normal": DOF, "t": SKEW, "skewt": SKEW + 1}
+#: The families that this pass covers.
+FAMILIES = Normal, StudentT, SkewT
 
 # On returns of unit variance each term lies within 1e-10 and 1e18, so a product of this many
 # cannot overflow.
@@ -48,107 +51,92 @@ Derivatives = dict[tuple[int, ...], Any]
 
 def write_garch_likelihood(
     recursion: Any,
-    mean: Mean,
-    backcast: bool,
-    family: str,
+    family: Family,
     code: Code,
-    data: Value,
-    daily: Value,
-    inputs: Value,
-    sums: Value,
-    scratch: Value,
-    days: Value,
+    data: Pointer,
+    given: Pointer,
+    point: Pointer,
+    sums: Pointer,
+    scratch: Pointer,
+    days: Integer,
 ) -> None:
     """Generate code for the log-likelihood, gradient and Hessian of GARCH(1,1) or GJR."""
-    at, length = read_point(code, inputs, recursion, mean, family), code.load(inputs, LENGTH)
+    at, length = read_point(recursion, family, point, given), given[LENGTH]
     own = at.volatility
-    given = [*(at.mean or [0]), own[0], *recursion.slopes(own), *[*at.shape, 0, 0][:2]]
-    parameters = [Jet.of(code, each) for each in given]
+    values = [*(at.mean or [0]), own[0], *recursion.slopes(own), *[*at.shape, 0, 0][:2]]
+    parameters = [Jet.of(code, each) for each in values]
     # From here on, derivatives are in the parameters, except those that the model holds at zero.
+    free = [place for place, each in enumerate(parameters) if len(each.terms) > 1]
     mu, omega, alpha, gamma, beta, dof, skew = (
-        Jet.of(code, each.value, place if len(each.terms) > 1 else None)
-        for place, each in enumerate(parameters)
+        each.independent(place) if place in free else each for place, each in enumerate(parameters)
     )
-    held = {place for place, each in enumerate(parameters) if len(each.terms) == 1}
     constant, terms_of = _density(family, dof, skew)
 
     def slope_at(e: Jet) -> Jet:
-        return alpha.term() if GAMMA in held else if_negative(e, alpha + gamma, alpha).term()
+        return (if_negative(e, alpha + gamma, alpha) if GAMMA in free else alpha).term()
 
     # On standardised returns, the mean of (r - mu)² is 1 + mu².
-    presample = Jet.of(code, code.load(inputs, BACKCAST)) if backcast else 1 + mu * mu
+    presample = given[BACKCAST] if recursion.presample == "backcast" else 1 + mu * mu
     first = omega + (alpha + 0.5 * gamma + beta) * presample
-    zeros = _next_derivatives(first, mu, alpha, beta, held).terms.keys()
-    variance = Variable(code, first.term())
-    derivatives = Variable(code, Jet(code, dict.fromkeys(zeros, 0) | first.terms))
-    size = PARAMETER_COUNTS[family]
-    free = [place for place in range(size) if place not in held]
-    keys = [(), *((i,) for i in free), *((i, j) for i in free for j in free if j <= i)]
-    total, days_left = Variable(code, Jet(code, dict.fromkeys(keys, 0))), Variable(code, length)
-    variances, factors = _Product(code), _Product(code)
-    stored = cgutils.alloca_once(code.builder, FLOATS, size=_STORED * _BLOCK_DAYS)
-    stored = code.builder.ptrtoint(stored, INDEX)
+    zeros = _next_derivatives(first, mu, alpha, beta, free).terms
+    variance = variable(code, first.term())
+    derivatives = variable(code, Jet(code, dict.fromkeys(zeros, 0) | first.terms))
+    total = variable(code, Jet(code, dict.fromkeys(derivative_keys(free), 0)))
+    days_left, variances, factors = variable(code, length), _Product(code), _Product(code)
+    room = cgutils.alloca_once(code.builder, FLOATS, size=_STORED * _BLOCK_DAYS)
+    stored = Pointer(code, code.builder.ptrtoint(room, INDEX))
 
     # Blocks start on fixed days, so the order of additions does not depend on the other lanes.
     # Each is taken in two loops, because one would need more registers than a CPU has.
     with code.loop(days, step=_BLOCK_DAYS) as start:
-        count = code.least(code.builder.sub(days, start), _BLOCK_DAYS)
+        count = (days - start).at_most(_BLOCK_DAYS)
         with code.loop(count) as place:  # the variance, and the density's derivatives
-            within = partial(code.if_less, 0, days_left.get().value)
-            days_left.set(days_left.get() - 1)
+            within = partial(code.if_less, 0, days_left.jet.value)
+            days_left.jet -= 1
             # After a lane's last day its residual is -1, so that its derivatives cannot decay
             # into subnormal numbers, which are slow.
-            e = Jet.of(code, code.load(data, code.index(start, 1, place))) - mu
+            e, h = data[start + place] - mu, variance.jet
             e.terms[()] = e.value = within(e.value, -1)
-            h = variance.get()
             factor, terms = terms_of(e.term(), h, Jet.of(code, within(1, 0)))
-            terms = {key: term.value for key, term in terms.items()}
-            variances.multiply(within(h.value, 1))
-            factors.multiply(factor.value)
+            variances.mantissa.jet *= within(h.value, 1)
+            factors.mantissa.jet *= factor
             through_h = [key for key in terms if H in key]
-            for row, value in enumerate([e.value, h.value, *map(terms.pop, through_h)]):
-                code.store(stored, code.index(place, _STORED, row), value)
-            total.set(chain([e, h, dof, skew], terms, onto=total.get()))
-            variance.set((beta * h + (slope_at(e) * (e * e) + omega)).term())
+            for row, value in enumerate([e, h, *map(terms.pop, through_h)]):
+                stored[place * _STORED + row] = value
+            terms = {key: term.value for key, term in terms.items()}
+            total.jet = chain([e, h, dof, skew], terms, onto=total.jet)
+            variance.jet = (beta * h + (slope_at(e) * (e * e) + omega)).term()
         with code.loop(count) as place:  # the variance's derivatives, and the terms that use them
-            rows = (code.index(place, _STORED, row) for row in range(2 + len(through_h)))
-            residual, value, *values = (code.load(stored, row) for row in rows)
+            residual, value, *values = (stored[place * _STORED + j].value for j in range(_STORED))
             e = Jet(code, e.terms | {(): residual})
-            h = Jet(code, derivatives.get().terms | {(): value})
-            terms = dict(zip(through_h, values, strict=True))
-            total.set(chain([e, h, dof, skew], terms, onto=total.get()))
-            derivatives.set(_next_derivatives(h, e, slope_at(e), beta, held))
+            h = Jet(code, derivatives.jet.terms | {(): value})
+            terms = dict(zip(through_h, values, strict=False))
+            total.jet = chain([e, h, dof, skew], terms, onto=total.jet)
+            derivatives.jet = _next_derivatives(h, e, slope_at(e), beta, free)
         variances.rescale()
         factors.rescale()
 
-    whole = total.get() + constant * length - 0.5 * variances.log()
-    if family != "normal":
-        whole -= 0.5 * (dof + 1) * factors.log()
-    size = coordinate_count(recursion, mean)
-    write_sums(sums, chain(parameters, whole.terms), size, at.gaps, length)
+    whole = total.jet + constant * length - 0.5 * variances.log() - 0.5 * (dof + 1) * factors.log()
+    write_sums(recursion, sums, chain(parameters, whole.terms), at.gaps, length)
 
 
 class _Product:
     """A long product of positive numbers, kept as a mantissa and a power of two."""
 
     def __init__(self, code: Code) -> None:
-        self._code, self._mantissa, self._power = code, Variable(code, 1), Variable(code, 0)
-
-    def multiply(self, value: Value) -> None:
-        self._mantissa.set(self._mantissa.get() * value)
+        self.mantissa, self._power = variable(code, 1), variable(code, 0)
 
     def rescale(self) -> None:
         """Move the mantissa's exponent into the power. An infinite or NaN product becomes NaN."""
-        product = self._mantissa.get()
-        mantissa, power = self._code.split(product.value)
-        self._mantissa.set(mantissa)
-        self._power.set(self._power.get() + (product * 0 + power))
+        product = self.mantissa.jet
+        self.mantissa.jet, power = product.code.split(product.value)
+        self._power.jet += product * 0 + power
 
     def log(self) -> Jet:
-        return log(self._mantissa.get()) + math.log(2) * self._power.get()
+        return log(self.mantissa.jet) + math.log(2) * self._power.jet
 
 
-def _next_derivatives(h: Jet, e: Jet, slope: Jet, beta: Jet, held: set[int]) -> Jet:
+def _next_derivatives(h: Jet, e: Jet, slope: Jet, beta: Jet, free: list[int]) -> Jet:
     """The derivatives of tomorrow's h (Fiorentini, Calzolari and Panattoni 1996), not its value.
 
     Each is beta times today's, plus the term below. ``slope`` is alpha + gamma [e < 0].
@@ -167,20 +155,20 @@ def _next_derivatives(h: Jet, e: Jet, slope: Jet, beta: Jet, held: set[int]) -> 
         (BETA, BETA): 2 * h.term(BETA),
         **{(BETA, other): h.term(other) for other in range(BETA)},
     }
-    keys = [key for key in added if held.isdisjoint(key)]
+    keys = [key for key in added if {*key} <= {*free}]
     return Jet(h.code, {(): 0} | {k: (beta.term() * h.term(*k) + added[k]).value for k in keys})
 
 
-def _density(family: str, dof: Jet, skew: Jet) -> tuple[Any, Any]:
+def _density(family: Family, dof: Jet, skew: Jet) -> tuple[Any, Any]:
     """The constant of a family's log density, and the function that gives a day's other terms."""
-    if family == "normal":
-        return Jet.of(dof.code, -0.5 * math.log(2 * math.pi)), _normal_terms
-    if family == "t":
-        return t_log_constant(dof), partial(_student_terms, dof.term())
-    a, b, log_c = skewed_constants(dof, skew)
+    if family is Normal:
+        return -0.5 * math.log(2 * math.pi), _normal_terms
+    if family is StudentT:
+        return t_log_peak(dof), partial(_student_terms, dof.term())
+    a, b = stretched_moments(dof, skew)
     scales = (1 / (width * sqrt(dof - 2)) for width in (1 - skew, 1 + skew))
     halves = [(b * scale, a * scale) for scale in scales]
-    return log(b) + log_c, partial(_skewed_terms, dof.term(), (-a / b).term(), halves)
+    return log(b) + t_log_peak(dof), partial(_skewed_terms, dof.term(), (-a / b).term(), halves)
 
 
 def _over(above: Jet, below: Jet) -> Jet:

@@ -3,15 +3,15 @@
 A *pass* evaluates the log-likelihood of eight windows, each at its own point, with its gradient
 and Hessian. It is a kernel with these arguments, all tables but the last:
 
-``data``     The standardised returns, a row a day.
-``daily``    The daily inputs: each day's rows together.
-``inputs``   The window's length, its backcast, the point, and ``parameters_at``'s constants.
+``data``     Each day's rows together: its standardised return, and then its daily inputs.
+``given``    The window's constants: see ``LENGTH``.
+``point``    The coordinates at which to evaluate.
 ``sums``     The result: the value, the gradient, and the Hessian's lower triangle row by row.
 ``scratch``  Room for a long memory.
 ``days``     The length of the longest of the eight windows.
 
 A point's coordinates are mu, the recursion's own, one for each further term of the mean, and the
-density's two (see ``densities.py``). One that the model lacks is held by equal bounds.
+distribution's two (see ``Standardised``). One that the model lacks is held by equal bounds.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,14 +20,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from garchvar.volatility.inputs import Mean
-from garchvar.volatility.kernels.code import Code, Value
-from garchvar.volatility.kernels.densities import DENSITIES
-from garchvar.volatility.kernels.jets import Jet, Variable, composed
-from garchvar.volatility.kernels.recursion import MeanStepper, Recursion, Stepper
+from garchvar.codegen.code import Code, Integer
+from garchvar.codegen.jets import Jet, composed, exp, if_negative, log, sqrt
+from garchvar.codegen.kernel import Pointer, variable
+from garchvar.distributions.standardised import Family
+from garchvar.volatility.kernels.recursion import Recursion, Stepper
 
-#: The rows of ``inputs``.
-LENGTH, BACKCAST, POINT = range(3)
+#: The rows of ``given``. The backcast is of standardised returns. The dof's inverse is 0 unless it
+#: is held. The centre and the scale standardise the returns, whose variance ``TARGET`` is for
+#: variance targeting. The fixed parameters' values follow.
+LENGTH, BACKCAST, INVERSE_DOF, CENTRE, SCALE, TARGET, FIXED = range(7)
 
 # The penalty on a squared gap, for each day. On a bound, a gap is then about 1e-5.
 STIFFNESS = 1e4
@@ -45,123 +47,123 @@ class Parameters(NamedTuple):
 
 
 def parameters_at(
-    recursion: Recursion, mean: Mean, family: str, point: Sequence[Any], constants: Sequence[Any]
+    recursion: Recursion, family: Family, point: Sequence[Any], given: Any
 ) -> Parameters:
     """The parameters at a point (of jets or arrays), with the fixed and tied ones put in.
-
-    ``constants`` are the window's centre, scale and target variance, and then the fixed values.
 
     A fixed parameter need not be a coordinate. So its value replaces the point's, and a penalty on
     the gap keeps the point where the two agree. The other parameters thus keep their constraints.
     Inside the bounds the gap is zero at the maximum, whatever the size of the penalty.
     """
-    own = 1 + len(recursion.bounds)
+    mean, own = recursion.mean, 1 + len(recursion.bounds)
     parts = (
         mean.parameters_at(point[0], point[own:-2]),
         recursion.parameters_at(point[1:own]),
-        DENSITIES[family].parameters_at(*point[-2:]),
+        family.parameters_at(*point[-2:]),
     )
     if not recursion.is_restricted:
         return Parameters(*parts)
-    centre, scale, target, *values = constants
+    centre, scale = given[CENTRE], given[SCALE]
     found = [each for part in parts for each in part]
     first, stop = len(parts[0]), len(found) - len(parts[2])
 
-    def rescaled(given: list, centre: Any, scale: Any) -> list:
-        means = mean.rescaled(given[:first], centre, scale)
-        return [*means, *recursion.rescaled(given[first:stop], scale), *given[stop:]]
+    def rescaled(values: list, centre: Any, scale: Any) -> list:
+        means = mean.rescaled(values[:first], centre, scale)
+        return [*means, *recursion.rescaled(values[first:stop], scale), *values[stop:]]
 
-    fixed = dict(zip(recursion.fixed, values, strict=True))
+    fixed = {place: given[row] for row, place in enumerate(recursion.fixed, FIXED)}
     in_units = [fixed.get(place, x) for place, x in enumerate(rescaled(found, centre, scale))]
     wanted = rescaled(in_units, -centre / scale, 1 / scale)
     gaps = [found[place] - wanted[place] for place in fixed]
     for place, gap in zip(fixed, gaps, strict=True):
         # Replacing a distant value could break a constraint, and make a variance negative.
         found[place] = found[place] - np.minimum(np.maximum(gap, -WIDEST_GAP), WIDEST_GAP)
-    for place, value in recursion.tied(found[first:stop], target / scale**2).items():
+    for place, value in recursion.tied(found[first:stop], given[TARGET] / scale**2).items():
         found[first + place] = value
     return Parameters(found[:first], found[first:stop], found[stop:], gaps)
 
 
-def coordinate_count(recursion: Recursion, mean: Mean) -> int:
-    return 3 + len(recursion.bounds) + len(mean.term_names)
+def coordinate_count(recursion: Recursion) -> int:
+    return 3 + len(recursion.bounds) + len(recursion.mean.term_names)
 
 
-def read_point(
-    code: Code, inputs: Value, recursion: Recursion, mean: Mean, family: str
-) -> Parameters:
+def read_point(recursion: Recursion, family: Family, point: Pointer, given: Pointer) -> Parameters:
     """Load the point, and return its parameters as jets. mu is 0 if it is not searched for."""
-    size = coordinate_count(recursion, mean)
-    rows = range(size + (3 + len(recursion.fixed)) * recursion.is_restricted)
-    read = [Jet.of(code, code.load(inputs, POINT + i), i if i < size else None) for i in rows]
-    read[0] = read[0] if mean.is_searched else Jet.of(code, 0)
-    return parameters_at(recursion, mean, family, read[:size], read[size:])
+    mu, *others = (point[i].independent(i) for i in range(coordinate_count(recursion)))
+    mu = mu if recursion.mean.is_searched else Jet.of(mu.code, 0)
+    return parameters_at(recursion, family, [mu, *others], given)
 
 
-def write_sums(sums: Value, total: Jet, size: int, gaps: Sequence[Jet], length: Value) -> None:
+def derivative_keys(coordinates: Sequence[int]) -> list[tuple[int, ...]]:
+    """The keys of a value, its gradient and its Hessian's lower triangle, in the order of sums."""
+    return [(), *zip(coordinates), *((i, j) for i in coordinates for j in coordinates if j <= i)]
+
+
+def write_sums(recursion: Recursion, sums: Pointer, total: Jet, gaps: Any, length: Jet) -> None:
     """Store a log-likelihood less the penalty on ``gaps``, with its gradient and its Hessian."""
     total.code.is_second_order = True
     for gap in gaps:
         total -= gap * gap * length * STIFFNESS
-    pairs = ((i, j) for i in range(size) for j in range(i + 1))
-    for row, key in enumerate([(), *((i,) for i in range(size)), *pairs]):
-        total.code.store(sums, row, total.terms.get(key, 0))
+    for row, key in enumerate(derivative_keys(range(coordinate_count(recursion)))):
+        sums[row] = total.term(*key)
+
+
+def _log_density(family: Family, residual: Jet, variance: Jet, *shape: Jet) -> Jet:
+    """A day's log-likelihood: log f(z) - log sigma, for z = e / sigma."""
+    if variance.logarithm is None:
+        z = residual / sqrt(variance)
+        z.square = residual * residual / variance  # so a symmetric density takes no root
+    else:
+        z = residual * exp(-0.5 * variance.logarithm)
+    return family.log_density(z, *shape) - 0.5 * log(variance)
 
 
 def write_likelihood(
     recursion: Recursion,
-    mean: Mean,
-    backcast: bool,
-    family: str,
+    family: Family,
     code: Code,
-    data: Value,
-    daily: Value,
-    inputs: Value,
-    sums: Value,
-    scratch: Value,
-    days: Value,
+    data: Pointer,
+    given: Pointer,
+    point: Pointer,
+    sums: Pointer,
+    scratch: Pointer,
+    days: Integer,
 ) -> None:
     """Generate code for the log-likelihood, gradient and Hessian of any recursion and mean.
 
     The derivatives come from automatic differentiation.
     """
-    code.is_second_order = is_exact = recursion.has_exact_hessian(mean)
-    at, length = read_point(code, inputs, recursion, mean, family), code.load(inputs, LENGTH)
-    own, count = recursion.daily_rows, recursion.daily_rows + len(mean.regressors)
+    code.is_second_order = recursion.has_exact_hessian
+    mean, at, length = recursion.mean, read_point(recursion, family, point, given), given[LENGTH]
+    count = 1 + recursion.daily_rows + len(mean.regressors)
 
-    def inputs_of(day: Value) -> list[Jet]:
-        return [Jet.of(code, code.load(daily, code.index(day, count, j))) for j in range(count)]
+    def read(day: Any) -> list[Jet]:
+        return [data[day * count + row] for row in range(count)]
 
-    def sum_over_days(term: Callable[[Value, Jet, Any], Jet], variance_of: Callable) -> Jet:
-        """Σ term(day, residual, variance) over each lane's own days."""
-        total, means = Variable(code, 0), MeanStepper(code, mean, at.mean)
-        with code.loop(days, mean.lags) as day:
-            variance = variance_of()
-            residual = means.residual(
-                lambda lag: Jet.of(code, code.load(data, code.index(day, 1, -lag))),
-                inputs_of(day)[own:],
-                variance,
-            )
-            before = total.get()
-            after = before + term(day, residual, variance)
-            within = partial(code.if_less, code.spread(day), length)
-            kept = {key: within(new, before.terms.get(key, 0)) for key, new in after.terms.items()}
-            total.set(Jet(code, kept))
-        return total.get()
+    def sum_over_days(stepper: Stepper, term: Callable[[Jet, Jet], Jet]) -> Jet:
+        """Σ term(residual, variance) over each lane's own days."""
 
-    def loglikelihood(day: Value, residual: Jet, variance: Jet) -> Jet:
+        def add(day: Integer, residual: Jet, variance: Jet) -> None:
+            before = total.jet
+            after = before + term(residual, variance)
+            total.jet = if_negative(-length + day.as_floats(), after, before)
+
+        total = variable(code, 0)
+        stepper.walk(days, read, add, mean, at.mean)
+        return total.jet
+
+    def loglikelihood(residual: Jet, variance: Jet) -> Jet:
         code.is_second_order = True
-        term = composed(DENSITIES[family].log_density, residual, variance, *at.shape)
-        code.is_second_order = is_exact
-        stepper.step(code.index(day, 1, -mean.lags), residual, inputs_of(day)[:own])
+        term = composed(partial(_log_density, family), residual, variance, *at.shape)
+        code.is_second_order = recursion.has_exact_hessian
         return term
 
-    if backcast:
-        presample = Jet.of(code, code.load(inputs, BACKCAST))
-    else:  # with no variance yet, these residuals leave out an in-mean term
+    presample = given[BACKCAST]
+    if recursion.presample == "sample":
+        # A variance of zero leaves an in-mean term out of these residuals.
+        still = Stepper(Recursion(mean), [Jet.of(code, 0)], presample, (), None)
         power = recursion.presample_power
-        sizes = sum_over_days(lambda _, e, __: abs(e) if power == 1 else e * e, float)
-        presample = (sizes / (Jet.of(code, length) - mean.lags)) ** (2 // power)
-    stepper = Stepper(recursion, at.volatility, presample, inputs_of(mean.lags)[:own], scratch)
-    total = sum_over_days(loglikelihood, stepper.variance)
-    write_sums(sums, total, coordinate_count(recursion, mean), at.gaps, length)
+        sizes = sum_over_days(still, lambda e, _: abs(e) if power == 1 else e * e)
+        presample = (sizes / (length - mean.lags)) ** (2 // power)
+    stepper = Stepper(recursion, at.volatility, presample, read(mean.lags)[1:], scratch)
+    write_sums(recursion, sums, sum_over_days(stepper, loglikelihood), at.gaps, length)

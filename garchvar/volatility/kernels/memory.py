@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from garchvar.volatility.kernels.code import INDEX, Code, Value
-from garchvar.volatility.kernels.jets import Jet, JetArray, Terms, Variable
+from garchvar.codegen.code import Integer
+from garchvar.codegen.jets import Jet, Terms
+from garchvar.codegen.kernel import JetArray, Pointer, variable
 
 _BLOCK = 16  # days
 # A jet's terms are summed in so many separate loops, so that each loop's sums fit in registers.
@@ -28,63 +29,52 @@ class Memory:
     """
 
     def __init__(
-        self,
-        code: Code,
-        lags: int,
-        weight: Callable[[Jet | None, Sequence[Jet]], Sequence[Jet]],
-        presample: Jet,
-        scratch: Value,
+        self, lags: int, weight: Callable[..., Sequence[Jet]], presample: Jet, scratch: Pointer
     ) -> None:
-        first = weight(None, ())
-        self._code, self._lags, self._presample = code, lags, presample
+        code, first = presample.code, weight(None, ())
+        self._lags, self._presample = lags, presample
         self._block, self._shares = (_BLOCK, _SHARES) if len(first[0].terms) > 1 else (1, 1)
         padded = lags + 2 * self._block
-        self._weights = JetArray(code, scratch, 0)
-        self._of_earlier_blocks = JetArray(code, scratch, self._weights.row(padded))
-        self._excess = JetArray(code, scratch, self._of_earlier_blocks.row(self._block))
-        carried, total = [Variable(code, each) for each in first], Variable(code, 0)
+        self._weights = JetArray(scratch, 0, padded)
+        self._of_earlier_blocks = JetArray(scratch, self._weights.stop, self._block)
+        self._excess = JetArray(scratch, self._of_earlier_blocks.stop, 0)  # it has the rest
+        carried, total = [variable(code, each) for each in first], variable(code, 0)
         with code.loop(lags) as position:
-            now = [each.get() for each in carried]
-            self._weights[position] = now[0]
-            total.set(total.get() + now[0])
-            lag = Jet.of(code, code.spread(position)) + 2
+            now = [each.jet for each in carried]
+            self._weights[position].jet = now[0]
+            total.jet += now[0]
+            lag = Jet.of(code, position.as_floats()) + 2
             for each, value in zip(carried, weight(lag, now), strict=True):
-                each.set(value)
+                each.jet = value
         with code.loop(padded, lags) as position:
-            self._weights[position] = Jet.of(code, 0)
-        self.at_first = total.get() * presample
+            self._weights[position].jet = 0
+        self.at_first = total.jet * presample
 
-    def after(self, day: Value, residual: Jet) -> Jet:
+    def after(self, day: Integer, residual: Jet) -> Jet:
         """Record a day's residual, and return the sum that enters the next day's variance."""
-        builder = self._code.builder
-        self._excess[day] = residual * residual - self._presample
-        place = builder.urem(day, INDEX(self._block))
-        with builder.if_then(builder.icmp_signed("==", place, INDEX(0))):
-            self._start_block(day)
-        earlier, count = self._of_earlier_blocks[place], self._code.index(place, 1, 1)
-        return self._plus_days(earlier, day, builder.sub(day, place), count)
+        code, block, sums = day.code, self._block, self._of_earlier_blocks
+        self._excess[day].jet = residual * residual - self._presample
+        within = day % block
+        with code.builder.if_then(within.is_below(1)):
+            # A block starts, so sum the earlier blocks' contributions to each of its days.
+            with code.loop(block) as place:
+                sums[place].jet = self.at_first
+            earlier = day.at_most(self._lags + block - 1) // block
+            with code.loop(earlier) as back, code.loop(block) as place:
+                first = day - (back + 1) * block
+                sums[place].jet = self._plus_days(sums[place].jet, day + place, first, block)
+        return self._plus_days(sums[within].jet, day, day - within, within + 1)
 
-    def _start_block(self, start: Value) -> None:
-        """Sum the earlier blocks' contributions to each day of the block that starts here."""
-        code, builder, block = self._code, self._code.builder, self._block
-        sums, days = self._of_earlier_blocks, code.least(start, self._lags + block - 1)
-        with code.loop(block) as place:
-            sums[place] = self.at_first
-        with code.loop(builder.udiv(days, INDEX(block))) as back, code.loop(block) as place:
-            first = code.index(code.index(back, 1, 1), -block, start)
-            sums[place] = self._plus_days(sums[place], builder.add(start, place), first, block)
-
-    def _plus_days(self, given: Jet, day: Value, first: Value, count: Value) -> Jet:
+    def _plus_days(self, given: Jet, day: Integer, first: Integer, count: Integer | int) -> Jet:
         """``given`` plus the excesses of ``count`` days from ``first``, weighted as of ``day``."""
-        code = self._code
+        code = day.code
         terms: Terms = {}
         for share in range(self._shares):
-            total = Variable(code, given)
+            total = variable(code, given)
             with code.loop(count) as step:
-                past = code.builder.add(first, step)
-                weight = self._weights[code.builder.sub(day, past)]
-                total.set(total.get() + weight * self._excess[past])
+                past = first + step
+                total.jet += self._weights[day - past].jet * self._excess[past].jet
             # Later shares replace all but this one's terms, so the compiler drops the rest.
-            found = list(total.get().terms.items())
+            found = list(total.jet.terms.items())
             terms.update(found[share * len(found) // self._shares :])
         return Jet(code, terms)

@@ -22,13 +22,11 @@ STATE = np.dtype(
     [
         # The problem. A coordinate whose two bounds are equal is held.
         ("size", "i8"),  # the number of coordinates in use
-        ("lags", "i8"),
         ("lower", "f8", _SIZE),
         ("upper", "f8", _SIZE),
         ("cold_starts", "f8", (MAX_SEEDS, _SIZE)),
-        ("is_centred", "?"),
         ("is_unimodal", "?"),
-        ("rescales_seeds", "?"),  # true if the first two coordinates are mu and a variance
+        ("is_plain", "?"),  # GARCH(1,1) or GJR, with no daily input or further term in the mean
         ("is_rough", "?"),  # the Hessian is not exact, so a last step cannot go unchecked
         ("kinked", "i1", _SIZE),  # the coordinates along which the likelihood has kinks
         ("rounder", "f8"),  # added to and subtracted from each standardised return
@@ -38,9 +36,6 @@ STATE = np.dtype(
         ("last_window", "i8"),
         ("result_row", "i8"),
         ("length", "i8"),
-        ("centre", "f8"),
-        ("scale", "f8"),
-        ("backcast", "f8"),
         ("seeds", "f8", (MAX_SEEDS, _SIZE)),  # the starting points for this window
         ("seed_count", "i8"),
         ("next_seed", "i8"),
@@ -83,6 +78,21 @@ _NEAR, _SAME_MAXIMUM = 0.3, 2.0
 # A step that is expected to gain less than this, and fails, has most likely crossed a kink.
 _KINK_GAIN = 0.05
 _STIFFER, _STIFFEST = 8.0, 1e4
+
+
+@lean
+def copy(source: Array, into: Array, count: int) -> None:
+    """``into[:count] = source[:count]``, which Numba would take seconds to compile."""
+    for i in range(count):
+        into[i] = source[i]
+
+
+@lean
+def _dot(left: Array, right: Array, count: int, total: float) -> float:
+    """``total`` plus the product of the first ``count`` entries of two vectors."""
+    for i in range(count):
+        total += left[i] * right[i]
+    return total
 
 
 @lean
@@ -142,14 +152,10 @@ def _solve(state: Any) -> bool:
         step[free[row]] = 0.0
     for row in range(count):
         i = free[row]
-        residual = state.gradient[i]
-        for j in range(state.size):
-            residual += hessian[i, j] * step[j]
+        residual = _dot(hessian[i], step, state.size, state.gradient[i])
         pivot = state.damping * (abs(hessian[i, i]) + _FLATTEST) + _FLATTEST - hessian[i, i]
         for column in range(row):
-            entry = -hessian[i, free[column]]
-            for k in range(column):
-                entry -= factor[row, k] * factor[column, k]
+            entry = -_dot(factor[row], factor[column], column, hessian[i, free[column]])
             entry *= factor[column, column]
             factor[row, column] = entry
             pivot -= entry * entry
@@ -188,10 +194,7 @@ def _curvature(state: Any, vector: Array) -> float:
     """The quadratic form v' H v, for v = ``vector`` and the current Hessian H."""
     total = 0.0
     for i in range(state.size):
-        row = 0.0
-        for j in range(state.size):
-            row += state.hessian[i, j] * vector[j]
-        total += row * vector[i]
+        total += _dot(state.hessian[i], vector, state.size, 0.0) * vector[i]
     return total
 
 
@@ -213,9 +216,10 @@ def propose(state: Any) -> bool:
         while _solve(state):
             if _pin_first_blocked(state):
                 continue
-            state.expected_gain = 0.5 * _curvature(state, step)
+            state.expected_gain = _dot(
+                state.gradient, step, state.size, _curvature(state, step) / 2
+            )
             for i in range(state.size):
-                state.expected_gain += state.gradient[i] * step[i]
                 moved = point[i] + step[i]
                 # Rounding must not leave a pinned coordinate just short of its bound.
                 if moved < lower[i] + 1e-14:
@@ -266,12 +270,9 @@ def is_finished(state: Any) -> bool:
             return True
     place = state.maxima_count
     while place > 0 and maxima[place - 1, VALUE] < value:
-        for i in range(state.size):
-            maxima[place, i] = maxima[place - 1, i]
-        maxima[place, VALUE] = maxima[place - 1, VALUE]
+        copy(maxima[place - 1], maxima[place], VALUE + 1)
         place -= 1
-    for i in range(state.size):
-        maxima[place, i] = point[i]
+    copy(point, maxima[place], state.size)
     maxima[place, VALUE] = value
     state.maxima_count += 1
     return True

@@ -4,7 +4,7 @@ Each ``_write_*`` function writes the body of a kernel, and the function before 
 kernel with arrays.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,10 +12,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from garchvar.codegen.code import WIDTH, Code, Integer
+from garchvar.codegen.jets import Jet, if_negative, sqrt
+from garchvar.codegen.kernel import Pointer, aligned, kernel_for, padded, variable
 from garchvar.conventions import Array, Indices
-from garchvar.volatility.inputs import Lagged, Mean, Windows
-from garchvar.volatility.kernels.code import WIDTH, Code, Value, aligned, kernel_for, padded
-from garchvar.volatility.kernels.jets import Jet, Variable, if_negative, sqrt
+from garchvar.volatility.inputs import Mean, Windows
 from garchvar.volatility.kernels.memory import Memory, jets_needed
 
 Jets = Sequence[Jet]
@@ -27,6 +28,8 @@ MIN_OMEGA = 1e-10  # as a share of the window's variance
 _MOST_FOR_EXACT_HESSIAN = 8
 # A day must wait for the one before it, so this many vectors of paths are simulated side by side.
 _INTERLEAVED = 4
+_PATHS_AT_ONCE = _INTERLEAVED * WIDTH
+_NO_MEAN = Mean("zero")
 
 
 @dataclass(frozen=True)
@@ -60,15 +63,16 @@ class Origin:
 
 
 class Recursion:
-    """How the variance moves from one day to the next. This base class is a constant variance.
+    """A mean, and how the variance moves from day to day. This base class is a constant variance.
 
     The search moves in *coordinates* in which the constraints are a box, on returns of unit
     variance. The first three should be a level, a persistence of at most 1, and the weight of the
     latest residual: the search tells local maxima apart by the second and third.
     """
 
+    parameter_names: tuple[str, ...] = ("variance",)
     #: The lowest and highest value of each coordinate.
-    bounds: Sequence[tuple[float, float]] = ((MIN_OMEGA, float("inf")),)
+    bounds: Sequence[tuple[float, float]] = ((MIN_OMEGA, np.inf),)
     #: Up to eight starting points, in coordinates.
     starts: Sequence[Sequence[float]] = ((1.0,), (0.4,))
     #: If the likelihood has one maximum, only the first start is used.
@@ -81,6 +85,7 @@ class Recursion:
     is_plain = False
     #: How many squared residuals are in ``known.memory``.
     memory = 0
+    #: The daily inputs that it takes besides the returns: see ``Windows.daily``.
     uses_measure = False
     #: The names of the regressors, whose coefficients are the last parameters.
     regressors: tuple[str, ...] = ()
@@ -88,6 +93,14 @@ class Recursion:
     fixed: Mapping[int, float] = {}
     #: True if omega is set so that the long-run variance is the sample's.
     targets_variance = False
+
+    def __init__(self, mean: Mean, presample: str = "backcast", **options: Any) -> None:
+        self.mean, self.presample, self.settings = mean, presample, options
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the regressors of the variance and of the mean, each once."""
+        return tuple(dict.fromkeys(self.regressors + self.mean.regressors))
 
     @property
     def daily_rows(self) -> int:
@@ -101,11 +114,13 @@ class Recursion:
     @property
     def formula(self) -> tuple:
         """A key that is equal for recursions that can share their machine code."""
-        return (type(self),)
+        keys = self.mean, self.presample, self.regressors, self.targets_variance
+        return type(self), *keys, *self.settings.items(), *self.fixed
 
-    def has_exact_hessian(self, mean: Mean) -> bool:
+    @property
+    def has_exact_hessian(self) -> bool:
         """Whether the likelihood's Hessian includes the second derivatives of the variance."""
-        return len(self.bounds) + max(len(mean.term_names) - 2, 0) <= _MOST_FOR_EXACT_HESSIAN
+        return len(self.bounds) + max(len(self.mean.term_names) - 2, 0) <= _MOST_FOR_EXACT_HESSIAN
 
     def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
         """Convert the optimiser's coordinates (jets or arrays) to the model's parameters."""
@@ -147,59 +162,71 @@ class Stepper:
     """
 
     def __init__(
-        self, recursion: Recursion, parameters: Jets, presample: Jet, daily: Jets, scratch: Value
+        self, recursion: Recursion, parameters: Jets, presample: Jet, daily: Jets, scratch: Any
     ) -> None:
         self._code, self._recursion, self._parameters = presample.code, recursion, parameters
         self._memory = None
         if recursion.memory:
             weight = partial(recursion.lag_weight, parameters)
-            self._memory = Memory(self._code, recursion.memory, weight, presample, scratch)
+            self._memory = Memory(recursion.memory, weight, presample, scratch)
         known = self._exogenous(daily, presample, self._memory and self._memory.at_first)
         first = recursion.first_state(parameters, presample, replace(known, measure=presample))
-        self._state = [Variable(self._code, each) for each in first]
+        self._state = [variable(self._code, each) for each in first]
 
     def fork(self) -> Self:
         """Another stepper, which goes on from the present state and leaves this one as it is."""
         fork = copy(self)
-        fork._state = [Variable(self._code, each.get()) for each in self._state]
+        fork._state = [variable(self._code, each.jet) for each in self._state]
         return fork
 
     def variance(self) -> Jet:
         """The variance of the coming day."""
-        return self._recursion.variance(self._parameters, [each.get() for each in self._state])
+        return self._recursion.variance(self._parameters, [each.jet for each in self._state])
 
-    def step(self, day: Value, residual: Jet, daily: Jets) -> None:
+    def step(self, day: Integer, residual: Jet, daily: Jets = ()) -> None:
         """Update the state with one day's residual and daily inputs."""
         memory = self._memory and self._memory.after(day, residual)
         known = self._exogenous(daily, residual * residual, memory)
-        state = [each.get() for each in self._state]
+        state = [each.jet for each in self._state]
         following = self._recursion.update(self._parameters, state, residual, known)
         for each, value in zip(self._state, following, strict=True):
-            each.set(value)
+            each.jet = value
 
     def _exogenous(self, daily: Jets, square: Jet, memory: Any) -> Exogenous:
+        regressors = daily[self._recursion.uses_measure : self._recursion.daily_rows]
         if not self._recursion.uses_measure:
-            return Exogenous(square, 0, daily, memory)
-        measure, *regressors = daily
-        if_measured = partial(if_negative, 0 - measure)
-        return Exogenous(if_measured(measure, square), if_measured(1, 0), regressors, memory)
+            return Exogenous(square, 0, regressors, memory)
+        if_measured = partial(if_negative, -daily[0])
+        return Exogenous(if_measured(daily[0], square), if_measured(1, 0), regressors, memory)
 
+    def walk(
+        self,
+        days: Integer,
+        read: Callable[[Any], Jets],
+        visit: Callable[[Integer, Jet, Jet], None],
+        mean: Mean = _NO_MEAN,
+        parameters: Jets = (),
+    ) -> None:
+        """Write a loop over the days of a window, which calls ``visit(day, residual, variance)``.
 
-class MeanStepper:
-    """Holds the latest residuals inside a kernel, and writes each day's residual."""
-
-    def __init__(self, code: Code, mean: Mean, parameters: Jets) -> None:
-        self._mean, self._parameters = mean, parameters
-        self._latest = [Variable(code, 0) for _ in range(max(mean.ma, default=0))]
-
-    def residual(self, returns: Lagged, regressors: Jets, variance: Any) -> Jet:
-        """The day's return less its mean. Residuals before the first day are zero."""
-        latest = [each.get() for each in self._latest]
-        given = returns, lambda lag: latest[lag - 1], regressors, variance
-        residual = returns(0) - self._mean.expected(self._parameters, *given)
-        for each, value in zip(self._latest, [residual, *latest], strict=False):
-            each.set(value)
-        return residual
+        ``read(day)`` gives a day's return and its daily inputs, of which the mean's come last.
+        ``parameters`` are the mean's. Residuals before the first day are zero.
+        """
+        latest = [variable(self._code, 0) for _ in range(max(mean.ma, default=0))]
+        with self._code.loop(days, mean.lags) as day:
+            (value, *daily), variance = read(day), self.variance()
+            before, regressors = [each.jet for each in latest], len(mean.regressors)
+            residual = value - mean.expected(
+                parameters,
+                lambda lag: read(day - lag)[0],
+                lambda lag: before[lag - 1],
+                daily[len(daily) - regressors :],
+                variance,
+            )
+            for each, value in zip(latest, [residual, *before], strict=False):
+                each.jet = value
+            visit(day, residual, variance)
+            self.step(day - mean.lags, residual, daily)
 
 
 def scratch_for(recursion: Recursion, days: int, terms: int = 1) -> Array:
@@ -207,162 +234,117 @@ def scratch_for(recursion: Recursion, days: int, terms: int = 1) -> Array:
 
     It is empty if the recursion has no long memory.
     """
-    if not recursion.memory:
-        return np.empty((0, WIDTH))
-    return aligned(terms * jets_needed(recursion.memory, days))
+    return aligned(recursion.memory and terms * jets_needed(recursion.memory, days))
 
 
-def _lanes(code: Code, first: Value, count: Value) -> list[Value]:
+def _lanes(first: Integer, count: Integer) -> list[Integer]:
     """The row that each lane takes, from ``first`` on. Spare lanes repeat the last of ``count``."""
-    last = code.index(count, 1, -1)
-    return [code.least(code.index(first, 1, lane), last) for lane in range(WIDTH)]
-
-
-def _read(code: Code, matrix: Value, rows: Sequence[Value], columns: int) -> list[Jet]:
-    """Each column of a matrix, at each lane's row."""
-    starts = [code.index(row, columns) for row in rows]
-    return [Jet.of(code, code.gather(matrix, starts, column)) for column in range(columns)]
+    return [(first + lane).at_most(count - 1) for lane in range(WIDTH)]
 
 
 def filtered(
-    recursion: Recursion,
-    parameters: Array,
-    series: Array,
-    presample: Array,
-    daily: Any,
-    mean: Mean | None = None,
+    recursion: Recursion, given: Array, series: Array, daily: Any, mean: Mean | None = None
 ) -> Array:
     """The conditional variances of a ``series`` of residuals, a row a window and a column a day.
 
     There is one column more than in ``series``: the variance of the day after the window.
+    ``given`` has a row a window: the presample variance, and then the parameters.
 
-    Given a ``mean``, the series is of returns, and the result holds their residuals, from the
-    column ``mean.lags`` on. The mean's parameters and regressors then follow the recursion's.
+    Given a ``mean``, the series is of returns, and the result holds their residuals, without the
+    first ``mean.lags``. The mean's parameters and regressors then come last.
     """
     rows, days = series.shape
-    arrays = np.column_stack([presample, parameters]), series, daily
-    found = np.empty((rows, days + 1))
-    kernel_for(_write_filter, recursion, parameters.shape[1], mean)(
-        *(np.ascontiguousarray(each, float) for each in arrays),
-        found,
-        scratch_for(recursion, days),
-        rows,
-        days,
-    )
-    return found
+    found, scratch = np.empty((rows, days + 1)), scratch_for(recursion, days)
+    kernel = kernel_for(_write_filter, recursion, mean, len(daily))
+    kernel(given, series, daily, found, scratch, rows, days)
+    return found[:, mean.lags : -1] if mean else found
 
 
 def _write_filter(
     recursion: Recursion,
-    count: int,
     given_mean: Mean | None,
+    inputs: int,
     code: Code,
-    given: Value,
-    series: Value,
-    daily: Value,
-    found: Value,
-    scratch: Value,
-    rows: Value,
-    days: Value,
+    given: Pointer,
+    series: Pointer,
+    daily: Pointer,
+    found: Pointer,
+    scratch: Pointer,
+    rows: Integer,
+    days: Integer,
 ) -> None:
-    mean, own_rows = given_mean or Mean("zero"), recursion.daily_rows
+    mean, own = given_mean or _NO_MEAN, len(recursion.parameter_names)
 
-    def inputs_of(day: Value) -> Jets:
-        places = range(own_rows + len(mean.regressors))
-        offsets = (code.index(code.index(rows, j), days, day) for j in places)
-        return [Jet.of(code, code.gather(daily, starts, offset)) for offset in offsets]
+    def read(day: Any) -> Jets:
+        others = (daily.gather(starts, rows * days * j + day) for j in range(inputs))
+        return [series.gather(starts, day), *others]
 
-    def lagged(lag: int) -> Jet:
-        return Jet.of(code, code.gather(series, starts, code.index(day, 1, -lag)))
+    def store(day: Integer, residual: Jet, variance: Jet) -> None:
+        found.scatter(outputs, day, residual if given_mean else variance)
 
     with code.loop(rows, step=WIDTH) as first:
-        lanes, own = _lanes(code, first, rows), count - len(mean.parameter_names)
-        starts = [code.index(row, days) for row in lanes]
-        outputs = [code.index(row, days, row) for row in lanes]
-        presample, *parameters = _read(code, given, lanes, count + 1)
-        opening = inputs_of(mean.lags)[:own_rows]
-        stepper = Stepper(recursion, parameters[:own], presample, opening, scratch)
-        means = MeanStepper(code, mean, parameters[own:])
-        with code.loop(days, mean.lags) as day:
-            inputs, variance = inputs_of(day), stepper.variance()
-            residual = means.residual(lagged, inputs[own_rows:], variance)
-            code.scatter(found, outputs, day, (residual if given_mean else variance).value)
-            stepper.step(code.index(day, 1, -mean.lags), residual, inputs[:own_rows])
-        code.scatter(found, outputs, days, stepper.variance().value)
+        lanes = _lanes(first, rows)
+        starts, outputs = ([row * width for row in lanes] for width in (days, days + 1))
+        presample, *parameters = given.columns(lanes, 1 + own + len(mean.parameter_names))
+        stepper = Stepper(recursion, parameters[:own], presample, read(mean.lags)[1:], scratch)
+        stepper.walk(days, read, store, mean, parameters[own:])
+        found.scatter(outputs, days, stepper.variance())
 
 
-def next_variances(recursion: Recursion, windows: Windows, given: Array) -> Array:
+def next_variances(recursion: Recursion, windows: Windows, given: list[Array]) -> Array:
     """The variance of the day after each window, for GARCH(1,1) or GJR with a constant mean.
 
-    ``given`` has a row a window: the mean, the presample variance and the parameters. This costs
-    far less than ``filtered``, because it reads the returns in place and stores no other day.
+    ``given`` holds the windows' means, presample variances and parameters. This costs far less
+    than ``filtered``, because it reads the returns in place and stores no other day.
     """
-    variances = np.empty(len(windows))
-    returns, given = (np.ascontiguousarray(each, float) for each in (windows.values, given))
-    limits = np.ascontiguousarray(np.column_stack([windows.first, windows.stop - 1]), np.int64)
-    kernel_for(_write_next_variances, recursion, given.shape[1])(
-        returns, limits, given, variances, len(windows), int(windows.lengths.max())
+    variances, days = np.empty(len(windows)), int(windows.lengths.max())
+    kernel_for(_write_next_variances, recursion)(
+        np.append(windows.values, np.zeros(days)),
+        windows.first.astype(np.uint64),
+        np.column_stack([windows.lengths, *given]),
+        variances,
+        len(windows),
+        days,
     )
     return variances
 
 
 def _write_next_variances(
     recursion: Recursion,
-    count: int,
     code: Code,
-    returns: Value,
-    limits: Value,
-    given: Value,
-    variances: Value,
-    rows: Value,
-    days: Value,
+    returns: Pointer,
+    firsts: Pointer,
+    given: Pointer,
+    variances: Pointer,
+    rows: Integer,
+    days: Integer,
 ) -> None:
     with code.loop(rows, step=WIDTH) as first:
-        lanes = _lanes(code, first, rows)
-        firsts, lasts = (
-            [code.integer(limits, code.index(row, 2, side)) for row in lanes] for side in (0, 1)
-        )
-        spans = [code.builder.sub(last, at) for at, last in zip(firsts, lasts, strict=True)]
-        span = code.spread(*spans)
-        mu, presample, *parameters = _read(code, given, lanes, count)
-        stepper, latest = Stepper(recursion, parameters, presample, (), None), Variable(code, 0)
+        lanes = _lanes(first, rows)
+        starts = [firsts.unsigned(row, 64) for row in lanes]
+        left, mu, presample, *parameters = given.columns(lanes, 3 + len(recursion.parameter_names))
+        stepper, latest = Stepper(recursion, parameters, presample, (), None), variable(code, 0)
         with code.loop(days) as day:
-            # A shorter window repeats its last day, and keeps the variance that it had there.
-            places = [
-                code.index(code.least(day, n), 1, at) for at, n in zip(firsts, spans, strict=True)
-            ]
-            stepper.step(day, Jet.of(code, code.gather(returns, places)) - mu, ())
-            now = stepper.variance().value
-            latest.set(code.if_less(span, code.spread(day), latest.get().value, now))
-        code.scatter(variances, lanes, 0, latest.get().value)
+            # A shorter window reads on, but keeps the variance that it had at its end.
+            stepper.step(day, returns.gather(starts, day) - mu)
+            latest.jet = if_negative(-left + day.as_floats(), stepper.variance(), latest.jet)
+        variances.scatter(lanes, 0, latest.jet)
 
 
-def _past(origin: Origin) -> Array:
-    """An origin as one array: the presample, the parameters, and each day's residual and inputs."""
-    days = np.column_stack([origin.residuals, *origin.daily]).ravel()
-    return np.concatenate([[origin.presample], origin.parameters, days])
+def _past(origin: Origin) -> tuple[Array, Array, int]:
+    """An origin as the arguments ``given``, ``past`` and ``days`` of ``_replay``."""
+    past = np.column_stack([origin.residuals, *origin.daily])
+    return np.append(origin.presample, origin.parameters), past, len(past)
 
 
 def _replay(
-    recursion: Recursion, count: int, code: Code, past: Value, days: Value, scratch: Value
+    recursion: Recursion, given: Pointer, past: Pointer, days: Integer, scratch: Any = None
 ) -> Stepper:
-    """Generate code that runs the recursion over the past days in the array from ``_past``.
-
-    Return the stepper at the end of them.
-    """
-
-    def read(first: Value, size: int) -> list[Jet]:
-        return [Jet.of(code, code.gather(past, [first] * WIDTH, j)) for j in range(size)]
-
-    def day_of(day: Value) -> list[Jet]:
-        size = 1 + recursion.daily_rows
-        return read(code.index(day, size, 1 + count), size)
-
-    presample, *parameters = read(0, 1 + count)
-    stepper = Stepper(recursion, parameters, presample, day_of(0)[1:], scratch)
-    with code.loop(days) as day:
-        residual, *daily = day_of(day)
-        stepper.step(day, residual, daily)
+    """Generate code that runs the recursion over the past days. Return the stepper at their end."""
+    presample, *parameters = given.columns([0], 1 + len(recursion.parameter_names))
+    count = 1 + recursion.daily_rows
+    stepper = Stepper(recursion, parameters, presample, past.columns([0], count)[1:], scratch)
+    stepper.walk(days, lambda day: past.columns([day], count), lambda *_: None)
     return stepper
 
 
@@ -371,21 +353,17 @@ def simulated(recursion: Recursion, origin: Origin, shocks: Array, measures: Arr
 
     ``measures`` holds each day's measure over its variance.
     """
-    (paths, ahead), days = shocks.shape, len(origin.residuals)
-    table = padded(shocks.T, _INTERLEAVED * WIDTH)
-    ratios = table if measures is None else padded(measures.T, _INTERLEAVED * WIDTH)
-    variances, scratch = np.empty(table.shape), scratch_for(recursion, days + ahead)
-    vectors = -(-paths // WIDTH)
-    kernel_for(_write_simulation, recursion, len(origin.parameters))(
-        _past(origin),
+    (paths, ahead), table = shocks.shape, padded(shocks.T, _PATHS_AT_ONCE)
+    variances = np.empty(table.shape)
+    kernel_for(_write_simulation, recursion)(
+        *_past(origin),
+        scratch_for(recursion, len(origin.residuals) + ahead),
         table,
-        ratios,
-        np.ascontiguousarray(np.transpose(origin.regressors), float),
+        table if measures is None else padded(measures.T, _PATHS_AT_ONCE),
+        np.transpose(origin.regressors),
         variances,
-        scratch,
-        days,
         ahead,
-        vectors,
+        -(-paths // WIDTH),
         table.shape[1] // WIDTH,
     )
     return variances[:, :paths].T
@@ -393,35 +371,30 @@ def simulated(recursion: Recursion, origin: Origin, shocks: Array, measures: Arr
 
 def _write_simulation(
     recursion: Recursion,
-    count: int,
     code: Code,
-    past: Value,
-    shocks: Value,
-    ratios: Value,
-    regressors: Value,
-    variances: Value,
-    scratch: Value,
-    days: Value,
-    ahead: Value,
-    vectors: Value,
-    stride: Value,
+    given: Pointer,
+    past: Pointer,
+    days: Integer,
+    scratch: Pointer,
+    shocks: Pointer,
+    ratios: Pointer,
+    regressors: Pointer,
+    variances: Pointer,
+    ahead: Integer,
+    vectors: Integer,
+    stride: Integer,
 ) -> None:
-    origin = _replay(recursion, count, code, past, days, scratch)
+    origin = _replay(recursion, given, past, days, scratch)
     together = _INTERLEAVED if recursion.is_plain else 1
     with code.loop(vectors, step=together) as first:
         steppers = [origin.fork() for _ in range(together)]
         with code.loop(ahead) as day:
             for place, stepper in enumerate(steppers):
-                row, variance = (
-                    code.index(day, stride, code.index(first, 1, place)),
-                    stepper.variance(),
-                )
-                code.store(variances, row, variance.value)
-                daily = _read(code, regressors, [day] * WIDTH, len(recursion.regressors))
-                if recursion.uses_measure:
-                    daily.insert(0, variance * code.load(ratios, row))
-                residual = sqrt(variance) * code.load(shocks, row)
-                stepper.step(code.index(day, 1, days), residual, daily)
+                row = day * stride + first + place
+                variances[row] = variance = stepper.variance()
+                daily = [variance * ratios[row]] * recursion.uses_measure
+                daily += regressors.columns([day], len(recursion.regressors))
+                stepper.step(days + day, sqrt(variance) * shocks[row], daily)
 
 
 def summed(recursion: Recursion, origin: Origin, table: Array, steps: Any, impacts: Array) -> Array:
@@ -431,41 +404,36 @@ def summed(recursion: Recursion, origin: Origin, table: Array, steps: Any, impac
     stored, so this is several times faster than ``simulated``.
     """
     ahead, paths = steps.shape
-    steps = np.ascontiguousarray(steps, np.uint16).ravel()
     # The spare lanes of the last vectors read on into the next day, or into this padding.
-    steps = np.concatenate([steps, np.zeros(_INTERLEAVED * WIDTH, np.uint16)])
-    sums = np.empty(paths + _INTERLEAVED * WIDTH)
-    table, impacts = (np.ascontiguousarray(each, float) for each in (table, impacts))
-    kernel_for(_write_sums, recursion, len(origin.parameters))(
-        _past(origin), table, steps, impacts, sums, len(origin.residuals), ahead, paths
-    )
+    steps = np.concatenate([steps.ravel(), np.zeros(_PATHS_AT_ONCE, "u2")], dtype="u2")
+    sums = np.empty(paths + _PATHS_AT_ONCE)
+    kernel_for(_write_sums, recursion)(*_past(origin), table, steps, impacts, sums, ahead, paths)
     return sums[:paths]
 
 
 def _write_sums(
     recursion: Recursion,
-    count: int,
     code: Code,
-    past: Value,
-    table: Value,
-    steps: Value,
-    impacts: Value,
-    sums: Value,
-    days: Value,
-    ahead: Value,
-    paths: Value,
+    given: Pointer,
+    past: Pointer,
+    days: Integer,
+    table: Pointer,
+    steps: Pointer,
+    impacts: Pointer,
+    sums: Pointer,
+    ahead: Integer,
+    paths: Integer,
 ) -> None:
-    origin = _replay(recursion, count, code, past, days, None)
-    with code.loop(paths, step=_INTERLEAVED * WIDTH) as first:
-        groups = [(origin.fork(), Variable(code, 0)) for _ in range(_INTERLEAVED)]
+    origin = _replay(recursion, given, past, days)
+    with code.loop(paths, step=_PATHS_AT_ONCE) as first:
+        groups = [(origin.fork(), variable(code, 0)) for _ in range(_INTERLEAVED)]
         with code.loop(ahead) as day:
-            start, impact = code.index(day, paths, first), code.gather(impacts, [day] * WIDTH)
+            impact = impacts.gather([day])
             for place, (stepper, total) in enumerate(groups):
-                lanes = (code.index(start, 1, place * WIDTH + lane) for lane in range(WIDTH))
-                shock = code.gather(table, [code.integer(steps, at, 16) for at in lanes])
+                start = day * paths + first + place * WIDTH
+                shock = table.gather([steps.unsigned(start + lane, 16) for lane in range(WIDTH)])
                 residual = sqrt(stepper.variance()) * shock
-                total.set(total.get() + residual * impact)
-                stepper.step(day, residual, ())
+                total.jet += residual * impact
+                stepper.step(day, residual)
         for place, (_, total) in enumerate(groups):
-            from_first = code.index(first, 8, sums)  # the address of sums[first]: 8 bytes a float
-            code.store(from_first, place, total.get().value)
+            sums[first // WIDTH + place] = total.jet

@@ -10,7 +10,6 @@ start. The first window of each *segment* of 64 days uses all eight cold starts.
 fixed positions in the series, so neither the number of workers nor later data changes a result.
 """
 
-import math
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any
@@ -21,25 +20,30 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from garchvar.codegen.code import WIDTH
+from garchvar.codegen.kernel import aligned, kernel_for
 from garchvar.compiling import compiled, lean
 from garchvar.conventions import Array, Flags, Indices
+from garchvar.distributions.standardised import Family
 from garchvar.errors import ModelError
 from garchvar.volatility.inputs import (
-    BACKCAST_WEIGHTS,
-    Mean,
+    BACKCAST_DAYS,
     Windows,
+    backcast,
     to_variance_units,
     with_rows,
 )
 from garchvar.volatility.kernels import newton
-from garchvar.volatility.kernels.code import WIDTH, aligned, kernel_for
-from garchvar.volatility.kernels.densities import DENSITIES
-from garchvar.volatility.kernels.garch_likelihood import PARAMETER_COUNTS, write_garch_likelihood
+from garchvar.volatility.kernels.garch_likelihood import FAMILIES, write_garch_likelihood
 from garchvar.volatility.kernels.likelihood import (
     BACKCAST,
+    CENTRE,
+    FIXED,
+    INVERSE_DOF,
     LENGTH,
-    POINT,
+    SCALE,
     STIFFNESS,
+    TARGET,
     WIDEST_GAP,
     parameters_at,
     write_likelihood,
@@ -57,10 +61,6 @@ _MAXIMA_FOLLOWED, _FOLLOWED_WITHIN = 4, 8.0
 # Adding and subtracting this rounds to nine decimals. Returns in any units then give the search the
 # same bits, which matters where kinks make a local maximum at every other return.
 _ROUNDER = 1.5 * 2.0**22
-# A row of results holds a point, and then these.
-_BACKCAST, _CENTRE, _SCALE, _LOGLIKELIHOOD = range(-4, 0)
-# The columns of ``_given``.
-_INVERSE_DOF, _GIVEN_BACKCAST, _CONSTANTS = range(3)
 
 
 @dataclass(frozen=True)
@@ -78,196 +78,185 @@ class Estimates:
 
 
 def maximise(
-    recursion: Recursion,
-    mean: Mean,
-    backcast: bool,
-    windows: Windows,
-    family: str,
-    dof: Array | None,
+    recursion: Recursion, windows: Windows, family: Family, dof: Array | None
 ) -> Estimates:
-    """Fit each window under ``family`` (see ``densities.py``), holding ``dof`` if it is given.
+    """Fit each window under the distribution ``family``, holding ``dof`` if it is given.
 
     ``boundary`` flags a limit of the mean or the shape, and omega at its floor.
     """
-    windows = with_rows(windows, recursion.uses_measure, recursion.regressors + mean.regressors)
+    mean, fixed = recursion.mean, list(recursion.fixed)
+    windows = with_rows(windows, recursion.uses_measure, recursion.columns)
     if mean.regressors and windows.daily is not None:
-        rows = [*range(recursion.daily_rows), *range(-len(mean.regressors), 0)]
+        rows = np.r_[: recursion.daily_rows, -len(mean.regressors) : 0]
         windows = replace(windows, daily=windows.daily[rows])
     factors = to_variance_units(windows, recursion.uses_measure)
-    # What each regressor's coefficient is multiplied by, by its place among the parameters.
+    # A regressor's coefficient is multiplied by its factor, and any other parameter by 1.
     means = len(mean.parameter_names)
-    stop = means + len(recursion.parameters_at(list(np.array(recursion.starts[0], float))))
-    ends = (stop, recursion.regressors), (means - bool(mean.in_mean), mean.regressors)
-    places = [place for end, names in ends for place in range(end - len(names), end)]
-    units = dict(zip(places, factors[recursion.uses_measure :], strict=True))
+    stop, end = means + len(recursion.parameter_names), means - bool(mean.in_mean)
+    units = np.ones((stop + len(family.parameter_names), len(windows)))
+    places = np.r_[stop - len(recursion.regressors) : stop, end - len(mean.regressors) : end]
+    units[places] = factors[recursion.uses_measure :]
+    values = np.c_[list(recursion.fixed.values())]
 
-    is_plain = recursion.is_plain and not mean.term_names
-    write = write_garch_likelihood if is_plain and family in PARAMETER_COUNTS else write_likelihood
-    address = kernel_for(write, recursion, mean, backcast, family).address
-    given = _given(recursion, mean, windows, dof, units)
-    results = _Search(recursion, mean, family, address, windows, factors, given).best().T
+    states = _initial_states(recursion, family)
+    given = np.vstack([_given(recursion, windows), values / np.maximum(units[fixed], 1e-300)])
+    given[BACKCAST] = given[BACKCAST] + states["rounder"][0] - states["rounder"][0]
+    given[INVERSE_DOF] = 0 if dof is None else 1 / dof
+    centre, scale = given[CENTRE], given[SCALE]
+    *point, loglikelihood = _highest_maxima(recursion, family, states, windows, factors, given).T
 
-    point, (centre, scale, loglikelihood) = list(results[:_BACKCAST]), results[_CENTRE:]
-    at = parameters_at(recursion, mean, family, point, list(given.T[_CONSTANTS:]))
+    at = parameters_at(recursion, family, point, given)
+    loglikelihood -= (windows.lengths - mean.lags) * np.log(scale)
     for gap in at.gaps:
-        loglikelihood += np.where(
-            abs(gap) < WIDEST_GAP, STIFFNESS * windows.lengths * gap**2, np.nan
-        )
+        penalty = STIFFNESS * windows.lengths * gap**2
+        loglikelihood += np.where(abs(gap) < WIDEST_GAP, penalty, np.nan)
     if at.gaps and np.isnan(loglikelihood).all():
         raise ModelError(
             "No fit has the fixed values. Check that the model allows them (its persistence is at "
             "most 1), and that they are for returns in these units.",
             "fixed",
         )
-    found = np.column_stack(
-        [
-            *mean.rescaled(at.mean, centre, scale),
-            *recursion.rescaled(at.volatility, scale),
-            *at.shape,
-        ]
-    )
-    for place, factor in units.items():
-        found[:, place] *= factor
-    found[:, list(recursion.fixed)] = list(recursion.fixed.values())  # without rounding error
-    found[np.isnan(loglikelihood)] = np.nan
+    found = units * [
+        *mean.rescaled(at.mean, centre, scale),
+        *recursion.rescaled(at.volatility, scale),
+        *at.shape,
+    ]
+    found[fixed] = values  # without rounding error
+    found[:, np.isnan(loglikelihood)] = np.nan
     *lags, tails, skew = point[1 + len(recursion.bounds) :]
     if dof is not None:
-        found[:, stop], tails = dof, 0 * dof
-    boundary = DENSITIES[family].on_boundary(tails, skew)
+        found[stop], tails = dof, 0 * dof
+    boundary = family.on_boundary(tails, skew)
     if recursion.bounds[0][0] == MIN_OMEGA:
-        boundary |= results[1] <= MIN_OMEGA
+        boundary |= point[1] <= MIN_OMEGA
     for lag, (_, highest) in zip(lags, mean.bounds, strict=True):
         boundary |= np.abs(lag) >= highest
     next_variance: Any = np.nan
-    if is_plain:
-        presample = (results[_BACKCAST] if backcast else 1 + results[0] ** 2) * scale**2
-        given = np.column_stack([results[0] * scale + centre, presample, found[:, means:stop]])
-        next_variance = next_variances(recursion, windows, given)
-    return Estimates(
-        found[:, :means],
-        found[:, means:stop],
-        found[:, stop:],
+    if states["is_plain"][0]:
+        presample = given[BACKCAST] if recursion.presample == "backcast" else 1 + point[0] ** 2
+        columns = [point[0] * scale + centre, presample * scale**2, *found[means:stop]]
+        next_variance = next_variances(recursion, windows, columns)
+    converged, parts = (
         np.isfinite(loglikelihood),
-        boundary,
-        loglikelihood,
-        next_variance,
+        (found[:means].T, found[means:stop].T, found[stop:].T),
     )
+    return Estimates(*parts, converged, boundary, loglikelihood, next_variance)
 
 
-def _given(
-    recursion: Recursion, mean: Mean, windows: Windows, dof: Array | None, units: dict[int, Array]
-) -> Array:
-    """What the search is told of each window: 1/dof, the backcast, and the pass's constants.
-
-    The first two are 0 where the search is to find them.
-    """
-    given = np.zeros((len(windows), _CONSTANTS + 3 + len(recursion.fixed)))
-    given[:, _INVERSE_DOF] = 0 if dof is None else 1 / dof
-    needs_backcast = mean.ar or mean.regressors or recursion.presample_power != 2
-    for rows in windows.blocks() if needs_backcast or recursion.is_restricted else ():
-        if needs_backcast:
-            given[rows, _GIVEN_BACKCAST] = mean.backcast(windows[rows], recursion.presample_power)
-        if recursion.is_restricted:
-            returns, residuals = windows[rows].matrix(), mean.least_squares(windows[rows])[1]
-            centre = returns.mean(axis=1) * mean.has_mu
-            scale = np.sqrt(np.mean((returns - centre[:, None]) ** 2, axis=1))
-            constants = centre, scale, np.mean(residuals**2, axis=1)
-            given[rows, _CONSTANTS : _CONSTANTS + 3] = np.transpose(constants)
-    for column, (place, value) in enumerate(recursion.fixed.items(), _CONSTANTS + 3):
-        given[:, column] = value / np.maximum(units.get(place, 1), 1e-300)
+def _given(recursion: Recursion, windows: Windows) -> Array:
+    """The constants of a pass up to the row ``FIXED``, with a column for each window."""
+    mean, power = recursion.mean, recursion.presample_power
+    given, moments = np.zeros((FIXED, len(windows))), np.empty((2, len(windows)))
+    _moments(moments, *_plain_arrays(windows))
+    averages, variances = moments
+    given[LENGTH], given[CENTRE] = windows.lengths, averages * mean.has_mu
+    given[SCALE] = np.sqrt(squares := variances + (averages - given[CENTRE]) ** 2)
+    given[TARGET] = squares
+    given[BACKCAST] = backcast(windows.matrix(BACKCAST_DAYS) - given[CENTRE, :, None], power)
+    for rows in windows.blocks() if mean.ar or mean.regressors else ():
+        days = None if recursion.targets_variance else BACKCAST_DAYS
+        residuals = mean.least_squares(windows[rows], days)[1]
+        given[BACKCAST, rows] = backcast(residuals, power)
+        given[TARGET, rows] = np.mean(residuals**2, axis=1)
+    with np.errstate(all="ignore"):
+        given[BACKCAST] /= squares
     return given
 
 
-def _initial_states(recursion: Recursion, mean: Mean, family: str) -> np.ndarray:
+def _plain_arrays(windows: Windows) -> tuple:
+    """Copies of the values and the limits: Numba would compile again for a read-only array."""
+    return np.array(windows.values, float), *np.array([windows.first, windows.stop], np.int64)
+
+
+@compiled
+def _moments(found: Array, values: Array, first: Indices, stop: Indices) -> None:
+    """Set each window's mean and variance. Sums are about its first value, to keep their digits."""
+    for row in range(len(first)):
+        window, total, squares = values[first[row] : stop[row]], 0.0, 0.0
+        for value in window:
+            gap = value - window[0]
+            total, squares = total + gap, squares + gap * gap
+        total /= len(window)
+        found[0, row], found[1, row] = window[0] + total, squares / len(window) - total * total
+
+
+def _initial_states(recursion: Recursion, family: Family) -> np.ndarray:
     """The optimiser's initial state for each vector lane, with the bounds and default starts."""
-    own = 1 + len(recursion.bounds)
+    mean, own = recursion.mean, 1 + len(recursion.bounds)
     mu = (-np.inf, np.inf) if mean.is_searched else (0, 0)
-    bounds = [mu, *recursion.bounds, *mean.bounds, *DENSITIES[family].bounds]
+    bounds = [mu, *recursion.bounds, *mean.bounds, *family.bounds]
     if recursion.targets_variance:
         bounds[1] = 1, 1
     states, size = np.zeros(WIDTH, STATE), len(bounds)
-    states["size"], states["lags"] = size, mean.lags
+    states["size"] = size
     states["lower"][:, :size], states["upper"][:, :size] = np.transpose(bounds)
     starts = states["cold_starts"]
     starts[..., 1:own] = (list(recursion.starts) * MAX_SEEDS)[:MAX_SEEDS]
-    starts[..., size - 2 : size] = DENSITIES[family].start
-    has_ridge = bool(mean.ar and mean.ma)
-    if has_ridge:
+    starts[..., size - 2 : size] = family.start
+    if has_ridge := bool(mean.ar and mean.ma):
         starts[..., own], starts[..., own + len(mean.ar)] = _ARMA_STARTS, -_ARMA_STARTS
-    is_smooth = recursion.is_smooth and DENSITIES[family].is_smooth
+    is_smooth = recursion.is_smooth and family.is_smooth
     is_kinked = (mean.is_searched or bool(mean.term_names)) and not is_smooth
     states["kinked"][:, 0] = states["kinked"][:, own : size - 2] = is_kinked
-    states["is_rough"] = is_kinked or not recursion.has_exact_hessian(mean)
-    states["is_centred"] = mean.has_mu
+    states["is_rough"] = is_kinked or not recursion.has_exact_hessian
     states["is_unimodal"] = recursion.is_unimodal and not has_ridge
-    states["rescales_seeds"] = recursion.is_plain and not mean.term_names
+    states["is_plain"] = recursion.is_plain and not mean.term_names
     states["rounder"] = 0 if is_smooth else _ROUNDER
     return states
 
 
-class _Search:
-    """The arrays for maximising the likelihood on many windows.
+def _highest_maxima(
+    recursion: Recursion,
+    family: Family,
+    states: np.ndarray,
+    windows: Windows,
+    factors: Array,
+    given: Array,
+) -> Array:
+    """The highest maximum found on each window, as a row: its point, and then its value.
 
-    ``factors`` turn each window's daily inputs into variances. ``given`` is from ``_given``.
+    ``factors`` turn each window's daily inputs into variances. ``given`` has the pass's constants.
     """
+    state, longest = states[0], int(windows.lengths.max())
+    is_by_hand = state["is_plain"] and family in FAMILIES
+    kernel = kernel_for(
+        write_garch_likelihood if is_by_hand else write_likelihood, recursion, family
+    )
+    daily = np.zeros((0, 0)) if windows.daily is None else windows.daily
+    series = (
+        *_plain_arrays(windows),
+        *(np.array(x, float, order="C") for x in (daily, factors, given)),
+    )
+    size = state["size"]
+    terms = (size + 1) * (size + 2) // 2
+    edges = list(accumulate([0, longest * (1 + len(daily)), len(given), size, terms]))
+    table = aligned(edges[-1])
+    tables = *(table[a:b] for a, b in pairwise(edges)), scratch_for(recursion, longest, terms)
 
-    def __init__(
-        self,
-        recursion: Recursion,
-        mean: Mean,
-        family: str,
-        address: int,
-        windows: Windows,
-        factors: Array,
-        given: Array,
-    ) -> None:
-        self._states, self._address = _initial_states(recursion, mean, family), address
-        self._stop, self._size = windows.stop, int(self._states["size"][0])
-        daily = np.zeros((0, 0)) if windows.daily is None else windows.daily
-        # Numba would compile the search again for read-only arrays, or for another layout.
-        self._series = (
-            *(np.array(each, np.int64) for each in (windows.first, windows.stop)),
-            *(np.array(each, float, order="C") for each in (windows.values, daily, factors, given)),
-            BACKCAST_WEIGHTS,
-        )
-        longest, terms = int(windows.lengths.max()), (self._size + 1) * (self._size + 2) // 2
-        inputs = POINT + self._size + given.shape[1] - _CONSTANTS
-        edges = list(accumulate([0, longest, longest * len(daily), inputs, terms]))
-        table = aligned(edges[-1])
-        parts = (table[first:stop] for first, stop in pairwise(edges))
-        self._tables = *parts, scratch_for(recursion, longest, terms)
-
-    def best(self) -> Array:
-        """The highest maximum found on each window, as a row of results."""
-        segment, columns = self._stop // SEGMENT_DAYS, self._size - _BACKCAST
-        heads = np.flatnonzero(np.concatenate([[True], segment[1:] != segment[:-1]]))
-        # Every cold start on each segment's first window, as a job of its own.
-        tries = 1 if self._states["is_unimodal"][0] else MAX_SEEDS
-        each = heads.repeat(tries)
-        starts = np.tile(self._states["cold_starts"][0, :tries, None], (len(heads), 1, 1))
-        cold = np.empty((len(heads), tries, columns))
-        self._run([each, each, np.arange(len(each))], starts, cold.reshape(len(each), -1))
-        order = np.argsort(-cold[:, :, _LOGLIKELIHOOD], axis=1, kind="stable")
-        cold = cold[np.arange(len(heads))[:, None], order]
-
-        results = np.empty((len(segment), columns))
-        if len(heads) < len(segment):
-            tails = np.append(heads[1:], len(segment)) - 1
-            # The costliest segments go first, so that few lanes stand idle at the end.
-            maxima = 1 + (np.diff(cold[:, :, _LOGLIKELIHOOD], axis=1) < -1e-3).sum(axis=1)
-            cost = (tails - heads) * (maxima + 1)
-            queue = np.argsort(-cost)[: np.count_nonzero(cost)]
-            self._run([heads[queue], tails[queue], heads[queue]], cold[queue], results)
-        results[heads] = cold[:, 0]
-        return results
-
-    def _run(self, jobs: list[Indices], seeds: Array, results: Array) -> None:
+    def run(jobs: list[Indices], seeds: Array, results: Array) -> None:
         """Optimise each job (a run of consecutive windows) from its starting points ``seeds``.
 
         ``jobs`` has each job's first window, last window and first row of ``results``.
         """
         work = np.array(jobs, np.int64), np.ascontiguousarray(seeds), results
-        _run_jobs(self._states, self._series, self._tables, self._address, *work)
+        _run_jobs(states, series, tables, kernel.address, *work)
+
+    segment = windows.stop // SEGMENT_DAYS
+    heads = np.flatnonzero(np.diff(segment, prepend=-1))
+    # Every cold start on each segment's first window, as a job of its own.
+    tries = 1 if state["is_unimodal"] else MAX_SEEDS
+    each, cold = heads.repeat(tries), np.empty((len(heads), tries, size + 1))
+    starts = np.tile(state["cold_starts"][:tries, None], (len(heads), 1, 1))
+    run([each, each, np.arange(len(each))], starts, cold.reshape(len(each), -1))
+    cold = np.take_along_axis(cold, np.argsort(-cold[..., -1:], axis=1, kind="stable"), axis=1)
+
+    results, tails = np.empty((len(segment), size + 1)), np.append(heads[1:], len(segment)) - 1
+    # The costliest segments go first, so that few lanes stand idle at the end.
+    cost = (tails - heads) * (2 + (np.diff(cold[..., -1]) < -1e-3).sum(axis=1))
+    if len(queue := np.argsort(-cost)[: np.count_nonzero(cost)]):
+        run([heads[queue], tails[queue], heads[queue]], cold[queue], results)
+    results[heads] = cold[:, 0]
+    return results
 
 
 @compiled
@@ -275,8 +264,8 @@ def _run_jobs(
     states: Any, series: Any, tables: Any, address: int, jobs: Indices, seeds: Array, results: Array
 ) -> None:
     """Run Newton's method on eight windows at a time, until every job's windows are fitted."""
-    first, stop, values, daily, factors, given, weights = series
-    data, daily_data, inputs, sums, _ = tables
+    _, _, stop, _, _, given = series
+    _, _, point, sums, _ = tables
     next_job: Any = np.int64(0)  # given a literal, Numba would compile ``_take_job`` twice
     while True:
         days = 0
@@ -291,31 +280,19 @@ def _run_jobs(
             ):
                 if state.next_seed == state.seed_count:
                     if state.is_busy:
-                        _write_result(state, results)
-                    follows = state.window < state.last_window
-                    if follows:
-                        _follow_to_next_window(state, stop)
+                        _write_result(state, results[state.result_row])
+                    if state.window < state.last_window:
+                        _follow_to_next_window(state, stop, given[CENTRE], given[SCALE])
                     elif next_job < jobs.shape[1]:
                         _take_job(state, jobs, seeds, next_job)
                         next_job += 1
                     else:
                         state.is_busy = False
                         continue
-                    window, centre, scale = state.window, state.centre, state.scale
-                    if given[window, _INVERSE_DOF] > 0:
-                        place = state.size - 2
-                        state.lower[place] = state.upper[place] = given[window, _INVERSE_DOF]
-                    _standardise(state, values[first[window] : stop[window]], data, lane)
-                    if follows and state.rescales_seeds:
-                        _rescale_seeds(state, centre, scale)
-                    _set_backcast(state, data, lane, weights, given[window, _GIVEN_BACKCAST])
-                    for i in range(given.shape[1] - _CONSTANTS):
-                        inputs[POINT + state.size + i, lane] = given[window, _CONSTANTS + i]
-                    _load_daily(state, daily, first[window], factors, daily_data, lane)
+                    _load_window(state, series, tables, lane)
                 newton.start_next_seed(state)
-            inputs[LENGTH, lane], inputs[BACKCAST, lane] = state.length, state.backcast
             for i in range(state.size):
-                inputs[POINT + i, lane] = state.trial[i]
+                point[i, lane] = state.trial[i]
             days = max(days, state.length)
         if days == 0:
             return
@@ -337,21 +314,16 @@ def _call_pass(typing: Any, address: Any, tables: Any, days: Any) -> Any:
 
 
 @lean
-def _write_result(state: Any, results: Array) -> None:
+def _write_result(state: Any, result: Array) -> None:
     """Record the best maximum of the lane's window, or NaN if no run converged."""
-    row, missing = state.result_row, 0.0 if state.maxima_count else math.nan
-    for i in range(state.size):
-        results[row, i] = state.maxima[0, i] + missing
-    jacobian = (state.length - state.lags) * math.log(state.scale)
-    results[row, _LOGLIKELIHOOD] = state.maxima[0, VALUE] - jacobian + missing
-    results[row, _BACKCAST] = state.backcast
-    results[row, _CENTRE], results[row, _SCALE] = state.centre, state.scale
+    for i in range(state.size + 1):
+        value = state.maxima[0, i if i < state.size else VALUE]
+        result[i] = value if state.maxima_count else np.nan
 
 
 @lean
-def _add_seed(state: Any, points: Array, row: int) -> None:
-    for i in range(state.size):
-        state.seeds[state.seed_count, i] = points[row, i]
+def _add_seed(state: Any, point: Array) -> None:
+    newton.copy(point, state.seeds[state.seed_count], state.size)
     state.seed_count += 1
 
 
@@ -361,92 +333,57 @@ def _take_job(state: Any, jobs: Indices, seeds: Array, job: int) -> None:
     state.window, state.last_window, state.result_row = jobs[0, job], jobs[1, job], jobs[2, job]
     state.is_busy, state.seed_count = True, 0
     for row in range(seeds.shape[1]):
-        if row == 0 or not math.isnan(seeds[job, row, 0]):
-            _add_seed(state, seeds[job], row)
+        if row == 0 or not np.isnan(seeds[job, row, 0]):
+            _add_seed(state, seeds[job, row])
 
 
 @lean
-def _follow_to_next_window(state: Any, stop: Indices) -> None:
+def _follow_to_next_window(state: Any, stop: Indices, centres: Array, scales: Array) -> None:
     """Move the optimiser to the next window, starting from this window's best local maxima.
 
     Every few days, one of the default starting points is added.
     """
-    state.window += 1
+    old, maxima, seeds = state.window, state.maxima, state.seeds
+    state.window = new = old + 1
     state.result_row += 1
     state.seed_count = 0
     for row in range(min(state.maxima_count, _MAXIMA_FOLLOWED)):
-        if state.maxima[row, VALUE] > state.maxima[0, VALUE] - _FOLLOWED_WITHIN:
-            _add_seed(state, state.maxima, row)
+        if maxima[row, VALUE] > maxima[0, VALUE] - _FOLLOWED_WITHIN:
+            _add_seed(state, maxima[row])
     spacing = min(1 + state.length // 400, 3)  # in short windows, maxima come and go faster
-    turn = stop[state.window] // spacing
+    turn = stop[new] // spacing
     if state.maxima_count == 0:
         for row in range(MAX_SEEDS):
-            _add_seed(state, state.cold_starts, row)
-    elif turn != stop[state.window - 1] // spacing and not state.is_unimodal:
-        _add_seed(state, state.cold_starts, turn % MAX_SEEDS)
+            _add_seed(state, state.cold_starts[row])
+    elif turn != stop[old] // spacing and not state.is_unimodal:
+        _add_seed(state, state.cold_starts[turn % MAX_SEEDS])
         for i in range(state.size - 2, state.size):  # the shape differs little between maxima
-            state.seeds[state.seed_count - 1, i] = state.maxima[0, i]
-
-
-@lean
-def _moments(window: Array, centre: float) -> tuple[float, float]:
-    """The mean deviation from ``centre`` and its mean square, each in four sums run together."""
-    a = b = c = d = aa = bb = cc = dd = 0.0
-    whole = len(window) - len(window) % 4
-    for t in range(0, whole, 4):
-        w, x = window[t] - centre, window[t + 1] - centre
-        y, z = window[t + 2] - centre, window[t + 3] - centre
-        a, b, c, d = a + w, b + x, c + y, d + z
-        aa, bb, cc, dd = aa + w * w, bb + x * x, cc + y * y, dd + z * z
-    for t in range(whole, len(window)):
-        w = window[t] - centre
-        a, aa = a + w, aa + w * w
-    return (a + b + c + d) / len(window), (aa + bb + cc + dd) / len(window)
-
-
-@lean
-def _standardise(state: Any, window: Array, data: Array, lane: int) -> None:
-    """Load a window into the lane with unit variance, so that its units cannot matter."""
-    centre = _moments(window, 0.0)[0] if state.is_centred else 0.0
-    scale = math.sqrt(_moments(window, centre)[1])
-    per_scale, rounder = 1 / scale, state.rounder
-    for t in range(len(window)):
-        data[t, lane] = ((window[t] - centre) * per_scale + rounder) - rounder
-    state.length, state.centre, state.scale = len(window), centre, scale
-    state.next_seed = state.maxima_count = 0
-
-
-@lean
-def _rescale_seeds(state: Any, old_centre: float, old_scale: float) -> None:
-    """Convert each starting point's mu and omega from the last window's scale to this one's."""
-    seeds, ratio = state.seeds, old_scale / state.scale
-    for row in range(state.seed_count):
+            seeds[state.seed_count - 1, i] = maxima[0, i]
+    # Convert each starting point's mu and omega from the last window's scale to this one's.
+    ratio = scales[old] / scales[new]
+    for row in range(state.seed_count * state.is_plain):
         if seeds[row, 0] != 0:
-            seeds[row, 0] = seeds[row, 0] * ratio + (old_centre - state.centre) / state.scale
+            seeds[row, 0] = seeds[row, 0] * ratio + (centres[old] - centres[new]) / scales[new]
         if seeds[row, 1] > state.lower[1] and ratio > 0:
             seeds[row, 1] *= ratio * ratio
 
 
 @lean
-def _set_backcast(state: Any, data: Array, lane: int, weights: Array, given: float) -> None:
-    """Set the presample variance: ``given`` if there is one, or else as in ``Mean``."""
-    if given > 0:
-        state.backcast = (given / (state.scale * state.scale) + state.rounder) - state.rounder
-        return
-    backcast = total = 0.0
-    for t in range(min(state.length, len(weights))):
-        backcast += weights[t] * data[t, lane] * data[t, lane]
-        total += weights[t]
-    state.backcast = backcast / total
-
-
-@lean
-def _load_daily(
-    state: Any, daily: Array, first: int, factors: Array, table: Array, lane: int
-) -> None:
-    """Load the window's daily inputs into the lane, in the units of its standardised returns."""
-    count = len(daily)
-    for j in range(count):
-        factor = factors[j, state.window] / (state.scale * state.scale)
-        for t in range(state.length):
-            table[t * count + j, lane] = daily[j, first + t] * factor
+def _load_window(state: Any, series: Any, tables: Any, lane: int) -> None:
+    """Load a window into the lane with unit variance, so that its units cannot matter."""
+    values, first, stop, daily, factors, given = series
+    data, constants, row, count = tables[0], tables[1], state.window, 1 + len(daily)
+    window, centre, scale = values[first[row] : stop[row]], given[CENTRE, row], given[SCALE, row]
+    per_scale, rounder = 1 / scale, state.rounder
+    for t in range(len(window)):
+        data[t * count, lane] = ((window[t] - centre) * per_scale + rounder) - rounder
+    for j in range(len(daily)):
+        factor = factors[j, row] / (scale * scale)
+        for t in range(len(window)):
+            data[t * count + 1 + j, lane] = daily[j, first[row] + t] * factor
+    for i in range(len(given)):
+        constants[i, lane] = given[i, row]
+    if given[INVERSE_DOF, row] > 0:
+        state.lower[state.size - 2] = state.upper[state.size - 2] = given[INVERSE_DOF, row]
+    state.length = len(window)
+    state.next_seed = state.maxima_count = 0

@@ -7,11 +7,10 @@ writes the instructions for the result, and for those of its derivatives that ca
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from numba.core import cgutils
-
-from garchvar.volatility.kernels.code import FLOATS, Code, Value
+from garchvar.codegen.code import Code, Value
 
 #: The key () holds the value, (i,) the derivative in coordinate i, and (i, j) with i >= j a second
 #: derivative. A missing key means zero.
@@ -21,20 +20,22 @@ Terms = dict[tuple[int, ...], Value]
 class Jet:
     """A symbolic number with its derivatives. It supports arithmetic and some NumPy functions."""
 
+    #: Set if this jet is an exponential, so that taking its logarithm costs nothing.
+    logarithm: "Jet | None" = None
+    #: Set if there is a cheaper way to the jet's square than multiplying it by itself.
+    square: "Jet | None" = None
+
     def __init__(self, code: Code, terms: Terms) -> None:
         self.code, self.terms, self.value = code, terms, terms[()]
-        #: Set if this jet is an exponential, so that taking its logarithm costs nothing.
-        self.logarithm: Jet | None = None
 
-    @classmethod
-    def of(cls, code: Code, value: Value, coordinate: int | None = None) -> "Jet":
-        """A jet for a constant or, if ``coordinate`` is given, for that independent variable.
+    @staticmethod
+    def of(code: Code, value: Value) -> "Jet":
+        """A constant. A value that is already a jet is returned unchanged."""
+        return value if isinstance(value, Jet) else Jet(code, {(): value})
 
-        A value that is already a jet is returned unchanged.
-        """
-        if isinstance(value, Jet):
-            return value
-        return cls(code, {(): value} if coordinate is None else {(): value, (coordinate,): 1})
+    def independent(self, coordinate: int) -> "Jet":
+        """The same value, as the independent variable of this coordinate."""
+        return Jet(self.code, {(): self.value, (coordinate,): 1})
 
     def term(self, *key: int) -> "Jet":
         """The value, or the derivative in these coordinates, as a constant."""
@@ -46,6 +47,8 @@ class Jet:
         return chain([self, other], {(): value, (0,): 1, (1,): 1})
 
     def __mul__(self, other: Any) -> "Jet":
+        if other is self and self.square is not None:
+            return self.square
         other = Jet.of(self.code, other)
         value = self.code.times(self.value, other.value)
         return chain([self, other], {(): value, (0,): other.value, (1,): self.value, (1, 0): 1})
@@ -53,10 +56,10 @@ class Jet:
     __radd__, __rmul__ = __add__, __mul__
 
     def __sub__(self, other: Any) -> "Jet":
-        return self + other * -1
+        return self + -other
 
     def __rsub__(self, other: float) -> "Jet":
-        return self * -1 + other
+        return -self + other
 
     def __truediv__(self, other: Any) -> "Jet":
         return self * (1 / other)
@@ -153,35 +156,17 @@ def if_negative(test: Jet, then: Any, otherwise: Any) -> Jet:
     return Jet(code, {k: code.if_less(test.value, 0, a.get(k, 0), b.get(k, 0)) for k in a | b})
 
 
+def arcsinh(x: Jet) -> Jet:
+    """The inverse hyperbolic sine of finite values. Near zero its error is absolute: 1e-16."""
+    return if_negative(x, -1, 1) * log(abs(x) + sqrt(x * x + 1))
+
+
 def minimum(x: Any, y: Any) -> Jet:
     return if_negative(x - y, x, y)
 
 
 def maximum(x: Any, y: Any) -> Jet:
     return if_negative(x - y, y, x)
-
-
-_UFUNCS: dict[str, Callable[..., Jet]] = {
-    "exp": exp,
-    "log": log,
-    "log1p": lambda x: log(1 + x),
-    "sqrt": sqrt,
-    "square": lambda x: x * x,
-    "absolute": abs,
-    "sign": lambda x: (x > 0) - (x < 0),
-    "tanh": lambda x: 2 / (1 + exp(-2 * x)) - 1,
-    "minimum": minimum,
-    "maximum": maximum,
-    "power": operator.pow,
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "less": operator.lt,
-    "less_equal": operator.le,
-    "greater": operator.gt,
-    "greater_equal": operator.ge,
-}
 
 
 def composed(function: Callable[..., Jet], *arguments: Jet) -> Jet:
@@ -191,7 +176,7 @@ def composed(function: Callable[..., Jet], *arguments: Jet) -> Jet:
     """
     # For an argument that is an exponential, the derivatives are taken in its exponent.
     inner = [x if x.logarithm is None else x.logarithm for x in arguments]
-    local = [Jet.of(x.code, x.value, place) for place, x in enumerate(inner)]
+    local = [x.independent(place) for place, x in enumerate(inner)]
     pairs = zip(arguments, local, strict=True)
     given = (own if x.logarithm is None else exp(own) for x, own in pairs)
     return chain(inner, function(*given).terms)
@@ -231,45 +216,27 @@ def chain(arguments: Sequence[Jet], outer: Terms, onto: Jet | None = None) -> Je
     return Jet(code, terms)
 
 
-class Variable:
-    """A loop variable in generated code, which holds a value and its derivatives (a jet)."""
-
-    def __init__(self, code: Code, first: Any) -> None:
-        self._code, self._keys = code, code.next_variable()
-        self._keys.update(Jet.of(code, first).terms)
-        self._slots = {key: cgutils.alloca_once(code.builder, FLOATS) for key in sorted(self._keys)}
-        self.set(first)
-
-    def get(self) -> Jet:
-        return Jet(self._code, {k: self._code.builder.load(at) for k, at in self._slots.items()})
-
-    def set(self, value: Any) -> None:
-        terms = Jet.of(self._code, value).terms
-        self._keys.update(terms)
-        self._code.is_complete &= len(self._keys) == len(self._slots)
-        for key, slot in self._slots.items():
-            self._code.builder.store(self._code.vector(terms.get(key, 0)), slot)
-
-
-class JetArray:
-    """An array of jets, stored in a table from row ``first`` on, with a row for each term."""
-
-    def __init__(self, code: Code, table: Value, first: Value) -> None:
-        self._code, self._table, self._first = code, table, first
-        self._keys = code.next_variable()
-        self._order = sorted(self._keys)
-
-    def row(self, position: Value, offset: int = 0) -> Value:
-        """The table's row for a term of the jet at this position."""
-        first = self._code.index(self._first, 1, offset)
-        return self._code.index(position, len(self._order), first)
-
-    def __getitem__(self, position: Value) -> Jet:
-        rows = ((key, self.row(position, offset)) for offset, key in enumerate(self._order))
-        return Jet(self._code, {key: self._code.load(self._table, row) for key, row in rows})
-
-    def __setitem__(self, position: Value, jet: Jet) -> None:
-        self._keys.update(jet.terms)
-        self._code.is_complete &= len(self._keys) == len(self._order)
-        for offset, key in enumerate(self._order):
-            self._code.store(self._table, self.row(position, offset), jet.terms.get(key, 0))
+_UFUNCS: dict[str, Callable[..., Jet]] = {
+    "exp": exp,
+    "log": log,
+    "log1p": lambda x: log(1 + x),
+    "sqrt": sqrt,
+    "square": lambda x: x * x,
+    "absolute": abs,
+    "sign": lambda x: (x > 0) - (x < 0),
+    "sinh": lambda x: (exp(x) - exp(-x)) / 2,
+    "cosh": lambda x: (exp(x) + exp(-x)) / 2,
+    "arcsinh": partial(composed, arcsinh),
+    "tanh": lambda x: 2 / (1 + exp(-2 * x)) - 1,
+    "minimum": minimum,
+    "maximum": maximum,
+    "power": operator.pow,
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+}
