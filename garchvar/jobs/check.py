@@ -61,7 +61,7 @@ def _columns(market: Market, book: Book | None) -> pd.DataFrame:
     is_plain = table["read_as"].isin(["price", "level"])
     table["read_as"] = held_as.where(is_plain).fillna(table["read_as"])
     table["calendar"] = table["asset"].map(
-        {a: calendar_of(market.returns[a], calendars)[0] or "" for a in market.returns}
+        {a: calendar_of(market.returns[a], calendars) or "" for a in market.returns}
     )
     if book and book.file:
         read_as: dict[str, str] = {}

@@ -20,7 +20,7 @@ from garchvar.notes import Note, note
 from garchvar.portfolio.currencies import Converter, legs_of, stated_quotes
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.instruments.base import CurveSpec
-from garchvar.portfolio.instruments.curve import day_number, tenor_of
+from garchvar.portfolio.instruments.curve import by_tenor, day_number
 from garchvar.portfolio.instruments.option import Option
 from garchvar.portfolio.positions_file import read_positions
 from garchvar.portfolio.quotes import Quote, ecb_quotes
@@ -44,6 +44,10 @@ class Book:
     #: The amount that weights are fractions of.
     value: float = 1.0
     currency: str | None = None
+    #: The meaning of columns that are exchange rates: at first, those that the config states.
+    quotes: Mapping[str, Quote] = field(default_factory=dict)
+    proxies: Mapping[str, Proxy] = field(default_factory=dict)
+    calendars: Mapping[str, str] = field(default_factory=dict)
     stale_after: int = 0
     checksums: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
@@ -57,11 +61,7 @@ class Book:
     #: The book to compare with. Its weights are fractions of this book's net assets, which may be
     #: known only once this book is valued.
     benchmark: "Book | None" = None
-    proxies: Mapping[str, Proxy] = field(default_factory=dict)
-    calendars: Mapping[str, str] = field(default_factory=dict)
     file: HoldingsFile | None = None
-    #: The meaning of columns that are exchange rates: at first, those that the config states.
-    quotes: Mapping[str, Quote] = field(default_factory=dict)
     #: For each column that converts a position: from which currency, to which, and its power.
     rates: Mapping[str, tuple[str, str, int]] = field(default_factory=dict)
 
@@ -70,51 +70,50 @@ class Book:
         """Build the book from the config. ``trade`` is a file of positions to add."""
         limits = each_limit(spec.limits)
         tags = [*(spec.group_by or ()), *(tag for limit in limits for tag in limit.group)]
-        held, traded, compared = read = [
-            read_positions(source, spec, tags)
-            for source in (spec.positions, trade or [], spec.benchmark or [])
-        ]
-        positions = with_curves(held.positions + traded.positions, spec.curves, spec.currency)
-        checksums = {path: digest for each in read for path, digest in each.checksums.items()}
-        notes = [note for each in read for note in each.notes]
+        held, file = read_positions(spec.positions, spec, tags)
+        traded, trade_file = read_positions(trade or [], spec, tags)
+        compared, benchmark_file = read_positions(spec.benchmark or [], spec, tags)
+        files = list(filter(None, [file, trade_file, benchmark_file]))
+        positions = with_curves(held + traded, spec.curves, spec.currency)
         check_tags(positions, tags)
-        if isinstance(spec.positions, str) or trade:
+        if file or trade:
             positions = with_telling_tags(positions, tags)
         uses_value = spec.benchmark is not None or any(limit.share for limit in limits)
+        notes = [note for each in files for note in each.notes]
         notes += _check_weights(positions, spec.value, uses_value)
-        notes += _check_foreign_cash(positions, spec)
+        notes += _check_foreign_cash(positions, spec.currency) if spec.currency else []
         proxies = {
-            name: Proxy(asset=proxy, beta=None) if isinstance(proxy, str) else proxy
+            name: Proxy(asset=proxy) if isinstance(proxy, str) else proxy
             for name, proxy in (spec.proxies or {}).items()
         }
-        terms = spec.method, spec.value or 1.0, spec.currency, spec.stale_after
         base = cls(
-            with_curves(compared.positions, spec.curves, spec.currency),
-            *terms,
-            proxies=proxies,
-            calendars=spec.calendars or {},
+            with_curves(compared, spec.curves, spec.currency),
+            spec.method,
+            spec.value or 1.0,
+            spec.currency,
+            stated_quotes(spec.symbols or {}),
+            proxies,
+            spec.calendars or {},
+            spec.stale_after,
         )
-        base = replace(base, quotes=stated_quotes(spec.symbols or {}))
         classes = {c: name for name, each in (spec.factor_classes or {}).items() for c in each}
         return replace(
             base,
             positions=positions,
-            checksums=checksums,
+            checksums={each.path: each.checksum for each in files},
             notes=notes,
             labels=labels_of(positions),
             group_by=spec.group_by or (),
             factor_classes=classes,
-            benchmark=base if compared.positions else None,
-            file=held.file,
+            benchmark=base if compared else None,
+            file=file,
         )
 
     @classmethod
     def each(cls, market: Market) -> Self:
         """Return a book with one unit of money in each asset, for a run with no portfolio."""
         assets = _assets_of(market)
-        return cls(
-            [Position.model_validate({"asset": a, "value": 1.0}) for a in assets], labels=assets
-        )
+        return cls([Position(asset=asset, value=1.0) for asset in assets], labels=assets)
 
     def on(self, market: Market) -> Self:
         """Return the book with its positions matched to the columns of the data.
@@ -140,16 +139,14 @@ class Book:
         )
         # Only now is it known which assets "*" stands for, and so which of those are cash.
         positions, cash = _with_cash_marked(positions, market, self.currency)
-        labels = labels_of(positions)
-        _check_counted(positions, labels, market)
-        quoted = [row for row, position in enumerate(positions) if vars(position)["price"]]
-        positions, marks = _with_options_tied(positions, labels, market)
+        book = replace(book, positions=positions, labels=labels_of(positions))
+        _check_counted(book, market)
+        positions, marks = _with_options_tied(book, market)
         return replace(
             book,
             positions=positions,
-            labels=labels,
             notes=book.notes + cash + marks,
-            calibrated=[labels[row] for row in quoted],
+            calibrated=[label for label, position in book.items() if vars(position)["price"]],
             is_tied=True,
             benchmark=self.benchmark and self.benchmark.on(market),
         )
@@ -258,9 +255,7 @@ def with_curves(
     If no currency is stated, the book's curve is the only one that there is.
     """
     found: dict[str | None, CurveSpec] = {
-        code: tuple(sorted(curve, key=lambda c: tenor_of(c) or 0))
-        if isinstance(curve, list)
-        else curve
+        code: by_tenor(curve) if isinstance(curve, list) else curve
         for code, curve in (curves or {}).items()
     }
     if (
@@ -329,10 +324,10 @@ def _with_cash_marked(
     return [cash.get(row, each) for row, each in enumerate(positions)], notes
 
 
-def _check_counted(positions: list[Position], labels: list[str], market: Market) -> None:
+def _check_counted(book: Book, market: Market) -> None:
     """Refuse a value or a weight on a column of P&L, which is money already and not a return."""
-    for position, label in zip(positions, labels, strict=True) if market.prices is None else ():
-        is_amount = position.value is not None or position.weight is not None
+    for label, position in book.items() if market.prices is None else ():
+        is_amount = position.count is None
         if is_amount and position.type != "cash" and position.underlying in market.absolute:
             raise ConfigError(
                 f"{label} has a value or a weight, but its column holds P&L, which has no price "
@@ -341,49 +336,45 @@ def _check_counted(positions: list[Position], labels: list[str], market: Market)
             )
 
 
-def _with_options_tied(
-    positions: list[Any], labels: list[str], market: Market
-) -> tuple[list[Position], list[Note]]:
+def _with_options_tied(book: Book, market: Market) -> tuple[list[Position], list[Note]]:
     """Tell each option what its asset is, and replace a quoted price by its implied volatility.
 
     An option is left as it is if the data cannot value it, as valuing it will then say why. The
     notes name those that are quoted a little under their least value, and are held at that.
     """
-    notes = []
-    known, futures = set(market.returns), {p.asset for p in positions if p.type == "future"}
-    options = {row: Option.factors(p) for row, p in enumerate(positions) if p.instrument is Option}
-    options = {row: names for row, names in options.items() if known.issuperset(names)}
+    tied: dict[str, Any] = dict(book.items())
+    futures = {p.asset for p in book.positions if p.type == "future"}
+    known, notes, quoted = set(market.returns), [], defaultdict(list)
+    options = {label: Option.factors(p) for label, p in tied.items() if p.instrument is Option}
+    options = {label: names for label, names in options.items() if known.issuperset(names)}
     history = FactorHistory(market, sorted(set().union(*options.values())))
-    day, tied, quoted = history.date(-1), list(positions), defaultdict(list)
-    last = dict(zip(history.names, history.levels(len(history.dates)), strict=True))
-    for row, names in options.items():
-        p = positions[row]
-        found = {"today": day, "pays": history.dividend_yield(names[0], day_number(day)) > 0}
-        tied[row] = p = p.model_copy(
-            update=found | {"on_future": p.on_future or p.asset in futures}
-        )
+    day, last = history.date(-1), history.levels(len(history.dates))
+    for label, names in options.items():
+        p, levels = tied[label], last[history.places(names)]
+        pays = history.dividend_yield(names[0], day_number(day)) > 0
+        on_future = p.on_future or p.asset in futures
+        tied[label] = p = p.model_copy(update={"today": day, "pays": pays, "on_future": on_future})
         if p.price and history.has_levels and p.years_from(day) > 0:
-            levels = np.array([last[name] for name in names])
             try:
                 terms = Option.terms(p, day, levels, history)
             except ValueError as error:
-                raise ConfigError(f"{labels[row]}: {error}", POSITIONS_KEY) from error
-            quoted[len(names), Option.yields(p)].append((row, levels, terms))
+                raise ConfigError(f"{label}: {error}", POSITIONS_KEY) from error
+            quoted[len(names), Option.yields(p)].append((label, levels, terms))
     for batch in quoted.values():
-        rows, every_level, every_term = zip(*batch, strict=True)
-        for row, vol, price in zip(rows, *Option.implied(every_term, every_level), strict=True):
-            gap = abs(price / (p := tied[row]).price - 1)
-            if 1e-4 < gap <= _STALE_MARK:
-                notes.append(note("option.nearest", labels[row], quoted=p.price, price=price))
-            elif gap > _STALE_MARK:
+        _, every_level, every_term = zip(*batch, strict=True)
+        found = Option.implied(every_term, every_level)
+        for (label, levels, _), vol, price in zip(batch, *found, strict=True):
+            if (gap := abs(price / (p := tied[label]).price - 1)) > _STALE_MARK:
                 raise ConfigError(
-                    f"{labels[row]}: No volatility gives a price of {p.price:g}: with {p.asset} at "
-                    f"{last[options[row][0]]:.6g} the nearest is {price:.6g}. Check that the price "
-                    "is for one unit and of the as-of day, or give implied_vol.",
+                    f"{label}: No volatility gives a price of {p.price:g}: with {p.asset} at "
+                    f"{levels[0]:.6g} the nearest is {price:.6g}. Check that the price is for one "
+                    "unit and of the as-of day, or give implied_vol.",
                     POSITIONS_KEY,
                 )
-            tied[row] = p.model_copy(update={"price": None, "implied_vol": float(vol)})
-    return tied, notes
+            if gap > 1e-4:
+                notes.append(note("option.nearest", label, quoted=p.price, price=price))
+            tied[label] = p.model_copy(update={"price": None, "implied_vol": float(vol)})
+    return list(tied.values()), notes
 
 
 def _assets_of(market: Market) -> list[str]:
@@ -407,15 +398,12 @@ def _check_weights(positions: list[Position], value: float | None, is_used: bool
     return []
 
 
-def _check_foreign_cash(positions: list[Position], spec: PortfolioSpec) -> list[Note]:
+def _check_foreign_cash(positions: list[Position], home: str) -> list[Note]:
     """Warn of foreign cash that is sized by ``value``, which is in the book's currency."""
     return [
-        note("book.foreign_cash", p.label, home=spec.currency, currency=p.currency)
+        note("book.foreign_cash", p.label, home=home, currency=p.currency)
         for p in positions
-        if p.type == "cash"
-        and p.value
-        and spec.currency
-        and p.currency not in (None, spec.currency)
+        if p.type == "cash" and p.value and p.currency not in (None, home)
     ]
 
 
@@ -434,19 +422,16 @@ def labels_of(positions: list[Position]) -> list[str]:
             raise ConfigError(
                 f"{PORTFOLIO} stands for the whole book: use another name.", POSITIONS_KEY
             )
-    labels = [""] * len(positions)
-    taken: set[str] = set()
-    repeats: Counter[str] = Counter()
+    rows, repeats = dict[str, int](), Counter[str]()
     # Untagged lines come last, so that one added by a trade takes no held position's label.
     order = [(not each.tags, sorted(each.tags.items())) for each in positions]
     for row in sorted(range(len(positions)), key=order.__getitem__):
         label = stem = positions[row].label
-        while label in taken:
+        while label in rows:
             repeats[stem] += 1
             label = f"{stem} #{repeats[stem] + 1}"
-        taken.add(label)
-        labels[row] = label
-    return labels
+        rows[label] = row
+    return sorted(rows, key=rows.__getitem__)
 
 
 def group_label(tag: str, group: str) -> str:
@@ -466,8 +451,8 @@ def with_telling_tags(positions: list[Position], wanted: Collection[str]) -> lis
     same label.
     """
     asked, values = set(map(fold, wanted)), defaultdict(set)
-    labels = [position.label for position in positions]
-    for position, label in zip(positions, labels, strict=True):
+    labelled = [(position.label, position) for position in positions]
+    for label, position in labelled:
         for tag, text in position.tags.items():
             values[label, tag].add(text)
 
@@ -478,7 +463,7 @@ def with_telling_tags(positions: list[Position], wanted: Collection[str]) -> lis
 
     return [
         each.model_copy(update={"tags": {t: v for t, v in each.tags.items() if tells(label, t)}})
-        for each, label in zip(positions, labels, strict=True)
+        for label, each in labelled
     ]
 
 

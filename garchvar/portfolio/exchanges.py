@@ -19,6 +19,7 @@ import pandas as pd
 from garchvar.conventions import Flags
 from garchvar.errors import ConfigError, did_you_mean
 from garchvar.notes import Note, note
+from garchvar.portfolio.factors.history import day_numbers
 
 _ROWS = [*csv.DictReader(Path(__file__).with_suffix(".csv").read_text("utf-8").splitlines())]
 _CODES = {row["code"]: row["holidays"] for row in _ROWS}
@@ -28,8 +29,8 @@ _SUFFIX = re.compile(r"\.\w+$|(?<= )\w\w(?= EQUITY$)")
 _SAMPLE_DAYS = 730
 
 
-def calendar_of(moves: pd.Series, stated: Mapping[str, str]) -> tuple[str | None, str]:
-    """Return a column's calendar, and where that came from: calendars, suffix or days traded.
+def calendar_of(moves: pd.Series, stated: Mapping[str, str]) -> str | None:
+    """Return a column's calendar: as stated, or else by its suffix, or else by the days it traded.
 
     ``moves`` are the column's returns, under its name, and ``stated`` is ``portfolio.calendars``.
     There the column's own name wins, and then the longest pattern. The calendar is None if no
@@ -37,12 +38,10 @@ def calendar_of(moves: pd.Series, stated: Mapping[str, str]) -> tuple[str | None
     """
     name = str(moves.name)
     if not isinstance(moves.index, pd.DatetimeIndex):
-        return None, "days traded"
+        return None
     if keys := [key for key in stated if _matches(name, key)]:
-        return stated[name if name in keys else max(keys, key=len)].upper(), "calendars"
-    if listed := _listing(name):
-        return listed["code"], "suffix"
-    return _best_fit(moves.dropna()), "days traded"
+        return stated[name if name in keys else max(keys, key=len)].upper()
+    return _listing(name).get("code") or _best_fit(moves.dropna())
 
 
 def currency_of(ticker: str) -> str | None:
@@ -70,7 +69,7 @@ def check_calendars(stated: Mapping[str, str], columns: Collection[str]) -> list
 def is_holiday(code: str | None, days: pd.DatetimeIndex) -> Flags:
     """Flag the days that are holidays in a calendar."""
     years = set(days.year) if code else ()
-    return np.isin(_numbers(days), [day for year in years for day in _holidays(code, year)])
+    return np.isin(day_numbers(days), [day for year in years for day in _holidays(code, year)])
 
 
 def _matches(name: str, key: str) -> bool:
@@ -85,7 +84,7 @@ def _best_fit(moves: pd.Series) -> str | None:
     """
     if moves.empty:
         return None
-    traded = _numbers(moves.index[(moves != 0) | ((moves == 0).mean() > 0.1)])
+    traded = day_numbers(moves.index[(moves != 0) | ((moves == 0).mean() > 0.1)])
     days = np.arange(max(traded[0], traded[-1] - _SAMPLE_DAYS), traded[-1] + 1)
     has_price = np.isin(days, traded)
     # A weekday on which it seldom trades is its weekend, and tells nothing.
@@ -110,7 +109,7 @@ def _holidays(code: str, year: int) -> list[int]:
     calendar = _library(_CODES.get(code, code))()
     # The library starts some exchanges late, such as Paris in 2019. Their rules are older.
     calendar.start_year = 1990
-    return _numbers(calendar[f"{year}-01-01" : f"{year + 1}-01-01"]).tolist()
+    return day_numbers(calendar[f"{year}-01-01" : f"{year + 1}-01-01"]).tolist()
 
 
 def _library(code: str) -> Any:
@@ -119,7 +118,3 @@ def _library(code: str) -> Any:
 
     found = getattr(holidays, code, None)
     return found if callable(found) else None
-
-
-def _numbers(days: Any) -> np.ndarray:
-    return np.array(days, "datetime64[D]").astype(int)

@@ -56,7 +56,7 @@ def unstated_units(book: Book) -> Iterator[Note]:
     The ticker only suggests it, as the prices may have been converted.
     """
     names = defaultdict(list)
-    for position, label in zip(book.positions, book.labels, strict=True):
+    for label, position in book.items():
         if book.currency and position.quantity and not (position.currency or position.fx):
             unit = currency_of(position.underlying) or book.currency
             # A multiplier may turn pence into pounds, and a stated value shows if it does not.
@@ -102,9 +102,16 @@ def sudden_fall(today: DailyRisk, last: LastRun, is_typed: bool) -> Iterator[Not
             if each["position"] in marks and "units" in each:
                 repriced[row] = marks[each["position"]] * each["units"]
         if is_shorter or has_fallen(repriced):
-            sizes = {"lines": len(values), "net": values.sum(), "gross": np.abs(values).sum()}
-            before = {"had": len(then), "net_was": repriced.sum()}
-            yield note(FALL, since=last.day, gross_was=np.abs(repriced).sum(), **sizes, **before)
+            yield note(
+                FALL,
+                since=last.day,
+                lines=len(values),
+                net=values.sum(),
+                gross=np.abs(values).sum(),
+                had=len(then),
+                net_was=repriced.sum(),
+                gross_was=np.abs(repriced).sum(),
+            )
 
 
 def escapes(book: Book, limits: Sequence[Limit]) -> dict[Note, set[int]]:
@@ -114,7 +121,7 @@ def escapes(book: Book, limits: Sequence[Limit]) -> dict[Note, set[int]]:
     """
     limited = {(fold(tag), fold(text)) for limit in limits for tag, text in limit.group.items()}
     names, rules = defaultdict[tuple, dict](dict), defaultdict(set)
-    for position, label in zip(book.positions, book.labels, strict=True):
+    for label, position in book.items():
         for rule, limit in enumerate(limits, 1):
             for slip in _slips(position, limit.group, limited):
                 names[slip][label] = None
@@ -159,8 +166,10 @@ def with_doubts(today: DailyRisk, doubts: Collection[Note]) -> DailyRisk:
 
     A position that escapes a limit leaves the total right, and so leaves its status alone.
     """
-    codes, risks = sorted({each.code for each in doubts}), dict(today.risks)
-    for key, risk in risks.items() if codes else ():
+    if not (codes := sorted({each.code for each in doubts})):
+        return today
+    risks = {}
+    for key, risk in today.risks.items():
         risk = replace(risk, holdings=[record | {"doubts": codes} for record in risk.holdings])
         risks[key] = risk if codes == [ESCAPE] else with_suspect_status(risk, ())
-    return replace(today, risks=risks) if codes else today
+    return replace(today, risks=risks)

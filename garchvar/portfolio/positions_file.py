@@ -1,7 +1,6 @@
 """A config's positions, from a list or a file, checked and with their symbols replaced."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
@@ -11,7 +10,6 @@ from garchvar.data.layouts.layout import LAYOUT_KEY, Layout, is_file_name, look_
 from garchvar.data.positions.reading import HoldingsFile
 from garchvar.data.positions.rows import Row
 from garchvar.errors import DataError
-from garchvar.notes import Note
 from garchvar.portfolio.spec import POSITIONS_KEY, PortfolioSpec, Position
 
 #: The type of the cells under each key of a position: float or str.
@@ -22,35 +20,24 @@ KEYS = {
 } | {"implied_vol": float, "spread": float}
 
 
-@dataclass(frozen=True)
-class Statement:
-    """Positions as they were read, with what their file says of itself."""
-
-    positions: list[Position]
-    checksums: dict[str, str] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
-    file: HoldingsFile | None = None
-
-
 def read_positions(
-    source: list[Position] | str, spec: PortfolioSpec, tags: Collection[str] = ()
-) -> Statement:
-    """Read a positions file, or take a list of positions as it is.
+    source: list[Position] | str, spec: PortfolioSpec, tags: Collection[str]
+) -> tuple[list[Position], HoldingsFile | None]:
+    """Return the positions in a file, with that file; or take a list of positions as it is.
 
     A file's other columns become tags; ``tags`` are those that the config uses.
     """
     symbols = spec.symbols or {}
     if not isinstance(source, str):
-        return Statement([_renamed(position, [], symbols) for position in source])
+        return [_renamed(position, [], symbols) for position in source], None
     try:
         file = _read(source, spec, tags)
-        positions = [_renamed(_position(row), row.names, symbols) for row in file.rows]
+        return [_renamed(_position(row), row.names, symbols) for row in file.rows], file
     except DataError as error:
         # The table reader's advice names keys of `data`, which a layout has too.
         where = " That key goes in portfolio.layout." * (error.key in Layout.model_fields)
         mark = "," if str(error).startswith("line ") else ":"
         raise DataError(f"{source}{mark} {error}{where}", POSITIONS_KEY) from error
-    return Statement(positions, {source: file.checksum}, file.notes, file)
 
 
 def _read(path: str, spec: PortfolioSpec, tags: Collection[str]) -> HoldingsFile:

@@ -3,9 +3,9 @@
 Each factor moves from close to close as it did then or, if it has no history then, as its proxy.
 """
 
-from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.distributions.empirical import Empirical
 from garchvar.errors import ConfigError, listing
-from garchvar.portfolio.factors.closes import CARRIED_DAYS, Closes
+from garchvar.portfolio.factors.closes import Closes
 from garchvar.portfolio.factors.forecasts import FactorForecasts
+from garchvar.portfolio.factors.history import CARRIED_DAYS
 from garchvar.portfolio.factors.proxies import LEAST_COMMON_DAYS, Proxies
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.methods.figures import Tail
-from garchvar.portfolio.pnl import PnLMatrix
+from garchvar.portfolio.pnl import PnLMatrix, blocks
 from garchvar.portfolio.proxying import Proxied
 
 #: A period is unreliable if the moves are known for less than this share of the book's risk. A
@@ -27,22 +28,17 @@ from garchvar.portfolio.proxying import Proxied
 LEAST_KNOWN = 0.5
 
 
-@dataclass(frozen=True)
-class Replay:
+class Replay(NamedTuple):
     """The factors' moves in some past periods, and how far each rests on proxies."""
 
     #: ``(factors, periods)``: simple returns or differences; NaN where there is not even a proxy.
     shocks: Array
     proxied: Flags
-    #: For each period, the shares of the book's risk that are proxied, and that are known.
+    #: For each period, the share of the book's risk that is proxied, and whether enough is known.
     proxied_share: Array
-    known_share: Array
+    is_reliable: Flags
     #: If there is one period: what stood in for each of the proxied factors.
     proxies: dict[int, str]
-
-    @property
-    def is_reliable(self) -> Flags:
-        return (self.known_share >= LEAST_KNOWN) & ~np.isnan(self.shocks).any(axis=0)
 
 
 class HistoricalScenarios:
@@ -85,8 +81,11 @@ class HistoricalScenarios:
         proxied = np.isnan(shocks)
         proxied[list(self._words)] |= self._made_up[:, ends] > self._made_up[:, starts]
         fidelity, words = self._proxies.fill(shocks, starts, ends)
-        known = 1 - self._risk_shares @ (1 - fidelity)
-        return Replay(shocks, proxied, self._risk_shares @ proxied, known, words | self._words)
+        is_known = self._risk_shares @ (1 - fidelity) <= 1 - LEAST_KNOWN
+        is_reliable = is_known & ~np.isnan(shocks).any(axis=0)
+        return Replay(
+            shocks, proxied, self._risk_shares @ proxied, is_reliable, words | self._words
+        )
 
     def reaches(self, start: date, end: date) -> bool:
         """Whether the data covers this period."""
@@ -109,13 +108,10 @@ class HistoricalScenarios:
                 f"It starts on {start}, but the data only on {first}. Choose later dates, or add "
                 "a column that reaches back so far, such as an index, to stand in for the rest."
             )
-        rows = closes.row_of(start), closes.row_of(end)
-        if None in rows:
-            day = end if rows[1] is None else start
-            raise ConfigError(f"The data has no price in the two weeks up to {day}.")
-        if rows[0] == rows[1]:
+        last_row, first_row = closes.row_of(end), closes.row_of(start)
+        if first_row == last_row:
             raise ConfigError(f"The data has no close after that of {start} and up to {end}.")
-        replay = self.replay(np.array(rows[:1]), np.array(rows[1:]))
+        replay = self.replay(*np.array([[first_row], [last_row]]))
         if len(unknown := np.flatnonzero(np.isnan(replay.shocks))):
             raise ConfigError(
                 f"There is no history of {listing([closes.names[f] for f in unknown])} from "
@@ -146,12 +142,12 @@ class HistoricalPnL:
         rows = self._past.rows
         starts, ends = rows[:-horizon], rows[horizon:]
         pnl, proxied = np.full(len(ends), np.nan), np.zeros(len(ends))
-        for first in range(0, len(ends), _BLOCK_DAYS):
-            block = slice(first, first + _BLOCK_DAYS)
-            replay = self._past.replay(starts[block], ends[block])
-            proxied[block], is_reliable = replay.proxied_share, replay.is_reliable
+        for block in blocks(len(ends), 1, _BLOCK_DAYS):
+            shocks, _, proxied[block], is_reliable, _ = self._past.replay(
+                starts[block], ends[block]
+            )
             if is_reliable.any():
-                shocks = replay.shocks if is_reliable.all() else replay.shocks[:, is_reliable]
+                shocks = shocks if is_reliable.all() else shocks[:, is_reliable]
                 pnl[block][is_reliable] = PnLMatrix(self._book, shocks).total
         # A move across a hole in the data is not one of so many days.
         holes = np.append(0, np.cumsum(np.diff(self._past.closes.days[rows]) > CARRIED_DAYS))
@@ -171,9 +167,9 @@ class HistoricalPnL:
         parts = np.zeros((len(worst), len(labels)))
         for place, day in enumerate(worst):
             # Replay the same batch of days as for the total, so that the proxies are the same.
-            first = day - day % _BLOCK_DAYS if proxied[day] else day
-            block = rows[first : first + (_BLOCK_DAYS if proxied[day] else 1) + 1]
-            shocks = self._past.replay(block[:-1], block[1:]).shocks[:, [day - first]]
+            size = _BLOCK_DAYS if proxied[day] else 1
+            block = rows[day - day % size :][: size + 1]
+            shocks = self._past.replay(block[:-1], block[1:]).shocks[:, [day % size]]
             parts[place] = PnLMatrix(self._book, shocks).whole()[:, 0]
         return pd.DataFrame(
             {
@@ -199,10 +195,7 @@ class HistoricalPnL:
         windows = sliding_window_view(pnl, size)
         if not len(firsts := np.flatnonzero(~np.isnan(windows).any(axis=1))):
             return None
-        sample = Empirical.fit(windows[firsts])
-        var, cvar = (
-            tail.sign * each[:, 0] for each in sample.tail(np.array([tail.probability]), tail.side)
-        )
+        var, cvar = tail.losses(Empirical.fit(windows[firsts]))
         best = np.lexsort([-cvar, -var])[0]
         first = firsts[best]
         return {

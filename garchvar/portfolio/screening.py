@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from garchvar.conventions import Array, Indices
-from garchvar.data import LastLine, Market
+from garchvar.data import Market
 from garchvar.portfolio.currencies import legs_of
+from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.pnl import PnLMatrix
 
@@ -29,9 +30,6 @@ BROAD_SIGMAS = 2
 MATERIAL_SHARE = 0.1
 #: Columns that are all unchanged count as a repeated row if that has less than this probability.
 REPEAT_CHANCE = 0.003
-#: A number of decimals is rare if less than this share of a column has it. Where trailing zeros are
-#: dropped, one price in a hundred lacks its cents, and one in ten lacks a digit.
-RARE_SPELLING = 0.03
 
 _YEAR, _MONTH, _LATEST = 250, 20, 5
 _PEERS, _LEAST_CORRELATION, _NEAR_BEST = 5, 0.25, 0.7
@@ -68,25 +66,24 @@ class Screen:
     """Checks each column's last move before row ``stop`` against the year before it."""
 
     def __init__(self, market: Market, stop: int | None = None) -> None:
-        returns = market.returns.iloc[:stop]
-        self._first = max(len(returns) - _YEAR - 1, 0)
-        self._moves: Array = returns.iloc[self._first :].to_numpy(float).T
-        self._names: list[str] = returns.columns.tolist()
+        self._first = max((stop or len(market.returns)) - _YEAR - 1, 0)
+        self._names = market.returns.columns.tolist()
+        history = FactorHistory(market, self._names, stop, self._first)
+        self._moves, self._absolute, self._has_levels = (
+            history.moves,
+            history.absolute,
+            history.has_levels,
+        )
         self._columns = {name: column for column, name in enumerate(self._names)}
-        self._absolute = np.array([name in market.absolute for name in self._names])
         # A cross rate shares any error in its legs.
         self._can_be_peer = np.array([not legs_of(name) for name in self._names])
-        self._has_levels = market.prices is not None
-        rows = np.arange(self._moves.shape[1])
-        traded = np.where(np.isnan(self._moves), -1, rows)
-        self._last = traded.max(axis=1)
-        is_past = (traded >= 0) & (rows < self._last[:, None])
+        rows, self._last = np.arange(len(history.dates)), history.last_traded[:, -1]
+        self._is_past = is_past = history.traded & (rows < self._last[:, None])
         self._previous = np.where(is_past, rows, -1).max(axis=1)
-        self._past = np.where(is_past, self._moves, np.nan)
         self._is_recent = (self._last >= len(rows) - _LATEST) & (is_past.sum(axis=1) >= _MONTH)
-        self._clipped, self._usual = _usual_moves(self._past)
+        self._clipped, self._usual = _usual_moves(np.where(is_past, self._moves, 0))
         # A market that reopens after a holiday has several days to catch up on.
-        first = (traded >= 0).argmax(axis=1)
+        first = history.traded.argmax(axis=1)
         step = (self._last - first) / np.maximum(is_past.sum(axis=1), 1)
         self._stretch = np.sqrt(np.maximum((self._last - self._previous) / step.clip(1), 1))
 
@@ -98,16 +95,6 @@ class Screen:
     def move_of(self, name: str) -> Outlier | None:
         """Return a column's last move, of any size, with its peers'; None if data is too scarce."""
         return next(self._compared(self._recent([name])), None)
-
-    @staticmethod
-    def is_cut(line: LastLine, move: Outlier | None) -> bool:
-        """Whether the last number in a file seems truncated, as by an interrupted download.
-
-        It does if the column never has so few decimals. If it seldom has, the price must also have
-        fallen, since dropping digits lowers a number.
-        """
-        has_fallen = move is not None and move.excess < -move.usual / 2
-        return line.share == 0 or (line.share < RARE_SPELLING and has_fallen)
 
     def outliers(self, names: Collection[str]) -> list[Outlier]:
         """The outsize last moves among these columns that their peers do not share."""
@@ -146,7 +133,7 @@ class Screen:
             alike = columns[(spans == (previous, last)).all(axis=1)]
             for block in np.array_split(alike, -(-len(alike) // _BLOCK)):
                 correlations = shapes[block] @ shapes.T * ~np.isnan(scores)
-                for column, own in zip(block.tolist(), correlations, strict=True):
+                for column, own in zip(block, correlations, strict=True):
                     own[[column, column + len(self._names)]] = 0
                     yield self._beside_peers(column, own, scores)
 
@@ -159,7 +146,7 @@ class Screen:
     def _beside_peers(self, column: int, correlations: Array, scores: Array) -> Outlier:
         """One column's last move, with the move that its most correlated columns imply."""
         row, strength = int(self._last[column]), np.abs(correlations)
-        move, usual = float(self._moves[column, row]), float(self._usual[column])
+        move, usual = self._moves[column, row], self._usual[column]
         peers = np.flatnonzero(strength >= max(_LEAST_CORRELATION, _NEAR_BEST * strength.max()))
         peers = peers[np.argsort(-strength[peers], kind="stable")[:_PEERS]]
         peers = peers[np.abs(scores[peers]) < NEVER_SHARED_SIGMAS]
@@ -176,9 +163,9 @@ class Screen:
             others = others[others < NEVER_SHARED_SIGMAS]
             broad = np.quantile(others, 0.5, method="lower") if len(others) else 0.0
             score = broad * (broad > BROAD_SIGMAS)
-        usual *= float(self._stretch[column])
+        usual *= self._stretch[column]
         name, row = self._names[column], self._first + row
-        return Outlier(name, row, move, float(expected), usual, len(peers) > 0, float(score))
+        return Outlier(name, row, move, expected, usual, len(peers) > 0, score)
 
     def repeated(self, groups: Sequence[Collection[str]]) -> dict[str, int]:
         """Find the groups of columns whose last row repeats the row before, beyond chance.
@@ -188,8 +175,7 @@ class Screen:
         still = self._moves == 0
         if not self._has_levels:
             still[:, 1:] |= self._moves[:, 1:] == self._moves[:, :-1]
-        is_past = ~np.isnan(self._past)
-        chances = ((still & is_past).sum(axis=1) + 0.5) / (is_past.sum(axis=1) + 1)
+        chances = ((still & self._is_past).sum(axis=1) + 0.5) / (self._is_past.sum(axis=1) + 1)
         distinct = dict.fromkeys(tuple(np.sort(self._recent(group))) for group in groups)
         found: dict[str, int] = {}
         for columns in map(np.array, filter(None, distinct)):
@@ -211,9 +197,8 @@ class Screen:
         """
         if not outliers:
             return []
-        places = {name: place for place, name in enumerate(book.columns)}
-        factors = [places[each.name] for each in outliers]
-        moves = np.zeros((len(places), 2))
+        factors = [book.columns.index(each.name) for each in outliers]
+        moves = np.zeros((len(book.columns), 2))
         moves[factors] = np.outer([each.excess for each in outliers], [-1, 1])
         pnl = np.zeros_like(moves)
         for part, own in PnLMatrix(book, moves, is_log=True).blocks():
@@ -232,7 +217,6 @@ def _usual_moves(past: Array) -> tuple[Array, Array]:
 
     Days without a move are left out, so that a coarse tick is not taken for calm.
     """
-    past = np.nan_to_num(past)
     moved = past != 0
     counts = moved.sum(axis=1)
     middle = np.minimum(past.shape[1] - counts + counts // 2, past.shape[1] - 1)

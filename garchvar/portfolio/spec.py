@@ -23,9 +23,9 @@ from garchvar.conventions import check_level, fold
 from garchvar.data.layouts.layout import Layout
 from garchvar.errors import did_you_mean
 from garchvar.limits import MAX_HORIZON
-from garchvar.options import Several, Text
+from garchvar.options import Several, Text, key
 from garchvar.portfolio.instruments import Instrument, instrument_of, instruments
-from garchvar.portfolio.instruments.base import Column, Currency, Keys, PortfolioSection
+from garchvar.portfolio.instruments.base import Column, Currency, Keys, PortfolioSection, folded
 from garchvar.portfolio.instruments.curve import tenor_of
 
 BASES = ("amount", "share", "times_benchmark")
@@ -40,32 +40,28 @@ _LARGEST_RATES |= {"JPY": 0.1, "CHF": 0.1}
 class Limit(PortfolioSection):
     """One limit in a list of them. Its level and horizon are computed if the run lacks them."""
 
-    measure: Literal["VaR", "CVaR", "stress"] = Field(
-        "VaR", description="stress is the largest loss in the stress scenarios."
+    measure: Literal["VaR", "CVaR", "stress"] = key(
+        "VaR", "stress is the largest loss in the stress scenarios."
     )
-    amount: float | None = Field(None, gt=0, description="In money.")
-    share: float | None = Field(None, gt=0, description="Or as a fraction of net assets.")
-    times_benchmark: float | None = Field(
-        None, gt=0, description="Or as a multiple of the same figure of portfolio.benchmark."
+    amount: float | None = key(None, "In money.", gt=0)
+    share: float | None = key(None, "Or as a fraction of net assets.", gt=0)
+    times_benchmark: float | None = key(
+        None, "Or as a multiple of the same figure of portfolio.benchmark.", gt=0
     )
-    level: Annotated[float, BeforeValidator(check_level)] | None = Field(
-        None, description="Default: the highest of the config's."
+    level: Annotated[float, BeforeValidator(check_level)] | None = key(
+        None, "Default: the highest of the config's."
     )
-    horizon: int | None = Field(
-        None, ge=1, le=MAX_HORIZON, description="Default: the first of the config's."
-    )
-    group: dict[str, str] = Field(
-        {}, description="It is on the positions with these tags, alone: {desk: Macro}."
-    )
+    horizon: int | None = key(None, "Default: the first of the config's.", ge=1, le=MAX_HORIZON)
+    group: dict[str, str] = key({}, "It is on the positions with these tags, alone: {desk: Macro}.")
 
     @property
     def basis(self) -> str:
         """The key that states the limit: amount, share or times_benchmark."""
-        return next(key for key in BASES if getattr(self, key) is not None)
+        return next(name for name in BASES if getattr(self, name))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if sum(getattr(self, key) is not None for key in BASES) != 1:
+        if [self.amount, self.share, self.times_benchmark].count(None) != 2:
             raise ValueError("A limit needs exactly one of amount, share and times_benchmark.")
         if self.share and self.share > _LARGEST_SHARE:
             raise ValueError(
@@ -79,36 +75,36 @@ class Limit(PortfolioSection):
 class Limits(PortfolioSection):
     """The short form of the limits: amounts, at the config's highest level and first horizon."""
 
-    VaR: float | None = Field(None, gt=0, description="The limit on VaR, in money.")
-    CVaR: float | None = Field(None, gt=0, description="The limit on CVaR, in money.")
+    VaR: float | None = key(None, "The limit on VaR, in money.", gt=0)
+    CVaR: float | None = key(None, "The limit on CVaR, in money.", gt=0)
 
 
 def each_limit(limits: list[Limit] | Limits) -> list[Limit]:
     """Return the limits as a list, whether the config has a list or the short form."""
     if isinstance(limits, list):
         return limits
-    return [Limit.model_validate({"measure": m, "amount": a}) for m, a in limits if a is not None]
+    return [Limit.model_validate({"measure": m, "amount": a}) for m, a in limits if a]
 
 
 class Stress(PortfolioSection):
     """A stress test: past dates to replay on today's book, or shocks to named columns."""
 
     name: str = Field(min_length=1, description="Its label in the output.")
-    start: date | None = Field(None, description="A replay runs from this day's close.")
-    end: date | None = Field(None, description="It runs to this day's close.")
-    shocks: dict[str, float] | None = Field(
+    start: date | None = key(None, "A replay runs from this day's close.")
+    end: date | None = key(None, "It runs to this day's close.")
+    shocks: dict[str, float] | None = key(
         None,
-        description="By column: a simple return (-0.20), or a difference for a yield or an "
+        "By column: a simple return (-0.20), or a difference for a yield or an "
         "absolute column (-0.5).",
     )
-    classes: dict[str, float] | None = Field(
+    classes: dict[str, float] | None = key(
         None,
-        description="A shock to every factor of a class: {equity: -0.20, rates: 1.0}. A positive "
+        "A shock to every factor of a class: {equity: -0.20, rates: 1.0}. A positive "
         "fx shock raises foreign currencies. All other factors stand still.",
     )
-    others: Literal["follow", "still"] | None = Field(
+    others: Literal["follow", "still"] | None = key(
         None,
-        description="The columns that are not shocked follow by their regression on the shocked "
+        "The columns that are not shocked follow by their regression on the shocked "
         "ones (the default), or stand still.",
     )
 
@@ -133,9 +129,9 @@ class Stress(PortfolioSection):
         what = f"The stress test '{self.name}'"
         if self.classes and self.others == "follow":
             raise ValueError(f"{what} has classes, so all else stands still: remove others.")
-        if (self.shocks or self.classes) and (self.start or self.end):
-            raise ValueError(f"{what} has both dates and shocks: make two tests of it.")
         if self.shocks or self.classes:
+            if self.start or self.end:
+                raise ValueError(f"{what} has both dates and shocks: make two tests of it.")
             return self
         if not (self.start and self.end):
             raise ValueError(f"{what} needs start and end, or shocks such as {{SPY: -0.2}}.")
@@ -178,9 +174,7 @@ else:
 class Position(AllKeys):
     """One line of the book."""
 
-    type: Type | None = Field(
-        None, description="Default: option or dv01 if it has that key, and else share."
-    )
+    type: Type | None = key(None, "Default: option or dv01 if it has that key, and else share.")
 
     #: How many units of its price make one of its currency: 100 for pence.
     minor_units: ClassVar[float] = 1.0
@@ -201,11 +195,12 @@ class Position(AllKeys):
     @property
     def columns(self) -> tuple[str, ...]:
         """The data columns that the position depends on, including its exchange rate."""
-        return (*self.instrument.factors(self), *([self.fx] if self.fx else []))
+        return *self.instrument.factors(self), *filter(None, [self.fx])
 
     @property
     def last_day(self) -> date | None:
-        return self.instrument.last_day(self)
+        """The day at whose close it expires; None if it never does."""
+        return vars(self)["expiry"] or vars(self)["maturity"]
 
     @property
     def label(self) -> str:
@@ -227,10 +222,7 @@ class Position(AllKeys):
         own = {"type": self.instrument.name, "currency": self.currency, "asset": self.underlying}
         return (own | {fold(tag): text for tag, text in self.tags.items()}).get(fold(name)) or None
 
-    @field_validator("type", mode="before")
-    @classmethod
-    def _fold_type(cls, given: Any) -> Any:
-        return given.strip().casefold() if isinstance(given, str) else given
+    _fold_type = field_validator("type", mode="before")(folded)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -262,14 +254,14 @@ class Position(AllKeys):
             )
         likeliest = max(
             (each for each in reversed(instruments().values()) if each.how_to_mark),
-            key=lambda other: sum(key in other.keys.model_fields for key in strange),
+            key=lambda other: len(other.keys.model_fields.keys() & strange),
         )
         raise ValueError(f"{what} has {', '.join(strange)} but is not {likeliest.how_to_mark}.")
 
     def _check_size(self, what: str) -> None:
         allowed = self.instrument.sizes
         known = dict.fromkeys([*Instrument.sizes, *allowed])
-        given = [key for key in known if getattr(self, key) is not None]
+        given = [name for name in known if getattr(self, name) is not None]
         if len(given) != 1 or given[0] not in allowed:
             wanted = f"exactly one of {', '.join(allowed[:-1])} and " * (len(allowed) > 1)
             raise ValueError(
@@ -292,85 +284,92 @@ def _check_curves(curves: dict[str, Any]) -> dict[str, Any]:
     return curves
 
 
+def _respell(by_class: dict[str, Any], known: list[str]) -> None:
+    """Give each class the last of its ``known`` spellings, so that Equity is equity."""
+    spellings = {fold(name): name for name in known}
+    for given in list(by_class):
+        value, name = by_class.pop(given), spellings.get(fold(given), given)
+        if name in by_class:
+            raise ValueError(f"The class '{name}' is named twice, also as '{given}': keep one.")
+        by_class[name] = value
+
+
 class Proxy(PortfolioSection):
     """The column that stands in for a holding with too little history, or none."""
 
     asset: Column = Field(description="The column of the data that it follows.")
-    beta: float | None = Field(
-        None, description="How far it follows. Default: estimated, or 1 if it has no history."
+    beta: float | None = key(
+        None, "How far it follows. Default: estimated, or 1 if it has no history."
     )
 
 
 class PortfolioSpec(PortfolioSection):
     """What is held, and how the risks of its parts are put together."""
 
-    name: str | None = Field(
-        None, min_length=1, description="Tells this book from others that share a history store."
+    name: str | None = key(
+        None, "Tells this book from others that share a history store.", min_length=1
     )
-    method: Method = Field(
+    method: Method = key(
         "aggregate",
-        description="aggregate: one model on the history of today's book; filtered: each factor's "
+        "aggregate: one model on the history of today's book; filtered: each factor's "
         "own residuals, day by day; dcc: Monte Carlo with DCC(1,1) correlations.",
     )
-    currency: Currency | None = Field(
-        None, description="That of the figures, such as USD. Needed once positions are in several."
+    currency: Currency | None = key(
+        None, "That of the figures, such as USD. Needed once positions are in several."
     )
     positions: Annotated[list[Position], Field(min_length=1)] | str = Field(
         description="A list of positions, or the path of a CSV or Excel file with their keys as "
         "columns."
     )
-    value: float | None = Field(
-        None, gt=0, description="Net assets, for weights and shares. Default: the book's net value."
+    value: float | None = key(
+        None, "Net assets, for weights and shares. Default: the book's net value.", gt=0
     )
-    layout: Layout | Column | None = Field(
+    layout: Layout | Column | None = key(
         None,
-        description="How to read the positions file: these keys, a YAML file of them, or the name "
+        "How to read the positions file: these keys, a YAML file of them, or the name "
         "of a layout that comes with garchvar. Default: detected.",
     )
-    symbols: dict[Column, Column] | None = Field(
-        None, description="For a name in the positions, its column: {AAPL US Equity: AAPL}."
+    symbols: dict[Column, Column] | None = key(
+        None, "For a name in the positions, its column: {AAPL US Equity: AAPL}."
     )
-    proxies: dict[Column, Column | Proxy] | None = Field(
+    proxies: dict[Column, Column | Proxy] | None = key(
         None,
-        description='For a holding with too little history or none, or "*" for any: the column '
+        'For a holding with too little history or none, or "*" for any: the column '
         "that stands in for it.",
     )
-    calendars: dict[Column, Column] | None = Field(
-        None,
-        description="For a column or a pattern, its exchange's code: {AAPL: XNYS, '*.PA': XPAR}.",
+    calendars: dict[Column, Column] | None = key(
+        None, "For a column or a pattern, its exchange's code: {AAPL: XNYS, '*.PA': XPAR}."
     )
-    group_by: Several[Text] | None = Field(
-        None, description="Tags, or columns of the positions file, to give the risk by."
+    group_by: Several[Text] | None = key(
+        None, "Tags, or columns of the positions file, to give the risk by."
     )
-    factor_classes: dict[Text, Several[Text]] | None = Field(
+    factor_classes: dict[Text, Several[Text]] | None = key(
         None,
-        description="Columns by the class to count them in: {commodity: [WTI, GLD]}. Any other is "
+        "Columns by the class to count them in: {commodity: [WTI, GLD]}. Any other is "
         "rates, credit, fx or volatility by its role, or else equity.",
     )
     curves: (
         Annotated[dict[Currency, float | Several[Column]], AfterValidator(_check_curves)] | None
-    ) = Field(
+    ) = key(
         None,
-        description="For each currency, its columns of par yields or one continuous rate: "
+        "For each currency, its columns of par yields or one continuous rate: "
         "{USD: [3M, 2Y, 10Y], EUR: 0.02}.",
     )
-    benchmark: Annotated[list[Position], Field(min_length=1)] | str | None = Field(
-        None, description="Positions to compare with, as a list or a file. Weights suit it best."
+    benchmark: Annotated[list[Position], Field(min_length=1)] | str | None = key(
+        None, "Positions to compare with, as a list or a file. Weights suit it best."
     )
     limits: Limits | list[Limit] = Field(
-        default_factory=lambda: Limits(VaR=None, CVaR=None),
+        default_factory=Limits,
         description="A list of limits, or amounts by measure. A breach gives exit code 4.",
     )
-    stress: StressTests | None = Field(
-        None, description="Past periods to replay, and shocks. Named crises run without it."
+    stress: StressTests | None = key(
+        None, "Past periods to replay, and shocks. Named crises run without it."
     )
-    stressed_var: bool = Field(
-        False, description="Adds VaR and CVaR on the 250 days that are worst for today's book."
+    stressed_var: bool = key(
+        False, "Adds VaR and CVaR on the 250 days that are worst for today's book."
     )
-    stale_after: int = Field(
-        0,
-        ge=0,
-        description="How many trading days of its own calendar a price may be late.",
+    stale_after: int = key(
+        0, "How many trading days of its own calendar a price may be late.", ge=0
     )
 
     @model_validator(mode="after")
@@ -389,8 +388,10 @@ class PortfolioSpec(PortfolioSection):
         for column, count in Counter(c for each in named.values() for c in set(each)).items():
             if count > 1:
                 raise ValueError(f"factor_classes has {column} in {count} classes: keep one.")
-        known = [*FACTOR_CLASSES, *named]
+        known = [*named, *FACTOR_CLASSES]
+        _respell(named, known)
         for test in self.stress or ():
+            _respell(test.classes or {}, known)
             for name in (name for name in test.classes or () if name not in known):
                 raise ValueError(
                     f"The stress test '{test.name}' shocks the class '{name}', which is not "

@@ -23,16 +23,14 @@ _FROZEN_CHANCE = 0.001
 
 def stale_factors(history: FactorHistory, process: Process, book: Book) -> dict[str, str]:
     """Return the factors whose price, or whose regressor, is out of date, with the reason."""
-    sessions = Sessions(history, book.calendars)
-    tolerated = book.stale_after
-    found = _stale_prices(sessions, tolerated)
+    found = _stale_prices(history, book)
     # A cross rate is judged by its legs, each on its own calendar.
     for cross in filter(legs_of, history.names):
         legs = FactorHistory(history.market, [*legs_of(cross)], len(history.dates))
         found.pop(cross, None)
-        for leg, reason in _stale_prices(Sessions(legs, book.calendars), tolerated).items():
+        for leg, reason in _stale_prices(legs, book).items():
             found[cross] = f"for its leg {leg}, {reason}"
-    return _stale_regressors(sessions, process, tolerated) | found
+    return _stale_regressors(history, process, book) | found
 
 
 class Sessions:
@@ -50,7 +48,7 @@ class Sessions:
     def calendar(self, factor: int) -> str | None:
         """The code of a factor's calendar; None if it has no holidays that we know."""
         moves = self.history.dated_series(factor).rename(self.history.names[factor])
-        return calendar_of(moves, self.stated)[0]
+        return calendar_of(moves, self.stated)
 
     def count(self, factor: int, days: pd.Index) -> int:
         """On how many of these days a factor's market was open."""
@@ -66,12 +64,12 @@ class Sessions:
         return max(counts, default=int(np.sum(days.day_of_week < 5)))
 
 
-def _stale_prices(sessions: Sessions, tolerated: int) -> dict[str, str]:
+def _stale_prices(history: FactorHistory, book: Book) -> dict[str, str]:
     """Return the factors whose last price is old, frozen or not positive, with the reason.
 
-    A factor may miss ``tolerated`` of its own trading days before its price counts as old.
+    A factor may miss ``stale_after`` of its own trading days before its price counts as old.
     """
-    history, found = sessions.history, {}
+    sessions, found = Sessions(history, book.calendars), {}
     last, dates = history.last_traded[:, -1], history.dates
     for asset in np.flatnonzero((last < len(dates) - 1) & (last >= 0)).tolist():
         rows, name = slice(last[asset] + 1, None), history.names[asset]
@@ -80,37 +78,41 @@ def _stale_prices(sessions: Sessions, tolerated: int) -> dict[str, str]:
                 "its last price is at or below zero, which has no log return, so the last one "
                 f"above zero stands in. List it under data.absolute: [{name}]"
             )
-        elif (missed := sessions.count(asset, dates[rows])) > tolerated:
+        elif (missed := sessions.count(asset, dates[rows])) > book.stale_after:
             found[name] = (
                 f"its last price is of {day_text(dates[last[asset]])}, "
-                f"{_days(missed)} before {day_text(dates[-1])}"
+                f"{missed} trading day{'s' * (missed > 1)} before {day_text(dates[-1])}"
             )
     for asset in np.flatnonzero(history.moves[np.arange(len(last)), last] == 0).tolist():
         if run := frozen_days(history.series(asset)):
             # Some feeds repeat the last price through a week of holidays.
             run = sessions.count(asset, dates[history.traded[asset]][-run:])
         if run >= FROZEN_DAYS:
-            found.setdefault(history.names[asset], f"its price has not changed for {_days(run)}")
+            found.setdefault(
+                history.names[asset], f"its price has not changed for {run} trading days"
+            )
     return found
 
 
-def _stale_regressors(sessions: Sessions, process: Process, tolerated: int) -> dict[str, str]:
+def _stale_regressors(history: FactorHistory, process: Process, book: Book) -> dict[str, str]:
     """The factors whose forecast rests on an old value of a regressor, with the reason."""
-    history, found = sessions.history, dict[str, str]()
+    found = dict[str, str]()
     for name, values in history.market.regressors.filter(process.columns).items():
         known = values.dropna().loc[: history.dates[-1]]
         if known.empty:
             continue
         is_due = history.dates > known.index[-1]
         if history.dated and is_due.any():
-            is_due &= ~is_holiday(calendar_of(known.diff(), sessions.stated)[0], history.dates)
+            is_due &= ~is_holiday(calendar_of(known.diff(), book.calendars), history.dates)
         missed = history.traded[:, is_due].sum(axis=1)
         reason = f"the last value of its regressor {name} is of {day_text(known.index[-1])}"
         # A dummy or a policy rate stands still by its nature; a volatility does not.
         if is_volatility(str(name)) and (run := frozen_days(np.diff(known))):
             missed = missed + np.inf
             reason = f"its regressor {name} has not changed for {run} days"
-        found |= {history.names[factor]: reason for factor in np.flatnonzero(missed > tolerated)}
+        found |= {
+            history.names[factor]: reason for factor in np.flatnonzero(missed > book.stale_after)
+        }
     return found
 
 
@@ -123,7 +125,3 @@ def frozen_days(moves: Array) -> int:
     gaps = np.diff(moved[moved >= moved[-1] - TRADING_YEAR])
     pausing = np.count_nonzero(gaps > 1) / (len(gaps) + 1)
     return run if pausing**run <= _FROZEN_CHANCE else 0
-
-
-def _days(count: int) -> str:
-    return f"{count} trading day{'' if count == 1 else 's'}"

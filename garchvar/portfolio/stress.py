@@ -5,14 +5,15 @@ They need no volatility model. The book does not age.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
-from datetime import date
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import PORTFOLIO, Array, Flags
+from garchvar.conventions import PORTFOLIO, Array
 from garchvar.data.tables.vocabulary import Quantity, quantity_named
 from garchvar.errors import ConfigError, listing
 from garchvar.notes import Note, note
@@ -28,30 +29,13 @@ from garchvar.portfolio.spec import Stress
 
 #: Named crises, from the close before the fall to the close at its worst.
 CRISES = [
-    Stress.model_validate(
-        {"name": name, "start": date.fromisoformat(start), "end": date.fromisoformat(end)}
-    )
-    for name, start, end in [
-        ("October 1987", "1987-10-13", "1987-10-19"),
-        ("Bond sell-off 1994", "1994-01-31", "1994-05-09"),
-        ("LTCM 1998", "1998-07-17", "1998-10-08"),
-        ("Dot-com crash 2000", "2000-03-10", "2000-04-14"),
-        ("September 2001", "2001-09-10", "2001-09-21"),
-        ("Lehman 2008", "2008-09-12", "2008-10-10"),
-        ("US downgrade 2011", "2011-07-22", "2011-08-08"),
-        ("Taper tantrum 2013", "2013-05-21", "2013-06-24"),
-        ("August 2015", "2015-08-17", "2015-08-25"),
-        ("Brexit vote 2016", "2016-06-23", "2016-06-27"),
-        ("February 2018", "2018-01-26", "2018-02-08"),
-        ("March 2020", "2020-02-19", "2020-03-23"),
-        ("Rate rises 2022", "2022-01-03", "2022-10-12"),
-        ("Tariffs 2025", "2025-04-02", "2025-04-08"),
-    ]
+    Stress(**row) for row in pd.read_csv(Path(__file__).with_name("crises.csv")).to_dict("records")
 ]
 COLUMNS = [
     *("scenario", "position", "pnl", "source", "start", "end", "others"),
     *("move", "proxied", "proxy", "proxied_share", "status", "message"),
 ]
+_NO_ROWS = pd.DataFrame(columns=COLUMNS).astype({"pnl": float})
 #: Above these sizes, a yield's shock is probably in basis points, and a return in percent.
 _LARGEST_YIELD_SHOCK, _LARGEST_RISE = 20.0, 5.0
 #: A shock is plausible over a period if it is within this many of that period's s.d. Then come the
@@ -75,24 +59,17 @@ class ConditionalShocks:
     """
 
     def __init__(self, book: ValuedBook, factors: FactorForecasts, unheld: list[str]) -> None:
-        stop, weights, window = (
+        self._names, stop, window = (
+            [*book.columns, *unheld],
             factors.calendar.stop,
-            book.calendar_weights(),
             factors.settings.window,
         )
-        self._names = [*book.columns, *unheld]
         history = FactorHistory(factors.history.market, self._names, stop)
-        widened = replace(
-            factors,
-            calendar=Calendar(
-                history, stop, weights if weights is None else np.pad(weights, (0, len(unheld)))
-            ),
-            material=np.pad(factors.material, (0, len(unheld)), constant_values=True),
-            settings=replace(
-                factors.settings,
-                window=window if isinstance(window, str) else max(window, _LEAST_REGRESSION_DAYS),
-            ),
-        )
+        calendar = Calendar(history, stop, replace(book, columns=self._names).calendar_weights())
+        material = np.append(factors.material, np.ones(len(unheld), bool))
+        window = window if isinstance(window, str) else max(window, _LEAST_REGRESSION_DAYS)
+        settings = replace(factors.settings, window=window)
+        widened = replace(factors, calendar=calendar, material=material, settings=settings)
         self._absolute = history.absolute
         moves = simple_moves(widened.past_moves(), history.absolute)
         self._sigma = moves.std(axis=1)
@@ -105,8 +82,7 @@ class ConditionalShocks:
 
         A move is a simple return or a difference.
         """
-        shocked = [self._names.index(name) for name in shocks]
-        given = np.array(list(shocks.values()), float)
+        shocked, given = list(map(self._names.index, shocks)), list(shocks.values())
         needed = np.max(np.abs(given) / (_PLAUSIBLE_SIGMAS * self._sigma[shocked])) ** 2
         days = int(np.clip(np.ceil(needed), 1, min(_LONGEST_PERIOD, self._sums.shape[1] // 20)))
         periods = self._sums[:, days:] - self._sums[:, :-days]
@@ -128,9 +104,12 @@ class StressTests:
         self._context, self._market, self._tests = risk.context, risk.context.market, tests
         self._book, self._valued, self._factors = risk.book, risk.total.book, risk.factors
         self.past = HistoricalScenarios(self._valued, risk.factors, risk.context.proxied)
-        self._proxies = {each.proxy for each in risk.context.proxied.assets.values()}
-        self._legs = {leg for column in self._valued.columns for leg in legs_of(column)}
+        #: The proxies and the legs of cross rates, which the book follows without holding them.
+        self._followed = {each.proxy for each in risk.context.proxied.assets.values()}
+        self._followed.update(*map(legs_of, self._valued.columns))
         self._positions = pd.Index([PORTFOLIO, *risk.book.labels])
+        self._columns = [position.columns for position in risk.book.positions]
+        self._fixed_rates = [p.instrument.fixed_rates(p) for p in risk.book.positions]
         self.notes: list[Note] = []
         #: The reason for each of the config's tests that is unreliable, by the test's name.
         self.unreliable: dict[str, Note] = {}
@@ -138,7 +117,7 @@ class StressTests:
         self.followers: list[pd.DataFrame] = []
         tables = [*self._of_config(), *self._of_crises()]
         #: The rows of stress.csv: the config's tests, then the crises.
-        self.table = pd.concat(tables, ignore_index=True) if tables else no_stress()
+        self.table = pd.concat(tables or [_NO_ROWS], ignore_index=True)
 
     @property
     def crises(self) -> list[Stress]:
@@ -177,13 +156,13 @@ class StressTests:
         rows = self._rows(test, replay.shocks[:, 0], source)
         if not replay.proxied.any():
             return rows
-        names = self._valued.columns
         words = {
-            names[factor]: f"{names[factor]} by {replay.proxies[factor]}"
-            for factor in np.flatnonzero(replay.proxied).tolist()
+            name: f"{name} by {replay.proxies[factor]}"
+            for factor, name in enumerate(self._valued.columns)
+            if replay.proxied[factor, 0]
         }
         proxies = ["; ".join(words[c] for c in own if c in words) for own in self._columns]
-        rows["proxy"] = [listing(list(words)), *proxies]
+        rows["proxy"] = [listing(words), *proxies]
         rows["proxied"] = rows["proxy"] != ""
         rows.loc[0, "proxied_share"] = share = replay.proxied_share[0]
         rows.loc[rows["proxied"], "status"] = "proxied" if replay.is_reliable[0] else "unreliable"
@@ -196,20 +175,24 @@ class StressTests:
         columns, named = self._valued.columns, test.shocks or {}
         self._check_columns(test)
         for name, shock in named.items():
-            self._check_size(test, name, shock, name in self._market.absolute, self._is_yield(name))
+            is_absolute = name in self._market.absolute
+            is_yield = is_absolute and quantity_named(name) is Quantity.YIELD
+            self._check_size(test, name, shock, is_absolute, is_yield or name in self._book.yields)
         if not test.others_follow or named.keys() >= set(columns):
             return self._rows(test, self._moves(self._by_class(test), named, named), "config")
         expected, days = self._conditional.following(named)
         moves = self._moves(expected, expected | named, named)
         rows = self._rows(test, moves, "config")
-        largest, has_history = self._largest_moves
-        is_extreme = (np.abs(moves) > largest) | (~self.past.closes.absolute & (moves <= -1))
+        closes, largest = self.past.closes, self._largest_moves
+        is_extreme = (np.abs(moves) > largest) | (~closes.absolute & (moves <= -1))
+        is_real = ~np.isin(columns, list(self._context.proxied.assets))
+        has_history = is_real & (closes.known.sum(axis=1) > TRADING_YEAR)
         table = pd.DataFrame(
             {
                 "scenario": test.name,
                 "factor": columns,
                 "move": moves,
-                "unit": np.where(self.past.closes.absolute, "points", "return"),
+                "unit": np.where(closes.absolute, "points", "return"),
                 "days": days,
                 "largest_past_move": largest,
                 "beyond_history": is_extreme & has_history,
@@ -245,17 +228,13 @@ class StressTests:
     @cached_property
     def _conditional(self) -> ConditionalShocks:
         shocked = {name for t in self._tests if t.others_follow for name in t.shocks or ()}
-        shocked |= self._proxies | self._legs
-        unheld = sorted(shocked.intersection(self._market.returns) - set(self._valued.columns))
+        unheld = sorted((shocked | self._followed) - set(self._valued.columns))
         usable = self._context.fit(unheld).forecasts
         return ConditionalShocks(self._valued, self._factors, list(usable))
 
     @cached_property
-    def _largest_moves(self) -> tuple[Array, Flags]:
-        """Each factor's largest move in a quarter, and whether it has a year of real data."""
-        closes = self.past.closes
-        is_real = ~np.isin(closes.names, list(self._context.proxied.assets))
-        return closes.largest_moves(_QUARTER), is_real & (closes.known.sum(axis=1) > TRADING_YEAR)
+    def _largest_moves(self) -> Array:
+        return self.past.closes.largest_moves(_QUARTER)
 
     def _by_class(self, test: Stress) -> dict[str, float]:
         """The shock to each column of the classes that the test names."""
@@ -264,9 +243,7 @@ class StressTests:
             columns = [column for column, own in classes.items() if own == name]
             if not (columns or any(own == name for each in self._fixed_rates for _, own in each)):
                 self.notes.append(note("stress.empty_class", test=test.name, name=name))
-            in_points = name in ("rates", "credit") or (
-                bool(columns) and all(map(self._is_rate, columns))
-            )
+            in_points = name in ("rates", "credit") or (bool(columns) and {*columns} <= self._rates)
             self._check_size(test, f"the class {name}", shock, in_points, in_points)
             shocks |= {
                 column: self._in_own_unit(column, name, shock, in_points) for column in columns
@@ -278,7 +255,7 @@ class StressTests:
         history, is_absolute = self._factors.history, column in self._market.absolute
         powers = {-1 if p.invert_fx else 1 for p in self._book.positions if p.fx == column}
         fault = None
-        if in_points != (is_absolute and (in_points or self._is_rate(column))):
+        if in_points != (is_absolute and (in_points or column in self._rates)):
             fault = f"moves in {'proportion' if in_points else 'points'}, and the shock does not"
         elif of_class == "fx" and len(powers) != 1:
             fault = "is not an exchange rate of the book in one known direction"
@@ -299,8 +276,9 @@ class StressTests:
 
     def _check_columns(self, test: Stress) -> None:
         """Check the shocked columns that the book does not hold."""
-        held = {*self._valued.columns, *self._proxies, *self._legs}
-        if not (unheld := sorted(set(test.shocks or ()) - held)):
+        if not (
+            unheld := sorted(set(test.shocks or ()) - {*self._valued.columns, *self._followed})
+        ):
             return
         for name, reason in absent(self._market, unheld).items():
             raise ConfigError(f"{name} cannot be shocked: {reason}")
@@ -331,11 +309,8 @@ class StressTests:
         percent = f"It is a simple return: for {shock:g}% write {shock / 100:.10g}."
         if shock < -1:
             raise ConfigError(f"{given}, a loss of more than everything. {percent}")
-        if (
-            shock == -1
-            and test.others_follow
-            and set(self._valued.columns) - set(test.shocks or ())
-        ):
+        unshocked = set(self._valued.columns).difference(test.shocks or ())
+        if shock == -1 and test.others_follow and unshocked:
             raise ConfigError(
                 f"{given}, a total loss, which nothing can follow: add others: still. {percent}"
             )
@@ -344,37 +319,20 @@ class StressTests:
                 note("stress.large_rise", test=test.name, name=name, shock=shock, meant=shock / 100)
             )
 
-    def _is_yield(self, name: str) -> bool:
-        is_named = name in self._market.absolute and quantity_named(name) is Quantity.YIELD
-        return is_named or name in self._book.yields
-
-    def _is_rate(self, name: str) -> bool:
-        return self._roles[name] in ("rates", "credit")
-
     @cached_property
-    def _roles(self) -> dict[str, str]:
-        return self._book.roles(self._market)
-
-    @cached_property
-    def _columns(self) -> list[tuple[str, ...]]:
-        return [position.columns for position in self._book.positions]
-
-    @cached_property
-    def _fixed_rates(self) -> list[list[tuple[str, str]]]:
-        return [position.instrument.fixed_rates(position) for position in self._book.positions]
+    def _rates(self) -> set[str]:
+        """The columns that are yields or spreads."""
+        roles = self._book.roles(self._market)
+        return {column for column in roles if roles[column] in ("rates", "credit")}
 
     def _with_fixed_rates_moved(self, classes: Mapping[str, float]) -> ValuedBook:
         """The book with its flat curves and fixed spreads raised by the shocks to their classes."""
-        parts = []
-        for part in self._valued.parts:
-            rates = [self._fixed_rates[row] for row in part.rows]
-            moved = {field for each in rates for field, _ in each}
-            terms = {field: np.array(vars(part.instrument)[field], float) for field in moved}
-            for index, each in enumerate(rates):
-                for field, own in each:
-                    terms[field][index] += classes.get(own, 0) / 100
-            parts.append(replace(part, instrument=replace(part.instrument, **terms)))
-        return replace(self._valued, parts=parts)
+        book = deepcopy(self._valued)
+        for part in book.parts:
+            for index, row in enumerate(part.rows):
+                for field, own in self._fixed_rates[row]:
+                    getattr(part.instrument, field)[index] += classes.get(own, 0) / 100
+        return book
 
     def _rows(self, test: Stress, shocks: Array, source: str) -> pd.DataFrame:
         """Revalue the book under ``shocks``. Return its row of stress.csv, then each position's."""
@@ -383,16 +341,8 @@ class StressTests:
         moves = np.full(book.size, np.nan)
         for part in book.parts:
             moves[part.rows[part.is_exposed]] = shocks[part.first_factor[part.is_exposed]]
-        days = [
-            np.full(book.size + 1, day, "datetime64[D]").astype("datetime64[s]")
-            for day in (test.start, test.end)
-        ]
+        days = [np.full(book.size + 1, day, "datetime64[s]") for day in (test.start, test.end)]
         others = "" if test.start else "follow" if test.others_follow else "still"
         cells = [test.name, self._positions, np.append(pnl.sum(), pnl), source, *days, others]
         cells += [np.append(np.nan, moves), False, "", np.append(0.0, pnl * np.nan), "ok", ""]
         return pd.DataFrame(dict(zip(COLUMNS, cells, strict=True)))
-
-
-def no_stress() -> pd.DataFrame:
-    """Return an empty table with the columns of stress.csv."""
-    return pd.DataFrame(columns=COLUMNS).astype({"pnl": float})

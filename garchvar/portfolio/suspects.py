@@ -20,7 +20,9 @@ from garchvar.portfolio.screening import Outlier, Screen
 
 SUSPECT, EVERY_ASSET = "suspect", "*"
 _MORE_SERIOUS = ("failed", "mismatch", "expired")
-CUT, MOVE, REPEAT, UNITS = "cut", "move", "repeat", "units"
+#: A number of decimals is rare if less than this share of a column has it. Where trailing zeros are
+#: dropped, one price in a hundred lacks its cents, and one in ten lacks a digit.
+RARE_SPELLING = 0.03
 #: A split's ratio may be missed by this many usual moves, within these bounds on the log return.
 _SLACK, _SLACK_BOUNDS = 3, (0.03, 0.15)
 #: A move undoes the one before if this share of it is left at most.
@@ -34,13 +36,14 @@ _JUMP, _JUMP_IN_RECORDS, _JUMP_SAMPLE = 3, 1.5, 100
 class Suspicion:
     """One reason to doubt the last rows of some assets' data."""
 
-    kind: str
     assets: list[str]
     reason: str
     #: The moves to use in place of the suspect ones, by asset and row, oldest first. NaN drops one.
     replacements: dict[tuple[str, int], float] = field(default_factory=dict)
     #: The data's note on it, if it will last for many days. Its confirmation is then remembered.
     lasting: Note | None = None
+    #: Whether a file seems to be truncated.
+    is_cut: bool = False
 
 
 def cut_lines(market: Market, screen: Screen, held: Collection[str]) -> Iterator[Suspicion]:
@@ -49,8 +52,10 @@ def cut_lines(market: Market, screen: Screen, held: Collection[str]) -> Iterator
         line, assets = source.last_line, [asset for asset in source.assets if asset in held]
         if line is None or not assets:
             continue
-        move = _move_on(line, market, screen)
-        if not (screen.is_cut(line, move) or _has_lost_digits(line, move, market, screen)):
+        move = screen.move_of(line.asset) if line.asset else None
+        if move and line.day not in (None, market.returns.index[move.row]):
+            move = None
+        if not _is_cut(line, move, market, screen):
             continue
         end = f"at '{line.text}'" if line.text else "before its last value"
         reason = (
@@ -58,9 +63,11 @@ def cut_lines(market: Market, screen: Screen, held: Collection[str]) -> Iterator
             f"stops {end}. Fetch the file again."
         )
         if move and move.name in held:
-            yield Suspicion(CUT, [move.name], reason, {(move.name, move.row): move.expected})
+            yield Suspicion(
+                [move.name], reason, {(move.name, move.row): move.expected}, is_cut=True
+            )
         else:
-            yield Suspicion(CUT, assets, reason)
+            yield Suspicion(assets, reason, is_cut=True)
 
 
 def regressor_jumps(market: Market) -> Iterator[Suspicion]:
@@ -79,20 +86,21 @@ def regressor_jumps(market: Market) -> Iterator[Suspicion]:
                 f"this regressor went from {known[-2]:g} to {known[-1]:g} on its last day, far "
                 "more than it has ever moved. It looks like a bad value."
             )
-            yield Suspicion(MOVE, [str(name)], reason)
+            yield Suspicion([str(name)], reason)
 
 
-def _move_on(line: LastLine, market: Market, screen: Screen) -> Outlier | None:
-    """Return the last move of the line's asset if it ends on that line's day; else None."""
-    move = screen.move_of(line.asset) if line.asset else None
-    return move if move and line.day in (None, market.returns.index[move.row]) else None
+def _is_cut(line: LastLine, move: Outlier | None, market: Market, screen: Screen) -> bool:
+    """Whether a file's last number seems truncated. ``move`` is the one that ends on it.
 
-
-def _has_lost_digits(line: LastLine, move: Outlier | None, market: Market, screen: Screen) -> bool:
-    """Whether a whole number was cut short, in a column that has no decimals to show it."""
-    if move is None or market.prices is None or not line.is_shorter:
-        return False
-    return _is_truncated(*_last_levels(market, move.name)) and bool(screen.outliers([move.name]))
+    It does if the column never has so few decimals. If it seldom has, the price must also have
+    fallen, since dropping digits lowers a number. A whole number must have lost digits.
+    """
+    if move is None or line.share == 0:
+        return line.share == 0
+    if line.share < RARE_SPELLING and move.excess < -move.usual / 2:
+        return True
+    levels = line.is_shorter and _last_levels(market, move.name)
+    return bool(levels and _is_truncated(*levels) and screen.outliers([move.name]))
 
 
 def repeated_rows(
@@ -107,7 +115,7 @@ def repeated_rows(
 
     def was_open(asset: str) -> bool:
         moves = market.returns[asset].dropna()
-        return not is_holiday(calendar_of(moves, calendars)[0], moves.index[-1:])[0]
+        return not is_holiday(calendar_of(moves, calendars), moves.index[-1:])[0]
 
     if assets := [asset for asset in rows if asset in held and was_open(asset)]:
         day = day_text(market.returns.index[max(rows.values())])
@@ -115,7 +123,7 @@ def repeated_rows(
             f"the row of {day} repeats the one before, for {listing(assets, 3)}. The feed may "
             "not have been updated."
         )
-        yield Suspicion(REPEAT, assets, reason, dict.fromkeys(rows.items(), np.nan))
+        yield Suspicion(assets, reason, dict.fromkeys(rows.items(), np.nan))
 
 
 def doubtful_units(market: Market, held: Collection[str]) -> Iterator[Suspicion]:
@@ -123,7 +131,7 @@ def doubtful_units(market: Market, held: Collection[str]) -> Iterator[Suspicion]
     for note in market.every_note:
         if note.kind in ("units", "erratic") and (note.asset is None or note.asset in held):
             assets = [note.asset] if note.asset else sorted(held)
-            yield Suspicion(UNITS, assets, replace(note, asset=None).message)
+            yield Suspicion(assets, replace(note, asset=None).message)
 
 
 def changed_units(market: Market, held: Collection[str], windows: list[Any]) -> Iterator[Suspicion]:
@@ -133,7 +141,7 @@ def changed_units(market: Market, held: Collection[str], windows: list[Any]) -> 
             days = market.returns[note.asset].dropna().index
             days = days if "expanding" in windows else days[-max(windows) :]
             if not isinstance(days, pd.DatetimeIndex) or str(note.day) >= day_text(days[0]):
-                yield Suspicion(UNITS, [note.asset], replace(note, asset=None).message, {}, note)
+                yield Suspicion([note.asset], replace(note, asset=None).message, {}, note)
 
 
 def outsize_move(market: Market, move: Outlier, can_split: bool) -> Suspicion:
@@ -141,24 +149,24 @@ def outsize_move(market: Market, move: Outlier, can_split: bool) -> Suspicion:
     name, is_absolute = move.name, move.name in market.absolute
     size = f"{move.move:+,.6g}" if is_absolute else f"{np.expm1(min(move.move, 50)):+,.1%}"
     reason = f"a move of {size} on {day_text(market.returns.index[move.row])}"
-    if market.prices is not None:
-        reason += " (from {:,.8g} to {:,.8g})".format(*_last_levels(market, name))
+    if levels := _last_levels(market, name):
+        reason += " (from {:,.8g} to {:,.8g})".format(*levels)
     reason += f" is {abs(move.move) / move.usual:,.0f} times the usual" if move.usual else " is new"
     reason += ", and its peers do not share it." if move.has_peers else "."
     moves = market.returns[name].to_numpy()
     before = int(np.flatnonzero(~np.isnan(moves[: move.row]))[-1])
     if abs(both := moves[before] + move.move) < _UNDONE * abs(move.move):
         reason += " It undoes the move before, so the price before may be a bad tick."
-        return Suspicion(MOVE, [name], reason, {(name, before): 0.0, (name, move.row): both})
+        return Suspicion([name], reason, {(name, before): 0.0, (name, move.row): both})
     reason += f" It looks like {_cause(market, move, can_split)}."
-    return Suspicion(MOVE, [name], reason, {(name, move.row): move.expected})
+    return Suspicion([name], reason, {(name, move.row): move.expected})
 
 
 def _cause(market: Market, move: Outlier, can_split: bool) -> str:
     """Return the likely cause of an outsize move in words, such as a split or a slipped decimal."""
     change, slack, causes = move.excess, float(np.clip(_SLACK * move.usual, *_SLACK_BOUNDS)), []
-    if market.prices is not None:
-        before, now = _last_levels(market, move.name)
+    if levels := _last_levels(market, move.name):
+        before, now = levels
         if _is_truncated(before, now):
             causes.append("a number cut short")
         if move.name in market.absolute:
@@ -173,10 +181,9 @@ def _cause(market: Market, move: Outlier, can_split: bool) -> str:
     return " or ".join(causes) or "a bad tick, unless there was news"
 
 
-def _last_levels(market: Market, asset: str) -> tuple[float, float]:
-    assert market.prices is not None
-    before, now = market.prices[asset].dropna().iloc[-2:]
-    return before, now
+def _last_levels(market: Market, asset: str) -> list[float]:
+    """Return an asset's last two prices; none if the data holds only returns."""
+    return [] if market.prices is None else market.prices[asset].dropna().iloc[-2:].tolist()
 
 
 def _is_truncated(before: float, now: float) -> bool:
@@ -189,36 +196,26 @@ def _is_truncated(before: float, now: float) -> bool:
 
 def without(market: Market, suspicions: Sequence[Suspicion]) -> Market:
     """Return the data with each suspect move replaced, and the prices adjusted to match."""
-    returns = market.returns.to_numpy(copy=True)
-    levels = None if market.prices is None else market.prices.to_numpy(copy=True)
+    old, prices = market.returns, market.prices
+    returns = old.to_numpy(copy=True)
+    levels = None if prices is None else prices.to_numpy(copy=True)
     for (asset, row), move in (pair for each in suspicions for pair in each.replacements.items()):
-        column = market.returns.columns.get_loc(asset)
-        returns[row, column] = move
-        if levels is not None:
-            last, before = _level_rows(market, column, row)
-            level = levels[before, column]
-            levels[last, column] = (
-                level + move if asset in market.absolute else level * np.exp(move)
+        returns[row, column := old.columns.get_loc(asset)] = move
+        if prices is not None and levels is not None:
+            # Count from the end, as undated prices and returns have different row numbers.
+            later, own = np.isfinite(old.to_numpy()[row + 1 :, column]).sum(), levels[:, column]
+            before, last = np.flatnonzero(~np.isnan(prices.to_numpy()[:, column]))[-2 - later :][:2]
+            own[last] = (
+                own[before] + move if asset in market.absolute else own[before] * np.exp(move)
             )
     rows = slice(-1 if np.isnan(returns[-1]).all() else None)
 
-    def like(frame: pd.DataFrame, values: Array | None) -> pd.DataFrame:
-        return pd.DataFrame(values, frame.index, frame.columns, copy=False).iloc[rows]
+    def like(frame: pd.DataFrame | None, values: Array | None) -> pd.DataFrame | None:
+        return None if frame is None else pd.DataFrame(values, *frame.axes, copy=False).iloc[rows]
 
-    prices = None if market.prices is None else like(market.prices, levels)
-    mended = replace(market, returns=like(market.returns, returns), prices=prices)
-    return with_crosses(mended, market.returns)
-
-
-def _level_rows(market: Market, column: int, row: int) -> tuple[int, int]:
-    """Return the rows of the prices at the end and at the start of the move in ``row``.
-
-    They are counted from the end, as undated prices and returns have different row numbers.
-    """
-    assert market.prices is not None
-    later = np.count_nonzero(~np.isnan(market.returns.to_numpy()[row + 1 :, column]))
-    rows = np.flatnonzero(~np.isnan(market.prices.to_numpy()[:, column]))
-    return rows[-1 - later], rows[-2 - later]
+    return with_crosses(
+        replace(market, returns=like(old, returns), prices=like(prices, levels)), old
+    )
 
 
 def find_suspects(
@@ -273,10 +270,9 @@ def with_suspect_status(risk: BookForecast, assets: Collection[str]) -> BookFore
     """The forecast with the status suspect on each position in these assets, and on the total."""
     if risk.book is None:
         return risk
-    pairs = zip(risk.book.labels, risk.book.positions, strict=True)
     regressors = risk.model.process.columns
     assets = {*assets, *(c for c in risk.book.assets if legs_of(c).keys() & assets)}
-    labels = [label for label, p in pairs if any(c in assets for c in (*p.columns, *regressors))]
+    labels = [label for label, p in risk.book.items() if assets & {*p.columns, *regressors}]
     table = risk.table
     rows = table["position"].isin([*labels, PORTFOLIO]) & ~table["status"].isin(_MORE_SERIOUS)
     return replace(risk, table=table.assign(status=table["status"].mask(rows, SUSPECT)))

@@ -27,7 +27,6 @@ from garchvar.portfolio.position_checks import (
 )
 from garchvar.portfolio.spec import each_limit
 from garchvar.portfolio.suspects import (
-    CUT,
     EVERY_ASSET,
     Suspicion,
     find_suspects,
@@ -75,7 +74,7 @@ def check_input(
     if confirmed:
         context.say(f"Confirmed as real: {fmt.listing(confirmed)}.")
     facts: dict[str, Any] = {"suspect": reasons, "confirmed": confirmed}
-    facts["half_downloaded"] = any(each.kind == CUT for each in found)
+    facts["half_downloaded"] = any(each.is_cut for each in found)
     if not found:
         return today, facts
     effects = []

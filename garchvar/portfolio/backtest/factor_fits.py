@@ -6,8 +6,8 @@ segment does not fit its own, because a failed fit falls back on one that may be
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Protocol, Self
+from dataclasses import fields
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -32,9 +32,8 @@ class Part(NamedTuple):
 class Step(Protocol):
     """A unit of work that carries all of its data."""
 
-    @property
-    def is_compiled(self) -> bool:
-        """Whether it runs compiled code, so that threads can run it instead of processes."""
+    #: Whether it runs compiled code, so that threads can run it instead of processes.
+    is_compiled: bool
 
     @property
     def identity(self) -> Any:
@@ -56,45 +55,23 @@ def in_turn(steps: Sequence[Step], _: str) -> list[Part]:
 _ESTIMATES = [field.name for field in fields(Fits) if field.name != "schedule"]
 
 
-@dataclass(frozen=True)
 class Estimation:
     """The step that makes one factor's rolling fits.
 
-    ``known`` holds, for each period, how many of the factor's moves come before that period.
+    ``stops`` is the number of data rows before each period.
     """
 
-    name: str
-    model: Model
-    moves: Array
-    dates: pd.Index
-    known: Indices
-    settings: RollSettings
-    daily: Array | None
-
-    @classmethod
-    def of(
-        cls, history: FactorHistory, factor: int, stops: Indices, model: Model, plan: RollSettings
-    ) -> Self:
-        """Build the step for a factor. ``stops`` is the number of data rows before each period."""
+    def __init__(
+        self, history: FactorHistory, factor: int, stops: Indices, model: Model, plan: RollSettings
+    ) -> None:
+        self.name, self.model, self._horizon = history.names[factor], model, plan.horizon
+        self.is_compiled, self.identity = model.is_compiled, ["fits", self.name]
         # On a holiday a factor has no new move, and keeps the forecast that it had.
-        known = np.cumsum(history.traded[factor])[stops - 1]
-        name, moves = history.names[factor], history.dated_series(factor)
-        daily = daily_of(history.market, name, model.process, moves)
-        return cls(name, model, history.series(factor), moves.index, known, plan, daily)
-
-    @property
-    def is_compiled(self) -> bool:
-        return self.model.is_compiled
-
-    @property
-    def identity(self) -> Any:
-        return ["fits", self.name]
-
-    @property
-    def _plan(self) -> tuple[Array, Indices, int | str, int, Array | None]:
-        known, refit_every = self.known, self.settings.refit_every
-        days = np.unique(known) if refit_every == 1 else np.arange(known[0], known[-1] + 1)
-        return self.moves, days, self.settings.window, refit_every, self.daily
+        self._known = known = np.cumsum(history.traded[factor])[stops - 1]
+        days = np.unique(known) if plan.refit_every == 1 else np.arange(known[0], known[-1] + 1)
+        moves = history.dated_series(factor)
+        self._dates, daily = moves.index, daily_of(history.market, self.name, model.process, moves)
+        self._plan = history.series(factor), days, plan.window, plan.refit_every, daily
 
     def compute(self) -> Part:
         """Fit the factor and return the estimates as tables, or the reason as ``fault``."""
@@ -113,7 +90,7 @@ class Estimation:
             name: np.array(part.tables[name][name]).reshape(shape)
             for name, shape in part.facts["shapes"].items()
         }
-        return FactorFits(Fits(schedule_days(*self._plan), **arrays), self.known)
+        return FactorFits(Fits(schedule_days(*self._plan), **arrays), self._known)
 
     def fits_of(self, asset: Rolled) -> "FactorFits | None":
         """Return the fits of the asset's own backtest if ``compute`` would repeat them, else None.
@@ -125,9 +102,9 @@ class Estimation:
         days, refits = schedule.days, schedule.refits
         fits, forecasts = asset.fits[: len(refits)], asset.forecasts[: len(days)]
         status = pd.Index(STATUSES).get_indexer(fits["status"])
-        if self.settings.horizon > 1 or asset.notes or (status > BOUNDARY).any():
+        if self._horizon > 1 or asset.notes or (status > BOUNDARY).any():
             return None
-        if days[-1] >= len(self.dates) or not np.array_equal(forecasts["date"], self.dates[days]):
+        if days[-1] >= len(self._dates) or not np.array_equal(forecasts["date"], self._dates[days]):
             return None
         ends = np.cumsum([len(process.mean.parameter_names), len(process.parameter_names)])
         parameters = fits[list(self.model.parameter_names)].to_numpy(float)
@@ -142,22 +119,16 @@ class Estimation:
             status=status,
             historical=np.zeros(len(refits), bool),
         )
-        return FactorFits(found, self.known)
+        return FactorFits(found, self._known)
 
 
-@dataclass(frozen=True)
-class FactorFits:
+class FactorFits(NamedTuple):
     """One factor's fits for some periods, and the number of its moves before each period."""
 
     fits: Fits
     known: Indices
 
-    @property
-    def rows(self) -> Indices:
-        """For each period, the index of its forecast day in the schedule of the fits."""
-        return np.searchsorted(self.fits.schedule.days, self.known)
-
-    def __getitem__(self, periods: slice) -> "FactorFits":
+    def during(self, periods: slice) -> "FactorFits":
         schedule, known = self.fits.schedule, self.known[periods]
         first, last = schedule.window_of[np.searchsorted(schedule.days, known[[0, -1]])]
         return FactorFits(self.fits[first : last + 1], known)
@@ -166,9 +137,9 @@ class FactorFits:
 class RollingForecasts(FittedForecasts):
     """One factor's forecast for each period."""
 
-    def __init__(self, model: Model, fitted: FactorFits) -> None:
-        super().__init__(model, fitted.fits)
-        self._rows, self._known = fitted.rows.tolist(), fitted.known.tolist()
+    def __init__(self, model: Model, fits: Fits, known: Indices) -> None:
+        super().__init__(model, fits)
+        self._rows, self._known = fits.schedule.days.searchsorted(known).tolist(), known.tolist()
         self.notes: dict[str, None] = {}
 
     def at(self, period: int) -> tuple[DayForecast, Array]:

@@ -58,11 +58,11 @@ class Timetable:
         ``begin`` is the first row on which every regressor has a value.
         """
         history = self.history
-        days = history.open_rows(0, None)
+        days = history.open_rows()
         earliest = days[self._settings.days(history.dates[days])[0]]
         counts = np.cumsum(history.traded[:, begin:], axis=1)
         ready = begin + int((counts < MIN_RETURNS).sum(axis=1).max(initial=0)) + 1
-        window = history.open_rows(begin, None)[: self._settings.first_window + 1]
+        window = history.open_rows(begin)[: self._settings.first_window + 1]
         if begin and len(window) <= self._settings.first_window:
             raise DataError(NO_FULL_WINDOW, "regressors")
         if ready >= len(history.dates):
@@ -107,7 +107,7 @@ class Timetable:
             stop = period.last + 1
         else:
             reason, excused = "Every position had expired.", 0
-        missing = len(self.history.open_rows(stop, None)) // self._settings.horizon
+        missing = len(self.history.open_rows(stop)) // self._settings.horizon
         if missing > excused:
             self.unforecast[f"No figure. {reason}"] = missing
 

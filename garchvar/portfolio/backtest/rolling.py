@@ -6,6 +6,7 @@ measured by ``methods.distributions``, as in the daily run.
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import compress
 from math import ceil
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from garchvar.conventions import PORTFOLIO, Array, Flags, is_hit
+from garchvar.conventions import PORTFOLIO, Array, is_hit
 from garchvar.data import Market
 from garchvar.distributions.empirical import Empirical
 from garchvar.errors import ConfigError, DataError, GarchvarError, listing
@@ -35,21 +36,21 @@ from garchvar.portfolio.book import Book
 from garchvar.portfolio.context import RiskContext
 from garchvar.portfolio.factors.fitting import Fitter, fit_row, worst_status
 from garchvar.portfolio.factors.forecasts import FactorForecasts
-from garchvar.portfolio.factors.history import Calendar, FactorHistory, absent
+from garchvar.portfolio.factors.history import Calendar, absent
 from garchvar.portfolio.holdings import ValuedBook
 from garchvar.portfolio.methods import check_method, distributions, needs_factor_models
 from garchvar.portfolio.methods.aggregate import Aggregate, LinearRisks
 from garchvar.portfolio.methods.base import PnLDistribution, Sampled
 from garchvar.portfolio.methods.figures import FIGURES, Exposure, sample_figures, tails_of
-from garchvar.portfolio.pnl import realized_pnl, with_risk_shares
+from garchvar.portfolio.pnl import blocks, realized_pnl, with_risk_shares
 from garchvar.portfolio.spec import POSITIONS_KEY
 from garchvar.portfolio.valuation import Valuer
 
-_COLUMNS = (
+_COLUMNS = [
     *("date", "asset", "model", "side", "level", "horizon", "realized"),
     *("mu", "sigma", "VaR", "CVaR", "hit", "pit"),
     *("value", "VaR_amount", "CVaR_amount", "realized_amount"),
-)
+]
 _ALWAYS_REFITS = (
     "method: aggregate refits the book's own model for every forecast, as its history is drawn "
     "afresh each day: rolling.refit_every does not apply to it."
@@ -57,6 +58,8 @@ _ALWAYS_REFITS = (
 
 
 OwnBacktest = Callable[[str], Rolled | None]
+#: A period's distribution, and its row of results that still lacks the figures.
+_Unread = tuple[PnLDistribution, dict[str, Any]]
 
 
 def roll_book(
@@ -86,7 +89,7 @@ def roll_book(
     elif settings.refit_every > 1 and len(book.assets) > 1:
         notes.append(_ALWAYS_REFITS)
     segments = [
-        Segment(book, market, model, settings, periods[cut], {a: fits[a][cut] for a in fits})
+        Segment(book, market, model, settings, periods[cut], {a: fits[a].during(cut) for a in fits})
         for cut in cuts(len(periods), settings)
     ]
     parts = spread(segments, "segment")
@@ -116,7 +119,7 @@ def timetable_of(book: Book, market: Market, model: Model, settings: RollSetting
     if missing := absent(market, book.assets):
         raise unusable(missing)
     if book.calibrated:
-        first = book.positions[book.labels.index(book.calibrated[0])]
+        first = dict(book.items())[book.calibrated[0]]
         raise ConfigError(
             f"A backtest cannot use the price of {listing(book.calibrated)}: it is the last day's, "
             "which no earlier day knew. Give implied_vol instead, as a column or a number (that "
@@ -129,10 +132,11 @@ def timetable_of(book: Book, market: Market, model: Model, settings: RollSetting
 def _only(assets: list[str], market: Market) -> Market:
     """Return the market data of these assets only, so that less is sent to each worker."""
     prices = None if market.prices is None else market.prices[assets]
-    frames: dict[str, Any] = {"returns": market.returns[assets], "prices": prices}
     measured = {asset: market.measured[asset] for asset in assets if asset in market.measured}
     unused: dict[str, Any] = dict.fromkeys(("every_note", "faults", "sources", "file_columns"), ())
-    return replace(market, **frames, **unused, measured=measured)
+    return replace(
+        market, returns=market.returns[assets], prices=prices, measured=measured, **unused
+    )
 
 
 def _fit_factors(
@@ -140,7 +144,7 @@ def _fit_factors(
 ) -> tuple[dict[str, FactorFits], dict[str, list[str]]]:
     """Return each factor's rolling fits, and its notes. Raise if a factor cannot be fitted."""
     history, stops = timetable.history, np.array([period.stop for period in timetable.periods])
-    steps = [Estimation.of(history, f, stops, model, settings) for f in range(len(history.names))]
+    steps = [Estimation(history, f, stops, model, settings) for f in range(len(history.names))]
     shared = {step.name: (asset := own(step.name)) and step.fits_of(asset) for step in steps}
     left = [step for step in steps if not shared[step.name]]
     parts = {step.name: part for step, part in zip(left, spread(left, "factor"), strict=True)}
@@ -170,16 +174,14 @@ def _tables(
         for name in ("rows", "fits")
     )
     tails, frames = tails_of(settings), []
-    days = dates[every["row"].to_numpy()[:: len(tails)]]
-    keys = {"date": days, "asset": PORTFOLIO, "model": model.name}
-    for column, (side, level) in sorted(enumerate(tails), key=lambda pair: pair[1]):
-        rows: dict[str, Any] = {n: every[n].to_numpy()[column :: len(tails)] for n in every.columns}
-        rows["hit"] = is_hit(rows["realized"], rows["VaR"], side)
-        rows |= {**keys, "side": side, "level": level, "horizon": settings.horizon}
-        frames.append(pd.DataFrame({name: rows[name] for name in _COLUMNS}))
+    keys = {"date": dates[every["row"][:: len(tails)]], "asset": PORTFOLIO, "model": model.name}
+    for tail in sorted(tails):
+        rows = every[tails.index(tail) :: len(tails)]
+        hit = is_hit(rows["realized"], rows["VaR"], tail.side)
+        frames.append(rows.assign(**keys, **tail._asdict(), horizon=settings.horizon, hit=hit))
     estimates = estimates.drop(columns="observations", errors="ignore")
     fits = pd.DataFrame({**keys, "status": estimates["status"], **estimates})
-    return pd.concat(frames, ignore_index=True), fits
+    return pd.concat(frames, ignore_index=True)[_COLUMNS], fits
 
 
 SEGMENT_DAYS = 128
@@ -198,11 +200,10 @@ def cuts(periods: int, settings: RollSettings) -> Iterator[slice]:
     Each starts on a refit, where ``dcc`` estimates a and b again, so the split changes no figure.
     """
     cycle = cycle_of(settings)
-    length = cycle * ceil(SEGMENT_DAYS / (cycle * settings.horizon))
-    return (slice(first, first + length) for first in range(0, periods, length))
+    return blocks(periods, 1, cycle * ceil(SEGMENT_DAYS / (cycle * settings.horizon)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Segment:
     """The step that measures a run of consecutive periods.
 
@@ -224,57 +225,45 @@ class Segment:
     def compute(self) -> Part:
         # The last bit of a matrix product may depend on how many threads share it.
         with threadpool_limits(1, "blas"):
-            return _SegmentRun(self).measure()
+            return copy(self)._measure()  # a copy, so that what it caches is freed with it
 
-
-class _SegmentRun:
-    """Computes one segment. Periods go in batches, so that the book's fits are made together."""
-
-    def __init__(self, segment: Segment) -> None:
-        self._segment, self._held = segment, Valuer(segment.book, segment.market)
-        self._factors = {a: RollingForecasts(segment.model, f) for a, f in segment.fits.items()}
-        self._remarks: Counter[str] = Counter()
+    def _measure(self) -> Part:
+        """Measure the periods in batches, so that the book's fits are made together."""
+        settings, cycle = self.settings, cycle_of(self.settings)
+        self._held, self._remarks = Valuer(self.book, self.market), Counter[str]()
+        self._factors = {name: RollingForecasts(self.model, *f) for name, f in self.fits.items()}
         self._rows: list[dict[str, Any]] = []
         self._fits: list[dict[str, Any]] = []
-
-    def measure(self) -> Part:
-        """Measure every period, and return the tables with the warnings."""
-        segment, settings = self._segment, self._segment.settings
         # Each period in a batch keeps its factors' residuals in memory.
-        size = cycle_of(settings) * ceil(
-            _BATCH_FITS / max(len(self._factors), 1) / cycle_of(settings)
-        )
-        numbered = list(enumerate(segment.periods))
-        for first in range(0, len(numbered), size):
-            batch = [
-                (p, each) for n, p in numbered[first : first + size] if (each := self._valued(n, p))
-            ]
-            fitter, books = Fitter(segment.model, settings.window), [each for _, each in batch]
-            totals = distributions(books, segment.book.method, fitter, settings.refit_every)
-            unread: list[tuple[PnLDistribution, dict[str, Any]]] = []
-            for (period, _), total in zip(batch, totals, strict=True):
+        size = cycle * ceil(_BATCH_FITS / max(len(self.fits), 1) / cycle)
+        for batch in blocks(len(self.periods), 1, size):
+            books = {n: each for n in range(batch.start, batch.stop) if (each := self._valued(n))}
+            fitter = Fitter(self.model, settings.window)
+            totals = distributions(
+                [*books.values()], self.book.method, fitter, settings.refit_every
+            )
+            unread: list[_Unread] = []
+            for number, total in zip(books, totals, strict=True):
                 if isinstance(total, GarchvarError):
                     self._remarks[f"No figure. {total}"] += 1
                     continue
-                unread.append((total, self._outcome(total, period)))
-                if (
-                    isinstance(total, Sampled)
-                    and len(unread) * total.matrix.moves.size > _KEPT_CELLS
-                ):
+                unread.append((total, self._outcome(total, self.periods[number])))
+                cells = total.matrix.moves.size if isinstance(total, Sampled) else 0
+                if len(unread) * cells > _KEPT_CELLS:
                     _read(unread)
             _read(unread)
         notes = {name: list(factor.notes) for name, factor in self._factors.items() if factor.notes}
         return Part(self._tables(), {"remarks": dict(self._remarks), "notes": notes})
 
-    def _valued(self, number: int, period: Period) -> tuple[ValuedBook, FactorForecasts] | None:
+    def _valued(self, number: int) -> tuple[ValuedBook, FactorForecasts] | None:
         """Return the valued book and its factors' forecasts on a period's as-of day.
 
         If a factor is unusable, record a warning and return None.
         """
+        period, settings = self.periods[number], self.settings
         held = self._held = self._held.unexpired(period.stop)
-        segment, settings = self._segment, self._segment.settings
         fits: list[tuple[DayForecast, Array]] = []
-        if held.book is not segment.book:
+        if held.book is not self.book:
             self._remarks["Positions that had expired count as worth nothing."] += 1
         valued = held.at(period.stop)
         if period.risk_shares is None:
@@ -282,25 +271,25 @@ class _SegmentRun:
         else:
             valued = replace(valued, risk_shares=period.risk_shares)
         lacking = held.history.abandoned(period.stop, settings.window)
-        if not lacking and needs_factor_models(valued, segment.book.method):
-            fits, lacking = self._factor_fits(number, period)
+        if not lacking and needs_factor_models(valued, self.book.method):
+            fits, lacking = self._factor_fits(number, valued.columns)
         if lacking:
             self._remarks[f"No figure. {unusable(lacking)}"] += 1
             return None
         calendar = Calendar(held.history, period.stop, valued.calendar_weights())
         each, residuals = [fit[0] for fit in fits], [fit[1] for fit in fits]
         material = valued.material.factors
-        return valued, FactorForecasts(calendar, material, segment.model, settings, each, residuals)
+        return valued, FactorForecasts(calendar, material, self.model, settings, each, residuals)
 
     def _factor_fits(
-        self, number: int, period: Period
+        self, number: int, names: list[str]
     ) -> tuple[list[tuple[DayForecast, Array]], dict[str, str]]:
         """Each factor's forecast and residuals, and the reason for any that has none."""
-        segment, names, fits = self._segment, self._held.history.names, []
-        if not self._factors:  # they were not rolled, as the book seldom comes down to one factor
-            fitter = Fitter(segment.model, segment.settings.window)
-            fitted = RiskContext(segment.market, period.stop, fitter, segment.settings).fit(names)
-            return [(each, each.residuals) for each in fitted.forecasts.values()], fitted.failed
+        if not self.fits:  # they were not rolled, as the book seldom comes down to one factor
+            stop, fitter = self.periods[number].stop, Fitter(self.model, self.settings.window)
+            forecasts, failed, _ = RiskContext(self.market, stop, fitter, self.settings).fit(names)
+            return [(each, each.residuals) for each in forecasts.values()], failed
+        fits = []
         for name in names:
             try:
                 fits.append(self._factors[name].at(number))
@@ -312,7 +301,8 @@ class _SegmentRun:
         """Record a period's fit and realised P&L. Return its row, still without VaR and CVaR."""
         factors, history = total.factors, total.factors.history
         self._remarks.update(map(str, total.notes))
-        self._remark_on_prices(history, factors.material, period)
+        if not history.is_complete:
+            self._remarks.update(_price_remarks(factors, period))
         forecasts = list(compress(factors.each, factors.material))
         fit = total.fit or (fit_row(forecasts[0]) if len(forecasts) == 1 else {})
         statuses = [each.status for each in forecasts if each.status != "boundary"]
@@ -320,42 +310,42 @@ class _SegmentRun:
         self._fits.append({"loglikelihood": np.nan, **fit, "status": status})
         pnl = realized_pnl(total.book, history, period.stop, period.last)
         amount, fraction = total.exposure.total(pnl)
-        row = {"row": period.first, "value": total.book.value.sum()}
-        self._rows.append(row := row | {"realized": fraction, "realized_amount": amount})
+        value = total.book.value.sum()
+        row = {"row": period.first, "value": value, "realized": fraction, "realized_amount": amount}
+        self._rows.append(row)
         return row
-
-    def _remark_on_prices(self, history: FactorHistory, material: Flags, period: Period) -> None:
-        """Record a warning for a price in the period that is missing, or is zero or below."""
-        if history.is_complete:
-            return
-        rows = slice(period.stop, period.last + 1)
-        if not history.quoted[material, period.last].all():
-            self._remarks["Some asset had no price, and counts as unchanged."] += 1
-        is_lost = (history.quoted[:, rows] > history.traded[:, rows]).any(axis=1)
-        for name in compress(history.names, is_lost):
-            self._remarks[
-                f"{name} went to zero or below. The loss is counted, but log returns cannot "
-                f"foresee it: list it under data.absolute: [{name}]."
-            ] += 1
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Return the table of fits, and a table with a row for each period, side and level."""
         if not self._rows:
             return {}
         series = {key: np.array([row[key] for row in self._rows]) for key in self._rows[0]}
-        tails = len(tails_of(self._segment.settings))
+        tails = len(tails_of(self.settings))
         rows = {key: a.ravel() if key in FIGURES else a.repeat(tails) for key, a in series.items()}
         return {"rows": pd.DataFrame(rows), "fits": pd.DataFrame(self._fits)}
 
 
-def _read(unread: list[tuple[PnLDistribution, dict[str, Any]]]) -> None:
+def _price_remarks(factors: FactorForecasts, period: Period) -> Iterator[str]:
+    """Yield a warning for a price in the period that is missing, or is zero or below."""
+    history, rows = factors.history, slice(period.stop, period.last + 1)
+    if not history.quoted[factors.material, period.last].all():
+        yield "Some asset had no price, and counts as unchanged."
+    for name in compress(
+        history.names, (history.quoted[:, rows] > history.traded[:, rows]).any(axis=1)
+    ):
+        yield (
+            f"{name} went to zero or below. The loss is counted, but log returns cannot foresee "
+            f"it: list it under data.absolute: [{name}]."
+        )
+
+
+def _read(unread: list[_Unread]) -> None:
     """Write each distribution's risk figures and PIT into its row, then empty the list.
 
     The PIT is the probability of the realised P&L or less. Distributions of one kind are evaluated
     together, as one takes nearly as long as sixty.
     """
-    alike: dict[int | LinearRisks, list[Any]] = defaultdict(list)
-    found = []
+    alike, found = defaultdict[int | LinearRisks, list](list), []
     for total, row in unread:
         if isinstance(total, Sampled):
             alike[len(total.sample())].append((total, row))

@@ -4,6 +4,7 @@ A *row* is a row of the data. ``stop`` is the number of rows that are known: the
 is the first that comes after them.
 """
 
+import sys
 from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
@@ -19,11 +20,19 @@ from garchvar.errors import ConfigError, did_you_mean
 from garchvar.notes import note
 
 TRADING_YEAR = 252
+#: A closed market keeps its last price for this many calendar days, which outlasts any holiday.
+#: Beyond them the factor has no history.
+CARRIED_DAYS = 14
 #: An asset that lacks this share of the latest scenario days has no usable price.
 ABANDONED_SHARE = 0.25
 #: A market's trading weekdays are read from this many recent calendar days, and are trusted if
 #: those hold this many sessions.
 _WEEK_SAMPLE, _REGULAR_SESSIONS = 182, 60
+
+
+def day_numbers(days: Any) -> Indices:
+    """Return dates as numbers of days, counted from 1970-01-01. Row numbers stay as they are."""
+    return np.asarray(days).astype("datetime64[D]").astype(np.int64)
 
 
 def rows_through(dates: pd.Index, as_of: Any) -> int:
@@ -53,7 +62,7 @@ class FactorHistory:
         self.names, self._rows = names, slice(start, stop)
         self.dates = market.returns.index[start:stop]
         self.dated = isinstance(self.dates, pd.DatetimeIndex)
-        self.market = market
+        self.market, self.has_levels = market, market.prices is not None
         columns = market.returns.columns.get_indexer(names)
         self.moves: Array = market.returns.iloc[start:stop].to_numpy(dtype=float).T[columns]
         #: The factors whose moves are differences, not log returns.
@@ -96,10 +105,9 @@ class FactorHistory:
         """A row's date; None if the data has no dates."""
         return np.datetime64(int(self.day_numbers[row]), "D").item() if self.dated else None
 
-    def open_rows(self, first: int, last: int | None) -> Indices:
+    def open_rows(self, first: int = 0, last: int = sys.maxsize) -> Indices:
         """The rows from ``first`` to before ``last`` on which any factor has a price."""
-        bounds = np.searchsorted(self._open, [first, len(self.dates) if last is None else last])
-        return self._open[slice(*bounds)]
+        return self._open[slice(*np.searchsorted(self._open, [first, last]))]
 
     def rows_within(self, days: int, stop: int) -> slice:
         """Return the rows of the ``days`` calendar days before ``stop``, or at least 20 rows."""
@@ -120,11 +128,19 @@ class FactorHistory:
         return self._levels[stop - 1] if self.has_levels else np.ones(len(self.names))
 
     def levels_on(self, names: Sequence[str], day: int) -> Array:
-        """The last levels of some factors on a day's number. Raises ValueError if one has none."""
-        row = np.searchsorted(self.day_numbers, day, side="right") - 1
-        levels = self._levels[row, [self._places[name] for name in names]]
-        if names and (row < 0 or np.isnan(levels).any()):
-            raise ValueError(f"It needs the curve of {np.datetime64(day, 'D')}: add older data.")
+        """The last levels of some factors on a day's number. Raises ValueError if one has none.
+
+        A level that is more than ``CARRIED_DAYS`` old counts as none.
+        """
+        row, places = np.searchsorted(self.day_numbers, day, "right") - 1, self.places(names)
+        levels, ages = (
+            self._levels[row, places],
+            day - self.day_numbers[self.last_traded[places, row]],
+        )
+        if names and (row < 0 or np.isnan(levels).any() or ages.max() > CARRIED_DAYS):
+            raise ValueError(
+                f"It needs the curve of {np.datetime64(day, 'D')}: add older data, or fill the gap."
+            )
         return levels
 
     def dividend_yield(self, name: str, day: int) -> float:
@@ -135,18 +151,22 @@ class FactorHistory:
         if not (self.dated and self.market.traded and name in self.market.traded[0]):
             return 0.0
         first, stop = np.searchsorted(self.day_numbers, [day - CALENDAR_YEAR, day], "right")
-        cells = slice(max(first - 1, 0), stop), self._places[name]
+        cells = slice(max(first - 1, 0), stop), self.names.index(name)
         steps = np.diff(np.log(self._quotes[0][cells] / self._levels[cells]))
         return max(round(steps[np.abs(steps) < SPLIT].sum(), 5), 0.0)
 
-    @cached_property
-    def _places(self) -> dict[str, int]:
-        return {name: place for place, name in enumerate(self.names)}
+    def places(self, names: Sequence[str]) -> list[int]:
+        """Return the indices of these factors."""
+        return list(map(self.names.index, names))
 
     @cached_property
-    def _prices(self) -> pd.DataFrame:
+    def prices(self) -> pd.DataFrame:
+        """The factors' adjusted prices over all of the data, including any at or below zero."""
         assert self.market.prices is not None
-        return self.market.prices[self.names]
+        prices, dropped = self.market.prices[self.names], self.market.non_positive
+        if own := {name: dropped[name] for name in self.names if name in dropped}:
+            return prices.combine_first(pd.DataFrame(own))[self.names]
+        return prices
 
     @cached_property
     def _levels(self) -> Array:
@@ -155,15 +175,9 @@ class FactorHistory:
     @cached_property
     def _quotes(self) -> tuple[Array, Array]:
         """For each row: the last price, even if it is zero or less; and the last one above zero."""
-        dropped = {
-            n: self.market.non_positive[n] for n in self.names if n in self.market.non_positive
-        }
-        if not (dropped or self.absolute.any()):
-            carried = self._carried(self._prices) if self.market.traded else self._levels
-            return carried, carried
-        prices = self._prices.combine_first(pd.DataFrame(dropped)) if dropped else self._prices
-        prices = prices[self.names]
-        return self._carried(prices), self._carried(prices.where(prices > 0))
+        if not (self.market.non_positive or self.market.traded or self.absolute.any()):
+            return self._levels, self._levels
+        return self._carried(self.prices), self._carried(self.prices.where(self.prices > 0))
 
     def _carried(self, prices: pd.DataFrame) -> Array:
         """The latest price on each row of the returns."""
@@ -195,16 +209,10 @@ class FactorHistory:
         has_log = not absolute[factor] and (self._quotes[0][[first, last], factor] > 0).all()
         return float(np.log1p(shock) if has_log else shock)
 
-    @property
-    def has_levels(self) -> bool:
-        return self.market.prices is not None
-
     @cached_property
     def day_numbers(self) -> Indices:
         """Each row's day, counted from 1970-01-01; its number if the data is undated."""
-        if not self.dated:
-            return np.arange(len(self.dates))
-        return self.dates.to_numpy().astype("datetime64[D]").astype(np.int64)
+        return day_numbers(self.dates) if self.dated else np.arange(len(self.dates))
 
     @cached_property
     def day_values(self) -> Any:
@@ -242,17 +250,16 @@ class FactorHistory:
         last = self.last_traded[:, stop - 1]
         lacking = len(rows) - np.searchsorted(rows, last, side="right")
         gone = np.flatnonzero((lacking > ABANDONED_SHARE * len(rows)) & (last >= 0))
-        reason = (
-            "It has had no price since {}, over a quarter of the window: update its data, or "
-            "remove the position."
-        )
-        return {self.names[a]: reason.format(day_text(self.dates[last[a]])) for a in gone}
+        return {
+            self.names[factor]: f"It has had no price since {day_text(self.dates[last[factor]])}, "
+            "over a quarter of the window: update its data, or remove the position."
+            for factor in gone
+        }
 
 
 def absent(market: Market, assets: list[str]) -> dict[str, str]:
     """The assets that the data does not hold, with the reason."""
-    known = set(market.returns.columns)
-    reasons: dict[str, str] = {}
+    known, reasons = set(market.returns.columns), dict[str, str]()
     for asset in assets:
         if asset not in known:
             # Suggestions are slow among thousands of names, and a few will show the slip.
@@ -298,7 +305,7 @@ class Calendar:
         code = min(large, key=lambda code: (code.bit_count(), -shares[code]))
         return weeks[(codes == code).argmax()], (codes == code) & (self._weights > 0)
 
-    def days(self, first: int = 0, last: int | None = None) -> Indices:
+    def days(self, first: int = 0, last: int = sys.maxsize) -> Indices:
         """The book's days among the rows from ``first`` to before ``last``."""
         history, weights, rows = self.history, self._weights, slice(first, last)
         if weights is None or history.has_one_calendar:

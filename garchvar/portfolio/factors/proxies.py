@@ -9,6 +9,7 @@ on the three columns most correlated with it, held or not, and on the mean of th
 mean carries the market's move, which three single assets would understate.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
@@ -61,12 +62,12 @@ def _proxies(history: Array, known: Flags, sources: Flags) -> Iterator[tuple[int
     order = np.argsort(lacking, kind="stable")
     order = order[(lacking[order] > 0) & known[order].any(axis=1)]
     squares, present = (history**2).T, known.T.astype(np.float32)
-    for batch in np.array_split(order, max(-(-len(order) // _BACKFILL_BATCH), 1)):
+    for batch in np.array_split(order, len(order) // _BACKFILL_BATCH + 1):
         # The days still to be filled are zero, so each product runs over the factor's own.
         products = np.abs(history[batch] @ history.T)
         norms, covered = np.sqrt(known[batch] @ squares), ~known[batch] @ present
         closeness = products / np.where(norms > 0, norms, np.inf)
-        for row, factor in enumerate(batch.tolist()):
+        for row, factor in enumerate(batch):
             can_speak = (lacking < lacking[factor]) | (2 * covered[row] > lacking[factor])
             able = np.flatnonzero(sources & can_speak)
             yield factor, able[np.argsort(-closeness[row, able])[:PROXIES]]
@@ -115,11 +116,10 @@ class Regression:
         scale[scale == 0] = 1
         self._sources = sources / scale[:, None]
         batches = [self._fit(moves[i : i + _BATCH]) for i in range(0, len(moves), _BATCH)]
-        slopes, correlation, self._ranked = map(np.concatenate, zip(*batches, strict=True))
+        #: ``correlation`` is each factor's with its proxy, adjusted for the number of regressors.
+        slopes, self.correlation, self._ranked = map(np.concatenate, zip(*batches, strict=True))
         #: ``(factors, sources)``; NaN for a factor that has too few days in common with any.
         self.slopes: Array = slopes / scale
-        #: Each factor's correlation with its proxy, adjusted for the number of regressors.
-        self.correlation: Array = correlation
 
     def _fit(self, moves: Array) -> tuple[Array, Array, Indices]:
         """For a batch of factors: slopes, correlations with the fit, and ranked sources."""
@@ -169,13 +169,12 @@ class Regression:
     def words(self) -> dict[int, str]:
         """For each factor, the names of its proxies and their correlation, as text."""
         words = {}
-        counts = (self._ranked >= 0).sum(axis=1).tolist()
-        for factor, ranked, count, correlation in zip(
-            self.factors.tolist(), self._ranked.tolist(), counts, self.correlation, strict=True
+        for factor, ranked, correlation in zip(
+            self.factors, self._ranked.tolist(), self.correlation, strict=True
         ):
-            named = ", ".join(self._names[source] for source in ranked[: min(count, _CLOSEST)])
-            more = f" and {count - _CLOSEST} more" * (count > _CLOSEST)
-            words[factor] = f"{named}{more} (correlation {correlation:.2f})"
+            names = [self._names[source] for source in ranked if source >= 0]
+            more = f" and {len(names) - _CLOSEST} more" * (len(names) > _CLOSEST)
+            words[factor] = f"{', '.join(names[:_CLOSEST])}{more} (correlation {correlation:.2f})"
         return words
 
 
@@ -184,7 +183,6 @@ class Proxies:
 
     def __init__(self, closes: Closes) -> None:
         self._closes = closes
-        self._lacking = np.flatnonzero(~closes.known.all(axis=1))
         self._regression = lru_cache(maxsize=4)(self._regress)
 
     @cached_property
@@ -213,14 +211,13 @@ class Proxies:
         # Periods share the sources that they all have, unless that would lose most of their own.
         shared = known.all(axis=1, keepdims=True)
         usable = np.where(2 * shared.sum() > known.sum(axis=0), shared, known)
-        alike: dict[bytes, list[int]] = {}
-        for period in np.flatnonzero(missing.any(axis=0) & usable.any(axis=0)).tolist():
-            alike.setdefault(usable[:, period].tobytes(), []).append(period)
-        for key, group in alike.items():
+        alike = defaultdict(list)
+        for period in np.flatnonzero(missing.any(axis=0) & usable.any(axis=0)):
+            alike[usable[:, period].tobytes()].append(period)
+        for key, periods in alike.items():
             if (regression := self._regression(key)) is None:
                 continue
-            periods = np.array(group)
-            fitted = regression.slopes @ moves[usable[:, group[0]]][:, periods]
+            fitted = regression.slopes @ moves[usable[:, periods[0]]][:, periods]
             np.expm1(fitted, out=fitted, where=~self._closes.absolute[regression.factors, None])
             cells = np.ix_(regression.factors, periods)
             shocks[cells] = np.where(missing[cells], fitted, shocks[cells])
@@ -231,15 +228,10 @@ class Proxies:
     def _regress(self, usable: bytes) -> Regression | None:
         closes, sources = self._closes, np.flatnonzero(np.frombuffer(usable, bool))
         names = [self._sources.names[source] for source in sources]
-        known = set(names)
-        factors = np.array([f for f in self._lacking if closes.names[f] not in known], np.int64)
+        factors = np.flatnonzero(~closes.known.all(axis=1) & ~np.isin(closes.names, names))
         if not len(factors):
             return None
         days = max(_LEAST_DAYS, _CELLS // (len(factors) + len(sources)))
         ends = np.arange(_SPAN, len(closes.days))[-days:]
-        return Regression(
-            factors,
-            closes.moves(ends - _SPAN, ends, factors),
-            self._sources.moves(ends - _SPAN, ends, sources),
-            names,
-        )
+        own = closes.moves(ends - _SPAN, ends, factors)
+        return Regression(factors, own, self._sources.moves(ends - _SPAN, ends, sources), names)

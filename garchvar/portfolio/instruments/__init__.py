@@ -1,4 +1,4 @@
-"""The kinds of instrument that a position can hold, one per file. Internal."""
+"""The kinds of instrument that a position can hold. Internal."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -6,8 +6,7 @@ from typing import Any
 
 from garchvar.options import discover
 from garchvar.portfolio.instruments.base import Instrument
-from garchvar.portfolio.instruments.bond import Bond
-from garchvar.portfolio.instruments.curve_bond import CurveBond
+from garchvar.portfolio.instruments.bond import Bond, CurveBond
 
 __all__ = ["Instrument", "instrument_of", "instruments"]
 

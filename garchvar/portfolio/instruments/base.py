@@ -3,7 +3,7 @@
 import re
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from datetime import date
@@ -14,6 +14,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.currency_codes import currency_code
+from garchvar.options import key
 
 #: In percent, as yields are published.
 BASIS_POINT = 0.01
@@ -30,6 +31,8 @@ Currency = Annotated[str, AfterValidator(_check_currency)]
 Column = Annotated[str, Field(min_length=1)]
 #: A curve's columns of par yields, shortest first; or its one continuous rate; or None.
 CurveSpec = tuple[str, ...] | float | None
+#: One position's values of its instrument's fields, by name.
+Terms = dict[str, Any]
 
 
 class Past(Protocol):
@@ -58,43 +61,41 @@ class PortfolioSection(BaseModel):
 class Keys(PortfolioSection):
     """The keys of any position. An instrument adds its own in a subclass."""
 
-    asset: Column | Annotated[list[Column], Field(min_length=1)] | None = Field(
+    asset: Column | Annotated[list[Column], Field(min_length=1)] | None = key(
         None,
-        description='The column of the data that prices it; "*" holds this position in each one. '
+        'The column of the data that prices it; "*" holds this position in each one. '
         "A bond may take a yield, or a list of them. Cash, swaps and forwards take none.",
     )
-    name: str | None = Field(
-        None, min_length=1, description="Its label in the output. Default: built from its terms."
+    name: str | None = key(
+        None, "Its label in the output. Default: built from its terms.", min_length=1
     )
-    quantity: float | None = Field(None, description="Units held; negative is short.")
-    value: float | None = Field(
+    quantity: float | None = key(None, "Units held; negative is short.")
+    value: float | None = key(
         None,
-        description="A constant amount in the book's currency (of premium, for an option; of "
+        "A constant amount in the book's currency (of premium, for an option; of "
         "notional, for a future); negative is short.",
     )
-    weight: float | None = Field(
-        None, description="A constant fraction of portfolio.value; negative is short."
+    weight: float | None = key(None, "A constant fraction of portfolio.value; negative is short.")
+    multiplier: float = key(1.0, "The contract size; multiplies quantity.", gt=0)
+    currency: Currency | None = key(
+        None, "That of its price, such as JPY, or GBX for pence. Default: the book's."
     )
-    multiplier: float = Field(1.0, gt=0, description="The contract size; multiplies quantity.")
-    currency: Currency | None = Field(
-        None, description="That of its price, such as JPY, or GBX for pence. Default: the book's."
-    )
-    fx: str | None = Field(
+    fx: str | None = key(
         None,
+        "The column that prices its currency in the book's. Default: found by name.",
         min_length=1,
-        description="The column that prices its currency in the book's. Default: found by name.",
     )
-    invert_fx: bool = Field(
-        False, description="The fx column is quoted the other way: foreign units for one of ours."
+    invert_fx: bool = key(
+        False, "The fx column is quoted the other way: foreign units for one of ours."
     )
 
-    market_value: float | None = Field(
-        None, description="Its value on the broker's statement, to check ours against."
+    market_value: float | None = key(
+        None, "Its value on the broker's statement, to check ours against."
     )
-    market_value_currency: Currency | None = Field(
-        None, description="That of market_value. Default: its own or the book's, whichever fits."
+    market_value_currency: Currency | None = key(
+        None, "That of market_value. Default: its own or the book's, whichever fits."
     )
-    tags: dict[str, str] = Field({}, description="To group and limit by: {desk: Macro}.")
+    tags: dict[str, str] = key({}, "To group and limit by: {desk: Macro}.")
 
     #: The curves of its own currency and of the book's. ``Book`` sets them from the config.
     curve: ClassVar[CurveSpec] = None
@@ -111,25 +112,23 @@ class Keys(PortfolioSection):
 
 
 class ExpiringKeys(Keys):
-    expiry: date | None = Field(
-        None, description="The last day of an option, future or forward: 2027-06-18."
-    )
+    expiry: date | None = key(None, "The last day of an option, future or forward: 2027-06-18.")
 
 
 class StrikeKeys(ExpiringKeys):
-    strike: float | Literal["atm"] | None = Field(
+    strike: float | Literal["atm"] | None = key(
         None,
-        description="In the asset's currency, or for a forward in the book's. atm is struck at "
+        "In the asset's currency, or for a forward in the book's. atm is struck at "
         "each day's price.",
     )
 
     @field_validator("strike", mode="before")
     @classmethod
     def _check_strike(cls, given: Any) -> Any:
-        if str(given).strip().casefold() == "atm":
+        if folded(given) == "atm":
             return "atm"
         with suppress(TypeError, ValueError):
-            if given is None or 0 < float(given) < float("inf"):
+            if given is None or 0 < float(given) < np.inf:
                 return given
         raise ValueError(f"strike is a price above zero, or atm; got {given!r}.")
 
@@ -139,6 +138,21 @@ def number_or_column(given: Any) -> Any:
     with suppress(ValueError, AttributeError):
         return float(given.strip().removesuffix("%")) / (100 if "%" in given else 1)
     return given
+
+
+def folded(given: Any) -> Any:
+    """Return a keyword in lower case, without spaces around it."""
+    return given.strip().casefold() if isinstance(given, str) else given
+
+
+def check_fractions(position: Keys, what: str, largest: dict[str, float]) -> None:
+    """Refuse a key that is above its ``largest`` size, and so seems to be in percent."""
+    for name in largest:
+        if isinstance(given := getattr(position, name), float) and abs(given) > largest[name]:
+            raise ValueError(
+                f"{what} has {name} {given:g}, but that is a fraction: for {given:g}% write "
+                f"{given / 100:.10g}."
+            )
 
 
 @dataclass(frozen=True)
@@ -172,8 +186,6 @@ class Instrument(ABC):
     needs_curve: ClassVar[bool] = False
     #: Its price is in its own currency, and is converted by its exchange rate.
     is_converted: ClassVar[bool] = True
-    #: A position for the tests that every instrument must pass.
-    example: ClassVar[dict[str, Any]]
 
     @abstractmethod
     def price(self, levels: Array, elapsed: Array | float) -> Array:
@@ -204,7 +216,7 @@ class Instrument(ABC):
     @property
     def direction(self) -> Array | float:
         """1 where the price rises with the first factor, -1 where it falls."""
-        return 1.0
+        return -1.0 if self.factors_are_yields else 1.0
 
     @property
     def life(self) -> Array | float:
@@ -212,7 +224,7 @@ class Instrument(ABC):
         return np.inf
 
     @classmethod
-    def terms(cls, position: Any, day: date | None, levels: Array, past: Past) -> dict[str, Any]:
+    def terms(cls, position: Any, day: date | None, levels: Array, past: Past) -> Terms:
         """Return one position's values of this class's fields, given the day and the factor levels.
 
         ``day`` is None for undated data. Raises ValueError if the levels are impossible for this
@@ -262,11 +274,6 @@ class Instrument(ABC):
         return position.underlying
 
     @staticmethod
-    def last_day(position: Any) -> date | None:
-        """Return the day at whose close the position expires; None if it never does."""
-        return None
-
-    @staticmethod
     def needs_level(position: Any) -> str | None:
         """Return None if returns alone can value the position, and else words for an error.
 
@@ -275,7 +282,7 @@ class Instrument(ABC):
         return None
 
     @classmethod
-    def of(cls, terms: Sequence[Mapping[str, Any]]) -> Self:
+    def of(cls, terms: Sequence[Terms]) -> Self:
         """Build one instance for many positions, from each one's ``terms``."""
         return cls(
             *(np.array([[each.get(f.name, f.default)] for each in terms]) for f in fields(cls))

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from garchvar.conventions import CALENDAR_YEAR, Array, Indices
-from garchvar.portfolio.instruments.base import BASIS_POINT, CurveSpec, Instrument
+from garchvar.portfolio.instruments.base import BASIS_POINT, CurveSpec, Instrument, Terms
 
 _TENOR = re.compile(
     r"(\d+(?:\.\d+)?)[\s_-]*(y|yrs?|years?|m|mos?|months?|w|wks?|weeks?|年)(?![a-z])(?:(\d+)m)?"
@@ -33,6 +33,11 @@ def tenor_of(column: str) -> float | None:
     for count, unit, months in (_FRED_TENOR.findall(name) or _TENOR.findall(name))[-1:]:
         return float(count) / _PER_YEAR.get(unit[:1], 1) + int(months or 0) / 12
     return None
+
+
+def by_tenor(columns: list[str]) -> tuple[str, ...]:
+    """Return the columns of a curve, shortest tenor first."""
+    return tuple(sorted(columns, key=lambda column: tenor_of(column) or 0))
 
 
 def columns_of(curve: CurveSpec) -> tuple[str, ...]:
@@ -187,9 +192,9 @@ class Discounted(Instrument):
         return "a curve (use dv01)"
 
 
-def curve_terms(curve: CurveSpec, day: date | None) -> dict[str, Any]:
+def curve_terms(curve: CurveSpec, day: date | None) -> Terms:
     """Return the fields that every ``Discounted`` has. With no curve, rates are zero."""
-    tenors = [tenor_of(column) for column in columns_of(curve)]
+    tenors = list(map(tenor_of, columns_of(curve)))
     return {"day": day_number(day), "tenors": tenors, "rate": 0.0 if tenors else curve or 0.0}
 
 

@@ -5,12 +5,12 @@ By covered interest parity, one unit is worth S D(foreign) - K D(home), in the b
 
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from garchvar.conventions import CALENDAR_YEAR, Array, Indices
-from garchvar.portfolio.instruments.base import Past, StrikeKeys
+from garchvar.portfolio.instruments.base import Past, StrikeKeys, Terms
 from garchvar.portfolio.instruments.curve import (
     Curve,
     Discounted,
@@ -33,13 +33,6 @@ class Forward(Discounted):
     keys = StrikeKeys
     sizes = ("quantity",)
     is_converted = False
-    example: ClassVar[dict[str, Any]] = {
-        "type": "forward",
-        "fx": "A",
-        "quantity": 1000,
-        "strike": 100,
-        "expiry": "2025-05-15",
-    }
 
     foreign_tenors: Array
     foreign_rate: Array
@@ -80,7 +73,7 @@ class Forward(Discounted):
         return (self.expiry - self.day) / CALENDAR_YEAR
 
     @classmethod
-    def terms(cls, position: Any, day: date | None, levels: Array, past: Past) -> dict[str, Any]:
+    def terms(cls, position: Any, day: date | None, levels: Array, past: Past) -> Terms:
         if not position.fx:
             raise ValueError("A forward's currency must differ from portfolio.currency.")
         power = -1.0 if position.invert_fx else 1.0
@@ -120,7 +113,3 @@ class Forward(Discounted):
     @staticmethod
     def label(position: Any) -> str:
         return f"{position.currency or position.fx} forward {position.expiry}"
-
-    @staticmethod
-    def last_day(position: Any) -> date | None:
-        return position.expiry

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from garchvar.conventions import CALENDAR_YEAR, Array
+from garchvar.options import key
 from garchvar.portfolio.instruments.american import early_exercise
 from garchvar.portfolio.instruments.base import (
     BASIS_POINT,
@@ -21,6 +22,9 @@ from garchvar.portfolio.instruments.base import (
     Instrument,
     Past,
     StrikeKeys,
+    Terms,
+    check_fractions,
+    folded,
     number_or_column,
 )
 from garchvar.portfolio.instruments.curve import (
@@ -45,42 +49,40 @@ _SPOT_INDEX = re.compile(r"(?i)\W?(V?VIX(W|CLS|\d[DMY])?|VXN|RVX|OVX|GVZ|VSTOXX|
 
 
 class OptionKeys(StrikeKeys):
-    option: Literal["call", "put"] | None = Field(None, description="Makes it an option.")
-    tenor: float | None = Field(
-        None, gt=0, le=100, description="Instead of expiry: years left, the same every day."
+    option: Literal["call", "put"] | None = key(None, "Makes it an option.")
+    tenor: float | None = key(
+        None, "Instead of expiry: years left, the same every day.", gt=0, le=100
     )
-    implied_vol: Annotated[float, Field(gt=0)] | Column | None = Field(
-        None, description="Annual, as a fraction (0.28); or a column in percent, such as VIX."
+    implied_vol: Annotated[float, Field(gt=0)] | Column | None = key(
+        None, "Annual, as a fraction (0.28); or a column in percent, such as VIX."
     )
-    price: float | None = Field(
-        None, gt=0, description="Instead of implied_vol: the option's price on the as-of day."
+    price: float | None = key(
+        None, "Instead of implied_vol: the option's price on the as-of day.", gt=0
     )
-    vol_factor: Column | None = Field(
+    vol_factor: Column | None = key(
         None,
-        description="A column, such as VXN, with which a given or backed-out implied volatility "
+        "A column, such as VXN, with which a given or backed-out implied volatility "
         "moves, the less the longer the option runs. With none, it is held fixed.",
     )
-    exercise: Literal["european", "american"] = Field(
-        "european", description="An American option may be exercised early."
+    exercise: Literal["european", "american"] = key(
+        "european", "An American option may be exercised early."
     )
-    rate: float = Field(
-        0.0, description="Annual and continuous. If left out, that of its currency's curve."
+    rate: float = key(0.0, "Annual and continuous. If left out, that of its currency's curve.")
+    dividend_yield: float = key(
+        0.0, "Annual and continuous. If left out, the past year's in the data."
     )
-    dividend_yield: float = Field(
-        0.0, description="Annual and continuous. If left out, the past year's in the data."
-    )
-    on_future: bool = Field(False, description="The option's asset is a future.")
-    zeros: list[str] = Field(
-        [], description="Only for saved configs, which list every key: the rates stated as zero."
+    on_future: bool = key(False, "The option's asset is a future.")
+    zeros: list[str] = key(
+        [], "Only for saved configs, which list every key: the rates stated as zero."
     )
 
     #: The data's last day, and whether it shows dividends on the asset. ``Book`` sets them.
     today: ClassVar[date | None] = None
     pays: ClassVar[bool] = False
 
-    def lacks(self, key: str) -> bool:
+    def lacks(self, name: str) -> bool:
         """Whether ``rate`` or ``dividend_yield`` was left out."""
-        return not vars(self)[key] and key not in self.zeros
+        return not vars(self)[name] and name not in self.zeros
 
     @property
     def own_curve(self) -> Any:
@@ -103,17 +105,11 @@ class OptionKeys(StrikeKeys):
     @model_validator(mode="after")
     def _list_zeros(self) -> Self:
         if self.option and "zeros" not in (given := self.model_fields_set):
-            self.zeros = [
-                key for key in _LARGEST_FRACTIONS if key in given and vars(self)[key] == 0
-            ]
+            self.zeros = [k for k in _LARGEST_FRACTIONS if k in given and vars(self)[k] == 0]
         return self
 
     _read_vol = field_validator("implied_vol", mode="before")(number_or_column)
-
-    @field_validator("option", "exercise", mode="before")
-    @classmethod
-    def _fold_case(cls, given: Any) -> Any:
-        return given.strip().casefold() if isinstance(given, str) else given
+    _fold_case = field_validator("option", "exercise", mode="before")(folded)
 
 
 @dataclass(frozen=True)
@@ -122,14 +118,6 @@ class Option(Instrument):
     keys = OptionKeys
     has_limited_loss = has_curve = True
     how_to_mark = "an option: add option: call or option: put"
-    example: ClassVar[dict[str, Any]] = {
-        "asset": "A",
-        "quantity": 100,
-        "option": "put",
-        "strike": 100,
-        "expiry": "2030-06-21",
-        "implied_vol": 0.25,
-    }
 
     option: NDArray[np.str_]
     strike: Array
@@ -176,14 +164,12 @@ class Option(Instrument):
     def greeks(self, levels: Array) -> dict[str, Array]:
         rows = np.arange(len(levels))[::-1, None, None]
         ways = np.array([-_STEP, _STEP])
-        exposure, dv01, vega = (
-            np.diff(prices) / (2 * _STEP)
-            for prices in (
-                self.price(levels + levels * ways * (rows == rows[0]), 0.0),
-                self.price(levels - ways * (rows < self.yield_count), 0.0) * BASIS_POINT,
-                replace(self, implied_vol=self.implied_vol + ways).price(levels, 0.0) / 100,
-            )
-        )
+        prices = [
+            self.price(levels + levels * ways * (rows == rows[0]), 0.0),
+            self.price(levels - ways * (rows < self.yield_count), 0.0) * BASIS_POINT,
+            replace(self, implied_vol=self.implied_vol + ways).price(levels, 0.0) / 100,
+        ]
+        exposure, dv01, vega = np.diff(prices) / (2 * _STEP)
         greeks = {"exposure": exposure, "delta": exposure / levels[0], "vega": vega}
         return greeks | ({"dv01": dv01} if self.yield_count else {})
 
@@ -200,9 +186,7 @@ class Option(Instrument):
         return self.years
 
     @classmethod
-    def terms(
-        cls, position: OptionKeys, day: date | None, levels: Array, past: Past
-    ) -> dict[str, Any]:
+    def terms(cls, position: OptionKeys, day: date | None, levels: Array, past: Past) -> Terms:
         if levels[0] <= 0:
             raise ValueError(f"{position.asset} is at {levels[0]:g}, where Black-Scholes fails.")
         years, is_found = position.years_from(day), position.lacks("dividend_yield")
@@ -281,7 +265,7 @@ class Option(Instrument):
     def check(position: OptionKeys) -> None:
         what = f"The {position.option or 'option'} on {position.asset}"
         given = vars(position) | {"implied_vol": position.implied_vol or position.price}
-        if missing := [key for key in ("option", "strike", "implied_vol") if given[key] is None]:
+        if missing := [name for name in ("option", "strike", "implied_vol") if given[name] is None]:
             instead = " (or price, to back it out)" * ("implied_vol" in missing)
             raise ValueError(f"{what} needs {' and '.join(missing)}{instead}.")
         if (position.expiry is None) == (position.tenor is None):
@@ -290,22 +274,13 @@ class Option(Instrument):
             raise ValueError(f"{what} has both implied_vol and price, which settles it: keep one.")
         if isinstance(position.implied_vol, str) and position.vol_factor:
             raise ValueError(f"{what} has a column as its implied_vol: remove vol_factor.")
-        for key, largest in _LARGEST_FRACTIONS.items():
-            if isinstance(figure := getattr(position, key), float) and abs(figure) > largest:
-                raise ValueError(
-                    f"{what} has {key} {figure:g}, but that is a fraction: for {figure:g}% "
-                    f"write {figure / 100:.10g}."
-                )
+        check_fractions(position, what, _LARGEST_FRACTIONS)
 
     @staticmethod
     def label(position: OptionKeys) -> str:
         strike = "atm" if position.strike == "atm" else f"{position.strike:.10g}"
         term = position.expiry or f"{position.tenor:g}y"
         return f"{position.asset} {position.option} {strike} {term}"
-
-    @staticmethod
-    def last_day(position: OptionKeys) -> date | None:
-        return position.expiry
 
     @staticmethod
     def needs_level(position: OptionKeys) -> str | None:

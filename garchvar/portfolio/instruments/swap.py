@@ -7,15 +7,14 @@ holding a fixed-coupon bond, and owing a floating-rate note that is worth its fa
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from garchvar.conventions import CALENDAR_YEAR, Array, Indices
-from garchvar.portfolio.instruments.base import Past
-from garchvar.portfolio.instruments.bond import CouponKeys, coupon_days
+from garchvar.portfolio.instruments.base import Past, Terms
+from garchvar.portfolio.instruments.bond import CouponKeys, CurveBond, coupon_days
 from garchvar.portfolio.instruments.curve import Curve, columns_of, curve_caveats
-from garchvar.portfolio.instruments.curve_bond import CurveBond
 
 
 @dataclass(frozen=True)
@@ -23,12 +22,6 @@ class Swap(CurveBond):
     name = "swap"
     keys = CouponKeys
     sizes = ("face",)
-    example: ClassVar[dict[str, Any]] = {
-        "type": "swap",
-        "face": 1_000_000,
-        "coupon": 0.04,
-        "maturity": "2025-05-15",
-    }
 
     #: The day of the next payment, and the floating amount that is fixed for it, per unit of face.
     reset: Indices
@@ -49,11 +42,13 @@ class Swap(CurveBond):
         return np.ones(len(price))
 
     @classmethod
-    def terms(cls, position: Any, day: date | None, levels: Array, past: Past) -> dict[str, Any]:
+    def terms(cls, position: Any, day: date | None, levels: Array, past: Past) -> Terms:
         """The floating amount is read off the curve of the last reset day."""
         terms = super().terms(position, day, levels, past)
         _, last, coming, _ = coupon_days(position, day)
-        fixing = _curve_on(past, columns_of(position.curve), tuple(terms["tenors"]), last)
+        count = np.searchsorted(terms["tenors"], 1.0) + 1  # a reset is at most a year long
+        yields = past.levels_on(columns_of(position.curve)[:count], last)
+        fixing = _bootstrapped(last, tuple(terms["tenors"][:count]), tuple(yields))
         growth = np.exp(terms["rate"] * (coming - last) / CALENDAR_YEAR)
         return terms | {
             "reset": coming,
@@ -63,16 +58,6 @@ class Swap(CurveBond):
     @staticmethod
     def caveats(position: Any) -> list[str]:
         return [*curve_caveats(position.curve), "curve.basis"]
-
-    @staticmethod
-    def label(position: Any) -> str:
-        return f"Swap {100 * position.coupon:.6g}% {position.maturity}"
-
-
-def _curve_on(past: Past, columns: tuple[str, ...], tenors: tuple[float, ...], day: int) -> Curve:
-    """The curve of a past day, as far as a year's reset needs it."""
-    count = int(np.searchsorted(tenors, 1.0)) + 1
-    return _bootstrapped(day, tenors[:count], tuple(past.levels_on(columns[:count], day)))
 
 
 @lru_cache(maxsize=1024)

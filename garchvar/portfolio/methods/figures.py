@@ -168,6 +168,10 @@ class Tail(NamedTuple):
         """The multiplier from the book's P&L to this side's loss: -1 for long, 1 for short."""
         return -direction(self.side)
 
+    def losses(self, pnl: Empirical) -> Array:
+        """Return the VaR and CVaR, ``(2, rows)``, of each row's sample of P&L."""
+        return self.sign * np.hstack(pnl.tail(np.array([self.probability]), self.side)).T
+
     def around(self, count: float) -> Array:
         """Return the tail probability minus and plus one binomial s.d., for ``count`` scenarios."""
         spread = self._spread(count)
@@ -277,9 +281,9 @@ def replicate_errors(figures: Figures, pnl: Array, replicates: int, tails: list[
     This is for stratified draws. Scenario i belongs to replicate i mod ``replicates``. If a
     replicate has fewer than two scenarios in the tail, the larger errors of independent draws stay.
     """
-    length, samples = len(pnl) // replicates, None
+    length = len(pnl) // replicates
+    samples = Empirical.fit(pnl[: length * replicates].reshape(length, -1).T)
     for column, tail in enumerate(tails):
         if length * tail.probability >= 2:
-            samples = samples or Empirical.fit(pnl[: length * replicates].reshape(length, -1).T)
-            estimates = np.hstack(samples.tail(np.array([tail.probability]), tail.side))
-            figures.errors[:, 0, column] = estimates.std(axis=0, ddof=1) / np.sqrt(replicates)
+            errors = tail.losses(samples).std(axis=1, ddof=1) / np.sqrt(replicates)
+            figures.errors[:, 0, column] = errors

@@ -120,16 +120,16 @@ def column(name, shut=(), every="B"):
 @pytest.mark.parametrize(
     ("moves", "stated", "expected"),
     [
-        (column("MC.PA"), {}, ("XPAR", "suffix")),
-        (column("7203.T"), {}, ("XTKS", "suffix")),
-        (column("MC FP Equity"), {}, ("XPAR", "suffix")),
-        (column("BRK.B", NEW_YORK), {}, ("XNYS", "days traded")),
-        (column("10Y IT", BONDS), {}, ("XSIF", "days traded")),
-        (column("DEXUSEU", BONDS.drop("2020-04-10")), {}, ("US", "days traded")),
-        (column("BTC", every="D"), {}, (None, "days traded")),
-        (column("FUND", pd.DatetimeIndex(["2020-06-10"])), {}, (None, "days traded")),
-        (column("MC.PA"), {"*": "XNYS", "*.PA": "XLON"}, ("XLON", "calendars")),
-        (column("M[1]"), {"M[[]1]*": "XNYS", "M[1]": "XLON"}, ("XLON", "calendars")),
+        (column("MC.PA"), {}, "XPAR"),
+        (column("7203.T"), {}, "XTKS"),
+        (column("MC FP Equity"), {}, "XPAR"),
+        (column("BRK.B", NEW_YORK), {}, "XNYS"),
+        (column("10Y IT", BONDS), {}, "XSIF"),
+        (column("DEXUSEU", BONDS.drop("2020-04-10")), {}, "US"),
+        (column("BTC", every="D"), {}, None),
+        (column("FUND", pd.DatetimeIndex(["2020-06-10"])), {}, None),
+        (column("MC.PA"), {"*": "XNYS", "*.PA": "XLON"}, "XLON"),
+        (column("M[1]"), {"M[[]1]*": "XNYS", "M[1]": "XLON"}, "XLON"),
     ],
 )
 def test_where_a_calendar_comes_from(moves, stated, expected):
@@ -140,7 +140,7 @@ def test_where_a_calendar_comes_from(moves, stated, expected):
 def test_random_gaps_do_not_hide_a_calendar(shut, code):
     moves, ahead = column("A", shut), pd.bdate_range("2021-04-01", "2021-05-07")
     for seed in range(10):
-        found, _ = calendar_of(moves.sample(frac=0.98, random_state=seed).sort_index(), {})
+        found = calendar_of(moves.sample(frac=0.98, random_state=seed).sort_index(), {})
         assert exchanges.is_holiday(found, ahead).tolist() == ahead.isin(shut).tolist(), code
 
 
