@@ -210,11 +210,23 @@ def test_a_class_is_shocked_as_a_whole_and_the_rest_stand_still(tmp_path):
         ({"mixed": 0.1}, {"mixed": ["A", "10Y"]}, "10Y is in the class mixed, but moves in points"),
         ({"fx": 0.1}, {"fx": ["B"]}, "B is in the class fx, but is not an exchange rate"),
         ({"fx": 0.1}, {"fx": ["B"], "equity": ["B"]}, "B in 2 classes"),
+        ({"fx": 0.1, "FX": 0.2}, None, "'fx' is named twice"),
+        ({"oil": 0.1}, {"oil": ["OIL"], "Oil": ["B"]}, "'Oil' is named twice"),
     ],
 )
 def test_a_shock_to_a_class_whose_unit_is_in_doubt_is_refused(tmp_path, classes, named, words):
     with pytest.raises(gv.ConfigError, match=words):
         class_desk(tmp_path, classes, factor_classes=named).forecast()
+
+
+def test_a_class_is_the_same_in_any_letter_case(tmp_path):
+    plain = {"equity": -0.1, "Oil": 0.5}, {"equity": ["A"], "Oil": ["OIL"]}
+    typed = {"EQUITY": -0.1, "oil": 0.5}, {"Equity": ["A"], "Oil": ["OIL"]}
+    one, other = (
+        class_desk(tmp_path / name, shocks, factor_classes=named).forecast()
+        for name, (shocks, named) in {"plain": plain, "typed": typed}.items()
+    )
+    assert rows_of(other, "Shock")["pnl"].tolist() == rows_of(one, "Shock")["pnl"].tolist()
 
 
 def test_twins_shocked_apart_move_the_others_as_one(tmp_path):

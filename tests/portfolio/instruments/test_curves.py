@@ -414,3 +414,18 @@ def test_one_that_lacks_a_term_is_not_taken_for_a_share(kind, tmp_path):
     (path := tmp_path / "held.csv").write_text(text)
     with pytest.raises(DataError, match="needs a face, coupon and maturity"):
         book_of(str(path), curves=CURVES, currency="USD")
+
+
+@pytest.mark.parametrize(
+    ("last_known", "is_refused"), [("2016-03-04", False), ("2016-02-19", True)]
+)
+def test_a_reset_takes_no_yield_that_is_over_two_weeks_old(last_known, is_refused):
+    days = MARKET.prices.index
+    gap = (days > last_known) & (days <= "2016-03-31")
+    market = with_levels(MARKET, ["6M"], **{"6M": MARKET.prices["6M"].mask(gap)})
+    if is_refused:
+        with pytest.raises(ConfigError, match="needs the curve of 2016-03-15"):
+            values_of(market, [SWAP], "2016-06-01")
+    else:
+        whole = values_of(MARKET, [SWAP], "2016-06-01")
+        assert values_of(market, [SWAP], "2016-06-01") == pytest.approx(whole, abs=2000)
