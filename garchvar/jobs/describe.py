@@ -2,18 +2,16 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from garchvar.config import load_config
-from garchvar.conventions import Array
+from garchvar.data import Market
 from garchvar.data.series import by_asset, clean_returns, one_series
 from garchvar.errors import DataError
 from garchvar.jobs.shared.by_asset import (
-    Asset,
     Tables,
     joined,
     run_by_asset,
@@ -58,16 +56,20 @@ def describe(source: Any) -> Result:
     frame = _as_frame(source)
     context = Context(load_config({"data": {"path": frame}}), "describe")
 
-    def one(asset: str) -> Tables:
-        return _describe(context, Asset(asset, clean_returns(frame[asset])))
-
-    tables = tables_by_asset(context, list(frame), one)
+    tables = tables_by_asset(
+        context, frame, lambda asset: _describe(context, clean_returns(frame[asset])), {}
+    )
     return context.finish_unsaved(joined(list(tables)), units="as given")
 
 
 def run(context: Context) -> Result:
     """Describe each asset in the config's data."""
-    return run_by_asset(context, partial(_describe, context))
+
+    def one(market: Market, asset: str) -> Tables:
+        prices = None if market.prices is None else market.prices[asset].dropna()
+        return _describe(context, market.returns[asset].dropna(), prices)
+
+    return run_by_asset(context, one)
 
 
 def _as_frame(returns: Any) -> pd.DataFrame:
@@ -79,14 +81,19 @@ def _as_frame(returns: Any) -> pd.DataFrame:
     return series.to_frame("returns" if series.name is None else str(series.name))
 
 
-def _describe(context: Context, asset: Asset) -> Tables:
-    """One asset's rows of the five tables."""
-    returns, prices = asset.returns, asset.prices
+def _describe(context: Context, returns: pd.Series, prices: pd.Series | None = None) -> Tables:
+    """One asset's rows of the five tables. Returns that are too few or all equal are refused."""
     values = returns.to_numpy(float)
-    _check(values)
+    if len(values) < FEWEST_VALUES:
+        raise DataError(
+            f"There are {len(values)} returns, and the tests need at least {FEWEST_VALUES}. "
+            "Use a longer history."
+        )
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        raise DataError("Every return is the same, so there is nothing to test. Check the prices.")
     moments = descriptive.moments(values) | {"leverage_correlation": leverage(values).statistic}
     if moments["zero_share"] > _MANY_ZEROS:
-        context.warn(note("describe.zeros", asset.name, share=moments["zero_share"]))
+        context.warn(note("describe.zeros", returns.name, share=moments["zero_share"]))
     span = {"first": returns.index[0], "last": returns.index[-1]}
     return {
         "moments": pd.DataFrame([span | moments]),
@@ -95,14 +102,3 @@ def _describe(context: Context, asset: Asset) -> Tables:
         "distributions": descriptive.rank_candidates(values),
         "series": series_table(returns, prices),
     }
-
-
-def _check(values: Array) -> None:
-    """Refuse returns that are too few, or all the same."""
-    if len(values) < FEWEST_VALUES:
-        raise DataError(
-            f"There are {len(values)} returns, and the tests need at least {FEWEST_VALUES}. "
-            "Use a longer history."
-        )
-    if np.ptp(values) <= 1e-9 * np.abs(values).max():
-        raise DataError("Every return is the same, so there is nothing to test. Check the prices.")

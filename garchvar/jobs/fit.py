@@ -5,8 +5,9 @@ from functools import partial
 
 import pandas as pd
 
+from garchvar.data import Market
 from garchvar.errors import DataError, GarchvarError
-from garchvar.jobs.shared.by_asset import Asset, Tables, joined, run_by_asset, series_table
+from garchvar.jobs.shared.by_asset import Tables, joined, labelled, run_by_asset, series_table
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.models import RequiredInputs
 from garchvar.jobs.shared.result import Result
@@ -25,24 +26,25 @@ def run(context: Context) -> Result:
     return run_by_asset(context, partial(_fit_asset, context, models), RequiredInputs.of(models))
 
 
-def _fit_asset(context: Context, models: Sequence[Model], asset: Asset) -> Tables:
+def _fit_asset(context: Context, models: Sequence[Model], market: Market, asset: str) -> Tables:
     """One asset's tables, for all the models. A model that fails does not stop the others."""
-    assert asset.market is not None
+    returns = market.returns[asset].dropna()
+    prices = None if market.prices is None else market.prices[asset]
     fitted, failures = [], {}
     for model in models:
         try:
-            inputs = Inputs.of(asset.market, asset.name, model.process)
-            fit = Fit(model, asset.returns, absolute=asset.absolute, inputs=inputs)
+            inputs = Inputs.of(market, asset, model.process)
+            fit = Fit(model, returns, absolute=asset in market.absolute, inputs=inputs)
         except GarchvarError as error:
             failures[model.name] = str(error)
             continue
-        fitted.append(_tables(fit, asset.prices))
+        fitted.append(labelled(_tables(fit, prices), "model", model.name))
         for message in fit.notes:
-            context.warn(f"{asset.name}, {model.name}: {message}")
+            context.warn(f"{asset}, {model.name}: {message}")
     if not fitted:
         raise DataError(" ".join(dict.fromkeys(failures.values())))
     for name, reason in failures.items():
-        context.fail(asset.name, f"{name}: {reason}")
+        context.fail(asset, f"{name}: {reason}")
     return joined(fitted)
 
 
@@ -50,16 +52,12 @@ def _tables(fit: Fit, prices: pd.Series | None) -> Tables:
     """One fit's rows of the four tables."""
     errors = {f"{kind}_se": fit.std_errors(kind) for kind in KINDS}
     estimates = pd.DataFrame({"estimate": fit.params} | errors, index=fit.params.index)
-    series = series_table(fit.returns, prices, sigma=fit.sigma, residual=fit.residuals)
-    tables = {
+    return {
         "fits": pd.DataFrame([_fit_row(fit)]),
-        "estimates": estimates.rename_axis("parameter").reset_index(),
+        "estimates": estimates.reset_index(names="parameter"),
         "checks": residual_checks(fit.residuals.dropna().to_numpy()),
-        "series": series,
+        "series": series_table(fit.returns, prices, sigma=fit.sigma, residual=fit.residuals),
     }
-    for table in tables.values():
-        table.insert(int("date" in table), "model", fit.model.name)
-    return tables
 
 
 def _fit_row(fit: Fit) -> dict[str, object]:

@@ -15,7 +15,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import pandas as pd
 import pyarrow as pa
@@ -164,7 +164,11 @@ class Run:
         path = self.path(entry["file"])
         try:
             with io.BytesIO(self._held[name]) if name in self._held else path.open("rb") as file:
-                self._check_unchanged(name, file)
+                if name in self._stamps and self._stamps[name] != _stamp(os.fstat(file.fileno())):
+                    raise StorageError(
+                        f"A later run has replaced {path}. Give each run whose results you keep "
+                        "its own output.directory."
+                    )
                 if path.suffix == ".csv":
                     return tables.read_csv(file, entry["columns"], columns, rows)
                 return tables.read_parquet(file, columns, rows)
@@ -173,14 +177,6 @@ class Run:
                 f"Cannot read {path}: it is missing or was changed ({error}). "
                 f"Run `garchvar {self.command}` again."
             ) from error
-
-    def _check_unchanged(self, name: str, file: IO[bytes]) -> None:
-        """Refuse a file that has changed since `hold` saw it."""
-        if name in self._stamps and self._stamps[name] != _stamp(os.fstat(file.fileno())):
-            raise StorageError(
-                f"A later run has replaced {file.name}. Give each run whose results you keep its "
-                "own output.directory."
-            )
 
 
 def _stamp(status: os.stat_result) -> tuple[int, int]:
@@ -298,7 +294,7 @@ class RunWriter:
         """
         if os.path.lexists(self.directory / name):
             with _lock_to_read(self.directory):
-                self._refuse_foreign([name], Run.all_in(self.directory))
+                self._refuse_foreign([name])
 
     def write(self, name: str, frame: pd.DataFrame) -> None:
         """Save a short table as ``name.csv``, without its index."""
@@ -370,20 +366,19 @@ class RunWriter:
 
     def _make_room(self, names: list[str]) -> tuple[list[str], list[publishing.Move]]:
         """The files to delete (this command's last run), and the renames for other commands'."""
-        runs = Run.all_in(self.directory)
         drop, aside = [], []
-        for run in runs:
+        for run in Run.all_in(self.directory):
             for name in (path.name for path in run.files()):
                 if run.command == self.command:
                     drop.append(name)
                 elif name in (*names, *OF_THE_NEWEST):
                     aside.append((name, set_aside(name, run.command)))
-        self._refuse_foreign([*names, *(target for _, target in aside)], runs)
+        self._refuse_foreign([*names, *(target for _, target in aside)])
         return drop, aside
 
-    def _refuse_foreign(self, names: list[str], runs: list[Run]) -> None:
+    def _refuse_foreign(self, names: list[str]) -> None:
         """Refuse to replace a file that is part of none of the folder's runs."""
-        ours = {path.name for run in runs for path in run.files()}
+        ours = {path.name for run in Run.all_in(self.directory) for path in run.files()}
         for name in names:
             if name not in ours and os.path.lexists(self.directory / name):
                 raise StorageError(

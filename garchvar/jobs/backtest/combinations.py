@@ -4,10 +4,8 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from garchvar.config import Config
@@ -37,17 +35,13 @@ class Combination:
     key: str
     is_portfolio: bool
 
-    def key_of(self, step: Any) -> str:
-        """Return the checkpoint key for one step of a portfolio's backtest."""
-        return _digest(self.key, step)
-
 
 def combinations_of(
     config: Config,
     candidates: list[Candidate],
     asset: str,
     dates: pd.Index,
-    *data: Any,
+    data: Any,
     market: Market,
     factors: Sequence[str],
 ) -> list[Combination]:
@@ -57,26 +51,20 @@ def combinations_of(
     variance measures of the ``factors`` and the regressors, if the model uses them. It leaves out
     the model's name, so a renamed model is not computed again.
     """
-
-    @cache
-    def inputs(uses_measure: bool, regressors: tuple[str, ...]) -> str:
-        measures = [market.measure_of(name) for name in factors if uses_measure]
-        return _digest(measures, [market.regressors[name] for name in regressors])
-
-    read, combinations = _digest(*data), []
+    read, combinations = digest(versions(), asset, data), []
     is_portfolio = asset == PORTFOLIO and config.portfolio is not None
     for horizon in config.tested_horizons:
         by_window = settings_by_window(config, dates, horizon)
-        stems = {window: [versions(), asset, read, asdict(s)] for window, s in by_window.items()}
         for each in candidates:
             model, settings = each.model, by_window[each.window]
-            taken = inputs(model.process.uses_measure, model.process.columns)
-            key = _digest(stems[each.window], taken, model.settings, custom_code(model))
+            inputs = [market.measure_of(name) for name in factors if model.process.uses_measure]
+            inputs += [market.regressors[name] for name in model.process.columns]
+            key = digest(read, asdict(settings), inputs, model.settings, custom_code(model))
             combinations.append(Combination(asset, each, settings, key, is_portfolio))
     return combinations
 
 
-def _digest(*parts: Any) -> str:
+def digest(*parts: Any) -> str:
     """A SHA-256 of settings and of dated numbers."""
     return hashlib.sha256(
         json.dumps(parts, sort_keys=True, default=_fingerprint).encode()
@@ -85,11 +73,9 @@ def _digest(*parts: Any) -> str:
 
 def _fingerprint(value: Any) -> str:
     """Text that stands for a value that JSON cannot hold."""
-    if not isinstance(value, pd.Series | pd.DataFrame):
-        return str(value)
-    dates = value.index.to_numpy()
-    content = dates.tobytes() + np.ascontiguousarray(value.to_numpy(dtype=float)).tobytes()
-    return f"{dates.dtype} {value.shape} {hashlib.sha256(content).hexdigest()}"
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return hashlib.sha256(pd.util.hash_pandas_object(value).to_numpy()).hexdigest()
+    return str(value)
 
 
 def settings_by_window(config: Config, dates: pd.Index, horizon: int) -> ByWindow:
@@ -116,24 +102,14 @@ def _for_short_history(settings: RollSettings, dates: pd.Index) -> RollSettings:
 
 
 def _in_step(by_window: ByWindow, dates: pd.Index) -> ByWindow:
-    """Return the settings with starts delayed so that all windows share their multi-day periods.
+    """Delay the starts in ``by_window`` so that all windows share their multi-day periods.
 
     Models can be ranked only on the same periods.
     """
     firsts = {w: max(s.first_window, s.start_position(dates)) for w, s in by_window.items()}
     latest = max((first for first in firsts.values() if first < len(dates)), default=0)
-    stepped = dict(by_window)
     for window, settings in by_window.items():
         delay = (latest - firsts[window]) % settings.horizon
         if delay and settings.cumulative and firsts[window] < latest:
-            stepped[window] = replace(settings, start=dates[firsts[window] + delay])
-    return stepped
-
-
-def window_label(settings: RollSettings) -> str:
-    """The window as summary.csv gives it: "1000", "250 to 1000", "expanding" or "all"."""
-    if settings.in_sample:
-        return "all"
-    if settings.grow:
-        return f"{settings.first_window} to {settings.window}"
-    return str(settings.window)
+            by_window[window] = replace(settings, start=dates[firsts[window] + delay])
+    return by_window

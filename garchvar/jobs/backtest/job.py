@@ -1,43 +1,30 @@
 """`garchvar backtest`: roll every model over every asset, test the forecasts, rank the models."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from garchvar.config import Config, load_config
+from garchvar.config import load_config
 from garchvar.config.loading import Source
-from garchvar.conventions import PORTFOLIO
-from garchvar.data import Market
 from garchvar.errors import listing
-from garchvar.jobs.backtest.combinations import Combination, combinations_of, window_label
+from garchvar.jobs.backtest.combinations import Combination
 from garchvar.jobs.backtest.runner import Runner
 from garchvar.jobs.backtest.tasks import Failure
 from garchvar.jobs.backtest.variances import score_variances
 from garchvar.jobs.shared.context import Context
-from garchvar.jobs.shared.models import Candidate, RequiredInputs, candidates_of
+from garchvar.jobs.shared.models import RequiredInputs, candidates_of
 from garchvar.jobs.shared.result import Result
-from garchvar.model import STATUSES
 from garchvar.model.custom import custom_code, custom_parts
 from garchvar.model.fingerprint import sent_by_value
 from garchvar.notes import note
-from garchvar.statistics import evaluation
 from garchvar.statistics.ranking import ALL, rank_assets
 from garchvar.statistics.series import KEYS
-from garchvar.storage.checkpoints import Checkpoint
 from garchvar.storage.run import RunWriter
 
-ByAsset = dict[str, list[Combination]]
-
-_FLAGGED = [status for status in STATUSES if status != "ok"]
-_SUMMARY_COLUMNS = [
-    *evaluation.COLUMNS,
-    *("window", "in_sample", "fits"),
-    *(f"{status}_fits" for status in _FLAGGED),
-]
 _RANKED_COLUMNS = ["date", *KEYS, "horizon", "realized", "VaR", "CVaR", "mu", "sigma"]
 
 
@@ -76,111 +63,112 @@ def run(context: Context) -> Result:
     config = context.config
     candidates = candidates_of(config)
     with context.writer() as writer, config.locating("rolling", "risk", "portfolio", "run"):
-        needs, book = RequiredInputs.of(each.model for each in candidates), context.book
+        models, book = [each.model for each in candidates], context.book
         yields, held = (book.yields, book.assets) if book else ((), ())
         # The variance measure is read for any models, as it is the proxy that scores them.
-        market = context.market(needs=needs, yields=yields, held=held, measure=config.data.measure)
-        by_asset = _combinations(context, market, candidates)
-        every = [each for combinations in by_asset.values() for each in combinations]
-        runner = Runner(context, market)
-        parts = custom_parts(each.model for each in candidates)
-        with context.timed("pieces"), sent_by_value(parts):
-            runner.complete(every)
-        _require_some_result(every, runner.failures)
-        _warn_of_assets(context, market, by_asset, runner.failures)
-        _write_tables(context, writer, market, by_asset, runner)
-        result = context.finish(writer, **_models(config, candidates), pieces=runner.record())
-    runner.store.prune({each.key for each in every})
+        market = context.market(
+            None, RequiredInputs.of(models), yields=yields, held=held, measure=config.data.measure
+        )
+        runner = Runner(context, market, candidates)
+        with context.timed("pieces"), sent_by_value(custom_parts(models)):
+            runner.complete()
+        _require_some_result(runner)
+        _warn_of_assets(context, runner)
+        _write_tables(context, writer, runner)
+        in_sample = config.rolling.in_sample
+        described = [
+            {
+                "name": each.name,
+                "settings": each.model.settings,
+                "window": "all" if in_sample else each.window,
+            }
+            | ({"code": code} if (code := custom_code(each.model)) else {})
+            for each in candidates
+        ]
+        result = context.finish(
+            writer, in_sample=in_sample, models=described, pieces=runner.record()
+        )
+    runner.store.prune({each.key for each in runner.every})
     return result
 
 
-def _combinations(context: Context, market: Market, candidates: list[Candidate]) -> ByAsset:
-    """Return the combinations to backtest for each usable asset, and for any portfolio."""
-    config, by_asset = context.config, {}
-    for asset, column in market.returns.items():
-        if asset not in market.unusable:
-            returns, prices = column.dropna(), market.prices_through_zero(asset)
-            dates = returns.index if prices is None else prices.index
-            by_asset[asset] = combinations_of(
-                config, candidates, asset, dates, returns, prices, market=market, factors=[asset]
-            )
-    if config.portfolio is not None:
-        from garchvar.jobs.backtest.portfolio import portfolio_combinations
-
-        by_asset[PORTFOLIO] = portfolio_combinations(context, market, candidates)
-    return by_asset
-
-
-def _require_some_result(every: list[Combination], failures: dict[str, Failure]) -> None:
+def _require_some_result(runner: Runner) -> None:
     """If every piece failed, raise the first error."""
-    if any(each.key not in failures for each in every):
+    failures, first, assets = runner.failures, runner.every[0], len(runner.by_asset)
+    if any(each.key not in failures for each in runner.every):
         return
     for failure in failures.values():
-        if failure.kind is None:
+        if failure.error is None:
             raise RuntimeError(f"Every piece failed. {failure.reason}\n{failure.trace}")
-    first = failures[every[0].key]
-    assets = len({each.asset for each in every})
+    error = failures[first.key].error
+    assert error is not None
     lead = f"None of the {assets:,} assets can be backtested. " if assets > 1 else ""
-    assert first.kind is not None
-    raise first.kind(f"{lead}{every[0].asset}: {first.reason}", first.key)
+    raise type(error)(f"{lead}{first.asset}: {error}", error.key)
 
 
-def _warn_of_assets(
-    context: Context, market: Market, by_asset: ByAsset, failures: dict[str, Failure]
-) -> None:
+def _warn_of_assets(context: Context, runner: Runner) -> None:
     """Report the assets that are unusable, too short for the default window, or named ALL."""
-    for asset, reason in market.unusable.items():
+    for asset, reason in runner.market.unusable.items():
         context.fail(asset, reason)
     short = defaultdict(list)
-    for asset, combinations in by_asset.items():
+    for asset, combinations in runner.by_asset.items():
         settings = combinations[0].settings
-        if settings.grow and any(each.key not in failures for each in combinations):
+        if settings.grow and any(each.key not in runner.failures for each in combinations):
             short[settings.first_window, settings.window].append(asset)
     for (first, window), assets in short.items():
         context.warn(note("backtest.short", assets=assets, window=window, first=first))
-    if ALL in by_asset and len(by_asset) > 1:
+    if ALL in runner.by_asset and len(runner.by_asset) > 1:
         context.warn(note("backtest.named_all", ALL))
 
 
-def _models(config: Config, candidates: list[Candidate]) -> dict[str, Any]:
-    """Return the entries of run.json that describe the models."""
-    in_sample = config.rolling.in_sample
-    models = [
-        {"name": each.name, "settings": each.model.settings}
-        | {"window": "all" if in_sample else each.window}
-        | ({"code": code} if (code := custom_code(each.model)) else {})
-        for each in candidates
-    ]
-    return {"in_sample": in_sample, "models": models}
-
-
-def _write_tables(
-    context: Context, writer: RunWriter, market: Market, by_asset: ByAsset, runner: Runner
-) -> None:
+def _write_tables(context: Context, writer: RunWriter, runner: Runner) -> None:
     """Write and rank the pieces an asset at a time, so that memory stays bounded."""
-    config, summary, volatility = context.config, [], []
-    noted: dict[tuple[str, str], list[str]] = defaultdict(list)
+    config, summary, volatility = context.config, list[dict[str, Any]](), []
+    noted = defaultdict(list)  # the assets, by some models and a note that those have
     by_horizon = len(config.tested_horizons) > 1
 
-    def written(advance: Callable[[], None]) -> Iterator[tuple[pd.DataFrame, bool]]:
-        for combinations in by_asset.values():
-            for _, rivals in groupby(combinations, lambda each: each.settings.horizon):
-                entrants = []
-                for each, piece in _pieces(context, list(rivals), runner, noted):
-                    tables = {n: _labelled(t, each, by_horizon) for n, t in piece.tables().items()}
-                    for name, table in tables.items():
-                        writer.append(name, table)
-                    summary.extend(_summary_rows(each, piece.facts, len(tables["fits"])))
-                    entrants.append(tables["forecasts"].select(_RANKED_COLUMNS))
-                if entrants:
+    def write(rivals: list[Combination]) -> list[pa.Table]:
+        """Write the pieces of one asset and horizon, report failures, and return the forecasts."""
+        entrants, notes, reasons = [], defaultdict(list), defaultdict(list)
+        for each in rivals:
+            piece, model = runner.outcome(each), each.candidate.name
+            if isinstance(piece, Failure):
+                reasons[piece.reason].append(model)
+                continue
+            tables = {
+                name: _labelled(table, each, by_horizon) for name, table in piece.tables().items()
+            }
+            for name, table in tables.items():
+                writer.append(name, table)
+            entrants.append(tables["forecasts"].select(_RANKED_COLUMNS))
+            summary.extend(row | {"model": model} for row in piece.facts["summary"])
+            for message in piece.facts["notes"]:
+                notes[message].append(model)
+
+        def which(models: list[str]) -> str:
+            named = [listing(models, 3)] * (len(models) < len(rivals))
+            return ", ".join(named + [f"horizon {each.settings.horizon}"] * by_horizon)
+
+        for reason, models in reasons.items():
+            context.fail(each.asset, f"{which(models)}: {reason}".removeprefix(": "))
+        for message, models in notes.items():
+            noted[which(models), message].append(each.asset)
+        return entrants
+
+    def written() -> Iterator[tuple[pd.DataFrame, bool]]:
+        for combinations in runner.by_asset.values():
+            for _, (first, *others) in groupby(combinations, lambda each: each.settings.horizon):
+                if entrants := write([first, *others]):
                     forecasts = pa.concat_tables(entrants).to_pandas()
-                    volatility.extend(score_variances(config, market, each, forecasts, writer))
+                    volatility.extend(
+                        score_variances(config, runner.market, first, forecasts, writer)
+                    )
                     # The portfolio is made of the assets: it is no further evidence across them.
-                    yield forecasts, not each.is_portfolio
+                    yield forecasts, not first.is_portfolio
             advance()
 
-    with context.timed("ranking"), context.progress(len(by_asset), "Ranking") as advance:
-        ranking = rank_assets(written(advance), config.run.seed, config.rolling.split or ())
+    with context.timed("ranking"), context.progress(len(runner.by_asset), "Ranking") as advance:
+        ranking = rank_assets(written(), config.run.seed, config.rolling.split or ())
     for (models, message), assets in noted.items():
         context.warn(note("backtest.note", assets=assets, models=models, text=message))
     with context.timed("tables"):
@@ -189,37 +177,6 @@ def _write_tables(
         writer.write("ranking", ranking.assign(**in_sample))
         if volatility:
             writer.write("volatility", pd.concat(volatility, ignore_index=True).assign(**in_sample))
-
-
-def _pieces(
-    context: Context,
-    combinations: list[Combination],
-    runner: Runner,
-    noted: dict[tuple[str, str], list[str]],
-) -> Iterator[tuple[Combination, Checkpoint]]:
-    """Yield the checkpoints of one asset and horizon, and then report its failures.
-
-    The asset is added to ``noted`` under each of its notes, with the models that have that note.
-    """
-    asset, notes, reasons = combinations[0].asset, defaultdict(list), defaultdict(list)
-    for each in combinations:
-        outcome = runner.outcome(each)
-        if isinstance(outcome, Failure):
-            reasons[outcome.reason].append(each.candidate.name)
-            continue
-        yield each, outcome
-        for message in outcome.facts["notes"]:
-            notes[message].append(each.candidate.name)
-
-    def which(models: list[str]) -> str:
-        named = [listing(models, 3)] * (len(models) < len(combinations))
-        horizon = [f"horizon {combinations[0].settings.horizon}"]
-        return ", ".join(named + horizon * (len(context.config.tested_horizons) > 1))
-
-    for reason, models in reasons.items():
-        context.fail(asset, f"{which(models)}: {reason}".removeprefix(": "))
-    for message, models in notes.items():
-        noted[which(models), message].append(asset)
 
 
 def _labelled(table: pa.Table, each: Combination, by_horizon: bool) -> pa.Table:
@@ -236,18 +193,9 @@ def _labelled(table: pa.Table, each: Combination, by_horizon: bool) -> pa.Table:
     return table
 
 
-def _summary_rows(each: Combination, facts: dict[str, Any], fits: int) -> list[list[Any]]:
-    """A piece's rows of summary.csv, with its window and its counts of fits."""
-    flagged = [facts["statuses"].get(status, 0) for status in _FLAGGED]
-    for row in facts["summary"]:
-        row[_SUMMARY_COLUMNS.index("model")] = each.candidate.name
-        row += [window_label(each.settings), each.settings.in_sample, fits, *flagged]
-    return facts["summary"]
-
-
-def _summary(rows: list[list[Any]]) -> pd.DataFrame:
+def _summary(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """summary.csv from its rows, whose dates a checkpoint holds as text."""
-    summary = pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)
+    summary = pd.DataFrame(rows)
     for name in ("start", "end"):
         if not pd.api.types.is_numeric_dtype(summary[name]):  # undated data has row numbers
             summary[name] = pd.to_datetime(summary[name])

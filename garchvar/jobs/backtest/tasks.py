@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from copy import copy
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import metadata
@@ -17,7 +18,7 @@ from typing import Any
 import pandas as pd
 
 from garchvar.errors import GarchvarError
-from garchvar.model import Model, Rolled, RollSettings, roll_together
+from garchvar.model import STATUSES, Model, Rolled, RollSettings, roll_together
 from garchvar.model.inputs import NO_INPUTS, Inputs
 from garchvar.statistics.evaluation import exceptions, summarise
 from garchvar.storage.checkpoints import Checkpoint
@@ -72,15 +73,14 @@ class Failure:
     """Why a piece could not be computed."""
 
     reason: str
-    kind: type[GarchvarError] | None = None  # None if the input is not at fault
-    key: str | None = None
+    error: GarchvarError | None = None  # None if the input is not at fault
     trace: str = ""
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
         """Build the failure for an exception. An unexpected one keeps its traceback."""
         if isinstance(error, GarchvarError):
-            return cls(str(error), type(error), error.key)
+            return cls(str(error), copy(error))  # a copy holds no traceback, and so no data
         trace = "".join(traceback.format_exception(error))
         return cls(f"Unexpected {type(error).__name__}: {error}", trace=trace)
 
@@ -144,11 +144,26 @@ def _tested(rolled: Rolled, settings: RollSettings, fitting_seconds: float) -> C
         "exceptions": exceptions(rolled.forecasts),
     }
     summary = summarise(rolled.forecasts, settings.seed, settings.cumulative)
+    statuses = rolled.fits["status"].tolist()
+    of_fits = {
+        "window": window_label(settings),
+        "in_sample": settings.in_sample,
+        "fits": len(statuses),
+    }
+    of_fits |= {f"{status}_fits": statuses.count(status) for status in STATUSES if status != "ok"}
     facts = {
         # A few rows of many columns: as a frame they would cost more than the long tables.
-        "summary": summary.to_numpy(object).tolist(),
-        "statuses": rolled.fits["status"].value_counts().to_dict(),
+        "summary": [row | of_fits for row in summary.to_dict("records")],
         "notes": list(rolled.notes),
         "seconds": {"fitting": fitting_seconds, "testing": time.perf_counter() - started},
     }
     return Checkpoint.of(tables, facts)
+
+
+def window_label(settings: RollSettings) -> str:
+    """The window as summary.csv gives it: "1000", "250 to 1000", "expanding" or "all"."""
+    if settings.in_sample:
+        return "all"
+    if settings.grow:
+        return f"{settings.first_window} to {settings.window}"
+    return str(settings.window)

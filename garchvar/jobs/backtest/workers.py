@@ -10,7 +10,6 @@ import os
 import signal
 import threading
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from contextlib import suppress
@@ -49,22 +48,12 @@ _SAME_INSTALL = "Install the same garchvar and libraries on every machine, and r
 _RESUME = "Finished pieces are kept: run the same command again to resume."
 
 
-class Workers(ABC):
-    """Computes up to ``slots`` tasks at once, with a thread to wait on each. Close it after use."""
+class _Waiters:
+    """Threads that wait on up to ``slots`` tasks at once. Close it after use."""
 
     def __init__(self, slots: int) -> None:
         self.slots = slots
         self._waiters = ThreadPoolExecutor(slots)
-
-    @abstractmethod
-    def run(self, task: Task, report: Report) -> list[Outcome]:
-        """Compute a task, and wait for the outcome of each of its models."""
-
-    @abstractmethod
-    def complete(
-        self, function: Function, items: Sequence[Any], keep: Keep, is_compiled: bool
-    ) -> None:
-        """Apply a function to items of about equal cost, and ``keep`` each result."""
 
     def for_each(self, action: Function, items: Iterable[Any]) -> None:
         """Call the action on each item, ``slots`` at a time. Raises the earliest item's error."""
@@ -79,7 +68,7 @@ class WorkerDiedError(Exception):
     """A worker process died on a task, and so did the new process that retried it."""
 
 
-class LocalWorkers(Workers):
+class LocalWorkers(_Waiters):
     """Runs tasks on ``count`` cores of this machine.
 
     ``tasks`` and ``assets`` are the backtest's totals, which decide how each task is split up.
@@ -102,7 +91,9 @@ class LocalWorkers(Workers):
             return compute(task, self._threads_a_task)
         if not self._has_processes:
             return compute_in_segments(task, self._map_here, report)
-        _compile_first(task)
+        # One fit here caches the compiled code for the processes. The task will report any error.
+        with suppress(Exception):
+            Fit(Model(**dict(task.models[0].volatility_key)), task.returns)
         try:
             if task.is_worth_cutting(self._assets, self.slots):
                 return self._on_pool(lambda pool: compute_in_segments(task, pool.map, report))
@@ -208,13 +199,6 @@ def _end_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _compile_first(task: Task) -> None:
-    """Fit the model once in this process to cache its compiled code for the worker processes."""
-    model = task.models[0]
-    with suppress(Exception):  # the task itself will say what is wrong
-        Fit(Model(**dict(model.volatility_key)), task.returns)
-
-
 class ClusterError(ConfigError, BrokenExecutor):
     """The Dask cluster cannot be used, so the run stops."""
 
@@ -222,7 +206,7 @@ class ClusterError(ConfigError, BrokenExecutor):
         super().__init__(message, key)
 
 
-class ClusterWorkers(Workers):
+class ClusterWorkers(_Waiters):
     """Runs tasks on the Dask cluster at ``address``. ``assets`` is the number in the backtest."""
 
     def __init__(self, address: str, assets: int) -> None:
@@ -327,6 +311,11 @@ class ClusterWorkers(Workers):
             ) from error
         for machine, theirs in found.items():
             _check_versions(f"The Dask {machine}", theirs, versions())
+
+
+#: Both kinds have ``run``, which computes a task and waits for the outcome of each of its models,
+#: and ``complete``, which applies a function to items of about equal cost and keeps each result.
+Workers = LocalWorkers | ClusterWorkers
 
 
 def _check_versions(machine: str, theirs: dict[str, str], ours: dict[str, str]) -> None:

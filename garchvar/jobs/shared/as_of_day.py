@@ -96,16 +96,13 @@ def checksum(
 
 def _digest(frame: pd.DataFrame, assets: list[str]) -> str:
     days = frame.index.to_numpy("datetime64[D]").astype("<i8")
-    values = frame.to_numpy("<f8")
-    columns = {name: index for index, name in enumerate(frame.columns)}
+    columns = dict(zip(frame, frame.to_numpy("<f8").T, strict=True))
     digest = hashlib.sha256()
     for asset in sorted(columns.keys() & assets):
-        column = values[:, columns[asset]]
-        known = ~np.isnan(column)
-        if known.any():
+        if (known := ~np.isnan(columns[asset])).any():
             digest.update(f"{asset}\0{known.sum()}\0".encode())
             digest.update(days[known].tobytes())
-            digest.update(column[known].tobytes())
+            digest.update(columns[asset][known].tobytes())
     return digest.hexdigest()
 
 
@@ -165,15 +162,13 @@ def _mistyped(days: pd.Index) -> str | None:
     longest = np.where(
         future[1:], max(_LONG_WEEKEND_DAYS, 2 * usual), max(_LONG_CLOSURE_DAYS, 4 * usual)
     )
-    odd = np.flatnonzero(watched & (jumps > longest))
-    if not len(odd):
-        return None
-    row = odd[0] + 1
-    return (
-        f"A row is dated {fmt.day(days[row])}, {'in the future and ' * int(future[row])}"
-        f"{jumps[row - 1]:,} days after the one before it: the date may be mistyped. Correct it, "
-        f"or pass --as-of {fmt.day(days[-1])} if it is right."
-    )
+    for row in np.flatnonzero(watched & (jumps > longest)) + 1:
+        return (
+            f"A row is dated {fmt.day(days[row])}, {'in the future and ' * int(future[row])}"
+            f"{jumps[row - 1]:,} days after the one before it: the date may be mistyped. Correct "
+            f"it, or pass --as-of {fmt.day(days[-1])} if it is right."
+        )
+    return None
 
 
 def _jumps(days: pd.Index) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The loop over assets that `describe` and `fit` share. An asset that fails stops no other."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,33 +17,18 @@ Tables = dict[str, pd.DataFrame]
 _REASONS_SHOWN = 3
 
 
-class Asset(NamedTuple):
-    """One asset's data. ``absolute`` says that its returns are differences."""
-
-    name: str
-    returns: pd.Series
-    prices: pd.Series | None = None
-    absolute: bool = False
-    market: Market | None = None
-
-
 def run_by_asset(
-    context: Context, work: Callable[[Asset], Tables], needs: RequiredInputs = RETURNS_ONLY
+    context: Context, work: Callable[[Market, str], Tables], needs: RequiredInputs = RETURNS_ONLY
 ) -> Result:
     """Load the data, call ``work`` for each asset, and save the tables that it returns.
 
     One table must be named ``series``. It is long, so it is written one asset at a time.
     """
     with context.writer() as writer:
-        market = context.market(needs=needs)
-
-        def one(asset: str) -> Tables:
-            prices = None if market.prices is None else market.prices[asset].dropna()
-            returns = market.returns[asset].dropna()
-            return work(Asset(asset, returns, prices, asset in market.absolute, market))
-
-        short = []
-        for tables in tables_by_asset(context, list(market.returns), one, market.unusable):
+        market, short = context.market(needs=needs), []
+        for tables in tables_by_asset(
+            context, market.returns, partial(work, market), market.unusable
+        ):
             writer.append("series", tables.pop("series"))
             short.append(tables)
         for name, table in joined(short).items():
@@ -52,50 +37,46 @@ def run_by_asset(
 
 
 def tables_by_asset(
-    context: Context,
-    assets: Sequence[str],
-    work: Callable[[str], Tables],
-    unusable: Mapping[str, str] | None = None,
+    context: Context, assets: Iterable[str], work: Callable[[str], Tables], unusable: dict[str, str]
 ) -> Iterator[Tables]:
     """Yield each asset's tables in order, with a column ``asset``. Raises if every asset fails.
 
-    ``unusable`` gives the assets that are known to fail, each with its reason.
+    They are computed in threads. ``unusable`` gives the assets that are known to fail, and why.
     """
-    failures = dict(unusable or {})
+    failures = dict(unusable)
     usable = [asset for asset in assets if asset not in failures]
-    done = 0
-    with context.timed(context.command), context.progress(len(usable), "Assets") as advance:
-        for asset, answer in zip(usable, _attempts(work, usable, context.workers), strict=True):
-            advance()
-            if isinstance(answer, GarchvarError):
-                failures[asset] = str(answer)
-                continue
-            done += 1
-            for table in answer.values():
-                table.insert(int("date" in table), "asset", asset)
-            yield answer
-    if not done:
+
+    def attempt(asset: str) -> Tables | str:
+        try:
+            return labelled(work(asset), "asset", asset)
+        except GarchvarError as error:
+            return str(error)
+
+    with (
+        context.timed(context.command),
+        context.progress(len(usable), "Assets") as advance,
+        ThreadPoolExecutor(context.workers) as pool,
+    ):
+        # The first goes alone: some libraries are not safe to import from two threads at once.
+        for batch in (usable[:1], usable[1:]):
+            for asset, answer in zip(batch, pool.map(attempt, batch), strict=True):
+                advance()
+                if isinstance(answer, str):
+                    failures[asset] = answer
+                else:
+                    yield answer
+    if failures.keys() >= set(usable):
         reasons = [f"{asset}: {reason}" for asset, reason in failures.items()]
         raise DataError("\n".join(reasons[:_REASONS_SHOWN]) or "There are no returns.")
     for asset, reason in failures.items():
         context.fail(asset, reason)
 
 
-def _attempts(
-    work: Callable[[str], Tables], assets: list[str], workers: int
-) -> Iterator[Tables | GarchvarError]:
-    """Each asset's tables or its error, in order, computed in threads."""
-
-    def attempt(asset: str) -> Tables | GarchvarError:
-        try:
-            return work(asset)
-        except GarchvarError as error:
-            return error
-
-    # The first goes alone, since some libraries are not safe to import from two threads at once.
-    yield from map(attempt, assets[:1])
-    with ThreadPoolExecutor(workers) as pool:
-        yield from pool.map(attempt, assets[1:])
+def labelled(tables: Tables, column: str, value: str) -> Tables:
+    """Give each table a column of one value, first or after its dates, and return the tables."""
+    for table in tables.values():
+        table.insert(int("date" in table), column, value)
+    return tables
 
 
 def joined(parts: Sequence[Tables]) -> Tables:

@@ -8,7 +8,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -20,12 +20,18 @@ from garchvar import data
 from garchvar.config import Config
 from garchvar.conventions import day_text
 from garchvar.errors import DataError
-from garchvar.jobs.shared.models import RETURNS_ONLY, RequiredInputs, SuppliedInputs
+from garchvar.jobs.shared.models import (
+    RETURNS_ONLY,
+    RequiredInputs,
+    inputs_line,
+    measures_table,
+    regressor_notes,
+)
 from garchvar.jobs.shared.reporter import Reporter
 from garchvar.jobs.shared.result import Result
 from garchvar.notes import Note, note
 from garchvar.portfolio.currencies import legs_of, rates_applied, with_crosses
-from garchvar.portfolio.spec import PortfolioSpec, Position
+from garchvar.portfolio.spec import Position
 from garchvar.report.findings import findings_of
 from garchvar.storage.history import HistoryKey
 from garchvar.storage.run import REPORT, WORKBOOK, RunWriter, UnsavedRun
@@ -58,9 +64,14 @@ class Context(Reporter):
         #: The SHA-256 of each file that was read. Jobs add those of their own files.
         self.checksums: dict[str, str] = {}
         self._data_notes: list[Note] = []
-        self._data_record: dict[str, Any] = {"reading": None, "choices": {}, "notes": []}
+        self._data_record: dict[str, Any] = {
+            "reading": None,
+            "choices": {},
+            "notes": [],
+            "checksums": self.checksums,
+            "rates": [],
+        }
         self._measures: Any = ()
-        self._rates: list[Any] = []
         self._timings = defaultdict[str, float](float)
         self._started, self._clock = datetime.now(UTC), time.perf_counter()
         self._unused = config.unused_by(command)
@@ -123,28 +134,38 @@ class Context(Reporter):
         `announce_new`. With no ``needs``, highs and lows are still read, but are not reported on.
         It gains the cross rates of ``book``, which in a backtest or a check is the config's.
         """
-        keys = (needs.keys(self.config) if needs else {}) | keys
-        with self.timed("read"), self._showing_how_to_set(), self.config.locating("data"):
-            market = data.load(**(self.config.data.keys() | keys))
+        keys = self.config.data.keys() | (needs.keys(self.config) if needs else {}) | keys
+        try:
+            with self.timed("read"), self.config.locating("data"):
+                market = data.load(**keys)
+        except DataError as error:
+            if self._terminal and error.key in type(self.config.data).model_fields:
+                key = "where.COLUMN" if error.key == "where" else error.key
+                how = f"Put it under `data` in a config, or add --set data.{key}=VALUE."
+                error.args = (f"{error} {how}",)
+            raise
         book = book or (self.book if self.command in ("backtest", "check") else None)
-        market = self.with_rates(market, book)
-        if (assets := relevant(market) if relevant else None) is not None:
-            assets = dict.fromkeys(leg for name in assets for leg in legs_of(name) or [name])
-        supplied = SuppliedInputs(market, needs or RETURNS_ONLY, assets)
-        if (reading := market.reading + supplied.reading()) != self._data_record["reading"]:
+        market, needs = self._with_rates(market, book), needs or RETURNS_ONLY
+        if (named := relevant(market) if relevant else None) is not None:
+            named = dict.fromkeys(leg for name in named for leg in legs_of(name) or [name])
+        assets = [a for a in (market.returns if named is None else named) if a in market.returns]
+        reading = market.reading + inputs_line(market, needs, assets)
+        if reading != self._data_record["reading"]:
             self.say(reading)
-        self._measures = supplied.table() if needs and needs.measure else ()
-        own, more = market.notes_on(assets), list(supplied.notes())
+        own, more = market.notes_on(named), list(regressor_notes(market, assets))
+        if needs.measure:
+            self._measures = measures_table(market, assets)
+            more[:0] = market.measure_notes(assets)
         self._data_notes = own + more
         notes = data.condensed(own) + more
         saved = [{"asset": n.asset, "kind": n.kind, "message": n.message} for n in notes]
-        self._data_record = {"reading": reading, "choices": market.choices, "notes": saved}
+        self._data_record |= {"reading": reading, "choices": market.choices, "notes": saved}
         self.checksums |= market.checksums
         for each in () if self._daily else notes:
             self.warn(each, "data note")
         return market
 
-    def with_rates(self, market: data.Market, book: "Book | None") -> data.Market:
+    def _with_rates(self, market: data.Market, book: "Book | None") -> data.Market:
         """Return the data with the cross rates of a book, its benchmark and what was lately held.
 
         The book's rates are kept for run.json.
@@ -155,7 +176,7 @@ class Context(Reporter):
                 book = book.converted(market)
                 columns += book.benchmark.converted(market).rates if book.benchmark else ()
             columns += book.rates
-            self._rates = rates_applied(book, market).to_dict("records")
+            self._data_record["rates"] = rates_applied(book, market).to_dict("records")
         return with_crosses(market, columns)
 
     @cached_property
@@ -170,18 +191,6 @@ class Context(Reporter):
             days = versions["as_of"].drop_duplicates().tail(max(self.config.risk.horizons) + 1)
             documents = versions.loc[versions["as_of"].isin(days), "holdings"].unique()
             return {c for d in documents for each in history.document(d) for c in columns_of(each)}
-
-    @contextmanager
-    def _showing_how_to_set(self) -> Iterator[None]:
-        """Add to an error that asks for a key how to give it on the command line."""
-        try:
-            yield
-        except DataError as error:
-            if self._terminal and error.key in type(self.config.data).model_fields:
-                key = "where.COLUMN" if error.key == "where" else error.key
-                how = f"Put it under `data` in a config, or add --set data.{key}=VALUE."
-                error.args = (f"{error} {how}",)
-            raise
 
     def announce_new(self, market: data.Market | None, checked: Collection[str] = ()) -> None:
         """In a daily run, print the notes that the last stored run did not have.
@@ -276,7 +285,7 @@ class Context(Reporter):
             "config": self.config.resolved(),
             "unused": self._unused,
             "seed": self.config.run.seed,
-            "data": self._data_record | {"checksums": self.checksums, "rates": self._rates},
+            "data": self._data_record,
             "warnings": sorted(self.warnings, key=set(self.standing).__contains__),
             "standing": self.standing,
             "failures": self.failures,
@@ -299,7 +308,21 @@ def history_key(config: Config) -> HistoryKey:
         return _of_file(config.source, store)
     if portfolio and isinstance(portfolio.positions, str):
         return _of_file(Path(portfolio.positions), store)
-    contents = _instruments(portfolio) if portfolio else _data(config)
+    contents: list[Any]
+    if portfolio:
+        # Sizes are left out, so that a trade makes a revision and not a new portfolio.
+        held = [position for position in portfolio.positions if isinstance(position, Position)]
+        contents = sorted(
+            {(p.underlying, vars(p)["option"] or p.type or "", p.size < 0) for p in held}
+        )
+    else:
+        keys = config.data
+        sources = [
+            _of_file(Path(path), store).name if isinstance(path, str) else sorted(map(str, path))
+            for path in keys.path or []
+        ]
+        contents = [keys.sample, sources, sorted(keys.assets or []), keys.where, keys.sheet]
+        contents += [keys.table] if keys.table else []
     digest = hashlib.sha256(json.dumps(contents).encode()).hexdigest()
     return HistoryKey(f"unnamed-{digest[:12]}")
 
@@ -307,30 +330,7 @@ def history_key(config: Config) -> HistoryKey:
 def _of_file(file: Path, store: Path) -> HistoryKey:
     # Only folders are resolved: positions.csv may be a link to each day's own file.
     full = file.parent.resolve() / file.name
-    return HistoryKey(_seen_from(store, full), full.as_posix())
-
-
-def _seen_from(store: Path, file: Path) -> str:
-    try:
-        return Path(os.path.relpath(file, store.parent.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return file.as_posix()
-
-
-def _instruments(portfolio: PortfolioSpec) -> list[tuple[str, str, bool]]:
-    """Return each distinct (asset, type, is short) in the portfolio, sorted.
-
-    Sizes are left out, so that a trade makes a revision and not a new portfolio.
-    """
-    held = [position for position in portfolio.positions if isinstance(position, Position)]
-    return sorted({(p.underlying, vars(p)["option"] or p.type or "", p.size < 0) for p in held})
-
-
-def _data(config: Config) -> list[object]:
-    data, store = config.data, config.output.store
-    sources = [
-        _of_file(Path(path), store).name if isinstance(path, str) else sorted(map(str, path))
-        for path in data.path or []
-    ]
-    table = [data.table] if data.table else []
-    return [data.sample, sources, sorted(data.assets or []), data.where, data.sheet, *table]
+    name = full
+    with suppress(ValueError):  # on another drive
+        name = Path(os.path.relpath(full, store.parent.resolve()))
+    return HistoryKey(name.as_posix(), full.as_posix())

@@ -1,7 +1,7 @@
 """The models that a run compares, and the inputs that they take beside returns."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from garchvar.config import Config
 from garchvar.data import Market, match_names
+from garchvar.data.prices.measures import STATES
 from garchvar.errors import listing
 from garchvar.notes import Note, note
 
@@ -21,7 +22,6 @@ _SOURCES = {
     "intraday": "intraday prices",
     "none": "closes only",
 }
-_FELL_BACK = ("missing", "flat", "impossible", "distrusted")
 
 
 @dataclass(frozen=True)
@@ -72,45 +72,34 @@ class RequiredInputs:
 RETURNS_ONLY = RequiredInputs()
 
 
-class SuppliedInputs:
-    """Describes the measures and regressors that the data gave these assets (None is all)."""
+def inputs_line(market: Market, needs: RequiredInputs, assets: list[str]) -> str:
+    """Return sentences that name the sources of these assets' measures, and the regressors."""
+    by_source = defaultdict(list)
+    for asset in assets if needs.measure else ():
+        by_source[_SOURCES[market.measure_source(asset)]].append(asset)
+    sources = "; ".join(f"{text} for {listing(names)}" for text, names in by_source.items())
+    both = match_names(needs.regressors, market.returns)
+    regressors = [name if name in both else f"{name} (not an asset)" for name in needs.regressors]
+    parts = {"Variance measure": sources, "Regressors": listing(regressors)}
+    return "".join(f" {title}: {text}." for title, text in parts.items() if text)
 
-    def __init__(
-        self, market: Market, needs: RequiredInputs, assets: Collection[str] | None
-    ) -> None:
-        self._market, self._needs = market, needs
-        named = market.returns.columns if assets is None else assets
-        self._assets = [asset for asset in named if asset in market.returns]
 
-    def reading(self) -> str:
-        """Return sentences that name the sources of the variance measures and the regressors."""
-        market, by_source = self._market, defaultdict(list)
-        for asset in self._assets if self._needs.measure else ():
-            by_source[_SOURCES[market.measure_source(asset)]].append(asset)
-        sources = "; ".join(f"{text} for {listing(names)}" for text, names in by_source.items())
-        both = match_names(names := self._needs.regressors, market.returns.columns)
-        regressors = [name if name in both else f"{name} (not an asset)" for name in names]
-        parts = {"Variance measure": sources, "Regressors": regressors and listing(regressors)}
-        return "".join(f" {title}: {text}." for title, text in parts.items() if text)
+def regressor_notes(market: Market, assets: list[str]) -> Iterator[Note]:
+    """Notes on the regressors that lack some of these assets' days."""
+    for name, values in market.regressors.items():
+        days = market.returns[assets].dropna(how="all").loc[values.first_valid_index() :].index
+        if count := values.reindex(days).isna().sum():
+            yield note("regressor", name=name, count=count)
 
-    def notes(self) -> Iterator[Note]:
-        """Notes on measures that could not be used, and on regressors that lack some days."""
-        market = self._market
-        if self._needs.measure:
-            yield from market.measure_notes(self._assets)
-        for name, values in market.regressors.items():
-            days = market.returns[self._assets].dropna(how="all").index
-            days = days[days >= values.first_valid_index()]
-            if len(lacking := days.difference(values.dropna().index)):
-                yield note("regressor", name=name, count=len(lacking))
 
-    def table(self) -> pd.DataFrame:
-        """measures.csv: on how many days each asset's measure was used, and why it was not."""
-        market, rows = self._market, []
-        for asset in self._assets:
-            days, measure = int(market.returns[asset].count()), market.measured.get(asset)
-            counts = measure.counts if measure else {"used": 0, "missing": days}
-            row = {"asset": asset, "source": market.measure_source(asset), "days": days}
-            row |= {"used": counts["used"], "squared_return": days - counts["used"]}
-            rows.append(row | {reason: counts.get(reason, 0) for reason in _FELL_BACK})
-        return pd.DataFrame(rows)
+def measures_table(market: Market, assets: list[str]) -> pd.DataFrame:
+    """measures.csv: on how many days each asset's measure was used, and why it was not."""
+    rows = []
+    for asset in assets:
+        days, measure = market.returns[asset].count(), market.measured.get(asset)
+        counts = measure.counts if measure else dict.fromkeys(STATES, 0) | {"missing": days}
+        row = {"asset": asset, "source": market.measure_source(asset), "days": days}
+        rows.append(
+            row | {"used": counts["used"], "squared_return": days - counts["used"]} | counts
+        )
+    return pd.DataFrame(rows)

@@ -78,8 +78,8 @@ class Reporter:
 
     def _warn_of_caveats(self, caveats: Iterable[Note]) -> None:
         """Issue each caveat as a warning to a Python caller, who does not see the headline."""
-        for caveat in () if self._terminal else caveats:
-            errors.warn(str(caveat))
+        if not self._terminal:
+            errors.warn(*caveats)
 
     def fail(self, asset: str, reason: Note | str, label: str = "Failed") -> None:
         """Record that an asset gave no result, or a doubtful one. The exit code becomes 3.

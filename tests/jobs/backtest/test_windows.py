@@ -3,7 +3,8 @@ import pytest
 
 from garchvar.cli import main
 from garchvar.config import load_config
-from garchvar.jobs.backtest.combinations import settings_by_window, window_label
+from garchvar.jobs.backtest.combinations import settings_by_window
+from garchvar.jobs.backtest.tasks import window_label
 from tests.jobs.backtest.runs import backtest
 from tests.jobs.sample_files import write_prices
 
