@@ -1,7 +1,8 @@
 """A book's risk by group of positions, by class of risk factor, and by tenor."""
 
 from dataclasses import replace
-from itertools import compress
+from functools import cache
+from itertools import compress, repeat
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,10 @@ from garchvar.portfolio.pnl import with_risk_shares
 from garchvar.portfolio.spec import FACTOR_CLASSES
 
 _SUMMED = ("value", "component_VaR", "component_CVaR", "exposure", "vega", "dv01")
+_CLASS_COLUMNS = [
+    *("class", "model", "side", "level", "horizon", "VaR_amount", "CVaR_amount"),
+    *("component_VaR", "component_CVaR", "share_of_VaR", "factors"),
+]
 
 
 def group_table(risk: BookForecast, book: Book) -> pd.DataFrame:
@@ -69,29 +74,22 @@ def class_table(risk: BookForecast) -> pd.DataFrame:
             left = left - (shares := total.components(others))
             components[place] = shares.sum(axis=1)
     components += [left[:, first == name].sum(axis=1) for name in names]
-    alone = [total]
+    alone, horizon = [total], context.settings.horizon
     if len(names) > 1:
-        horizon = context.settings.horizon
         pieces = [with_risk_shares(each, factors.history, context.stop, horizon) for each in pieces]
         books = [(each, replace(factors, material=each.material.factors)) for each in pieces]
         alone = list(context.distributions(books, book.method))
-    whole = total.figures.amounts[0, 0]
-    return pd.DataFrame(
-        {
-            "class": name,
-            "model": risk.model.name,
-            **tail._asdict(),
-            "horizon": context.settings.horizon,
-            "VaR_amount": own.figures.amounts[0, 0, column] + 0.0,
-            "CVaR_amount": own.figures.amounts[1, 0, column] + 0.0,
-            "component_VaR": shares[0, column] + 0.0,
-            "component_CVaR": shares[1, column] + 0.0,
-            "share_of_VaR": shares[0, column] / whole[column] if whole[column] else np.nan,
-            "factors": listing([c for c in valued.columns if of_column[c] == name]),
-        }
-        for name, own, shares in zip(names, alone, components, strict=True)
-        for column, tail in enumerate(total.tails)
-    )
+    rows = []
+    for name, own, shares in zip(names, alone, components, strict=True):
+        columns = listing([c for c in valued.columns if of_column[c] == name])
+        amounts = np.vstack([own.figures.amounts[:, 0], shares]).T + 0.0
+        for tail, each, whole in zip(
+            total.tails, amounts, total.figures.amounts[0, 0], strict=True
+        ):
+            rows.append(
+                (name, risk.model.name, *tail, horizon, *each, each[2] / (whole or np.nan), columns)
+            )
+    return pd.DataFrame(rows, columns=_CLASS_COLUMNS)
 
 
 def dv01_table(risk: BookForecast) -> pd.DataFrame:
@@ -102,28 +100,23 @@ def dv01_table(risk: BookForecast) -> pd.DataFrame:
     """
     if risk.valued is None or risk.book is None:
         return pd.DataFrame()
-    book, tables = risk.book, []
-    labels, columns = np.array(book.labels, object), np.array(risk.valued.columns, object)
+    book, columns, found = risk.book, np.array(risk.valued.columns, object), list[tuple]()
     for part in risk.valued.parts:
         for factor, slope in compress(part.sensitivities(), part.yield_rows):
-            tables.append((labels[part.rows], columns[factor], -slope * BASIS_POINT))
+            found += zip(part.rows, columns[factor], -slope * BASIS_POINT, strict=True)
         fixed = [isinstance(vars(book.positions[row])["spread"], float) for row in part.rows]
         if isinstance(part.instrument, Discounted) and any(fixed):
             dv01 = part.instrument.rate_dv01(part.levels[..., None])[:, 0] * part.units
-            tables.append(
-                (labels[part.rows[fixed]], np.full(sum(fixed), "spread", object), dv01[fixed])
-            )
-    if not tables:
+            found += compress(zip(part.rows, repeat("spread"), dv01), fixed)
+    if not found:
         return pd.DataFrame()
-    positions, factors, losses = map(np.concatenate, zip(*tables, strict=True))
-    rows = pd.DataFrame({"position": positions, "factor": factors, "dv01": losses})
-    totals = rows.groupby("factor", as_index=False)["dv01"].sum().assign(position=PORTFOLIO)
-    rows = pd.concat([totals, rows[rows["dv01"] != 0]])[list(rows)]
-    roles = book.roles(risk.context.market) | {"spread": "credit"}
-    rows.insert(2, "class", rows["factor"].map(roles))
-    rows.insert(
-        3, "tenor", rows["factor"].map({name: tenor_of(name) for name in roles}).astype(float)
+    rows = pd.DataFrame(found, columns=["row", "factor", "dv01"])
+    totals = rows.groupby("factor", as_index=False)["dv01"].sum().assign(row=-1)
+    rows = pd.concat([totals, rows[rows["dv01"] != 0]])
+    rows["position"] = rows["row"].map(dict(enumerate([PORTFOLIO, *book.labels], -1)))
+    rows["class"] = rows["factor"].map(book.roles(risk.context.market) | {"spread": "credit"})
+    rows["tenor"] = rows["factor"].map(cache(tenor_of)).astype(float)
+    rows = rows.sort_values(
+        ["row", "class", "tenor", "factor"], ascending=[True, False, True, True]
     )
-    rows["order"] = pd.Index([PORTFOLIO, *book.labels]).get_indexer(rows["position"])
-    order = ["order", "class", "tenor", "factor"]
-    return rows.sort_values(order, ascending=[True, False, True, True]).drop(columns="order")
+    return rows[["position", "factor", "class", "tenor", "dv01"]]

@@ -12,6 +12,7 @@ from garchvar.portfolio.book import Book
 from garchvar.portfolio.breakdown import group_table
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.forecast import BookForecast
+from garchvar.portfolio.holdings import Record
 from garchvar.portfolio.scoring import quoted_options
 from garchvar.portfolio.staleness import Sessions
 
@@ -67,7 +68,7 @@ class DailyRisk:
         return self.stacked(lambda risk: risk.table)
 
     @cached_property
-    def holdings(self) -> list[dict[str, Any]]:
+    def holdings(self) -> list[Record]:
         """The record of each position that at least one model could value, for later scoring.
 
         An option with a mark also has its ``contract``, and its ``price``: 0 if the mark is an
@@ -75,7 +76,7 @@ class DailyRisk:
         """
         every = (record for risk in self.risks.values() for record in risk.holdings)
         records = {record["position"]: record for record in every}
-        for label, contract in (quoted_options(self.book) if self.book else {}).items():
+        for label, contract in quoted_options(self.book).items() if self.book else ():
             if self.book and (record := records.get(label)) and record["units"]:
                 price = record["value"] / record["units"] * (label in self.book.calibrated)
                 records[label] = record | {"contract": contract, "price": price}

@@ -25,6 +25,8 @@ from garchvar.portfolio.scoring import quoted_options
 from garchvar.portfolio.spec import Position
 
 CAUSES = ("restatement", "settings", "volatility", "prices", "positions")
+#: A run's settings, as the history store keeps them.
+Settings = dict[str, Any]
 _REPEAT = re.compile(r" #\d+$")
 
 
@@ -33,9 +35,9 @@ class LastRun:
     """An earlier run's settings, positions and valued holdings, read from the history store."""
 
     day: pd.Timestamp
-    settings: dict[str, Any]
+    settings: Settings
     positions: list[dict[str, Any]]
-    holdings: list[dict[str, Any]]
+    holdings: list[Record]
     data_checksum: str
 
     @cached_property
@@ -44,7 +46,7 @@ class LastRun:
         return with_curves(list(positions), terms.get("curves"), terms.get("currency"))
 
 
-def model_in(settings: dict[str, Any], name: str) -> Model:
+def model_in(settings: Settings, name: str) -> Model:
     """Build the model with this name from a run's stored settings."""
     return Model(
         **{key: value for key, value in settings["models"][name].items() if key != "window"}
@@ -64,7 +66,7 @@ class ChangeExplainer:
     fitters: dict[str, Fitter]
 
     def steps(
-        self, now: Array, settings: dict[str, Any], was_restated: Callable[[list[str]], bool]
+        self, now: Array, settings: Settings, was_restated: Callable[[list[str]], bool]
     ) -> list[tuple[str, Array]]:
         """Return each cause in turn, with the VaR and CVaR after it, as ``(2, tails)``.
 
@@ -102,8 +104,7 @@ class ChangeExplainer:
         """
         today, terms = self.book, self.last.settings["portfolio"]
         vols = {record["position"]: record.get("implied_vol") for record in self.last.holdings}
-        held = dict(zip(today.labels, today.positions, strict=True))
-        contracts = quoted_options(today) if at_todays_quotes else {}
+        held, contracts = dict(today.items()), quoted_options(today) if at_todays_quotes else {}
         positions = list(self.last.held)
         for row, (label, each) in enumerate(zip(labels_of(positions), positions, strict=True)):
             vol = vars(each)["price"] and vols.get(label)
@@ -111,10 +112,12 @@ class ChangeExplainer:
                 vol = vars(held[label])["implied_vol"]
             if vol:
                 positions[row] = each.model_copy(update={"price": None, "implied_vol": vol})
-        book = Book(positions, today.method, terms["value"] or 1.0, terms.get("currency"))
-        return replace(book, quotes=today.quotes, proxies=today.proxies).on(self.context.market)
+        value, home = terms["value"] or 1.0, terms.get("currency")
+        return Book(positions, today.method, value, home, today.quotes, today.proxies).on(
+            self.context.market
+        )
 
-    def _on_last_day(self, book: Book, settings: dict[str, Any]) -> Array | None:
+    def _on_last_day(self, book: Book, settings: Settings) -> Array | None:
         """The figures as of the last run's day, under these settings, from today's data."""
         keys = settings["models"][self.model]
         window, name = keys["window"], json.dumps(keys, sort_keys=True)
@@ -128,7 +131,7 @@ class ChangeExplainer:
         book = replace(book, method=settings["portfolio"]["method"])
         return _measured(context, book) if context.stop else None
 
-    def _method_of(self, settings: dict[str, Any]) -> Any:
+    def _method_of(self, settings: Settings) -> Any:
         """Return the settings that affect this model's figures, in their stored JSON form."""
         general = [settings.get(key) for key in ("paths", "seed", "absolute")]
         own = settings["models"][self.model], settings["portfolio"]["method"]
@@ -160,14 +163,13 @@ def earlier_labels(earlier: Sequence[Record], today: Sequence[Record]) -> dict[s
 
     Several lines of one holding are told apart by their tags, and then by their sizes.
     """
-    lines: dict[tuple, tuple[list[Record], list[Record]]] = defaultdict(lambda: ([], []))
+    lines, matches = defaultdict[tuple, tuple](lambda: ([], [])), {}
     for day, records in enumerate((today, earlier)):
         for record in records:
             lines[_REPEAT.sub("", record["position"]), record["asset"]][day].append(record)
-    matches: dict[str, str] = {}
     for now, before in lines.values():
-        pairs = [(0, 0)] if len(now) == len(before) == 1 else _closest(now, before)
-        matches |= {now[one]["position"]: before[other]["position"] for one, other in pairs}
+        for one, other in [(0, 0)] if len(now) == len(before) == 1 else _closest(now, before):
+            matches[now[one]["position"]] = before[other]["position"]
     return matches
 
 
@@ -178,8 +180,8 @@ def _closest(now: list[Record], before: list[Record]) -> list[tuple[int, int]]:
     if not (now and before):
         return []
     unlike = np.array([[_tags_apart(one, other) for other in before] for one in now])
-    sizes = [np.array([r.get("units", r["value"]) or 0 for r in day]) for day in (now, before)]
-    gaps = np.abs(np.subtract.outer(*sizes)) / (np.abs(sizes[0]).sum() + np.abs(sizes[1]).sum() + 1)
+    sizes = [[r.get("units", r["value"]) or 0 for r in day] for day in (now, before)]
+    gaps = np.abs(np.subtract.outer(*sizes)) / (np.abs(np.hstack(sizes)).sum() + 1)
     # A line that was closed on one desk is not the one that was opened on another.
     pairs = zip(*linear_sum_assignment(unlike + gaps), strict=True)
     return [(one, other) for one, other in pairs if unlike[one, other] < 1]

@@ -149,7 +149,7 @@ class BookForecast:
         A scenario that is one past day also has that day's date.
         """
         assert self.total is not None
-        sample, factors = self.total.sample(), self.total.factors
+        sample, factors = self.total.sample, self.total.factors
         step, horizon = -(-len(sample) // _KEPT_SCENARIOS), factors.settings.horizon
         kept = np.argsort(sample)[step // 2 :: step]
         table = {"pnl": sample[kept], "horizon": horizon}

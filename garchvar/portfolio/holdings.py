@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from garchvar.codegen.functions import expm1
 from garchvar.conventions import Array, Flags, Indices
 from garchvar.portfolio.instruments import Instrument, instrument_of
 

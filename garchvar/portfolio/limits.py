@@ -12,6 +12,8 @@ from garchvar.portfolio.book import Book, group_label
 from garchvar.portfolio.daily import DailyRisk
 from garchvar.portfolio.spec import Limit
 
+#: A row of forecast.csv or of limits.csv.
+_Row = dict[str, Any]
 _CASE = ["model", "side", "level", "horizon"]
 _TRADED = ["VaR_amount", "CVaR_amount", "value", "gross"]
 COLUMNS = [
@@ -29,7 +31,7 @@ class LimitAmounts:
         self._contexts = {name: risk.context for (name, _), risk in today.risks.items()}
         self._known = today.measured
 
-    def of_group(self, group: dict[str, str], row: dict[str, Any], measure: str) -> float:
+    def of_group(self, group: dict[str, str], row: _Row, measure: str) -> float:
         """Return the VaR, CVaR or worst stress loss of the positions with the tags in ``group``.
 
         An empty ``group`` is the whole book. The result is NaN if there is no such figure.
@@ -45,22 +47,23 @@ class LimitAmounts:
         pnl = rows["pnl"].where(rows["position"].isin(book.labels), 0).groupby(rows["scenario"])
         return abs(min(pnl.sum().min(), 0.0))
 
-    def of_benchmark(self, net_assets: float, row: dict[str, Any], measure: str) -> float:
+    def of_benchmark(self, net_assets: float, row: _Row, measure: str) -> float:
         """The VaR or CVaR of the benchmark, scaled to these net assets."""
         assert self.book.benchmark is not None
         benchmark = replace(self.book.benchmark, value=net_assets)
         return self._figure("benchmark", benchmark, row, measure) if net_assets > 0 else np.nan
 
-    def _figure(self, whose: Any, book: Book, row: dict[str, Any], measure: str) -> float:
+    def _figure(self, whose: Any, book: Book, row: _Row, measure: str) -> float:
         key = whose, row["model"], row["level"], row["horizon"]
         if key not in self._known:
-            asked = {"levels": (row["level"],), "horizon": row["horizon"], "cumulative": True}
-            (total,) = self._contexts[row["model"]].with_settings(**asked).measure([book])
-            self._known[key] = total and (total.figures, [tail.side for tail in total.tails])
-        if self._known[key] is None:
-            return np.nan
-        figures, sides = self._known[key]
-        return figures.amounts[("VaR", "CVaR").index(measure), 0, sides.index(row["side"])]
+            context = self._contexts[row["model"]]
+            context = context.with_settings(
+                levels=(row["level"],), horizon=row["horizon"], cumulative=True
+            )
+            (total,) = context.measure([book])
+            amounts = total.figures.amounts[:, 0] if total else np.nan
+            self._known[key] = pd.DataFrame(amounts, ["VaR", "CVaR"], context.settings.sides)
+        return self._known[key].at[measure, row["side"]]
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class LimitChecker:
         Without ``amounts``, a limit whose figure is not in the table is left unchecked.
         """
         totals = table[table["position"] == PORTFOLIO] if self.limits else table[:0]
-        cases: dict[tuple, dict[tuple, dict[str, Any]]] = defaultdict(dict)
+        cases = defaultdict[tuple, dict](dict)
         for row in totals.to_dict("records"):
             cases[row["as_of"], row["model"], row["side"]][row["level"], row["horizon"]] = row
         rows = [
@@ -97,9 +100,7 @@ class LimitChecker:
         amount, limit = (checks[name].astype(float) for name in ("amount", "limit"))
         return checks.assign(used=amount / limit, breached=amount > limit).reset_index(drop=True)
 
-    def _row(
-        self, limit: Limit, known: dict[tuple, dict[str, Any]], amounts: LimitAmounts | None
-    ) -> dict[str, Any]:
+    def _row(self, limit: Limit, known: dict[tuple, _Row], amounts: LimitAmounts | None) -> _Row:
         """Return one limit's row of limits.csv.
 
         ``known`` has the book's forecast rows for one day, model and side, by level and horizon.

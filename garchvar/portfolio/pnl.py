@@ -6,7 +6,6 @@ positions, from the past year's moves.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,7 +67,7 @@ class PnLMatrix:
             np.minimum(moves, self.caps[factors, None], out=moves)
         return moves
 
-    @cached_property
+    @property
     def total(self) -> Array:
         """The whole book's P&L in each scenario."""
         total = np.zeros(self.moves.shape[1])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from garchvar.conventions import PORTFOLIO, Array, Flags, Indices
+from garchvar.conventions import PORTFOLIO, Array, Flags
 from garchvar.data import Market
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.factors.history import Calendar, FactorHistory, rows_through
@@ -45,10 +45,9 @@ def columns_of(record: Record) -> list[str]:
 
 def quoted_options(book: Book) -> dict[str, str]:
     """The contract, by label, of each option whose implied volatility is a number."""
-    pairs = zip(book.labels, book.positions, strict=True)
     return {
         label: position.instrument.label(position)
-        for label, position in pairs
+        for label, position in book.items()
         if isinstance(vars(position)["implied_vol"], float)
     }
 
@@ -63,40 +62,45 @@ class Scorer:
         self._history: FactorHistory | None = None
 
     def outcomes(
-        self, holdings: list[dict[str, Any]], as_of: Any, horizon: int, cumulative: bool = True
+        self, holdings: list[Record], as_of: Any, horizon: int, cumulative: bool = True
     ) -> list[Outcome]:
         """Return the realised outcome of the whole book, of each holding, and of each group.
 
         ``holdings`` are as in ``BookForecast.holdings``. An outcome is left out if its horizon has
         not ended. A group's horizon is counted in the group's own trading days.
         """
-        market, stop = self._market, rows_through(self._market.returns.index, as_of)
-        priced = [record for record in holdings if self._known.issuperset(columns_of(record))]
+        stop, (priced, columns) = (
+            rows_through(self._market.returns.index, as_of),
+            self._priced(holdings),
+        )
         if not priced or stop == 0:
             return []
-        columns = sorted({name for record in priced for name in columns_of(record)})
         if priced[0]["value"] is None:
-            absolute = {name for record in priced for name in record.get("absolute", ())}
-            history = FactorHistory(market, columns, start=stop - 1)
-            return list(_of_each_asset(history, absolute, horizon, cumulative))
+            absolute = [name for record in priced for name in record.get("absolute", ())]
+            history = FactorHistory(self._market, columns, start=stop - 1)
+            return _of_each_asset(history, np.isin(columns, absolute), horizon, cumulative)
         if self._history is None or self._history.names != columns:
-            self._history = FactorHistory(market, columns, start=self._start)
+            self._history = FactorHistory(self._market, columns, start=self._start)
         stop -= self._start
         return list(_of_book(holdings, priced, self._history, stop, horizon, self._marks))
 
-    def since(self, holdings: list[dict[str, Any]], as_of: Any) -> dict[str, float]:
+    def since(self, holdings: list[Record], as_of: Any) -> dict[str, float]:
         """The P&L, up to the data's last day, of each holding whose columns are in the data."""
-        priced = [record for record in holdings if self._known.issuperset(columns_of(record))]
-        columns = sorted({name for record in priced for name in columns_of(record)})
+        priced, columns = self._priced(holdings)
         history = FactorHistory(self._market, columns)
         stop, book = max(rows_through(history.dates, as_of), 1), ValuedBook.of(priced, columns)
         pnl = realized_pnl(book, history, stop, len(history.dates) - 1)
         return {record["position"]: made for record, made in zip(priced, pnl, strict=True)}
 
+    def _priced(self, holdings: list[Record]) -> tuple[list[Record], list[str]]:
+        """Return the holdings whose columns are all in the data, and those columns."""
+        priced = [record for record in holdings if self._known.issuperset(columns_of(record))]
+        return priced, sorted(set().union(*map(columns_of, priced)))
+
 
 def _of_book(
-    holdings: list[dict[str, Any]],
-    priced: list[dict[str, Any]],
+    holdings: list[Record],
+    priced: list[Record],
     history: FactorHistory,
     stop: int,
     horizon: int,
@@ -107,7 +111,7 @@ def _of_book(
     ``priced`` are the holdings whose columns are in the data. The book or a group is left out
     unless all of its holdings are priced.
     """
-    book = ValuedBook.of(priced, history.names)
+    book, dates = ValuedBook.of(priced, history.names), history.dates.to_numpy()
 
     @cache
     def made(last: int) -> tuple[Array, Flags]:
@@ -119,24 +123,24 @@ def _of_book(
             pnl[row] = _marked_pnl(priced[row], mark, history, stop - 1, last)
         return pnl, stale
 
-    def period(own: ValuedBook) -> Indices | None:
+    def period(own: ValuedBook) -> list[int]:
+        """The first and last row of the horizon on a book's own days; none if it has not ended."""
         weights = own.calendar_weights()
         if weights is None and own is not book and own.factors.any():
             weights = own.factors / own.factors.sum()
         days = Calendar(history, stop, weights).next_days(horizon)
-        return days[[0, -1]] if len(days) == horizon else None
+        return [days[0], days[-1]] if len(days) == horizon else []
 
-    def total(label: str, own: ValuedBook, rows: Any, days: Indices) -> Outcome:
-        pnl, stale = made(days[1])
+    def total(label: str, own: ValuedBook, rows: Any, days: list[int]) -> Outcome:
+        (pnl, stale), (first, last) = made(days[1]), dates[days]
         amount, fraction = Exposure.of_book(own).total(pnl[rows])
-        first, last = history.day_values[days]
         return Outcome(label, first, last, fraction, amount, stale[rows].any())
 
-    if (days := period(book)) is not None:
+    if days := period(book):
         # Holdings are marked partial when the rest of their book could not be valued.
         if len(priced) == len(holdings) and not any(each.get("partial") for each in holdings):
             yield total(PORTFOLIO, book, slice(None), days)
-        (pnl, stale), (first, last) = made(days[1]), history.day_values[days]
+        (pnl, stale), (first, last) = made(days[1]), dates[days]
         returns = book.each(
             lambda part: Exposure.of_each(part).fraction(pnl[part.rows, None])[:, 0]
         )
@@ -150,7 +154,7 @@ def _of_book(
         is_in = np.bincount(rows, minlength=book.size) > 0
         shares = None if book.risk_shares is None else book.risk_shares * is_in
         group = replace(book.where(is_in), risk_shares=shares)
-        if len(rows) == sizes[label] and (days := period(group)) is not None:
+        if len(rows) == sizes[label] and (days := period(group)):
             yield total(label, group, rows, days)
 
 
@@ -170,16 +174,15 @@ def _marked_pnl(
 
 
 def _of_each_asset(
-    history: FactorHistory, absolute_names: set[str], horizon: int, cumulative: bool
-) -> Iterator[Outcome]:
-    """Yield each asset's realised move, for a run with no portfolio.
+    history: FactorHistory, absolute: Flags, horizon: int, cumulative: bool
+) -> list[Outcome]:
+    """Return each asset's realised move, for a run with no portfolio.
 
     Row 0 of ``history`` is the as-of day. The horizon is counted in the asset's own trading days.
     """
-    quoted, absolute = history.quoted[:, 1:], np.isin(history.names, list(absolute_names))
-    counts = np.cumsum(quoted, axis=1)
+    counts = np.cumsum(quoted := history.quoted[:, 1:], axis=1)
     if not len(ended := np.flatnonzero(quoted.sum(axis=1) >= horizon)):
-        return
+        return []
     within = (quoted & (counts <= horizon) & (counts >= (1 if cumulative else horizon)))[ended]
     first, last = 1 + within.argmax(axis=1), 1 + (counts[ended] == horizon).argmax(axis=1)
     moves = np.where(within, history.moves[ended, 1:], 0).sum(axis=1)
@@ -188,6 +191,8 @@ def _of_each_asset(
     odd = (history.absolute != absolute) | np.isin(history.names, list(history.market.non_positive))
     for row in np.flatnonzero(odd[ended] & history.has_levels):
         moves[row] = history.move(ended[row], first[row] - 1, last[row], absolute)
-    days = history.day_values
-    for factor, start, end, move in zip(ended, days[first], days[last], moves, strict=True):
-        yield Outcome(history.names[factor], start, end, move, np.nan, False)
+    days = history.dates.to_numpy()
+    return [
+        Outcome(history.names[factor], start, end, move, np.nan, False)
+        for factor, start, end, move in zip(ended, days[first], days[last], moves, strict=True)
+    ]

@@ -4,7 +4,8 @@ import pytest
 
 from garchvar import ConfigError, DataError
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.backtest import roll_book, rolling
+from garchvar.portfolio.backtest import rolling
+from garchvar.portfolio.backtest.rolling import roll_book
 from tests.portfolio.books import (
     ATM,
     METHODS,

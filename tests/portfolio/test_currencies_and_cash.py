@@ -8,7 +8,7 @@ import pytest
 
 from garchvar import ConfigError
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.backtest import roll_book
+from garchvar.portfolio.backtest.rolling import roll_book
 from garchvar.portfolio.forecast import forecast_risk
 from tests.portfolio.books import (
     METHODS,

@@ -14,7 +14,9 @@ from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.models import Candidate
 from garchvar.model import Rolled
 from garchvar.notes import note
-from garchvar.portfolio.backtest import Part, Step, roll_book, timetable_of
+from garchvar.portfolio.backtest.factor_fits import Part, Step
+from garchvar.portfolio.backtest.periods import Timetable
+from garchvar.portfolio.backtest.rolling import roll_book
 from garchvar.portfolio.book import Book
 from garchvar.portfolio.methods import check_method
 from garchvar.portfolio.valuation import latest_mismatches
@@ -65,9 +67,7 @@ class PortfolioBacktest:
         A data or model error is ignored here, as it will later fail only this combination.
         """
         with suppress(DataError, ModelError):
-            timetable_of(
-                self._stated, self._market, combination.candidate.model, combination.settings
-            )
+            Timetable(self._stated, self._market, combination.candidate.model, combination.settings)
 
     def compute(
         self, combination: Combination, every: list[Combination], workers: Workers

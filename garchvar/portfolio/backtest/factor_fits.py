@@ -14,12 +14,12 @@ import pandas as pd
 
 from garchvar.conventions import Array, Indices
 from garchvar.errors import DataError, ModelError
-from garchvar.model import DayForecast, ForecastsByDay, Model, Rolled, RollSettings
+from garchvar.model import DayForecast, ForecastsByDay, Model, Rolled
 from garchvar.model.estimation import BOUNDARY, STATUSES, Fits
 from garchvar.model.pipeline import FittedForecasts
 from garchvar.model.schedule import schedule_days
+from garchvar.portfolio.backtest.periods import Timetable
 from garchvar.portfolio.factors.fitting import daily_of
-from garchvar.portfolio.factors.history import FactorHistory
 
 
 class Part(NamedTuple):
@@ -56,18 +56,16 @@ _ESTIMATES = [field.name for field in fields(Fits) if field.name != "schedule"]
 
 
 class Estimation:
-    """The step that makes one factor's rolling fits.
+    """The step that makes one factor's rolling fits."""
 
-    ``stops`` is the number of data rows before each period.
-    """
-
-    def __init__(
-        self, history: FactorHistory, factor: int, stops: Indices, model: Model, plan: RollSettings
-    ) -> None:
+    def __init__(self, timetable: Timetable, factor: int) -> None:
+        history, model, plan = timetable.history, timetable.model, timetable.settings
         self.name, self.model, self._horizon = history.names[factor], model, plan.horizon
         self.is_compiled, self.identity = model.is_compiled, ["fits", self.name]
         # On a holiday a factor has no new move, and keeps the forecast that it had.
-        self._known = known = np.cumsum(history.traded[factor])[stops - 1]
+        self._known = known = np.cumsum(history.traded[factor])[
+            [period.stop - 1 for period in timetable.periods]
+        ]
         days = np.unique(known) if plan.refit_every == 1 else np.arange(known[0], known[-1] + 1)
         moves = history.dated_series(factor)
         self._dates, daily = moves.index, daily_of(history.market, self.name, model.process, moves)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from garchvar.conventions import PORTFOLIO, Array, is_hit
 from garchvar.data import Market
 from garchvar.distributions.empirical import Empirical
-from garchvar.errors import ConfigError, DataError, GarchvarError, listing
+from garchvar.errors import DataError, GarchvarError
 from garchvar.model import DayForecast, Model, Rolled, RollSettings
 from garchvar.model.inputs import hindsight_notes
 from garchvar.notes import gathered, note
@@ -36,14 +36,13 @@ from garchvar.portfolio.book import Book
 from garchvar.portfolio.context import RiskContext
 from garchvar.portfolio.factors.fitting import Fitter, fit_row, worst_status
 from garchvar.portfolio.factors.forecasts import FactorForecasts
-from garchvar.portfolio.factors.history import Calendar, absent
+from garchvar.portfolio.factors.history import Calendar
 from garchvar.portfolio.holdings import ValuedBook
-from garchvar.portfolio.methods import check_method, distributions, needs_factor_models
+from garchvar.portfolio.methods import distributions, needs_factor_models
 from garchvar.portfolio.methods.aggregate import Aggregate, LinearRisks
 from garchvar.portfolio.methods.base import PnLDistribution, Sampled
 from garchvar.portfolio.methods.figures import FIGURES, Exposure, sample_figures, tails_of
 from garchvar.portfolio.pnl import blocks, realized_pnl, with_risk_shares
-from garchvar.portfolio.spec import POSITIONS_KEY
 from garchvar.portfolio.valuation import Valuer
 
 _COLUMNS = [
@@ -58,8 +57,7 @@ _ALWAYS_REFITS = (
 
 
 OwnBacktest = Callable[[str], Rolled | None]
-#: A period's distribution, and its row of results that still lacks the figures.
-_Unread = tuple[PnLDistribution, dict[str, Any]]
+_Row = dict[str, Any]
 
 
 def roll_book(
@@ -75,76 +73,45 @@ def roll_book(
     ``spread`` computes the steps, perhaps in parallel. ``own_backtest`` gives an asset's backtest
     under the same model, window and refits, to save fitting it again. Neither changes a number.
     """
-    timetable = timetable_of(book, market, model, settings)
+    timetable = Timetable(book, market, model, settings)
     book, market = timetable.book, timetable.history.market
-    periods, notes = timetable.periods, [*map(str, book.notes), *timetable.notes]
-    notes += [str(note("proxy.backtest"))] * bool(book.proxies)
-    fits: dict[str, FactorFits] = {}
-    cautions: dict[str, list[str]] = {}
+    periods, notes = timetable.periods, [*book.notes, *timetable.notes]
+    notes += [note("proxy.backtest")] * bool(book.proxies)
     has_options = any(position.instrument.has_limited_loss for position in book.positions)
-    if book.method != "aggregate" or has_options or len(book.assets) == 1:
-        fits, cautions = _fit_factors(timetable, model, settings, spread, own_backtest)
+    needs_fits = book.method != "aggregate" or has_options or len(book.assets) == 1
+    fits, cautions = _fit_factors(timetable, spread, own_backtest) if needs_fits else ({}, {})
     if book.method != "aggregate":
         market = replace(market, measured={})  # the fits hold what they took of it
     elif settings.refit_every > 1 and len(book.assets) > 1:
         notes.append(_ALWAYS_REFITS)
+    # Each segment starts on a refit, where ``dcc`` estimates a and b again, so the split changes no
+    # figure.
+    cycle = cycle_of(settings)
     segments = [
         Segment(book, market, model, settings, periods[cut], {a: fits[a].during(cut) for a in fits})
-        for cut in cuts(len(periods), settings)
+        for cut in blocks(len(periods), 1, cycle * ceil(SEGMENT_DAYS / (cycle * settings.horizon)))
     ]
     parts = spread(segments, "segment")
+    counts = Counter(timetable.unforecast)
     for part in parts:
+        counts.update(part.facts["remarks"])
         for name, more in part.facts["notes"].items():
             cautions[name] += more
     own = ((name, note("text", text=text)) for name in cautions for text in cautions[name])
-    notes += map(str, gathered(own))
-    remarks = _remarks(timetable, parts)
+    due = len(periods) + timetable.unforecast.total()
+    remarks = [f"On {counts[text]:,} of {due:,} forecasts: {text}" for text in sorted(counts)]
     if not (measured := [part for part in parts if part.tables]):
         raise DataError(f"The portfolio has no day to backtest. {' '.join(remarks)}")
     forecasts, fit_table = _tables(measured, timetable.history.dates, model, settings)
-    notes += map(str, hindsight_notes(model.process, forecasts["date"].min()))
-    return Rolled(forecasts, fit_table, notes + remarks)
-
-
-def timetable_of(book: Book, market: Market, model: Model, settings: RollSettings) -> Timetable:
-    """Return the backtest's periods, or raise if the book cannot be backtested. Fits nothing."""
-    check_method(book.method, model, settings)
-    if settings.in_sample:
-        raise ConfigError(
-            "A portfolio is backtested out of sample only: remove rolling.in_sample, or the "
-            "portfolio.",
-            "rolling.in_sample",
-        )
-    book = book.on(market)
-    if missing := absent(market, book.assets):
-        raise unusable(missing)
-    if book.calibrated:
-        first = dict(book.items())[book.calibrated[0]]
-        raise ConfigError(
-            f"A backtest cannot use the price of {listing(book.calibrated)}: it is the last day's, "
-            "which no earlier day knew. Give implied_vol instead, as a column or a number (that "
-            f"price gives {vars(first)['implied_vol']:.4f}).",
-            POSITIONS_KEY,
-        )
-    return Timetable(book, _only(book.assets, market), settings, model.process)
-
-
-def _only(assets: list[str], market: Market) -> Market:
-    """Return the market data of these assets only, so that less is sent to each worker."""
-    prices = None if market.prices is None else market.prices[assets]
-    measured = {asset: market.measured[asset] for asset in assets if asset in market.measured}
-    unused: dict[str, Any] = dict.fromkeys(("every_note", "faults", "sources", "file_columns"), ())
-    return replace(
-        market, returns=market.returns[assets], prices=prices, measured=measured, **unused
-    )
+    notes += [*gathered(own), *hindsight_notes(model.process, forecasts["date"].min()), *remarks]
+    return Rolled(forecasts, fit_table, list(map(str, notes)))
 
 
 def _fit_factors(
-    timetable: Timetable, model: Model, settings: RollSettings, spread: Spread, own: OwnBacktest
+    timetable: Timetable, spread: Spread, own: OwnBacktest
 ) -> tuple[dict[str, FactorFits], dict[str, list[str]]]:
     """Return each factor's rolling fits, and its notes. Raise if a factor cannot be fitted."""
-    history, stops = timetable.history, np.array([period.stop for period in timetable.periods])
-    steps = [Estimation(history, f, stops, model, settings) for f in range(len(history.names))]
+    steps = [Estimation(timetable, factor) for factor in range(len(timetable.book.assets))]
     shared = {step.name: (asset := own(step.name)) and step.fits_of(asset) for step in steps}
     left = [step for step in steps if not shared[step.name]]
     parts = {step.name: part for step, part in zip(left, spread(left, "factor"), strict=True)}
@@ -152,17 +119,6 @@ def _fit_factors(
         raise unusable(faults)
     fits = {step.name: shared[step.name] or step.fits_in(parts[step.name]) for step in steps}
     return fits, {name: parts[name].facts["notes"] if name in parts else [] for name in fits}
-
-
-def _remarks(timetable: Timetable, parts: list[Part]) -> list[str]:
-    """Return the backtest's warnings, each with the number of forecasts that it concerns."""
-    remarks = Counter(timetable.unforecast)
-    for part in parts:
-        remarks.update(part.facts["remarks"])
-    due = len(timetable.periods) + timetable.unforecast.total()
-    return [
-        f"On {count:,} of {due:,} forecasts: {text}" for text, count in sorted((+remarks).items())
-    ]
 
 
 def _tables(
@@ -184,6 +140,7 @@ def _tables(
     return pd.concat(frames, ignore_index=True)[_COLUMNS], fits
 
 
+#: About how many days a segment spans.
 SEGMENT_DAYS = 128
 #: The most factor fits, and the most cells of scenarios, that a segment holds at once.
 _BATCH_FITS, _KEPT_CELLS = 1024, 2_000_000
@@ -192,15 +149,6 @@ _BATCH_FITS, _KEPT_CELLS = 1024, 2_000_000
 def cycle_of(settings: RollSettings) -> int:
     """Return the number of periods from one refit to the next."""
     return ceil(settings.refit_every / settings.horizon)
-
-
-def cuts(periods: int, settings: RollSettings) -> Iterator[slice]:
-    """Split the periods into segments of about ``SEGMENT_DAYS`` days.
-
-    Each starts on a refit, where ``dcc`` estimates a and b again, so the split changes no figure.
-    """
-    cycle = cycle_of(settings)
-    return blocks(periods, 1, cycle * ceil(SEGMENT_DAYS / (cycle * settings.horizon)))
 
 
 @dataclass
@@ -232,8 +180,8 @@ class Segment:
         settings, cycle = self.settings, cycle_of(self.settings)
         self._held, self._remarks = Valuer(self.book, self.market), Counter[str]()
         self._factors = {name: RollingForecasts(self.model, *f) for name, f in self.fits.items()}
-        self._rows: list[dict[str, Any]] = []
-        self._fits: list[dict[str, Any]] = []
+        self._rows: list[_Row] = []
+        self._fits: list[_Row] = []
         # Each period in a batch keeps its factors' residuals in memory.
         size = cycle * ceil(_BATCH_FITS / max(len(self.fits), 1) / cycle)
         for batch in blocks(len(self.periods), 1, size):
@@ -242,17 +190,17 @@ class Segment:
             totals = distributions(
                 [*books.values()], self.book.method, fitter, settings.refit_every
             )
-            unread: list[_Unread] = []
+            unread: dict[PnLDistribution, _Row] = {}
             for number, total in zip(books, totals, strict=True):
                 if isinstance(total, GarchvarError):
                     self._remarks[f"No figure. {total}"] += 1
                     continue
-                unread.append((total, self._outcome(total, self.periods[number])))
+                unread[total] = self._outcome(total, self.periods[number])
                 cells = total.matrix.moves.size if isinstance(total, Sampled) else 0
                 if len(unread) * cells > _KEPT_CELLS:
                     _read(unread)
             _read(unread)
-        notes = {name: list(factor.notes) for name, factor in self._factors.items() if factor.notes}
+        notes = {name: list(factor.notes) for name, factor in self._factors.items()}
         return Part(self._tables(), {"remarks": dict(self._remarks), "notes": notes})
 
     def _valued(self, number: int) -> tuple[ValuedBook, FactorForecasts] | None:
@@ -297,7 +245,7 @@ class Segment:
                 return [], {name: str(error)}
         return fits, {}
 
-    def _outcome(self, total: PnLDistribution, period: Period) -> dict[str, Any]:
+    def _outcome(self, total: PnLDistribution, period: Period) -> _Row:
         """Record a period's fit and realised P&L. Return its row, still without VaR and CVaR."""
         factors, history = total.factors, total.factors.history
         self._remarks.update(map(str, total.notes))
@@ -339,33 +287,35 @@ def _price_remarks(factors: FactorForecasts, period: Period) -> Iterator[str]:
         )
 
 
-def _read(unread: list[_Unread]) -> None:
-    """Write each distribution's risk figures and PIT into its row, then empty the list.
+def _read(unread: dict[PnLDistribution, _Row]) -> None:
+    """Write each distribution's risk figures and PIT into its row, then empty ``unread``.
 
     The PIT is the probability of the realised P&L or less. Distributions of one kind are evaluated
     together, as one takes nearly as long as sixty.
     """
     alike, found = defaultdict[int | LinearRisks, list](list), []
-    for total, row in unread:
+    for total, row in unread.items():
         if isinstance(total, Sampled):
-            alike[len(total.sample())].append((total, row))
+            alike[len(total.sample)].append(total)
         elif isinstance(total, Aggregate) and total.is_exact and total.risks:
-            alike[total.risks].append((total, row))
+            alike[total.risks].append(total)
         else:
-            found.append((row, total.figures, total.pit(row["realized_amount"])))
-    for key, pairs in alike.items():
-        totals, rows = zip(*pairs, strict=True)
-        amounts = np.array([row["realized_amount"] for row in rows])
+            found.append((total, total.figures, total.pit(row["realized_amount"])))
+    for key, totals in alike.items():
+        amounts = np.array([unread[total]["realized_amount"] for total in totals])
         if isinstance(key, LinearRisks):
             places, every = [total.row for total in totals], np.zeros(len(key.fits))
             every[places] = amounts
-            found += zip(rows, (t.figures for t in totals), key.cdf(every)[places], strict=True)
+            pits, figures = key.cdf(every)[places], [total.figures for total in totals]
         else:
-            pnl = Empirical.fit(np.array([total.sample() for total in totals]))
+            pnl = Empirical.fit(np.array([total.sample for total in totals]))
             exposure = Exposure.stacked([total.exposure for total in totals])
-            figures = sample_figures(pnl.ordered, exposure, totals[0].tails)
-            pits = pnl.cdf(amounts[:, None])[:, 0]
-            found += [(row, figures[place], pits[place]) for place, row in enumerate(rows)]
-    for row, figures, pit in found:
-        row |= {"pit": pit} | dict(zip(FIGURES, figures.values[:, 0], strict=True))
+            together = sample_figures(pnl.ordered, exposure, totals[0].tails)
+            pits, figures = (
+                pnl.cdf(amounts[:, None])[:, 0],
+                [together[n] for n in range(len(totals))],
+            )
+        found += zip(totals, figures, pits, strict=True)
+    for total, own, pit in found:
+        unread[total].update(zip(FIGURES, own.values[:, 0], strict=True), pit=pit)
     unread.clear()

@@ -214,11 +214,6 @@ class FactorHistory:
         """Each row's day, counted from 1970-01-01; its number if the data is undated."""
         return day_numbers(self.dates) if self.dated else np.arange(len(self.dates))
 
-    @cached_property
-    def day_values(self) -> Any:
-        """The dates as an array, which is quicker to index."""
-        return self.dates.to_numpy()
-
     def years_between(self, first: int, last: int | Indices) -> Any:
         """Return the years from one row to another: Actual/365, or 1/252 a row if undated."""
         year = CALENDAR_YEAR if self.dated else TRADING_YEAR

@@ -14,8 +14,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -226,6 +226,18 @@ class LinearRisks:
         return below if self._direction > 0 else 1 - below
 
 
+class _Scenarios(NamedTuple):
+    """Equally likely scenarios for one book."""
+
+    #: The first-order P&L in the ``scaled`` moves.
+    linear: Array
+    #: Simple moves, ``(factors, scenarios)``: scaled by the book's sigma, and then shifted towards
+    #: those of ``filtered`` by ``weight``, from 0 to 1. They are None for a linear book.
+    scaled: Array | None = None
+    shifted: Array | None = None
+    weight: float = 0.0
+
+
 class Aggregate(PnLDistribution):
     """The distribution of one book's P&L under ``method: aggregate``.
 
@@ -259,17 +271,19 @@ class Aggregate(PnLDistribution):
         linear = self.risks.figures[self.row] if self.risks else Figures.zeros(1, self.tails)
         if self.is_exact:
             return linear
-        pnl = np.array([self.sample(), self._scenarios.linear])
+        pnl = np.array([self.sample, self._scenarios.linear])
         return corrected_figures(pnl, linear, self.book.material, self.exposure, self.tails)
 
-    def sample(self) -> Array:
-        return self._scenarios.total
+    @cached_property
+    def sample(self) -> Array:  # type: ignore[override]
+        remainders = (pnl.sum(axis=0) for _, pnl in self._remainders(self.book))
+        return sum(remainders, (1 - self._scenarios.weight) * self._scenarios.linear)
 
     def components(self, book: ValuedBook) -> Array:
         """Return component VaR and CVaR, ``(2, positions, tails)``, by Euler's allocation.
 
         A position's share of the linear P&L is its beta: its covariance with the book over the
-        book's variance. Each past day has the weight there that it has in tomorrow's sigma. An
+        book's variance. Each past day has the weight there that it has in tomorrow's sigma. A
         position adds the mean, in the tail, of the rest of its P&L.
         """
         betas = self._betas(book)
@@ -279,7 +293,7 @@ class Aggregate(PnLDistribution):
         for column, (chosen, weights) in enumerate(self._euler_weights()):
             shared = (1 - scenarios.weight) * weights @ scenarios.linear[chosen]
             shares[..., column] = np.outer(shared, betas)
-            for rows, pnl in scenarios.remainders(book, chosen):
+            for rows, pnl in self._remainders(book, chosen):
                 shares[:, rows, column] += weights @ pnl.T
         return self._within_premiums(shares) if book is self.book else shares
 
@@ -306,12 +320,12 @@ class Aggregate(PnLDistribution):
         return capped + excess * room / np.where(total > 0, total, 1)
 
     @cached_property
-    def _scenarios(self) -> "_Scenarios":
+    def _scenarios(self) -> _Scenarios:
         """The linear P&L in each scenario, and the factors' moves that the remainders need."""
         factors, settings, book = self.factors, self.factors.settings, self.book.material
         if book.is_linear:
             order = self._residuals if settings.horizon == 1 else np.zeros(GRID_SIZE)
-            return _Scenarios(self._on_quantile_grid(order), self.book, factors)
+            return _Scenarios(self._on_quantile_grid(order))
         options = book.options
         led = options.factors.copy()
         for part in options.parts:  # a curve follows the rest, as it does in a book with no options
@@ -331,7 +345,7 @@ class Aggregate(PnLDistribution):
         linear = self._on_quantile_grid(order)
         scaled = rest + np.outer(slopes, linear)
         if not filtered:
-            return _Scenarios(linear, self.book, factors, scaled, scaled)
+            return _Scenarios(linear, scaled, scaled)
         moves = np.minimum(filtered.moves[:, -len(order) :], factors.caps[:, None])
         moves = simple_moves(moves, factors.history.absolute)
         remainder = PnLMatrix(options, moves, factors.elapsed).total
@@ -341,7 +355,29 @@ class Aggregate(PnLDistribution):
         shifted = scaled + weight * regression(shocks, led, _LEAST_EIGENVALUE) @ (
             moves[led] - scaled[led]
         )
-        return _Scenarios(linear, self.book, factors, scaled, shifted, weight)
+        return _Scenarios(linear, scaled, shifted, weight)
+
+    def _remainders(
+        self, book: ValuedBook, chosen: Indices | slice = slice(None)
+    ) -> Iterator[tuple[Indices, Array]]:
+        """Yield blocks of positions: their rows, and the P&L that is not shared out by beta.
+
+        That is their full revaluation, less ``1 - weight`` of their part of the linear P&L.
+        """
+        _, scaled, shifted, weight = self._scenarios
+        if scaled is None or shifted is None:
+            return
+        floors = np.where(self.factors.history.absolute, -np.inf, _LARGEST_FALL)[:, None]
+        shifted, scaled = shifted[:, chosen], scaled[:, chosen]
+        excess = np.maximum(floors - shifted, 0)
+        is_linear = book.each(lambda part: part.instrument.is_linear, bool)
+        # Linear positions meet the floor only by ``weight``, so a small option leaves them alone.
+        for wanted, share in ((~is_linear, 1.0), (is_linear, weight)):
+            own = book.where(wanted)
+            full = PnLMatrix(own, shifted + share * excess, self.factors.elapsed)
+            first = PnLMatrix(own.first_order(), scaled)
+            for (part, pnl), (_, linear) in zip(full.blocks(), first.blocks(), strict=True):
+                yield part.rows, pnl - (1 - weight) * linear
 
     def _along_paths(self, days: int, series: Array) -> tuple[Array, Array]:
         """Return the book's return and each series' sum on every path that ``filtered`` draws."""
@@ -384,44 +420,3 @@ def _memory(forecast: DayForecast) -> Array:
     while (slopes := np.linalg.lstsq(regressors.T, np.ones(days))[0]).min() < 0:
         regressors, kernels = (np.delete(a, slopes.argmin(), axis=0) for a in (regressors, kernels))
     return (slopes @ kernels)[::-1]
-
-
-@dataclass(frozen=True)
-class _Scenarios:
-    """A book's P&L in equally likely scenarios."""
-
-    #: The first-order P&L in the ``scaled`` moves.
-    linear: Array
-    book: ValuedBook
-    factors: FactorForecasts
-    #: Simple moves, ``(factors, scenarios)``: scaled by the book's sigma, and then shifted towards
-    #: those of ``filtered`` by ``weight``, from 0 to 1. They are None for a linear book.
-    scaled: Array | None = None
-    shifted: Array | None = None
-    weight: float = 0.0
-
-    @cached_property
-    def total(self) -> Array:
-        remainders = (pnl.sum(axis=0) for _, pnl in self.remainders(self.book))
-        return sum(remainders, (1 - self.weight) * self.linear)
-
-    def remainders(
-        self, book: ValuedBook, chosen: Indices | slice = slice(None)
-    ) -> Iterator[tuple[Indices, Array]]:
-        """Yield blocks of positions: their rows, and the P&L that is not shared out by beta.
-
-        That is their full revaluation, less ``1 - weight`` of their part of ``linear``.
-        """
-        if self.scaled is None or self.shifted is None:
-            return
-        floors = np.where(self.factors.history.absolute, -np.inf, _LARGEST_FALL)[:, None]
-        shifted, scaled = self.shifted[:, chosen], self.scaled[:, chosen]
-        excess = np.maximum(floors - shifted, 0)
-        is_linear = book.each(lambda part: part.instrument.is_linear, bool)
-        # Linear positions meet the floor only by ``weight``, so a small option leaves them alone.
-        for wanted, share in ((~is_linear, 1.0), (is_linear, self.weight)):
-            own = book.where(wanted)
-            full = PnLMatrix(own, shifted + share * excess, self.factors.elapsed)
-            first = PnLMatrix(own.first_order(), scaled)
-            for (part, pnl), (_, linear) in zip(full.blocks(), first.blocks(), strict=True):
-                yield part.rows, pnl - (1 - self.weight) * linear

@@ -35,6 +35,8 @@ class PnLDistribution(ABC):
 
     #: The VaR, CVaR and other figures of the whole book, in one row.
     figures: Figures
+    #: Equally likely values of the P&L.
+    sample: Array
     #: Whether, over one day, the values of ``sample`` are the last days of the window, in order.
     has_past_days = False
 
@@ -63,13 +65,9 @@ class PnLDistribution(ABC):
         ``book`` is its own, or a part of it, such as a result of ``ValuedBook.moving_only``.
         """
 
-    @abstractmethod
-    def sample(self) -> Array:
-        """Equally likely values of the P&L."""
-
     def pit(self, pnl: float) -> float:
         """Return the probability integral transform (PIT): the probability of ``pnl`` or less."""
-        return float(Empirical.fit(self.sample()).cdf(np.array([pnl]))[0, 0])
+        return float(Empirical.fit(self.sample).cdf(np.array([pnl]))[0, 0])
 
     def _euler_weights(self) -> Iterator[tuple[Indices, Array]]:
         """Yield, for each tail, some scenarios of ``sample`` and their weights in VaR and CVaR.
@@ -80,7 +78,7 @@ class PnLDistribution(ABC):
         gap, so the components add up exactly, also where the total is close to zero.
         """
         for tail, targets in zip(self.tails, self.figures.amounts[:, 0].T, strict=True):
-            losses = tail.sign * self.sample()
+            losses = tail.sign * self.sample
             width = max(beyond := tail.probability * len(losses), _NEIGHBOURS)
             worst = np.argsort(-losses, kind="stable")[: int(beyond + width) + 1]
             losses, rank = losses[worst], np.arange(len(worst))
@@ -99,13 +97,10 @@ class Riskless(PnLDistribution):
 
     def __init__(self, book: ValuedBook, factors: FactorForecasts) -> None:
         super().__init__(book, factors)
-        self.figures = Figures.zeros(1, self.tails)
+        self.figures, self.sample = Figures.zeros(1, self.tails), np.zeros(2)
 
     def components(self, book: ValuedBook) -> Array:
         return np.zeros((2, book.size, len(self.tails)))
-
-    def sample(self) -> Array:
-        return np.zeros(2)
 
 
 class Sampled(PnLDistribution):
@@ -131,12 +126,13 @@ class Sampled(PnLDistribution):
 
     @cached_property
     def figures(self) -> Figures:  # type: ignore[override]
-        figures = sample_figures(np.sort(self.sample())[None], self.exposure, self.tails)
+        figures = sample_figures(np.sort(self.sample)[None], self.exposure, self.tails)
         if self._replicates:
-            replicate_errors(figures, self.sample(), self._replicates, self.tails)
+            replicate_errors(figures, self.sample, self._replicates, self.tails)
         return figures
 
-    def sample(self) -> Array:
+    @cached_property
+    def sample(self) -> Array:  # type: ignore[override]
         return self.matrix.total * (not self.exposure.is_flat)
 
     def stand_alone(self, positions: ValuedBook, figures: Figures) -> None:

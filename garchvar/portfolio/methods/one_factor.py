@@ -6,7 +6,7 @@ is the revaluation averaged over the factor's tail.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -194,7 +194,8 @@ class Monotone(PnLDistribution):
         ]
         return np.stack(shares, axis=-1)
 
-    def sample(self) -> Array:
+    @cached_property
+    def sample(self) -> Array:  # type: ignore[override]
         return self._revalue(grid_moves(self._factor.marginals))[0] * (not self.exposure.is_flat)
 
     def pit(self, pnl: float) -> float:

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.backtest import roll_book
+from garchvar.portfolio.backtest.rolling import roll_book
 from garchvar.portfolio.methods.filtered import find_lead_lag
 from tests.portfolio.books import (
     ATM,

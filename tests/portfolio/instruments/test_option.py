@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from garchvar import ConfigError
 from garchvar.model import Model, RollSettings
-from garchvar.portfolio.backtest import roll_book
+from garchvar.portfolio.backtest.rolling import roll_book
 from garchvar.portfolio.instruments.option import option_price
 from tests.portfolio.books import (
     book_of,
