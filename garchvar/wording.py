@@ -729,7 +729,6 @@ WORDING: dict[str, str] = {
         "{asset}: {share:.0%} of the returns are zero, as with stale prices. The tests and fitted "
         "distributions assume no ties, so read them with care."
     ),
-    "evaluate.challenger": "{assets:list}: No challenger: {why}",
     "evaluate.suspect": "The result is in doubt, {reason}.",
     "evaluate.untested": "{reason}{more:if: {more:,} more of its series cannot be tested.}",
     "history.void_already": "{day} was void already, and keeps the reason first given.",

@@ -1,7 +1,7 @@
 """Count how often `evaluate` doubts an honest VaR or CVaR, and how often it finds a planted fault.
 
 The forecasts are historical simulations of constant positions on the real prices in the folder
-GARCHVAR_REFERENCE_DATA, cut into files of one and of three years. It takes about a minute.
+GARCHVAR_REFERENCE_DATA, cut into files of one and of three years. It takes about two minutes.
 """
 
 import os
@@ -12,12 +12,13 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from garchvar import DataError
+from garchvar.conventions import Array
 from garchvar.statistics.plausibility import check_plausible
-from garchvar.statistics.series import split
+from garchvar.statistics.series import ForecastSeries, split
 from garchvar.statistics.stability import frozen, placeholders
 
 
-def daily_pnl(folder):
+def daily_pnl(folder: Path) -> list[Array]:
     """The P&L of a million in each share, index, fund, currency, commodity and yield."""
     tables = [pd.read_csv(folder / "dow30_returns.csv").select_dtypes("number")]
     prices = pd.read_csv(folder / "commodity_futures.csv").select_dtypes("number")
@@ -31,13 +32,15 @@ def daily_pnl(folder):
     return [(1e6 * table[name].dropna()).round().to_numpy() for table in tables for name in table]
 
 
-def alarms(realized, value_at_risk, cvar, level):
-    def series(**changes):
+def alarms(realized: Array, value_at_risk: Array, cvar: Array, level: float) -> dict[str, bool]:
+    """What the checks say of one honest file, and of the same file with a fault planted."""
+
+    def series(**changes: Array) -> ForecastSeries:
         keys = {"asset": "A", "model": "HS", "side": "long", "level": level}
         figures = {"realized": realized, "VaR": value_at_risk, "CVaR": cvar} | changes
         return split(pd.DataFrame(keys | figures | {"date": range(len(realized))}))[0]
 
-    def is_longer(one):
+    def is_longer(one: ForecastSeries) -> bool:
         return any(each.code == "input.cvar_horizon" for each in check_plausible(one, False))
 
     honest, days = series(), np.arange(len(realized))
@@ -52,7 +55,7 @@ def alarms(realized, value_at_risk, cvar, level):
     }
 
 
-def main():
+def main() -> None:
     rows = []
     for pnl in daily_pnl(Path(os.environ["GARCHVAR_REFERENCE_DATA"])):
         for window in (250, 500):

@@ -16,7 +16,7 @@ from scipy import optimize, special, stats
 from garchvar.conventions import Array
 from garchvar.statistics.evaluation import summarise
 from garchvar.statistics.glossary import TESTS
-from garchvar.statistics.ranking import rank
+from garchvar.statistics.ranking import rank_assets
 from garchvar.statistics.verdict import SIGNIFICANCE
 
 SAMPLES = [(250, 0.99), (250, 0.95), (1_000, 0.99), (1_000, 0.95)]
@@ -145,8 +145,8 @@ def comparisons(days: int, level: float, trials: int, seed: int) -> list[float]:
     ]
     outcomes = []
     for _, trial in pd.concat(models).groupby("asset"):
-        first = rank(trial).table.set_index("model").loc["0"]
-        pair = rank(trial[trial["model"] < "2"]).table["dm_p"].min()
+        first = rank_assets([(trial, False)]).set_index("model").loc["0"]
+        pair = rank_assets([(trial[trial["model"] < "2"], False)])["dm_p"].min()
         outcomes.append([pair <= SIGNIFICANCE, not first["in_mcs"]])
     return list(np.mean(outcomes, axis=0))
 

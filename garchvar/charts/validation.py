@@ -7,13 +7,13 @@ import pandas as pd
 
 from garchvar.charts import theme
 from garchvar.charts.theme import Chart, Trace, Unit
-from garchvar.conventions import Array
 
 _PIT_BINS = 20
 
 
-def attribution_chart(hypothetical: Array, theoretical: Array, unit: Unit) -> Chart:
+def attribution_chart(days: pd.DataFrame, unit: Unit) -> Chart:
     """A scatter of each day's two P&Ls, with the line on which they are equal."""
+    hypothetical, theoretical = days[["hypothetical", "theoretical"]].to_numpy().T
     ends = np.array([hypothetical.min(), hypothetical.max()])
     traces = [
         theme.marks("Days", hypothetical, theoretical, theme.BLUE, size=4),
@@ -23,29 +23,26 @@ def attribution_chart(hypothetical: Array, theoretical: Array, unit: Unit) -> Ch
     return theme.chart(traces, across, theme.value_axis("Risk-theoretical P&L", unit))
 
 
-def cumulative_chart(hypothetical: Array, theoretical: Array, unit: Unit) -> Chart:
+def cumulative_chart(days: pd.DataFrame, unit: Unit) -> Chart:
     """The empirical distribution functions of the two P&Ls."""
-    shares = np.linspace(0, 1, len(hypothetical) + 1)[1:]
+    shares = np.arange(1, len(days) + 1) / len(days)
     traces = [
-        theme.nth_line(0, "Hypothetical", np.sort(hypothetical), shares),
-        theme.nth_line(1, "Risk-theoretical", np.sort(theoretical), shares),
+        theme.nth_line(0, "Hypothetical", np.sort(days["hypothetical"]), shares),
+        theme.nth_line(1, "Risk-theoretical", np.sort(days["theoretical"]), shares),
     ]
     upright = theme.value_axis("Days at or below", theme.PERCENT)
     return theme.chart(traces, theme.value_axis("P&L", unit, nticks=4), upright)
 
 
-def thresholds_chart(
-    quarters: pd.Series, values: Array, name: str, limits: Sequence[float]
-) -> Chart:
-    """A statistic at each quarter's end, against the limits of the amber and the red zone."""
-    labels = quarters.tolist()
-    traces = [theme.nth_line(0, name, labels, values, marked=True)] + [
-        theme.line(f"{zone} {limit:.2f}", labels, [limit] * len(labels), colour, dash="dash")
-        for zone, limit, colour in zip(
-            ("Amber", "Red"), limits, (theme.ORANGE, theme.RED), strict=True
-        )
+def thresholds_chart(rows: pd.DataFrame, name: str, title: str, limits: Sequence[float]) -> Chart:
+    """The column ``name`` at each quarter's end, against the limits of the amber and red zones."""
+    labels, (amber, red) = rows["quarter"].tolist(), limits
+    traces = [
+        theme.nth_line(0, title, labels, rows[name].to_numpy(), marked=True),
+        theme.line(f"Amber {amber:.2f}", labels, [amber] * len(rows), theme.ORANGE, dash="dash"),
+        theme.line(f"Red {red:.2f}", labels, [red] * len(rows), theme.RED, dash="dot"),
     ]
-    upright = theme.axis(name, hoverformat=".3f")
+    upright = theme.axis(title, hoverformat=".3f")
     return theme.chart(traces, theme.axis("Quarter", type="category"), upright, height=260)
 
 

@@ -1,6 +1,7 @@
 """``garchvar evaluate``: backtest P&L and VaR series that another system produced."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,9 @@ from garchvar.statistics.stability import stability
 
 _NAME_THE_COLUMN = " For a column of another name, give --set data.asset_column=NAME."
 _DAY = ["date", *KEYS]
+_ATTRIBUTION = ["date", "asset", "hypothetical", "theoretical"]
+#: The file's own text columns follow the last of these.
+_REGISTER = [*_DAY, "horizon", "pnl", "hit", "lacks", "loss", "VaR", "excess", "recent"]
 
 
 def run(context: Context, challenger: bool = False, **options: Any) -> Result:
@@ -48,20 +52,22 @@ def run(context: Context, challenger: bool = False, **options: Any) -> Result:
                 tables["quarters"] = quarter_table(found, forecasts["date"])
         for desk in desks[desks["status"] == "suspect"].itertuples():
             context.fail(desk.asset, note("evaluate.suspect", reason=desk.reason), "Suspect")
-        tables |= {"missing": _missing(forecasts), "attribution": _attribution(forecasts)}
-        register, remarks = _register(forecasts, tested, reader)
+        days = _marked(forecasts, tested)
+        missing = days.loc[days["lacks"] != "", [*_DAY, "horizon", "lacks"]]
+        tables["missing"] = missing.sort_values([*KEYS, "date"])
+        pairs = days[days["recent"]].rename(columns={"realized": "hypothetical"})[_ATTRIBUTION]
+        tables["attribution"] = pairs.dropna().drop_duplicates(["date", "asset"])
         writer.write("exceptions", exceptions(tested))
-        writer.write("register", register)
+        writer.write("register", _register(days, reader))
         absent = [name for name in ("mu", "sigma") if tested[name].isna().all()]
         writer.append("forecasts", tested.drop(columns=absent))
         entrants = _entrants(forecasts, tables["summary"])
-        rivals = tested.merge(entrants[KEYS])
-        name = "challenger"
+        rivals, name = tested.merge(entrants), "challenger"
         while name in set(forecasts["family"]):
             name = f"garchvar {name}"
-        if challenger and (rolled := _challenge(context, forecasts.merge(entrants), name)):
-            writer.append("challenger", own := pd.concat(rolled, ignore_index=True))
-            rivals = pd.concat([rivals, own], ignore_index=True)
+        for rolled in _challenge(context, forecasts.merge(entrants), name) if challenger else ():
+            writer.append("challenger", rolled)
+            rivals = pd.concat([rivals, rolled])
         if rivals.groupby(["asset", "side", "level", "horizon"])["model"].nunique().max() > 1:
             with context.timed("ranking"):
                 # In a wide file each model is one desk's own column, so desks are not pooled.
@@ -71,11 +77,10 @@ def run(context: Context, challenger: bool = False, **options: Any) -> Result:
         for title, table in tables.items():
             if len(table):
                 writer.write(title, table)
-        facts: dict[str, Any] = {"file": str(path), "reading": reader.reading, "remarks": remarks}
-        facts |= {"has_desks": reader.has_desks, "is_wide": reader.is_wide}
-        return context.finish(
-            writer, evaluate=facts | {"currency": reader.currency, "challenger": name}
-        )
+        facts = {
+            key: getattr(reader, key) for key in ("reading", "has_desks", "is_wide", "currency")
+        }
+        return context.finish(writer, evaluate=facts | {"file": str(path), "challenger": name})
 
 
 def _choices(config: Config, options: dict[str, Any]) -> Choices:
@@ -148,17 +153,13 @@ def _test(
         context.warn(note("about", whose, note=caution) if len(found) > 1 else caution)
     for asset, (reason, *others) in faults.items():
         context.fail(asset, note("evaluate.untested", reason=reason, more=len(others)))
+    whole = pd.DataFrame(distributions)
     return {
         "summary": pd.DataFrame(rows, columns=[*COLUMNS, "pnl", "status"]),
         "stability": pd.DataFrame(steadiness).drop(columns="pnl"),
-        # The PITs are the same at every level.
-        "distribution": _once(pd.DataFrame(distributions)),
+        # The PITs are mostly the same at every level.
+        "distribution": whole.drop_duplicates(whole.columns.difference(["level"])),
     }, pd.concat(tables, ignore_index=True)
-
-
-def _once(tests: pd.DataFrame) -> pd.DataFrame:
-    """The tests of the whole distribution without those that only repeat another level's."""
-    return tests.drop_duplicates(tests.columns.difference(["level"]))
 
 
 def _name(series: ForecastSeries) -> str:
@@ -166,52 +167,29 @@ def _name(series: ForecastSeries) -> str:
     return f"{series.model} at {100 * series.level:.10g}%{', short' * (series.side == 'short')}"
 
 
-def _lacking(rows: pd.DataFrame) -> np.ndarray:
-    """What each row lacks: "P&L", "VaR", "both" or ""."""
-    return np.array(["", "P&L", "VaR", "both"])[rows["realized"].isna() + 2 * rows["VaR"].isna()]
-
-
-def _missing(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of missing.csv: the days that lack a P&L, a VaR or both."""
-    rows = forecasts[[*_DAY, "horizon"]].assign(lacks=_lacking(forecasts))
-    return rows[rows["lacks"] != ""].sort_values([*KEYS, "date"], ignore_index=True)
-
-
-def _attribution(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of attribution.csv: the two P&Ls that the last attribution test compares."""
-    days = forecasts[_is_recent(forecasts)].dropna(subset=["realized", "theoretical"])
-    days = days.drop_duplicates(["asset", "date"]).sort_values("date", kind="stable")
-    return days[["date", "asset"]].assign(
-        hypothetical=days["realized"], theoretical=days["theoretical"]
+def _marked(forecasts: pd.DataFrame, tested: pd.DataFrame) -> pd.DataFrame:
+    """The forecasts with the register's columns: ``hit``, ``lacks``, ``loss`` and so on."""
+    rows = forecasts.merge(tested.loc[tested["hit"], [*_DAY, "hit"]], how="left")
+    age = rows.groupby(["asset", "side", "family"])["date"].rank("dense", ascending=False)
+    loss = rows["realized"].mask(rows["side"] == "long", -rows["realized"])
+    return rows.assign(
+        hit=rows["hit"].notna(),
+        lacks=np.array(["", "P&L", "VaR", "both"])[loss.isna() + 2 * rows["VaR"].isna()],
+        loss=loss,
+        excess=loss - rows["VaR"],
+        recent=(age <= YEAR) & (rows["horizon"] == 1),
     )
 
 
-def _is_recent(forecasts: pd.DataFrame) -> pd.Series:
-    """Whether each row is among its desk's last 250 days of one-day VaR."""
-    age = forecasts.groupby(["asset", "side", "family"])["date"].rank("dense", ascending=False)
-    return (age <= YEAR) & (forecasts["horizon"] == 1)
-
-
-def _register(
-    forecasts: pd.DataFrame, tested: pd.DataFrame, reader: ForecastReader
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return register.csv, with each hit and missing day; and the names of its text columns.
-
-    A text column whose header is already taken gains " (file)".
-    """
-    rows = forecasts.assign(lacks=_lacking(forecasts), recent=_is_recent(forecasts))
-    rows = rows.merge(tested.loc[tested["hit"], [*_DAY, "hit"]], how="left")
-    rows["hit"] = rows["hit"].notna()
-    rows = rows[rows["hit"] | (rows["lacks"] != "")].sort_values(["asset", "date"], kind="stable")
-    rows["loss"] = rows["realized"] * np.where(rows["side"] == "long", -1, 1)
-    rows["excess"] = rows["loss"] - rows["VaR"]
-    own = [*_DAY, "horizon", "pnl", "hit", "lacks", "loss", "VaR", "excess", "recent"]
-    register = rows[own].copy()
-    for header, cells in reader.remarks(rows).items():
-        while header in register:
-            header += " (file)"
-        register[header] = cells
-    return register, list(register)[len(own) :]
+def _register(days: pd.DataFrame, reader: ForecastReader) -> pd.DataFrame:
+    """Each hit and missing day, with the file's text. A header that is taken gains " (file)"."""
+    rows = days[days["hit"] | (days["lacks"] != "")].sort_values(["asset", "date"], kind="stable")
+    register = dict(rows[_REGISTER].items())
+    for cells in reader.remarks(rows):
+        while cells.name in register:
+            cells.name += " (file)"
+        register[cells.name] = cells
+    return pd.DataFrame(register)
 
 
 def _entrants(forecasts: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
@@ -224,32 +202,28 @@ def _entrants(forecasts: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
     return series.merge(best.drop_duplicates("asset")[["asset", "pnl"]])[KEYS]
 
 
-def _challenge(context: Context, forecasts: pd.DataFrame, name: str) -> list[pd.DataFrame]:
-    """Roll the recommended model on each desk's P&L, and return its forecasts for each side.
+def _challenge(context: Context, forecasts: pd.DataFrame, name: str) -> Iterator[pd.DataFrame]:
+    """Yield the forecasts of the recommended model, rolled on each desk's P&L for each side.
 
     Its window starts at 250 days and grows to 1,000. A day without P&L is skipped.
     """
-    model, rolled, refusals, doubts = Model("blend", "gpd", name=name), [], defaultdict(list), []
+    model, doubts = Model("blend", "gpd", name=name), []
     desks = forecasts.groupby(["asset", "side", "horizon"], sort=False)
     with context.timed("challenger"), context.progress(len(desks), "Challenger") as advance:
         for (asset, side, horizon), rows in desks:
             advance()
             pnl = rows.groupby("date")["realized"].first().dropna().rename(asset)
             settings = RollSettings(tuple(rows["level"].unique()), (side,), grow=True)
-            if horizon > 1:
-                refusals[f"it forecasts one day, and not the {horizon}-day VaR."].append(asset)
-            elif len(pnl) <= YEAR:
-                refusals[f"it needs over {YEAR} days of P&L."].append(asset)
+            try:
+                if horizon > 1:
+                    raise DataError(f"it forecasts one day, and not the {horizon}-day VaR.")
+                if len(pnl) <= YEAR:
+                    raise DataError(f"it needs over {YEAR} days of P&L.")
+                (roll,) = roll_together([model], pnl, settings, context.workers, absolute=True)
+            except GarchvarError as error:
+                doubts.append((asset, note("about", "No challenger", note=str(error))))
             else:
-                try:
-                    (roll,) = roll_together([model], pnl, settings, context.workers, absolute=True)
-                except GarchvarError as error:
-                    refusals[str(error)].append(asset)
-                    continue
-                rolled.append(roll.forecasts[[*_DAY, "horizon", "realized", "VaR", "CVaR", "hit"]])
                 doubts += [(asset, note("about", "Challenger", note=text)) for text in roll.notes]
-    for why, assets in refusals.items():
-        context.warn(note("evaluate.challenger", assets=dict.fromkeys(assets), why=why))
+                yield roll.forecasts[[*_DAY, "horizon", "realized", "VaR", "CVaR", "hit"]]
     for doubt in gathered(doubts):
         context.warn(doubt)
-    return rolled

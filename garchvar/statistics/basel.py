@@ -7,11 +7,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import bdtr
 
-from garchvar.conventions import Flags
-from garchvar.statistics.series import KEYS, ForecastSeries, hit_rate, split
+from garchvar.conventions import Array, Flags
+from garchvar.statistics.series import ForecastSeries, hit_rate
 
 YEAR = 250
 DESK_LIMITS = {0.99: 12, 0.975: 30}  # the most exceptions allowed in a year, by level
@@ -88,13 +87,8 @@ def supervisory_columns(series: ForecastSeries) -> dict[str, Any]:
     return columns
 
 
-def zones_through_time(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Each day's exceptions in the last 250 days, with their zone, for every one-day series."""
-    columns = ["date", *KEYS, "hits", "zone"]
-    tables = []
-    for series in filter(has_a_year, map(_supervised, split(forecasts))):
-        running = np.concatenate([[0], np.cumsum(exception_days(series))])
-        hits = running[YEAR:] - running[:-YEAR]
-        table = {"date": series.dates[YEAR - 1 :], **series.keys, "hits": hits}
-        tables.append(pd.DataFrame(table | {"zone": zone(hits, YEAR, series.level)}))
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
+def rolling_exceptions(series: ForecastSeries) -> Array:
+    """The exceptions in the 250 days up to each of the series' last days. It needs a year."""
+    series = _supervised(series)
+    running = np.cumsum(np.append(0, exception_days(series)) if has_a_year(series) else [])
+    return running[YEAR:] - running[:-YEAR]

@@ -1,8 +1,7 @@
 """The shape of a sample of returns: its moments, the distributions that fit it, and its tails."""
 
 import json
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -43,8 +42,7 @@ _CURVE_POINTS = 120
 _CURVE_SHARE = 0.25  # Hill's curve goes up to this share of the sample
 
 
-@dataclass(frozen=True)
-class Box:
+class Box(NamedTuple):
     """The figures of a box plot. The whiskers end at the furthest values that are not outliers."""
 
     lower_quartile: float
@@ -112,8 +110,7 @@ def running_moments(values: Array) -> pd.DataFrame:
     )
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     """A distribution fitted to raw returns: that of ``mu + sigma * x``, for x from ``shape``."""
 
     shape: Distribution

@@ -1,10 +1,9 @@
 """The name of each test, its columns in ``summary.csv``, and a line that explains it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Test:
+class Test(NamedTuple):
     """The name, summary columns and explanation of one backtest. ``key`` prefixes its p-values."""
 
     key: str

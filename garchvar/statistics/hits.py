@@ -83,10 +83,9 @@ class Hits:
 
 
 @dataclass(frozen=True, eq=False)
-class Null:
+class Null(Hits):
     """Paths of hits simulated under the null hypothesis that the model is correct."""
 
-    hits: Hits
     #: Each hit's tail probability divided by the hit rate, which is uniform on (0, 1].
     depth: Array
     _kept: dict[tuple[Any, ...], Any] = field(default_factory=dict)
@@ -129,8 +128,7 @@ def _simulate(days: int, rate: float, seed: int) -> Null:
         ends.append(ends[-1][-1] + np.cumsum(waits))
     clock = np.concatenate(ends[1:])
     path, day = np.divmod(clock[clock < span], days)
-    hits = Hits(days, rate, day, np.bincount(path, minlength=paths))
-    return Null(hits, 1 - generator.random(len(day)))
+    return Null(days, rate, day, np.bincount(path, minlength=paths), 1 - generator.random(len(day)))
 
 
 def at_least(values: Array, observed: float) -> Flags:

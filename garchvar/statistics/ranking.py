@@ -1,5 +1,6 @@
 """Rank models by their losses on the dates that they share, for one asset and across assets."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -67,6 +68,12 @@ class Losses:
         values = self.values[:, :, [self.models.index(model) for model in models]]
         return replace(self, models=models, values=values)
 
+    def scaled(self) -> "Losses":
+        """A copy whose quantile losses average 1, so that a volatile asset weighs no more."""
+        values = self.values.copy()
+        values[0] /= values[0].mean() or 1.0
+        return replace(self, values=np.round(values / _QUANTUM) * _QUANTUM)
+
     def __add__(self, other: "Losses") -> "Losses":
         """The sum by date of two sets of assets' losses, for the same models."""
         dates = self.dates.union(other.dates)
@@ -75,14 +82,6 @@ class Losses:
             values[:, dates.get_indexer(part.dates)] += part.values
         observations, assets = self.observations + other.observations, self.assets + other.assets
         return replace(self, dates=dates, values=values, observations=observations, assets=assets)
-
-
-@dataclass(frozen=True, eq=False)
-class AssetRanking:
-    """One asset's ranking, with the daily losses that a ranking across assets needs."""
-
-    table: pd.DataFrame  # its rows of ranking.csv
-    losses: list[Losses]  # for AcrossAssets
 
 
 def sub_periods(dates: pd.Index, starts: Sequence[Any]) -> dict[str, Flags]:
@@ -103,92 +102,52 @@ def sub_periods(dates: pd.Index, starts: Sequence[Any]) -> dict[str, Flags]:
     return found
 
 
-def rank(forecasts: pd.DataFrame, seed: int = 0, starts: Sequence[Any] = ()) -> AssetRanking:
-    """Rank the models of one asset and horizon, for each side, level and period, best first."""
-    found = [series.complete() for series in split(forecasts)]
-    if len({series.asset for series in found}) > 1:
-        raise DataError("Models are ranked on one asset at a time: select one.")
-    groups: dict[tuple[Side, float], list[ForecastSeries]] = {}
-    for series in found:
-        groups.setdefault((series.side, series.level), []).append(series)
-    rows, losses = [], []
-    for rivals in groups.values():
-        whole = _shared_losses(sorted(rivals, key=lambda series: series.model))
-        notes = {series.model: _notes(series, whole) for series in rivals}
-        for period in sub_periods(whole.dates, starts).items():
-            losses.append(whole.during(*period))
-            rows += _rows(rivals[0].asset, losses[-1], notes, seed)
-    return AssetRanking(_table(rows), losses)
-
-
-def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Rows of the ranking as a table, with a column ``period`` if they are split."""
-    is_split = any(row["period"] != WHOLE for row in rows)
-    return pd.DataFrame(rows, columns=COLUMNS + ["period"] * is_split)
-
-
 def rank_assets(
     each: Iterable[tuple[pd.DataFrame, bool]], seed: int = 0, starts: Sequence[Any] = ()
 ) -> pd.DataFrame:
     """The table of ``ranking.csv``: the models ranked on each asset, and then across assets.
 
     ``each`` gives the forecasts of one asset and horizon, and whether they count across assets.
+    Their losses are summed by date, so assets that move together are not taken for independent
+    evidence, and memory does not grow with their number. Rows across assets have the asset ``ALL``.
     """
-    across, tables = AcrossAssets(), []
+    rows = []
+    # By horizon, side, level and period; and then by the models that the assets have.
+    sums: dict[Any, dict[Any, Losses]] = defaultdict(dict)
     for forecasts, is_pooled in each:
-        ranking = rank(forecasts, seed, starts)
-        tables.append(ranking.table)
-        if is_pooled:
-            across.add(ranking)
-    pooled = across.table(seed)
-    if pooled["model"].nunique() > 1:
-        tables.append(pooled)
-    return pd.concat(tables, ignore_index=True)
+        groups = defaultdict(list)
+        for series in split(forecasts):
+            groups[series.side, series.level].append(series.complete())
+        for rivals in groups.values():
+            whole = _shared_losses(sorted(rivals, key=lambda series: series.model))
+            notes = {series.model: _notes(series, whole) for series in rivals}
+            for period in sub_periods(whole.dates, starts).items():
+                losses = whole.during(*period)
+                rows += _rows(rivals[0].asset, losses, notes, seed)
+                if is_pooled and losses.observations:
+                    own, models = sums[tuple(losses.keys.values())], losses.models
+                    own[models] = (
+                        own[models] + losses.scaled() if models in own else losses.scaled()
+                    )
+    pooled = []
+    # The sub-periods stay in the order of time.
+    for key in sorted(sums, key=lambda key: key[:-1]):
+        pooled += _pooled_rows([sums[key][models] for models in sorted(sums[key])], seed)
+    if len({row["model"] for row in pooled}) > 1:
+        rows += pooled
+    return pd.DataFrame(
+        rows, columns=COLUMNS + ["period"] * any(r["period"] != WHOLE for r in rows)
+    )
 
 
-class AcrossAssets:
-    """Ranks models over many assets, in memory that does not grow with their number.
-
-    Losses are summed by date, so assets that move together are not taken for independent
-    evidence. Each asset's quantile losses are first divided by their mean over its models and
-    dates, so that a volatile asset weighs no more than a calm one.
-    """
-
-    def __init__(self) -> None:
-        self._sums: dict[tuple[Any, ...], dict[tuple[str, ...], Losses]] = {}
-
-    def add(self, ranking: AssetRanking) -> None:
-        """Add one asset's losses to the sums."""
-        for losses in ranking.losses:
-            if not losses.observations:
-                continue
-            values = losses.values.copy()
-            values[0] /= values[0].mean() or 1.0
-            scaled = replace(losses, values=np.round(values / _QUANTUM) * _QUANTUM)
-            sums = self._sums.setdefault(tuple(losses.keys.values()), {})
-            sums[losses.models] = sums[losses.models] + scaled if losses.models in sums else scaled
-
-    def table(self, seed: int = 0) -> pd.DataFrame:
-        """The ranking of the models across all added assets, in rows whose asset is ``ALL``.
-
-        A side and level with fewer than two assets has no rows.
-        """
-        rows = []
-        # The sub-periods stay in the order of time.
-        for _, sums in sorted(self._sums.items(), key=lambda item: item[0][:-1]):
-            parts = [sums[models] for models in sorted(sums)]
-            assets = sum(part.assets for part in parts)
-            if assets > 1:
-                rows += _pooled_rows(parts, assets, seed)
-        return _table(rows)
-
-
-def _pooled_rows(parts: list[Losses], assets: int, seed: int) -> list[dict[str, Any]]:
+def _pooled_rows(parts: list[Losses], seed: int) -> list[dict[str, Any]]:
     """The ranking across assets, from their summed losses, in one part for each set of models.
 
     If some assets lack some models, it ranks the set of models that gives the most comparisons, on
-    the assets that have all of that set.
+    the assets that have all of that set. One asset alone gives no rows.
     """
+    if (assets := sum(part.assets for part in parts)) < 2:
+        return []
 
     def having(models: tuple[str, ...]) -> list[Losses]:
         return [part for part in parts if set(models) <= set(part.models)]
@@ -202,8 +161,14 @@ def _pooled_rows(parts: list[Losses], assets: int, seed: int) -> list[dict[str, 
     note = [f"Assets left out, as they lack some of these models: {lacking:,}."] if lacking else []
     rows = _rows(ALL, pooled, dict.fromkeys(models, note), seed)
     for model in sorted({model for part in parts for model in part.models} - set(models)):
-        row = {"asset": ALL, "model": model, **pooled.keys}
-        row |= {"observations": 0, "in_mcs": False, "assets": 0}
+        row = {
+            "asset": ALL,
+            "model": model,
+            **pooled.keys,
+            "observations": 0,
+            "in_mcs": False,
+            "assets": 0,
+        }
         rows.append(row | {"notes": "Not ranked, as too many assets lack this model."})
     return rows
 
@@ -251,12 +216,13 @@ def _rows(
 
     The tests need at least two models and enough shared dates.
     """
-    columns: dict[str, Array] = {}
+    columns: dict[str, Any] = {}
     shared_notes = []
     if not losses.observations:
         shared_notes = ["The models share no date: give them one start."]
     else:
-        columns = _mean_losses(losses)
+        columns = dict(zip(_PREFIXES, losses.values.sum(axis=1) / losses.observations, strict=True))
+        columns["rank"] = ranks(columns["quantile_loss"])
         if len(losses.models) == 1:
             columns["mcs_p"] = np.ones(1)
         elif len(losses.dates) < fewest_observations(hit_rate(losses.level)):
@@ -266,17 +232,16 @@ def _rows(
     rows = []
     for index, model in enumerate(losses.models):
         row: dict[str, Any] = {name: values[index] for name, values in columns.items()}
-        row |= {"asset": asset, "model": model, **losses.keys}
-        row |= {"observations": len(losses.dates), "assets": losses.assets}
+        row |= {
+            "asset": asset,
+            "model": model,
+            **losses.keys,
+            "observations": len(losses.dates),
+            "assets": losses.assets,
+        }
         row["in_mcs"] = not row.get("mcs_p", np.nan) < MCS_SIZE
         rows.append(row | {"notes": " ".join([*shared_notes, *notes[model]])})
     return sorted(rows, key=lambda row: row.get("rank", 0))
-
-
-def _mean_losses(losses: Losses) -> dict[str, Any]:
-    """Each model's mean of each loss, and its rank by quantile loss. Ties share a rank."""
-    means = dict(zip(_PREFIXES, losses.values.sum(axis=1) / losses.observations, strict=True))
-    return means | {"rank": ranks(means["quantile_loss"])}
 
 
 def _tests(losses: Losses, seed: int) -> dict[str, Array]:

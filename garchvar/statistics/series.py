@@ -137,9 +137,6 @@ def split(forecasts: pd.DataFrame, allow_repeats: bool = False) -> list[Forecast
 
     The series are in order of first appearance.
     """
-    missing = [name for name in ("date", *KEYS, "realized", "VaR") if name not in forecasts]
-    if missing:
-        raise DataError(f"The forecasts lack these columns: {', '.join(missing)}.")
     absent = np.full(len(forecasts), np.nan)
     numbers = {
         field: forecasts[name].to_numpy(float) if name in forecasts else absent
@@ -150,8 +147,7 @@ def split(forecasts: pd.DataFrame, allow_repeats: bool = False) -> list[Forecast
     groups = forecasts.groupby(KEYS, sort=False, observed=True, dropna=False).indices
     found = []
     for (asset, model, side, level), rows in sorted(groups.items(), key=lambda item: item[1][0]):
-        if not dates[rows].is_monotonic_increasing:
-            rows = rows[dates[rows].argsort()]
+        rows = rows[dates[rows].argsort(kind="stable")]
         if np.ptp(horizons[rows]):
             raise DataError(
                 f"{asset}, {model}, {side}, {level:g} has several horizons. Test one at a time."

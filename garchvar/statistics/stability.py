@@ -72,7 +72,8 @@ def frozen(series: ForecastSeries) -> Flags:
 
     - It is far longer than this VaR's usual run: 10 days if VaR moves daily, and 250 if weekly.
     - It lasts half a year and has five hits. A hit enters the window, and would move the VaR. A hit
-      on actual P&L need not, as the model does not see the day's trading.
+      on actual P&L need not, as the model does not see the day's trading; nor need one in a P&L
+      of few distinct values, as the next loss in the window may be equal.
     - It is the whole series, and at least 200 days.
     """
     days = np.flatnonzero(~series.missing & (series.value_at_risk > 0) & ~placeholders(series))
@@ -80,7 +81,8 @@ def frozen(series: ForecastSeries) -> Flags:
     if len(days):
         starts, lengths = _runs(series.value_at_risk[days])
         usual = np.sort(lengths)[(len(lengths) - 1) * 9 // 10] if len(lengths) > 9 else np.inf
-        hits = np.add.reduceat(series.hit[days], starts) * (series.kind != "actual")
+        is_fine = len(np.unique(series.realized[days])) > len(days) / 2
+        hits = np.add.reduceat(series.hit[days], starts) * (is_fine and series.kind != "actual")
         is_frozen = lengths >= min(_FREEZE_DAYS * usual**2, max(len(days), _CONSTANT_DAYS))
         is_frozen |= (hits >= _UNHEEDED_HITS) & (lengths >= _UNHEEDED_DAYS)
         flags[days] = np.repeat(is_frozen, lengths)

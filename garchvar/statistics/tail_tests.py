@@ -72,7 +72,7 @@ def _pit_statistics(hits: Hits, depth: Array, positive: Array) -> Array:
 
 
 def _null_statistics(null: Null) -> Array:
-    return _pit_statistics(null.hits, null.depth, null.depth)
+    return _pit_statistics(null, null.depth, null.depth)
 
 
 def _berkowitz(hits: Hits, depth: Array) -> Array:
@@ -190,7 +190,7 @@ def shortfall_tests(
     surplus, t_ratios = null.keep(_null_residuals, dof)
     # (loss - CVaR) / CVaR is a unit residual times the day's 1 - VaR / CVaR.
     spread = np.sqrt(np.mean((1 - value_at_risk / cvar) ** 2))
-    null_z1, null_z2 = _acerbi_szekely(null.hits, spread * surplus)
+    null_z1, null_z2 = _acerbi_szekely(null, spread * surplus)
     depth = np.broadcast_to(tail_probability, len(loss))[hits.day] / rate
     if (known := (depth > 0) & (depth <= 1) & exceeds(cvar, value_at_risk)[hits.day]).any():
         width = (cvar - value_at_risk)[hits.day]
@@ -198,7 +198,7 @@ def shortfall_tests(
         units[known] = _as_student(beyond[known] / width[known], depth[known], dof, rate)
         by_pit = _cvar_statistics(hits, spread * units, units)
         z1, z2, t_ratio = max(z1, by_pit[0]), max(z2, by_pit[1]), min(t_ratio, by_pit[2])
-    stretch = np.sqrt(null.hits.days / hits.days)  # a shared null may be of another length
+    stretch = np.sqrt(null.days / hits.days)  # a shared null may be of another length
     for name, observed, simulated in (
         ("z1", -z1, -null_z1 * stretch),
         ("z2", -z2, -null_z2 * stretch),
@@ -209,13 +209,14 @@ def shortfall_tests(
     return columns
 
 
-def _cvar_statistics(hits: Hits, over_cvar: Array, over_scale: Array) -> tuple[float, float, float]:
+def _cvar_statistics(hits: Hits, over_cvar: Array, over_scale: Array) -> Array:
     """One sample's Acerbi-Szekely Z1 and Z2, and its McNeil-Frey t-ratio.
 
     The arrays hold each hit's loss - CVaR, divided by CVaR and by the day's scale.
     """
-    z1, z2 = _acerbi_szekely(hits, hits.total(over_cvar))
-    return float(z1[0]), float(z2[0]), float(_t_ratio(hits, over_scale)[0])
+    return np.concatenate(
+        [*_acerbi_szekely(hits, hits.total(over_cvar)), _t_ratio(hits, over_scale)]
+    )
 
 
 def _as_student(residuals: Array, depth: Array, dof: float, rate: float) -> Array:
@@ -290,5 +291,5 @@ def _null_residuals(null: Null, dof: float) -> tuple[Array, Array]:
 
     The losses follow a Student-t with ``dof`` degrees of freedom.
     """
-    residuals = _student_residuals(null.depth, dof, null.hits.rate)
-    return null.hits.total(residuals), _t_ratio(null.hits, residuals)
+    residuals = _student_residuals(null.depth, dof, null.rate)
+    return null.total(residuals), _t_ratio(null, residuals)

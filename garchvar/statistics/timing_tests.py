@@ -5,6 +5,8 @@ of ``summary.csv``, or none if the sample has too few hits. Without a ``null``, 
 simulated p-value.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
@@ -49,12 +51,11 @@ def haas_test(hits: Hits, null: Null | None) -> dict[str, float]:
     """
     if not len(hits.day):
         return {}
-    statistic, p_value = (float(values[0]) for values in _haas(hits))
+    (statistic,), (p_value,) = _haas(hits)
     columns = {"haas_lr": statistic, "haas_p": p_value}
     if null:
         # The degrees of freedom vary with the hits, so paths are ordered by their p-values.
-        score = float(_minus_log(p_value))
-        columns["haas_p_finite"] = simulated_p(score, null.keep(_null_haas))
+        columns["haas_p_finite"] = simulated_p(_minus_log(p_value), null.keep(_null_haas))
     return columns
 
 
@@ -65,12 +66,12 @@ def _haas(hits: Hits) -> tuple[Array, Array]:
     return statistic, np.where(hits.counts > 0, chdtrc(hits.counts + 1, statistic), np.nan)
 
 
-def _minus_log(p_value: Array | float) -> Array:
+def _minus_log(p_value: Any) -> Any:
     return -np.log(np.maximum(p_value, np.finfo(float).tiny))
 
 
 def _null_haas(null: Null) -> Array:
-    return _minus_log(_haas(null.hits)[1])
+    return _minus_log(_haas(null)[1])
 
 
 def duration_test(hits: Hits, null: Null | None) -> dict[str, float]:
@@ -80,7 +81,7 @@ def duration_test(hits: Hits, null: Null | None) -> dict[str, float]:
     """
     if len(hits.day) < 2:
         return {}
-    statistic, shape = (float(values[0]) for values in _weibull(hits))
+    (statistic,), (shape,) = _weibull(hits)
     columns = {
         "duration_lr": statistic,
         "duration_shape": shape,
@@ -91,9 +92,8 @@ def duration_test(hits: Hits, null: Null | None) -> dict[str, float]:
     return columns
 
 
-def _null_duration(null: Null) -> Array:
+def _null_duration(hits: Hits) -> Array:
     """The duration statistic on each simulated path that has two hits or more."""
-    hits = null.hits
     enough = hits.counts >= 2
     day = hits.day[np.repeat(enough, hits.counts)]
     return _weibull(Hits(hits.days, hits.rate, day, hits.counts[enough]))[0]
@@ -147,12 +147,12 @@ def dynamic_quantile_test(hits: Hits, value_at_risk: Array, null: Null | None) -
     """
     if not len(hits.day) or hits.days < _FEWEST_DAYS:
         return {}
-    statistic = float(_Regression(hits).statistic(value_at_risk)[0])
+    statistic = _Regression(hits).statistic(value_at_risk)[0]
     regressors = 1 + LAGS + _varies(value_at_risk[LAGS:])
     columns = {"dq_stat": statistic, "dq_p": chdtrc(regressors, statistic)}
     if null:
-        stretched = value_at_risk[np.arange(null.hits.days) * hits.days // null.hits.days]
-        simulated = null.keep(_null_regression).statistic(stretched)
+        stretched = value_at_risk[np.arange(null.days) * hits.days // null.days]
+        simulated = null.keep(_Regression).statistic(stretched)
         columns["dq_p_finite"] = simulated_p(statistic, simulated)
     return columns
 
@@ -220,7 +220,3 @@ class _Regression:
             explained = explained + covariance**2 / variance
         rate = self._hits.rate
         return np.where(self._hits.counts > 0, explained / (rate * (1 - rate)), np.nan)
-
-
-def _null_regression(null: Null) -> _Regression:
-    return _Regression(null.hits)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks.figure import Figure
 from garchvar.statistics.evaluation import summarise
-from garchvar.statistics.ranking import AcrossAssets, rank
+from garchvar.statistics.ranking import rank_assets
 
 ASSETS, DAYS, LEVELS = 30, 4_500, (0.95, 0.99)
 
@@ -42,16 +42,13 @@ def measure() -> Iterator[Figure]:
         at_most=2,
         detail="simulation of the nulls included",
     )
-    testing, ranking, across = 0.0, 0.0, AcrossAssets()
-    for asset in range(ASSETS):
-        table = forecasts(asset, 8, ["long", "short"])
-        start = time.process_time()
+    tables = [forecasts(asset, 8, ["long", "short"]) for asset in range(ASSETS)]
+    start = time.process_time()
+    for table in tables:
         summarise(table, seed=1)
-        tested = time.process_time()
-        across.add(rank(table))
-        if asset == ASSETS - 1:
-            across.table()
-        testing, ranking = testing + tested - start, ranking + time.process_time() - tested
+    testing = time.process_time() - start
+    rank_assets((table, True) for table in tables)
+    ranking = time.process_time() - start - testing
     yield Figure(
         "Tests and ranking of 8 models, the same assets, both sides, CPU seconds",
         testing + ranking,

@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 import garchvar as gv
-from garchvar.statistics.basel import zone, zone_limits, zones_through_time
+from garchvar.statistics.basel import rolling_exceptions, zone, zone_limits
 from garchvar.statistics.desks import attribution, pla_zone
+from garchvar.statistics.series import split
 from tests.statistics.samples import forecasts, outcomes
 
 
@@ -59,12 +60,9 @@ def test_zones_agree_with_arch(days, level):
 
 def test_zones_through_time_count_the_trailing_year():
     table = forecasts(600, scale=0.8)
-    zones = zones_through_time(pd.concat([table, forecasts(200, asset="young")]))
     expected = (-table["realized"] > table["VaR"]).rolling(250).sum().dropna()
-    assert list(zones["hits"]) == list(expected)
-    assert list(zones["date"]) == list(table["date"][249:])
-    assert list(zones["zone"] == "red") == list(expected >= 10)
-    assert zones_through_time(table[:100]).empty
+    assert list(rolling_exceptions(*split(table))) == list(expected)
+    assert not len(rolling_exceptions(*split(table[:249])))
 
 
 @pytest.mark.parametrize("first_blank", [0, 100, 241])

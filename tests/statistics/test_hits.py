@@ -7,7 +7,7 @@ from garchvar.statistics.hits import null_for, simulated_p
 
 def test_simulated_hits_are_independent_bernoulli_days():
     null = null_for(200, 0.05, 0)
-    hits = null.hits
+    hits = null
     observed = np.bincount(np.clip(hits.counts, 3, 18))[3:]
     edges = np.concatenate([[0], stats.binom.cdf(range(3, 18), 200, 0.05), [1]])
     assert stats.chisquare(observed, np.diff(edges) * len(hits.counts)).pvalue > 0.001
@@ -17,9 +17,9 @@ def test_simulated_hits_are_independent_bernoulli_days():
 
 
 def test_only_samples_with_many_hits_share_a_null():
-    assert null_for(251, 0.01, 0).hits.days == 251
+    assert null_for(251, 0.01, 0).days == 251
     assert null_for(1010, 0.05, 0) is null_for(990, 0.05, 0)
-    assert null_for(1010, 0.05, 0).hits.days == 1000
+    assert null_for(1010, 0.05, 0).days == 1000
     assert null_for(100_000, 0.05, 0) is None
 
 

@@ -88,7 +88,7 @@ def test_statistic_equals_the_dense_regression(hit_days, constant):
 def test_many_paths_at_once_equal_each_alone():
     rng = np.random.default_rng(3)
     paths, var = rng.random((200, 40)) < 0.08, rng.lognormal(size=40)
-    null = Null(Hits(40, 0.08, np.nonzero(paths)[1], paths.sum(axis=1)), np.empty(0))
+    null = Null(40, 0.08, np.nonzero(paths)[1], paths.sum(axis=1), np.empty(0))
     dense = np.array([by_least_squares(path, var, 0.08) for path in paths if path.any()])
     for path in [path for path in paths if path.any()][:10]:
         result = dynamic_quantile_test(Hits.observed(path, 0.08), var, null)

@@ -3,6 +3,8 @@
 A function that returns ``Changed`` gives the new table, and sentences that say what it changed.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -72,44 +74,40 @@ def without_weekends(forecasts: pd.DataFrame) -> Changed:
     return _without(forecasts, off, "weekends")
 
 
-def empty_days(forecasts: pd.DataFrame) -> list[str]:
-    """Return a warning about days with neither P&L nor VaR, in a list; empty if there are none."""
-    empty = forecasts[~_has_figure(forecasts, "asset", "date") & (forecasts["horizon"] == 1)]
-    counts = empty.groupby("asset", sort=False)["date"].nunique()
-    desks = listing([f"{asset} ({days:,})" for asset, days in counts.items()])
-    return [
-        f"Days with neither P&L nor VaR count as exceptions: {desks}. If a desk was closed on "
-        "them, give --skip-holidays."
-    ] * bool(desks)
+def _by_desk(rows: pd.DataFrame, fewest: int) -> str:
+    """The desks with at least so many dates in these rows, as 'FX (3) and Rates (4)'."""
+    counts = rows.groupby("asset", sort=False)["date"].nunique()
+    return listing([f"{asset} ({days:,})" for asset, days in counts.items() if days >= fewest])
 
 
-def zero_days(forecasts: pd.DataFrame) -> list[str]:
-    """Return a warning, in a list, if a desk's P&L is exactly 0 on more than two days.
-
-    Some systems write 0 for a missing figure.
-    """
-    zero = forecasts[(forecasts["realized"] == 0) & (forecasts["VaR"] > 0)]
-    counts = zero.groupby("asset", sort=False)["date"].nunique()
-    desks = listing([f"{asset} ({days:,})" for asset, days in counts[counts > 2].items()])
-    return [
-        f"Days on which P&L is exactly zero: {desks}. If that stands for a missing figure, leave "
-        "the cell blank, so that it counts as an exception."
-    ] * bool(desks)
+def empty_days(forecasts: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning if some days have neither P&L nor VaR."""
+    is_empty = ~_has_figure(forecasts, "asset", "date") & (forecasts["horizon"] == 1)
+    if desks := _by_desk(forecasts[is_empty], 1):
+        yield (
+            f"Days with neither P&L nor VaR count as exceptions: {desks}. If a desk was closed on "
+            "them, give --skip-holidays."
+        )
 
 
-def lacking_weeks(forecasts: pd.DataFrame) -> list[str]:
-    """Return a warning, in a list, if no desk has a row for over 12 days.
+def zero_days(forecasts: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning if a desk's P&L is 0 on more than two days, as that may mean missing."""
+    if desks := _by_desk(forecasts.query("realized == 0 and VaR > 0"), 3):
+        yield (
+            f"Days on which P&L is exactly zero: {desks}. If that stands for a missing figure, "
+            "leave the cell blank, so that it counts as an exception."
+        )
 
-    Such a gap is too long for a holiday.
-    """
+
+def lacking_weeks(forecasts: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning if no desk has a row for over 12 days, which is too long for a holiday."""
     days = np.unique(forecasts["date"][forecasts["horizon"] == 1])
-    if days.dtype.kind != "M" or not (is_long := np.diff(days) > _LONGEST_CLOSURE).any():
-        return []
-    before, after = (day_text(pd.Timestamp(day)) for day in days[is_long.nonzero()[0][-1] :][:2])
-    return [
-        f"No desk has a row between {before} and {after}, and those days are not counted. If they "
-        "were business days, add blank rows, which count as exceptions."
-    ]
+    if days.dtype.kind == "M" and len(gaps := np.flatnonzero(np.diff(days) > _LONGEST_CLOSURE)):
+        before, after = np.datetime_as_string(days[gaps[-1] :][:2], "D")
+        yield (
+            f"No desk has a row between {before} and {after}, and those days are not counted. If "
+            "they were business days, add blank rows, which count as exceptions."
+        )
 
 
 def with_absent_days(forecasts: pd.DataFrame) -> Changed:

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from garchvar.conventions import fold
 from garchvar.data.tables.header import Header
@@ -62,8 +61,7 @@ _LEVEL = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Forecast:
+class Forecast(NamedTuple):
     """The names of a VaR column and of its CVaR, and of its PIT for each kind of P&L."""
 
     var: str

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -24,16 +24,14 @@ from garchvar.errors import ConfigError, DataError, did_you_mean, listing
 _WORD = re.compile(r"[^\W_]+")
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """A column of P&L or returns, and which of the FRTB's kinds of P&L it holds."""
 
     column: str
     kind: str  # one of KINDS, or empty
 
 
-@dataclass(frozen=True)
-class Desk:
+class Desk(NamedTuple):
     """The P&L columns of one book. It is named only if the file has several side by side."""
 
     name: str
@@ -87,16 +85,16 @@ def pair(
     return desks
 
 
-def pit_of(outcome: Outcome, pits: Sequence[str], tested: Collection[Outcome]) -> str | None:
-    """The PIT column that belongs to one of a desk's ``tested`` P&L columns, or None.
+def pit_of(outcome: Outcome, pits: Sequence[str], is_alone: bool) -> str:
+    """The PIT column that belongs to a P&L column, or "". It ``is_alone`` if its desk has no other.
 
     A PIT is of the P&L that its name says, and otherwise of the hypothetical or the only one.
     """
     by_kind = {kind_in(name): name for name in pits}
-    if len(tested) == len(pits) == 1 and not outcome.kind:
+    if is_alone and len(pits) == 1 and not outcome.kind:
         return pits[0]
-    is_usual = outcome.kind == "hypothetical" or len(tested) == 1
-    return by_kind.get(outcome.kind or "unknown") or (by_kind.get("") if is_usual else None)
+    usual = by_kind.pop("", "") * (is_alone or outcome.kind == "hypothetical")
+    return by_kind.get(outcome.kind, usual)
 
 
 def desk_in(header: str, desks: Collection[str]) -> str:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -98,16 +99,17 @@ class ForecastReader:
         self._assumed: list[str] = []
         self._table, self._name, self._data, self._choices = table, path.stem, data, choices
         dated = [table.position(data.date_column)] if data.date_column else date_columns(table)
-        self._date = max((table.names[place] for place in dated), key=self._is_filled, default=None)
+        self._date = table.names[max(dated, key=self._is_filled)] if dated else None
         #: The places of the columns of comments and other text, and the desk of a wide file's.
         self._remarks = {place: "" for place in table.used if is_remark(table, place)}
         self._keys = self._key_columns()
         if data.asset_column:
             self._keys["asset"] = self._column(data.asset_column)
 
-    def _is_filled(self, column: str) -> bool:
+    def _is_filled(self, place: int) -> bool:
         """Whether most rows have a value, as a key must. A comment or a sign-off has few."""
-        return 2 * self._table.text(column).count("") <= len(self._table.rows)
+        cells, places = self._table.distinct(place)
+        return np.array(cells, object)[places].astype(bool).mean() >= 0.5
 
     def _key_columns(self) -> dict[str, str]:
         """Return the columns that give each row's asset, model, side, level and horizon.
@@ -119,7 +121,7 @@ class ForecastReader:
         for key, named in key_columns(self._table.columns).items():
             # A column named Portfolio or Level may hold figures; labels repeat.
             repeating = (name for name in named if len(set(text(name))) <= max(size / 2, 1))
-            if labels := list(filter(self._is_filled, repeating)):
+            if labels := [n for n in repeating if self._is_filled(self._table.position(n))]:
                 keys[key] = max(labels, key=lambda n: len(set(zip(days, text(n), strict=True))))
         return keys
 
@@ -151,7 +153,20 @@ class ForecastReader:
             for forecast, level in zip(found, levels, strict=True)
         ]
         self._name_models(found, parts)
-        pits = self._pits(found, desks)
+        wanted = self._table.rows_where(self._data.where)
+        series = [
+            self._against(part, desks[forecast.var], outcome, outcomes).assign(
+                **self._pit(forecast, outcome, desks)
+            )[wanted]
+            for part, forecast in zip(parts, found, strict=True)
+            for outcome in desks[forecast.var].tested
+        ]
+        pits = dict.fromkeys(name for forecast in found for name in forecast.pits)
+        if unused := [name for name in pits if name not in chain(*self._said.values())]:
+            self.cautions.append(
+                f"Not tested: {quoted(unused)}. A PIT must be from 0 to 1, and be of a P&L that is "
+                "tested: name it like PIT_actual or PIT_hypothetical."
+            )
         for sentence, names in self._said.items():
             self.reading.append(sentence.replace("{}", quoted(dict.fromkeys(names)), 1))
         if self._assumed:
@@ -162,17 +177,11 @@ class ForecastReader:
         if len(set(desks.values())) > 1:
             pairs = [f"'{v}' with {quoted([o.column for o in d.tested])}" for v, d in desks.items()]
             self.reading.append(f"Each VaR has its own P&L: {listing(pairs, 3)}.")
-        wanted = self._table.rows_where(self._data.where)
-        series = [
-            self._against(part, desk, outcome, outcomes).assign(**pits[var, outcome])[wanted]
-            for part, (var, desk) in zip(parts, desks.items(), strict=True)
-            for outcome in desk.tested
-        ]
         kinds = kind_of_each_row(self._table, self._keys.values())
         if kinds is not None and kinds[wanted].nunique() > 1 and not any(map(kind_in, outcomes)):
             series, self.has_desks = [by_kind(rows.assign(kind=kinds)) for rows in series], True
             self.reading.append("Each row says which kind of P&L it holds.")
-            if any(forecast.pits for forecast in found):
+            if pits:
                 having = pd.concat(series).dropna(subset="pit")["kind"].unique()
                 self.reading.append(f"The PIT is tested on the {listing(having)} P&L.")
         forecasts = self._on_their_days(pd.concat(series, ignore_index=True))
@@ -185,7 +194,7 @@ class ForecastReader:
         forecasts = forecasts[kept].reset_index(drop=True)
         self.cautions += calendar.empty_days(forecasts)
         if self.has_desks:
-            self.cautions += calendar.zero_days(forecasts) + calendar.lacking_weeks(forecasts)
+            self.cautions += [*calendar.zero_days(forecasts), *calendar.lacking_weeks(forecasts)]
         return forecasts
 
     def _asked_for(self, forecasts: pd.DataFrame) -> Flags:
@@ -241,6 +250,8 @@ class ForecastReader:
             for place in self._remarks
             if table.names[place] not in taken
         }
+        if self._remarks:
+            self._said["Text for the register is in {}."] += [table.names[p] for p in self._remarks]
         self.is_wide = any(desk.name for desk in desks.values())
         self.has_desks = self.is_wide or by_desk
         self.has_desks |= any(len(desk.tested) > 1 or desk.theoretical for desk in desks.values())
@@ -253,7 +264,7 @@ class ForecastReader:
                 f"{quoted(columns)}. Give it for the same horizon."
             )
 
-    def remarks(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+    def remarks(self, forecasts: pd.DataFrame) -> list[pd.Series]:
         """The file's text columns for these rows of ``forecasts()``, under their own headers.
 
         In a wide file, a column that names a desk is blank on the rows of the other desks.
@@ -262,15 +273,15 @@ class ForecastReader:
         for place, desk in self._remarks.items():
             cells, places = self._table.distinct(place)
             is_own = (rows >= 0) & ((forecasts["desk"] == desk) | (not desk))
-            text = pd.Series(cells).take(places[rows]).set_axis(forecasts.index)
-            found.append(text.where(is_own, "").rename(self._table.names[place]))
-        return pd.concat([forecasts[[]], *found], axis=1)
+            text = np.where(is_own, np.array(cells, object)[places[rows]], "")
+            found.append(pd.Series(text, forecasts.index, name=self._table.names[place]))
+        return found
 
     @property
     def currency(self) -> str:
         """The currency, if the file has a column for it with one code on all rows; or else ""."""
-        named = [name for name in self._table.columns if name.casefold() in ("currency", "ccy")]
-        codes = {code for name in named for code in self._table.text(name)}
+        named = (p for p in self._remarks if self._table.names[p].casefold() in ("currency", "ccy"))
+        codes = {code for place in named for code in self._table.distinct(place)[0]}
         return codes.pop() if len(codes) == 1 else ""
 
     def _outcome(self, given: str) -> Outcome:
@@ -336,33 +347,20 @@ class ForecastReader:
             rows["model"] += f" on {outcome.kind if is_told else outcome.column}"
         return rows
 
-    def _pits(self, found: list[Forecast], desks: dict[str, Desk]) -> dict[Any, dict[str, Any]]:
-        """The columns ``pit`` and ``pit_kind`` for each pair of a VaR and a P&L that is tested."""
-        columns, unused = {}, dict.fromkeys(name for each in found for name in each.pits)
-        for forecast, desk in zip(found, desks.values(), strict=True):
-            tested = {
-                each for own in desks.values() if own.name == desk.name for each in own.tested
-            }
-            for outcome in desk.tested:
-                name = pit_of(outcome, forecast.pits, tested) or ""
-                pit = self._table.numbers(name) if name else np.nan
-                # A faulty PIT must not cost a desk its FRTB result.
-                if not name or (len(tested) > 1 and np.any(np.abs(pit - 0.5) > 0.5)):
-                    pit = np.nan
-                else:
-                    unused.pop(name, None)
-                    whose = f"the {outcome.kind} P&L" if outcome.kind else "the P&L"
-                    self._said["The probability transform (PIT) of " + whose + " is {}."] += [name]
-                columns[forecast.var, outcome] = {
-                    "pit": 1 - pit if self._holds_losses(outcome.column) else pit,
-                    "pit_kind": kind_in(name) or "hypothetical",
-                }
-        if unused:
-            self.cautions.append(
-                f"Not tested: {quoted(unused)}. A PIT must be from 0 to 1, and be of a P&L that is "
-                "tested: name it like PIT_actual or PIT_hypothetical."
-            )
-        return columns
+    def _pit(self, forecast: Forecast, outcome: Outcome, desks: dict[str, Desk]) -> dict[str, Any]:
+        """The columns ``pit`` and ``pit_kind`` for a VaR and one P&L that it is tested on."""
+        own = (desk.tested for desk in desks.values() if desk.name == desks[forecast.var].name)
+        is_alone = len({*chain(*own)}) == 1
+        name = pit_of(outcome, forecast.pits, is_alone)
+        pit: Any = self._table.numbers(name) if name else np.nan
+        # A faulty PIT must not cost a desk its FRTB result.
+        if not is_alone and np.any(abs(pit - 0.5) > 0.5):
+            pit = np.nan
+        elif name:
+            whose = f"{outcome.kind} P&L".strip()
+            self._said[f"The probability transform (PIT) of the {whose} is {{}}."].append(name)
+        pit = 1 - pit if self._holds_losses(outcome.column) else pit
+        return {"pit": pit, "pit_kind": kind_in(name) or "hypothetical"}
 
     def _on_their_days(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """Align the forecasts with their days: drop closed days, add missing ones, shift dates.
@@ -386,7 +384,7 @@ class ForecastReader:
     def _text(self, key: str) -> list[str]:
         """Return the cells of the column for a key such as "asset". A blank cell is refused."""
         cells = self._table.text(self._keys[key])
-        self._refuse_blank(self._keys[key], np.array([not cell for cell in cells], dtype=bool))
+        self._refuse_blank(self._keys[key], np.array(cells, object) == "")
         return cells
 
     def _refuse_blank(self, column: str, blank: Flags) -> None:
@@ -418,16 +416,14 @@ class ForecastReader:
         losses = self._holds_losses(desk.tested[0].column)
         value_at_risk, sign = self._signed(forecast.var, self._table.numbers(forecast.var))
         level, source = self._level(forecast.var, level)
-        columns = {"level": level, "horizon": self._horizon(forecast.var), "VaR": value_at_risk}
-        columns["CVaR"] = np.nan
-        self._said["VaR is {}, " + f"{source}, {sign}."].append(forecast.var)
-        if forecast.cvar and np.all(
-            columns["horizon"] != (horizon_in(forecast.cvar) or columns["horizon"])
-        ):
+        horizon = self._horizon(forecast.var)
+        columns = {"level": level, "horizon": horizon, "VaR": value_at_risk, "CVaR": np.nan}
+        self._said[f"VaR is {{}}, {source}, {sign}."].append(forecast.var)
+        if forecast.cvar and np.all(horizon != (horizon_in(forecast.cvar) or horizon)):
             self._warn_of_horizon([forecast.cvar])
         elif forecast.cvar:
             columns["CVaR"], sign = self._signed(forecast.cvar, self._cvar(forecast.cvar))
-            self._said["CVaR is {}, " + f"{sign}."].append(forecast.cvar)
+            self._said[f"CVaR is {{}}, {sign}."].append(forecast.cvar)
         if alone and not losses and {"mu", "sigma"} <= set(self._table.columns):
             columns |= {name: self._table.numbers(name) for name in ("mu", "sigma")}
             self._said["The mean and volatility are {}."] += ["mu", "sigma"]

@@ -1,12 +1,14 @@
 """A bank's desks: their FRTB results now and at each quarter's end, and their P&L attribution."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from garchvar.charts import validation as charts
-from garchvar.charts.theme import Chart, Unit
+from garchvar.charts.theme import Unit
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
     Outline,
@@ -196,7 +198,7 @@ def quarters_section(quarters: pd.DataFrame, order: Sequence[str]) -> Outline:
     ):
         grid = quarters[quarters[name] != ""].groupby(["name", "quarter"], sort=False)[name]
         rows = grid.first().unstack(sort=False).reset_index()
-        for part in np.array_split(ends.index, len(ends) // (_QUARTERS_ACROSS + 1) + 1):
+        for part in np.array_split(ends.index, -(-len(ends) // _QUARTERS_ACROSS)):
             heads = [OutputColumn(each, each, "verdict", f"{ends[each]:%d %b}") for each in part]
             columns = [OutputColumn("name", "Desk"), *heads]
             yield ReportTable(f"{name}-{part[0]}", title, rows, columns, page_rows=MAX_ASKED)
@@ -204,24 +206,18 @@ def quarters_section(quarters: pd.DataFrame, order: Sequence[str]) -> Outline:
 
 def attribution_figures(days: pd.DataFrame, quarters: pd.DataFrame | None, unit: Unit) -> Outline:
     """Yield each desk's charts of P&L attribution: of its last 250 days, and of its quarters."""
-
-    def both(draw: Callable[..., Chart]) -> Callable[[pd.DataFrame], Chart]:
-        return lambda rows: draw(*rows[["hypothetical", "theoretical"]].to_numpy().T, unit)
-
+    draw: Any
     for name, title, draw, note in (
         ("scatter", "day by day", charts.attribution_chart, "A good model's days are on the line."),
         ("spread", "the distributions", charts.cumulative_chart, "KS is the widest gap in height."),
     ):
-        views = views_of(days, ("asset",), both(draw))
+        views = views_of(days, ("asset",), partial(draw, unit=unit))
         yield ReportFigure(name, f"P&L attribution, last 250 days: {title}", views, note, half=True)
     if quarters is None:
         return
     judged = quarters[quarters["pla_zone"] != "too_short"].dropna(subset="ks")
     judged = judged[judged["asset"].isin(days["asset"])].drop_duplicates(["asset", "quarter"])
     for name, title, limits in (("spearman", "Spearman", SPEARMAN), ("ks", "KS", KS)):
-
-        def chart(rows: pd.DataFrame) -> Chart:
-            return charts.thresholds_chart(rows["quarter"], rows[name].to_numpy(), title, limits)  # noqa: B023
-
-        views = views_of(judged, ("asset",), chart)
+        draw = partial(charts.thresholds_chart, name=name, title=title, limits=limits)
+        views = views_of(judged, ("asset",), draw)
         yield ReportFigure(name, f"P&L attribution by quarter: {title}", views, half=True)

@@ -1,5 +1,6 @@
 """The findings of `garchvar evaluate` on another system's forecasts: the validator's report."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -43,9 +44,7 @@ _VERDICTS = {"pass": "passes", "fail": "fails", "too_short": "has no verdict"}
 _RANKINGS = 4
 #: The terminal's rows of results, if a table of desks is above them.
 _SERIES_BELOW_DESKS = 6
-#: The register joins the file's text columns into one if there are more.
-_REMARKS_ACROSS = 3
-_ON_KIND = " on (?:actual|hypothetical)$"
+_ON_KIND = re.compile(" on (?:actual|hypothetical)$")
 #: By whether the file's model, and then the challenger, is in the model confidence set.
 _CONTESTS = {
     (True, False): Badge("Better", "good"),
@@ -88,28 +87,23 @@ class EvaluateFindings(ValidationFindings):
         In a wide file, ``FX_VaR`` and ``Rates_VaR`` both become ``VaR``. So do the models of desks
         that each have just one, under different names.
         """
-        rows = self.run.table("summary", SERIES)
-        pairs, names = list(zip(rows["asset"], rows["model"], strict=True)), rows["model"]
-        if self.facts.get("is_wide"):
-            short = (model.replace(desk, "", 1).replace("__", "_") for desk, model in pairs)
-            names = [own.strip(" _-.:/") or name for own, name in zip(short, names, strict=True)]
-        elif rows.groupby("model")["asset"].nunique().max() < rows["asset"].nunique():
-            names = "VaR" + names.str.extract(f"({_ON_KIND})")[0].fillna("")
-        is_ambiguous = rows.assign(model=names).duplicated().any()
-        return (
-            {}
-            if is_ambiguous
-            else {pair: name for pair, name in zip(pairs, names, strict=True) if name != pair[1]}
-        )
+        rows, shown = self.run.table("summary", SERIES), {}
+        differ = rows.groupby("model")["asset"].nunique().max() < rows["asset"].nunique()
+        for desk, model in zip(rows["asset"], rows["model"], strict=True):
+            if self.facts.get("is_wide"):
+                shown[desk, model] = (
+                    model.replace(desk, "", 1).replace("__", "_").strip(" _-.:/") or model
+                )
+            elif differ:
+                shown[desk, model] = "VaR" + "".join(_ON_KIND.findall(model))
+        return {} if _renamed(rows, shown).duplicated().any() else shown
 
     def table(self, name: str, columns: Sequence[str] | None = None, **equals: Any) -> pd.DataFrame:
         """A saved table, with its models under the names that are shown."""
         if not self._shown_models:
             return super().table(name, columns, **equals)
         models = equals.pop("model", None)
-        rows = super().table(name, columns, **equals)
-        pairs = zip(rows["asset"], rows["model"], strict=True)
-        rows = rows.assign(model=[self._shown_models.get(pair, pair[1]) for pair in pairs])
+        rows = _renamed(super().table(name, columns, **equals), self._shown_models)
         return rows if models is None else rows[rows["model"].isin(models)]
 
     @cached_property
@@ -168,21 +162,16 @@ class EvaluateFindings(ValidationFindings):
     @cached_property
     def headline(self) -> list[str]:
         lines = (
-            self._tally if self.desks is None else [*desks.sentences(self.desks), self._tally[0]]
+            [*self._tally] if self.desks is None else [*desks.sentences(self.desks), self._tally[0]]
         )
-        if self.run.has("challenger"):
-            better, worse = (
-                self._contests["result"].map(one.__eq__).eq(True).sum()
-                for one in _CONTESTS.values()
-            )
-            lines = [
-                *lines,
+        if has_challenger := self.run.has("challenger"):
+            better, worse = map(self._contests["result"].tolist().count, _CONTESTS.values())
+            lines.append(
                 f"Against a challenger that sees only past P&L, the file's VaR is clearly better "
-                f"in {better:,} of {fmt.count(len(self._contests), 'series', 'series')}, and "
-                f"clearly worse in {worse:,}.",
-            ]
-        if self.ranking["model"].nunique() > 2 or not self.run.has("challenger"):
-            lines = lines + _ranking_sentences(self.ranking)
+                f"in {better:,} of {len(self._contests):,} series, and clearly worse in {worse:,}."
+            )
+        if self.ranking["model"].nunique() > 2 or not has_challenger:
+            lines += _ranking_sentences(self.ranking)
         if failures := self.record["failures"]:
             lines.append(f"Results are missing or in doubt for {fmt.listing(failures)}.")
         if many := len(self.record["warnings"]):
@@ -206,9 +195,13 @@ class EvaluateFindings(ValidationFindings):
             yield self._why_tests_differ(self.desks)
         if full:
             yield from self.overview()
-            yield from self._distribution()
-            yield from self._challenger()
-            yield from self._stability()
+            for name, section in (
+                ("distribution", self._distribution),
+                ("challenger", self._challenger),
+                ("stability", self._stability),
+            ):
+                if self.run.has(name):
+                    yield from section()
         if full or is_one_series:
             # Each horizon has a model of its own name.
             repeats = ("asset", *["model"] * len(varying(self.summary, "horizon")))
@@ -222,8 +215,15 @@ class EvaluateFindings(ValidationFindings):
             yield Paragraph([sentence])
         if full:
             yield from self._figures()
-            yield from self.comparison()
-            yield from self._register()
+            # With one model at the FRTB's two levels, a desk has nothing more to compare.
+            if (
+                self.desks is None
+                or self.desks["asset"].duplicated().any()
+                or len(self.choices["level"]) > 2
+            ):
+                yield from self.comparison()
+            if self.run.has("register"):
+                yield from self._register()
         yield ReportSection("results", "All results")
         if full or not is_one_series:
             yield self._results(full)
@@ -242,40 +242,35 @@ class EvaluateFindings(ValidationFindings):
         title = f"Statistical tests, on all days: {days_tested(self.summary)}"
         return Paragraph([*sentences, *self._tally], title)
 
-    def _series_table(
-        self, name: str, title: str, rows: pd.DataFrame, columns: Sequence[Any], note: str
-    ) -> ReportTable:
-        """A table with a row for each series or day, in the desks' order. It names what varies."""
+    def _section(
+        self, name: str, heading: str, title: str, rows: pd.DataFrame, columns: list[Any], note: str
+    ) -> Outline:
+        """Yield a section of one table, in the desks' order. Its first columns name the series."""
         asset = column("asset", "" if self.desks is None else "desks")
-        keys: list[Any] = [asset, *varying(rows, "model", "side", "horizon")]
-        rows, amounts = (
-            in_order(rows, [*self.assets, *set(rows["asset"]) - {*self.assets}]),
-            self.units.formats(rows, "VaR") if "VaR" in rows else None,
-        )
-        return ReportTable(
+        columns = [asset, *varying(rows, "model", "side", "horizon"), *columns]
+        yield ReportSection(name, heading)
+        yield ReportTable(
             name,
             title,
-            rows,
-            [*keys, *columns],
+            in_order(rows, self.assets),
+            columns,
             saved=name,
             note=note,
-            amounts=amounts,
             page_rows=MAX_ASKED,
         )
 
     def _distribution(self) -> Outline:
-        """Yield the section on the tests of the whole distribution, if the file has PITs."""
-        if self.run.has("distribution"):
-            yield ReportSection("distribution", "Whole distribution")
-            yield self._series_table(
-                "distribution",
-                "Tests of the whole forecast distribution, on all days",
-                self.table("distribution"),
-                ["pnl", "verdict", *FAULTS, "reason"],
-                "The PIT is the probability that the model gave to a P&L below the day's. If the "
-                "model is right, PITs are spread evenly from 0 to 1, and are independent. It "
-                "fails if one of the four p-values is 1.25% or less.",
-            )
+        """The section on the tests of the whole distribution."""
+        return self._section(
+            "distribution",
+            "Whole distribution",
+            "Tests of the whole forecast distribution, on all days",
+            self.table("distribution"),
+            ["pnl", "verdict", *FAULTS, "reason"],
+            "The PIT is the probability that the model gave to a P&L below the day's. If the "
+            "model is right, PITs are spread evenly from 0 to 1, and are independent. It fails "
+            "if one of the four p-values is 1.25% or less.",
+        )
 
     @cached_property
     def _rivals(self) -> pd.DataFrame:
@@ -298,7 +293,7 @@ class EvaluateFindings(ValidationFindings):
         return rows.assign(
             expected=rows["observations"] * (1 - rows["level"]),
             size=rows["VaR"] / rows["VaR_ours"],
-            extra=rows["quantile_loss"] / rows["quantile_loss_ours"] - 1,
+            score=rows["quantile_loss"] / rows["quantile_loss_ours"],
             result=[
                 _CONTESTS.get(pair, "No clear difference")
                 for pair in zip(rows["in_mcs"], rows["in_mcs_ours"], strict=True)
@@ -306,49 +301,46 @@ class EvaluateFindings(ValidationFindings):
         )
 
     def _challenger(self) -> Outline:
-        """Yield the section that compares the file's VaR with the challenger's, if there is one."""
-        if self.run.has("challenger"):
-            yield ReportSection("challenger", "Challenger")
-            yield self._series_table(
-                "challenger",
-                "The file's 1-day VaR against the challenger's, on the same days",
-                self._contests.sort_values("level", ascending=False),
-                [
-                    *("level", "observations", "expected"),
-                    OutputColumn("hit", "Hits", "count", "the file's"),
-                    OutputColumn("hit_ours", "Hits", "count", "challenger"),
-                    OutputColumn("size", "Mean VaR", "number", "÷ challenger's"),
-                    OutputColumn(
-                        "extra",
-                        "Quantile loss",
-                        "share",
-                        "over challenger's",
-                        show=fmt.signed(fmt.percent),
-                    ),
-                    OutputColumn("result", "The file's VaR is", "verdict"),
-                ],
-                "The challenger is a blend of GARCH models with a fat tail, fitted each day to the "
-                "desk's past P&L, from its 251st day. It sees only past P&L, and not today's "
-                "positions. So it is slow when the book changes, and a model that knows the "
-                "positions should beat it.",
-            )
+        """The section that compares the file's VaR with the challenger's."""
+        return self._section(
+            "challenger",
+            "Challenger",
+            "The file's 1-day VaR against the challenger's, on the same days",
+            self._contests.sort_values("level", ascending=False),
+            [
+                *("level", "observations", "expected"),
+                OutputColumn("hit", "Hits", "count", "the file's"),
+                OutputColumn("hit_ours", "Hits", "count", "challenger"),
+                OutputColumn("size", "Mean VaR", "number", "÷ challenger's"),
+                OutputColumn("score", "Quantile loss", "number", "÷ challenger's"),
+                OutputColumn("result", "The file's VaR is", "verdict"),
+            ],
+            "The challenger is a blend of GARCH models with a fat tail, fitted each day to the "
+            "desk's past P&L, from its 251st day. It sees only past P&L, and not today's "
+            "positions, so it is slow when the book changes. The quantile loss charges for hits "
+            "and for VaR that was not needed; lower is better.",
+        )
 
     def _stability(self) -> Outline:
-        """Yield the section on how far and how fast VaR moves."""
-        if self.run.has("stability"):
-            figures = ["peak_to_trough", "largest_rise_1d", "largest_rise_20d", "longest_unchanged"]
-            rows = self.table("stability").sort_values("level", ascending=False, kind="stable")
-            # One VaR that is tested on two kinds of P&L is listed once.
-            rows["model"] = rows["model"].str.replace(_ON_KIND, "", regex=True)
-            yield ReportSection("stability", "Stability")
-            yield self._series_table(
-                "stability",
-                f"Procyclicality and stability of {self.horizon}, on all days",
-                rows.drop_duplicates(list(SERIES), keep="last"),
-                ["level", *figures, "status"],
-                "A VaR that rises far and fast calls for capital just when markets are stressed. "
-                f"New positions move it too. {desks.STATUS_RULE}",
-            )
+        """The section on how far and how fast VaR moves. A VaR with two P&Ls is listed once."""
+        rows = self.table("stability").sort_values("level", ascending=False, kind="stable")
+        rows["model"] = rows["model"].str.replace(_ON_KIND, "", regex=True)
+        return self._section(
+            "stability",
+            "Stability",
+            f"Procyclicality and stability of {self.horizon}, on all days",
+            rows.drop_duplicates(list(SERIES), keep="last"),
+            [
+                "level",
+                "peak_to_trough",
+                "largest_rise_1d",
+                "largest_rise_20d",
+                "longest_unchanged",
+                "status",
+            ],
+            "A VaR that rises far and fast calls for capital just when markets are stressed. "
+            f"New positions move it too. {desks.STATUS_RULE}",
+        )
 
     def _figures(self) -> Outline:
         """Yield each charted asset's figures of the challenger, the PITs and P&L attribution."""
@@ -371,35 +363,27 @@ class EvaluateFindings(ValidationFindings):
             yield from desks.attribution_figures(days, quarters, unit)
 
     def _register(self) -> Outline:
-        """Yield the section that lists every exception, with the file's own comments."""
-        if not self.run.has("register"):
-            return
+        """The section that lists every exception. The file's text columns are joined into one."""
         rows = self.table("register")
-        text = rows[self.facts["remarks"]].fillna("")
-        # A column that is the same on every row, as the currency is, tells nothing.
-        text = text.loc[:, text.ne("").any() & text.ne(self.currency).any()]
-        if len(text.columns) > _REMARKS_ACROSS:
-            labelled = text.where(text == "", text.columns + ": " + text)
-            text = labelled.agg(lambda cells: "; ".join(filter(None, cells)), axis=1).to_frame(
-                "Comments"
+        text = rows.loc[:, "recent":].iloc[:, 1:].fillna("")
+        comments = [
+            "; ".join(
+                f"{header}: {cell}"
+                for header, cell in zip(text, cells, strict=True)
+                if cell not in ("", self.currency)
             )
-        amounts = [
-            column(name, subtitle=self.units.usual.name) for name in ("loss", "VaR", "excess")
+            for cells in text.to_numpy()
         ]
-        yield ReportSection("register", "Register")
-        yield self._series_table(
+        show, unit = fmt.scaled_to(rows["VaR"]), self.currency or self.units.usual.name
+        return self._section(
             "register",
+            "Register",
             f"Every exception of {self.horizon}",
-            rows.assign(
-                recent=rows["recent"].map({True: "Yes", False: "No"}), **text.add_prefix("file ")
-            ),
+            rows.assign(recent=np.where(rows["recent"], "Yes", "No"), comments=comments),
             [
-                "date",
-                "level",
-                "recent",
-                "lacks",
-                *amounts,
-                *(OutputColumn(f"file {name}", name, "remark") for name in text),
+                *("date", "level", "recent", "lacks"),
+                *(column(name, subtitle=unit, show=show) for name in ("loss", "VaR", "excess")),
+                OutputColumn("comments", "The file's comments", "remark"),
             ],
             "An exception is a loss beyond VaR, or a day that lacks its P&L or its VaR. Only "
             "those of the last 250 days count in the FRTB backtest.",
@@ -427,6 +411,12 @@ class EvaluateFindings(ValidationFindings):
             return self.forecasts
         series = self.charted_summary[list(SERIES)]
         return pd.concat([self.forecasts, self.table("missing").merge(series)], ignore_index=True)
+
+
+def _renamed(rows: pd.DataFrame, shown: dict[tuple[str, str], str]) -> pd.DataFrame:
+    """The rows with each model that ``shown`` has, by desk and model, under its new name."""
+    pairs = zip(rows["asset"], rows["model"], strict=True)
+    return rows.assign(model=[shown.get(pair, pair[1]) for pair in pairs])
 
 
 def _series_sentences(row: pd.Series) -> Iterator[str]:

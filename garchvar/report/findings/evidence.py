@@ -14,9 +14,10 @@ from garchvar.report.columns import Badge, OutputColumn, badge, column
 from garchvar.report.findings import SERIES
 from garchvar.report.findings.outcomes import forecasts_figure
 from garchvar.report.units import Units
-from garchvar.statistics.basel import YEAR, zone_limits, zones_through_time
+from garchvar.statistics.basel import YEAR, rolling_exceptions, zone_limits
 from garchvar.statistics.evaluation import exceptions
 from garchvar.statistics.glossary import TESTS
+from garchvar.statistics.series import split
 from garchvar.statistics.verdict import SIGNIFICANCE
 
 _NOT_RUN = (
@@ -32,12 +33,12 @@ def evidence_figures(days: pd.DataFrame, units: Units, title: str = "") -> Outli
     """
     yield forecasts_figure(days.dropna(subset="VaR"), units, title)
     # The axis spans every forecast, so that it lines up with the chart above.
-    dates = days.sort_values("date", kind="stable").groupby(list(SERIES), sort=False)["date"]
     charts = {
-        view_key(SERIES, key): zones_chart(
-            time_values(dates.get_group(key)), counts.to_numpy(), *zone_limits(YEAR, key[-1]), YEAR
+        view_key(SERIES, series.keys.values()): zones_chart(
+            time_values(series.dates), counts, *zone_limits(YEAR, series.level), YEAR
         )
-        for key, counts in zones_through_time(days).groupby(list(SERIES), sort=False)["hits"]
+        for series in split(days)
+        if len(counts := rolling_exceptions(series))
     }
     yield ReportFigure(
         "zones",
