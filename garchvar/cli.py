@@ -177,6 +177,9 @@ def history(
         "--void", "DAY", "Leave the forecasts as of this day out of the tests."
     ),
     why: str | None = _option("--why", "TEXT", "The reason, which --void needs."),
+    period: str | None = _option(
+        "--period", "PERIOD", "Report on a month, quarter or year: 2026-05, 2026Q2 or 2026."
+    ),
 ) -> None:
     """Score the issued forecasts against what happened."""
 

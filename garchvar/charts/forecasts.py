@@ -38,6 +38,10 @@ def forecasts_chart(rows: pd.DataFrame, unit: Unit, what: str) -> Chart:
     if "CVaR" in rows and np.isfinite(cvar := rows["CVaR"].to_numpy(float)).any():
         traces.append(theme.line("CVaR", dates, sign * cvar[shown], theme.ORANGE, 1, "dot"))
     traces.append(theme.line("VaR", dates, sign * value_at_risk[shown], theme.BLUE, 1.3))
+    if (earlier := hits & np.asarray(rows.get("earlier", False))).any():
+        name, hits = f"Hits before the days tested ({earlier.sum():,})", hits & ~earlier
+        rings = theme.marks(name, days[earlier], realized[earlier], theme.RED, "circle-open", 8)
+        traces.append(rings | {"meta": "hits"})
     crosses = theme.marks(f"Hits ({hits.sum():,})", days[hits], realized[hits], theme.RED, "x", 8)
     crosses["marker"]["line"] = {"color": "#fff", "width": 0.6}
     traces.append(crosses | {"meta": "hits"})  # report.js gives these the first claim to a hover

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from garchvar.charts import theme
 from garchvar.charts.theme import Chart, Trace, Unit
@@ -131,3 +132,20 @@ def limits_chart(
     return theme.chart(
         traces, theme.time_axis(dates), theme.value_axis("Risk", unit, rangemode="tozero")
     )
+
+
+def lines_chart(
+    rows: pd.DataFrame, key: str, value: str, unit: Unit, most: int, limit: float = 0.0
+) -> Chart:
+    """A chart of ``value`` by as-of day, with a line for each of the ``most`` highest ``key``s."""
+    table = rows.pivot_table(value, "as_of", key, "max", dropna=False)
+    dates = theme.time_values(table.index)
+    traces = [
+        theme.nth_line(number, name, dates, table[name].to_numpy(float))
+        for number, name in enumerate(table.max().nlargest(most).index)
+    ]
+    if limit:
+        traces.append(theme.line("Limit", dates, np.full(len(dates), limit), theme.INK, 2.5))
+    vertical = theme.value_axis(value, unit, rangemode="tozero")
+    height = 280 + 20 * len(traces)
+    return theme.chart(traces, theme.time_axis(dates), vertical, height=height, showlegend=True)

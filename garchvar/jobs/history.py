@@ -1,17 +1,20 @@
 """`garchvar history`: export the stored daily forecasts, and test them against realised P&L."""
 
 import json
+import os
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
-from garchvar.config import Config
+from garchvar.config import Config, load_config
 from garchvar.conventions import GROUP, PORTFOLIO, check_day, day_text
 from garchvar.data import Market
 from garchvar.errors import ConfigError, DataError, StorageError, listing
+from garchvar.jobs.period import PeriodTables, stored_limits
 from garchvar.jobs.shared import as_of_day, track_record
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.models import RETURNS_ONLY, candidates_of
@@ -23,10 +26,13 @@ from garchvar.portfolio.scoring import columns_of
 from garchvar.portfolio.screening import Screen
 from garchvar.portfolio.suspects import cut_lines
 from garchvar.statistics.evaluation import summarise
+from garchvar.statistics.verdict import SIGNIFICANCE
 from garchvar.storage.history import History
 from garchvar.storage.recorder import limits_in
 from garchvar.storage.run import RunWriter
 
+_FEWEST = 30
+_TOO_EARLY = f"too short to tell: fewer than {_FEWEST} observations"
 _TESTED_COLUMNS = ["date", *track_record.SERIES, "mu", "sigma", "VaR", "CVaR", "realized"]
 _REVISION_COLUMNS = [
     *("as_of", "revision", "origin", "reason", "late", "standing", "issued_at", "version"),
@@ -35,11 +41,38 @@ _REVISION_COLUMNS = [
 ]
 
 
+def history(
+    config: str | os.PathLike[str] | dict[str, Any],
+    as_of: as_of_day.Day | None = None,
+    *,
+    period: str | int | None = None,
+) -> Result:
+    """Export the stored daily forecasts, and test them against what then happened.
+
+    Parameters
+    ----------
+    config : path or dict
+        As in `forecast`.
+    as_of : date, optional
+        Show the history as it stood on this day.
+    period : str, optional
+        A month, a quarter or a year: "2026-05", "2026Q2" or "2026". The report is then about that
+        period, and the result gains the table ``period``.
+
+    Returns
+    -------
+    Result
+        Its tables include ``history``, ``summary`` and ``revisions``.
+    """
+    return run(Context(load_config(config), "history"), as_of, period=period)
+
+
 def run(
     context: Context,
     as_of: as_of_day.Day | None = None,
     void: str | None = None,
     why: str | None = None,
+    period: str | int | None = None,
 ) -> Result:
     """Export and test the stored forecasts. First mark the day ``void`` as void, if it is given.
 
@@ -48,6 +81,8 @@ def run(
     """
     config, asked = context.config, as_of_day.parse_day(as_of)
     void_day = _day_to_void(void, why)
+    if void_day and period is not None:
+        raise ConfigError("--void cannot be undone, so run it on its own, and then --period.")
     with context.writer() as writer:
         market = _market(context, asked, void_day)
         context.announce_new(market)
@@ -61,12 +96,17 @@ def run(
             series, positions = history.series(), history.positions()
             lead = _leading_series(config, series)
             has_portfolio = PORTFOLIO in positions and config.portfolio is not None
+            facts = {"as_of": lead["as_of"], "has_portfolio": has_portfolio, "lead": lead}
+            facts |= {"name": history.name, "store": config.output.store}
             writer.write("revisions", _revisions(history, series))
             fresh = track_record.score(history, market)
             batches = track_record.in_batches(history, series, fresh, positions)
+            if period is not None:
+                pack = PeriodTables(history, series, period, has_portfolio)
+                batches = map(pack.add, batches)
             year, groups, gaps, voided = _export(writer, batches, lead["as_of"], has_portfolio)
-            facts = {"as_of": lead["as_of"], "has_portfolio": has_portfolio, "lead": lead}
-            facts |= {"name": history.name, "store": config.output.store}
+            if period is not None:
+                facts["period"] = pack.write(writer, _leading_series(config, pack.series), market)
         # A day with no forecast or no outcome can have no hit, so the record looks better than it
         # is.
         for has_forecast, rows in gaps.groupby(gaps["VaR"].notna()):
@@ -134,6 +174,8 @@ def _export(
         is_tested = (rows["position"] == PORTFOLIO) | (not has_portfolio)
         drawn, tested = rows[is_tested | (rows["as_of"] == last_day)], rows[is_tested]
         writer.append("standing", drawn[track_record.COLUMNS])
+        if len(groups):
+            writer.append("standing_groups", groups[track_record.COLUMNS])
         years = (track_record.last_year(each)[_TESTED_COLUMNS] for each in (tested, groups))
         gaps = track_record.gaps(tested[tested["standing"]])
         found.append([*years, gaps, tested.loc[tested["voided"], track_record.VOID_COLUMNS]])
@@ -198,7 +240,15 @@ def _summary(year: pd.DataFrame, seed: int) -> pd.DataFrame:
         summarise(part, seed).assign(cumulative=cumulative)
         for (_, cumulative), part in year.groupby(track_record.PERIOD)
     ]
-    return pd.concat(parts or [summarise(year, seed).assign(cumulative=True)], ignore_index=True)
+    table = pd.concat(parts or [summarise(year, seed).assign(cumulative=True)], ignore_index=True)
+    # A young history is tested again every morning, and one early hit would soon fail it. So it
+    # fails only if its hits would be too many even with no more in its first 30 forecasts.
+    chance = bdtrc(table["hits"].astype(int) - 1, _FEWEST, 1 - table["level"].astype(float))
+    is_early = (table["observations"] < _FEWEST) & (chance > SIGNIFICANCE / 2)
+    for prefix in ("", "cvar_"):
+        verdict = [f"{prefix}verdict", f"{prefix}reason"]
+        table.loc[is_early & (table[verdict[0]] == "fail"), verdict] = "too_short", _TOO_EARLY
+    return table
 
 
 def _by_tag(summary: pd.DataFrame) -> pd.DataFrame:
@@ -239,21 +289,15 @@ def _limits(settings: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
 
     Those two are among the limits stated as amounts, at the run's highest level and its horizon.
     """
-    stated, level = limits_in(settings), max(settings["levels"])
-    first_horizon = np.ravel(config["risk"]["horizon"])[0]
-    on_the_book = [
-        limit
-        for limit in stated
-        if "amount" in limit
-        and "group" not in limit
-        and limit.get("level", level) == level
-        and limit.get("horizon", first_horizon) == settings["horizon"]
-    ]
-    amounts = {
-        f"limit_{measure}": min(
-            (float(limit["amount"]) for limit in on_the_book if limit["measure"] == measure),
-            default=np.nan,
-        )
-        for measure in ("VaR", "CVaR")
-    }
-    return amounts | {"limit_level": level, "limits": json.dumps(stated) if stated else ""}
+    checker, stated, level = (
+        stored_limits(settings, config),
+        limits_in(settings),
+        max(settings["levels"]),
+    )
+    found = {"limit_VaR": np.nan, "limit_CVaR": np.nan, "limit_level": level}
+    for limit in checker.limits:
+        case = limit.level or level, limit.horizon or checker.horizon
+        if limit.amount and not limit.group and case == (level, settings["horizon"]):
+            name = f"limit_{limit.measure}"
+            found[name] = np.fmin(found.get(name, np.nan), limit.amount)
+    return found | {"limits": json.dumps(stated) if stated else ""}

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from garchvar.portfolio.book import Book
-from garchvar.portfolio.breakdown import group_table
+from garchvar.portfolio.breakdown import class_table, group_table
 from garchvar.portfolio.factors.history import FactorHistory
 from garchvar.portfolio.forecast import BookForecast
 from garchvar.portfolio.holdings import Record
@@ -89,6 +89,11 @@ class DailyRisk:
         if book is None or not book.group_by:
             return self.table[:0]
         return self.stacked(lambda risk: group_table(risk, book))
+
+    @cached_property
+    def classes(self) -> pd.DataFrame:
+        """The rows of classes.csv."""
+        return self.stacked(class_table)
 
     def stacked(self, table_of: Callable[[BookForecast], pd.DataFrame]) -> pd.DataFrame:
         """Apply ``table_of`` to the forecast of each model and horizon, and join the tables."""

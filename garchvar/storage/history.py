@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import GROUP, PORTFOLIO, day_text
-from garchvar.storage.schema import FIGURES, ROW_KEY, SENSITIVITIES, SERIES
+from garchvar.storage.schema import ATTACHED, FIGURES, ROW_KEY, SENSITIVITIES, SERIES
 
 OUTCOME_COLUMNS = [
     *("edition", "position", "date", "end_date"),
@@ -23,7 +23,8 @@ FORECAST_COLUMNS = ["edition", "asset", *ROW_KEY, *FIGURES, "status", "type", *S
 
 _TYPES: dict[str, Any] = (
     dict.fromkeys((*FIGURES, *SENSITIVITIES, "level", "realized", "realized_amount"), float)
-    | dict.fromkeys(("edition", "horizon"), np.int64)
+    | dict.fromkeys(("limit", "amount", "pnl"), float)
+    | dict.fromkeys(("edition", "horizon", "run", "attached"), np.int64)
     | dict.fromkeys(("settings", "positions", "holdings", "config", "checksums"), np.int64)
     | dict.fromkeys(("void", "cumulative", "stale"), bool)
     | dict.fromkeys(("as_of", "date", "end_date"), "datetime64[us]")
@@ -96,13 +97,16 @@ class History:
     def versions(self) -> pd.DataFrame:
         """A row for each stored forecast (one day, horizon and revision), indexed by its id.
 
-        Rows are sorted by day, and then in the order stored.
+        Rows are sorted by day, and then in the order stored. ``attached`` is the config under
+        which its latest `attachments` were made, or 0 if it has none.
         """
         return self._frame(
             """SELECT e.id AS edition, e.as_of, origin, reason, issued_at, version, horizon,
                 cumulative, settings, positions, holdings, config, checksums, data_checksum,
                 v.edition IS NOT NULL AS void, coalesce(why, '') AS void_reason,
-                coalesce(voided_at, '') AS voided_at
+                coalesce(voided_at, '') AS voided_at, e.run,
+                coalesce((SELECT r.config FROM attachments a JOIN runs r ON r.id = a.run
+                    WHERE edition = e.id ORDER BY a.run DESC), 0) AS attached
             FROM editions e JOIN runs ON runs.id = e.run LEFT JOIN voids v ON v.edition = e.id
             WHERE e.portfolio = :portfolio AND e.as_of <= :until ORDER BY e.as_of, e.id"""
         ).set_index("edition")
@@ -166,6 +170,34 @@ class History:
             positions,
         )
         return every.drop_duplicates(["edition", "position"], keep="last")
+
+    def attachments(self, name: str, versions: Iterable[int]) -> pd.DataFrame:
+        """The rows of the table ``name`` (classes, limits or stress) kept with these forecasts.
+
+        A forecast may have the table more than once, from a ``run`` with other stress tests.
+        """
+        rows = [
+            (edition, run, *row)
+            for edition, run, text in self._query(
+                f"""SELECT edition, run, json FROM attachments JOIN documents ON id = document
+                WHERE {_CHOSEN} AND name = '{name}'""",
+                versions,
+            )
+            for row in zip(*map(json.loads(text).get, ATTACHED[name]), strict=True)
+        ]
+        # A stress limit has no horizon.
+        return table_of(["edition", "run", *ATTACHED[name]], rows, horizon=float)
+
+    def net_assets(self, versions: Iterable[int]) -> dict[int, float]:
+        """For each forecast's id, ``portfolio.value`` or else the book's net value, if above 0."""
+        return dict(
+            self._query(
+                f"""SELECT edition, coalesce(json_extract(json, '$.portfolio.value'), value) AS net
+                FROM forecasts JOIN editions e ON e.id = edition JOIN documents d ON d.id = settings
+                WHERE {_CHOSEN} AND position = '{PORTFOLIO}' AND net > 0""",
+                versions,
+            )
+        )
 
     def to_score(self, versions: Iterable[int], again: bool = False) -> dict[int, set[str]]:
         """For each forecast's id, the positions that have a VaR but no realised outcome yet.
@@ -251,12 +283,13 @@ def _rows_of(positions: Sequence[str] | None) -> str:
     return f"{_CHOSEN} AND position IN (SELECT value FROM json_each(:positions))"
 
 
-def table_of(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> pd.DataFrame:
+def table_of(names: Sequence[str], rows: Sequence[Sequence[Any]], **types: type) -> pd.DataFrame:
     """Rows as a table with the store's column types, even if it is empty or holds NULLs."""
+    types = _TYPES | types
     columns = zip(*rows, strict=True) if rows else [()] * len(names)
     return pd.DataFrame(
         {
-            name: np.array(cells, _TYPES[name]) if name in _TYPES else pd.Series(cells, dtype=str)
+            name: np.array(cells, types[name]) if name in types else pd.Series(cells, dtype=str)
             for name, cells in zip(names, columns, strict=True)
         }
     )

@@ -8,7 +8,7 @@ import hashlib
 import json
 import sqlite3
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import count, repeat
@@ -20,7 +20,7 @@ import pandas as pd
 from garchvar.conventions import GROUP, day_text
 from garchvar.notes import Note
 from garchvar.storage.history import OUTCOME_COLUMNS, History, HistoryKey
-from garchvar.storage.schema import CASE, FIGURES, ROW_KEY, SENSITIVITIES, SERIES
+from garchvar.storage.schema import ATTACHED, CASE, FIGURES, ROW_KEY, SENSITIVITIES, SERIES
 from garchvar.storage.tables import jsonable
 from garchvar.version import __version__
 
@@ -44,6 +44,8 @@ class ForecastVersion:
     #: The positions as valued on the day, from which their outcomes are later computed.
     holdings: list[dict[str, Any]]
     data_checksum: str
+    #: The day's classes, limit checks and stress losses, by their names in ``ATTACHED``.
+    attachments: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @cached_property
     def horizon(self) -> int:
@@ -137,6 +139,13 @@ class Recorder:
         revised = [case for case, why in changes.items() if why]
         new = [case for case in version.cases if case not in changes]
         reason = ", ".join(why for why in _REASONS if any(why in each for each in changes.values()))
+        # Other stress tests or classes make no revision, but count until a later day is stored.
+        for number in () if revised or self._is_late(version) else set(earlier["edition"]):
+            config = self._versions.at[number, "attached"]
+            if config and _scenarios(self._whole.document(config)) != _scenarios(
+                self._given.config
+            ):
+                self._attach(number, version)
         if revised or new:
             self._add(version.only(revised + new), "issued", reason)
         if revised:
@@ -209,7 +218,6 @@ class Recorder:
     def _add(self, version: ForecastVersion, origin: str, reason: str) -> None:
         """Insert a forecast version, with its rows, sensitivities and fits."""
         given, day = self._by_horizon[version.horizon], day_text(version.as_of)
-        last_days = filter(None, map(self._last_days.get, self._series_of(version)))
         (revision,) = self._connection.execute(
             "SELECT count(*) + 1 FROM editions WHERE portfolio = ? AND as_of = ?",
             (self._portfolio, day),
@@ -226,7 +234,7 @@ class Recorder:
             revision=revision,
             run=self._run,
             origin=origin,
-            late=any(last > version.as_of for last in last_days),
+            late=self._is_late(version),
             reason=reason,
             horizon=given.horizon,
             cumulative=given.cumulative,
@@ -235,6 +243,7 @@ class Recorder:
             **self._inputs[given.horizon],
         )
         self.added.append(number)
+        self._attach(number, version)
         rows, fits, edition = version.forecasts, version.fits, repeat(number)
         figures = rows[["asset", *ROW_KEY, *FIGURES, "status"]]
         self._insert_all("forecasts", figures, edition=edition, line=count())
@@ -243,6 +252,17 @@ class Recorder:
             "sensitivities", held[["position", "type", *SENSITIVITIES]], edition=edition
         )
         self._insert_all("fits", fits[_FIT_COLUMNS], edition=edition, parameters=_parameters(fits))
+
+    def _is_late(self, version: ForecastVersion) -> bool:
+        """Whether a later day is stored in one of the version's series."""
+        day = version.as_of
+        return any(self._last_days.get(each, day) > day for each in self._series_of(version))
+
+    def _attach(self, edition: int, version: ForecastVersion) -> None:
+        """Store the day's classes, limit checks and stress losses with a stored version."""
+        for name, rows in version.attachments.items():
+            link = self._documents(document=rows.reindex(columns=ATTACHED[name]).to_dict("list"))
+            self._insert("attachments", edition=edition, name=name, run=self._run, **link)
 
     @cached_property
     def _versions(self) -> pd.DataFrame:
@@ -362,6 +382,11 @@ def _same_settings(stored: dict[str, Any], given: dict[str, Any], model: str) ->
     old, new = limits_in(stored), limits_in(given)
     same_limits = len(old) == len(new) and all(map(same_limit, old, new))
     return same_limits and method(stored) == method(given)
+
+
+def _scenarios(config: dict[str, Any]) -> list[Any]:
+    """The settings that change a day's attachments, but not its forecasts."""
+    return [config["portfolio"].get(key) for key in ("stress", "factor_classes")]
 
 
 def limits_in(settings: dict[str, Any]) -> list[dict[str, Any]]:

@@ -134,9 +134,25 @@ _FORMAT_2 = (
 TABLES = (_FORMAT_1, _FORMAT_2)
 FORMAT_VERSION = len(TABLES)
 
-#: Every release that reads format 2 can ignore this table, so it makes no new format. A store
-#: lacks it, and a run lacks its row, if a release before 0.3.0 wrote them.
-WARNING_KEYS = """CREATE TABLE warning_keys (  -- tells new warnings from old
+#: Every release that reads format 2 can ignore these tables, so they make no new format. A store
+#: lacks them, and a run or an edition lacks its rows, if a release before 0.3.0 wrote it.
+OPTIONAL_TABLES = {
+    "warning_keys": """CREATE TABLE warning_keys (  -- tells new warnings from old
     run INTEGER PRIMARY KEY REFERENCES runs,
     keys INTEGER NOT NULL REFERENCES documents
-)"""
+)""",
+    "attachments": """CREATE TABLE attachments (  -- the day's other tables; the last run's hold
+    edition INTEGER NOT NULL REFERENCES editions,
+    name TEXT NOT NULL,  -- classes, limits or stress
+    run INTEGER NOT NULL REFERENCES runs,
+    document INTEGER NOT NULL REFERENCES documents,  -- a list for each column
+    PRIMARY KEY (edition, name, run)
+) WITHOUT ROWID""",
+}
+
+#: The columns that are kept of a day's classes.csv, limits.csv, and the book's rows of stress.csv.
+ATTACHED = {
+    "classes": ["class", *CASE, "horizon", "VaR_amount", "CVaR_amount"],
+    "limits": [*CASE, "horizon", "measure", "group", "basis", "limit", "amount"],
+    "stress": ["scenario", "pnl", "status"],
+}

@@ -19,7 +19,7 @@ from garchvar.conventions import day_text
 from garchvar.errors import ConfigError, StorageError
 from garchvar.storage.history import History, HistoryKey
 from garchvar.storage.recorder import Provenance, Recorder, utc_now
-from garchvar.storage.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, WARNING_KEYS
+from garchvar.storage.schema import APPLICATION_ID, FORMAT_VERSION, OPTIONAL_TABLES, TABLES
 
 LOCK_WAIT_SECONDS = 600.0
 _SETTING = "output.store"
@@ -120,8 +120,9 @@ def transaction(path: Path | None, write: bool = False) -> Iterator[sqlite3.Conn
             connection.executescript(_BEGIN_WRITING if write else _BEGIN_READING)
             version = _format_version(connection, path)
             lacking = list(chain(*TABLES[version:]))
-            if not connection.execute("PRAGMA table_info(warning_keys)").fetchall():
-                lacking.append(WARNING_KEYS)
+            for name, statement in OPTIONAL_TABLES.items():
+                if not connection.execute(f"PRAGMA table_info({name})").fetchall():
+                    lacking.append(statement)
             for statement in lacking:
                 connection.execute(statement if write else statement.replace(" ", " TEMP ", 1))
             if not write:

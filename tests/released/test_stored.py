@@ -100,3 +100,15 @@ def test_unchanged_input_is_not_taken_for_a_revision(history):
     succeed(f"garchvar forecast {HISTORIES[history]} --as-of {LAST_DAY}")
     # Another processor or sampler may give other figures.
     assert set(stored_rows()["editions"]["reason"][before:]) <= {"figures"}
+
+
+def test_a_period_of_the_stored_history_has_its_days_and_the_breaches_of_its_limits():
+    succeed(f"garchvar history book.yaml --period {LAST_DAY[:4]} --out pack")
+    rows = pd.read_csv(STORED / "history/history.csv").query("standing and position == 'PORTFOLIO'")
+    rows = rows[(rows["level"] == 0.99) & (rows["as_of"] >= LAST_DAY[:4])]
+    found = pd.read_csv("pack/period.csv").query("position == 'PORTFOLIO' and level == 0.99")
+    assert found["VaR_mean"].item() == pytest.approx(rows["VaR_amount"].mean())
+    rows = rows.merge(pd.read_csv(STORED / "history/revisions.csv"), on=["as_of", "revision"])
+    used = pd.read_csv("pack/period_checks.csv").query("standing and measure == 'VaR'")["used"]
+    assert used.tolist() == pytest.approx((rows["VaR_amount"] / rows["limit_VaR"]).tolist())
+    assert Path("book.db").read_bytes() == (STORED / "book.db").read_bytes()

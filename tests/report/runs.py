@@ -83,6 +83,7 @@ def run_the_rest(folder):
         "check": run(folder, "check", **daily),
         "history": run(folder, "history", "--void", f"{DAYS[-3]:%Y-%m-%d}", "--why", "x", **daily),
     }
+    found["period"] = run(folder, "history", f"--period={DAYS[-1]:%Y-%m}", out="period", **daily)
     measured = {
         "data": {"sample": "sp500", "start": "2017-06-01"},
         "models": [{"volatility": "gjrx"}],

@@ -107,7 +107,7 @@ def run(
         context.announce_new(market, {*facts["suspect"], *facts["confirmed"]})
 
         damage = "A price file looks half downloaded." if facts["half_downloaded"] else None
-        recorder = recording.Recording(context, writer, forecaster, market, today, list(doubts))
+        recorder = recording.Recording(context, writer, forecaster, market, today, tests, doubts)
         facts |= recorder.run(asked, dry_run, damage)
         if is_dated(market) and asked is None:
             # A what-if, a confirmation and a mended file each follow the morning's own run.

@@ -1,133 +1,62 @@
 """Add a run, and any missed days before it, to the history store, and compare with past runs."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.data import Market
-from garchvar.errors import StorageError
+from garchvar.errors import GarchvarError, StorageError
 from garchvar.jobs.forecast.changes import groups_table, with_changes
 from garchvar.jobs.forecast.forecaster import Forecaster
-from garchvar.jobs.forecast.tables import limit_checker
+from garchvar.jobs.forecast.tables import limit_checker, stress_tests
 from garchvar.jobs.shared import as_of_day, track_record
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.marks import Marks
 from garchvar.notes import Note, note
 from garchvar.portfolio.daily import DailyRisk
+from garchvar.portfolio.limits import LimitAmounts, unchecked
 from garchvar.portfolio.position_checks import with_doubts
+from garchvar.portfolio.stress import StressTests
 from garchvar.portfolio.suspects import SUSPECT
 from garchvar.report import formats as fmt
 from garchvar.storage.history import History
-from garchvar.storage.recorder import Case, ForecastVersion, Provenance, Recorded, Recorder
+from garchvar.storage.recorder import ForecastVersion, Provenance, Recorded, Recorder
 from garchvar.storage.run import RunWriter
-from garchvar.storage.schema import CASE, PERIOD
+from garchvar.storage.schema import CASE, SERIES
+from garchvar.storage.tables import select
 
 # If the horizons were stored with different actions, the run reports the first in this list.
 _REPORTED_FIRST = ("revised", "issued", "void", "unchanged")
 #: Filled-in days are committed about this often, which limits what a stopped run loses.
 BATCH_SECONDS = 2.0
+_TROUBLES = (
+    "have an asset that failed or was stale",
+    "rest on suspect positions",
+    "breach a limit",
+)
 
 
-class MissedDays:
-    """Finds and forecasts the days between the last stored forecast and today.
-
-    Each series (a model, side, level and horizon) is filled in from its own last stored day.
-    """
-
-    def __init__(
-        self, context: Context, market: Market, today: pd.DataFrame, stored: pd.DataFrame
-    ) -> None:
-        self._context, self._market = context, market.in_last_shares()
-        day, series = today["as_of"].iloc[0], [*CASE, *PERIOD]
-        sound = stored[~stored["void"] & (stored["as_of"] <= day)]
-        last = today[series].drop_duplicates().join(sound.groupby(series)["as_of"].max(), series)
-        # A new series starts where the history left off.
-        last["as_of"] = last["as_of"].fillna(sound["as_of"].max())
-        self._last = last.set_index(["horizon", *CASE])["as_of"].to_dict()
-        days = market.returns.index
-        is_missed = (days > last["as_of"].min()) & (days < day)
-        self.days = days[is_missed & ~days.isin(stored.loc[stored["void"], "as_of"])]
-        #: The days that this run has added.
-        self.filled: list[pd.Timestamp] = []
-        self._troubles: dict[str, list[pd.Timestamp]] = {}
-
-    def forecast(
-        self,
-        forecaster: Forecaster,
-        commit: Callable[[list[ForecastVersion]], None],
-        doubts: list[Note],
-    ) -> list[ForecastVersion]:
-        """Forecast the missed days in order, and ``commit`` them in batches.
-
-        Returns the last batch uncommitted, to be stored together with today's forecast. The days
-        take today's positions, and so also the ``doubts`` about them.
-        """
-        batch: list[ForecastVersion] = []
-        if self.days.empty:
-            return batch
-        began = time.monotonic()
-        with self._context.progress(len(self.days), "Filling in missed days") as advance:
-            for day in self.days:
-                if batch and time.monotonic() - began >= BATCH_SECONDS:
-                    commit(batch)
-                    batch, began = [], time.monotonic()
-                if (risk := forecaster.forecast(self._market, day)).is_trading_day:
-                    versions = forecaster.versions(self._market, with_doubts(risk, doubts))
-                    batch += [each.only(cases) for each in versions if (cases := self._due(each))]
-                advance()
-        return batch
-
-    def _due(self, version: ForecastVersion) -> list[Case]:
-        """Return the models, sides and levels of this forecast that the store lacks for its day."""
-        return [
-            case for case in version.cases if self._last[version.horizon, *case] < version.as_of
-        ]
-
-    def note(self, added: Sequence[ForecastVersion]) -> None:
-        """Remember which days were added, and which of them had a failure or a breach."""
-        if not added:
-            return
-        self.filled += sorted({version.as_of for version in added})
-        table = pd.concat([version.forecasts for version in added], ignore_index=True)
-        checks = limit_checker(self._context.config).check(table)
-        for trouble, rows in {
-            "have an asset that failed or was stale": table[
-                table["status"].isin(["failed", "stale"])
-            ],
-            "rest on suspect positions": table[table["status"] == SUSPECT],
-            "breach a limit": checks[checks["breached"]],
-        }.items():
-            self._troubles.setdefault(trouble, []).extend(rows["as_of"].unique())
-
-    def announce(self) -> None:
-        """Warn of failures and breaches on the filled-in days. They do not set the exit code."""
-        for trouble, days in self._troubles.items():
-            if days:
-                listed = fmt.listing([fmt.day(day) for day in days], 3)
-                self._context.warn(f"Days filled in that {trouble}: {listed}.")
-
-
+@dataclass
 class Recording:
     """Adds one run to the history store, which is locked only to write, never while fitting."""
 
-    def __init__(
-        self,
-        context: Context,
-        writer: RunWriter,
-        forecaster: Forecaster,
-        market: Market,
-        today: DailyRisk,
-        doubts: list[Note],
-    ) -> None:
-        self.context, self.writer, self.forecaster = context, writer, forecaster
-        self.market, self.today, self.doubts = market, today, doubts
-        self._store, self._path = context.store, context.store.path
+    context: Context
+    writer: RunWriter
+    forecaster: Forecaster
+    market: Market
+    today: DailyRisk
+    tests: StressTests | None
+    #: Each doubt about the positions, with the numbers of the limits that it leaves unchecked.
+    doubts: dict[Note, set[int]]
+    #: The missed days that this run has stored, each with what was wrong on it.
+    filled: dict[pd.Timestamp, set[str]] = field(default_factory=dict)
 
     def run(
         self, asked: pd.Timestamp | None, dry_run: bool = False, damage: str | None = None
@@ -137,69 +66,132 @@ class Recording:
         Nothing is stored in a dry run, or if the end of the data looks wrong. ``damage`` is a
         reason for that which is already known.
         """
+        context, days = self.context, self.market.returns.index
         if not as_of_day.is_dated(self.market):
-            return self._undated()
-        with self._store.reading() as history:
+            context.warn("The data has no dates, so this forecast is not kept in the history.")
+            with replace(context.store, path=None).reading() as history:
+                facts = self._compare(history, track_record.score(history, None))
+            return facts | asdict(Recorded("not_stored", 1)) | {"name": None, "store": None}
+        with context.store.reading() as history:
             stored = history.series()
-        config, days = self.context.config, self.market.returns.index
         sound = stored.loc[~stored["void"], "as_of"]
-        doubt = as_of_day.doubt(config, days, asked, sound) or as_of_day.cut_short(
-            config, self.today.sessions, asked
-        )
-        if doubt := doubt or damage:
-            self.context.fail("history", doubt, "Not stored")
+        if doubt := (
+            as_of_day.doubt(context.config, days, asked, sound)
+            or as_of_day.cut_short(context.config, self.today.sessions, asked)
+            or damage
+        ):
+            context.fail("history", doubt, "Not stored")
             return self._only_compare("dry_run" if dry_run else "refused", None)
-        self._warn_of_future(sound.max())
-        missed = MissedDays(self.context, self.market, self.today.table, stored)
+        if sound.max() > as_of_day.latest_today() >= self.today.as_of:
+            last = fmt.day(sound.max())
+            context.warn(
+                f"The history has a day in the future, {last}, which makes every real day "
+                f"late. If it is a mistake, run `garchvar history --void {last}`."
+            )
+        last_days = self._last_days(stored)
+        is_missed = (days > last_days.min()) & (days < self.today.as_of)
+        missed = days[is_missed & ~days.isin(stored.loc[stored["void"], "as_of"])]
         if dry_run:
-            return self._only_compare("dry_run", self.market) | {"unfilled": len(missed.days)}
+            return self._only_compare("dry_run", self.market) | {"unfilled": len(missed)}
         try:
-            return self._record(missed, is_first=stored.empty)
+            return self._record(self._fill_in(missed, last_days), is_first=stored.empty)
         except StorageError as error:
-            if missed.filled:
-                kept = fmt.day(missed.filled[-1])
+            if self.filled:
+                kept = fmt.day(max(self.filled))
                 error.args = (f"{error} The days filled in before that, up to {kept}, are kept.",)
             raise
 
-    def _record(self, missed: MissedDays, is_first: bool) -> dict[str, Any]:
-        context, versions = self.context, self.forecaster.versions(self.market, self.today)
+    def _last_days(self, stored: pd.DataFrame) -> pd.Series:
+        """The last stored day of each of today's series, by horizon, model, side and level.
 
-        def commit(batch: list[ForecastVersion]) -> None:
-            with self._filling(missed, batch):
-                pass
+        A new series starts where the history left off.
+        """
+        sound = stored[~stored["void"] & (stored["as_of"] <= self.today.as_of)]
+        last = self.today.table[SERIES].drop_duplicates()
+        last = last.join(sound.groupby(SERIES)["as_of"].max(), SERIES)
+        return last.set_index(["horizon", *CASE])["as_of"].fillna(sound["as_of"].max())
 
-        last_batch = missed.forecast(self.forecaster, commit, self.doubts)
-        with self._filling(missed, last_batch) as (recorder, history, outcomes):
+    def _fill_in(self, days: pd.Index, last_days: pd.Series) -> list[ForecastVersion]:
+        """Forecast the missed days in order, and store them in batches.
+
+        Returns the last batch, to be stored together with today's forecast. The days take today's
+        positions, and so also the doubts about them.
+        """
+        batch: list[ForecastVersion] = []
+        if days.empty:
+            return batch
+        market, began = self.market.in_last_shares(), time.monotonic()
+        with self.context.progress(len(days), "Filling in missed days") as advance:
+            for day in days:
+                if batch and time.monotonic() - began >= BATCH_SECONDS:
+                    with self._filling(batch):
+                        batch = []
+                    began = time.monotonic()
+                if (risk := self.forecaster.forecast(market, day)).is_trading_day:
+                    due, tests = set(last_days.index[last_days < day]), None
+                    # A replay may end after this day. The day is then stored without stress losses.
+                    with suppress(GarchvarError):
+                        tests = stress_tests(self.context, risk)
+                    for each in self._versions(market, with_doubts(risk, self.doubts), tests):
+                        if cases := [case for case in each.cases if (each.horizon, *case) in due]:
+                            batch.append(each.only(cases))
+                advance()
+        return batch
+
+    def _versions(
+        self, market: Market, risk: DailyRisk, tests: StressTests | None
+    ) -> list[ForecastVersion]:
+        """A day's forecast for each horizon, with the book's limit checks, classes and stress.
+
+        A table that cannot be computed for a missed day is left out, and a period's report says so.
+        """
+        tables = {"stress": select(tests.table, {"position": PORTFOLIO})} if tests else {}
+        if risk.book:
+            with suppress(GarchvarError), self.context.timed("limits"):
+                amounts = LimitAmounts(risk, tests.table if tests else None)
+                checks = limit_checker(self.context.config).check(risk.table, amounts)
+                escaped = set().union(*self.doubts.values())
+                tables = tables | {"limits": unchecked(checks, escaped), "classes": risk.classes}
+        versions = self.forecaster.versions(market, risk)
+        return [replace(each, attachments=tables) for each in versions]
+
+    def _record(self, last_batch: list[ForecastVersion], is_first: bool) -> dict[str, Any]:
+        """Store today's forecast with the last of the missed days, and tell what was done."""
+        context, versions = self.context, self._versions(self.market, self.today, self.tests)
+        with self._filling(last_batch) as (recorder, outcomes):
             entries = [recorder.issue(version) for version in versions]
             # Staged before the commit: a run folder that cannot be written then leaves no record.
-            facts = self._write_comparisons(history, outcomes)
-            is_first &= len(history.all_names()) > 1
-            name = history.name
+            facts = self._compare(recorder.history, outcomes)
+            is_first &= len(recorder.history.all_names()) > 1
         if is_first:
-            context.say(f"The store has other portfolios, but this is the first day of '{name}'.")
-        missed.announce()
+            context.say(
+                f"The store has other portfolios, but this is the first day of '{facts['name']}'."
+            )
+        # These do not set the exit code.
+        for trouble in _TROUBLES:
+            if days := [fmt.day(day) for day, found in self.filled.items() if trouble in found]:
+                context.warn(f"Days filled in that {trouble}: {fmt.listing(days, 3)}.")
         entry = min(entries, key=lambda each: _REPORTED_FIRST.index(each.action))
-        self._announce(entry)
-        return facts | _facts(name, self._path, entry, missed.filled)
+        if entry.action == "revised":
+            self._announce_revision(entry)
+        return facts | asdict(entry) | {"filled": list(self.filled)}
 
     @contextmanager
-    def _filling(
-        self, missed: MissedDays, batch: list[ForecastVersion]
-    ) -> Iterator[tuple[Recorder, History, pd.DataFrame]]:
+    def _filling(self, batch: Sequence[ForecastVersion]) -> Iterator[tuple[Recorder, pd.DataFrame]]:
         """Open a transaction, and add the ``batch`` of missed days and every outcome that is due.
 
-        Yields the recorder, the history and those outcomes.
+        Yields the recorder and those outcomes.
         """
         market, provenance = self.market, self._provenance
-        with self.context.timed("history"), self._store.recording(provenance) as recorder:
-            history = recorder.history
-            earlier = self._score(history, market)
-            added = [version for version in batch if recorder.fill(version)]
-            later = track_record.score_added(history, market, recorder.added)
+        with self.context.timed("history"), self.context.store.recording(provenance) as recorder:
+            earlier = self._score(recorder.history, market)
+            added = list(filter(recorder.fill, batch))
+            later = track_record.score_added(recorder.history, market, recorder.added)
             outcomes = pd.concat([earlier, later], ignore_index=True)
             recorder.score(outcomes)
-            yield recorder, history, outcomes
-        missed.note(added)
+            yield recorder, outcomes
+        for version in added:
+            self.filled.setdefault(version.as_of, set()).update(_troubles(version))
 
     def _score(self, history: History, market: Market | None) -> pd.DataFrame:
         """Return the outcomes that are due, and name the options that lately lacked a mark."""
@@ -216,18 +208,15 @@ class Recording:
 
     def _only_compare(self, action: str, trusted: Market | None) -> dict[str, Any]:
         """Write the comparison tables without storing. New outcomes come only from ``trusted``."""
-        with self.context.timed("history"), self._store.reading(self.today.as_of) as history:
-            facts = self._write_comparisons(history, self._score(history, trusted))
-            return facts | _facts(history.name, self._path, Recorded(action, 1), [])
+        with self.context.timed("history"), self.context.store.reading(self.today.as_of) as history:
+            facts = self._compare(history, self._score(history, trusted))
+        return facts | asdict(Recorded(action, 1))
 
-    def _undated(self) -> dict[str, Any]:
-        self.context.warn("The data has no dates, so this forecast is not kept in the history.")
-        with replace(self._store, path=None).reading() as history:
-            facts = self._write_comparisons(history, track_record.score(history, None))
-        return facts | _facts(None, None, Recorded("not_stored", 1), [])
+    def _compare(self, history: History, outcomes: pd.DataFrame) -> dict[str, Any]:
+        """Write the forecast with its change since the last run, and the track record tables.
 
-    def _write_comparisons(self, history: History, outcomes: pd.DataFrame) -> dict[str, Any]:
-        """Write the forecast with its change since the last run, and the track record tables."""
+        Returns the entries of run.json that say which history that was.
+        """
         writer, day = self.writer, self.today.as_of if as_of_day.is_dated(self.market) else pd.NaT
         table = with_changes(self.today.table, self.today, history, day)
         writer.write("forecast", table)
@@ -240,18 +229,10 @@ class Recording:
         writer.write("track_summary", track_record.tally(track))
         if len(voided := track_record.voided(rows)):
             writer.write("voided", voided)
-        return {"previous_as_of": table["previous_as_of"].max()}
+        facts = {"name": history.name, "store": self.context.store.path}
+        return facts | {"filled": [], "previous_as_of": table["previous_as_of"].max()}
 
-    def _warn_of_future(self, last: pd.Timestamp) -> None:
-        if last > as_of_day.latest_today() >= self.today.as_of:
-            self.context.warn(
-                f"The history has a day in the future, {fmt.day(last)}, which makes every real day "
-                f"late. If it is a mistake, run `garchvar history --void {fmt.day(last)}`."
-            )
-
-    def _announce(self, entry: Recorded) -> None:
-        if entry.action != "revised":
-            return
+    def _announce_revision(self, entry: Recorded) -> None:
         message = (
             f"This day was already in the history, with other {entry.reason}. The new forecast is "
             f"kept beside the old, as revision {entry.revision}."
@@ -264,7 +245,8 @@ class Recording:
         self.context.warn(message)
 
 
-def _facts(
-    name: str | None, store: Any, entry: Recorded, filled: list[pd.Timestamp]
-) -> dict[str, Any]:
-    return {"name": name, "store": store, **asdict(entry), "filled": filled}
+def _troubles(version: ForecastVersion) -> Iterator[str]:
+    """Yield those of ``_TROUBLES`` that a filled-in day has."""
+    statuses, checks = set(version.forecasts["status"]), version.attachments.get("limits")
+    is_breached = checks is not None and checks["breached"].any()
+    return compress(_TROUBLES, [statuses & {"failed", "stale"}, SUSPECT in statuses, is_breached])

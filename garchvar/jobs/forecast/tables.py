@@ -8,7 +8,7 @@ from garchvar.config import Config
 from garchvar.errors import ConfigError
 from garchvar.jobs.shared.context import Context
 from garchvar.notes import note
-from garchvar.portfolio.breakdown import class_table, dv01_table
+from garchvar.portfolio.breakdown import dv01_table
 from garchvar.portfolio.daily import DailyRisk
 from garchvar.portfolio.limits import LimitAmounts, LimitChecker, trade_table, unchecked
 from garchvar.portfolio.methods.figures import Tail
@@ -37,8 +37,8 @@ def write_model_tables(writer: RunWriter, today: DailyRisk) -> None:
         if risk.total is not None:
             (rows := risk.scenarios()).insert(0, "model", name)
             writer.append("scenarios", rows)
-    if len(classes := today.stacked(class_table)):
-        writer.write("classes", classes)
+    if len(today.classes):
+        writer.write("classes", today.classes)
     if today.book and len(dv01 := dv01_table(today.lead)):
         writer.write("dv01", dv01)
 

@@ -218,5 +218,6 @@ def findings_of(run: Run, focus: Focus | None = None) -> Findings:
         raise StorageError(
             f"This garchvar has no report for a '{run.command}' run. Upgrade garchvar."
         )
-    module = import_module(f"{__name__}.{run.command}")
-    return getattr(module, f"{run.command.capitalize()}Findings")(run, focus or Focus())
+    name = "period" if run.has("period") else run.command
+    module = import_module(f"{__name__}.{name}")
+    return getattr(module, f"{name.capitalize()}Findings")(run, focus or Focus())

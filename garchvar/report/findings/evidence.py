@@ -9,7 +9,15 @@ import pandas as pd
 from garchvar.charts.forecasts import zones_chart
 from garchvar.charts.theme import time_values
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Outline, Paragraph, ReportFigure, ReportTable, Views, view_key
+from garchvar.report.blocks import (
+    Outline,
+    Paragraph,
+    ReportFigure,
+    ReportTable,
+    ViewKey,
+    Views,
+    view_key,
+)
 from garchvar.report.columns import Badge, OutputColumn, badge, column
 from garchvar.report.findings import SERIES
 from garchvar.report.findings.outcomes import forecasts_figure
@@ -32,6 +40,11 @@ def evidence_figures(days: pd.DataFrame, units: Units, title: str = "") -> Outli
     In ``days``, a day without a forecast is a row with no VaR.
     """
     yield forecasts_figure(days.dropna(subset="VaR"), units, title)
+    yield zones_figure(days)
+
+
+def zones_figure(days: pd.DataFrame) -> ReportFigure:
+    """A chart of each one-day series' hits in the last 250 days, over the Basel zones."""
     # The axis spans every forecast, so that it lines up with the chart above.
     charts = {
         view_key(SERIES, series.keys.values()): zones_chart(
@@ -40,7 +53,7 @@ def evidence_figures(days: pd.DataFrame, units: Units, title: str = "") -> Outli
         for series in split(days)
         if len(counts := rolling_exceptions(series))
     }
-    yield ReportFigure(
+    return ReportFigure(
         "zones",
         f"Hits in the last {YEAR} days, over the Basel zones",
         Views(SERIES, charts),
@@ -56,12 +69,17 @@ def evidence_tables(
 
     In ``days``, a day without a forecast or an outcome is a row with that figure blank.
     """
+    yield from results_tables(summary, SERIES, full)
+    yield _exceptions_table(days, units)
+
+
+def results_tables(summary: pd.DataFrame, by: ViewKey, full: bool = True) -> Outline:
+    """Yield tables of each series' pass or fail results and tests, for the selectors ``by``."""
     rows = [dict(zip(summary.columns, row, strict=True)) for row in summary.to_numpy(object)]
     if full:
-        yield _verdicts_table(rows)
-    yield _tests_table(rows)
+        yield _verdicts_table(rows, by)
+    yield _tests_table(rows, by)
     yield Paragraph([_NOT_RUN])
-    yield _exceptions_table(days, units)
 
 
 def _exceptions_table(days: pd.DataFrame, units: Units) -> ReportTable:
@@ -91,14 +109,14 @@ def _exceptions_table(days: pd.DataFrame, units: Units) -> ReportTable:
     )
 
 
-def _verdicts_table(summary: list[dict[str, Any]]) -> ReportTable:
+def _verdicts_table(summary: list[dict[str, Any]], by: ViewKey) -> ReportTable:
     """A table of each series' VaR result, CVaR result and Basel zones, with the reasons."""
-    rows = [(*map(row.get, SERIES), *check) for row in summary for check in _verdicts(row)]
-    frame = pd.DataFrame(rows, columns=[*SERIES, "check", "result", "days", "reason"])
+    rows = [(*map(row.get, by), *check) for row in summary for check in _verdicts(row)]
+    frame = pd.DataFrame(rows, columns=[*by, "check", "result", "days", "reason"])
     result = OutputColumn("result", "Result", show=lambda word: word and badge(word))
     columns: list[Any] = [OutputColumn("check", "Test"), result, OutputColumn("days", "Days")]
     title = "What each test found"
-    return ReportTable("standing", title, frame, [*columns, "reason"], SERIES, empty="No result.")
+    return ReportTable("standing", title, frame, [*columns, "reason"], by, empty="No result.")
 
 
 def _verdicts(row: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:
@@ -134,15 +152,15 @@ def _result(p_value: float) -> str | Badge:
     return Badge("Rejected", "warn") if p_value <= SIGNIFICANCE else Badge("Not rejected", "good")
 
 
-def _tests_table(summary: list[dict[str, Any]]) -> ReportTable:
+def _tests_table(summary: list[dict[str, Any]], by: ViewKey) -> ReportTable:
     """A row for each series and test, with its p-values and statistic."""
     rows = [
         [test.name, test.measure, test.explanation]
-        + [row.get(name or "") for name in (*SERIES, test.finite, test.asymptotic, test.statistic)]
+        + [row.get(name or "") for name in (*by, test.finite, test.asymptotic, test.statistic)]
         for row in summary
         for test in TESTS
     ]
-    names = ["test", "measure", "question", *SERIES, "p_value", "asymptotic", "statistic"]
+    names = ["test", "measure", "question", *by, "p_value", "asymptotic", "statistic"]
     frame = pd.DataFrame(rows, columns=names)
     return ReportTable(
         "tests",
@@ -157,7 +175,7 @@ def _tests_table(summary: list[dict[str, Any]]) -> ReportTable:
             column("statistic", show=fmt.number),
             OutputColumn("question", "What it asks", "prose"),
         ],
-        SERIES,
+        by,
         page_only=("result", "question"),
         terminal_only=["measure"],
         note="Among so many tests a correct model is now and then rejected by one, so the verdicts "

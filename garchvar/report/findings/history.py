@@ -7,31 +7,44 @@ import pandas as pd
 
 from garchvar.charts.risk import limits_chart
 from garchvar.charts.theme import Chart, time_values
-from garchvar.conventions import PORTFOLIO, loss
+from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Outline, ReportFigure, ReportSection, ReportTable, Tile, views_of
+from garchvar.report.blocks import (
+    Outline,
+    ReportFigure,
+    ReportSection,
+    ReportTable,
+    Tile,
+    ViewKey,
+    views_of,
+)
 from garchvar.report.columns import OutputColumn, column, varying
 from garchvar.report.findings import (
+    CASE,
     FEW_ASSETS,
     FEW_MODELS,
+    MAX_ASKED,
     PAIR,
-    SERIES,
     Charted,
     Findings,
     Focus,
     case_choices,
+    evidence,
     outcomes,
     verdicts,
 )
 from garchvar.report.findings.attribution import position_blocks
-from garchvar.report.findings.evidence import evidence_figures, evidence_tables
 from garchvar.report.findings.outcomes import MEASURES
 from garchvar.report.units import Units
+from garchvar.statistics.basel import YEAR
 from garchvar.storage.run import Run
+from garchvar.storage.schema import PERIOD
 from garchvar.storage.tables import select
 
-#: The columns that say what period a forecast covers.
-_PERIOD = ["horizon", "cumulative"]
+#: The selectors of a figure on the whole book, and of one on the book, a group or an asset.
+VIEW = (*CASE, "horizon")
+SERIES_VIEW = ("asset", *VIEW)
+COUNTS = column("standing", show={True: "Yes", False: "No"}.__getitem__)
 #: Up to this many series each have a sentence in the headline.
 _SERIES_NAMED = 4
 _ZONES = ["red", "yellow", "green"]
@@ -42,7 +55,8 @@ class HistoryFindings(Findings):
     """The report content for a history, which is the stored record of daily forecasts.
 
     A history may hold series of other models, levels and horizons than the config has today. The
-    config's own are the *lead* series: they come first, and the headline is about them.
+    config's own are the *lead* series: they come first, and the headline is about them. On the
+    page, an *asset* is the book, one of its groups or, if there is no book, a column of the data.
     """
 
     title = "Forecast history"
@@ -55,12 +69,12 @@ class HistoryFindings(Findings):
         self.has_portfolio = self.facts["has_portfolio"]
         self.summary, self.revisions = run.table("summary"), run.table("revisions")
         #: The values that each key column has in the lead series.
-        self.lead = dict(self.facts.get("lead") or self._last_period())
+        self.lead = dict(self.facts.get("period", self.facts).get("lead") or self._last_period())
         self.lead.pop("as_of", None)
-        self.horizon = fmt.horizon_words(*(self.lead[name][0] for name in _PERIOD))
         leading = select(self.summary, self.lead)
         #: The summary's rows for the lead series at the highest level.
         self.top = leading[leading["level"] == leading["level"].max()]
+        self.chart_units = Units(self.money_unit, "P&L") if self.has_portfolio else self.units
         if (self.summary["horizon"] > 1).any() or not self.revisions["standing"].all():
             self.closing = (
                 "history.csv lists every revision and every overlapping period: to add up hits, "
@@ -73,52 +87,80 @@ class HistoryFindings(Findings):
         They are used for runs of release 0.1, which do not record the config's series.
         """
         rows = self.run.table("standing", as_of=self.revisions["as_of"].max())
-        return rows[_PERIOD].head(1).to_dict("list")
+        return rows[PERIOD].head(1).to_dict("list")
 
     def _is_leading(self, rows: pd.DataFrame) -> pd.Series:
         return rows[list(self.lead)].isin(self.lead).all(axis=1)
 
-    def _of_lead_period(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows with the same horizon and ``cumulative`` flag as the config's series."""
-        return rows[rows[_PERIOD].isin(self.lead).all(axis=1)]
+    def _standing(self, **equals: Any) -> pd.DataFrame:
+        """Some forecasts of the book and its groups, or of the assets, in the revision that counts.
+
+        A book's figures are in money.
+        """
+        book = {"position": PORTFOLIO} if self.has_portfolio else {}
+        rows = [self.run.table("standing", standing=True, **equals | book)]
+        if self.run.has("standing_groups"):
+            rows.append(self.run.table("standing_groups", standing=True, **equals))
+        return outcomes.as_forecasts(select(pd.concat(rows), equals), self.has_portfolio)
 
     @cached_property
-    def latest(self) -> pd.DataFrame:
-        """The latest day's forecasts for the models, sides and levels in the config."""
-        return self.run.table("standing", as_of=pd.Timestamp(self.facts["as_of"]), **self.lead)
+    def tested(self) -> pd.DataFrame:
+        """The tests of the book and then of its groups, or those of the assets."""
+        groups = [self.run.table("groups")] if self.run.has("groups") else []
+        return pd.concat([self.summary, *(g.assign(asset=g["position"]) for g in groups)])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Every asset that can be charted: the book and its groups, or the worst assets first."""
+        last = self._standing(as_of=pd.Timestamp(self.facts["as_of"]))
+        first = [PORTFOLIO] if self.has_portfolio else verdicts.worst_first(self.summary)
+        groups = self.tested["asset"] if self.run.has("standing_groups") else ()
+        return list(dict.fromkeys([*first, *last["asset"], *groups]))
 
     @cached_property
     def assets(self) -> Charted:
-        current = [PORTFOLIO] if self.has_portfolio else self.latest["position"].tolist()
-        ranked = list(dict.fromkeys(verdicts.worst_first(self.summary) + current))
-        return self.choose("asset", ranked, FEW_ASSETS, "those that do worst")
+        if self.has_portfolio:
+            return self.choose("asset", self.names, MAX_ASKED, "the book and its first groups")
+        return self.choose("asset", self.names, FEW_ASSETS, "those that do worst")
 
     @cached_property
     def standing(self) -> pd.DataFrame:
-        """The charted assets' forecasts, in the revision that counts for each day."""
-        return self.run.table("standing", position=self.assets.names, standing=True)
+        """The charted assets' forecasts."""
+        return self._standing(position=self.assets.names)
 
     @cached_property
     def models(self) -> Charted:
-        earlier = self._of_lead_period(self.standing)["model"].unique()
-        ranked = list(dict.fromkeys([*self.latest["model"], *earlier]))
-        return self.choose("model", ranked, FEW_MODELS, "the first")
+        ranked = [*self.lead.get("model", ()), *self.standing["model"].unique()]
+        return self.choose("model", list(dict.fromkeys(ranked)), FEW_MODELS, "the first")
 
     @cached_property
     def charted(self) -> pd.DataFrame:
         """The forecasts that the charts draw, oldest first."""
-        rows = self._of_lead_period(self.standing)
-        return rows[rows["model"].isin(self.models.names)].sort_values("as_of", kind="stable")
+        rows = select(self.standing, {"model": self.models.names})
+        return self.one_per_horizon(rows).sort_values("as_of", kind="stable", ignore_index=True)
+
+    def one_per_horizon(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows without those that share a horizon with others, but are not cumulative alike.
+
+        No selector tells the two apart. The config's kind is kept, or else the cumulative one.
+        """
+        rank = 2 * rows[PERIOD].isin(self.lead).all(axis=1) + rows["cumulative"]
+        return rows[rank == rank.groupby(rows["horizon"].to_numpy()).transform("max")]
 
     @cached_property
     def choices(self) -> dict[str, list[str]]:
-        cases = case_choices(self.charted if len(self.charted) else self.latest)
+        """The values of each selector, with those of the lead series first."""
+        leading = select(self.charted, self.lead)
+        first, every = case_choices(leading), case_choices(self.charted)
+        cases = {name: list(dict.fromkeys(first[name] + every[name])) for name in every}
         return {"asset": self.assets.names, "model": self.models.names} | cases
 
     @cached_property
     def subtitle(self) -> str:
         days = fmt.span(*self.revisions["as_of"].agg(["min", "max"]))
-        return f"{self.facts['name']} · {self.horizon} · forecasts as of {days}"
+        periods = self.charted[PERIOD].drop_duplicates().sort_values("horizon")
+        what = fmt.listing([fmt.horizon_words(*each) for each in periods.to_numpy()])
+        return f"{self.facts['name']} · {what} · forecasts as of {days}"
 
     @cached_property
     def headline(self) -> list[str]:
@@ -144,27 +186,27 @@ class HistoryFindings(Findings):
         return verdicts.tiles(rows) if len(rows) else []
 
     def outline(self, full: bool) -> Outline:
-        if len(self.summary):
-            yield ReportSection("verdict", "Verdict")
-            rows = self._in_order(self.summary)
-            order = "the headline's series first" if rows["other"].any() else "worst first"
-            title = f"Tests on the last 250 scored forecasts (p-values), {order}"
-            note = "A hit is a loss greater than VaR."
-            yield outcomes.results_table(title, rows, outcomes.P_VALUES, _TALLY, note=note)
-            if not full:
-                yield self._latest_hits()
-        if full and self.run.has("voided"):
-            yield from _voided_section(self.run.table("voided"))
+        yield ReportSection("verdict", "Verdict")
+        rows = self._in_order(self.summary)
+        order = "the headline's series first" if rows["other"].any() else "worst first"
+        title = f"Tests on the last {YEAR} scored forecasts (p-values), {order}"
+        note = "A hit is a loss greater than VaR."
+        yield outcomes.results_table(title, rows, outcomes.P_VALUES, _TALLY, note=note)
         if self.run.has("groups"):
             yield from _groups_section(self._in_order(self.run.table("groups")))
+        if len(self.summary):
+            hits = self._standing(counted=True, hit=True)
+            yield from self.exceptions_section(self._with_earlier(hits))
         if not full:
             return
-        if len(self.standing):
+        if self.run.has("voided"):
+            yield from _voided_section(self.run.table("voided"))
+        if len(self.charted):
             yield from self._track_record()
         if self.has_portfolio:
-            day = fmt.day(self.latest["as_of"].iloc[0])
-            yield ReportSection("positions", f"Positions as of {day}")
-            rows = self.latest[self.latest["model"].isin(self.models.names)]
+            yield ReportSection("positions", f"Positions as of {self.facts['as_of']}")
+            day = pd.Timestamp(self.facts["as_of"])
+            rows = self.run.table("standing", as_of=day, standing=True, **self.lead)
             yield from position_blocks(rows, full)
         yield from _audit_trail(self.revisions)
 
@@ -176,45 +218,88 @@ class HistoryFindings(Findings):
             tally=summary["hits"].astype(str) + "/" + summary["observations"].astype(str),
         ).sort_values(["other", "rank", "verdict_p"])
 
-    def _latest_hits(self) -> ReportTable:
-        """The terminal's table of the hits at the highest level, the latest first."""
-        summary = self.top if len(self.top) else self.summary
-        assets, level = summary["asset"].unique(), summary["level"].max()
-        hits = self.run.table("standing", position=assets, level=level, counted=True, hit=True)
-        hits = select(hits, self.lead if len(self.top) else {})
-        hits = outcomes.as_forecasts(
-            hits[hits["date"] >= summary["start"].min()], self.has_portfolio
+    def _with_earlier(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows with ``earlier``: whether the day is before those of its series' tests."""
+        keys = list(self.tested.columns.intersection([*SERIES_VIEW, "cumulative"]))
+        rows = rows.merge(self.tested[[*keys, "start"]], "left")
+        return rows.assign(earlier=rows["date"] < rows["start"])
+
+    def exceptions_section(self, hits: pd.DataFrame) -> Outline:
+        """Yield a section that lists these hits, whatever their asset, level and horizon."""
+        lost = hits["realized"].where(hits["side"] == "short", -hits["realized"])
+        rows = hits.assign(loss=lost, excess=lost - hits["VaR"], ratio=lost / hits["VaR"])
+        earlier = OutputColumn(
+            "earlier",
+            "In the last",
+            subtitle=f"{YEAR} tested",
+            show={True: "No", False: "Yes"}.__getitem__,
         )
-        hits["loss"] = list(map(loss, hits["realized"], hits["side"]))
-        keys = [*varying(summary, *PAIR, "side"), "level", *varying(summary, *_PERIOD)]
-        return ReportTable(
+        yield ReportSection("hits", "Exceptions")
+        yield ReportTable(
             "hits",
-            "Latest hits",
-            hits.sort_values("date", ascending=False, kind="stable"),
-            ["date", *keys, "loss", "VaR", "origin"],
+            "Every loss greater than VaR, the latest first",
+            rows.sort_values(["date", "level"], ascending=False, kind="stable"),
+            [
+                "date",
+                column("asset", title="Name"),
+                *varying(self.tested, "model", "side", "cumulative"),
+                "level",
+                column("horizon", title="Horizon", show=fmt.days, usual="1 day"),
+                *self.amounts("loss", "VaR", "excess"),
+                "ratio",
+                "origin",
+                *[earlier] * any(rows.get("earlier", ())),
+            ],
             saved="history",
-            amounts=None if self.has_portfolio else self.units.formats(hits, "VaR"),
+            amounts=self.amount_format(rows),
+            page_only=["excess", "ratio", "origin"],
+            note="Periods of several days are dated by their first, and do not overlap.",
+            empty="No loss was greater than VaR.",
             terminal_rows=10,
         )
 
+    def amounts(self, *names: str) -> list[OutputColumn]:
+        """Columns that hold money if there is a book, and returns if there is none."""
+        return [column(name, kind="money" if self.has_portfolio else "return") for name in names]
+
+    def amount_format(self, rows: pd.DataFrame, name: str = "VaR") -> fmt.Format | fmt.ByAsset:
+        """The format of those columns, which suits the size of the column ``name``."""
+        return fmt.money_like(rows[name]) if self.has_portfolio else self.units.formats(rows, name)
+
+    def issued_figure(self, rows: pd.DataFrame, by: ViewKey) -> ReportFigure:
+        """A chart of VaR and CVaR by the day of issue, against the book's limits of that day."""
+        revisions = self.revisions
+        if "limit_level" not in revisions:  # a run of release 0.1
+            highest = rows.groupby("as_of")["level"].max().rename("limit_level")
+            revisions = revisions.join(highest, on="as_of")
+        key = ["as_of", "revision", *revisions.columns.intersection(PERIOD), "level", "asset"]
+        limits = revisions.assign(level=revisions["limit_level"], asset=PORTFOLIO).drop_duplicates(
+            key
+        )
+        rows = rows.merge(limits[[*key, "limit_VaR", "limit_CVaR"]], "left", key)
+
+        def chart(own: pd.DataFrame) -> Chart:
+            amounts = {name: own[name].to_numpy(float) for name in MEASURES}
+            bounds = {name: own[f"limit_{name}"].to_numpy(float) for name in MEASURES}
+            unit = self.chart_units.unit(own["asset"].iloc[0])
+            return limits_chart(time_values(own["as_of"]), amounts, bounds, unit)
+
+        note = "By the day of issue. A limit is drawn if it is a fixed amount at the highest level."
+        return ReportFigure("issued", "VaR and CVaR as issued", views_of(rows, by, chart), note)
+
     def _track_record(self) -> Outline:
-        """Yield the section with charts of the stored forecasts, and tests of those scored."""
-        mixed = len(self._of_lead_period(self.standing)) < len(self.standing)
-        only = f"Charts cover the {self.horizon} only." if mixed else ""
-        lead = fmt.paragraph(self.assets.note, self.models.note, only)
-        yield ReportSection("record", "Track record", lead)
-        rows = outcomes.as_forecasts(self.charted, self.has_portfolio)
-        units = outcomes.IN_MONEY if self.has_portfolio else self.units
-        scored = rows.loc[
-            rows["counted"], ["date", *SERIES, "horizon", "realized", *MEASURES, "hit"]
-        ]
+        """Yield the sections with charts of the stored forecasts, and tests of those scored."""
+        lead, units = fmt.paragraph(self.assets.note, self.models.note), self.chart_units
+        scored = self.charted.query("counted")
+        yield ReportSection("record", "Track record", lead, repeats=("asset",))
         if len(scored):
-            yield from evidence_figures(scored, units)
-        yield _issued_figure(rows, self.revisions, units)
+            yield outcomes.forecasts_figure(self._with_earlier(scored), units, by=SERIES_VIEW)
+            yield evidence.zones_figure(scored[scored["horizon"] == 1])
+        yield self.issued_figure(self.charted, SERIES_VIEW)
         if len(scored):
-            summary = self._of_lead_period(self.summary)
-            summary = summary[summary["asset"].isin(self.assets.names)]
-            yield from evidence_tables(summary, scored.dropna(subset="VaR"), units)
+            yield ReportSection("tests", "Tests of one series", repeats=())
+            summary = self.one_per_horizon(select(self.tested, {"asset": self.assets.names}))
+            yield from evidence.results_tables(summary, SERIES_VIEW)
 
 
 def _verdict_sentences(top: pd.DataFrame, scored_series: int) -> list[str]:
@@ -264,7 +349,7 @@ def _voided_section(rows: pd.DataFrame) -> Outline:
     yield ReportSection("voided", "Voided days")
     words = [outcomes.outcome_words(pd.Series([hit])) for hit in rows["hit"]]
     rows = rows.assign(asset=rows["position"], outcome=words)
-    keys = [*PAIR, *varying(rows, "side"), "level", *varying(rows, *_PERIOD)]
+    keys = [*PAIR, *varying(rows, "side"), "level", *varying(rows, *PERIOD)]
     yield ReportTable(
         "voided",
         "Struck from the tests",
@@ -273,25 +358,6 @@ def _voided_section(rows: pd.DataFrame) -> Outline:
         note="These forecasts stay in history.csv, but no test counts them.",
         page_rows=10,
     )
-
-
-def _issued_figure(rows: pd.DataFrame, revisions: pd.DataFrame, units: Units) -> ReportFigure:
-    """A chart of VaR and CVaR by the day of issue, against the portfolio's limits of that day."""
-    if "limit_level" not in revisions:  # a run of release 0.1
-        highest = rows.groupby("as_of")["level"].max().rename("limit_level")
-        revisions = revisions.join(highest, on="as_of")
-    key = ["as_of", "revision", *revisions.columns.intersection(_PERIOD), "level", "asset"]
-    limits = revisions.assign(level=revisions["limit_level"], asset=PORTFOLIO).drop_duplicates(key)
-    rows = rows.merge(limits[[*key, "limit_VaR", "limit_CVaR"]], "left", key)
-
-    def chart(own: pd.DataFrame) -> Chart:
-        amounts = {name: own[name].to_numpy(float) for name in MEASURES}
-        bounds = {name: own[f"limit_{name}"].to_numpy(float) for name in MEASURES}
-        unit = units.unit(own["asset"].iloc[0])
-        return limits_chart(time_values(own["as_of"]), amounts, bounds, unit)
-
-    note = "By the day of issue. Any limits are those then in force, at the highest level."
-    return ReportFigure("issued", "VaR and CVaR as issued", views_of(rows, SERIES, chart), note)
 
 
 def _audit_trail(revisions: pd.DataFrame) -> Outline:
@@ -309,7 +375,7 @@ def _audit_trail(revisions: pd.DataFrame) -> Outline:
         rows[is_unusual].iloc[::-1],
         [
             "as_of",
-            *varying(revisions, *_PERIOD, "models", "sides", "levels"),
+            *varying(revisions, *PERIOD, "models", "sides", "levels"),
             "revision",
             column("origin", title="Origin"),
             "reason",

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from garchvar.cli import main
 from garchvar.jobs.forecast import recording
-from garchvar.storage.schema import TABLES
+from garchvar.storage.schema import OPTIONAL_TABLES, TABLES
 from garchvar.storage.store import HistoryStore
 from tests.jobs.forecast.desk import Desk
 
@@ -58,7 +58,8 @@ def contents(desk):
 def to_format_1(desk):
     for table in TABLES[1]:
         desk.query(f"DROP TABLE {table.split()[2]}")
-    desk.query("DROP TABLE warning_keys")
+    for name in OPTIONAL_TABLES:
+        desk.query(f"DROP TABLE {name}")
     desk.query("PRAGMA user_version = 1")
     desk.query("VACUUM")
 

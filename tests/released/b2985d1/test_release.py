@@ -114,3 +114,15 @@ def test_unchanged_input_is_not_taken_for_a_revision(stored):
     succeed(f"garchvar forecast fund.yaml --as-of {LAST_DAY} {FILTERED}")
     # Another processor may give other figures.
     assert set(stored_rows("fund.db")["editions"]["reason"][before:]) <= {"figures"}
+
+
+def test_a_period_rechecks_the_stored_limits_and_counts_the_days_without_classes(stored):
+    go_on(FILTERED)
+    succeed("garchvar history fund.yaml --period 2023-01 --out pack --set output.report=true")
+    checks = pd.read_csv("pack/period_checks.csv")
+    then = pd.read_csv(STORED / "forecast/limits.csv")["used"]
+    # Only the desk's limit is on a figure that the release stored.
+    found = checks.loc[checks["as_of"] == LAST_DAY, "used"]
+    assert found.iloc[0] == pytest.approx(then.iloc[0]) and found.iloc[1:].isna().all()
+    assert checks.loc[checks["as_of"] > LAST_DAY, "used"].count() == 2 * 3
+    assert "no stress losses for 6 of the 8 days" in Path("pack/report.html").read_text("utf-8")
