@@ -131,9 +131,9 @@ def _valued(context: Context, book: Book, market: Market) -> list[dict[str, Any]
         {"status": "expired" if is_so else "failed"} for is_so in expired
     ]
     rows = [
-        r
-        for r in np.flatnonzero(~expired).tolist()
-        if failed.keys().isdisjoint(book.positions[r].columns)
+        row
+        for row, each in enumerate(book.positions)
+        if not expired[row] and failed.keys().isdisjoint(each.columns)
     ]
     book = book.take(rows)
     valued = Valuer(book, market).at(stop)

@@ -99,7 +99,14 @@ def write_starter(
     command = "forecast" if positions else "backtest"
     lines = [f"# Run it with: garchvar {command} {as_typed(target.name)}"]
     for section, keys in settings.items():
-        lines += _section(section, keys)
+        lines.append(f"{section}:")
+        if section == "models":
+            for model in keys:
+                lines += [
+                    _line("    " if n else "  - ", key, model[key]) for n, key in enumerate(model)
+                ]
+        else:
+            lines += [_line("  ", key, value) for key, value in keys.items()]
         if section == "data" and "assets" not in keys:
             lines.append(_line("  # ", "assets", list(counts.index[:3])))
         if section == "portfolio":
@@ -158,9 +165,7 @@ def _settings(config: Config, is_long: bool, folder: Path) -> dict[str, Any]:
     }
     for section, keys in config.resolved().items():
         if section != "models" and config.was_set(section):
-            given = {
-                key: value for key, value in keys.items() if config.was_set(f"{section}.{key}")
-            }
+            given = {key: keys[key] for key in keys if config.was_set(f"{section}.{key}")}
             settings.setdefault(section, {}).update(given)
     if paths := config.data.path:
         relative = [_relative(path, folder) for path in paths]
@@ -176,16 +181,6 @@ def _relative(path: str, folder: Path) -> str:
         if Path(path).is_relative_to(base):
             return steps + Path(path).relative_to(base).as_posix()
     return Path(path).as_posix()
-
-
-def _section(name: str, content: Any) -> list[str]:
-    """The lines of one section, which is a mapping or a list of mappings."""
-    lines = [f"{name}:"]
-    is_list = isinstance(content, list)
-    for entry in content if is_list else [content]:
-        for index, (key, value) in enumerate(entry.items()):
-            lines.append(_line(("    " if index else "  - ") if is_list else "  ", key, value))
-    return lines
 
 
 def _line(indent: str, key: str, value: Any) -> str:

@@ -331,7 +331,8 @@ class _BlockReader:
         rows, values, percent = self._numbers(rows, columns)
         if "" in self._faults:
             raise self._faults[""]
-        if "" in names and (blank := owners[rows] == names.index("")).any():
+        if "" in names:
+            blank = owners[rows] == names.index("")
             for row in rows[blank & ~np.isnan(values[:, 0])]:
                 raise DataError(
                     f"There is a value but no {self._table.names[whose.column]} on "
@@ -341,9 +342,8 @@ class _BlockReader:
         seen, places = np.unique(owners[rows], return_inverse=True)
         assets = [Asset(names[owner], percent[0]) for owner in seen]
         for found in self._auxiliary(self._first, rows, values[:, 0]):
-            own_rows = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places)))
-            for asset, own in zip(assets, own_rows, strict=False):
-                asset.auxiliary = [{name: cells[own] for name, cells in found.items()}]
+            for place, own in pd.Series(places).groupby(places).indices.items():
+                assets[place].auxiliary = [{name: cells[own] for name, cells in found.items()}]
         if self._days is None and len(assets) > 1:
             raise DataError(
                 "A table of several tickers needs dates. Set `date_column`.", "date_column"
@@ -381,7 +381,7 @@ class _BlockReader:
             return keys, values
         order = np.argsort(keys, kind="stable")
         keys, values, rows = keys[order], values[order], rows[order]
-        is_first = np.diff(keys, prepend=keys[0] - 1) != 0
+        is_first = np.append(True, np.diff(keys) != 0)
         if is_first.all():
             return keys, values
         starts = np.flatnonzero(is_first)

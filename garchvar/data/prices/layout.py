@@ -111,7 +111,7 @@ class Layout:
         listed = matched(self._settings.absolute_names, names.values())
         if self._settings.absolute is True and not self._is_priced:
             listed = {name for name in names.values() if words_of(name) == ["spread"]}
-        return [c for c in names if names[c] in listed and self._roles[c] in (None, Role.OTHER)]
+        return [c for c in _with_roles(self._values, None, Role.OTHER) if names[c] in listed]
 
     def _is_garbled_price(self, column: int) -> bool:
         """Whether a price column has text such as "12.5 pts". It is refused, not skipped."""
@@ -258,8 +258,8 @@ class Layout:
         return [column for column, count in counts.items() if 2 * count < max(counts.values())]
 
     def _are_equal(self, columns: list[int]) -> bool:
-        values = self._table.values(columns)
-        return all(np.array_equal(values[:, 0], other, equal_nan=True) for other in values.T)
+        first, *others = self._table.values(columns).T
+        return all(np.array_equal(first, other, equal_nan=True) for other in others)
 
     def _unclear(self, columns: list[int]) -> DataError:
         """The error for when none of these columns is clearly the one to read."""
@@ -321,16 +321,14 @@ class Layout:
         is_change = role is Role.RETURN and not self._settings.wants_returns
         if (is_change or role in (Role.OTHER, *DATE_ROLES)) and not could_be_ticker(label):
             return False
-        if len(self._values) <= _MOST_FIELDS and self._is_flag(column):
+        if (
+            len(self._values) <= _MOST_FIELDS
+            and all(re.fullmatch(r"[01](\.0)?", cell) for cell in self._table.sample(column))
+            and {cell.removesuffix(".0") for cell in self._table.distinct(column)[0]} == {"0", "1"}
+        ):
             self._note("table.flag_column", column)
             return False
         return True
-
-    def _is_flag(self, column: int) -> bool:
-        """Whether a column holds both 0 and 1, and nothing else."""
-        if not all(re.fullmatch(r"[01](\.0)?", cell) for cell in self._table.sample(column)):
-            return False
-        return {cell.removesuffix(".0") for cell in self._table.distinct(column)[0]} == {"0", "1"}
 
 
 def _with_roles(fields: _Headers, *roles: Role | None) -> list[int]:
@@ -430,9 +428,8 @@ def _close_and_open(values: Array) -> tuple[int, int] | None:
 
     A day's close is nearer to the next day's open than any other pair is.
     """
-    nights = np.full((values.shape[1],) * 2, np.inf)
-    for closing, opening in permutations(range(len(nights)), 2):
-        nights[closing, opening] = np.nanmedian(np.abs(values[1:, opening] - values[:-1, closing]))
+    nights = np.nanmedian(np.abs(values[1:, None, :] - values[:-1, :, None]), axis=0)
+    np.fill_diagonal(nights, np.inf)  # a row is a column as the close, against each as the open
     closing = int(nights.min(axis=1).argmin())
     nearest, next_nearest = np.sort(nights.min(axis=1))[:2]
     return (closing, int(nights[closing].argmin())) if nearest < 0.8 * next_nearest else None
