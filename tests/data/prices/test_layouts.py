@@ -344,3 +344,29 @@ def test_a_bar_among_hundreds_of_indicators_is_one_asset(tmp_path):
     assert_closes(prices)
     shares = {"OPEN": OPEN, "LOW": CLOSE, "MAX": CLOSE + 30, "SPOT": CLOSE - 30}
     assert load(pd.DataFrame(shares | indicators, DAYS)).prices.shape[1] == 203
+
+
+def test_a_long_file_skips_a_row_without_a_ticker_only_if_it_has_no_value(tmp_path):
+    rows = [f"2024-01-0{day},{name},{day}0" for day in (2, 3, 4) for name in "AB"]
+    path = tmp_path / "long.csv"
+    path.write_text("\n".join(["Date,Ticker,Close", *rows[:2], "2024-01-02,,", *rows[2:], ""]))
+    assert load(path).prices.to_dict("list") == {"A": [20, 30, 40], "B": [20, 30, 40]}
+    path.write_text(path.read_text().replace(",,", ",,25"))
+    with pytest.raises(DataError, match="a value but no Ticker on line 4"):
+        load(path)
+
+
+def test_a_long_table_without_dates_may_hold_only_one_asset():
+    table = pd.DataFrame({"Ticker": list("AAAA"), "Close": [10.0, 11.0, 12.0, 11.5]})
+    assert load(table).prices["A"].tolist() == [10, 11, 12, 11.5]
+    with pytest.raises(DataError, match="several tickers needs dates"):
+        load(table.assign(Ticker=list("AABB")))
+
+
+def test_column_chooses_the_field_of_each_stacked_asset():
+    days = pd.bdate_range("2024-01-02", periods=2)
+    fields = {"A.Open": [10, 11], "A.Close": [12, 13], "B.Open": [20, 21], "B.Close": [22, 23]}
+    table = pd.DataFrame(fields, days)
+    assert load(table, column="Open").prices.to_dict("list") == {"A": [10, 11], "B": [20, 21]}
+    with pytest.raises(DataError, match="no field 'Opn' for each asset"):
+        load(table, column="Opn")
