@@ -56,7 +56,7 @@ def test_an_export_has_its_own_total(case, count, value):
 
 def test_every_line_and_column_is_shown_and_nothing_is_fitted(monkeypatch):
     monkeypatch.delattr(Fit, "__init__")
-    monkeypatch.delattr("garchvar.portfolio.factors.fitting.Fitter.fit_factors")
+    monkeypatch.delattr("garchvar.portfolio.factors.fitting.Fitter.fit")
     _, columns, holdings = check(config("lots_under_positions.csv"))
     assert holdings.set_index("line")["read_as"].loc[7:].tolist() == [
         *("header", "share", "skipped", "skipped", "share", "skipped", "cash", "total")
