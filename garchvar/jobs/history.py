@@ -107,8 +107,7 @@ def run(
             year, groups, gaps, voided = _export(writer, batches, lead["as_of"], has_portfolio)
             if period is not None:
                 facts["period"] = pack.write(writer, _leading_series(config, pack.series), market)
-        # A day with no forecast or no outcome can have no hit, so the record looks better than it
-        # is.
+        # A day with no forecast or no outcome can have no hit, which flatters the record.
         for has_forecast, rows in gaps.groupby(gaps["VaR"].notna()):
             code = "history.no_outcome" if has_forecast else "history.no_forecast"
             context.warn(note(code, days=rows["as_of"].nunique(), names=rows["position"].unique()))
@@ -255,7 +254,7 @@ def _by_tag(summary: pd.DataFrame) -> pd.DataFrame:
     """The groups' summary, with each label split into ``group_by`` and ``group``."""
     labels = summary.pop("asset")
     names = pd.DataFrame(map(split_group_label, labels), columns=["group_by", "group"])
-    return pd.concat([names, summary.assign(position=labels)], axis=1)
+    return names.join(summary).assign(position=labels)
 
 
 def _revisions(history: History, series: pd.DataFrame) -> pd.DataFrame:
@@ -270,11 +269,8 @@ def _revisions(history: History, series: pd.DataFrame) -> pd.DataFrame:
         .join(history.versions(), on="edition")
     )
     document = cache(history.document)
-    pairs = table[["settings", "config"]].drop_duplicates()
-    limits = [
-        _limits(document(settings), document(config)) for settings, config in pairs.to_numpy()
-    ]
-    return table.merge(pairs.join(pd.DataFrame(limits, pairs.index)), "left").assign(
+    limits = cache(lambda *numbers: _limits(*map(document, numbers)))
+    return table.join(pd.DataFrame(map(limits, table["settings"], table["config"]))).assign(
         reason=table["reason"].where(table["revision"] > 1, ""),
         checksums=[json.dumps(document(number)) for number in table["checksums"]],
     )[_REVISION_COLUMNS]
@@ -289,15 +285,11 @@ def _limits(settings: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
 
     Those two are among the limits stated as amounts, at the run's highest level and its horizon.
     """
-    checker, stated, level = (
-        stored_limits(settings, config),
-        limits_in(settings),
-        max(settings["levels"]),
-    )
+    checker, level = stored_limits(settings, config), max(settings["levels"])
     found = {"limit_VaR": np.nan, "limit_CVaR": np.nan, "limit_level": level}
     for limit in checker.limits:
         case = limit.level or level, limit.horizon or checker.horizon
         if limit.amount and not limit.group and case == (level, settings["horizon"]):
             name = f"limit_{limit.measure}"
             found[name] = np.fmin(found.get(name, np.nan), limit.amount)
-    return found | {"limits": json.dumps(stated) if stated else ""}
+    return found | {"limits": json.dumps(limits_in(settings)) if checker.limits else ""}

@@ -16,6 +16,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from garchvar.conventions import several
+
 #: Each column's kind: text, number, integer, boolean or date. A final "?" says that some cells
 #: are missing, which a CSV file cannot tell from empty text. run.json keeps these.
 Kinds = dict[str, str]
@@ -124,7 +126,7 @@ def _parsed(block: pd.DataFrame, kinds: Kinds) -> pd.DataFrame:
 
 def read_parquet(source: IO[bytes], columns: list[str], rows: Selection) -> pd.DataFrame:
     """Read some columns of the selected rows. Arrow selects by name, so that few rows are held."""
-    lists = zip(rows, map(_as_list, rows.values()), strict=True)
+    lists = zip(rows, map(several, rows.values()), strict=True)
     filters = [(name, "in", each) for name, each in lists if each and isinstance(each[0], str)]
     table = pq.read_table(source, columns=columns, filters=filters or None)
     return select(table.to_pandas(), rows).reset_index(drop=True)
@@ -133,12 +135,8 @@ def read_parquet(source: IO[bytes], columns: list[str], rows: Selection) -> pd.D
 def select(frame: pd.DataFrame, rows: Selection) -> pd.DataFrame:
     """The rows in which each column named in ``rows`` equals its value, or one of its list."""
     for name, wanted in rows.items():
-        frame = frame[frame[name].isin(_as_list(wanted))]
+        frame = frame[frame[name].isin(several(wanted))]
     return frame
-
-
-def _as_list(wanted: Any) -> list[Any]:
-    return list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:

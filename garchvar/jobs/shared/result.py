@@ -16,7 +16,7 @@ _ANSWERS = {
     "backtest": ["summary", "ranking", "volatility"],
     "evaluate": ["desks", "summary", "ranking"],
     "forecast": ["forecast", "limits", "groups", "change", "benchmark", "trade", "track_summary"],
-    "history": ["summary", "history", "groups", "voided"],
+    "history": ["summary", "history", "groups", "voided", "period"],
     "check": ["columns", "holdings"],
     "fit": ["fits", "estimates", "checks"],
     "describe": ["moments", "tests", "dof", "distributions"],

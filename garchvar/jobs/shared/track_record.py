@@ -17,10 +17,9 @@ from garchvar.jobs.shared.marks import Marks
 from garchvar.portfolio.scoring import Scorer
 from garchvar.statistics.basel import YEAR, zone
 from garchvar.storage.history import OUTCOME_COLUMNS, History, table_of
-from garchvar.storage.schema import CASE, FIGURES, SENSITIVITIES
+from garchvar.storage.schema import CASE, FIGURES, PERIOD, SENSITIVITIES
 
-PERIOD = ["horizon", "cumulative"]
-SERIES = ["position", "model", "side", "level", *PERIOD]
+SERIES = ["position", *CASE, *PERIOD]
 COLUMNS = [
     *("as_of", "date", "end_date", "asset", *SERIES, *FIGURES, "status"),
     *("realized", "realized_amount", "hit", "revision", "origin", "issued_at"),

@@ -93,9 +93,10 @@ class PeriodFindings(HistoryFindings):
         """Yield sentences on the range of VaR, the exceptions, the limits and the stress losses."""
         for row in self.top.query("kind == 'book'").to_dict("records"):
             low, mean, high, end = (self.money(row[name]) for name in _range_of("VaR"))
-            share = fmt.percent(row["share_mean"])
+            share, days = fmt.percent(row["share_mean"]), len(self.pack["days"])
+            some = f"{row['days']:,} of the " * (row["days"] < days)
             yield (
-                f"Over {fmt.days(row['days'])} in {self.name}, the portfolio's {self.measure} "
+                f"Over {some}{fmt.days(days)} in {self.name}, the portfolio's {self.measure} "
                 f"averaged {mean}{f' ({share} of net assets)' * (share != fmt.MISSING)}. "
                 f"It ranged from {low} to {high}, and ended at {end}."
             )
@@ -128,6 +129,10 @@ class PeriodFindings(HistoryFindings):
             (
                 self.other_breaches,
                 "a limit was breached on a forecast that was later corrected or does not count",
+            ),
+            (
+                select(self.corrections, self.case | {"correction": "void", "hit": True}),
+                "the loss exceeded the VaR of a forecast that was voided",
             ),
             (self.checks[self.checks["used"].isna()], "a limit could not be checked"),
             (

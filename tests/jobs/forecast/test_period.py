@@ -105,7 +105,7 @@ def test_each_row_of_the_history_has_its_range_and_hits(june):
     np.testing.assert_allclose(found["share_max"], each["VaR_amount"].max() / 500_000)
     hits = rows[rows["counted"]].groupby(ROW)["hit"].sum()
     assert found["hits"].tolist() == hits.tolist() and hits.sum() > 3
-    assert set(found["days"]) == {6}
+    assert set(found["days"]) == {6} and pack.period["horizon"].dtype == int
 
 
 def test_classes_and_stress_are_those_of_the_daily_runs(june):
@@ -152,6 +152,7 @@ def test_corrections_show_what_changed_and_a_breach_that_was_revised_away(june):
         VOID: "Wrong fund",
         DAYS[6]: "Other positions",
     }
+    assert set(rows["measure"]) == {"1-day 99% VaR"}
     assert rows["standing"].tolist() == [True, False, False]
     then = every.loc[every["as_of"] == REVISED, "VaR_amount"].tolist()
     assert rows.loc[REVISED, ["VaR_before", "VaR"]].tolist() == then
@@ -322,3 +323,15 @@ def test_a_young_history_fails_only_if_later_days_could_not_clear_it(tmp_path, c
     row = desk.history(300 + crashes).summary.iloc[0]
     assert (row["hits"], row["observations"], row["verdict"]) == (crashes, crashes, verdict)
     assert row["cvar_verdict"] == verdict
+
+
+def test_a_new_model_and_a_voided_hit_are_told_in_the_headline(tmp_path):
+    prices = generated_prices()
+    prices.loc[DAYS[3] :] *= 0.9
+    desk = Desk(tmp_path, POSITIONS[:1], prices=prices).set(models=[QUICK[0] | {"name": "old"}])
+    desk.forecast(desk.days.get_loc(DAYS[1]))
+    desk.set(models=QUICK).forecast(desk.days.get_loc(DAYS[4]))
+    desk.history(void=f"{DAYS[2]:%Y-%m-%d}", why="Inconvenient")
+    said = " ".join(page_of(desk.history(period="2021-06")).headline)
+    assert "Over 2 of the 3 days in June 2021" in said
+    assert "On 1 day the loss exceeded the VaR of a forecast that was voided." in said
