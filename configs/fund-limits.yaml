@@ -11,6 +11,7 @@ risk:
   horizon: [1, 20]  # one day for the backtest, and twenty for the limits
 portfolio:
   name: fund
+  currency: USD
   value: 10000000   # net assets; leave it out to take the book's net value
   positions:
     - {asset: SP500, weight: 0.55, tags: {desk: Equity}}

@@ -170,7 +170,7 @@ def _show(value: Any, spec: str, values: Mapping[str, Any]) -> str:
         case "level":
             return f"{100 * value:.10g}%"
         case "money":
-            return f"{value:z,.{2 if 0 < abs(value) < 100 else 0}f}"
+            return f"{values.get('currency', '')} {value:z,.{2 * (0 < abs(value) < 100)}f}".lstrip()
         case "hidden":
             return ""
     return format(value, spec)

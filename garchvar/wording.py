@@ -16,7 +16,7 @@ Besides Python's own format specs, such as ``{share:.1%}``, there are these:
 ``{n:count:row}``           "1 row", "1,200 rows"; also ``count:index/indices``. A list counts
                             as its length.
 ``{n:plural:is/are}``       The word alone, without the number
-``{amount:money}``          1,234,568, with cents below 100
+``{amount:money}``          USD 1,234,568, with cents below 100. The value ``currency`` names it.
 ``{level:level}``           97.5%
 ``{n:if:, and {n} more}``   The inner template if the value is true; ``unless`` is the reverse
 ``{text!k:hidden}``         Nothing: the value is only part of the key
@@ -167,24 +167,24 @@ WORDING: dict[str, str] = {
     # Quality. A note with a day is one event of the note that sums them up.
     "stale": (
         "{asset}: stale {levels}. {share:.1%} of the {moves} are zero, up to {run!k} in a row "
-        "(ending {end!k})."
+        "(ending {end!k}). If it traded on those days, its risk is understated."
     ),
     "stale.run": "{asset}: stale {levels}, unchanged for {run} days by {day}.",
     "erratic": (
         "{asset:if:{asset}: }most days move by over {size:.0%}. Is it a volume, not a price?"
     ),
     "jump": (
-        "{asset}: a jump of {jumps!k:join:; }{more:if:; and {more:,} more}. Kept as it is: check "
-        "for a split or a bad tick."
+        "{asset}: a jump of {jumps!k:join:; }{more:if:; and {more:,} more}. Kept as it is, so it "
+        "counts as a real move: check for a split or a bad tick."
     ),
     "jump.one": (
-        "{size!k} on {day}{undone:if:, undone the next day, like a bad tick}"
-        "{split:if:, like a {split} split}"
+        "{size!k} on {day}{undone:if:, undone the next day, like a bad tick}{split:if:, like a "
+        "{split} split}"
     ),
     "jump.difference": (
-        "{asset}: a move of {size!k} on {largest!k} is {times:,.0f} times the usual"
-        "{undone:if:, and is then undone}{among:if: (the largest of {among:,})}. Kept as it is: "
-        "check for a bad tick, a code for no value or a change of units."
+        "{asset}: a move of {size!k} on {largest!k} is {times:,.0f} times the usual{undone:if:, "
+        "and is then undone}{among:if: (the largest of {among:,})}. Kept as it is: check for a "
+        "bad tick, a code for no value or a change of units."
     ),
     "not_daily": (
         "{asset}: the data is not daily: values are about {days:.0f} days apart. Every horizon "
@@ -218,18 +218,18 @@ WORDING: dict[str, str] = {
     },
     # Variance measures and regressors.
     "measure.none": (
-        "There is no high and low, nor a `measure` column, for {assets!k:list}, so the squared "
-        "return stands in for the variance measure."
+        "There is no high and low, nor a `measure` column, for {assets!k:list}, so volatility is "
+        "estimated from closing prices alone. The figures hold, but react a little more slowly."
     ),
     "measure.unusable": (
-        "{name!k}: the squared return stands in for {count:,} of {total:,} days' measures "
-        "({reasons:join:; })."
+        "{name!k}: the day's range of prices could not be used on {count:,} of {total:,} days "
+        "({reasons:join:; }). On those days volatility is estimated from the closing price alone."
     ),
     "measure.missing": "{count:,} missing",
-    "measure.flat": "{count:,} flat",
+    "measure.flat": "{count:,} flat, with no range at all",
     "measure.impossible": "{count:,} impossible",
-    "measure.next_day": "{count:,} distrusted, as the bars seem to span the day after their close",
-    "measure.among_unsound": "{count:,} distrusted, as many bars before them are unsound",
+    "measure.next_day": "{count:,} whose high and low seem to belong to the next day",
+    "measure.among_unsound": "{count:,} that follow many days with faulty highs and lows",
     "regressor": (
         "The regressor {name!k} lacks a value on some days ({count:,}); its latest stands in on "
         "those."
@@ -309,17 +309,17 @@ WORDING: dict[str, str] = {
         "{dof:g} is used, which is in effect the normal."
     ),
     "empirical.level": (
-        "The {level!k:level} level lies beyond what the sample can tell: less than one residual "
-        "is expected past it, so empirical VaR and CVaR rest on the worst one and understate "
-        "the risk. Use a longer window, or distribution: gpd."
+        "The {level!k:level} level lies beyond what the sample can tell: it has too few days to "
+        "hold such a loss, so empirical VaR and CVaR rest on the worst one and understate the "
+        "risk. Use a longer window, or distribution: gpd."
     ),
     "gpd.no_mean": (
-        "The Pareto shape of the {side!k} side's tail is 1 or more, so that tail has no mean: "
-        "CVaR is infinite."
+        "The losses of the {side!k} side are so extreme that their fitted tail has no mean: CVaR "
+        "is infinite. Check the data for wrong prices."
     ),
     "gpd.rough": (
-        "A Pareto tail rests on fewer than {points} points, so its shape is rough, and CVaR "
-        "with it. Use a longer window or a larger tail_fraction."
+        "The estimate of extreme losses rests on fewer than {points} points, so CVaR is rough. Use "
+        "a longer window or a larger tail_fraction."
     ),
     "gpd.widened": (
         "tail_fraction leaves fewer than {points} points in a tail, so {points} are used. Use a "
@@ -336,21 +336,22 @@ WORDING: dict[str, str] = {
     # ---- model and statistics ----
     #
     "fit.boundary": (
-        "An estimate sits on a limit of its range (such as a persistence of 1). Forecasts hold, "
-        "but standard errors are only a guide."
+        "An estimate sits on a limit of its range (such as a persistence of 1, by which a shock to "
+        "volatility never fades). Forecasts hold, but standard errors are only a guide."
     ),
     "fit.degenerate": (
-        "The zero returns of stale prices or of a halt make the fit degenerate, so its estimates "
-        "are not used: VaR and CVaR come from historical simulation, scaled with recent "
-        "volatility. Check the data, or use a liquid proxy."
+        "The price is unchanged on so many days, as with stale prices or a halt, that the model "
+        "cannot be fitted (status degenerate). VaR and CVaR come from historical simulation, "
+        "scaled with recent volatility. Check the data, or use a liquid proxy."
     ),
     "fit.distribution": (
-        "The distribution could not be fitted, so the residuals' own quantiles are used (status "
-        "fallback)."
+        "The distribution could not be fitted, so the size of extreme moves is taken from past "
+        "days as they were (status fallback). No loss beyond those is foreseen."
     ),
     "fit.dof": (
-        "Stale prices (many zero returns) drive the dof towards 2, so the residuals' own quantiles "
-        "are used (status degenerate). Check the data for stale prices."
+        "Stale prices (many zero returns) make the fitted tail unusable, so the size of extreme "
+        "moves is taken from past days as they were (status degenerate). Check the data for stale "
+        "prices."
     ),
     "fit.failed": (
         "The fit failed and there is no earlier one, so VaR and CVaR come from historical "
@@ -384,8 +385,8 @@ WORDING: dict[str, str] = {
         "all the days that it has."
     ),
     "fit.sigma": (
-        "Sigma collapsed or exploded, as it can on stale prices, so those days' VaR and CVaR come "
-        "from historical simulation."
+        "The model's volatility collapsed or exploded, as it can on stale prices, so those days' "
+        "VaR and CVaR come from historical simulation."
     ),
     "fit.unused_measure": (
         "{model!k} does not use the measure; gjrx, realgarch, har, component and blend do."
@@ -413,12 +414,11 @@ WORDING: dict[str, str] = {
         "another model, or a shorter horizon."
     ),
     "risk.few_paths": (
-        "Fewer than {paths} simulated paths' worth of probability lies beyond the VaR, so it is "
-        "rough: raise paths."
+        "Fewer than {paths} simulated paths lose more than the VaR, so it is rough: raise paths."
     ),
     "risk.no_loss": (
-        "VaR is zero or negative: at this level the fitted mean outweighs the tail. Consider "
-        "mean: zero, or a higher level."
+        "VaR is zero or negative: the average past gain outweighs the loss that is expected at "
+        "this level. Consider mean: zero, or a higher level."
     ),
     "risk.scaled_high": (
         "The returns are negatively autocorrelated, which multi_day: scaled ignores, so the "
@@ -474,8 +474,9 @@ WORDING: dict[str, str] = {
         "was run on those days, as a day without a VaR is an exception."
     ),
     "input.pit": (
-        "The PIT and VaR disagree on {differ:,} of {hits:,} hits. The PIT must be the probability "
-        "of a value below the realized one, from the forecast that gave this VaR and level."
+        "pit and VaR disagree on {differ:,} of {hits:,} hits, so the tests of the whole "
+        "distribution may mislead. pit must be the probability of a value below the realized one, "
+        "from the forecast that gave this VaR and level."
     ),
     "input.placeholder": (
         "VaR seems to be a placeholder on {rows:count:day} (first: {first}): it is all nines, or "
@@ -506,7 +507,10 @@ WORDING: dict[str, str] = {
     "omitted.cvar_not_positive": (
         "Rows left out of the CVaR tests, as CVaR is not positive: {rows:,}."
     ),
-    "omitted.pit": "Rows left out of the tests on the PIT, as it is missing: {rows:,}.",
+    "omitted.pit": (
+        "Rows left out of the tests of the whole distribution, as they give no probability (pit) "
+        "for the outcome: {rows:,}."
+    ),
     #
     # ---- portfolio ----
     #
@@ -516,8 +520,8 @@ WORDING: dict[str, str] = {
         "misstates hedges and moves in correlation. Remove portfolio.method to use aggregate."
     ),
     "book.capped": (
-        "The cap on rises binds within the tail, so the risk of a short position is understated, "
-        "for: {names!k:list}."
+        "Simulated price rises are capped, and the cap is reached in the worst scenarios, so the "
+        "risk of a short position is understated, for: {names!k:list}."
     ),
     "book.cash": ("Taken as cash, with no risk: {names!k:list}. Say so with type: cash."),
     "book.expired": (
@@ -538,21 +542,21 @@ WORDING: dict[str, str] = {
         "for 25% write 0.25."
     ),
     "book.late_listing": (
-        "Listed after the window opens, so their earlier days are made up from the assets that "
+        "Listed after the history begins, so their earlier days are estimated from the assets that "
         "move most like them: {names!k:list}."
     ),
     "book.mixed_measures": (
-        "The book is a close hedge between assets with a variance measure and assets without. "
-        "Their volatilities are estimated differently, which can overstate its risk several "
-        "times: give all of them bars, or set data.measure: false."
+        "The book is a close hedge between assets that have daily highs and lows and assets that "
+        "do not. Their volatilities are estimated differently, which can overstate its risk "
+        "several times: give all of them highs and lows, or set data.measure: false."
     ),
     "book.short_history": (
-        "Fewer returns than the window of {window:,}, so fitted on all there are: "
-        "{counted:list}.{names!k:hidden}"
+        "Fewer returns than the window of {window:,} days, so the risk is estimated from a shorter "
+        "history, and is less certain: {counted:list}.{names!k:hidden}"
     ),
     "book.short_volatility": (
-        "The book is short volatility, whose rises distribution: {distribution!k} understates. "
-        "Use skewt, gpd or empirical."
+        "The book is short volatility: it loses when volatility jumps. Such jumps, and so VaR, are "
+        "understated by distribution: {distribution!k}. Use skewt, gpd or empirical."
     ),
     "book.spelling": (
         "The {tag!k} is spelt {spellings!k:list}. These are separate groups, though a limit takes "
@@ -561,6 +565,14 @@ WORDING: dict[str, str] = {
     "book.stale_negligible": ("{asset} is stale, but its risk is negligible: {reason}."),
     "book.unused_value": (
         "portfolio.value is not used, as nothing is given as a weight or a share."
+    ),
+    "limit.breached": (
+        "The {limit!k} {is_trade:if:would be}{is_trade:unless:is} breached: {amount}."
+    ),
+    "suspect.effects": "{sentences!k:join: }",
+    "trade.unpaid": (
+        "The trade changes the net value by {change:money}, and the limits that "
+        "rest on it move too. Add a line of cash for the other side of the trade."
     ),
     "daily.new_default": (
         "The method has changed: this history was last run with filtered, and the default is now "
@@ -571,12 +583,15 @@ WORDING: dict[str, str] = {
         "The change since the last run is not split into causes, as that run's positions cannot "
         "be measured with today's data and settings. {error}"
     ),
-    "option.smile": "The volatility smile is left out of {names!k:list:3}.",
+    "option.smile": (
+        "The volatility smile is left out of {names!k:list:3}: all strikes' volatilities are taken "
+        "to move alike."
+    ),
     "option.dividends": "The data's past year gives the dividend yield for {names!k:list:3}.",
     "option.no_dividends": "Dividends are taken as zero for {names!k:list:3}: give dividend_yield.",
     "option.nearest": "{asset} is held at {price:g}, as no volatility gives its price, {quoted:g}.",
     "option.large_rate": "A rate or dividend_yield of {names!k:list:3} is 25% a year or more.",
-    "option.on_future": "Priced on a future: {names!k:list:3}.",
+    "option.on_future": "Priced on a future, not on the spot price: {names!k:list:3}.",
     "option.short_index": (
         "A short-term index overstates the moves in volatility of {names!k:list:3}: make it the "
         "vol_factor, and give a price."
@@ -586,26 +601,29 @@ WORDING: dict[str, str] = {
         "as its asset, with on_future: true, or under portfolio.symbols by the option's symbol."
     ),
     "option.fixed_volatility": (
-        "Implied volatility is held fixed for {names!k:list}, so vega risk is left out: name a "
-        "vol_factor."
+        "Implied volatility is held fixed for {names!k:list}, so losses from a change in it (vega "
+        "risk) are left out: name a vol_factor."
     ),
     "stress.few_days": (
         "The {level!k:level} level lies beyond what {days} days can tell, so stressed VaR and "
         "CVaR rest on the worst of them."
     ),
     "factor.no_measure": (
-        "The last day has no usable bar or measure, so its squared return stands in."
+        "The last day has no usable high and low, so its volatility is estimated from the closing "
+        "price alone."
     ),
-    "factor.no_regressor": "The last day has no {name!k}, so the value before it stands in.",
+    "factor.no_regressor": (
+        "The last day has no {name!k}, so the model uses the value of the day before."
+    ),
     "stress.proxied": (
-        "{share:.0%} of the book's risk has no history then ({names!k:list}), and what stands in "
-        "for it moves too little like it, so the P&L may be far off. Add a closer column to the "
-        "data, or give shocks."
+        "{share:.0%} of the book's risk has no history then ({names!k:list}), and the prices that "
+        "are used in its place resemble it too little, so the P&L may be far off. Add a closer "
+        "column to the data, or give shocks."
     ),
     "stress.beyond_history": (
         "{names!k:list} would follow by more than any move within a quarter in the data, so the "
-        "P&L may be far off. See followers.csv. Shock {names:plural:it/them} by name, or add "
-        "others: still."
+        "P&L may be far off. Shock {names:plural:it/them} by name, or add others: still. All the "
+        "moves are in followers.csv."
     ),
     "stress.no_effect": (
         "'{test!k}': the shock to {names!k:list} has no effect, as nothing held depends on it and "
@@ -620,15 +638,22 @@ WORDING: dict[str, str] = {
         "return: for {shock:g}% write {meant:.10g}."
     ),
     "book.autocorrelation": (
-        "The daily P&L is autocorrelated. Smoothed prices, or markets that close at different "
-        "hours, can cause that. The {days!k}-day figures allow for it by a factor of {factor:.2f}."
+        "The daily P&L is autocorrelated: one day's result says something of the next. Smoothed "
+        "prices, or markets that close at different hours, can cause that. The {days!k}-day "
+        "figures allow for it by a factor of {factor:.2f}."
     ),
     # What is left out of positions on curves.
     "curve.none": (
         "A currency's rate is taken as zero for {names!k:list:2}, as portfolio.curves lacks it."
     ),
-    "curve.flat": "A flat curve never moves, so rates risk is left out of {names!k:list:2}.",
-    "curve.basis": "The basis between curves is left out of {names!k:list:2}.",
+    "curve.flat": (
+        "Interest rate risk is left out of {names!k:list:2}, as a rate that is given as one number "
+        "never moves."
+    ),
+    "curve.basis": (
+        "The risk that two interest rate curves move apart (basis risk) is left out of "
+        "{names!k:list:2}."
+    ),
     "bond.default": "The risk of default is left out of {names!k:list:2}.",
     "bond.fixed_spread": "A fixed spread leaves spread risk out of {names!k:list:2}.",
     # Exchange rates.
@@ -642,8 +667,8 @@ WORDING: dict[str, str] = {
     ),
     # Proxies.
     "proxy.automatic": (
-        "{asset} is proxied by {proxy}, with a beta of {beta:.2f}. {reason} To choose its proxy, "
-        'add under portfolio: proxies: {{"{asset}": "{proxy}"}}'
+        "{asset} is proxied by {proxy}: it is taken to move like it, with a beta of {beta:.2f}. "
+        '{reason} To choose its proxy, add under portfolio: proxies: {{"{asset}": "{proxy}"}}'
     ),
     "proxy.backtest": (
         "A backtest does not use portfolio.proxies: each holding needs 100 returns of its own."
@@ -687,8 +712,8 @@ WORDING: dict[str, str] = {
     ),
     "daily.confirmed": "Confirmed, and so no alarm: {doubt!k}",
     "marks.lacking": (
-        "The outcome of {names:list} comes from the model, not from your marks: the option is "
-        "gone, a day was not run, or a price was not updated."
+        "The past P&L of {names:list} comes from the model, not from your marks (prices): the "
+        "option is gone, a day was not run, or a price was not updated."
     ),
     #
     # ---- config and storage ----
@@ -742,3 +767,21 @@ WORDING: dict[str, str] = {
         "{names:list:3}."
     ),
 }
+
+#: The notes whose codes begin with a match of this are *remarks*. They say how the input was read
+#: or mended, and ask for no action, so the daily report has them only in its appendix. Any other
+#: note is on its first screen on the day that it first appears.
+REMARKS = r"""(?x)
+      adjusted | backfilled | calendar | config | dof | duplicates | gap | intraday | marks
+    | measure | missing_code | regressor | ticker | unused
+    | book\.(autocorrelation | late_listing | short_history | stale_negligible | unused_value)
+    | daily\.(confirmed | unexplained)
+    | factor\.no_measure | gpd\.widened | option\.dividends | reading\.redundant
+    | fit\.(boundary | halt | late_regressors | measure_ends | unused_measure)
+    | positions\.(by_weight | cash | currency | encoding | future_weights | multipl | pledged
+        | scaled | shares | sheet | short | skipped | unused_columns)
+    | proxy\.(not_held | unused)
+    | stress\.(empty_class | few_days | no_effect)
+    | table\.(crsp | encoding | flag_column | lines | stray_cells | text_column | undated
+        | unnamed_columns | unused_key | utc)
+"""

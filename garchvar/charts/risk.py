@@ -1,4 +1,4 @@
-"""Charts for the daily run: VaR against limits, contributions, scenarios and future sigma."""
+"""Charts for the daily run: the use of limits, contributions, scenarios and future sigma."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -8,33 +8,12 @@ import numpy as np
 import pandas as pd
 
 from garchvar.charts import theme
-from garchvar.charts.theme import Chart, Trace, Unit
+from garchvar.charts.theme import Chart, Unit
 from garchvar.conventions import Array
 
-_NAME_WIDTH = 18
-
-
-def _horizontal_bars(series: Mapping[str, Array]) -> list[Trace]:
-    """Bar traces for one or two series, solid and then hatched. An all-NaN series is left out."""
-    hatched = {"shape": "/", "size": 6, "solidity": 0.45, "bgcolor": "#fff"}
-    markers = ({"color": theme.BLUE}, {"color": theme.BACKDROP, "pattern": hatched})
-    return [
-        theme.bars(name, values, np.arange(len(values)), "", orientation="h", marker=marker)
-        for (name, values), marker in zip(series.items(), markers, strict=False)
-        if np.isfinite(values).any()
-    ]
-
-
-def _names_axis(names: Sequence[str]) -> dict[str, Any]:
-    """An axis that labels the bars. Its values are positions, so a name such as 0700 stays text."""
-    lines = (textwrap.wrap(name, _NAME_WIDTH, max_lines=2, placeholder="…") for name in names)
-    return {
-        "tickvals": list(range(len(names))),
-        "ticktext": ["<br>".join(map(theme.label, parts)) for parts in lines],
-        "range": [len(names) - 0.4, -0.6],
-        "showgrid": False,
-        "zeroline": False,
-    }
+#: A bar's name is wrapped to lines of this many characters.
+_NAME_WIDTH = 26
+_TONES = {"bad": theme.RED, "warn": theme.ORANGE, "good": theme.BLUE}
 
 
 def bars_chart(
@@ -42,44 +21,64 @@ def bars_chart(
     series: Mapping[str, Array],
     what: str,
     unit: Unit,
-    limits: Array | None = None,
     least_height: int = 200,
+    **layout: Any,
 ) -> Chart:
-    """One or two horizontal bars for each name, with a tick at its limit if it has one."""
-    traces = _horizontal_bars(series)
-    if limits is not None and np.isfinite(limits).any():
-        limit = theme.marks("Limit", limits, np.arange(len(names)), theme.INK, "line-ns", 34)
-        limit["marker"]["line"] = {"color": theme.INK, "width": 2.5}
-        traces.append(limit)
+    """One or two horizontal bars for each name: solid, and then hatched.
+
+    A series that is all NaN is left out. The bars stand at positions, so a name such as 0700 stays
+    text.
+    """
+    hatched = {"shape": "/", "size": 6, "solidity": 0.45, "bgcolor": "#fff"}
+    markers = ({"color": theme.BLUE}, {"color": theme.BACKDROP, "pattern": hatched})
+    places = list(range(len(names)))
+    traces = [
+        theme.bars(name, values, places, "", orientation="h", marker=marker)
+        for (name, values), marker in zip(series.items(), markers, strict=False)
+        if np.isfinite(values).any()
+    ]
+    lines = [textwrap.wrap(name, _NAME_WIDTH, max_lines=4, placeholder="…") for name in names]
+    names_axis = {
+        "tickvals": places,
+        "ticktext": ["<br>".join(map(theme.label, parts)) for parts in lines],
+        "range": [len(names) - 0.4, -0.6],
+        "showgrid": False,
+        "zeroline": False,
+    }
+    row_height = max([32, *(14 * len(parts) for parts in lines)])
     return theme.chart(
         traces,
         theme.value_axis(what, unit, showgrid=True, rangemode="tozero"),
-        _names_axis(names),
-        height=max(100 + 36 * len(names), least_height),
+        names_axis,
+        height=max(100 + row_height * len(names), least_height),
         bargap=0.3,
-        legend={"itemsizing": "constant"},
-        showlegend=True,
+        **layout,
     )
 
 
-def gains_chart(names: Sequence[str], pnl: Array, kinds: Sequence[str]) -> Chart:
+def use_chart(names: Sequence[str], series: Mapping[str, Array], tones: Sequence[str]) -> Chart:
+    """Bars of the share that is used of each limit, with a line at 100%.
+
+    The first series is coloured by ``tones``: good, warn or bad.
+    """
+    chart = bars_chart(names, series, "Share of the limit", theme.PERCENT)
+    for trace in chart["data"][:1]:
+        trace["marker"]["color"] = list(map(_TONES.get, tones))
+    chart["data"].append(theme.line("Limit", [1, 1], [-0.6, len(names) - 0.4], theme.INK, 2))
+    chart["layout"]["showlegend"] = len(series) > 1
+    return chart
+
+
+def gains_chart(names: Sequence[str], pnl: Array, kinds: Sequence[str], unit: Unit) -> Chart:
     """A P&L bar for each stress scenario, solid or hatched according to its kind."""
     series = {
         kind: np.where(np.array(kinds) == kind, pnl, np.nan)
         for kind in sorted(set(kinds), reverse=True)
     }
-    return theme.chart(
-        _horizontal_bars(series),
-        theme.value_axis("Profit and loss", theme.MONEY, showgrid=True, rangemode="tozero"),
-        _names_axis(names),
-        height=max(100 + 32 * len(names), 200),
-        bargap=0.3,
-        barmode="overlay",
-        showlegend=True,
-    )
+    return bars_chart(names, series, "Profit and loss", unit, barmode="overlay", showlegend=True)
 
 
-def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float) -> Chart:
+def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float, unit: Unit) -> Chart:
     """A histogram of equally likely P&Ls, with VaR and CVaR marked."""
     low, high = np.quantile(pnl, [0.001, 0.999])
     low = min(low, -1.1 * cvar if np.isfinite(cvar) else -1.1 * value_at_risk)
@@ -99,7 +98,7 @@ def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float) -> Chart:
         traces.append(theme.line("CVaR", [-cvar] * 2, top, theme.ORANGE, 2, "dot"))
     return theme.chart(
         traces,
-        theme.value_axis("Profit and loss", theme.MONEY),
+        theme.value_axis("Profit and loss", unit, nticks=5),
         theme.value_axis("Share of scenarios", theme.PERCENT),
         barmode="overlay",
     )

@@ -166,6 +166,13 @@ class Book:
         compared = self.benchmark.yields if self.benchmark else set()
         return compared | {name for p in self.positions for name in p.instrument.yields(p)}
 
+    @cached_property
+    def stated_currency(self) -> str:
+        """The currency of the book's amounts, as the config or the positions state it; else ""."""
+        homes = {column: home for column, (_, home, _) in self.rates.items()}
+        stated = (homes.get(p.fx) if p.fx else p.currency for p in self.positions if p.currency)
+        return self.currency or next(stated, None) or ""
+
     def classes(self, market: Market) -> dict[str, str]:
         """Return each column's factor class: as the config states it, or else from ``roles``."""
         return {c: self.factor_classes.get(c, role) for c, role in self.roles(market).items()}

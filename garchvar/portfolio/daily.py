@@ -40,6 +40,11 @@ class DailyRisk:
         return self.lead.as_of
 
     @property
+    def currency(self) -> str:
+        """The currency of the amounts, or "" if nobody stated it."""
+        return self.book.stated_currency if self.book else ""
+
+    @property
     def is_trading_day(self) -> bool:
         return any(risk.is_trading_day for risk in self.risks.values())
 

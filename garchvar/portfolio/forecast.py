@@ -178,7 +178,13 @@ class BookForecast:
             self.context.settings.horizon,
         )
         return note(
-            "book.method_gap", method=method, ours=ours, theirs=theirs, level=level, days=days
+            "book.method_gap",
+            method=method,
+            ours=ours,
+            theirs=theirs,
+            level=level,
+            days=days,
+            currency=self.book.stated_currency,
         )
 
     def term_structure(self, days: int = 20) -> pd.DataFrame:

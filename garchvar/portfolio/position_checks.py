@@ -105,6 +105,7 @@ def sudden_fall(today: DailyRisk, last: LastRun, is_typed: bool) -> Iterator[Not
             yield note(
                 FALL,
                 since=last.day,
+                currency=today.currency,
                 lines=len(values),
                 net=values.sum(),
                 gross=np.abs(values).sum(),

@@ -83,7 +83,7 @@ class ReportTable:
     empty: str = ""
     #: The page starts with this many rows. A longer table gains a filter and a button.
     page_rows: int = 30
-    #: The terminal stops at this many rows.
+    #: The terminal stops at this many rows. With 0 it prints them all.
     terminal_rows: int = 20
     #: The terminal leaves the table out if the output would not fit a screen.
     optional: bool = False

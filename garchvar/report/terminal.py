@@ -4,6 +4,7 @@ import re
 import shutil
 import sys
 import textwrap
+from collections.abc import Iterator
 
 import pandas as pd
 from rich import text as rich
@@ -11,7 +12,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Paragraph, ReportBlock, ReportTable, views_of
+from garchvar.report.blocks import Paragraph, ReportBlock, ReportTable, Views, views_of
 from garchvar.report.columns import Badge, OutputColumn
 from garchvar.report.findings import Findings
 
@@ -88,7 +89,7 @@ def _show_blocks(findings: Findings, blocks: list[ReportBlock], console: Console
             words = fmt.paragraph(*block.sentences[:_MOST_SENTENCES], more)
             say(console, words, "" if block.title else "dim")
         elif isinstance(block, ReportTable):
-            for title, rows in _views(block, findings):
+            for title, rows in shown_views(block, findings):
                 _heading(console, title)
                 show_table(console, block, rows)
 
@@ -99,19 +100,28 @@ def _heading(console: Console, title: str) -> None:
         say(console, title, "bold")
 
 
-def _views(table: ReportTable, findings: Findings) -> list[tuple[str, pd.DataFrame]]:
-    """The title and rows of each version of the table to print: the selected one, or all."""
-    if not table.by:
-        return [(table.title, table.frame)] if len(table.frame) else []
-    views = views_of(table.frame, table.by, lambda rows: rows).items
-    keys = views if table.every_view else [tuple(map(findings.terminal_choice, table.by))]
-    return [(f"{table.title}: {', '.join(key)}", views[key]) for key in keys if key in views]
+def shown_views(table: ReportTable, findings: Findings) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the title and rows of each version of the table to print: the selected one, or all.
+
+    The title names the selection, and the currency of the table's amounts.
+    """
+    views = (
+        views_of(table.frame, table.by, lambda rows: rows)
+        if table.by
+        else Views((), {(): table.frame})
+    )
+    has_money = any(one.kind.startswith("money") for one in table.columns_except(table.page_only))
+    title = f"{table.title} ({table.currency})" if has_money and table.currency else table.title
+    for key, rows in views.items.items():
+        if len(rows) and (table.every_view or rows is views.at(findings.selection)):
+            yield f"{title}: {', '.join(key)}" if key else title, rows
 
 
 def show_table(console: Console, table: ReportTable, frame: pd.DataFrame) -> None:
     """Print the first rows of ``frame`` as a table. Prose columns go below, where they wrap."""
     # A line that says "1 more" takes as much room as that row.
-    rows = frame if len(frame) == table.terminal_rows + 1 else frame.head(table.terminal_rows)
+    is_whole = table.terminal_rows in (0, len(frame) - 1)
+    rows = frame if is_whole else frame.head(table.terminal_rows)
     grid, prose = {}, []
     for one in table.columns_except(table.page_only):
         cells = list(map(_styled, table.cells(one, rows)))

@@ -192,6 +192,6 @@ def test_a_sigma_that_collapses_between_refits_falls_back_and_the_fits_are_count
     model = gv.Model("ewma", "normal", mean="zero", decay=0.6)
     rolled = model.roll(returns, 300, 100, levels=0.99)
     (message,) = rolled.notes
-    assert message.startswith("In 1 of 3 fits: Sigma collapsed or exploded")
+    assert message.startswith("In 1 of 3 fits: The model's volatility collapsed")
     assert set(rolled.fits["status"]) == {"ok"}
     assert rolled.forecasts["sigma"].min() > 1e-3 * returns[200:].std()

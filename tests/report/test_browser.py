@@ -140,9 +140,10 @@ def test_daily_figures_equal_the_csv(runs, open_report):
         assert sum(components) == pytest.approx(total["VaR_amount"], rel=1e-5)
         assert tab.traces("scenarios")["VaR"]["x"][0] == pytest.approx(-total["VaR_amount"])
     tiles = tab.page.text_content(".tiles")
-    assert f"{total['VaR_amount']:,.0f}{total['VaR_amount_change']:+,.0f} since" in tiles
+    assert f"{total['VaR_amount']:,.0f}" in tiles
+    assert f"{total['VaR_amount_change']:+,.0f} since" in tiles
     assert "Breached (limit 1,000)" in tiles
-    assert tab.traces("risk")["Limit"]["x"][0] == 1000
+    assert tab.traces("limit-use")["Limit"]["x"][0] == 1
 
     history = saved(runs / "history", "history").query("asset == 'PORTFOLIO' & level == 0.99")
     traces = open_report(runs / "history").traces("forecasts")

@@ -55,12 +55,12 @@ def sheet(folder, name):
 def test_risk_by_class_is_drawn_largest_first(runs, tmp_path, capsys):
     folder = with_tables(runs / "forecast", tmp_path, classes=CLASSES)
     assert (
-        f"Risk by class: {MODEL}, long, 99%\n"
+        f"Risk by class: {MODEL}, long, 99%, 1 day\n"
         "Class    Comp.   Share   Alone\n"
         "equity  11,000  110.0%  12,000\n"
         "<fx>    -1,000  -10.0%   3,000\n"
     ) in printed(folder, capsys)
-    found, case = blocks(folder), (MODEL, "long", "99%")
+    found, case = blocks(folder), (MODEL, "long", "99%", "1 day")
     assert found["by-class"].views.items[case] == [
         ("equity", "11,000", "110.0%", "12,000", "14,000", "15,000"),
         ("<fx>", "-1,000", "-10.0%", "3,000", "-1,500", "4,000"),

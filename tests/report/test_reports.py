@@ -199,7 +199,7 @@ def test_many_assets_are_all_listed_and_the_riskiest_charted(tmp_path):
     write_prices(tmp_path, [f"S{number:02}" for number in range(14)])
     folder = run(tmp_path, "forecast", **QUICK)
     rows = Run.open(folder).table("forecast", level=0.99).sort_values("VaR", ascending=False)
-    blocks, case = blocks_of(folder), (rows["model"].iloc[0], "long", "99%")
+    blocks, case = blocks_of(folder), (rows["model"].iloc[0], "long", "99%", "1 day")
     assert [row[0] for row in blocks["assets"].views.items[case]] == rows["asset"].tolist()
     assert list(blocks["risk"].views.items[case]["data"][0]["x"]) == rows["VaR"].head(12).tolist()
 
@@ -238,7 +238,7 @@ def test_a_portfolio_with_no_figure_says_so_from_its_first_day(tmp_path):
     page = page_of(folder)
     assert [tile.value for tile in page.tiles[:2]] == ["No figure", "No figure"]
     assert page.tiles[2].detail.startswith("Not checked")
-    first = blocks_of(folder)["positions"].views.items[MODEL, "long", "99%"][0]
+    first = blocks_of(folder)["positions"].views.items[MODEL, "long", "99%", "1 day"][0]
     assert (first[0], first[-1].text) == ("NEW", "Failed")
     assert "No forecast has been scored" in page_of(run(tmp_path, "history", **daily)).headline[0]
 

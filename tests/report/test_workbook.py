@@ -47,10 +47,13 @@ def overview(book):
 def test_every_sheet_equals_its_saved_table(command, tmp_path):
     folder = shutil.copytree(RELEASED / command, tmp_path / command)
     book, stored = workbook_of(folder, tmp_path / "out.xlsx"), Run.open(folder)
-    names = [name.replace("history", "history rows") for name in stored.table_names]
-    assert book.sheetnames[0] == "Overview" and sorted(book.sheetnames[1:]) == sorted(names)
-    assert {findings_of(stored).title, *findings_of(stored).headline, *names} <= {*overview(book)}
-    for name, sheet in zip(stored.table_names, [book[name] for name in names], strict=True):
+    filled = [name for name in stored.table_names if stored.record["tables"][name]["rows"]]
+    names = [name.replace("history", "history rows") for name in filled]
+    findings = findings_of(stored)
+    assert book.sheetnames[0] == "Overview"
+    assert sorted(book.sheetnames[1:]) == sorted(names + ["Notes"] * bool(findings.warnings))
+    assert {findings.title, *findings.headline, *names} <= {*overview(book)}
+    for name, sheet in zip(filled, [book[name] for name in names], strict=True):
         table, found = saved(folder, name), columns(sheet)
         assert list(found) == list(table)
         assert sheet.freeze_panes == "A2" and sheet["A1"].font.b
@@ -89,7 +92,7 @@ def test_text_stays_text_and_odd_values_are_said(runs, tmp_path):
     assert found["figure"] == [None, "infinity", "minus infinity"]
     assert found["day"] == ["1885-02-16", None, datetime(2020, 2, 29)]
     assert "Text is cut at Excel's 32,767 characters a cell. odd.csv has it all." in overview(book)
-    assert list(book["none"].values) == [tuple(odd)]
+    assert "none" not in book and {"none", "Rows: 0"} <= {*overview(book)}
 
 
 def test_formats_and_colours_follow_the_column(runs, tmp_path):
@@ -100,7 +103,7 @@ def test_formats_and_colours_follow_the_column(runs, tmp_path):
     assert shown == ["yyyy-mm-dd", "0.0##%", "0.000%", "#,##0"]
     breached = columns(book["limits"])["breached"][0]
     assert breached.value is True and breached.fill.fgColor.rgb == "FFFFC7CE"
-    assert any("limit of 1,000 is breached" in str(text) for text in overview(book))
+    assert any("limit of 1,000 is exceeded" in str(text) for text in overview(book))
     # An evaluated file is in its own units.
     desk = workbook_of(runs / "evaluate", tmp_path / "out.xlsx")
     assert "%" not in columns(desk["forecasts"])["VaR"][0].number_format

@@ -1,12 +1,14 @@
 """Checks that a day's forecast rests on fresh and whole data. Each tells the user what it finds."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import fold
+from garchvar.conventions import fold, several
 from garchvar.jobs.shared.as_of_day import yesterday
 from garchvar.jobs.shared.context import Context
 from garchvar.notes import Note, note
@@ -14,6 +16,7 @@ from garchvar.portfolio.book import Book
 from garchvar.portfolio.daily import DailyRisk
 from garchvar.portfolio.exchanges import check_calendars, is_holiday
 from garchvar.report import formats as fmt
+from garchvar.wording import REMARKS
 
 
 def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]]:
@@ -147,3 +150,29 @@ def check_progress(context: Context, today: DailyRisk, last_run: pd.Timestamp) -
         )
     context.warn(f"{message} Check that the price file is up to date.")
     return message
+
+
+def recorded_notes(context: Context, today: DailyRisk) -> list[dict[str, Any]]:
+    """The code and severity of each warning, for run.json, and whether it is new on this day.
+
+    A warning stays new when its day is run again, although the terminal does not repeat it.
+    """
+    day = today.as_of - pd.Timedelta(days=1) if isinstance(today.as_of, pd.Timestamp) else None
+    with context.store.reading(day) as history:
+        earlier = history.last_warnings() or ()
+    return [
+        {
+            "code": each.code,
+            "severity": "remark" if _is_remark(each) else "warning",
+            "is_new": text not in context.standing
+            or (not each.day and {each.key, text}.isdisjoint(earlier)),
+            "message": text,
+        }
+        for text, each in context.warnings.items()
+    ]
+
+
+def _is_remark(each: Note) -> bool:
+    """Whether a note needs no action. One that only passes on other notes is judged by those."""
+    inner = several(each.values.get("note") or each.values.get("remarks") or ())
+    return all(map(_is_remark, inner)) if inner else bool(re.match(REMARKS, each.code))

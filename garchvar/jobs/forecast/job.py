@@ -91,7 +91,7 @@ def run(
         facts["has_portfolio"] = bool(portfolio)
         facts["outdated"] = checks.check_age(context, today, asked)
         facts["holidays"] = checks.check_holidays(context, today)
-        facts["method"] = portfolio and portfolio.method
+        facts |= {"method": portfolio and portfolio.method, "currency": today.currency}
         checks.check_default_method(context)
 
         lead = today.lead.context
@@ -115,5 +115,6 @@ def run(
             follows = trade or facts["confirmed"] or is_mended
             if not (follows and today.as_of == stored.max()):
                 facts["outdated"] = checks.check_progress(context, today, stored.max())
+        facts["notes"] = checks.recorded_notes(context, today)
         code = EXIT_BREACH if limits["breached"].any() else None
         return context.finish(writer, code, daily=facts)

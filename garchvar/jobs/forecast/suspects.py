@@ -35,7 +35,7 @@ from garchvar.portfolio.suspects import (
     without,
 )
 from garchvar.report import formats as fmt
-from garchvar.report.findings.limits import limit_name
+from garchvar.report.findings.limits import amount_of, limit_name
 from garchvar.storage.recorder import doubts_in
 from garchvar.streams import as_typed
 
@@ -84,12 +84,15 @@ def check_input(
         rows = _side_by_side(today, sound, list(reasons))
         facts["without_suspect"] = rows.to_dict("records")
         sound_limits = checked_limits(context, sound)
-        effects = [*_effects(rows, market), *_limit_effects(limits(), sound_limits)]
+        effects = [
+            *_effects(rows, market, today.currency),
+            *_limit_effects(limits(), sound_limits),
+        ]
     for each in found:
         subject = each.assets[0] if len(each.assets) == 1 else "data"
         context.fail(subject, f"{each.reason} {_way_out(each.assets)}", "Suspect")
     if effects:
-        context.warn(" ".join(effects))
+        context.warn(note("suspect.effects", sentences=effects))
     facts["suspicion"] = [*_summary(found), *effects, _way_out(list(reasons))]
     risks = {key: with_suspect_status(risk, reasons.keys()) for key, risk in today.risks.items()}
     return replace(today, risks=risks), facts
@@ -160,13 +163,17 @@ def _side_by_side(today: DailyRisk, sound: DailyRisk, assets: list[str]) -> pd.D
     return rows[[*keys, "cumulative", *figures]].merge(other, on=keys, suffixes=("", "_without"))
 
 
-def _effects(rows: pd.DataFrame, market: Market) -> Iterator[str]:
+def _effects(rows: pd.DataFrame, market: Market, currency: str) -> Iterator[str]:
     """Sentences on VaR with and without the suspect data, for the headline's model and level."""
     rows = rows.sort_values("level", ascending=False, kind="stable").drop_duplicates("position")
     for row in rows.head(_IN_HEADLINE).to_dict("records"):
         show: fmt.Format
         if "VaR_amount" in row:
-            subject, figure, show = f"The portfolio's {fmt.var_name(row)}", "VaR_amount", fmt.money
+            subject, figure, show = (
+                f"The portfolio's {fmt.var_name(row)}",
+                "VaR_amount",
+                partial(amount_of, {"currency": currency}),
+            )
         else:
             subject, figure = f"The {fmt.var_name(row)} of {row['position']}", "VaR"
             show = fmt.significant if row["position"] in market.absolute else fmt.percent
@@ -185,7 +192,7 @@ def _limit_effects(limits: pd.DataFrame, sound: pd.DataFrame) -> Iterator[str]:
     hidden = sound[sound["breached"].to_numpy(bool) & ~limits["breached"].to_numpy(bool)]
     worst = hidden.sort_values("used", ascending=False).drop_duplicates("rule")
     for check in worst.to_dict("records"):
-        amount = fmt.money(check["amount"])
+        amount = amount_of(check, check["amount"])
         yield f"Without it the {limit_name(check)} would be BREACHED, at {amount}."
     if limits["breached"].any() and not sound["breached"].any():
         yield "Without it no limit would be breached."

@@ -15,8 +15,7 @@ from garchvar.portfolio.methods.figures import Tail
 from garchvar.portfolio.replay import STRESSED_DAYS, HistoricalPnL
 from garchvar.portfolio.spec import each_limit
 from garchvar.portfolio.stress import StressTests
-from garchvar.report import formats as fmt
-from garchvar.report.findings.limits import limit_name
+from garchvar.report.findings.limits import amount_of, limit_name
 from garchvar.storage.run import RunWriter
 
 _STRESSED_COLUMNS = [
@@ -127,7 +126,7 @@ def checked_limits(
     checker = limit_checker(context.config)
     tests = tests or (stress_tests(context, risk) if checker.needs_stress else None)
     amounts = LimitAmounts(risk, tests.table if tests else None) if risk.book else None
-    return checker.check(risk.table, amounts)
+    return checker.check(risk.table, amounts).assign(currency=risk.currency)
 
 
 def write_limits(
@@ -152,7 +151,7 @@ def write_limits(
             checks = checked_limits(context, before)[["limit", "amount", "used", "breached"]]
             limits = limits.join(checks.add_suffix("_before"))
             writer.write("trade", trade := trade_table(before, today))
-            _warn_if_unpaid(context, trade)
+            _warn_if_unpaid(context, trade, today.currency)
     writer.write("limits", unchecked(limits, escaped))
     _tell_of_limits(context, limits, not any(risk.failed for risk in today.risks.values()))
     return limits
@@ -163,7 +162,15 @@ def _tell_of_limits(context: Context, limits: pd.DataFrame, is_whole: bool) -> N
     worst = limits[limits["breached"]].sort_values("used").drop_duplicates("rule", keep="last")
     for check in worst.sort_values("rule").to_dict("records"):
         case = f" ({check['model']}, {check['side']})" * (check["measure"] != "stress")
-        context.warn(f"The {limit_name(check)} is breached: {fmt.money(check['amount'])}{case}.")
+        amount = amount_of(check, check["amount"]) + case
+        context.warn(
+            note(
+                "limit.breached",
+                limit=limit_name(check),
+                amount=amount,
+                is_trade="used_before" in check,
+            )
+        )
     # A failed asset already explains an unchecked limit, and has been reported.
     unknown = limits[limits["used"].isna() & is_whole].drop_duplicates("rule")
     for check in unknown.to_dict("records"):
@@ -181,7 +188,7 @@ def _cure(check: dict[str, Any]) -> str:
     return "the benchmark has no figure. It needs usable prices, and portfolio.value above zero."
 
 
-def _warn_if_unpaid(context: Context, trade: pd.DataFrame) -> None:
+def _warn_if_unpaid(context: Context, trade: pd.DataFrame, currency: str) -> None:
     """Warn if a trade has no cash leg. It then moves the net value, and any limit based on it."""
     spec = context.config.portfolio
     assert spec
@@ -189,7 +196,4 @@ def _warn_if_unpaid(context: Context, trade: pd.DataFrame) -> None:
     change, value = trade[["value_change", "value_before"]].iloc[0]
     on_net_value = spec.value is None and any(limit.amount is None for limit in limits)
     if on_net_value and abs(change) > _UNPAID * abs(value):
-        context.warn(
-            f"The trade changes the net value by {fmt.signed(fmt.money)(change)}, and the limits "
-            "that rest on it move too. Add a line of cash for the other side of the trade."
-        )
+        context.warn(note("trade.unpaid", currency=currency, change=change))

@@ -146,6 +146,12 @@ class Findings:
         """Every table, figure and paragraph of the HTML page."""
         return [block for section in self.sections(full=True) for block in section.blocks]
 
+    @property
+    def summary_tables(self) -> list[ReportTable]:
+        """The tables of the workbook's first sheet. By default they are the terminal's."""
+        blocks = (block for section in self.sections(full=False) for block in section.blocks)
+        return [block for block in blocks if isinstance(block, ReportTable)]
+
     @cached_property
     def units(self) -> Units:
         return Units.of_run(self.record)
@@ -159,10 +165,6 @@ class Findings:
     def open_choices(self) -> list[str]:
         """The names of the selectors (asset, model, side, level) with more than one value."""
         return [name for name, values in self.choices.items() if len(values) > 1]
-
-    def terminal_choice(self, selector: str) -> str:
-        """The asset, model, side or level (as ``selector`` says) that the terminal shows."""
-        return self.choices[selector][0]
 
     def failure_sentences(self) -> list[str]:
         """A list with one sentence that names what failed in the run, or an empty list."""

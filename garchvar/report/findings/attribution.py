@@ -10,33 +10,68 @@ import numpy as np
 import pandas as pd
 
 from garchvar.charts.risk import bars_chart
-from garchvar.charts.theme import MONEY, Chart
+from garchvar.charts.theme import Chart
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
-from garchvar.report.blocks import Outline, ReportFigure, ReportSection, ReportTable, views_of
-from garchvar.report.columns import STATUS, OutputColumn, column, explain_statuses
-from garchvar.report.findings import CASE
+from garchvar.report.blocks import (
+    Outline,
+    ReportFigure,
+    ReportSection,
+    ReportTable,
+    ViewKey,
+    views_of,
+)
+from garchvar.report.columns import OutputColumn, badge, column, explain_statuses
+from garchvar.report.findings import CASE, Findings
 
 #: The most bars in a chart.
 BARS = 12
 #: A total this small beside its components is only rounding error.
 _ROUNDING = 1e-9
 
+#: A row's ``status``, in words and colours that cannot be taken for the status of a limit.
+DATA = column(
+    "status",
+    title="Data quality",
+    short="Data",
+    show=lambda word: "Sound" if word == "ok" else badge(word),
+    usual="Sound",
+)
+OF_NET_ASSETS = {
+    name: OutputColumn(
+        f"{name}_share", name, "share", "of net assets", "% NAV", optional=name == "CVaR"
+    )
+    for name in ("VaR", "CVaR")
+}
 _COLUMNS: list[str | OutputColumn] = [
-    "value",
+    OutputColumn("state", "Limit", "verdict", "status", "Limit"),
+    OutputColumn("use", "Limit", "remark", "used"),
+    column("value", optional=True),
     "component_VaR",
     "share_of_VaR",
     OutputColumn("change", "Change", "money_change", "in component", "Change"),
     column("VaR_amount", "groups"),
+    OutputColumn("VaR_share", "Stand-alone", "share", "of net assets"),
     "marginal_VaR",
     "component_CVaR",
     column("CVaR_amount", "groups"),
-    OutputColumn("track_record", "Hits", "count", show=str),
+    OutputColumn("track_record", "Hits", "count", show=str, optional=True),
     "zone",
-    STATUS,
+    DATA,
     column("factors", "classes"),
 ]
-_PAGE_ONLY = ("marginal_VaR", "component_CVaR", "CVaR_amount", "zone", "factors")
+_PAGE_ONLY = (
+    "use",
+    "VaR_share",
+    "marginal_VaR",
+    "component_CVaR",
+    "CVaR_amount",
+    "zone",
+    "factors",
+)
+_PARTS = (
+    "Components add up to the portfolio's figure, and a negative one is a hedge. Stand-alone is"
+)
 
 
 def largest_first(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
@@ -50,45 +85,53 @@ def share_of(component: pd.Series, total: pd.Series) -> pd.Series:
     return component / total.where(total > _ROUNDING * component.abs().max())
 
 
-def position_blocks(forecast: pd.DataFrame, full: bool) -> Outline:
-    """Yield the chart and tables of risk by position.
+def _by(page: Findings) -> ViewKey:
+    """The selectors of these tables and charts. The horizon is one if the page offers it."""
+    return (*CASE, "horizon") if "horizon" in page.choices else CASE
 
-    ``forecast`` holds one day's rows of ``forecast.csv`` at one horizon.
-    """
-    is_total = forecast["position"] == PORTFOLIO
-    totals = forecast[is_total].set_index(list(CASE))["VaR_amount"].rename("total")
-    rows = forecast[~is_total].join(totals, on=list(CASE))
+
+def position_blocks(forecast: pd.DataFrame, full: bool, page: Findings) -> Outline:
+    """Yield the chart and tables of risk by position, from one day's rows of ``forecast.csv``."""
+    is_total, by = forecast["position"] == PORTFOLIO, list(_by(page))
+    rows = forecast[~is_total].join(
+        forecast[is_total].set_index(by)["VaR_amount"].rename("total"), by
+    )
     rows["share_of_VaR"] = share_of(rows["component_VaR"], rows["total"])
     if "previous_component_VaR" in rows:
         rows["change"] = rows["component_VaR"] - rows["previous_component_VaR"]
-    note = explain_statuses(rows)
-    table = _table("positions", column("position"), rows, "forecast", 10, note=note, page_rows=20)
+    note = f"{_PARTS} the position's figure were it held by itself. {explain_statuses(rows)}"
+    table = _table(
+        "positions",
+        column("position"),
+        rows,
+        page,
+        saved="forecast",
+        note=note,
+        page_rows=20,
+        terminal_rows=10,
+    )
     if full:
-        note = (
-            "Components add up to the portfolio's VaR; a negative one is a hedge. "
-            "Stand-alone is the position's VaR were it held by itself."
-        )
-        yield _figure("contributions", "Contributions to VaR", table.frame, "position", note)
+        yield _figure("contributions", "Contributions to VaR", table.frame, "position", page)
     yield table
     # For shares and cash, the exposure is simply the value.
     if "type" in rows and rows["type"].isin(["future", "bond", "dv01", "option"]).any():
         yield _exposures_table(table.frame)
 
 
-def groups_section(groups: pd.DataFrame, full: bool) -> Outline:
-    """Yield the section on risk by group of positions, from ``groups.csv`` at one horizon.
+def groups_section(groups: pd.DataFrame, full: bool, page: Findings) -> Outline:
+    """Yield the section on risk by group of positions, from ``groups.csv``.
 
-    Each tag that positions are grouped by has a table. The terminal shows only the first.
+    Each tag that positions are grouped by has a table. The terminal shows every group of the
+    first tag, and every desk.
     """
     yield ReportSection(
         "groups",
         "Groups",
-        "Components add up to the portfolio's figure, and a negative one is a hedge. Stand-alone "
-        "is the group's figure were it the whole book; its hits are against that VaR, in the last "
-        "250 scored forecasts.",
+        f"{_PARTS} the group's figure were it the whole book; its hits are against that VaR, in "
+        "the last 250 scored forecasts. Of several limits, the most urgent is shown.",
     )
     for number, (tag, rows) in enumerate(groups.groupby("group_by", sort=False)):
-        total = rows.groupby(list(CASE))["component_VaR"].transform("sum")
+        total = rows.groupby(list(_by(page)))["component_VaR"].transform("sum")
         hits = rows["hits"].map(fmt.whole) + "/" + rows["observations"].map(fmt.whole)
         rows = rows.assign(
             share_of_VaR=share_of(rows["component_VaR"], total),
@@ -97,61 +140,57 @@ def groups_section(groups: pd.DataFrame, full: bool) -> Outline:
             zone=rows["zone"].where(rows["expected"] >= 1),
         )
         key = column("group", title=fmt.sentence(tag))
-        table = _table(f"by-group-{number}", key, rows, "groups", 5)
+        table = _table(
+            f"by-group-{number}",
+            key,
+            rows,
+            page,
+            saved="groups",
+            terminal_rows=0,
+            note=explain_statuses(rows),
+        )
         table.title = f"Risk by {tag}"
-        if full:
-            yield _figure(f"groups-{number}", f"VaR by {tag}", table.frame, "group")
-        if full or number == 0:
+        if full or number == 0 or tag.casefold() == "desk":
             yield table
+        if full:
+            yield _figure(f"groups-{number}", f"VaR by {tag}", table.frame, "group", page)
 
 
-def classes_section(classes: pd.DataFrame, full: bool) -> Outline:
-    """Yield the section on risk by class of factor, from ``classes.csv`` at one horizon."""
-    yield ReportSection(
-        "classes",
-        "Classes of factor",
-        "Components add up to the portfolio's figure, and a negative one is a hedge. Stand-alone "
-        "is the portfolio's figure if only the factors of that class move.",
-    )
-    table = _table("by-class", column("class"), classes, "classes", 6)
-    if full:
-        yield _figure("classes", "VaR by class of factor", table.frame, "class")
+def classes_section(classes: pd.DataFrame, full: bool, page: Findings) -> Outline:
+    """Yield the section on risk by class of factor, from ``classes.csv``."""
+    lead = f"{_PARTS} the portfolio's figure if only the factors of that class move."
+    yield ReportSection("classes", "Classes of factor", lead)
+    table = _table("by-class", column("class"), classes, page, saved="classes", terminal_rows=6)
     if full or classes["class"].nunique() > 1:
         yield table
+    if full:
+        yield _figure("classes", "VaR by class of factor", table.frame, "class", page)
 
 
 def _table(
-    name: str, key: OutputColumn, rows: pd.DataFrame, saved: str, terminal_rows: int, **more: Any
+    name: str, key: OutputColumn, rows: pd.DataFrame, page: Findings, **more: Any
 ) -> ReportTable:
     """A table with a row for each position, group or class, the largest component VaR first."""
-    return ReportTable(
-        name,
-        f"Risk by {key.name}",
-        largest_first(rows, "component_VaR", "VaR_amount"),
-        [key, *_COLUMNS],
-        CASE,
-        saved,
-        page_only=_PAGE_ONLY,
-        terminal_rows=terminal_rows,
-        **more,
-    )
+    rows = largest_first(rows, "component_VaR", "VaR_amount")
+    title, columns = f"Risk by {key.name}", [key, *_COLUMNS]
+    return ReportTable(name, title, rows, columns, _by(page), page_only=_PAGE_ONLY, **more)
 
 
-def _figure(name: str, title: str, rows: pd.DataFrame, key: str, note: str = "") -> ReportFigure:
+def _figure(name: str, title: str, rows: pd.DataFrame, key: str, page: Findings) -> ReportFigure:
     """Bars of component and stand-alone VaR for the first rows, named by the column ``key``."""
 
     def chart(own: pd.DataFrame) -> Chart:
         shown, rest = own.iloc[:BARS], own["component_VaR"].iloc[BARS:]
         component, alone = shown[["component_VaR", "VaR_amount"]].to_numpy(float).T
         series = {"Component": component, "Stand-alone": alone}
-        chart = bars_chart(shown[key].tolist(), series, "VaR", MONEY)
+        chart = bars_chart(shown[key].tolist(), series, "VaR", page.money_unit)
         if len(rest):
             # In words, since one bar for hundreds of positions would dwarf the others.
-            total = f": {fmt.money(rest.sum())} in all" if rest.notna().any() else ""
+            total = f": {page.money(rest.sum())} in all" if rest.notna().any() else ""
             chart["layout"]["xaxis"]["title"]["text"] += f"<br>{len(rest):,} more not drawn{total}"
         return chart
 
-    return ReportFigure(name, title, views_of(rows.dropna(subset="VaR_amount"), CASE, chart), note)
+    return ReportFigure(name, title, views_of(rows.dropna(subset="VaR_amount"), _by(page), chart))
 
 
 def _exposures_table(rows: pd.DataFrame) -> ReportTable:

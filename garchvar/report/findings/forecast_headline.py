@@ -1,170 +1,287 @@
-"""The headline of `garchvar forecast`, in plain sentences.
+"""The first screen of `garchvar forecast`: its headline, its tiles, and what needs attention.
 
 It reports the *lead* case: the first model, side and horizon, at the highest level.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
+from garchvar.report.blocks import Tile
+from garchvar.report.findings import CASE, FEW_MODELS, Findings, Focus
 from garchvar.report.findings.attribution import share_of
-from garchvar.report.findings.limits import FEW_LIMITS, limit_name, limit_sentences, worst_checks
-from garchvar.report.findings.outcomes import voided_sentences
-from garchvar.report.units import Units
+from garchvar.report.findings.limits import LimitFindings
+from garchvar.report.findings.outcomes import MEASURES, voided_sentences
+from garchvar.report.provenance import FIRST_WARNINGS, without_folders
 from garchvar.storage.run import Run
 from garchvar.storage.tables import select
 
-_KEYS = ["model", "side", "level", "horizon"]
+#: The key columns of one set of figures.
+VIEW = (*CASE, "horizon")
 #: What to say of the assets that run.json lists under each of these keys.
 _PROBLEMS = {
     "failed": "No forecast for",
     "stale": "The last price is stale for",
     "mismatch": "DO NOT RELY ON THIS: our value is far from the statement's for",
 }
+#: What a tile says of a figure with one of these statuses.
+_DOUBTS = {
+    "suspect": "Rests on suspect data",
+    "stale": "Rests on an old price",
+    "mismatch": "Differs from the statement",
+    "unreliable": "Rests on proxies that nobody chose",
+}
+#: The codes of warnings that the first screen already states in other words.
+_STATED = ("limit.breached", "suspect.effects")
 
 
-def headline(run: Run, forecast: pd.DataFrame, limits: pd.DataFrame) -> Iterator[str]:
-    """Yield the sentences that summarise a daily run: VaR, limits, problems and past hits.
+class ForecastHeadline(Findings):
+    """The part of a daily forecast's report that comes before its sections."""
 
-    ``forecast`` holds the rows of ``forecast.csv`` at the first horizon.
-    """
-    facts = run.record["daily"]
-    case = dict(forecast.iloc[0], level=forecast["level"].max())
+    def __init__(self, run: Run, focus: Focus) -> None:
+        super().__init__(run, focus)
+        self.facts = run.record["daily"]
+        self.has_portfolio = self.facts["has_portfolio"]
+        self.forecast = rows = run.table("forecast")
+        self.models = self.choose("model", list(rows["model"].unique()), FEW_MODELS, "the first")
+        self._case = dict(rows.iloc[0], model=self.models.names[0], level=rows["level"].max())
+        self._rows = self._lead("forecast")
+        #: The portfolio's row of the lead case, or else the first asset's.
+        self._total = self._rows.iloc[0]
+        as_of = self._total["as_of"]
+        self._day = fmt.day(as_of) if isinstance(as_of, pd.Timestamp) else "the last row"
+        self.title = f"{'What if: risk' if run.has('trade') else 'Risk'} as of {self._day}"
+        self.closing = _history_sentence(self.facts)
+        self._portfolio = run.record["config"].get("portfolio") or {}
 
-    def of_case(rows: pd.DataFrame) -> pd.DataFrame:
-        return select(rows, {key: case[key] for key in _KEYS})
+    def _lead(self, name: str) -> pd.DataFrame:
+        """A saved table's rows for the lead case."""
+        return select(self.run.table(name), {key: self._case[key] for key in VIEW})
 
-    if run.has("trade"):
-        yield from _trade(of_case(run.table("trade")).iloc[0], fmt.var_name(case), limits)
-    if facts["has_portfolio"]:
-        change = of_case(run.table("change")) if run.has("change") else ()
-        causes = _causes(change) if len(change) else ""
-        yield from _book(of_case(forecast), facts["method"], causes)
-    else:
-        yield from _assets(of_case(forecast), case, Units.of_run(run.record))
-    if run.has("benchmark"):
-        row = of_case(run.table("benchmark")).iloc[0]
-        if pd.notna(row["times"]):
-            yield f"VaR is {row['times']:.2f} times the benchmark's {fmt.money(row['VaR_amount'])}."
-    yield from limit_sentences(limits)
-    yield from facts.get("suspicion", ())
-    for key, words in _PROBLEMS.items():
-        if facts.get(key):
-            yield f"{words} {fmt.listing(facts[key])}."
-    yield from run.record.get("caveats", ())
-    if why := run.record["failures"].get("history"):
-        yield f"NOT STORED: {why[0].lower()}{why[1:]}"
-    elif facts["outdated"]:
-        yield facts["outdated"]
-    if len(track := of_case(run.table("track_summary"))):
-        yield from _track_record(track, case)
-    if run.has("voided"):
-        yield from voided_sentences(of_case(run.table("voided")))
+    @cached_property
+    def net_assets(self) -> float:
+        """``portfolio.value``, or else the book's net value, as for a limit that is a share.
 
+        It is NaN if that net value is no more than VaR: such a book does not list its capital.
+        """
+        value, risk = self._total[["value", "VaR_amount"]]
+        return self._portfolio.get("value") or (value if value > np.fmax(risk, 0) else np.nan)
 
-def as_of(row: Mapping[str, Any]) -> str:
-    """A row's as-of day, or "the last row" in data without dates."""
-    return fmt.day(row["as_of"]) if isinstance(row["as_of"], pd.Timestamp) else "the last row"
+    @cached_property
+    def limits(self) -> LimitFindings:
+        rows = self.run.table("limits").assign(currency=self.currency)
+        if "rule" not in rows:  # release 0.1 had only amounts, on the whole book
+            rows = rows.assign(rule=rows["measure"], group="", basis="amount")
+            rows["horizon"] = self._case["horizon"]
+        return LimitFindings(rows, self._total["status"] in _DOUBTS)
 
+    @cached_property
+    def subtitle(self) -> str:
+        horizons = self.forecast[["horizon", "cumulative"]].drop_duplicates().to_numpy()
+        measures = fmt.listing([fmt.horizon_words(*each) for each in horizons])
+        parts = [fmt.count(len(self._rows), "asset"), measures]
+        if self.has_portfolio:
+            parts[0] = fmt.count(len(self._rows) - 1, "position")
+            parts += [f"model {self._case['model']}, {self.facts['method']} method"]
+        return " · ".join(filter(None, [self._portfolio.get("name"), *parts]))
 
-def _book(rows: pd.DataFrame, method: str, causes: str) -> Iterator[str]:
-    """Yield sentences on the portfolio's VaR and CVaR, VaR's change and the top contributor."""
-    is_total = rows["position"] == PORTFOLIO
-    total, positions = rows[is_total].iloc[0], rows[~is_total]
-    if pd.isna(total["VaR_amount"]):
-        yield (
-            f"As of {as_of(total)} there is no figure for the portfolio ({total['model']}): "
-            "it would leave out something that is held."
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        """VaR, CVaR, the limits and the net value. A what-if has the limits first."""
+        if not self.has_portfolio:
+            return []
+        risks, limits = map(self._risk_tile, MEASURES), self.limits.tiles()
+        tiles = [*limits, *risks] if self.run.has("trade") else [*risks, *limits]
+        value, gross = self._total[["value", "gross"]]
+        net = Tile("Net value of the positions", self.money(value), f"{self.money(gross)} gross")
+        return tiles + [net] * pd.notna(value)
+
+    def _risk_tile(self, measure: str) -> Tile:
+        """A tile with the portfolio's VaR or CVaR, and its change since the last run."""
+        total = self._total
+        amount, change = total[f"{measure}_amount"], total[f"{measure}_amount_change"]
+        label = fmt.var_name(total).replace("VaR", measure)
+        if pd.isna(amount):
+            return Tile(label, "No figure", "See what needs attention", "bad")
+        if doubt := _DOUBTS.get(total["status"]):
+            return Tile(label, self.money(amount), doubt, "bad")
+        since = f"{self._change(change)} since {fmt.day(total['previous_as_of'])}"
+        share = f"{fmt.percent(amount / self.net_assets)} of net assets"
+        details = compress([share, since], pd.notna([self.net_assets, change]))
+        return Tile(label, self.money(amount), "; ".join(details))
+
+    def _change(self, amount: float) -> str:
+        """An amount with its sign and currency: 'USD +1,200'."""
+        return self.money(amount, fmt.money_change)
+
+    @cached_property
+    def headline(self) -> list[str]:
+        return [
+            *self._what_if(),
+            *(self._book() if self.has_portfolio else self._assets()),
+            *self.limits.sentences(),
+            *self._doubts(),
+            *self.record.get("caveats", ()),
+            *self._track_record(),
+            *self._exception(),
+        ]
+
+    @cached_property
+    def actions(self) -> list[str]:
+        """Limits near or past their end, doubtful figures, an exception, and new warnings."""
+        record, shorten = self.record, without_folders(self.record)
+        # These failures are among the doubts.
+        stated = {*self.facts.get("suspect", ()), "data", "history"}
+        reasons = zip(record["failures"], self.warnings, strict=False)
+        warnings = [reason for subject, reason in reasons if subject not in stated]
+        if "notes" in self.facts:
+            notes = [each for each in self.facts["notes"] if each["code"] not in _STATED]
+            new = [n["message"] for n in notes if n["is_new"] and n["severity"] == "warning"]
+        else:  # earlier releases recorded no codes
+            new = [each for each in record["warnings"] if each not in record.get("standing", ())]
+        warnings += shorten(new)
+        if more := warnings[FIRST_WARNINGS:]:
+            warnings[FIRST_WARNINGS:] = [f"The notes on the data have {len(more):,} more of these."]
+        urgent = [*self.limits.alerts(), *self._doubts(), *self._exception()]
+        return list(dict.fromkeys([*urgent, *warnings, *record.get("caveats", ())]))
+
+    def _what_if(self) -> list[str]:
+        """Sentences on how a proposed trade would change the use of the limits, and then VaR."""
+        if not self.run.has("trade"):
+            return []
+        row = self._lead("trade").iloc[0]
+        if pd.isna(change := row["VaR_amount_change"]):
+            return ["WHAT IF: The trade cannot be judged, as a position has no forecast."]
+        first, *rest = (
+            *self.limits.what_if(),
+            f"The trade would take {fmt.var_name(self._case)} from "
+            f"{self.money(row['VaR_amount_before'])} to {self.money(row['VaR_amount'])} "
+            f"({self._change(change)}). All other figures include the trade.",
         )
-        return
-    yield (
-        f"As of {as_of(total)} the portfolio's {fmt.var_name(total)} is "
-        f"{fmt.money(total['VaR_amount'])} and its CVaR {fmt.money(total['CVaR_amount'])}, "
-        f"on a net value of {fmt.money(total['value'])} ({total['model']}, {method})."
-    )
-    change, before = total["VaR_amount_change"], total["previous_VaR_amount"]
-    if pd.notna(change):
-        share = f" ({fmt.percent(abs(change) / before, 1)})" if before > 0 else ""
-        move = f"{'up' if change > 0 else 'down'} {fmt.money(abs(change))}{share}"
-        since = f"since the last run, as of {fmt.day(total['previous_as_of'])}"
-        yield f"VaR is {move if change else 'unchanged'} {since}{causes and ': '}{causes}."
-    shares = share_of(positions["component_VaR"], pd.Series(total["VaR_amount"], positions.index))
-    if len(positions) > 1 and shares.notna().any():
-        top = positions.loc[shares.idxmax(), "position"]
-        yield f"{top} contributes the most: {fmt.percent(shares.max(), 0)} of VaR."
+        return [f"WHAT IF: {first}", *rest]
 
-
-def _causes(change: pd.DataFrame) -> str:
-    """The causes of a change in VaR as text, sorted by size, without those under 0.5% of the
-    largest.
-    """
-    amounts = change.set_index("cause")["VaR_amount_change"].sort_values(key=abs, ascending=False)
-    amounts = amounts[amounts.abs() > amounts.abs().max() / 200]
-    amounts = amounts.rename({"restatement": "restated data"})
-    return ", ".join(f"{cause} {fmt.money_change(amount)}" for cause, amount in amounts.items())
-
-
-def _assets(rows: pd.DataFrame, case: dict[str, Any], units: Units) -> Iterator[str]:
-    """Yield sentences on the assets' VaRs: their range in percent, then any in other units."""
-    known, model = rows.dropna(subset="VaR"), case["model"]
-    if known.empty:
-        yield f"As of {as_of(case)} no asset has a forecast ({model})."
-    absolute = units.absolute_rows(known)
-    if returns := known[~absolute].sort_values("VaR").to_dict("records"):
-        low, high = returns[0], returns[-1]
-        start = f"As of {as_of(high)} the {fmt.var_name(high)} of"
-        yield (
-            f"{start} {high['asset']} is {fmt.percent(high['VaR'])} and its CVaR "
-            f"{fmt.percent(high['CVaR'])} ({model})."
-            if len(returns) == 1
-            else f"{start} {len(returns):,} assets runs from {fmt.percent(low['VaR'])} for "
-            f"{low['asset']} to {fmt.percent(high['VaR'])} for {high['asset']} ({model})."
+    def _book(self) -> Iterator[str]:
+        """Yield sentences on the portfolio's VaR and CVaR, VaR's change and the top contributor."""
+        total, positions = self._total, self._rows.iloc[1:]
+        risk, model = (
+            total["VaR_amount"],
+            f" ({total['model']})" * (self.forecast["model"].nunique() > 1),
         )
-    if own := known[absolute].to_dict("records"):
-        first = own[0]
-        figures = [f"{units.show(row['asset'], row['VaR'])} for {row['asset']}" for row in own]
-        cvar = f", and its CVaR {units.show(first['asset'], first['CVaR'])}" * (len(own) == 1)
+        if pd.isna(risk):
+            yield (
+                f"As of {self._day} there is no figure for the portfolio{model}: "
+                "it would leave out something that is held."
+            )
+            return
+        cvar, base = total["CVaR_amount"], f", on a net value of {self.money(total['value'])}"
+        if pd.notna(net := self.net_assets):
+            shares = f"{fmt.percent(risk / net)} and {fmt.percent(cvar / net)}"
+            base = f": {shares} of net assets of {self.money(net)}"
         yield (
-            f"As of {as_of(first)} the {fmt.var_name(first)}, in the data's own units, is "
-            f"{fmt.listing(figures, 4)}{cvar} ({model})."
+            f"As of {self._day} the portfolio's {fmt.var_name(total)} is {self.money(risk)} and "
+            f"its CVaR {self.money(cvar)}{base}{model}."
         )
+        if not self.currency:
+            yield "Amounts are in the prices' own currency. To name it, set portfolio.currency."
+        change, before = total[["VaR_amount_change", "previous_VaR_amount"]]
+        if pd.notna(change):
+            share = f" ({fmt.percent(abs(change) / before, 1)})" if before > 0 else ""
+            move = f"{'up' if change > 0 else 'down'} {self.money(abs(change))}{share}"
+            since = f"since the last run, as of {fmt.day(total['previous_as_of'])}"
+            yield f"VaR is {move if change else 'unchanged'} {since}{self._causes()}."
+        shares = share_of(positions["component_VaR"], pd.Series(risk, positions.index))
+        if len(positions) > 1 and shares.notna().any():
+            top = positions.loc[shares.idxmax(), "position"]
+            yield f"{top} contributes the most: {fmt.percent(shares.max(), 0)} of VaR."
+        if self.run.has("benchmark"):
+            times, amount = self._lead("benchmark").iloc[0][["times", "VaR_amount"]]
+            if pd.notna(times):
+                yield f"VaR is {times:.2f} times the benchmark's {self.money(amount)}."
 
-
-def _trade(row: pd.Series, var_name: str, limits: pd.DataFrame) -> Iterator[str]:
-    """Yield sentences on how a proposed trade would change VaR and the use of the limits."""
-    if pd.isna(row["VaR_amount_change"]):
-        yield "WHAT IF: the trade cannot be judged, as a position has no forecast."
-        return
-    yield (
-        f"WHAT IF: the trade would take {var_name} from {fmt.money(row['VaR_amount_before'])} to "
-        f"{fmt.money(row['VaR_amount'])} ({fmt.money_change(row['VaR_amount_change'])})."
-    )
-    for check in worst_checks(limits).dropna(subset="used").head(FEW_LIMITS).to_dict("records"):
-        yield (
-            f"Use of the {limit_name(check)} would go from {fmt.percent(check['used_before'], 0)} "
-            f"to {fmt.percent(check['used'], 0)}."
+    def _causes(self) -> str:
+        """': ' and the causes of VaR's change by size, without those under 0.5% of the largest."""
+        if not self.run.has("change"):
+            return ""
+        amounts = self._lead("change").set_index("cause")["VaR_amount_change"]
+        amounts = amounts[amounts.abs() > amounts.abs().max() / 200]
+        amounts = amounts.sort_values(key=abs, ascending=False).rename(
+            {"restatement": "restated data"}
         )
+        causes = ", ".join(f"{cause} {self._change(amount)}" for cause, amount in amounts.items())
+        return causes and f": {causes}"
+
+    def _assets(self) -> Iterator[str]:
+        """Yield sentences on the assets' VaRs: their range in percent, then any in other units."""
+        known, model, units = self._rows.dropna(subset="VaR"), self._case["model"], self.units
+        if known.empty:
+            yield f"As of {self._day} no asset has a forecast ({model})."
+        start, absolute = (
+            f"As of {self._day} the {fmt.var_name(self._case)}",
+            units.absolute_rows(known),
+        )
+        if returns := known[~absolute].sort_values("VaR").to_dict("records"):
+            low, high = returns[0], returns[-1]
+            yield (
+                f"{start} of {high['asset']} is {fmt.percent(high['VaR'])} and its CVaR "
+                f"{fmt.percent(high['CVaR'])} ({model})."
+                if len(returns) == 1
+                else f"{start} of {len(returns):,} assets runs from {fmt.percent(low['VaR'])} for "
+                f"{low['asset']} to {fmt.percent(high['VaR'])} for {high['asset']} ({model})."
+            )
+        if own := known[absolute].to_dict("records"):
+            figures = [f"{units.show(row['asset'], row['VaR'])} for {row['asset']}" for row in own]
+            cvar = f", and its CVaR {units.show(own[0]['asset'], own[0]['CVaR'])}" * (len(own) == 1)
+            yield f"{start}, in the data's own units, is {fmt.listing(figures, 4)}{cvar} ({model})."
+
+    def _doubts(self) -> Iterator[str]:
+        """Yield sentences on why the figures cannot be relied on, or were not stored."""
+        facts = self.facts
+        yield from facts.get("suspicion", ())
+        for key, words in _PROBLEMS.items():
+            if facts.get(key):
+                yield f"{words} {fmt.listing(facts[key])}."
+        if why := self.record["failures"].get("history"):
+            yield f"NOT STORED: {why[0].lower()}{why[1:]}"
+        elif facts["outdated"]:
+            yield facts["outdated"]
+
+    def _track_record(self) -> Iterator[str]:
+        """Yield sentences on the number of past VaR hits, and on the days that were voided."""
+        if len(summary := self._lead("track_summary")):
+            hits, scored, expected = summary[["hits", "observations", "expected"]].sum()
+            # With less than one hit expected, a green zone says nothing.
+            zone = f" ({summary['zone'].iloc[0]} zone)" * (len(summary) == 1 and expected >= 1)
+            yield (
+                f"Track record of the {fmt.var_name(self._case)}: {fmt.count(int(hits), 'hit')} in "
+                f"{fmt.count(int(scored), 'scored forecast')}, against {expected:,.1f} "
+                f"expected{zone}."
+            )
+        if self.run.has("voided"):
+            yield from voided_sentences(self._lead("voided"))
+
+    def _exception(self) -> Iterator[str]:
+        """Yield a sentence if the loss of the period that ended on this day exceeded VaR."""
+        summary = self._lead("track_summary")
+        names = summary["position"][
+            summary["last_hit"] & (summary["last_date"] == self._case["as_of"])
+        ]
+        if PORTFOLIO in names.array:
+            pnl, risk = self._lead("track").iloc[-1][["realized_amount", "VaR_amount"]]
+            yield (
+                f"EXCEPTION: the portfolio's latest loss, {self.money(abs(pnl))}, exceeded its "
+                f"{fmt.var_name(self._case)} of {self.money(risk)}."
+            )
+        elif len(names):
+            yield f"The latest loss exceeded VaR for {fmt.listing(names)}."
 
 
-def _track_record(summary: pd.DataFrame, case: dict[str, Any]) -> Iterator[str]:
-    """Yield sentences on the number of past VaR hits, and on a hit in the latest outcome."""
-    hits, scored, expected = summary[["hits", "observations", "expected"]].sum()
-    # With less than one hit expected, a green zone says nothing.
-    zone = f" ({summary['zone'].iloc[0]} zone)" if len(summary) == 1 and expected >= 1 else ""
-    yield (
-        f"Track record at {fmt.level(case['level'])}: {fmt.count(int(hits), 'hit')} in "
-        f"{fmt.count(int(scored), 'scored forecast')}, against {expected:,.1f} expected{zone}."
-    )
-    latest = summary["position"][summary["last_hit"] & (summary["last_date"] == case["as_of"])]
-    if len(latest):
-        names = fmt.listing(latest.replace(PORTFOLIO, "the portfolio"))
-        yield f"The latest loss exceeded VaR for {names}."
-
-
-def history_sentence(facts: dict[str, Any]) -> str:
+def _history_sentence(facts: dict[str, Any]) -> str:
     """A sentence on what the run added to the database of past forecasts.
 
     ``facts`` is the ``daily`` part of run.json.

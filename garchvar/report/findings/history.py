@@ -207,7 +207,7 @@ class HistoryFindings(Findings):
             yield ReportSection("positions", f"Positions as of {self.facts['as_of']}")
             day = pd.Timestamp(self.facts["as_of"])
             rows = self.run.table("standing", as_of=day, standing=True, **self.lead)
-            yield from position_blocks(rows, full)
+            yield from position_blocks(rows, full, self)
         yield from _audit_trail(self.revisions)
 
     def _in_order(self, summary: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from garchvar.charts.risk import gains_chart
+from garchvar.charts.theme import Unit
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
@@ -20,14 +21,16 @@ from garchvar.report.blocks import (
     Views,
 )
 from garchvar.report.columns import Badge, OutputColumn, column, varying
+from garchvar.report.findings import Findings
 from garchvar.storage.run import Run
 
 #: The most tests, followers or positions that are named, and the most scenarios in the chart.
 _NAMED, _CHARTED = 3, 25
 
 
-def stress_section(run: Run, net_value: float, full: bool) -> Outline:
+def stress_section(page: Findings, net_assets: float, full: bool) -> Outline:
     """Yield the report's section on stress tests, or nothing if the run has no stress results."""
+    run = page.run
     if not (facts := run.record["daily"].get("stress")) or not (full or facts["asked"]):
         return
     lead = "Today's book, fully revalued with no time passing. A loss is negative."
@@ -35,12 +38,12 @@ def stress_section(run: Run, net_value: float, full: bool) -> Outline:
     totals = run.table("stress", position=PORTFOLIO).sort_values("pnl", kind="stable")
     followers = _followers(run)
     if not full:
-        yield Paragraph(list(_sentences(run, totals, facts["left_out"])), "Stress")
+        yield Paragraph(list(_sentences(page, totals, facts["left_out"])), "Stress")
         yield from map(Paragraph, _remarks_on_tests(totals, followers))
         return
     if len(totals):
-        yield _chart(totals)
-        yield _scenarios_table(run, totals, net_value)
+        yield _chart(totals, page.money_unit)
+        yield _scenarios_table(run, totals, net_assets)
     if left_out := facts["left_out"]:
         names = fmt.listing(left_out, len(left_out))
         yield Paragraph([f"Left out, as too little of the book can be known then: {names}."])
@@ -95,10 +98,10 @@ def _proxied_column(rows: pd.DataFrame) -> list[OutputColumn]:
     return [column("proxied_share", show=_share)] if (rows["proxied_share"] > 0).any() else []
 
 
-def _sentences(run: Run, totals: pd.DataFrame, left_out: list[str]) -> Iterator[str]:
+def _sentences(page: Findings, totals: pd.DataFrame, left_out: list[str]) -> Iterator[str]:
     """The terminal's summary: the worst of the user's tests, the worst crisis and stressed VaR."""
     own, crises = (
-        list(map(_result, totals[totals["source"] == source].to_dict("records")))
+        [_result(row, page) for row in totals[totals["source"] == source].to_dict("records")]
         for source in ("config", "crisis")
     )
     if own:
@@ -109,24 +112,24 @@ def _sentences(run: Run, totals: pd.DataFrame, left_out: list[str]) -> Iterator[
         yield f"{which}: {crises[0]}."
     if left_out:
         yield f"Left out, as too little is known: {fmt.listing(left_out, 2)}."
-    if run.has("stressed"):
-        rows = run.table("stressed")
+    if page.run.has("stressed"):
+        rows = page.run.table("stressed")
         row = rows.loc[rows["level"].idxmax()]
         name = f"Stressed {fmt.var_name({**row, 'cumulative': True})}"
         proxied = f", {_share(row['proxied_share'])} proxied" if row["proxied_share"] else ""
         yield (
             f"{name}: too little data."
             if pd.isna(row["VaR_amount"])
-            else f"{name} is {fmt.money(row['VaR_amount'])} and CVaR "
-            f"{fmt.money(row['CVaR_amount'])} ({fmt.span(row['start'], row['end'])}{proxied})."
+            else f"{name} is {page.money(row['VaR_amount'])} and CVaR "
+            f"{page.money(row['CVaR_amount'])} ({fmt.span(row['start'], row['end'])}{proxied})."
         )
 
 
-def _result(row: dict[str, Any]) -> str:
+def _result(row: dict[str, Any], page: Findings) -> str:
     """A scenario's name and P&L, as 'Crash -1,200', with any proxy share or caution in brackets."""
     share = _share(row["proxied_share"])
     doubts = [f"{share} proxied"] * bool(share) + ["unreliable"] * (row["status"] == "unreliable")
-    words = f"{row['scenario']} {fmt.money_change(row['pnl'])}"
+    words = f"{row['scenario']} {page.money(row['pnl'], fmt.money_change)}"
     return f"{words} ({', '.join(doubts)})" if doubts else words
 
 
@@ -144,12 +147,12 @@ def _remarks_on_tests(totals: pd.DataFrame, followers: pd.DataFrame) -> Iterator
             yield [f"{row['scenario']} is unreliable: {reason}"]
 
 
-def _chart(totals: pd.DataFrame) -> ReportFigure:
+def _chart(totals: pd.DataFrame, unit: Unit) -> ReportFigure:
     """A bar chart of the portfolio's P&L in its worst stress scenarios."""
     shown = totals.head(_CHARTED)
     kinds = shown["source"].map({"config": "Your tests", "crisis": "Named crises"})
     names = shown["scenario"].mask(shown["proxied"], shown["scenario"] + "*")
-    chart = gains_chart(names.tolist(), shown["pnl"].to_numpy(float), kinds.tolist())
+    chart = gains_chart(names.tolist(), shown["pnl"].to_numpy(float), kinds.tolist(), unit)
     note = fmt.paragraph(
         f"The worst {_CHARTED} of {len(totals):,}." if len(totals) > _CHARTED else "",
         "* Rests on proxies." if shown["proxied"].any() else "",
@@ -157,7 +160,7 @@ def _chart(totals: pd.DataFrame) -> ReportFigure:
     return ReportFigure("stress-losses", "P&L by scenario", Views((), {(): chart}), note)
 
 
-def _scenarios_table(run: Run, totals: pd.DataFrame, net_value: float) -> ReportTable:
+def _scenarios_table(run: Run, totals: pd.DataFrame, net_assets: float) -> ReportTable:
     """A table of the portfolio's P&L in each scenario, with the scenario's dates or shocks."""
     tests = {test["name"]: test for test in run.record["config"]["portfolio"].get("stress") or ()}
 
@@ -171,16 +174,16 @@ def _scenarios_table(run: Run, totals: pd.DataFrame, net_value: float) -> Report
 
     frame = totals.assign(
         moves=list(map(moves, totals.to_dict("records"))),
-        of_value=totals["pnl"] / net_value if net_value > 0 else None,
+        of_value=totals["pnl"] / net_assets,
         status=totals["status"].where(totals["status"] == "unreliable"),
     )
     columns: list[str | OutputColumn] = [
         "scenario",
         column("pnl", kind="money_change"),
-        OutputColumn("of_value", "Share", "share", "of net value", digits="1"),
-        OutputColumn("moves", "Moves"),
+        OutputColumn("of_value", "P&L", "share", "of net assets", digits="1"),
+        OutputColumn("moves", "Moves", "remark"),
         *_proxied_column(totals),
-        "status",
+        column("status", title="Data quality"),
         "message",
         column("proxy", title="No history then"),
     ]
@@ -190,9 +193,11 @@ def _scenarios_table(run: Run, totals: pd.DataFrame, net_value: float) -> Report
     if _proxied_column(totals):
         note += (
             " A factor with no history moves by its regression on those that have one, so its own "
-            "surprises are missing; stress.csv names them."
+            "surprises are missing."
         )
-    return ReportTable("stress-scenarios", "Scenarios", frame, columns, note=note)
+    return ReportTable(
+        "stress-scenarios", "Stress scenarios", frame, columns, page_only=["proxy"], note=note
+    )
 
 
 def _largest_losses_table(positions: pd.DataFrame, totals: pd.DataFrame) -> ReportTable:
@@ -204,7 +209,7 @@ def _largest_losses_table(positions: pd.DataFrame, totals: pd.DataFrame) -> Repo
         totals[["scenario"]].merge(losses.groupby("scenario").head(_NAMED)),
         ["scenario", "position", "pnl", "proxy"],
         amounts=fmt.money_like(totals["pnl"]),
-        note=f"Up to {_NAMED} positions in each scenario; stress.csv has all.",
+        note=f"Up to {_NAMED} positions in each scenario.",
         page_rows=4 * _NAMED,
     )
 
@@ -226,7 +231,7 @@ def _worst_days_table(days: pd.DataFrame, facts: dict[str, Any]) -> ReportTable:
 
 def _stressed_var_table(rows: pd.DataFrame) -> ReportTable:
     rows = rows.sort_values(["horizon", "level"], ascending=[True, False], kind="stable")
-    keys = ["level", *varying(rows, "side"), "horizon"]
+    keys = [*varying(rows, "side"), "horizon", "level"]
     return ReportTable(
         "stressed-var",
         "Stressed VaR and CVaR",

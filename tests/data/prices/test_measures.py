@@ -113,7 +113,7 @@ CLOSE = BARS["Close"].iloc[100]
 def test_a_bad_bar_costs_only_its_own_day_and_is_counted(cells, verdict):
     bars = changed(100, **cells)
     assert counts(bars) == {verdict: 1}
-    with pytest.warns(GarchvarWarning, match=f"stands in for 1 of 399 .*1 {verdict}"):
+    with pytest.warns(GarchvarWarning, match=f"could not be used on 1 of 399 .*1 {verdict}"):
         found = read_measures(bars).iloc[:, 0]
     squared = read_returns(bars).iloc[:, 0] ** 2
     np.testing.assert_allclose(found, EXPECTED.where(EXPECTED.index != DAYS[100], squared))
@@ -136,7 +136,7 @@ def of_next_day(bars):
 def test_bars_of_the_next_day_are_not_used(fields, delay):
     market = load(of_next_day(BARS)[fields])
     assert market.measures[delay:].isna().all().all()
-    assert "span the day after their close" in market.measure_notes()[0].message
+    assert "seem to belong to the next day" in market.measure_notes()[0].message
 
 
 def mostly_flat(bars):

@@ -109,7 +109,7 @@ def test_taking_inputs_or_giving_them_up_is_a_change_of_settings(desk):
 def test_a_missing_last_bar_is_said_and_its_count_is_no_news_the_day_after(desk):
     change(desk, "A", lambda frame: scaled(frame, "High", -2, np.nan))
     result = desk.forecast(-2)
-    assert "A: The last day has no usable bar" in said(result)
+    assert "A: The last day has no usable high and low" in said(result)
     assert result.exit_code == 0
     record = desk.forecast().record
     assert record["warnings"] == record["standing"] != []

@@ -89,4 +89,4 @@ def test_the_model_scores_an_option_that_is_gone_or_a_day_that_was_missed(desk, 
     morning(desk, -10, price=prices.iloc[-10], name="Hedge")
     result = morning(desk, row, price=40, name="Hedge", **keys)
     assert made(result)[0] == pytest.approx(-10_000 * prices.diff().iloc[-9])
-    assert "The outcome of Hedge comes from the model" in said(result)
+    assert "The past P&L of Hedge comes from the model" in said(result)

@@ -55,7 +55,7 @@ def test_a_crash_is_in_the_next_runs_headline(desk):
     desk.prices.iloc[-1, 0] *= 0.9
     desk.deliver(desk.prices)
     desk.forecast(-2)
-    assert "The latest loss exceeded VaR for the portfolio." in repr(desk.forecast())
+    assert "EXCEPTION: the portfolio's latest loss" in repr(desk.forecast())
 
 
 def test_multi_day_forecasts_are_tested_on_periods_that_do_not_overlap(tmp_path):

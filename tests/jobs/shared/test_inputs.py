@@ -72,7 +72,7 @@ def test_the_output_says_what_each_asset_used(files, tmp_path):
         "Regressors: VIX (not an asset)."
     )
     for words in (
-        "stands in for 3 of 329",
+        "could not be used on 3 of 329",
         "column, for C",
         "VIX lacks a value on some days (2)",
     ):

@@ -52,8 +52,8 @@ def test_a_small_late_listing_leaves_the_rest_its_whole_window(method):
     alone = total_of(RETURNS, {"A": 1e6, "C": 1e6}, method)
     margin = 0.03 if method == "dcc" else 1e-4
     assert row_of(risk)["VaR_amount"] == pytest.approx(alone["VaR_amount"], rel=margin)
-    assert "fitted on all there are: B (120)" in " ".join(map(str, risk.notes))
-    assert "Listed after the window opens" in " ".join(map(str, risk.notes))
+    assert "less certain: B (120)" in " ".join(map(str, risk.notes))
+    assert "Listed after the history begins" in " ".join(map(str, risk.notes))
 
 
 @pytest.mark.parametrize("method", METHODS)
