@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from operator import attrgetter
 from string import Formatter
 from typing import Any, Literal
 
@@ -21,6 +22,7 @@ from garchvar.wording import WORDING
 
 Severity = Literal["remark", "warning", "caveat", "failure"]
 
+_COMPARED = attrgetter("code", "asset", "message")
 _IDENTIFYING = re.compile(r"\{(\w+)!k")
 
 
@@ -61,27 +63,14 @@ class Note:
         parts = [self.code, self.asset, self.day, marked]
         return json.dumps(parts, sort_keys=True, default=lambda inner: inner.key)
 
-    def to_json(self) -> str:
-        """The note as text that ``from_json`` reads back."""
-        return json.dumps(self, default=_as_arguments)
-
-    @staticmethod
-    def from_json(text: str) -> "Note":
-        """The note that ``to_json`` wrote."""
-        return json.loads(text, object_hook=lambda arguments: note(**arguments))
-
     def __str__(self) -> str:
         return self.message
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Note) and self._compared == other._compared
+        return isinstance(other, Note) and _COMPARED(self) == _COMPARED(other)
 
     def __hash__(self) -> int:
-        return hash(self._compared)
-
-    @property
-    def _compared(self) -> tuple[str, str | None, str]:
-        return self.code, self.asset, self.message
+        return hash(_COMPARED(self))
 
 
 def note(
@@ -119,14 +108,8 @@ def gathered(notes: Iterable[tuple[str, Note]]) -> list[Note]:
     return [note("about.several", assets=names, note=each) for each, names in assets.items()]
 
 
-def _as_arguments(each: Note) -> dict[str, Any]:
-    """The keyword arguments with which ``note()`` rebuilds this ``Note``."""
-    fields = ("code", "asset", "day", "severity", "events")
-    return {name: getattr(each, name) for name in fields} | dict(each.values)
-
-
 def _plain(value: Any) -> Any:
-    """The value as a number, text, note or tuple of those, so that it can be saved as JSON."""
+    """The value as a number, text, note or tuple of those, which can be pickled and be in a key."""
     if isinstance(value, np.datetime64):
         return str(value.astype("datetime64[D]"))
     if isinstance(value, np.generic):
@@ -144,10 +127,10 @@ def _day(value: Any) -> str:
 
 def _render(template: str, values: Mapping[str, Any]) -> str:
     """Fill a template. Values are never parsed, so a user's text may hold braces."""
-    parts = []
-    for text, name, spec, _ in Formatter().parse(template):
-        parts += [text, _show(values[name], spec or "", values) if name else ""]
-    return "".join(parts)
+    return "".join(
+        text + (_show(values[name], spec or "", values) if name else "")
+        for text, name, spec, _ in Formatter().parse(template)
+    )
 
 
 def _show(value: Any, spec: str, values: Mapping[str, Any]) -> str:

@@ -38,6 +38,10 @@ _BOUNDS = {
 }
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)
+
+
 class Numbers(dict[str, float]):
     """Numbers by name, as the value of a model's key. Models are hashed, so this can be too."""
 
@@ -56,8 +60,8 @@ class Option:
     description: str
     choices: tuple[str, ...] = ()
     kind: type | None = None
-    low: float = float("-inf")
-    high: float = float("inf")
+    low: float = -math.inf
+    high: float = math.inf
     #: True if one value is itself a list. Then only a list of lists makes a grid.
     is_list: bool = False
 
@@ -75,19 +79,16 @@ class Option:
 
     def alternatives(self, given: Any) -> list[Any]:
         """The values that a config's entry asks for: several if it is a list, or else one."""
-        if not isinstance(given, list | tuple):
-            return [given]
-        if self.is_list and not any(isinstance(each, list | tuple) for each in given):
-            return [given]
-        return list(given)
+        is_grid = _is_list(given) and (not self.is_list or any(map(_is_list, given)))
+        return list(given) if is_grid else [given]
 
     def check(self, key: str, value: Any) -> Any:
         """The value in its standard form. A wrong one raises ``ModelError``, naming ``key``."""
-        if isinstance(value, list | tuple) and self.alternatives(value) != [value]:
+        if _is_list(value) and self.alternatives(value) != [value]:
             raise ModelError(f"A model has one {key}; a list makes a grid only in a config.", key)
         if not self.is_list:
             return self._check_one(key, value)
-        items = value if isinstance(value, list | tuple) else [value]
+        items = value if _is_list(value) else [value]
         return tuple(dict.fromkeys(self._check_one(key, item) for item in items))
 
     def _check_one(self, key: str, value: Any) -> Any:
@@ -118,7 +119,7 @@ class Lags(Option):
 
     def check(self, key: str, value: Any) -> Any:
         lags = super().check(key, value)
-        if not isinstance(value, list | tuple):
+        if not _is_list(value):
             return lags[0]
         if 0 in lags:
             raise ModelError(f"{key} lists lags from 1 up. For none, give 0 without a list.", key)

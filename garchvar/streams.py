@@ -7,7 +7,7 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
 
@@ -18,8 +18,7 @@ class ForgivingStream:
     """
 
     def __init__(self, stream: Any) -> None:
-        if stream is None:  # the caller closed it
-            stream = io.StringIO()
+        stream = stream or io.StringIO()  # it is None if the caller closed it
         self._stream = stream
         self.error: OSError | None = None
         with suppress(AttributeError, ValueError):  # escape what the terminal cannot encode
@@ -66,12 +65,10 @@ def as_typed(word: str) -> str:
 @contextmanager
 def forgiving_streams() -> Iterator[ForgivingStream]:
     """A context in which stdout and stderr are ``ForgivingStream``s. It yields stdout."""
-    usual = sys.stdout, sys.stderr
-    streams: list[Any] = [ForgivingStream(stream) for stream in usual]
-    sys.stdout, sys.stderr = streams
-    try:
-        yield streams[0]
-    finally:
-        for stream in streams:
-            stream.flush()
-        sys.stdout, sys.stderr = usual
+    output, errors = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        try:
+            yield output
+        finally:
+            output.flush()
+            errors.flush()

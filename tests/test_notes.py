@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import garchvar
-from garchvar.notes import Note, gathered, note
+from garchvar.notes import gathered, note
 from garchvar.wording import WORDING
 
 
@@ -62,13 +62,13 @@ def test_an_inner_note_counts_by_its_own_key(worded):
     assert one != two
 
 
-def test_a_note_survives_json_and_pickle(worded):
+def test_a_note_survives_pickling(worded):
     inner = worded("{names!k:list} on {day}", "A", pd.Timestamp("2020-01-02"), names=np.arange(2))
     outer = note("about", "B", note=inner, severity="caveat", events=[inner])
-    for copy in Note.from_json(outer.to_json()), pickle.loads(pickle.dumps(outer)):
-        assert (copy, copy.key, copy.severity) == (outer, outer.key, "caveat")
-        assert copy.message == "B: 0 and 1 on 2020-01-02"
-        assert copy.events[0].kind == "trial"
+    copy = pickle.loads(pickle.dumps(outer))
+    assert (copy, copy.key, copy.severity) == (outer, outer.key, "caveat")
+    assert copy.message == "B: 0 and 1 on 2020-01-02"
+    assert copy.events[0].kind == "trial"
 
 
 def test_equal_notes_are_gathered():

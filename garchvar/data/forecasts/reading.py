@@ -93,7 +93,7 @@ class ForecastReader:
         self.reading: list[str] = []
         #: Whether the file is a bank's, by desk; and whether each desk has columns of its own.
         self.has_desks = self.is_wide = False
-        self.cautions = list(map(str, table.notes))
+        self.cautions = list(map(str, [*table.notes, *table.line_notes()]))
         # Columns that are read alike share a sentence.
         self._said: dict[str, list[str]] = defaultdict(list)
         self._assumed: list[str] = []

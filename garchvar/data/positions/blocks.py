@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from garchvar.data.layouts.layout import (
     LAYOUT_KEY,
@@ -24,13 +24,13 @@ from garchvar.data.positions.vocabulary import (
 from garchvar.data.tables.header import Header
 from garchvar.data.tables.numbers import is_missing, is_number
 from garchvar.data.tables.reading import read_sheets
-from garchvar.data.tables.sheet import Sheet
+from garchvar.data.tables.sheet import Details, Line, Sheet
 from garchvar.data.tables.table import Table
 from garchvar.errors import DataError
 from garchvar.notes import Note, note
 
 #: The cells of each line that is not blank, by its number in the file.
-Grid = dict[int, list[str]]
+Grid = dict[int, Line]
 #: Tried in order; None means detect. Sentences can make spaces look likeliest, so they come last.
 _SEPARATORS = (None, ",", ";", "\t", "|", "aligned", "space")
 
@@ -39,7 +39,7 @@ _SEPARATORS = (None, ",", ";", "\t", "|", "aligned", "space")
 class Block:
     """One table of a file: its header, and every line below it up to the next table."""
 
-    labels: list[str]
+    labels: Line
     header: int
     lines: list[int]
     layout: TableLayout
@@ -50,13 +50,13 @@ class Page(NamedTuple):
     """A sheet, its layout, its tables of holdings, and its other tables."""
 
     sheet: Sheet
-    dialect: dict[str, Any]
+    dialect: Details
     grid: Grid
     layout: Layout
     blocks: list[Block]
     others: list[Block]
 
-    def table(self, labels: list[str], lines: list[int]) -> Table:
+    def table(self, labels: Line, lines: list[int]) -> Table:
         """Return these lines as a ``Table``, which reads their numbers."""
         rows = self.sheet.lines.searchsorted(lines)
         return Table(self.sheet, Header(labels), rows, rows, self.dialect, "", self.layout.decimal)
@@ -141,18 +141,18 @@ def find_blocks(grid: Grid, layout: TableLayout) -> tuple[list[Block], list[Bloc
     return holdings, others
 
 
-def _has_columns(cells: list[str], layout: TableLayout) -> bool:
+def _has_columns(cells: Line, layout: TableLayout) -> bool:
     """Whether a row of words has each column with which the layout names or sizes positions."""
     wanted = [layout.columns[key] for key in layout.columns.keys() & (SIZING | NAMING)]
     is_whole = wanted and not any(map(is_number, cells))
     return bool(is_whole) and all(places_of(names, cells) for names in wanted)
 
 
-def _roles(labels: list[str]) -> set[str]:
+def _roles(labels: Line) -> set[str]:
     return set(filter(None, map(role_of, labels)))
 
 
-def _is_header(cells: list[str]) -> bool:
+def _is_header(cells: Line) -> bool:
     """Whether a row is a header: it has no figures, and enough of its cells are known headers."""
     # Most rows have a bare figure, which is much the quickest thing to look for.
     if re.search(r"\t[-+($€£]*\d[\d.,]*[)%]?\t", "\t".join(["", *cells, ""])):
@@ -162,7 +162,7 @@ def _is_header(cells: list[str]) -> bool:
     return _heads_holdings(filled) or (known >= max(2, len(filled) / 2))
 
 
-def _labels(cells: list[str], above: list[str]) -> list[str]:
+def _labels(cells: Line, above: Line) -> Line:
     """The labels of a header row, joined with the row above if it has "Market" above "Value"."""
     labels = [" ".join(cell.split()) for cell in cells]
     if sum(map(bool, above)) < 2 or any(map(is_number, above)):
@@ -171,7 +171,7 @@ def _labels(cells: list[str], above: list[str]) -> list[str]:
     return joined if len(_roles(joined)) > len(_roles(labels)) else labels
 
 
-def _heads_holdings(labels: list[str]) -> bool:
+def _heads_holdings(labels: Line) -> bool:
     """Whether a header has columns that both name and size positions, and is not one of trades."""
     roles = _roles(labels)
     is_sized = roles & SIZING or ("holding" in roles and roles & (NAMING - {"holding"}))
@@ -184,5 +184,5 @@ def _heads_holdings(labels: list[str]) -> bool:
     return bool(is_sized and is_named) and not _heads_trades(labels)
 
 
-def _heads_trades(labels: list[str]) -> bool:
+def _heads_trades(labels: Line) -> bool:
     return any(map(OF_TRADES.search, map(spaced_header, labels)))

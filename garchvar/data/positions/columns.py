@@ -13,8 +13,14 @@ from typing import NamedTuple
 
 from garchvar.conventions import fold
 from garchvar.data.layouts.layout import LAYOUT_KEY, places_of
-from garchvar.data.positions import phrases
 from garchvar.data.positions.blocks import Block, Grid
+from garchvar.data.positions.phrases import (
+    is_currency_code,
+    is_only_kind,
+    kind_of,
+    right_of,
+    side_of,
+)
 from garchvar.data.positions.vocabulary import (
     HARMLESS,
     NAMING,
@@ -28,6 +34,7 @@ from garchvar.data.positions.vocabulary import (
     spaced_header,
 )
 from garchvar.data.tables.numbers import is_number
+from garchvar.data.tables.sheet import Line
 from garchvar.errors import DataError
 
 BLANKS = {"", "-", "--", "---", "–", "—", "n/a", "#n/a", "unassigned"}
@@ -57,17 +64,9 @@ class Columns:
     roles: dict[str, list[Column]]
     unknown: list[str]
     #: The labels, but blank for the figures that are read.
-    tags: list[str]
+    tags: Line
     #: Whether the table uses garchvar's own keys, and is not a broker's export with like headers.
     is_own: bool
-
-    def first(self, role: str) -> Column | None:
-        """Return the most trusted column for a role such as "price", or None."""
-        return self.roles[role][0] if role in self.roles else None
-
-    def is_headed(self, role: str, *headers: str) -> bool:
-        """Whether the first column for a role such as "quantity" has one of these headers."""
-        return role in self.roles and fold(self.roles[role][0].label) in headers
 
 
 def match_columns(block: Block, grid: Grid, keys: Collection[str]) -> Columns:
@@ -108,7 +107,7 @@ def match_columns(block: Block, grid: Grid, keys: Collection[str]) -> Columns:
     if not is_own and "value" in found:  # an export's Value is its market value
         found["market_value"] += found.pop("value")
     roles = stated | {r: _chosen(r, found[r], cells) for r in found if r not in settled}
-    if roles.keys().isdisjoint(SIZING):
+    if not roles.keys() & SIZING:
         raise DataError(f"The table on line {block.header} gives no sizes.", LAYOUT_KEY)
     is_checked = "market_value" in roles and roles.keys() & {"quantity", "face"} and not is_own
     for label in () if is_checked else unknown:
@@ -122,20 +121,15 @@ def _is_numeric(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, cells[:20])) > len(cells[:20])
 
 
-def _gives_kinds(label: str, cells: list[str], labels: list[str]) -> bool:
+def _gives_kinds(label: str, cells: list[str], labels: Line) -> bool:
     """Whether a column such as Category marks some row as short, or as a derivative.
 
     Beside our own key ``asset``, only ``type`` gives the kind.
     """
-    return (
-        bool(OF_KIND.search(spaced_header(label)))
-        and "asset" not in map(fold, labels)
-        and any(
-            phrases.is_only_kind(cell)
-            and (phrases.kind_of(cell) in DERIVATIVES or cell.casefold() == "short")
-            for cell in set(cells)
-        )
-    )
+    if not OF_KIND.search(spaced_header(label)) or "asset" in map(fold, labels):
+        return False
+    kinds = filter(is_only_kind, set(cells))
+    return any(kind_of(cell) in DERIVATIVES or cell.casefold() == "short" for cell in kinds)
 
 
 def _role_by_cells(cells: list[str]) -> str | None:
@@ -148,9 +142,9 @@ def _role_by_cells(cells: list[str]) -> str | None:
         or words == {"p", "r"}
     ):
         return "side"
-    if all(map(phrases.right_of, words)):
+    if all(map(right_of, words)):
         return "option"
-    return "currency" if all(map(phrases.is_currency_code, cells)) else None
+    return "currency" if all(map(is_currency_code, cells)) else None
 
 
 def _settled(
@@ -164,7 +158,7 @@ def _settled(
     is_numeric, words = _is_numeric(cells), {cell.casefold() for cell in cells}
     match role:
         case "holding" if not is_numeric:
-            return "side" if cells and all(map(phrases.side_of, cells)) else "description"
+            return "side" if cells and all(map(side_of, cells)) else "description"
         case "holding" | "amount" if headed & {"quantity", "face"}:
             return None if "market_value" in headed else "market_value"
         case "amount" if not headed & {"market_value", "price", *SIZES}:
@@ -185,7 +179,7 @@ def _settled(
             return None
         case "yield":
             return "curve"
-        case "local_value" if cells and all(map(phrases.is_currency_code, cells)):
+        case "local_value" if cells and all(map(is_currency_code, cells)):
             return "currency"
         case "as_of" if fold(label) == "date" and "weight" not in headed:
             return role if len(words) == 1 < height else None  # else the days of purchase

@@ -12,7 +12,7 @@ import numpy as np
 from garchvar.currency_codes import currency_code
 from garchvar.data.layouts.layout import places_of, shipped_layout
 from garchvar.data.positions.blocks import Page
-from garchvar.data.tables.numbers import is_missing, is_number
+from garchvar.data.tables.numbers import is_figure, is_number
 from garchvar.data.tables.table import Table
 from garchvar.errors import DataError
 
@@ -35,9 +35,7 @@ def _draft(page: Page) -> dict[str, Any]:
     """Return the likeliest layout of a sheet's largest table; it is empty if there is none."""
     grid = dict(islice(page.grid.items(), 3000))
     numbers = {line: sum(map(is_number, grid[line])) for line in grid}
-    words = {
-        line: sum(not is_missing(cell) for cell in grid[line]) - numbers[line] for line in grid
-    }
+    words = {line: len(grid[line]) - sum(map(is_figure, grid[line])) for line in grid}
     lines = list(grid)
 
     def body(top: int) -> list[int]:

@@ -47,8 +47,8 @@ def is_cash(row: Row) -> bool:
     is_at_par = price == 1 if price else bool(count and worth and abs(count / worth - 1) < 1e-3)
     is_named = names_cash(ticker or description) or ticker.endswith("**")
     # Beside a broker's Symbol, the Type "Cash" may mean a cash account, and not a margin account.
-    is_account = row.each("type") == ["Cash"] and row.columns.is_headed("type", "type")
-    if is_account and row.symbol and not row.columns.is_headed("asset", "asset"):
+    is_account = row.each("type") == ["Cash"] and row.is_headed("type", "type")
+    if is_account and row.symbol and not row.is_headed("asset", "asset"):
         if is_named and not price:
             return True
     elif "cash" in kinds:
@@ -129,7 +129,7 @@ def _valued_on_curve(row: Row) -> str | None:
     """
     if is_bond(row) and "asset" not in row.text and "curve" not in row.text:
         return "bond"
-    column = row.columns.first("spread")
+    column = row.column("spread")
     has_spread = "spread" in row.keys and not (column and column.is_key)
     return swap_or_forward(row.text.get("type", "")) or ("bond" if has_spread else None)
 

@@ -18,7 +18,7 @@ def cells_by_key(row: Row, keys: Collection[str]) -> Terms:
     A column Name gives ``name`` only beside our own keys. In an export it describes the security.
     """
     cells = {key: row.numbers.get(key, text) for key, text in row.text.items() if key in keys}
-    if row.columns.is_headed("description", "name") and all(
+    if row.is_headed("description", "name") and all(
         row.roles[role][0].is_key for role in row.roles.keys() & {"asset", "quantity", "weight"}
     ):
         name = row.cell(row.roles["description"][0].place)

@@ -110,8 +110,8 @@ class HoldingsFile:
                     row.text.setdefault("currency", bases[0])
                 self._add(cash, ())
                 break
-        cells = [row.text["as_of"] for row in rows if "as_of" in row.text] or dates_in(texts)
-        cells = list(dict.fromkeys(cells))
+        stated = [row.text["as_of"] for row in rows if "as_of" in row.text]
+        cells = list(dict.fromkeys(stated or dates_in(texts)))
         try:
             readings = [self._days(cells)]
         except DataError:  # day and month cannot be told apart

@@ -9,11 +9,12 @@ from functools import cached_property
 from itertools import filterfalse
 from typing import Any
 
+from garchvar.conventions import fold
 from garchvar.data.layouts.layout import RULES, fits, places_of
 from garchvar.data.positions.columns import BLANKS, Column, Columns
 from garchvar.data.positions.phrases import kind_of
 from garchvar.data.positions.vocabulary import IN_PERCENT, SIZING
-from garchvar.data.tables.header import unguarded
+from garchvar.data.tables.header import Header, unguarded
 from garchvar.data.tables.numbers import is_missing, is_number
 from garchvar.data.tables.table import Table
 from garchvar.errors import DataError
@@ -110,6 +111,14 @@ class Row:
         """Return the row's number in the first of these roles that has one, or None."""
         return next((self.numbers[role] for role in roles if role in self.numbers), None)
 
+    def column(self, role: str) -> Column | None:
+        """Return the most trusted column for a role such as "price", or None."""
+        return self.roles[role][0] if role in self.roles else None
+
+    def is_headed(self, role: str, *headers: str) -> bool:
+        """Whether the first column for a role such as "quantity" has one of these headers."""
+        return role in self.roles and fold(self.roles[role][0].label) in headers
+
     def cell(self, place: int) -> str:
         """Return the row's text in a column; blank if the row is too short."""
         return self.cells[place] if place < len(self.cells) else ""
@@ -194,13 +203,14 @@ def refuse_damage(rows: list[Row]) -> None:
 
 def _refuse_misshapen(rows: list[Row]) -> None:
     """Raise a DataError for a row whose number of cells suggests that it is cut or shifted."""
-    columns, labels = rows[0].columns, rows[0].columns.block.labels
-    named = max(place for place, label in enumerate(labels, 1) if label)
+    roles, block = rows[0].roles, rows[0].columns.block
+    labels, named = block.labels, Header(block.labels).named_width
     widths = Counter(len(row.cells) for row in rows)
     usual = max(widths, key=lambda width: (widths[width], width == len(labels)))
-    sizing = columns.roles.keys() & (SIZING | {"price", *_DEFAULTED})
-    needed = max(columns.roles[role][0].place + 1 for role in sizing)
-    lines = {columns.block.header, *(row.line for row in rows)}
+    needed = max(
+        roles[role][0].place + 1 for role in roles.keys() & {"price", *SIZING, *_DEFAULTED}
+    )
+    lines = {block.header, *(row.line for row in rows)}
     for row in rows:
         width = len(row.cells)
         is_odd = width != usual or (width < named and width <= needed)
@@ -246,13 +256,13 @@ def _refuse_lone_gaps(rows: list[Row]) -> None:
     """Refuse the only row that lacks a multiplier, currency or value that all others have."""
     for role in ("multiplier", "currency", "market_value"):
         gaps = [row for row in rows if role not in row.text]
-        if len(gaps) != 1 or not (column := gaps[0].columns.first(role)):
+        if len(gaps) != 1 or not (column := gaps[0].column(role)):
             continue
         row = gaps[0]
         if role == "multiplier":
             matters = not (row.is_own or row.worth or "share" in map(kind_of, row.each("type")))
         elif role == "currency":
-            matters = len(rows) > 1 and not row.columns.is_headed("asset", "asset")
+            matters = len(rows) > 1 and not row.is_headed("asset", "asset")
         else:
             matters = len(rows) > 1 and not row.is_own and "price" in row.numbers
         if matters:

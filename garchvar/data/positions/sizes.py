@@ -158,9 +158,7 @@ class Sizer:
         given, implied = row.numbers.get("multiplier"), row.implied_multiplier
         if given is not None and (given != 1 or kind not in ("share", "debt")):
             return given
-        is_in_contracts = row.columns.is_headed(
-            "quantity", "contracts", "lots", "number_of_contracts"
-        )
+        is_in_contracts = row.is_headed("quantity", "contracts", "lots", "number_of_contracts")
         if kind == "listed option":
             # A value in another currency, or a mid price beside the last, also moves the ratio.
             size = float(f"{implied or 0:.2g}")
@@ -190,7 +188,7 @@ def _is_sized(row: Row) -> bool:
 
 def _unit(row: Row) -> str | None:
     """The currency of the row's stated value, "base" for the account's, or None if unknown."""
-    column = row.columns.first("market_value")
+    column = row.column("market_value")
     unit = row.text.get("market_value_currency") or (column and column.meaning.currency)
     return unit or ("base" if "value" in row.numbers else None)
 

@@ -48,29 +48,29 @@ def to_fractions(rows: list[Row]) -> None:
     A whole column has one unit. If that is unclear, a DataError asks for it. garchvar's own keys
     are fractions, though its weights may be in percent too.
     """
-    columns = rows[0].columns
+    first = rows[0]
     for key, (fraction, percent) in _FRACTION_PERCENT.items():
-        column, is_weight = columns.first(key) or columns.first("share_of_account"), key == "weight"
+        column, is_weight = first.column(key) or first.column("share_of_account"), key == "weight"
         used = [row for row in rows if isinstance(row.keys.get(key), float)]
-        if not (used and column and (is_weight or not columns.is_own)):
+        if not (used and column and (is_weight or not first.is_own)):
             continue
         figures = [row.numbers[key] for row in rows if key in row.numbers]
         size = (sum if is_weight else max)(map(abs, figures))
-        is_stated = key in rows[0].layout.scale or any("%" in r.cell(column.place) for r in used)
+        is_stated = key in first.layout.scale or any("%" in r.cell(column.place) for r in used)
         # A workbook stores a cell that shows 5% as 0.05, whatever its header says.
         is_headed = column.meaning.is_percent and not (is_weight and abs(sum(figures) - 1) < 0.05)
         if is_percent := not is_stated and (size >= percent or is_headed):
             for row in used:
                 row.keys[key] /= 100
-        elif size > fraction and not (is_stated or columns.is_own):
+        elif size > fraction and not (is_stated or first.is_own):
             raise DataError(
                 f"Column '{column.label}' may hold fractions or percent. Write a percent sign in "
                 f"its cells, or say `scale: {{{key}: 0.01}}` in a layout, with 1 for fractions"
                 f"{' or 0.0001 for basis points' * (key == 'spread')}.",
                 LAYOUT_KEY,
             )
-        if is_weight and (is_percent or not columns.is_own):
-            rows[0].remarks.add(
+        if is_weight and (is_percent or not first.is_own):
+            first.remarks.add(
                 "by_weight", "percent" * is_percent, sum(row.keys[key] for row in used)
             )
 
@@ -96,7 +96,7 @@ def _read_currency_marks(rows: list[Row]) -> None:
 def currency_of(row: Row, *roles: str) -> str | None:
     """Return the currency that a row's first figure in these roles shows, or its header does."""
     for role in roles:
-        if role in row.numbers and (column := row.columns.first(role)):
+        if role in row.numbers and (column := row.column(role)):
             return column.meaning.currency or currency_marked(
                 f"{row.text[role]} {column.label}", row.home
             )
@@ -128,7 +128,7 @@ def _sign_shorts(rows: list[Row]) -> None:
     sides, sizes = [_side(row) for row in rows], [row.first(*_signed(row)) or 0 for row in rows]
     is_unsigned, has_longs = min(sizes, default=0) >= 0, "long" in sides
     for row, side, size in zip(rows, sides, sizes, strict=True):
-        column, may_be_blank = row.columns.first("side"), row.is_own and not has_longs
+        column, may_be_blank = row.column("side"), row.is_own and not has_longs
         is_needed = ("side" in row.text or not may_be_blank) and not row.layout.short
         if side == "short" and size > 0:
             if not (is_unsigned or "short" in row.marks):

@@ -80,8 +80,7 @@ def extract(table: Table, settings: Settings) -> list[Panel]:
     ]
     if not panels[0].source.last_line:  # a line that is cut short is outside the dates
         table.odd_rows = {**table.odd_rows, "table.cut_short": []}
-    notes = [each for each in table.notes if each.code != "table.lines"]
-    notes += table.line_notes(readers[0].is_later)
+    notes = [*table.notes, *table.line_notes(readers[0].is_later)]
     if left := undated_columns(table, blocks):
         notes.append(note("table.undated_columns", columns=left))
     if table.reader.assumed:

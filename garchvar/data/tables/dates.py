@@ -154,7 +154,7 @@ def _from_text(cells: list[str], order: str | None = None, joined: bool = False)
 
     ``joined`` says that the file has no marks between the numbers.
     """
-    parsed = np.fromiter(chain(*map(parse_date, cells)), int).reshape(len(cells), -1)
+    parsed = np.fromiter(chain.from_iterable(map(parse_date, cells)), int).reshape(len(cells), -1)
     shapes = parsed[:, 0]
     if (shapes == Shape.MONTH_ONLY).mean() < 0.5:
         shapes[shapes == Shape.MONTH_ONLY] = Shape.NONE

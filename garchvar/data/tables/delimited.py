@@ -14,7 +14,7 @@ import numpy as np
 from garchvar.data.tables.date_cells import is_date
 from garchvar.data.tables.files import decode_text
 from garchvar.data.tables.numbers import is_value
-from garchvar.data.tables.sheet import UNIT, Sheet, join_cells, split_bytes, spread
+from garchvar.data.tables.sheet import UNIT, Details, Sheet, join_cells, split_bytes, spread
 from garchvar.errors import DataError
 
 _ALIGNED, _SPACE, _NO_SEPARATOR = "  ", " ", UNIT
@@ -39,7 +39,7 @@ def as_utf8(
     return data.removesuffix(b"\x1a"), encoding
 
 
-def read_text(data: bytes, encoding: str, separator: str | None) -> tuple[Sheet, dict[str, Any]]:
+def read_text(data: bytes, encoding: str, separator: str | None) -> tuple[Sheet, Details]:
     """Split UTF-8 text into a sheet of cells. Also return its format, encoding and separator.
 
     If ``separator`` is None, it is detected.

@@ -14,8 +14,8 @@ import numpy as np
 
 from garchvar.conventions import Flags, Indices
 from garchvar.data.tables.date_cells import is_date
-from garchvar.data.tables.numbers import is_comment, is_missing, is_number
-from garchvar.data.tables.sheet import Sheet, distinct, matches, spread
+from garchvar.data.tables.numbers import is_comment, is_figure, is_missing, is_number
+from garchvar.data.tables.sheet import Line, Sheet, distinct, matches, spread
 from garchvar.data.tables.vocabulary import (
     ASSET_ROLES,
     BAR_ROLES,
@@ -37,8 +37,8 @@ _GUARDED = re.compile(r"""="(.*)"|'([^']*)|\*\*([^*]+)\*\*""")
 class Header(NamedTuple):
     """The names of a table's columns, and the row of the sheet that they came from."""
 
-    labels: list[str]  # blank where a column has none
-    owners: list[str] | None = None  # with two header rows, the asset that each column belongs to
+    labels: Line  # blank where a column has none
+    owners: Line | None = None  # with two header rows, the asset that each column belongs to
     row: int | None = None
 
     @property
@@ -47,12 +47,11 @@ class Header(NamedTuple):
         return max((place for place, label in enumerate(self.labels, 1) if label), default=0)
 
     @property
-    def names(self) -> list[str]:
+    def names(self) -> Line:
         """A name for each column: its label after any asset above it, or "column 3" if blank."""
-        owners = self.owners or [""] * len(self.labels)
         return [
-            f"{owner} {label}".strip() or f"column {place}"
-            for place, (owner, label) in enumerate(zip(owners, self.labels, strict=True), 1)
+            f"{_cell(self.owners or [], place)} {label}".strip() or f"column {place + 1}"
+            for place, label in enumerate(self.labels)
         ]
 
 
@@ -62,7 +61,7 @@ def unguarded(cell: str) -> str:
     return "".join(found.groups("")) if found else cell
 
 
-def _labels_in(sheet: Sheet, row: int) -> list[str]:
+def _labels_in(sheet: Sheet, row: int) -> Line:
     """The cells of a row as labels, with their spacing tidied."""
     return [unguarded(" ".join(cell.split())) for cell in sheet.row(row)]
 
@@ -128,13 +127,13 @@ def find_data_rows(sheet: Sheet) -> DataRows:
     return _without_remarks(sheet, first, last, is_odd[places], lead, False)
 
 
-def _is_footer(cells: list[str], lead: int, numeric: list[int]) -> bool:
+def _is_footer(cells: Line, lead: int, numeric: list[int]) -> bool:
     """Whether a row is a total or a remark. Among tickers, TOTAL in capitals may be a ticker."""
     text = _cell(cells, lead)
     if squeezed(text) in _TOTALS:
         return lead in numeric or not text.isupper()
     is_prose = text.count(" ") > 1 or ":" in text or text.startswith(("#", "`", "*", "©"))
-    return _count(cells) == 1 and is_prose and not is_number(text) and not is_missing(text)
+    return _count(cells) == 1 and is_prose and not is_figure(text)
 
 
 def dates_run_across(sheet: Sheet) -> int | None:
@@ -145,7 +144,7 @@ def dates_run_across(sheet: Sheet) -> int | None:
     return None
 
 
-def _column_of_dates(sample: list[list[str]]) -> int | None:
+def _column_of_dates(sample: list[Line]) -> int | None:
     """Return the index of the column with the most dates in the sampled rows; None if too few."""
     counts = Counter(c for cells in sample for c, cell in enumerate(cells) if is_date(cell))
     key = max(sorted(counts), key=counts.__getitem__, default=0)
@@ -154,21 +153,21 @@ def _column_of_dates(sample: list[list[str]]) -> int | None:
     return key if counts[key] >= len(sample) / 4 and counts[key] > 3 * numbers else None
 
 
-def has_number(cells: list[str], but: int = -1) -> bool:
+def has_number(cells: Line, but: int = -1) -> bool:
     """Whether any cell, except the one in column ``but``, is a number."""
     return any(map(is_number, {cell for column, cell in enumerate(cells) if column != but}))
 
 
-def _top_rows(sheet: Sheet, most: int) -> list[list[str]]:
+def _top_rows(sheet: Sheet, most: int) -> list[Line]:
     """The first cells of each of the sheet's first rows."""
     return [sheet.row(row, FIRST_CELLS) for row in range(len(sheet))[:most]]
 
 
-def _cell(cells: list[str], column: int) -> str:
+def _cell(cells: Line, column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _count(cells: list[str]) -> int:
+def _count(cells: Line) -> int:
     """Return the number of cells that are not blank."""
     return sum(map(bool, cells))
 
@@ -176,7 +175,7 @@ def _count(cells: list[str]) -> int:
 def _dated_rows(sheet: Sheet, key: int, lead: int) -> DataRows:
     """The rows of data, given the column of dates (``key``) and the first filled one (``lead``)."""
     cells, places, _ = sheet.hours(key)
-    dated = np.array([is_date(cell) for cell in cells])[places]
+    dated = np.array([*map(is_date, cells)])[places]
     first, last = np.flatnonzero(dated)[[0, -1]]
     # A title such as "Start date, 2020-01-02" is passed over.
     for row in range(first, last + 1)[:_PREAMBLE]:
@@ -244,7 +243,7 @@ def _first_undated(sheet: Sheet, numeric: list[int], lead: int) -> int:
     widest = max(map(_count, rows))
     for row, cells in enumerate(rows):
         over = [_cell(cells, column) for column in numeric]
-        has_values = over and all(is_number(cell) or is_missing(cell) for cell in over)
+        has_values = over and all(map(is_figure, over))
         if has_values and not _are_codes(cells, rows[row + 1 :]):
             if is_number(_cell(cells, lead)):
                 return row
@@ -256,19 +255,17 @@ def _first_undated(sheet: Sheet, numeric: list[int], lead: int) -> int:
     return 0 if numeric else 1
 
 
-def _are_codes(cells: list[str], below: list[list[str]]) -> bool:
+def _are_codes(cells: Line, below: list[Line]) -> bool:
     """Whether a row of numbers is a header: codes such as 0700 or 7203, above fractions."""
-    names = [cell for cell in cells if cell]
-    if len(names) > 1 and names == [str(place) for place in range(len(names))]:
+    names = list(filter(None, cells))
+    if len(names) > 1 and names == list(map(str, range(len(names)))):
         return True  # as pandas numbers its columns
-    if not names or not all(cell.isdigit() and len(cell) >= 4 for cell in names):
+    if not (below and re.fullmatch(r"\d{4,}(\t\d{4,})*", "\t".join(names))):
         return False
-    return bool(below) and all(
-        re.match(r"-?\d{0,2}[.,]|0?$", cell) for cell in below[0][-len(names) :]
-    )
+    return all(re.match(r"-?\d{0,2}[.,]|0?$", cell) for cell in below[0][-len(names) :])
 
 
-def _count_units(rows: list[list[str]], numeric: list[int], lead: int) -> int:
+def _count_units(rows: list[Line], numeric: list[int], lead: int) -> int:
     """Count the rows just below a header that give units or continue the header."""
     for count, cells in enumerate(rows):
         label = _cell(cells, lead)
@@ -304,7 +301,7 @@ def find_header(sheet: Sheet, data: DataRows, is_usable: Callable[[Header], bool
     return found
 
 
-def header_of_levels(levels: list[list[str]]) -> Header:
+def header_of_levels(levels: list[Line]) -> Header:
     """Build a header from a DataFrame's column levels.
 
     If one of several levels has fields such as Close, the other levels name the assets.
@@ -318,9 +315,7 @@ def header_of_levels(levels: list[list[str]]) -> Header:
     return _two_rows(names, fields, names) if fields else Header(names)
 
 
-def _two_rows(
-    upper: list[str], lower: list[str], owners: list[str], row: int | None = None
-) -> Header:
+def _two_rows(upper: Line, lower: Line, owners: Line, row: int | None = None) -> Header:
     """Build a header from two rows: ``lower`` has the labels, and ``owners`` each one's asset.
 
     Where ``lower`` is blank, the cell in ``upper`` is the label.
@@ -332,12 +327,12 @@ def _two_rows(
     )
 
 
-def _unmerged(cells: list[str]) -> list[str]:
+def _unmerged(cells: Line) -> Line:
     """Return the row with each blank filled from its left, as merged cells store one value only."""
     return [*accumulate(cells, lambda before, cell: cell or before, initial="")][1:]
 
 
-def _padded(cells: list[str], width: int) -> list[str]:
+def _padded(cells: Line, width: int) -> Line:
     return (cells + [""] * width)[:width]
 
 
@@ -376,7 +371,7 @@ def _best_header(sheet: Sheet, data: DataRows) -> Header:
     return Header(labels, owners, best)
 
 
-def _unmerge_fields(cells: list[str], below: list[str], used: list[int]) -> None:
+def _unmerge_fields(cells: Line, below: Line, used: list[int]) -> None:
     """Repeat a field such as Close over all its tickers, where a workbook merged those cells."""
     fields, tickers = [cells[c] for c in used if cells[c]], [below[c] for c in used]
     has_prices = any(role_of(field) in PRICE_ROLES for field in fields)
@@ -385,7 +380,7 @@ def _unmerge_fields(cells: list[str], below: list[str], used: list[int]) -> None
             cells[column] = cells[column] or cells[before]
 
 
-def _lacks_row_label(sheet: Sheet, data: DataRows, cells: list[str]) -> bool:
+def _lacks_row_label(sheet: Sheet, data: DataRows, cells: Line) -> bool:
     """Whether the header is one cell short because, as in R, the row names have no label."""
     if not cells or (role_of(cells[0]) in DATE_ROLES and data.key == 0):
         return False
@@ -394,7 +389,7 @@ def _lacks_row_label(sheet: Sheet, data: DataRows, cells: list[str]) -> bool:
     return data.key == 1 or not matches(last, r"^\d*$").all() or role_of(cells[-1]) is Role.OTHER
 
 
-def _could_name(cells: list[str], used: list[int], key: int) -> bool:
+def _could_name(cells: Line, used: list[int], key: int) -> bool:
     """Whether a row has labels over enough of the ``used`` columns to be their header."""
     named = sum(_is_label(cells[column]) for column in used)
     # Series side by side may have a ticker over their dates, and nothing over their prices.
@@ -407,7 +402,7 @@ def _is_label(cell: str) -> bool:
     return bool(cell) and (cell.isalpha() or not is_missing(cell.strip(":")))
 
 
-def _header_score(cells: list[str], row: int, used: list[int], data: DataRows) -> tuple[int, ...]:
+def _header_score(cells: Line, row: int, used: list[int], data: DataRows) -> tuple[int, ...]:
     """Return a sort key that is largest for the row most likely to be the header.
 
     Price fields count most, then a label for the dates, the number of labels, and nearness to the
@@ -424,7 +419,7 @@ def _header_score(cells: list[str], row: int, used: list[int], data: DataRows) -
     return has_fields, corner in DATE_ROLES, count, leads, -row if leads else row
 
 
-def _owners(labels: list[str], others: list[list[str]], key: int) -> list[str] | None:
+def _owners(labels: Line, others: list[Line], key: int) -> Line | None:
     """Each column's ticker, from a row above or below the row of fields; None if there is none.
 
     ``others`` are the other rows above the data, the nearest first.
@@ -444,12 +439,12 @@ def _owners(labels: list[str], others: list[list[str]], key: int) -> list[str] |
         is_sure = repeated or len(set(filter(_is_label, cells))) == series > 1
         if not is_sure and corner not in (Role.TICKER, Role.DATE):
             continue
-        names = [
-            x if _is_label(x) and not (c == key and corner) else "" for c, x in enumerate(cells)
-        ]
+        names = [cell if _is_label(cell) else "" for cell in _padded(cells, len(labels))]
+        if corner:
+            names[key] = ""
         owners = [
             "" if column == key or role_of(labels[column]) in DATE_ROLES else owner
-            for column, owner in enumerate(_unmerged(_padded(names, len(labels))))
+            for column, owner in enumerate(_unmerged(names))
         ]
         pairs = {(owners[column], labels[column]) for column in prices}
         is_whole = len(pairs) == len(prices) and all(owner for owner, _ in pairs)

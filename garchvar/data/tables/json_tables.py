@@ -16,7 +16,7 @@ import pandas as pd
 from garchvar.data.tables.date_cells import is_date
 from garchvar.data.tables.files import JSON_COMMENT, check_memory
 from garchvar.data.tables.numbers import is_number, is_value
-from garchvar.data.tables.sections import choose_table, main_tables
+from garchvar.data.tables.sections import choose_table
 from garchvar.data.tables.sheet import check_shape
 from garchvar.errors import DataError
 from garchvar.notes import Note, note
@@ -55,8 +55,9 @@ def read_json(
     if not names:
         raise _no_table(document)
     if not every:
-        sizes = [(True, len(tables[name])) for name in names]
-        names = [choose_table(names, lambda: main_tables(sizes), wanted, "table", notes)]
+        names = [
+            choose_table(names, lambda name: (True, len(tables[name])), wanted, "table", notes)
+        ]
         pages = [key for key, x in _entries(document, 2) if x and _MORE_PAGES.fullmatch(key)]
         notes += [note("table.one_page", key=key) for key in pages[:1]]
     return {name: _frame(tables[name]) for name in names}

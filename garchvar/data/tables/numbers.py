@@ -75,6 +75,11 @@ def is_number(cell: str) -> bool:
     return _ANY_NUMBER.match(cell) is not None
 
 
+def is_figure(cell: str) -> bool:
+    """Whether a cell may stand in a column of numbers: it is a number, or is missing."""
+    return is_number(cell) or is_missing(cell)
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a date."""
     return is_number(cell) or is_date(cell)

@@ -28,7 +28,7 @@ from garchvar.data.tables.header import (
 )
 from garchvar.data.tables.json_tables import read_json
 from garchvar.data.tables.sections import choose_table, find_sections
-from garchvar.data.tables.sheet import Sheet, distinct, sheet_of
+from garchvar.data.tables.sheet import Details, Sheet, distinct, sheet_of
 from garchvar.data.tables.table import Table, about_lines, naming
 from garchvar.data.tables.vocabulary import role_of
 from garchvar.errors import DataError
@@ -81,7 +81,7 @@ def read_table(
 
 def read_sheets(
     raw: bytes, separator: str | None, is_header_word: Callable[[str], Any], notes: list[Note]
-) -> Iterator[tuple[Sheet, dict[str, Any]]]:
+) -> Iterator[tuple[Sheet, Details]]:
     """Yield every sheet of a file, each with a dict of its format, encoding and so on.
 
     This is for a caller that finds the tables in the sheets itself.
@@ -95,7 +95,7 @@ def read_sheets(
 
 def _parse(
     raw: bytes, given: Dialect, is_header_word: Callable[[str], Any], every: bool, notes: list[Note]
-) -> Sequence[tuple[Sheet | pd.DataFrame, dict[str, Any]]]:
+) -> Sequence[tuple[Sheet | pd.DataFrame, Details]]:
     """Parse a file's main table, or ``every`` one, to a sheet or a DataFrame with its details."""
     if raw.startswith(b"PAR1"):
         return [(read_parquet(raw), {"format": "parquet"})]
@@ -116,7 +116,7 @@ def _parse(
 
 def _find_table(
     sheet: Sheet,
-    dialect: dict[str, Any],
+    dialect: Details,
     wanted: str | None,
     is_usable: Callable[[Header], bool],
     notes: list[Note],
@@ -130,7 +130,7 @@ def _find_table(
     data = find_data_rows(sheet)
     sections = find_sections(sheet, data)
     if len(sections) > 1 or wanted is not None:
-        title = choose_table(list(sections), lambda: range(len(sections)), wanted, "table", notes)
+        title = choose_table(sections, lambda _: (True, 1), wanted, "table", notes)
         sheet, dialect["table"] = sheet.part(sections[title]), title
         data = find_data_rows(sheet)
     header, rows, last = find_header(sheet, data, is_usable), data.rows, len(sheet) - 1
@@ -152,7 +152,6 @@ def _find_table(
     if (first_line := int(sheet.lines[rows[0]])) > 2:
         dialect["first_line"] = first_line
     table = Table(sheet, header, rows, sheet.lines[rows], dialect, odd_rows=odd_rows)
-    notes += table.line_notes()
     table.is_open_ended = sheet.is_open_ended and rows[-1] == last
     if "separator" in dialect and (len(rows) < len(data.rows) or _ends_in_cut_line(sheet, rows)):
         table.cut_line = int(sheet.lines[last]), sheet.start(last)[:50]

@@ -1,15 +1,15 @@
 """Several tables in one file: finding those that stand one under another, and choosing one."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from itertools import pairwise
 
 import numpy as np
 
 from garchvar.data.tables.date_cells import is_date
 from garchvar.data.tables.header import DataRows
-from garchvar.data.tables.numbers import is_missing, is_number, is_value
-from garchvar.data.tables.sheet import Sheet, distinct, spread
+from garchvar.data.tables.numbers import is_figure, is_value
+from garchvar.data.tables.sheet import Line, Sheet, distinct, spread
 from garchvar.errors import DataError, did_you_mean, listing
 from garchvar.notes import Note, note
 
@@ -52,7 +52,7 @@ def _start_of_section(sheet: Sheet, row: int, header: int, key: int) -> int | No
     """
     cells, below = sheet.row(row), sheet.row(row + 1)
     over = [a for c, (a, b) in enumerate(zip(cells, below, strict=False)) if b and c != key]
-    labels = {cell for cell in over if not is_number(cell) and not is_missing(cell)}
+    labels = {cell for cell in over if not is_figure(cell)}
     if not is_value(sheet.cell(row + 1, key)) or 2 * len(labels) <= len(over):
         return None
     start = row
@@ -70,7 +70,7 @@ def _tickers_in(sheet: Sheet, titles: range) -> set[str]:
 
 
 def _continues(
-    sheet: Sheet, above: range, below: range, key: int, top: list[list[str]], is_retitled: bool
+    sheet: Sheet, above: range, below: range, key: int, top: list[Line], is_retitled: bool
 ) -> bool:
     """Whether the rows ``below`` a repeated header continue the table ``above``.
 
@@ -98,8 +98,7 @@ def _names_owners(pairs: tuple[tuple[str, str], ...]) -> bool:
     """Whether a column tells assets apart, given its cells above and below on the same days."""
     codes = len(set(pairs)) <= (len(pairs) + 1) / 2
     return any(
-        a != b and ((codes and a.isdigit() and len(a) > 3) or not (is_number(a) or is_missing(a)))
-        for a, b in pairs
+        a != b and ((codes and a.isdigit() and len(a) > 3) or not is_figure(a)) for a, b in pairs
     )
 
 
@@ -113,44 +112,39 @@ def _by_key(sheet: Sheet, rows: range, key: int) -> dict[str, int]:
 TableSize = tuple[bool, int]
 
 
-def main_tables(sizes: Sequence[TableSize]) -> list[int]:
-    """The indexes of the tables that hold a file's main data.
-
-    They have dates if any table does, and over a tenth as many rows as the longest.
-    """
-    dated, rows = max(sizes)
-    return [p for p, size in enumerate(sizes) if size[0] == dated and 10 * size[1] > rows] or [0]
-
-
 def choose_table(
-    names: list[str],
-    main: Callable[[], Sequence[int]],
+    names: Collection[str],
+    size_of: Callable[[str], TableSize],
     wanted: str | None,
     key: str,
     notes: list[Note],
 ) -> str:
     """Return the name of the table or sheet to read: ``wanted``, or else the first with data.
 
-    ``wanted`` is a name, a number from 1, or a unique part of a table's name. ``main`` returns the
-    indexes of the tables that hold data; if there are several, a note lists them. ``key`` is the
-    name of the setting that chooses one, for messages.
+    ``wanted`` is a name, a number from 1, or a unique part of a table's name. The tables
+    with data have dates if any table does, and over a tenth as many rows as the longest. If there
+    are several, a note lists them. ``key`` is the setting that chooses one, for messages.
     """
-    numbered = [f"{place} ('{name:.60}')" for place, name in enumerate(names, 1)]
+    numbered = {name: f"{place} ('{name:.60}')" for place, name in enumerate(names, 1)}
     if wanted is None:
-        first, *others = [numbered[place] for place in main()]
+        sizes = {name: size_of(name) for name in names}
+        dated, most = max(sizes.values())
+        main = [name for name in names if sizes[name] > (dated, most / 10)] or list(names)[:1]
+        first, *others = map(numbered.get, main)
         if others:
-            count = len(others) + 1
-            notes.append(note("table.several", count=count, first=first, others=others, key=key))
-        return names[numbered.index(first)]
+            notes.append(
+                note("table.several", count=len(main), first=first, others=others, key=key)
+            )
+        return main[0]
     word = wanted.strip().casefold()
     found = [name for name in names if word in name.casefold()]
     for name in found:
         if name.strip().casefold() == word:
             return name
     if word.isdecimal() and len(word) < 10 and 1 <= int(word) <= len(names):
-        return names[int(word) - 1]
+        return list(names)[int(word) - 1]
     if key == "table" and len(found) == 1 and not word.isdecimal():
         return found[0]
-    choices = f"Set `{key}` to a number or a name: {listing(numbered, 10)}."
+    choices = f"Set `{key}` to a number or a name: {listing(numbered.values(), 10)}."
     hint = choices if found else did_you_mean(wanted, names, choices)
     raise DataError(f"There is no {key} '{wanted}'. {hint}", key)

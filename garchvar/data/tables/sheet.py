@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from decimal import Decimal
+from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
@@ -31,6 +32,10 @@ _BLOCK_CELLS = 2**17
 _ROW_BYTES, _CELL_BYTES = 80, 24  # the least memory that reading needs for each
 
 Columns = Sequence[int] | Indices
+#: The text of one row's cells.
+Line = list[str]
+#: How a file was read: its format, encoding, separator, sheet and so on.
+Details = dict[str, Any]
 
 
 class Cells(Protocol):
@@ -68,13 +73,14 @@ class Sheet:
         return places.ravel()
 
     def _trim(self, cells: pa.Array) -> pa.Array:
+        """The cells without their separators, and without blanks at either end."""
         if self.is_ascii:  # much the faster
             return pc.ascii_trim(cells, _ASCII_BLANKS + self.separator)
         return pc.utf8_trim(cells, _BLANKS + self.separator)
 
     def text(self, rows: Indices, columns: Columns) -> pa.Array:
         """These cells as text, row after row."""
-        is_run = len(columns) >= _LONG_RUN and len(rows) > 0 and (np.diff(columns) == 1).all()
+        is_run = len(columns) >= _LONG_RUN and len(rows) and (np.diff(columns) == 1).all()
         if not (is_run and (self.widths[rows] > columns[-1]).all()):
             return self._trim(self.cells.take(self._places(rows, columns)))
         # Neighbouring cells are copied a row at a time, which is quicker than one by one.
@@ -97,7 +103,7 @@ class Sheet:
             pa.default_memory_pool().release_unused()
         return self._hours[column]
 
-    def row(self, row: int, most: int = limits.MAX_COLUMNS) -> list[str]:
+    def row(self, row: int, most: int = limits.MAX_COLUMNS) -> Line:
         """Return the text of one row's cells, or of only the first ``most`` of them."""
         cells = self.cells.slice(self.starts[row], min(self.widths[row], most))
         return self._trim(cells).to_pylist()
@@ -110,7 +116,7 @@ class Sheet:
         """The first cells of a row, to quote in a message."""
         return ", ".join(filter(None, self.row(row, 6)))
 
-    def grid(self) -> dict[int, list[str]]:
+    def grid(self) -> dict[int, Line]:
         """Return the text of every row, by its line. This suits only small files."""
         cells = self._trim(self.cells).to_pylist()
         rows = zip(self.lines.tolist(), self.starts, self.widths, strict=True)
@@ -138,9 +144,7 @@ class Sheet:
         )
 
 
-def split_bytes(
-    data: bytes, separator: str, lines: Indices | None = None, stored: Array | None = None
-) -> Sheet:
+def split_bytes(data: bytes, separator: str, lines: Indices | None = None) -> Sheet:
     """Split UTF-8 text that has no quoting at every line feed and one-byte separator.
 
     Arrow's reader takes over three times as long, and wants rows of one width.
@@ -159,9 +163,9 @@ def split_bytes(
     offsets = np.full(count + 2, len(data))
     offsets[0], done, row_ends = 0, 1, [np.array([0])]
     for start in starts:
-        ends = np.flatnonzero(is_end(start)) + start
-        offsets[done : done + len(ends)] = ends + 1
-        row_ends.append(np.flatnonzero(codes[ends] == ord("\n")) + done)
+        ends = np.flatnonzero(is_end(start))
+        offsets[done : done + len(ends)] = ends + (start + 1)
+        row_ends.append(np.flatnonzero(codes[start:][ends] == ord("\n")) + done)
         done += len(ends)
     bounds = np.concatenate(row_ends + [np.array([count])] * is_open)
     content = f"[^{_BLANKS}\\x{ord(separator):02x}]"
@@ -169,10 +173,7 @@ def split_bytes(
     widths = np.diff(bounds)[kept]
     check_shape(len(kept), int(widths.max(initial=0)))
     numbered = kept + 1 if lines is None else lines[kept]
-    stored = None if stored is None else np.append(stored, np.nan)
-    return Sheet(
-        _strings(data, offsets), bounds[kept], widths, numbered, separator, data.isascii(), stored
-    )
+    return Sheet(_strings(data, offsets), bounds[kept], widths, numbered, separator, data.isascii())
 
 
 def join_cells(cells: Sequence[str]) -> bytes:
@@ -183,8 +184,8 @@ def join_cells(cells: Sequence[str]) -> bytes:
 def sheet_of(rows: list[list[Any]], lines: Indices | None = None) -> Sheet:
     """A sheet from rows of Python values. Numbers keep their exact value as well as their text."""
     data = b"".join(join_cells([cell_text(v).replace(UNIT, " ") for v in row]) for row in rows)
-    stored = np.array([cell_number(value) for row in rows for value in row])
-    return split_bytes(data, UNIT, lines, stored)
+    stored = np.array([*map(cell_number, chain(*rows)), np.nan])
+    return replace(split_bytes(data, UNIT, lines), stored=stored)
 
 
 def cell_number(value: Any) -> float:

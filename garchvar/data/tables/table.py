@@ -17,7 +17,15 @@ from garchvar.data.tables.date_cells import is_date
 from garchvar.data.tables.dates import Dates, add_days, date_index, read_dates, year_month_day
 from garchvar.data.tables.header import Header, unguarded
 from garchvar.data.tables.numbers import NumberReader, is_missing, is_number
-from garchvar.data.tables.sheet import Cells, Hours, Sheet, distinct, distinct_hours, spread
+from garchvar.data.tables.sheet import (
+    Cells,
+    Details,
+    Hours,
+    Sheet,
+    distinct,
+    distinct_hours,
+    spread,
+)
 from garchvar.data.tables.vocabulary import (
     DATE_ROLES,
     Role,
@@ -61,11 +69,11 @@ class Table:
     header: Header
     rows: Indices  # the rows of ``cells`` that are data
     lines: Indices
-    dialect: dict[str, Any]  # how the file was read
+    dialect: Details  # how the file was read
     source: str = ""  # the file's name
     decimal: str | None = None
     checksum: str = ""
-    notes: Sequence[Note] = ()  # on rows left out and settings not used
+    notes: Sequence[Note] = ()  # on the choice of table, and on settings not used
     is_open_ended: bool = False  # its last row ends the file, with no line end
     cut_line: tuple[int, str] | None = None  # a last line too short to read: its number and start
     #: The rows of ``cells`` that were left out or padded, by the code of their note.

@@ -10,6 +10,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import zip_longest
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -23,8 +24,8 @@ from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell
 from garchvar.conventions import Flags, Indices
 from garchvar.data.tables.files import XML_WORKBOOK, ZIP_MARK, read_member, refusing_damage
 from garchvar.data.tables.header import FIRST_CELLS, find_data_rows, has_number
-from garchvar.data.tables.sections import TableSize, choose_table, main_tables
-from garchvar.data.tables.sheet import Sheet, check_shape, sheet_of
+from garchvar.data.tables.sections import TableSize, choose_table
+from garchvar.data.tables.sheet import Details, Sheet, check_shape, sheet_of
 from garchvar.errors import DataError
 from garchvar.notes import Note, note
 
@@ -218,7 +219,7 @@ def _read_sheet(
 
 def read_workbook(
     raw: bytes, wanted: str | None, every: bool, notes: list[Note]
-) -> list[tuple[Sheet, dict[str, Any]]]:
+) -> list[tuple[Sheet, Details]]:
     """Read the ``wanted`` sheet, or else the first with a table, and give its format details.
 
     With ``every``, read all the sheets that are visible and not empty.
@@ -226,11 +227,11 @@ def read_workbook(
     with refusing_damage("The workbook is damaged or has a password ({}). Save it again."):
         unzipped = _open_xml if re.match(XML_WORKBOOK, raw) else _open_xls
         book = _open_zipped(raw) if raw.startswith(ZIP_MARK) else unzipped(raw)
-        names = list(book.is_visible)
+        sheets = book.is_visible
         if every:
-            names = list(filter(book.is_visible.get, names))
+            names = list(filter(sheets.get, sheets))
         else:
-            names = [choose_table(names, lambda: _main_sheets(book), wanted, "sheet", notes)]
+            names = [choose_table(sheets, partial(_size, book), wanted, "sheet", notes)]
         epoch = {"epoch": 1904} if book.from_1904 else {}
         found = [
             (sheet, {"format": "workbook", "sheet": name, **epoch})
@@ -242,18 +243,12 @@ def read_workbook(
     return found
 
 
-def _main_sheets(book: _Book) -> list[int]:
-    """Return the indexes of the visible sheets that hold data, and not only notes."""
-    shown = list(book.is_visible.values())
-    if sum(shown) < 2:
-        return [int(np.argmax(shown))]
-    return main_tables([_size(book, name) for name in book.is_visible])
-
-
 def _size(book: _Book, name: str) -> TableSize:
     """Return whether a sheet's first rows hold dated data, and its number of data rows."""
     if not book.is_visible[name]:
         return False, -1
+    if sum(book.is_visible.values()) == 1:
+        return False, 1  # there is no choice, so it need not be read
     top, below = _read_sheet(book, name, [], _SAMPLE_ROWS)
     with suppress(DataError):
         data = find_data_rows(top)

@@ -87,7 +87,7 @@ def test_a_table_of_names_and_figures(tmp_path):
     assert list(table.dates("Expiry").isna()) == [True, False, False, True]
     assert list(table.take([2]).numbers("Strike")) == [1250]
     assert table.take([2]).line(0) == 6
-    assert "Line 8" in table.notes[0].message
+    assert "Line 8" in table.line_notes()[0].message
     with pytest.raises(DataError, match="'atm' in column 'Strike', line 5"):
         table.numbers("Strike")
 
