@@ -25,7 +25,8 @@ if _TYPE_CHECKING:
     from garchvar.jobs.history import history
     from garchvar.jobs.shared.result import Result
     from garchvar.model import Fit, Model, Rolled, compare
-    from garchvar.model.custom import Distribution, Process, register
+    from garchvar.model.custom import Distribution, Process
+    from garchvar.model.registration import register
     from garchvar.portfolio.covariance import covariance
     from garchvar.statistics.evaluation import evaluate
     from garchvar.statistics.leaderboard import rank
@@ -77,7 +78,7 @@ _HOMES = {
     "read_measures": "data",
     "read_prices": "data",
     "read_returns": "data",
-    "register": "model.custom",
+    "register": "model.registration",
 }
 
 

@@ -30,9 +30,8 @@ def one_core(monkeypatch):
 def registry():
     """What a test registers is forgotten after it."""
     from garchvar.model.specification import MODEL_KEYS, PARTS
-    from garchvar.volatility import processes
 
-    kept = [(table, dict(table)) for table in (MODEL_KEYS, processes(), *PARTS.values())]
+    kept = [(table, dict(table)) for table in (MODEL_KEYS, *PARTS.values())]
     yield
     for table, contents in kept:
         table.clear()

@@ -19,16 +19,15 @@ _BESSEL_DEGREE = 23
 
 def with_slopes(
     formula: Callable[..., Jet], parameters: Array, values: Array
-) -> tuple[Array, list[Array]]:
+) -> tuple[Array, Array]:
     """``formula(value, *parameters)`` at each value, and its derivative in each parameter.
 
     ``parameters`` has a row for each row of ``values``. The formula is compiled on first use.
     """
-    (rows, count), given = parameters.shape, padded(values)
+    (rows, count), size, given = parameters.shape, values.shape[1], padded(values)
     found = np.empty((1 + count, *given.shape))
-    kernel_for(_write_slopes, formula, count)(parameters, given, found, rows, len(given.T) // WIDTH)
-    results, *slopes = found[..., : values.shape[1]]
-    return results, slopes
+    kernel_for(_write_slopes, formula, count)(parameters, given, found, rows, -(-size // WIDTH))
+    return found[0, :, :size], found[1:, :, :size]
 
 
 def _write_slopes(

@@ -130,12 +130,13 @@ class Kernel:
         self._call = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(kinds))(self.address)
 
     def __call__(self, *arguments: Any) -> None:
-        kept = [x if isinstance(x, int) else _as_passed(np.asarray(x)) for x in arguments]
+        kept = [
+            x
+            if isinstance(x, int)
+            else np.ascontiguousarray(x, None if x.dtype.kind == "u" else float)
+            for x in arguments
+        ]
         self._call(*[x if isinstance(x, int) else x.ctypes.data for x in kept])
-
-
-def _as_passed(array: Any) -> Any:
-    return np.ascontiguousarray(array, None if array.dtype.kind == "u" else float)
 
 
 _kernels: dict[tuple, Kernel] = {}

@@ -20,6 +20,8 @@ _SCORE_PROBABILITIES = special.ndtr(SCORES)
 _CELL_PROBABILITIES = np.diff(_SCORE_PROBABILITIES)
 _LARGEST_COUNTED = 25.0  # moments cap a shock here, or a heavy tail would make them infinite
 
+#: The quantile that cuts off a tail, and the mean beyond it.
+Tail = tuple[Array, Array]
 #: Warnings, each with the rows of a batch that it holds for.
 Cautions = dict[Note, Flags]
 
@@ -53,9 +55,9 @@ class Distribution(ABC):
         return columns(self.parameters)
 
     @classmethod
-    @abstractmethod
     def fit(cls, samples: Array, **options: Any) -> Self:
         """Fit each row of ``samples`` on its own."""
+        raise NotImplementedError
 
     @classmethod
     def at(cls, parameters: Array, samples: Array) -> Self:
@@ -92,20 +94,21 @@ class Distribution(ABC):
         """The warnings about VaR and CVaR at this tail probability."""
         return {}
 
-    @abstractmethod
     def logpdf(self, x: Array) -> Array:
-        """The log of the density at x."""
+        """The log of the density at x. Only a family that ``has_likelihood`` needs it."""
+        raise NotImplementedError("it needs a method logpdf(x)")
 
     @abstractmethod
     def cdf(self, x: Array) -> Array:
         """The probability of an outcome of at most x."""
 
-    @abstractmethod
     def quantile(self, probability: Array) -> Array:
         """The inverse of the cdf."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.tail(probability, "long")[0]
 
     @abstractmethod
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+    def tail(self, probability: Array, side: Side) -> Tail:
         """The quantile that cuts off a tail of this probability, and the mean beyond it.
 
         The tail is the lower one for a long position, and the upper one for a short.
@@ -129,13 +132,17 @@ class Distribution(ABC):
 
     def _points(self, values: Array) -> Array:
         """An argument, broadcast to ``(rows, points)``."""
-        values = np.asarray(values, dtype=float)
-        return np.broadcast_to(values, np.broadcast_shapes(values.shape, (len(self.parameters), 1)))
+        return values * np.ones((len(self.parameters), 1))
 
 
 def columns(parameters: Array) -> list[Array]:
     """Each column of a matrix, as an array ``(rows, 1)``."""
-    return [np.array(column)[:, None] for column in parameters.T]
+    return list(parameters.T[..., None].copy())
+
+
+def pick(table: Array, places: Indices) -> Array:
+    """The entries ``table[row, places[row]]``, row by row."""
+    return table[np.arange(len(table))[:, None], places]
 
 
 def as_rows(samples: Array) -> Array:

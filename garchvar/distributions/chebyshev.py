@@ -4,15 +4,20 @@ A function's range is cut at ``edges`` into *panels*. On each, it is the polynom
 through its values at the Chebyshev points. A *place* is a position in a panel, from -1 to 1.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.polynomial.polynomial import polyint, polyval
 
 from garchvar.conventions import Array, Indices
+from garchvar.distributions.base import pick
 
 _DEGREE = 8
 #: The ends are among the points, so the pieces join.
 _POINTS = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_POINTS, increasing=True)).T.copy()
-_POWERS = np.arange(1, _DEGREE + 2)
+#: Takes the values to the coefficients of their integral from the panel's left edge.
+_TO_INTEGRAL = polyint(_TO_COEFFICIENTS, lbnd=-1, axis=1)
 
 
 def nodes(edges: Array) -> Array:
@@ -25,25 +30,18 @@ def coefficients(values: Array) -> Array:
     return np.ascontiguousarray(values) @ _TO_COEFFICIENTS
 
 
-def evaluate(polynomials: Array, place: Array | float) -> Array:
+def evaluate(polynomials: Any, place: Array) -> Any:
     """The polynomials' values, by Horner's rule."""
-    result = polynomials[..., -1]
-    for power in reversed(range(polynomials.shape[-1] - 1)):
-        result = result * place + polynomials[..., power]
-    return result
-
-
-def derivative(polynomials: Array) -> Array:
-    """The coefficients of the polynomials' derivatives, in the panel's variable (-1 to 1)."""
-    return polynomials[..., 1:] * _POWERS[: polynomials.shape[-1] - 1]
+    return polyval(place, np.moveaxis(polynomials, -1, 0), tensor=False)
 
 
 def integral(values: Array, edges: Array, start: Array) -> tuple[Array, Array]:
     """``start`` plus the integral from the first edge, as polynomials and at each edge."""
-    terms = coefficients(values) / _POWERS * np.diff(edges)[..., None] / 2
-    left, right = -evaluate(terms, -1.0), evaluate(terms, 1.0)
-    at_edges = np.cumsum(np.hstack([start + np.zeros((len(left), 1)), right - left]), axis=1)
-    return np.dstack([at_edges[:, :-1] - left, terms]), at_edges
+    polynomials = np.ascontiguousarray(values) @ _TO_INTEGRAL * np.diff(edges)[..., None] / 2
+    steps = np.hstack([start + np.zeros((len(edges), 1)), polynomials.sum(axis=-1)])
+    at_edges = steps.cumsum(axis=1)
+    polynomials[..., 0] += at_edges[:, :-1]
+    return polynomials, at_edges
 
 
 def find(edges: Array, points: Array) -> Indices:
@@ -67,8 +65,3 @@ def locate(edges: Array, points: Array) -> tuple[Indices, Array]:
     panel = find(edges, points)
     left, right = bounds(edges, panel)
     return panel, np.clip(2 * (points - left) / (right - left) - 1, -1, 1)
-
-
-def pick(by_panel: Array, panel: Indices) -> Array:
-    """The polynomials, or other entries, of these panels, row by row."""
-    return by_panel[np.arange(len(by_panel))[:, None], panel]

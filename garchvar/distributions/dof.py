@@ -1,10 +1,10 @@
 """Estimates of the t's degrees of freedom (dof) from kurtosis or from the tail index."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from garchvar.conventions import Array, Indices
+from garchvar.conventions import Array
 from garchvar.distributions.base import Cautions, as_rows, caution
 from garchvar.distributions.empirical import skewness_and_excess_kurtosis
 from garchvar.errors import ModelError
@@ -21,8 +21,7 @@ HILL_FALLBACK_DOF = 3.0
 LEAST_TAIL_POINTS = 5
 
 
-@dataclass(frozen=True)
-class DofEstimate:
+class DofEstimate(NamedTuple):
     """For each row: the dof to use, the estimator's raw answer, and warnings where they differ."""
 
     dof: Array
@@ -56,8 +55,9 @@ def dof_by_hill(samples: Array, k: str | int = "three_sd") -> DofEstimate:
         if k == "huisman":
             estimate = _huisman(_hill(deviations, samples.shape[1] // 2))
         else:
-            counts = _tail_counts(samples, deviations, k)
+            counts = np.array(k)
             if k == "three_sd":
+                counts = (deviations > 3 * samples.std(axis=1, ddof=1, keepdims=True)).sum(axis=1)
                 cautions = caution(counts < LEAST_TAIL_POINTS, "dof.few", points=LEAST_TAIL_POINTS)
                 counts = np.maximum(counts, LEAST_TAIL_POINTS)
             estimates = _hill(deviations, int(counts.max(initial=1)))
@@ -68,17 +68,6 @@ def dof_by_hill(samples: Array, k: str | int = "three_sd") -> DofEstimate:
     cautions |= caution(light, "dof.light", dof=MAX_DOF)
     dof = np.where(heavy, HILL_FALLBACK_DOF, np.minimum(raw, MAX_DOF))
     return DofEstimate(dof, raw, cautions)
-
-
-def _tail_counts(samples: Array, deviations: Array, k: str | int) -> Indices:
-    """How many of each row's largest deviations enter Hill's estimate."""
-    if k == "three_sd":
-        return (deviations > 3 * samples.std(axis=1, ddof=1, keepdims=True)).sum(axis=1)
-    if isinstance(k, str) or k < 1:
-        raise ModelError(
-            f"hill_k is three_sd, huisman or a whole number, at least 1; got {k!r}.", "hill_k"
-        )
-    return np.full(len(samples), k)
 
 
 def _hill(deviations: Array, most: int) -> Array:

@@ -5,7 +5,15 @@ from typing import Any, Self
 import numpy as np
 
 from garchvar.conventions import Array, Flags, Indices, Side
-from garchvar.distributions.base import Cautions, Distribution, as_rows, caution, direction
+from garchvar.distributions.base import (
+    Cautions,
+    Distribution,
+    Tail,
+    as_rows,
+    caution,
+    direction,
+    pick,
+)
 
 
 class Empirical(Distribution):
@@ -46,36 +54,29 @@ class Empirical(Distribution):
         is_beyond = np.full(len(self._rows), probability * self.size < 1 - 1e-9)
         return caution(is_beyond, "empirical.level", level=1 - probability)
 
-    def logpdf(self, x: Array) -> Array:
-        """The log density between the sample points. It omits the mass at ties and both ends."""
-        x = self._points(x)
-        _, below, above = self._bracket(x)
-        with np.errstate(divide="ignore"):
-            inside = -np.log((above - below) * self._per_probability)
-        return np.where(np.isnan(x), np.nan, np.where(above == below, -np.inf, inside))
-
     def cdf(self, x: Array) -> Array:
-        x = self._points(x)
-        count, below, above = self._bracket(x)
+        count = np.zeros((len(self._rows), 1), np.int64)  # of the points at or below x
+        for power in reversed(range(self.size.bit_length())):  # by bisection
+            trial = np.minimum(count + 2**power, self.size)
+            count = np.where(self._at(trial - 1) <= x, trial, count)
+        below, above = self._at(count - 1), self._at(count)
         with np.errstate(divide="ignore", invalid="ignore"):
             inside = self.probability_at(count + (x - below) / (above - below))
         return np.where(np.isnan(x), np.nan, np.where(above == below, count > 0, inside))
 
     def quantile(self, probability: Array) -> Array:
-        index, fraction = self._position(self._points(probability))
+        index, fraction = self._position(probability)
         below = self._at(index)
         return below + fraction * (self._at(index + 1) - below)
 
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
-        probability, sign = self._points(probability), direction(side)
-        index, fraction = self._position(probability)
+    def tail(self, probability: Array, side: Side) -> Tail:
+        (index, fraction), sign = self._position(probability), direction(side)
         inward = self.ordered if side == "long" else self.ordered[:, ::-1]
         worst = sign * inward[self._rows, : index.max(initial=0) + 2]
-        below = np.take_along_axis(worst, index, axis=1)
-        above = np.take_along_axis(worst, np.minimum(index + 1, self.size - 1), axis=1)
+        below, above = pick(worst, index), pick(worst, np.minimum(index + 1, self.size - 1))
         edge = below + fraction * (above - below)
         # The area between the edge and the quantile function: trapezia, and the flat end's 2/3.
-        total = np.take_along_axis(np.cumsum(worst, axis=1), index, axis=1)
+        total = pick(np.cumsum(worst, axis=1), index)
         whole = (index + 2 / 3) * edge - (total - below / 2 + worst[:, :1] / 6)
         area = np.maximum(whole + fraction * (edge - below) / 2, 0)
         return sign * edge, sign * (edge - area / (probability * self._per_probability))
@@ -86,21 +87,15 @@ class Empirical(Distribution):
 
     def _position(self, probability: Array) -> tuple[Indices, Array]:
         """The point at or below each quantile, and the share of the way to the next."""
-        position = np.clip(probability * self._per_probability - 2 / 3, 0, self.size - 1)
+        position = np.clip(
+            self._points(probability) * self._per_probability - 2 / 3, 0, self.size - 1
+        )
         index = np.fmax(position, 0).astype(np.int64)
         return index, position - index
 
     def _at(self, index: Indices) -> Array:
         """Each row's ordered points at these indices, which are clipped to the sample."""
         return self.ordered[self._rows[:, None], np.clip(index, 0, self.size - 1)]
-
-    def _bracket(self, x: Array) -> tuple[Indices, Array, Array]:
-        """How many points are at or below x, by bisection, and the two on either side of it."""
-        count = np.zeros(x.shape, dtype=np.int64)
-        for power in reversed(range(self.size.bit_length())):
-            trial = np.minimum(count + 2**power, self.size)
-            count = np.where(self._at(trial - 1) <= x, trial, count)
-        return count, self._at(count - 1), self._at(count)
 
 
 def skewness_and_excess_kurtosis(samples: Array) -> tuple[Array, Array]:

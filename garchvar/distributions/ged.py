@@ -8,7 +8,7 @@ import numpy as np
 from garchvar.codegen.functions import log_gamma, with_slopes
 from garchvar.codegen.jets import Jet, exp, log, maximum
 from garchvar.conventions import Array, Side
-from garchvar.distributions.base import columns
+from garchvar.distributions.base import Tail, columns
 from garchvar.distributions.location_scale import LocationScale
 from garchvar.distributions.solvers import maximise
 from garchvar.distributions.standardised import Ged
@@ -97,11 +97,7 @@ class GeneralisedError(LocationScale):
         with np.errstate(over="ignore"):
             return Ged(shape).cdf((x - location) / deviation)
 
-    def quantile(self, probability: Array) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self.tail(probability, "long")[0]
-
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+    def tail(self, probability: Array, side: Side) -> Tail:
         shape, location, deviation = self.columns
         edge, mean = Ged(shape).tail(probability, side)
         return location + deviation * edge, location + deviation * mean

@@ -1,15 +1,14 @@
 """Peaks over a threshold: a generalised Pareto (Pickands, 1975) in each tail of the sample."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from garchvar.compiling import compiled, lean
-from garchvar.conventions import Array, Flags, Indices, Side
-from garchvar.distributions.base import Cautions, Distribution, caution, columns, direction
+from garchvar.conventions import Array, Indices, Side
+from garchvar.distributions.base import Cautions, Distribution, Tail, caution, columns, direction
 from garchvar.distributions.empirical import Empirical
 from garchvar.distributions.solvers import (
     CURVATURE,
@@ -28,16 +27,10 @@ _FEW_TAIL_POINTS = 25
 MIN_SHAPE = -0.5  # below it, maximum likelihood is not regular (Smith, 1985)
 MAX_SHAPE = 3.0
 _LEAST_EXCEEDANCES = 5
+_MIRRORED = np.array([1, -1, 1, 1])  # turns the left tail's threshold into a loss, and back
 
 
-def _hazard(y: Array, shape: Array) -> Array:
-    """-log P(excess > y) = log(1 + ξ y) / ξ; infinite past the end of a bounded tail."""
-    with np.errstate(all="ignore"):
-        return np.where(shape == 0, y, np.log1p(np.maximum(shape * y, -1)) / shape)
-
-
-@dataclass(frozen=True)
-class ParetoTail:
+class ParetoTail(NamedTuple):
     """P(loss > threshold + y) = mass (1 + ξ y / scale)^(-1/ξ). Each field is ``(rows, 1)``."""
 
     mass: Array
@@ -45,24 +38,12 @@ class ParetoTail:
     scale: Array
     shape: Array
 
-    @classmethod
-    def fit(cls, ordered: Array, size: int) -> Self:
-        """Fit the largest losses of a sample of this size. ``ordered`` rises from the threshold."""
-        threshold = ordered[:, :1]
-        excesses = np.ascontiguousarray(ordered[:, 1:] - threshold)
-        # A point tied with the threshold is no exceedance.
-        exceedances = (excesses > 0).sum(axis=1, keepdims=True)
-        enough = np.where(exceedances >= _LEAST_EXCEEDANCES, exceedances, np.nan)
-        unit = excesses.sum(axis=1, keepdims=True) / enough
-        shape, log_scale = columns(maximise_pareto(excesses / unit, MIN_SHAPE, MAX_SHAPE))
-        return cls(enough / size, threshold, unit * np.exp(log_scale), shape)
-
     def survival(self, loss: Array) -> Array:
-        """The probability of a greater loss."""
-        return self.mass * np.exp(-self._hazard_at(loss))
-
-    def logpdf(self, loss: Array) -> Array:
-        return np.log(self.mass / self.scale) - (1 + self.shape) * self._hazard_at(loss)
+        """The probability of a greater loss, which is 0 past the end of a bounded tail."""
+        y, shape = np.maximum(loss - self.threshold, 0) / self.scale, self.shape
+        with np.errstate(all="ignore"):
+            hazard = np.where(shape == 0, y, np.log1p(np.maximum(shape * y, -1)) / shape)
+        return self.mass * np.exp(-hazard)
 
     def edge(self, probability: Array) -> Array:
         """The loss exceeded with this probability; the threshold, for more than ``mass``."""
@@ -82,9 +63,6 @@ class ParetoTail:
         excess = -self.scale * special.boxcox(share, 1 - self.shape)  # E[min(excess, the edge's)]
         return edge, self.mass * (self.threshold + excess - share * edge)
 
-    def _hazard_at(self, loss: Array) -> Array:
-        return _hazard(np.maximum(loss - self.threshold, 0) / self.scale, self.shape)
-
 
 class GeneralisedPareto(Distribution):
     """Pareto tails around an empirical body, as in GARCH-EVT (McNeil and Frey, 2000).
@@ -99,7 +77,7 @@ class GeneralisedPareto(Distribution):
         for tail in ("left", "right")
         for name in ("mass", "threshold", "scale", "shape")
     )
-    options: ClassVar[dict[str, Option]] = {
+    options: ClassVar = {
         "tail_fraction": Option(
             TAIL_FRACTION,
             "The share of the residuals in each Pareto tail of gpd.",
@@ -114,9 +92,8 @@ class GeneralisedPareto(Distribution):
         """``asked`` is the number of points in a tail that ``tail_fraction`` gave."""
         super().__init__(parameters)
         self._sample, self._asked = sample, asked
-        mass, threshold, scale, shape = columns(self.parameters[:, :4])
-        self._left = ParetoTail(mass, -threshold, scale, shape)
-        self._right = ParetoTail(*columns(self.parameters[:, 4:]))
+        self._left = ParetoTail(*columns(self.parameters[:, :4] * _MIRRORED))
+        self._right = ParetoTail(*self.columns[4:])
         self._body_mass = 1 - self._left.mass - self._right.mass
         # The sample's own probability, for each unit of the body's.
         span = 1 - self._sample_mass(self._left) - self._sample_mass(self._right)
@@ -129,10 +106,8 @@ class GeneralisedPareto(Distribution):
         count = min(max(asked, LEAST_TAIL_POINTS), sample.size // 2 - 1)
         parameters = np.full((len(sample.ordered), len(cls.parameter_names)), np.nan)
         if count >= LEAST_TAIL_POINTS:
-            left = ParetoTail.fit(-sample.ordered[:, count::-1], sample.size)
-            right = ParetoTail.fit(sample.ordered[:, -count - 1 :], sample.size)
-            parameters[:, :4] = np.hstack([left.mass, -left.threshold, left.scale, left.shape])
-            parameters[:, 4:] = np.hstack([right.mass, right.threshold, right.scale, right.shape])
+            parameters[:, :4] = _fit_tail(-sample.ordered[:, count::-1], sample.size) * _MIRRORED
+            parameters[:, 4:] = _fit_tail(sample.ordered[:, -count - 1 :], sample.size)
             parameters[np.isnan(parameters).any(axis=1)] = np.nan
         return cls(parameters, sample, asked)
 
@@ -172,49 +147,37 @@ class GeneralisedPareto(Distribution):
         tail = self._left if side == "long" else self._right
         return caution(tail.shape[:, 0] >= 1, "gpd.no_mean", side=side)
 
-    def logpdf(self, x: Array) -> Array:
-        x = self._points(x)
-        body = self._sample.logpdf(x) - np.log(self._stretch)
-        return np.select(self._in_tails(x), [self._left.logpdf(-x), self._right.logpdf(x)], body)
-
     def cdf(self, x: Array) -> Array:
-        x = self._points(x)
         inside = (self._sample.cdf(x) - self._sample_mass(self._left)) / self._stretch
         tails = [self._left.survival(-x), 1 - self._right.survival(x)]
-        return np.select(self._in_tails(x), tails, self._left.mass + inside)
+        is_in_tail = [~(-x <= self._left.threshold), x >= self._right.threshold]
+        return np.select(is_in_tail, tails, self._left.mass + inside)
 
     def quantile(self, probability: Array) -> Array:
-        probability = self._points(probability)
         return np.select(
             [probability < self._left.mass, 1 - probability < self._right.mass],
             [-self._left.edge(probability), self._right.edge(1 - probability)],
             self._sample.quantile(self._in_sample(probability, self._left)),
         )
 
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
-        probability, sign = self._points(probability), direction(side)
+    def tail(self, probability: Array, side: Side) -> Tail:
+        sign = direction(side)
         near, far = (self._left, self._right) if side == "long" else (self._right, self._left)
         edge = near.edge(probability)
         mean = near.mean_beyond(edge)
         inner = probability > near.mass
         if inner.any():
-            body_edge, body_loss = self._body(probability, near, side)
+            # The body's edge, and the integral of its losses from the near threshold to there.
+            first, last = self._sample_mass(near), self._in_sample(probability, near)
+            body_edge, body_mean = self._sample.tail(last, side)
+            body = (last * body_mean - first * self._sample.tail_mean(first, side)) / self._stretch
             far_edge, far_gain = far.part_within(1 - probability)
-            total = near.mass * mean + body_loss - far_gain
-            edge = np.select([1 - probability < far.mass, inner], [-far_edge, body_edge], edge)
+            total = near.mass * mean - sign * body - far_gain
+            edge = np.select(
+                [1 - probability < far.mass, inner], [-far_edge, -sign * body_edge], edge
+            )
             mean = np.where(inner, np.maximum(total / probability, edge), mean)
         return -sign * edge, -sign * mean
-
-    def _body(self, probability: Array, near: ParetoTail, side: Side) -> tuple[Array, Array]:
-        """The loss at this probability, and the losses' integral from the near threshold to it."""
-        first, last = self._sample_mass(near), self._in_sample(probability, near)
-        edge, mean = self._sample.tail(last, side)
-        total = last * mean - first * self._sample.tail_mean(first, side)
-        return -direction(side) * edge, -direction(side) * total / self._stretch
-
-    def _in_tails(self, x: Array) -> list[Flags]:
-        """Whether x is in the left tail, and whether in the right."""
-        return [~(-x <= self._left.threshold), x >= self._right.threshold]
 
     def _sample_mass(self, tail: ParetoTail) -> Array:
         """The probability that the empirical distribution puts beyond a threshold."""
@@ -231,27 +194,41 @@ _FACTORS_PER_LOG = 12
 _EXPONENTIAL = 1e-8  # stands in for any shape nearer to zero
 
 
-def maximise_pareto(excesses: Array, min_shape: float, max_shape: float) -> Array:
-    """Each row's maximum-likelihood shape ξ and log scale, for rising excesses of mean 1.
+def _fit_tail(ordered: Array, size: int) -> Array:
+    """A ``ParetoTail``'s parameters, a row each, by maximum likelihood.
 
-    Zeros do not count. For y = excess / scale, the log density is -log(scale) - (1 + ξ) hazard,
-    where hazard = log(1 + ξ y) / ξ. It is compiled, because a roll fits two tails a day.
+    ``ordered`` holds the largest losses of samples of this size, rising from the threshold.
     """
-    low, high = np.array([min_shape, -np.inf]), np.array([max_shape, np.inf])
-    states = new_states(np.tile(_START, (len(excesses), 1)), low, high)
-    _optimise(np.ascontiguousarray(excesses), states)
-    return states[:, POINT]
+    threshold = ordered[:, :1]
+    excesses = np.ascontiguousarray(ordered[:, 1:] - threshold)
+    # A point tied with the threshold is no exceedance.
+    exceedances = (excesses > 0).sum(axis=1, keepdims=True)
+    enough = np.where(exceedances >= _LEAST_EXCEEDANCES, exceedances, np.nan)
+    unit = excesses.sum(axis=1, keepdims=True) / enough
+    states = new_states(np.tile(_START, (len(unit), 1)), [MIN_SHAPE, -np.inf], [MAX_SHAPE, np.inf])
+    _optimise(excesses / unit, states)
+    shape, log_scale = columns(states[:, POINT])
+    return np.hstack([enough / size, threshold, unit * np.exp(log_scale), shape])
 
 
 @compiled
 def _optimise(excesses: Array, states: Array) -> None:
-    """Run BFGS to its end on each row."""
+    """Run BFGS to its end on each row of rising excesses of mean 1. Zeros do not count.
+
+    It is compiled, because a roll fits two tails a day.
+    """
     for row in range(len(states)):
-        state, points = states[row], excesses[row]
-        count = _start_curvature(points, state)
-        _evaluate(points, count, state)
-        while advance(state):
+        state, points, count, is_going = states[row], excesses[row], 0.0, True
+        for y in points:  # the curvature starts as the outer product of the scores
+            if y != 0:
+                shape, y, count = _START[0], y * np.exp(-_START[1]), count + 1
+                scores = _scores(shape, np.log1p(shape * y) / shape, y / (1 + shape * y), 1.0)
+                for i in range(2):
+                    for j in range(2):
+                        state[CURVATURE + i, j] += scores[i] * scores[j]
+        while is_going:
             _evaluate(points, count, state)
+            is_going = advance(state)
 
 
 @lean
@@ -261,26 +238,12 @@ def _scores(shape: float, hazard: float, damped: float, count: float) -> tuple[f
 
 
 @lean
-def _start_curvature(excesses: Array, state: Array) -> float:
-    """Start the curvature as the scores' outer product. Returns the number of exceedances."""
-    shape, per_scale, count = state[TRIAL, 0], np.exp(-state[TRIAL, 1]), 0.0
-    for i in range(len(excesses)):
-        y = excesses[i] * per_scale
-        if y != 0:
-            by_shape, by_scale = _scores(
-                shape, np.log1p(shape * y) / shape, y / (1 + shape * y), 1.0
-            )
-            state[CURVATURE, 0] += by_shape * by_shape
-            state[CURVATURE, 1] += by_shape * by_scale
-            state[CURVATURE + 1, 1] += by_scale * by_scale
-            count += 1
-    state[CURVATURE + 1, 0] = state[CURVATURE, 1]
-    return count
-
-
-@lean
 def _evaluate(excesses: Array, count: float, state: Array) -> None:
-    """Set the log-likelihood and its gradient at the trial point."""
+    """Set the log-likelihood and its gradient at the trial point: ξ and the log scale.
+
+    For y = excess / scale, the log density is -log(scale) - (1 + ξ) hazard, where the hazard is
+    log(1 + ξ y) / ξ.
+    """
     shape, log_scale = state[TRIAL, 0], state[TRIAL, 1]
     shape = shape if abs(shape) > _EXPONENTIAL else _EXPONENTIAL
     per_scale, logs, damped = np.exp(-log_scale), 0.0, 0.0

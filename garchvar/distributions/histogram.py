@@ -1,12 +1,13 @@
 """The distribution of weighted simulated outcomes, on a fixed grid: no sort, and little memory."""
 
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from garchvar.compiling import compiled
-from garchvar.conventions import Array, Indices, Side
-from garchvar.distributions.base import Distribution, direction
+from garchvar.conventions import Array, Side
+from garchvar.distributions.base import Distribution, Tail, direction
 
 # The knots are where 1 + |x| is a float of few binary digits, so a float's bits give its place.
 _DIGITS, _OCTAVES = 7, 32
@@ -17,13 +18,8 @@ _KNOTS = np.concatenate([-_SIZES[:0:-1], _SIZES])
 _LARGEST = float(_SIZES[-2])
 
 
-def empty_counts(replicates: int = 1) -> Array:
-    """An empty histogram: a zero for each grid point, with a row for each replicate."""
-    return np.zeros((replicates, len(_KNOTS)))
-
-
 @compiled
-def count_outcomes(outcomes: Array, weights: Any, counts: Array) -> None:
+def _count(outcomes: Array, weights: Any, counts: Array) -> None:
     """Add weighted outcomes to the histogram ``counts``, in place.
 
     Each weight is split between the two grid points around its outcome, so that the mean is kept.
@@ -43,29 +39,6 @@ def count_outcomes(outcomes: Array, weights: Any, counts: Array) -> None:
         row = row + np.uint64(1) if row + 1 < len(counts) else np.uint64(0)
 
 
-@compiled
-def _used_part(counts: Array) -> tuple[int, int, float]:
-    """Where the counts begin and end, with an empty knot on each side, and their total."""
-    first, stop, total = 0, len(counts), 0.0
-    while first < _CENTRE and counts[first + 1] == 0:
-        first += 1
-    while stop > _CENTRE + 1 and counts[stop - 2] == 0:
-        stop -= 1
-    for knot in range(first, stop):
-        total += counts[knot]
-    return first, stop, total
-
-
-@compiled
-def _fill_weights(counts: Array, total: float, weights: Array, middles: Array) -> None:
-    """Set each knot's probability, and the cdf at the middle of that probability."""
-    below = 0.0
-    for knot in range(len(counts)):
-        weights[knot] = counts[knot] * (1 / total)
-        middles[knot] = below + weights[knot] / 2
-        below += weights[knot]
-
-
 class Histogram(Distribution):
     """A single distribution given by weights on a fixed grid, for outcomes of order 1 or more.
 
@@ -77,27 +50,18 @@ class Histogram(Distribution):
 
     has_likelihood = False
 
-    def __init__(self, counts: Array, replicates: Array | None = None) -> None:
-        """``replicates`` holds the same outcomes, split into independent groups: a row each."""
+    def __init__(self, batches: Iterable[tuple[Array, Any]], replicates: int = 1) -> None:
+        """Count each batch of outcomes and weights. ``error_ratios`` needs several replicates."""
         super().__init__(np.empty((1, 0)))
-        first, stop, total = _used_part(counts[0])
-        used = slice(first, stop)
-        self._weights, self._middles = np.empty((2, stop - first))
-        _fill_weights(counts[0, used], total, self._weights, self._middles)
-        self._knots = _KNOTS[used] if total > 0 else self._weights  # all NaN
-        self._replicates = None if replicates is None else replicates[:, used] / total
-
-    @classmethod
-    def fit(cls, samples: Array, **options: Any) -> Self:
-        counts = empty_counts()
-        count_outcomes(samples.ravel(), np.ones(samples.size, np.float32), counts)
-        return cls(counts)
-
-    def take(self, rows: Indices) -> Self:
-        raise NotImplementedError("A histogram has one row.")
-
-    def logpdf(self, x: Array) -> Array:
-        raise NotImplementedError("A histogram is too rough for a density.")
+        counts = np.zeros((replicates, len(_KNOTS)))
+        for outcomes, weights in batches:
+            _count(outcomes, weights, counts)
+        filled = np.flatnonzero((counts != 0).any(axis=0))
+        used = slice(filled[0] - 1, filled[-1] + 2)
+        self._replicates = counts[:, used] / counts[:, used].sum()
+        self._weights = self._replicates.sum(axis=0)
+        self._middles = self._weights.cumsum() - self._weights / 2
+        self._knots = _KNOTS[used] if self._middles[-1] > 0 else self._weights  # all NaN
 
     def cdf(self, x: Array) -> Array:
         return np.minimum(np.interp(np.atleast_2d(x), self._knots, self._middles), 1)
@@ -105,17 +69,14 @@ class Histogram(Distribution):
     def quantile(self, probability: Array) -> Array:
         return np.interp(np.atleast_2d(probability), self._middles, self._knots)
 
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
-        edge, sign = (
-            self.quantile(probability if side == "long" else 1 - probability),
-            direction(side),
-        )
+    def tail(self, probability: Array, side: Side) -> Tail:
+        sign = direction(side)
+        edge = self.quantile(probability if side == "long" else 1 - probability)
         excess = (np.maximum(sign * (edge.T - self._knots), 0) * self._weights).sum(axis=1)
         return edge, edge - sign * excess / probability
 
     def error_ratios(self, probability: float, side: Side, count: float) -> Array:
         """The standard errors of VaR and CVaR, divided by those of ``count`` independent draws."""
-        assert self._replicates is not None
         edge = self.tail(np.array([probability]), side)[0].item()
         excess = np.maximum(direction(side) * (edge - self._knots), 0)
         # To first order, the two errors are those in the means of these two.

@@ -13,7 +13,7 @@ import numpy as np
 from garchvar.codegen.functions import scaled_bessel, with_slopes
 from garchvar.conventions import Array, Flags, Indices, Side
 from garchvar.distributions import chebyshev
-from garchvar.distributions.base import Cautions, caution, columns
+from garchvar.distributions.base import Cautions, Tail, caution, columns
 from garchvar.distributions.location_scale import DensityTable, Tabulated
 from garchvar.distributions.solvers import maximise
 from garchvar.distributions.standardised import Standardised
@@ -47,8 +47,8 @@ class GeneralisedHyperbolic(Tabulated):
 
     @classmethod
     def _estimate(cls, samples: Array, shift: Array, factor: Array) -> list[Array]:
-        low = np.array([-np.inf, -np.inf, np.log(cls.least_steepness), -MAX_TILT])
-        high = np.array([np.inf, np.inf, np.log(MAX_STEEPNESS), MAX_TILT])
+        low = -np.inf, -np.inf, np.log(cls.least_steepness), -MAX_TILT
+        high = np.inf, np.inf, np.log(MAX_STEEPNESS), MAX_TILT
         start, scores = np.zeros((len(samples), 4)), partial(with_slopes, cls._log_density_at)
         best = maximise(scores, samples, start, low, high)
         mu, delta, steepness, tilt = cls._decode(*columns(best))
@@ -140,7 +140,7 @@ class Nig(Standardised):
     def cdf(self, x: Array) -> Array:
         return self._general().cdf(x)
 
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+    def tail(self, probability: Array, side: Side) -> Tail:
         return self._general().tail(probability, side)
 
 

@@ -9,10 +9,19 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
 
 from garchvar.conventions import Array, Flags, Indices, Side
 from garchvar.distributions import chebyshev
-from garchvar.distributions.base import Cautions, Distribution, as_rows, caution, direction
+from garchvar.distributions.base import (
+    Cautions,
+    Distribution,
+    Tail,
+    as_rows,
+    caution,
+    direction,
+    pick,
+)
 from garchvar.distributions.solvers import root_of_rising
 
 _LEAST_POINTS = 20
@@ -138,19 +147,19 @@ class DensityTable:
         panel = chebyshev.find(self._mass_at_edges, mass)
         low, high = chebyshev.bounds(self._mass_at_edges, panel)
         mass = np.clip(mass, low, high)
-        polynomials = chebyshev.pick(self._mass, panel)
-        slopes = chebyshev.derivative(polynomials)
+        polynomials = pick(self._mass, panel)
+        slopes = polyder(polynomials, axis=-1)
         place = root_of_rising(
             lambda at: (chebyshev.evaluate(polynomials, at) - mass, chebyshev.evaluate(slopes, at)),
             2 * (mass - low) / np.maximum(high - low, np.finfo(float).tiny) - 1,
-            np.array(-1.0),
-            np.array(1.0),
+            -1.0,
+            1.0,
         )
         left, right = chebyshev.bounds(self._edges, panel)
         y = np.sinh(left + (right - left) * (place + 1) / 2)
         return np.select([probability == 0, probability == 1], [-np.inf, np.inf], y)
 
-    def tail(self, probability: Array) -> tuple[Array, Array]:
+    def tail(self, probability: Array) -> Tail:
         """The quantile, and the mean below it."""
         y = self.quantile(probability)
         values = self._weights * np.sinh(self._nodes)
@@ -160,7 +169,7 @@ class DensityTable:
     def _at(self, polynomials: Array, y: Array) -> Array:
         """A function that has these polynomials on the panels, at y."""
         panel, place = chebyshev.locate(self._edges, np.arcsinh(y))
-        return chebyshev.evaluate(chebyshev.pick(polynomials, panel), place)
+        return chebyshev.evaluate(pick(polynomials, panel), place)
 
 
 class Tabulated(LocationScale):
@@ -177,20 +186,14 @@ class Tabulated(LocationScale):
         return (x - self._centre) / self._scale
 
     def cdf(self, x: Array) -> Array:
-        return self._by_block(lambda table, y: table.cdf(y), self._standard(x))[0]
+        return self._by_block(self._standard(x), lambda table, y: table.cdf(y), 1)[0]
 
-    def quantile(self, probability: Array) -> Array:
-        y = self._by_block(lambda table, points: table.quantile(points), probability)[0]
-        return self._centre + self._scale * y
-
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
-        both = self._by_block(
-            lambda table, points: table.tail(points), probability, direction(side)
-        )
-        edge, mean = self._centre + direction(side) * self._scale * both
+    def tail(self, probability: Array, side: Side) -> Tail:
+        both = self._by_block(probability, lambda table, p: table.tail(p), sign := direction(side))
+        edge, mean = self._centre + sign * self._scale * both
         return edge, mean
 
-    def _by_block(self, read: Callable[..., Any], points: Array, sign: float = 1) -> Array:
+    def _by_block(self, points: Array, read: Callable[..., Any], sign: float) -> Array:
         """``read(table, points)`` as ``(2, rows, points)``, with NaN in the rows that failed.
 
         It may give one array or a pair. The tables are made for 64 rows at a time.

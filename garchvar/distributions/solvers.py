@@ -6,6 +6,7 @@ point into the state, and calls ``advance``, until that returns False.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _TOLERANCE = 1e-8  # on the log-likelihood that the next step is expected to gai
 _STILL_CLIMBING = 0.01  # a fit fails if it still expects this gain at its last step
 
 
-def new_states(start: Array, low: Array, high: Array) -> Array:
+def new_states(start: Array, low: Any, high: Any) -> Array:
     """An optimiser's state for each row of ``start``, inside a box."""
     rows, size = start.shape
     states = np.zeros((rows, CURVATURE + 2 * size, size))
@@ -32,10 +33,11 @@ def new_states(start: Array, low: Array, high: Array) -> Array:
 
 
 @compiled
-def advance_rows(states: Array, rows: Indices, going: Flags) -> None:
-    """Take one BFGS step for each of these rows. ``going`` is set to whether each continues."""
+def _advance_rows(states: Array, rows: Indices, going: Flags) -> Flags:
+    """Take one BFGS step for each of these rows. Return ``going``: whether each continues."""
     for place in range(len(rows)):
         going[place] = advance(states[rows[place]])
+    return going
 
 
 @lean
@@ -44,135 +46,123 @@ def advance(state: Array) -> bool:
 
     Return False when the search is over. ``state[POINT]`` is then the maximum, or NaN if it failed.
     """
-    size, is_first = state.shape[1], state[_COUNT, 0] == 0
-    total = state[TRIAL_VALUE, 0]
+    size, count, length = state.shape[1], state[_COUNT, 0], state[_TAKEN, 0] / 4
+    value = total = state[TRIAL_VALUE, 0]
     for i in range(size):
         total += state[TRIAL_GRADIENT, i]
-        if is_first:
+        if count == 0:
             total += state[CURVATURE + i, i]
             state[CURVATURE + i, i] += 1  # so that a flat coordinate does not take the whole step
     is_finite = abs(total) < np.inf
-    if is_first and not is_finite:
-        return _give_up(state)
-    if is_first or (is_finite and state[TRIAL_VALUE, 0] >= state[_VALUE, 0]):
-        if not is_first:
+    if is_finite and (count == 0 or value >= state[_VALUE, 0]):
+        if count:
             _update_curvature(state)
-        state[_LENGTH, 0] = 1.0 if is_first else min(4 * state[_LENGTH, 0], 1.0)
-        state[_VALUE, 0] = state[TRIAL_VALUE, 0]
+        length, state[_VALUE, 0] = min(4 * state[_LENGTH, 0], 1.0) if count else 1.0, value
         for i in range(size):
             state[POINT, i], state[_GRADIENT, i] = state[TRIAL, i], state[TRIAL_GRADIENT, i]
         _set_step(state)
-    else:
-        state[_LENGTH, 0] = state[_TAKEN, 0] / 4
 
     expected = 0.0
     for i in range(size):
-        expected += state[_LENGTH, 0] * state[_STEP, i] * state[_GRADIENT, i]
-    if state[_COUNT, 0] == _MAX_STEPS and expected > _STILL_CLIMBING:
-        return _give_up(state)
-    if state[_COUNT, 0] == _MAX_STEPS or not expected > _TOLERANCE:
-        return False
-    state[_COUNT, 0] += 1
+        expected += length * state[_STEP, i] * state[_GRADIENT, i]
+    if (count == 0 and not is_finite) or (count == _MAX_STEPS and expected > _STILL_CLIMBING):
+        state[POINT].fill(np.nan)
+    state[_COUNT, 0], state[_LENGTH, 0] = count + 1, length
     _set_trial(state)
-    return True
+    return count < _MAX_STEPS and expected > _TOLERANCE
 
 
 @lean
-def _give_up(state: Array) -> bool:
-    """Mark the search as failed by setting its estimate to NaN. Return False, for "stop"."""
-    for i in range(state.shape[1]):
-        state[POINT, i] = np.nan
-    return False
+def _bound(state: Array, i: int, direction: float) -> float:
+    """The bound that coordinate i meets in this direction."""
+    return state[_HIGH if direction > 0 else _LOW, i]
 
 
 @lean
 def _set_step(state: Array) -> None:
     """Set the quasi-Newton step, holding each coordinate that presses against a bound."""
-    size, is_blocked = state.shape[1], True
-    for i in range(size):
-        bound = state[_HIGH, i] if state[_GRADIENT, i] > 0 else state[_LOW, i]
-        is_stuck = state[_GRADIENT, i] == 0 and state[POINT, i] == state[_HIGH, i]
-        state[_HELD, i] = 1.0 if state[POINT, i] == bound or is_stuck else 0.0
+    point, held, step, is_blocked = state[POINT], state[_HELD], state[_STEP], True
+    for i, slope in enumerate(state[_GRADIENT]):
+        held[i] = point[i] == _bound(state, i, slope) or (
+            slope == 0 and point[i] == state[_HIGH, i]
+        )
     while is_blocked:
         _solve(state)
         is_blocked = False
-        for i in range(size):
-            bound = state[_HIGH, i] if state[_STEP, i] > 0 else state[_LOW, i]
-            if state[_HELD, i] == 0 and state[_STEP, i] != 0 and state[POINT, i] == bound:
-                state[_HELD, i], is_blocked = 1.0, True
+        for i in range(len(step)):
+            if not held[i] and step[i] != 0 and point[i] == _bound(state, i, step[i]):
+                held[i] = is_blocked = True
 
 
 @lean
 def _solve(state: Array) -> None:
     """Solve for the step by Gauss-Jordan elimination; the matrix needs no pivoting."""
-    size = state.shape[1]
-    spare = CURVATURE + size
+    step, held, size = state[_STEP], state[_HELD], state.shape[1]
+    matrix = state[CURVATURE + size :]
     for i in range(size):
-        state[_STEP, i] = 0.0 if state[_HELD, i] else state[_GRADIENT, i]
+        step[i] = 0.0 if held[i] else state[_GRADIENT, i]
         for j in range(size):
-            is_held = state[_HELD, i] + state[_HELD, j] > 0
-            state[spare + i, j] = 0.0 if is_held else state[CURVATURE + i, j]
-        state[spare + i, i] = state[spare + i, i] * (1 + 1e-10) + 1e-12
+            matrix[i, j] = 0.0 if held[i] or held[j] else state[CURVATURE + i, j]
+        matrix[i, i] = matrix[i, i] * (1 + 1e-10) + 1e-12
     for i in range(size):
         for other in range(size):
             if other != i:
-                ratio = state[spare + other, i] / state[spare + i, i]
-                state[_STEP, other] -= ratio * state[_STEP, i]
+                ratio = matrix[other, i] / matrix[i, i]
+                step[other] -= ratio * step[i]
                 for j in range(i, size):
-                    state[spare + other, j] -= ratio * state[spare + i, j]
+                    matrix[other, j] -= ratio * matrix[i, j]
     for i in range(size):
-        state[_STEP, i] /= state[spare + i, i]
+        step[i] /= matrix[i, i]
 
 
 @lean
 def _set_trial(state: Array) -> None:
     """Set the trial point: along the step by the current length, or up to the first bound."""
-    taken = state[_LENGTH, 0]
-    for i in range(state.shape[1]):
-        step = state[_STEP, i]
-        state[TRIAL, i] = bound = state[_HIGH, i] if step > 0 else state[_LOW, i]
+    point, trial, taken = state[POINT], state[TRIAL], state[_LENGTH, 0]
+    for i, step in enumerate(state[_STEP]):
+        trial[i] = _bound(state, i, step)
         if step != 0:
             # Coordinates are of order one, so no step is longer than 1.
-            taken = min(taken, min((bound - state[POINT, i]) / step, 1 / abs(step)))
+            taken = min(taken, (trial[i] - point[i]) / step, 1 / abs(step))
     state[_TAKEN, 0] = taken
-    for i in range(state.shape[1]):
-        point, step = state[POINT, i], state[_STEP, i]
-        if step == 0 or (state[TRIAL, i] - point) / step > taken:
-            state[TRIAL, i] = min(max(point + taken * step, state[_LOW, i]), state[_HIGH, i])
+    for i, step in enumerate(state[_STEP]):
+        if step == 0 or (trial[i] - point[i]) / step > taken:
+            trial[i] = min(max(point[i] + taken * step, state[_LOW, i]), state[_HIGH, i])
 
 
 @lean
 def _update_curvature(state: Array) -> None:
     """The BFGS update, with Powell's damping to keep the matrix positive definite."""
-    size, assumed, found = state.shape[1], 0.0, 0.0
-    change = state[_GRADIENT]  # which the trial's is about to replace
-    for i in range(size):
-        pushed = 0.0
-        for j in range(size):
-            pushed += state[CURVATURE + i, j] * (state[TRIAL, j] - state[POINT, j])
-        state[_PUSHED, i] = pushed
+    # The trial's gradient and a new step are about to replace these two rows.
+    change, moved, pushed = state[_GRADIENT], state[_STEP], state[_PUSHED]
+    coordinates, assumed, found, scale = range(len(change)), 0.0, 0.0, 0.0
+    for i in coordinates:
+        moved[i], pushed[i] = state[TRIAL, i] - state[POINT, i], 0.0
         change[i] -= state[TRIAL_GRADIENT, i]
-        assumed += (state[TRIAL, i] - state[POINT, i]) * pushed
-        found += (state[TRIAL, i] - state[POINT, i]) * change[i]
+    for i in coordinates:
+        for j in coordinates:
+            pushed[i] += state[CURVATURE + i, j] * moved[j]
+        assumed += moved[i] * pushed[i]
+        found += moved[i] * change[i]
     weight = 0.8 * assumed / (assumed - found) if found < 0.2 * assumed else 1.0
-    found, scale = weight * found + (1 - weight) * assumed, 0.0
-    for i in range(size):
-        change[i] = weight * change[i] + (1 - weight) * state[_PUSHED, i]
-        scale += abs(change[i] ** 2 / found) + abs(state[_PUSHED, i] ** 2 / assumed)
+    found = weight * found + (1 - weight) * assumed
+    for i in coordinates:
+        change[i] = weight * change[i] + (1 - weight) * pushed[i]
+        scale += abs(change[i] ** 2 / found) + abs(pushed[i] ** 2 / assumed)
     if scale < np.inf:
-        for i in range(size):
-            for j in range(size):
-                lost = state[_PUSHED, i] * (state[_PUSHED, j] / assumed)
+        for i in coordinates:
+            for j in coordinates:
+                lost = pushed[i] * (pushed[j] / assumed)
                 state[CURVATURE + i, j] += change[i] * (change[j] / found) - lost
 
 
 #: (coordinates (rows, k), samples (rows, n)) -> the log density, and its k derivatives, (rows, n).
-Scores = Callable[[Array, Array], tuple[Array, list[Array]]]
+Scores = Callable[[Array, Array], tuple[Array, Any]]
 
 _BLOCK_POINTS = 12_000  # so that a block's temporaries stay in the processor's cache
 
 
-def maximise(scores: Scores, samples: Array, start: Array, low: Array, high: Array) -> Array:
+def maximise(scores: Scores, samples: Array, start: Array, low: Any, high: Any) -> Array:
     """The coordinates, within a box, that maximise each row's likelihood; NaN where none is found.
 
     Projected BFGS (Nocedal and Wright, 2006), started from the outer product of the scores.
@@ -180,30 +170,17 @@ def maximise(scores: Scores, samples: Array, start: Array, low: Array, high: Arr
     """
     states = new_states(start, low, high)
     size = max(1, _BLOCK_POINTS // max(1, samples.shape[1]))
-    with np.errstate(all="ignore"):
-        for first in range(0, len(samples), size):
-            _optimise(scores, samples[first : first + size], states[first : first + size])
+    for first in range(0, len(samples), size):
+        rows = np.arange(first, min(first + size, len(samples)))
+        while len(rows):
+            with np.errstate(all="ignore"):
+                density, slopes = scores(states[rows, TRIAL], samples[rows])
+                states[rows, TRIAL_VALUE, 0] = density.sum(axis=1)
+                states[rows, TRIAL_GRADIENT] = np.sum(slopes, axis=2).T
+                for row, slope in enumerate(slopes if states[rows[0], _COUNT, 0] == 0 else ()):
+                    states[rows, CURVATURE + row] = np.sum(slope * slopes, axis=2).T
+            rows = rows[_advance_rows(states, rows, np.empty(len(rows), bool))]
     return states[:, POINT].copy()
-
-
-def _optimise(scores: Scores, samples: Array, states: Array) -> None:
-    """Run BFGS on these rows of samples until each has converged or failed."""
-    rows, is_first = np.arange(len(samples)), True
-    while len(rows):
-        density, slopes = scores(states[rows, TRIAL], samples[rows])
-        states[rows, TRIAL_VALUE, 0] = density.sum(axis=1)
-        states[rows, TRIAL_GRADIENT] = _totals(slopes)
-        if is_first:
-            for row, slope in enumerate(slopes, CURVATURE):
-                states[:, row] = _totals([slope * other for other in slopes])
-        going = np.empty(len(rows), bool)
-        advance_rows(states, rows, going)
-        rows, is_first = rows[going], False
-
-
-def _totals(terms: list[Array]) -> Array:
-    """Each term's sum over a row's points, as ``(rows, terms)``."""
-    return np.stack([term.sum(axis=1) for term in terms], axis=1)
 
 
 _MAX_ROOT_STEPS = 200
@@ -211,7 +188,7 @@ _ROOT_TOLERANCE = 1e-14
 
 
 def root_of_rising(
-    function: Callable[[Array], tuple[Array, Array]], start: Array, low: Array, high: Array
+    function: Callable[[Array], tuple[Array, Array]], start: Array, low: Any, high: Any
 ) -> Array:
     """The root between two bounds of an increasing function, which returns its value and slope.
 

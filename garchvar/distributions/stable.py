@@ -15,11 +15,12 @@ Here y is a standard S1 variate less ``offset(α, β)``. Like Nolan's (1997) S0,
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
 from scipy import special
 
 from garchvar.conventions import Array, Flags, Indices, Side
 from garchvar.distributions import chebyshev
-from garchvar.distributions.base import Cautions, caution, columns
+from garchvar.distributions.base import Cautions, Tail, caution, columns
 from garchvar.distributions.location_scale import DensityTable, Tabulated
 from garchvar.distributions.solvers import maximise
 
@@ -79,12 +80,12 @@ def log_densities(alpha: Array, beta: Array) -> Array:
     return np.concatenate([left[:, ::-1, ::-1], right], axis=1)
 
 
-def interpolate(polynomials: Array, y: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
-    """log f of each shape at the same points y, and the derivative in y of the first shape's."""
+def interpolate(at_nodes: Array, y: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
+    """log f of each shape at the same points y, from ``log_densities``, and the first's slope."""
     (panel,), (place,) = chebyshev.locate(EDGES[None], np.arcsinh(y)[None])
-    pieces = polynomials[:, panel]
+    pieces = chebyshev.coefficients(at_nodes)[:, panel]
     density = chebyshev.evaluate(pieces, place)
-    slope = chebyshev.evaluate(chebyshev.derivative(pieces[0]), place)
+    slope = chebyshev.evaluate(polyder(pieces[0], axis=-1), place)
     slope *= 2 / (np.diff(EDGES)[panel] * np.sqrt(1 + y * y))
     far = np.abs(y) > REACH
     if far.any():
@@ -117,25 +118,23 @@ _NUDGE = 1e-5
 _NUDGES = _NUDGE * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
-def _scores(coordinates: Array, samples: Array) -> tuple[Array, list[Array]]:
+def _scores(coordinates: Array, samples: Array) -> tuple[Array, Array]:
     """Each point's log density, and its derivatives in α, β (by differences), centre and log σ."""
     results = np.empty((5, *samples.shape))
     for row, (point, sample) in enumerate(zip(coordinates, samples, strict=True)):
         alpha, beta = columns(point[:2] + _NUDGES)
         sigma = np.exp(point[3])
         y = (sample - point[2]) / sigma
-        density, slope = interpolate(
-            chebyshev.coefficients(log_densities(alpha, beta)), y, alpha, beta
-        )
+        density, slope = interpolate(log_densities(alpha, beta), y, alpha, beta)
         by_alpha, by_beta = (density[1::2] - density[2::2]) / (2 * _NUDGE)
         results[:, row] = density[0] - point[3], by_alpha, by_beta, -slope / sigma, -slope * y - 1
-    return results[0], list(results[1:])
+    return results[0], results[1:]
 
 
 @lru_cache(maxsize=2048)
 def _log_density(alpha: float, beta: float) -> Array:
     """log f at the nodes. It is cached, because a roll asks for each shape several times."""
-    return log_densities(np.array([[alpha]]), np.array([[beta]]))[0]
+    return log_densities(np.c_[alpha], np.c_[beta])
 
 
 def _centre_less_mu(alpha: Array, beta: Array, sigma: Array) -> Array:
@@ -169,7 +168,7 @@ class _PowerTailTable(DensityTable):
             outer = [-REACH * np.exp(left), REACH * np.exp(right)]
         return np.select([left > 0, right > 0], outer, super().quantile(probability))
 
-    def tail(self, probability: Array) -> tuple[Array, Array]:
+    def tail(self, probability: Array) -> Tail:
         y, mean = super().tail(probability)
         return y, np.select([self._alpha <= 1, y < -REACH], [-np.inf, self._multiple * y], mean)
 
@@ -188,8 +187,8 @@ class Stable(Tabulated):
     @classmethod
     def _estimate(cls, samples: Array, shift: Array, factor: Array) -> list[Array]:
         start = np.tile([1.7, 0, 0, np.log(0.66)], (len(samples), 1))
-        low = np.array([MIN_ALPHA, -MAX_BETA, -np.inf, -np.inf])
-        high = np.array([MAX_ALPHA, MAX_BETA, np.inf, np.inf])
+        low = MIN_ALPHA, -MAX_BETA, -np.inf, -np.inf
+        high = MAX_ALPHA, MAX_BETA, np.inf, np.inf
         alpha, beta, centre, log_sigma = columns(maximise(_scores, samples, start, low, high))
         sigma = np.exp(log_sigma) * factor
         return [alpha, beta, sigma, shift + centre * factor - _centre_less_mu(alpha, beta, sigma)]
@@ -201,11 +200,11 @@ class Stable(Tabulated):
         y = self._standard(x)
         result = np.full(y.shape, np.nan)
         for row in np.flatnonzero(~self.failed()):
-            polynomials = chebyshev.coefficients(_log_density(*self.parameters[row, :2]))[None]
-            result[row] = interpolate(polynomials, y[row], self._alpha[[row]], self._beta[[row]])[0]
+            shape = self.parameters[row, :2]
+            result[row] = interpolate(_log_density(*shape), y[row], *shape[:, None, None])[0]
         return result - np.log(self._scale)
 
     def _table(self, rows: Indices, sign: float) -> DensityTable:
-        density = np.exp([_log_density(*shape) for shape in self.parameters[rows, :2]])
+        density = np.exp([_log_density(*shape)[0] for shape in self.parameters[rows, :2]])
         density = density if sign > 0 else density[:, ::-1, ::-1]
         return _PowerTailTable(self._alpha[rows], sign * self._beta[rows], density)

@@ -1,7 +1,7 @@
 """Families of mean 0 and variance 1, which can be estimated jointly with the volatility.
 
-Their parameters are a shape, such as the dof, and then a skew. This file has their base class, and
-the skewed GED and Johnson's SU, with the parameters of rugarch.
+Their parameters are a shape, such as the dof, and then a skew. This file has their base class, the
+normal, and the skewed GED and Johnson's SU, with the parameters of rugarch.
 """
 
 from abc import abstractmethod
@@ -13,7 +13,7 @@ from scipy import special
 
 from garchvar.codegen.functions import log_gamma, with_slopes
 from garchvar.conventions import Array, Flags, Side
-from garchvar.distributions.base import Distribution, as_rows, direction
+from garchvar.distributions.base import Distribution, Tail, as_rows, direction
 from garchvar.distributions.solvers import maximise
 
 _ROUNDING = 1e-6  # of the GED's peak, whose corner would stall Newton's method on zero returns
@@ -46,7 +46,7 @@ class Standardised(Distribution):
     def on_boundary(cls, tails: Array, skew: Array) -> Flags:
         """Whether each fit has the heaviest tails or the greatest skew that are allowed."""
         (lightest, heaviest), (least, greatest) = cls.bounds
-        is_skewed = np.isin(skew, (least, greatest)) & (least < greatest)
+        is_skewed = ((skew <= least) | (skew >= greatest)) & (least < greatest)
         return is_skewed | (tails >= heaviest) & (lightest < heaviest)
 
     @classmethod
@@ -69,10 +69,6 @@ class Standardised(Distribution):
     def logpdf(self, x: Array) -> Array:
         return self.log_density(self._points(x), *self.columns)
 
-    def quantile(self, probability: Array) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self.tail(probability, "long")[0]
-
     def half_moments(self, power: Array | float = 2) -> tuple[Array, Array]:
         if power != 2:
             return super().half_moments(power)
@@ -91,6 +87,30 @@ Family = type[Standardised]
 def normal_logpdf(x: Any) -> Any:
     """The log density of the standard normal at x."""
     return -0.5 * (x * x + np.log(2 * np.pi))
+
+
+class Normal(Standardised):
+    """The standard normal distribution. The mean below its p-quantile z is -φ(z) / p."""
+
+    name = "normal"
+    log_density = staticmethod(normal_logpdf)
+
+    def cdf(self, x: Array) -> Array:
+        return special.ndtr(self._points(x))
+
+    def quantile(self, probability: Array) -> Array:
+        return special.ndtri(self._points(probability))
+
+    def half_moments(self, power: Array | float = 2) -> tuple[Array, Array]:
+        half = 2 ** (power / 2 - 1) * special.poch(0.5, power / 2) * np.ones(len(self.parameters))
+        return half, half
+
+    def tail(self, probability: Array, side: Side) -> Tail:
+        edge = self.quantile(probability)
+        return direction(side) * edge, -direction(side) * np.exp(normal_logpdf(edge)) / probability
+
+
+STANDARD_NORMAL = Normal(np.empty((1, 0)))
 
 
 def _ged_moments(shape: Any, skew: Any) -> tuple[Any, Any]:
@@ -125,14 +145,13 @@ class SkewedGed(Standardised):
 
     def cdf(self, x: Array) -> Array:
         shape, skew, mean, deviation = self._terms()
-        y = mean + deviation * self._points(x)
+        y = mean + deviation * x
         stretch = np.where(y < 0, 1 / skew, skew)
-        beyond = special.gammaincc(1 / shape, np.float_power(abs(y / stretch), shape)) / (
-            1 + stretch**-2
-        )
+        power = np.float_power(abs(y / stretch), shape)
+        beyond = special.gammaincc(1 / shape, power) / (1 + stretch**-2)
         return np.where(y < 0, beyond, 1 - beyond)
 
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+    def tail(self, probability: Array, side: Side) -> Tail:
         """The tail's quantile and mean, as |y|^shape is gamma on each side of the mode."""
         (shape, skew, mean, deviation), sign = self._terms(), direction(side)
         is_left = probability < 1 / (1 + skew ** (2 * sign))
@@ -176,9 +195,9 @@ class JohnsonSu(Standardised):
     def cdf(self, x: Array) -> Array:
         shape, skew = self.columns
         *_, mean, deviation = _su_frame(shape, skew)
-        return special.ndtr(shape * np.arcsinh(mean + deviation * self._points(x)) - skew)
+        return special.ndtr(shape * np.arcsinh(mean + deviation * x) - skew)
 
-    def tail(self, probability: Array, side: Side) -> tuple[Array, Array]:
+    def tail(self, probability: Array, side: Side) -> Tail:
         (shape, skew), sign = self.columns, direction(side)
         up, down, mean, deviation = _su_frame(shape, skew)
         score, shift = special.ndtri(probability), sign / shape

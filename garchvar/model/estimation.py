@@ -12,7 +12,7 @@ step, they maximise the normal quasi-likelihood (Bollerslev and Wooldridge 1992)
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -65,13 +65,10 @@ class Workers:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """``function`` of each item, computed in parallel and returned in order."""
-        if len(items) == 1:
-            return [function(items[0])]
-        if self.executor:
-            return list(self.executor.map(function, items))
-        with ThreadPoolExecutor(len(items) - 1) as pool:  # this thread takes a part too
-            others = pool.map(function, items[1:])
-            return [function(items[0]), *others]
+        if len(items) == 1 or self._parts == 1:
+            return list(map(function, items))
+        with ThreadPoolExecutor(self.threads) as pool:  # it starts no thread until it is used
+            return list((self.executor or pool).map(function, items))
 
 
 @dataclass(frozen=True)
@@ -98,7 +95,7 @@ class Fits:
     historical: Flags
 
     def __getitem__(self, rows: slice) -> "Fits":
-        return Fits(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Fits(*(each[rows] for each in vars(self).values()))
 
     @property
     def windows(self) -> Windows:
@@ -123,25 +120,20 @@ def estimate(
                 work.append((windows[group[part]], fitted[part]))
     parts = workers.map(partial(_estimate_part, model), work)
 
-    mean, volatility, shape = (
-        np.full((len(windows), len(part.parameter_names)), np.nan)
-        for part in (process.mean, process, model.likelihood_class)
-    )
-    loglikelihood, next_variance = np.full((2, len(windows)), np.nan)
+    # The columns are the parameters, the log-likelihood and the next variance.
+    table = np.full((len(windows), len(model.searched_names) + 2), np.nan)
     status, cautions = np.full(len(windows), FALLBACK), Counter[Note]()
     for rows, (found, part_status, part_cautions) in zip(split, parts, strict=True):
-        mean[rows], volatility[rows], shape[rows] = found.mean, found.volatility, found.shape
-        loglikelihood[rows], next_variance[rows] = found.loglikelihood, found.next_variance
+        table[rows, :-2] = np.hstack([found.mean, found.volatility, found.shape])
+        table[rows, -2], table[rows, -1] = found.loglikelihood, found.next_variance
         status[rows] = part_status
         cautions += part_cautions
 
     rows, failed, good = np.arange(len(windows)), status == FALLBACK, status <= BOUNDARY
     # The search saw a halted window without its halt, but these two must cover all its days.
-    loglikelihood[halted | failed] = next_variance[halted | failed] = np.nan
+    table[halted | failed, -2:] = np.nan
     last_good = np.maximum.accumulate(np.where(good, rows, -1))
     reused = failed & (last_good >= 0)
-    source = np.where(reused, last_good, rows)
-    historical = ~good & ~reused
     cautions += (
         counted(status == DEGENERATE, "fit.degenerate")
         + counted(reused, "fit.reused")
@@ -149,10 +141,12 @@ def estimate(
         + counted(
             windows.lengths < process.wanted_returns, "fit.short", days=process.wanted_returns
         )
-        + staleness_cautions(windows, good)
+        + staleness_cautions(windows, good, halted)
     )
-    estimates = mean[source], volatility[source], shape[source]
-    return Fits(schedule, *estimates, loglikelihood, next_variance, status, historical), cautions
+    mean, volatility, shape = model.split(table[np.where(reused, last_good, rows), :-2])
+    historical = ~good & ~reused
+    fits = Fits(schedule, mean, volatility, shape, table[:, -2], table[:, -1], status, historical)
+    return fits, cautions
 
 
 def _estimate_part(

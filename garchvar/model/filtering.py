@@ -10,7 +10,7 @@ share one ``FilteredFits``.
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -40,11 +40,14 @@ class FilteredFits:
     def __init__(self, process: Process, fits: Fits) -> None:
         self.process, self.fits = process, fits
         self.days, self.window_of = days, window_of = fits.schedule.days, fits.schedule.window_of
-        windows, lags = fits.windows, process.mean.lags
+        self.windows = windows = fits.windows
+        lags = process.mean.lags
         #: The number of residuals in a window.
         self.observations = int(windows.lengths[0]) - lags
         # Each day's column in the matrices, which run on past the window's end.
         self._columns = columns = days - windows.first[window_of] - lags
+        # The number of returns from a window's start to the last day that it forecasts.
+        self._width = max(self.observations, int(columns.max())) + lags
 
         variance = _known_variance(fits)
         if (unknown := np.isnan(variance)).any():
@@ -74,22 +77,16 @@ class FilteredFits:
 
     def _mean_regressors(self) -> Any:
         """The mean's regressors as they enter each day, ``(regressors, days)``."""
-        count, daily = len(self.process.mean.regressors), self.fits.windows.daily
-        if not count or daily is None:
+        count, daily = len(self.process.mean.regressors), self.windows.daily
+        if not count:
             return ()
         from_before = daily[-2 * count : -count, self.days - 1]
-        first = self.fits.windows.first[self.window_of]
+        first = self.windows.first[self.window_of]
         return np.where(self.days > first, from_before, daily[-count:, first])
-
-    @property
-    def _width(self) -> int:
-        """The number of returns from a window's start to the last day that it forecasts."""
-        return max(self.observations, int(self._columns.max())) + self.process.mean.lags
 
     @cached_property
     def _filtered(self) -> Filtered:
-        fits = self.fits
-        return self.process.filter(fits.windows, fits.mean, fits.volatility, self._width)
+        return self.process.filter(self.windows, self.fits.mean, self.fits.volatility, self._width)
 
     @cached_property
     def sigmas(self) -> Array:
@@ -106,9 +103,9 @@ class FilteredFits:
     def fallback(self) -> FallbackModel:
         """The historical-simulation model for the same windows, used where a fit is unusable."""
         is_flat = isinstance(self.process, Constant)
-        return FallbackModel(self.fits.windows, self.observations, self._width, is_flat)
+        return FallbackModel(self.windows, self.observations, self._width, is_flat)
 
-    def origin(self, day: int) -> Origin:
+    def origin(self, day: int, regressors: Array) -> Origin:
         """The state from which the process forecasts, given all the returns before this day."""
         row, column, filtered = self.window_of[day], self._columns[day], self._filtered
         return Origin(
@@ -117,6 +114,7 @@ class FilteredFits:
             filtered.variances[row, : column + 1],
             float(filtered.presample[row]),
             [each[row, :column] for each in filtered.daily],
+            regressors,
         )
 
 
@@ -145,21 +143,13 @@ def _is_believable(sigma: Array, schedule: Schedule, has_lags: bool = False) -> 
     windows = schedule.windows[schedule.window_of]
     values, first, last = windows.values, windows.first, np.maximum(schedule.days, windows.stop)
     moves = np.diff(values, prepend=0) / 2**0.5 if has_lags else values
-    squares = np.concatenate([[0], np.cumsum(moves[: last.max()] ** 2)])
+    squares = np.append(0, np.cumsum(moves[: last.max()] ** 2))
     typical = np.sqrt((squares[last] - squares[first + has_lags]) / (last - first))
     believable = np.isfinite(sigma) & (sigma > _LEAST_SIGMA * typical)
     for day in np.flatnonzero(believable & (typical > 0) & (sigma > _GREATEST_SIGMA * typical)):
         largest = np.abs(values[first[day] : last[day]]).max()
         believable[day] = sigma[day] <= _GREATEST_SIGMA * largest
     return believable
-
-
-class DayGroup(NamedTuple):
-    """The forecast days that share one batch of distributions. Day i uses row ``rows[i]``."""
-
-    days: Indices
-    rows: Indices
-    distribution: Distribution
 
 
 class ResidualDistributions:
@@ -176,15 +166,18 @@ class ResidualDistributions:
     ) -> None:
         self.model, self.filtered, fits = model, filtered, filtered.fits
         self.status, self.cautions = fits.status.copy(), Counter[Note]()
-        #: Each day is in exactly one group.
-        self.groups: list[DayGroup] = []
-        self._shape = fits.shape
+        #: The days that share one batch of distributions, each day's row in it, and the batch.
+        self.groups: list[tuple[Indices, Indices, Distribution]] = []
+        #: The values of ``parameter_names``, with a row for each fit.
+        self.parameters = np.full((len(self.status), len(model.parameter_names)), np.nan)
+        searched = len(model.searched_names)
+        self.parameters[:, :searched] = np.hstack([fits.mean, fits.volatility, fits.shape])
         self._second_step: tuple[Indices, Distribution] | None = None
 
-        if model.has_second_step:
-            self._fit_second_step(~filtered.historical, given)
-        else:
+        if not model.has_second_step:
             self._add_group(~filtered.historical, lambda rows: model.family(fits.shape[rows]))
+        elif not filtered.historical.all():
+            self._fit_second_step(~filtered.historical, given)
         self._add_group(
             filtered.historical, lambda rows: Empirical.fit(filtered.fallback.shocks[rows])
         )
@@ -198,27 +191,24 @@ class ResidualDistributions:
         """Give these days the distribution that ``distribution_of`` makes for their fits' rows."""
         if days.any():
             used, rows = np.unique(self.filtered.window_of[days], return_inverse=True)
-            self.groups.append(DayGroup(np.flatnonzero(days), rows, distribution_of(used)))
+            self.groups.append((np.flatnonzero(days), rows, distribution_of(used)))
 
     def _fit_second_step(self, days: Flags, given: Array | None) -> None:
         """Fit the distribution to the residuals of each fit that these days use."""
         model, filtered = self.model, self.filtered
-        self._shape = np.full((len(self.status), len(model.family.parameter_names)), np.nan)
-        if not days.any():
-            return
         used, residuals = np.unique(filtered.window_of[days]), filtered.standardised
-        windows = filtered.fits.windows[used]
+        windows = filtered.windows[used]
         options = {key: model.settings[key] for key in model.family.options}
         if model.has_fixed_dof:
-            fixed = model.fixed_dof(windows.matrix())
-            options["dof"] = fixed.dof
-            self.cautions += tally(fixed.cautions)
+            options["dof"], _, doubts = model.fixed_dof(windows.matrix())
+            self.cautions += tally(doubts)
         samples = residuals if len(used) == len(residuals) else residuals[used]
         if given is None or not given.size:
             fitted = model.family.fit(samples, **options)
         else:
             fitted = model.family.at(given[used], samples)
-        self._shape[used], self._second_step = fitted.parameters, (used, fitted)
+        self.parameters[used, len(model.searched_names) :] = fitted.parameters
+        self._second_step = used, fitted
 
         failed, stale = np.zeros((2, len(self.status)), bool)
         failed[used] = fitted.failed()
@@ -233,11 +223,6 @@ class ResidualDistributions:
             lambda rows: fitted.take(np.searchsorted(used, rows)) if unusable.any() else fitted,
         )
         self._add_group(unusable, lambda rows: Empirical.fit(residuals[rows]))
-
-    @cached_property
-    def parameters(self) -> Array:
-        """The parameter values: a row for each fit, in the order of ``parameter_names``."""
-        return np.hstack([self.filtered.fits.mean, self.filtered.fits.volatility, self._shape])
 
     @cached_property
     def loglikelihood(self) -> Array:
@@ -262,9 +247,9 @@ class ResidualDistributions:
     def by_day(self) -> dict[int, tuple[Distribution, int]]:
         """For each day, the batch of distributions that it uses and its row in that batch."""
         return {
-            day: (group.distribution, row)
-            for group in self.groups
-            for day, row in zip(group.days.tolist(), group.rows.tolist(), strict=True)
+            day: (distribution, row)
+            for days, rows, distribution in self.groups
+            for day, row in zip(days.tolist(), rows.tolist(), strict=True)
         }
 
 

@@ -15,7 +15,7 @@ from scipy import special
 from garchvar.conventions import Array, check_count
 from garchvar.data.series import clean_returns, extended
 from garchvar.distributions.base import SCORES
-from garchvar.distributions.normal import STANDARD_NORMAL
+from garchvar.distributions.standardised import STANDARD_NORMAL
 from garchvar.errors import ConfigError, DataError, did_you_mean, warn
 from garchvar.limits import MAX_HORIZON, MAX_SIMULATED_RETURNS
 from garchvar.model.estimation import Workers, estimate

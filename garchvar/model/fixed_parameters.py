@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from garchvar.conventions import Array
-from garchvar.distributions.normal import STANDARD_NORMAL
+from garchvar.distributions.standardised import STANDARD_NORMAL
 from garchvar.errors import ModelError, listing
-from garchvar.model.estimation import OK, Fits
+from garchvar.model.estimation import FALLBACK, OK, Fits
 from garchvar.model.filtering import FilteredFits, ResidualDistributions
-from garchvar.model.forecast import DayForecast
 from garchvar.model.schedule import Schedule
 from garchvar.model.specification import Specification
 from garchvar.notes import Note, note
@@ -27,8 +26,7 @@ def fix(model: Specification, schedule: Schedule, params: Any) -> tuple[Fits, Ar
     variance or no valid distribution raise ModelError.
     """
     process = model.process
-    sizes = np.cumsum([len(process.mean.parameter_names), len(process.parameter_names)])
-    mean, volatility, shape = np.split(_in_order(model, params)[None], sizes, axis=1)
+    mean, volatility, shape = model.split(_in_order(model, params)[None])
     joint = shape[:, : len(model.likelihood_class.parameter_names)]
     unknown, status = np.full(1, np.nan), np.array([OK])
     fits = Fits(schedule, mean, volatility, joint, unknown, unknown, status, np.zeros(1, bool))
@@ -42,9 +40,7 @@ def fix(model: Specification, schedule: Schedule, params: Any) -> tuple[Fits, Ar
                 "to the returns. Check their signs, and that they are for returns in these units.",
                 "params",
             )
-        if not _has_valid_distribution(
-            DayForecast(ResidualDistributions(model, filtered, shape), 0)
-        ):
+        if not _has_valid_distribution(ResidualDistributions(model, filtered, shape)):
             names = listing(model.family.parameter_names, 8)
             raise ModelError(f"No {model.distribution} distribution has these {names}.", "params")
     residuals = process.mean.least_squares(schedule.windows)[1]
@@ -53,16 +49,16 @@ def fix(model: Specification, schedule: Schedule, params: Any) -> tuple[Fits, Ar
     return fits, shape, [] if is_in_scale else [note("fit.scale", ratio=ratio)]
 
 
-def _has_valid_distribution(forecast: DayForecast) -> bool:
+def _has_valid_distribution(fitted: ResidualDistributions) -> bool:
     """Whether the quantiles rise with the probability, and the density is defined at them."""
-    distribution = forecast.distribution
+    distribution, _ = fitted.by_day[0]
     points = distribution.quantile(_PROBABILITIES)
     return bool(
         (np.diff(points) >= 0).all()
         and np.ptp(points) > 0
         and not (distribution.has_likelihood and np.isnan(distribution.logpdf(points)).any())
         and not distribution.failed().any()
-        and forecast.status != "fallback"
+        and fitted.status[0] != FALLBACK
     )
 
 

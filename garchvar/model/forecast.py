@@ -10,17 +10,17 @@ of ``paths.py``, or else approximated by ``scaling.py``.
 """
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from garchvar.conventions import Array, Indices, loss
 from garchvar.distributions import Distribution
-from garchvar.distributions.histogram import Histogram, count_outcomes, empty_counts
-from garchvar.distributions.normal import Normal
+from garchvar.distributions.histogram import Histogram
+from garchvar.distributions.standardised import Normal
 from garchvar.model.estimation import STATUSES, tally
 from garchvar.model.filtering import ResidualDistributions
 from garchvar.model.paths import shock_paths
@@ -28,7 +28,7 @@ from garchvar.model.scaling import scaled_sigmas
 from garchvar.model.schedule import RiskSettings, counted
 from garchvar.model.staleness import has_halt
 from garchvar.notes import Note, note
-from garchvar.volatility.base import NEAR_BOUND, Origin, TabledShocks, is_kept_up
+from garchvar.volatility.base import NEAR_BOUND, Origin, is_kept_up
 
 #: A multi-day figure counts as explosive above this multiple of the square-root-of-time figure.
 EXPLOSIVE = 5
@@ -36,24 +36,21 @@ _FEWEST_TAIL_PATHS = 10
 _REPLICATES = 24  # the groups of paths whose spread gives the simulation error
 
 
-@dataclass(frozen=True)
-class PeriodReturn:
-    """The forecast return over a period: ``location + scale × x``, with x from ``distribution``.
+class PeriodReturn(NamedTuple):
+    """The forecast return over a period: ``mu + scale × x``, with x from ``distribution``.
 
-    ``mu`` and ``sigma`` are the return's mean and s.d.
+    ``mu`` and ``sigma`` are the return's mean and s.d. A simulated distribution is a ``Histogram``.
     """
 
     mu: float
     sigma: float
-    location: float
     scale: float
     distribution: Distribution
-    is_simulated: bool = False
     cautions: Iterable[Note] = ()
 
-    def cdf(self, value: float) -> float:
-        """The probability of a return at or below ``value``."""
-        return float(self.distribution.cdf(np.array([(value - self.location) / self.scale]))[0, 0])
+    @property
+    def is_simulated(self) -> bool:
+        return isinstance(self.distribution, Histogram)
 
 
 class DayForecast:
@@ -66,7 +63,12 @@ class DayForecast:
     def __init__(self, fitted: ResidualDistributions, day: int) -> None:
         self._fitted, self._day = fitted, day
         self._filtered = filtered = fitted.filtered
-        self._row, self._process = int(filtered.window_of[day]), filtered.process
+        self._row, self._position = int(filtered.window_of[day]), int(filtered.days[day])
+        self._process, self._mean, self._windows = (
+            filtered.process,
+            filtered.process.mean,
+            filtered.windows,
+        )
         #: True if the forecast comes from historical simulation, not from the parameters.
         self.is_historical = bool(filtered.historical[day])
         self.mu, self.sigma = float(filtered.mu[day]), float(filtered.sigma[day])
@@ -75,7 +77,7 @@ class DayForecast:
         #: one.
         self.cautions: list[Note] = list(fitted.cautions)
         #: The position in the series of the first of ``residuals``.
-        self.first = int(filtered.fits.windows.first[self._row]) + self._process.mean.lags
+        self.first = int(self._windows.first[self._row]) + self._mean.lags
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -86,7 +88,7 @@ class DayForecast:
     @property
     def has_halt(self) -> bool:
         """Whether the window has a trading halt, which estimation left out."""
-        return bool(has_halt(self._filtered.fits.windows)[self._row])
+        return bool(has_halt(self._windows)[self._row])
 
     @property
     def loglikelihood(self) -> float:
@@ -124,41 +126,39 @@ class DayForecast:
     @property
     def is_measured(self) -> bool:
         """Whether the model uses a variance measure, and had one on most of the recent days."""
-        daily, position = self._filtered.fits.windows.daily, self._position
-        return self._process.uses_measure and daily is not None and is_kept_up(daily[0, :position])
+        measures = self._windows.daily[: self._process.uses_measure, : self._position]
+        return any(map(is_kept_up, measures))
 
     @property
     def _has_dynamics(self) -> bool:
         """Whether the mean moves from day to day."""
-        return bool(self._process.mean.term_names) and not self.is_historical
+        return bool(self._mean.term_names) and not self.is_historical
 
     def _regressors(self, horizon: int) -> Array:
         """The variance's regressors and the mean's, as they enter each of horizon + 1 days ahead.
 
         One that is known ahead takes its later values. Any other keeps its last value.
         """
-        process, daily = self._process, self._filtered.fits.windows.daily
-        if daily is None or not (names := process.regressors + process.mean.regressors):
+        process, daily = self._process, self._windows.daily
+        if not (names := process.regressors + self._mean.regressors):
             return np.empty((0, horizon + 1))
-        steps = np.outer([name in process.mean.known_ahead for name in names], range(horizon + 1))
+        steps = np.outer([name in self._mean.known_ahead for name in names], range(horizon + 1))
         columns = np.minimum(self._position - 1 + steps, daily.shape[1] - 1)
         return daily[np.c_[process.uses_measure : process.uses_measure + len(names)], columns]
 
     def future_notes(self, horizon: int) -> list[Note]:
         """A warning if the regressors that are known ahead end within the horizon."""
-        names, daily = self._process.mean.known_ahead, self._filtered.fits.windows.daily
-        if daily is None or not names or (known := daily.shape[1] - self._position) >= horizon:
-            return []
-        return [note("fit.no_future", names=names, ahead=known + 1)]
-
-    @property
-    def _position(self) -> int:
-        return int(self._filtered.days[self._day])
+        names, known = self._mean.known_ahead, self._windows.daily.shape[1] - self._position
+        return (
+            [note("fit.no_future", names=names, ahead=known + 1)]
+            if names and known < horizon
+            else []
+        )
 
     def _returns(self, residuals: Array, variances: Array) -> Array:
         """The returns along paths of residuals and variances, each ``(days, ...)``."""
-        mean, filtered, days = self._process.mean, self._filtered, len(residuals)
-        returns = list(filtered.fits.windows.values[self._position - mean.lags : self._position])
+        mean, filtered, days = self._mean, self._filtered, len(residuals)
+        returns = list(self._windows.values[self._position - mean.lags : self._position])
         lags = range(max(mean.ma, default=0), 0, -1)
         past = [filtered.residuals_before(self._day, lag) for lag in lags]
         regressors = self._regressors(days)[len(self._process.regressors) :].T
@@ -185,9 +185,7 @@ class DayForecast:
         if horizon == 1 or not self._has_dynamics:
             return np.full(horizon, self.mu)
         zeros = np.zeros(horizon)
-        return self._returns(
-            zeros, self.sigmas(horizon) ** 2 if self._process.mean.in_mean else zeros
-        )
+        return self._returns(zeros, self.sigmas(horizon) ** 2 if self._mean.in_mean else zeros)
 
     def sigmas(self, horizon: int) -> Array:
         """The volatility forecast for each day ahead: the square root of its expected variance."""
@@ -202,16 +200,11 @@ class DayForecast:
         weights = self._residual_weights(horizon) ** 2
         return np.sqrt(np.convolve(self.sigmas(horizon) ** 2, weights)[:horizon])
 
-    def reference_sigma(self, period: PeriodReturn, settings: RiskSettings) -> float:
-        """The sigma against which the period's figures are checked for an explosion.
-
-        It is ``period.sigma``. If the persistence is above 1, that explodes too, so today's sigma
-        is scaled by the square root of time instead.
-        """
+    @property
+    def is_explosive(self) -> bool:
+        """Whether the persistence is above 1."""
         parameters = self._filtered.fits.volatility[self._row]
-        if self._process.persistence(parameters, self.distribution) > 1 + NEAR_BOUND:
-            return self.sigma * (settings.horizon if settings.cumulative else 1) ** 0.5
-        return period.sigma
+        return self._process.persistence(parameters, self.distribution) > 1 + NEAR_BOUND
 
     def simulate(self, shocks: Array, ages: Indices | None = None) -> Array:
         """The daily returns along paths of standardised shocks, ``(paths, days)``.
@@ -241,55 +234,43 @@ class DayForecast:
         horizon = settings.horizon
         if horizon == 1 or not settings.cumulative:
             mu, sigma = float(self.means(horizon)[-1]), float(self.sigmas(horizon)[-1])
-            return PeriodReturn(mu, sigma, mu, sigma, self.distribution)
+            return PeriodReturn(mu, sigma, sigma, self.distribution)
         if self._fitted.model.is_scaled:
             (sigma,), cautions = scaled_sigmas(self._filtered, np.array([self._day]), horizon)
-            return PeriodReturn(0, sigma, 0, sigma, self.distribution, cautions=cautions)
+            return PeriodReturn(0, sigma, sigma, self.distribution, cautions)
         mu, sigma = float(self.means(horizon).sum()), float(self.cumulative_sigmas(horizon)[-1])
         if self._process.is_static and isinstance(self.distribution, Normal):
             # A sum of normals is normal.
-            return PeriodReturn(mu, sigma, mu, sigma, self.distribution)
+            return PeriodReturn(mu, sigma, sigma, self.distribution)
         unit = self.sigma * horizon**0.5 / 4  # small, so that the histogram is fine near zero
-        histogram = self._simulated(settings, unit, with_errors)
-        return PeriodReturn(mu, sigma, mu, unit, histogram, is_simulated=True)
+        histogram = Histogram(self._sums(settings, unit), _REPLICATES if with_errors else 1)
+        return PeriodReturn(mu, sigma, unit, histogram)
 
-    def _simulated(self, settings: RiskSettings, unit: float, with_errors: bool) -> Histogram:
-        """The simulated distribution of (summed return - its mean) / ``unit``."""
+    def _sums(self, settings: RiskSettings, unit: float) -> Iterator[tuple[Array, Array]]:
+        """Yield batches of simulated (summed return - its mean) / ``unit``, with their weights."""
         # The random stream is chosen by the signs of the last 64 returns. So each day has its own
         # draws, and simulation errors average out over a backtest. And the draws depend neither
         # on the units of the returns nor on the date at which the series starts.
-        latest = self._filtered.fits.windows.values[max(self._position - 64, 0) : self._position]
+        latest, horizon = self._windows.values[: self._position][-64:], settings.horizon
         stream = int.from_bytes(np.packbits(latest > 0).tobytes(), "big")
-        impacts, counts = self._residual_weights(settings.horizon)[::-1] / unit, empty_counts()
-        replicates = empty_counts(_REPLICATES) if with_errors else None
+        impacts = self._residual_weights(horizon)[::-1] / unit
         for shocks, weights in shock_paths(self.distribution, settings, stream):
-            sums = self._summed_residuals(shocks, impacts, unit)
-            count_outcomes(sums, weights, counts)
-            if replicates is not None:
-                count_outcomes(sums, weights, replicates)
-        return Histogram(counts, replicates)
-
-    def _summed_residuals(self, shocks: TabledShocks, impacts: Array, unit: float = 1) -> Array:
-        """Each path's summed return less its mean, in units: Σ impact × sigma × shock."""
-        if self.is_historical:
-            return np.einsum("d,dp->p", self.sigma * impacts, shocks.values())
-        if self._process.mean.in_mean:  # each path then has a mean of its own
-            sums = self.simulate(shocks.values().T).sum(axis=1)
-            return (sums - self.means(len(impacts)).sum()) / unit
-        return self._process.summed_residuals(self._origin_for(len(impacts)), shocks, impacts)
+            if self.is_historical:
+                sums = np.einsum("d,dp->p", self.sigma * impacts, shocks.values())
+            elif self._mean.in_mean:  # each path then has a mean of its own
+                sums = (
+                    self.simulate(shocks.values().T).sum(axis=1) - self.means(horizon).sum()
+                ) / unit
+            else:
+                sums = self._process.summed_residuals(self._origin_for(horizon), shocks, impacts)
+            yield sums, weights
 
     def _origin_for(self, horizon: int) -> Origin:
-        if not (count := len(self._process.regressors)):
-            return self._origin
-        return replace(self._origin, regressors=self._regressors(horizon)[:count, 1:])
-
-    @cached_property
-    def _origin(self) -> Origin:
-        return self._filtered.origin(self._day)
+        regressors = self._regressors(horizon)[: len(self._process.regressors), 1:]
+        return self._filtered.origin(self._day, regressors)
 
 
-@dataclass(frozen=True)
-class Risk:
+class Risk(NamedTuple):
     """VaR and CVaR, each ``(sides, levels, days)``, and each warning with its number of fits."""
 
     value_at_risk: Array
@@ -345,17 +326,22 @@ def periods_risk(
     for place, forecast in enumerate(forecasts):
         period = forecast.period_return(settings)
         cautions.update(period.cautions)
-        pit = np.nan if realized is None else period.cdf(realized[place])
-        reference = forecast.reference_sigma(period, settings)
+        pit = np.nan
+        if realized is not None:
+            pit = period.distribution.cdf((realized[[place]] - period.mu) / period.scale).item()
+        # Figures are checked for an explosion against the period's sigma, unless that explodes too.
+        days = settings.horizon if settings.cumulative else 1
+        reference = forecast.sigma * days**0.5 if forecast.is_explosive else period.sigma
         moments.append((period.mu, period.sigma, pit, reference, forecast.mu, forecast.sigma))
         if period.is_simulated:
-            scaling = period.location, period.scale
-            simulated.append(_tail_losses(settings, period.distribution, [0], *scaling))
+            simulated.append(
+                _tail_losses(settings, period.distribution, [0], period.mu, period.scale)
+            )
     mu, sigma, pits, references, *first_day = np.transpose(moments)
     if simulated:
         one_day = tail_risk(settings, distribution, rows, *first_day)
         figures = np.concatenate(simulated, axis=-1)
-        root_time = np.sqrt(settings.horizon) * np.abs([one_day.value_at_risk, one_day.cvar])
+        root_time = np.sqrt(settings.horizon) * np.abs(one_day[:2])
         usual = np.maximum(root_time, references) + np.abs(mu)
         explodes = ~(figures <= EXPLOSIVE * usual).all(axis=(0, 1, 2))
         is_rough = settings.paths * (1 - max(settings.levels)) < _FEWEST_TAIL_PATHS - 1e-9

@@ -50,24 +50,26 @@ class Inputs:
         """Build ``Inputs`` from a caller's arguments. Unlabelled data is matched by position."""
         measure = _labelled("measure", measure, returns)
         regressors = _labelled("regressors", regressors, returns)
-        names = list(process.columns)
-        if regressors is not None and list(regressors) == list(range(len(names))):
-            regressors = regressors.set_axis(names, axis=1)
-        return cls(measure, regressors)
+        if regressors is None:
+            return cls(measure)
+        # Unnamed columns take the model's names, or else x1, x2, ...
+        names = list(map(str, regressors))
+        if list(regressors) == list(range(len(process.columns))):
+            names = list(process.columns)
+        elif isinstance(regressors.columns, pd.RangeIndex):
+            names = [f"x{label + 1}" for label in regressors]
+        return cls(measure, regressors.set_axis(names, axis=1))
 
     @property
     def regressor_names(self) -> tuple[str, ...]:
         """The names of the regressors that were given."""
-        return () if self.regressors is None else tuple(_named(self.regressors).columns)
+        return () if self.regressors is None else tuple(self.regressors)
 
-    def daily(self, process: Process, returns: pd.Series) -> Array | None:
-        """The variance measure and regressors that the process uses, as ``Windows.daily``.
-
-        It is None if the process uses no such input.
-        """
+    def daily(self, process: Process, returns: pd.Series) -> Array:
+        """The variance measure and regressors that the process uses, as ``Windows.daily``."""
         return as_entered(process, self.observed(process, returns), self.future(process, returns))
 
-    def observed(self, process: Process, returns: pd.Series) -> Array | None:
+    def observed(self, process: Process, returns: pd.Series) -> Array:
         """The measure, the variance's regressors and the mean's, on the days of the returns."""
         rows = [self.measure_on(returns)] if process.uses_measure else []
         for name in process.regressors:
@@ -76,7 +78,7 @@ class Inputs:
                 _check_values(f"The regressor {name}", values, returns, _SIGNED)
             rows.append(values ** (1 + is_volatility(name)))
         rows += [self._regressor_on(returns, name, process) for name in process.mean.regressors]
-        return np.array(rows) if rows else None
+        return np.reshape(rows, (-1, len(returns)))
 
     def future(self, process: Process, returns: pd.Series) -> pd.DataFrame:
         """The columns that are known ahead, on the days after the returns, while all have values.
@@ -85,7 +87,7 @@ class Inputs:
         """
         if not (names := list(process.mean.known_ahead)):
             return _NO_FUTURE
-        table, days = _named(self.regressors)[names], comparable(returns.index)
+        table, days = self.regressors[names], comparable(returns.index)
         table = table.set_axis(comparable(table.index)).sort_index()
         table = table[table.index > days[-1]]
         if isinstance(days, pd.DatetimeIndex):
@@ -97,8 +99,8 @@ class Inputs:
         return table
 
     def appended(
-        self, daily: Array | None, process: Process, fitted: Windows, returns: pd.Series, count: int
-    ) -> Array | None:
+        self, daily: Array, process: Process, fitted: Windows, returns: pd.Series, count: int
+    ) -> Array:
         """The ``observed`` rows ``daily``, extended by the last ``count`` days of ``returns``.
 
         It serves ``Fit.update``, and warns where the new inputs do not match the ``fitted`` ones.
@@ -108,9 +110,9 @@ class Inputs:
             warn(note("update.unused_measure"))
         if self.regressors is not None and not process.columns:
             warn(note("update.unused_regressors"))
-        if daily is None or not count:
+        if not count:
             return daily
-        later = np.array(self.observed(process, returns))[:, -count:]
+        later = self.observed(process, returns)[:, -count:]
         if had_measure and not later[0].any():
             warn(note("update.no_measure"))
         if lacking := first_complete(later):
@@ -158,7 +160,7 @@ class Inputs:
                 "regressors",
             )
         days = comparable(returns.index)
-        known = _dated(f"regressor {name}", _named(self.regressors)[name], days).dropna()
+        known = _dated(f"regressor {name}", self.regressors[name], days).dropna()
         latest = known.index.get_indexer(days, method="pad")
         values = np.append(known.to_numpy(), np.nan)[latest]
         _check_values(f"The regressor {name}", np.abs(values), returns, "Correct it.")
@@ -184,13 +186,13 @@ class Inputs:
 NO_INPUTS = Inputs()
 
 
-def as_entered(process: Process, observed: Array | None, future: pd.DataFrame) -> Array | None:
+def as_entered(process: Process, observed: Array, future: pd.DataFrame) -> Array:
     """The ``observed`` inputs in the rows of ``Windows.daily``, continued by their ``future``.
 
     A regressor that is known ahead moves a day earlier. After its future comes its average.
     """
     mean = process.mean
-    if observed is None or not (mean.regressors or mean.known_ahead):
+    if not (mean.regressors or mean.known_ahead):
         return observed
     days, first = observed.shape[1], process.uses_measure + len(process.regressors)
     daily = np.vstack([observed, observed[first:]])
@@ -249,12 +251,6 @@ def _labelled(what: str, given: Any, returns: Any) -> pd.DataFrame | None:
         "value for the day of each return, or give both their dates.",
         what,
     )
-
-
-def _named(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with text for its column names. Unnamed columns become x1, x2, ..."""
-    is_unnamed = isinstance(frame.columns, pd.RangeIndex)
-    return frame.rename(columns=lambda label: f"x{label + 1}" if is_unnamed else str(label))
 
 
 def _column_for(measures: pd.DataFrame, asset: Any) -> pd.Series:

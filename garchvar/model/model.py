@@ -1,8 +1,7 @@
 """``gv.Model``, and the expansion of a config's entry of ``models`` into a grid of models."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import Any
 
@@ -125,9 +124,9 @@ class Model(Specification):
         returns: Any,
         window: int | str = 1000,
         refit_every: int = 1,
-        levels: float | Iterable[float] = (0.95, 0.99),
+        levels: Any = (0.95, 0.99),
         *,
-        sides: str | Iterable[str] = ("long",),
+        sides: Any = ("long",),
         start: Any = None,
         min_window: int = 250,
         in_sample: bool = False,
@@ -174,33 +173,20 @@ class Model(Specification):
         """
         inputs = Inputs.from_arguments(returns, self.process, measure, regressors)
         model = self._with_inputs(inputs)
-        unchecked: dict[str, Any] = {"levels": levels, "sides": sides, "start": start}
-        settings = RollSettings(
-            horizon=horizon,
-            cumulative=cumulative,
-            paths=paths,
-            seed=seed,
-            window=window,
-            refit_every=refit_every,
-            min_window=min_window,
-            in_sample=in_sample,
-            **unchecked,
-        )
-        roll = partial(
-            roll_together,
-            [model],
-            settings=settings,
-            workers=workers,
-            absolute=as_is,
-            inputs=inputs,
-        )
+        risk = levels, sides, horizon, cumulative, paths, seed
+        settings = RollSettings(*risk, window, refit_every, start, in_sample, min_window)
+
+        def roll(series: Any) -> Rolled:
+            return roll_together([model], series, settings, workers, absolute=as_is, inputs=inputs)[
+                0
+            ]
+
         if (table := by_asset(returns)).shape[1] > 1:
             inputs.require_measure_of_each()
             rolled = self._roll_assets(table, roll)
         else:
-            (rolled,) = roll(returns)
-        for message in rolled.notes:
-            warn(message)
+            rolled = roll(returns)
+        warn(*rolled.notes)
         if in_sample:
             rolled.notes.append(note("roll.in_sample").message)
         return rolled
@@ -225,7 +211,7 @@ class Model(Specification):
         return entry
 
     @staticmethod
-    def _roll_assets(returns: pd.DataFrame, roll: Callable[[pd.Series], list[Rolled]]) -> Rolled:
+    def _roll_assets(returns: pd.DataFrame, roll: Callable[[pd.Series], Rolled]) -> Rolled:
         """Make rolling forecasts for each column of ``returns``, and join the results.
 
         An asset that fails is left out with a warning. If all fail, the first error is raised.
@@ -233,7 +219,7 @@ class Model(Specification):
         each, notes, errors = [], [], []
         for asset, series in returns.items():
             try:
-                each += roll(series)
+                each.append(roll(series))
                 notes += [note("about", asset, note=text).message for text in each[-1].notes]
             except GarchvarError as error:
                 errors.append(error)

@@ -181,7 +181,6 @@ def roll_together(
         process = group[0].process
         daily = inputs.daily(process, returns)
         schedule, notes = schedule_roll(process, returns, prices, settings, daily)
-        assert schedule.outcomes is not None
         notes += daily_notes(returns, daily)
         notes += hindsight_notes(process, calendar.index[schedule.outcomes.rows[0]])
         fits, cautions = estimate(group[0], schedule, pool)
@@ -220,7 +219,6 @@ def _forecast_block(fitted: ResidualDistributions, settings: RiskSettings) -> _R
     probability of a return at or below the realized one.
     """
     filtered, cautions = fitted.filtered, fitted.cautions.copy()
-    assert filtered.fits.schedule.outcomes is not None
     realized = filtered.fits.schedule.outcomes.realized
     moments = np.empty((3, len(realized)))
     figures = np.empty((2, len(settings.sides), len(settings.levels), len(realized)))
@@ -239,7 +237,7 @@ def _forecast_block(fitted: ResidualDistributions, settings: RiskSettings) -> _R
             moments[:, days], risk = periods_risk(
                 forecasts, distribution, rows, settings, realized[days]
             )
-        figures[..., days] = risk.value_at_risk, risk.cvar
+        figures[..., days] = risk[:2]
         cautions += risk.cautions
     estimates = np.vstack([fitted.loglikelihood, fitted.parameters.T])
     return _Results(moments, figures, fitted.status, estimates, cautions)
@@ -281,7 +279,7 @@ def _forecast_table(
         **_labels(model, calendar, np.tile(dated, copies)),
         "side": pd.Index(sides).repeat(len(levels) * len(days)),
         "level": np.tile(np.repeat(levels, len(days)), len(sides)),
-        "horizon": np.full(copies * len(days), settings.horizon),
+        "horizon": settings.horizon,
         "realized": realized,
         "mu": mu,
         "sigma": sigma,

@@ -29,7 +29,7 @@ def scaled_sigmas(
     The formula assumes returns with no autocorrelation, so a window that has some is warned of.
     """
     rows, places = np.unique(filtered.window_of[days], return_inverse=True)
-    returns, sigmas = filtered.fits.windows[rows].matrix(), filtered.sigmas[rows]
+    returns, sigmas = filtered.windows[rows].matrix(), filtered.sigmas[rows]
     usual = returns.var(axis=1)
     if (returns.mean(axis=1) ** 2 > usual / 4).any():
         raise DataError(

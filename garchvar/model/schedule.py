@@ -5,7 +5,7 @@ the roll is in sample.
 """
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -52,10 +52,13 @@ class RiskSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        self._set("levels", _each("levels", self.levels, conventions.check_level))
-        self._set("sides", _each("sides", self.sides, conventions.check_side))
-        self._set("horizon", check_count("horizon", self.horizon, most=MAX_HORIZON))
-        self._set("paths", check_count("paths", self.paths, _LEAST_PATHS, MAX_PATHS))
+        vars(self).update(  # the class is frozen
+            levels=_each("levels", self.levels, conventions.check_level),
+            sides=_each("sides", self.sides, conventions.check_side),
+            horizon=check_count("horizon", self.horizon, most=MAX_HORIZON),
+            paths=check_count("paths", self.paths, _LEAST_PATHS, MAX_PATHS),
+            seed=check_count("seed", self.seed, least=0),
+        )
         if self.paths * self.horizon > MAX_PATH_DAYS:
             raise ConfigError(
                 f"{self.paths:,} paths of {self.horizon:,} days are above the limit of "
@@ -63,11 +66,7 @@ class RiskSettings:
                 f"{MAX_PATH_DAYS // self.horizon:,} or less.",
                 "paths",
             )
-        self._set("seed", check_count("seed", self.seed, least=0))
         _check_switch("cumulative", self.cumulative)
-
-    def _set(self, key: str, value: Any) -> None:
-        object.__setattr__(self, key, value)
 
 
 @dataclass(frozen=True)
@@ -85,9 +84,11 @@ class RollSettings(RiskSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("window", check_window(self.window, MIN_RETURNS))
-        self._set("refit_every", check_count("refit_every", self.refit_every, most=MAX_DAYS))
-        self._set("min_window", check_count("min_window", self.min_window, MIN_RETURNS, MAX_DAYS))
+        vars(self).update(
+            window=check_window(self.window, MIN_RETURNS),
+            refit_every=check_count("refit_every", self.refit_every, most=MAX_DAYS),
+            min_window=check_count("min_window", self.min_window, MIN_RETURNS, MAX_DAYS),
+        )
         _check_switch("in_sample", self.in_sample)
 
     @property
@@ -195,7 +196,7 @@ def _sums(values: Array, rows: Indices, settings: RollSettings) -> Array:
     return values[rows + settings.horizon - 1]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Schedule:
     """The estimation windows of one series, and the days to forecast.
 
@@ -205,7 +206,7 @@ class Schedule:
     windows: Windows
     days: Indices
     window_of: Indices
-    outcomes: Outcomes | None = None  # only in a roll
+    outcomes: Any = None  # the ``Outcomes``, in a roll
 
     def __getitem__(self, rows: slice) -> "Schedule":
         """The schedule of a slice of the windows, with the days that they forecast."""
@@ -232,10 +233,10 @@ def schedule_days(
     start = first_complete(daily)
     require_history(int(days[0]) - start, start)
     turn = (days - days[0]) // refit_every
-    refits = np.concatenate([[True], turn[1:] != turn[:-1]])
+    _, refits, window_of = np.unique(turn, return_index=True, return_inverse=True)
     stop = days[refits]
     first = np.maximum(stop - (len(values) if isinstance(window, str) else window), start)
-    return Schedule(Windows(values, first, stop, daily), days, np.cumsum(refits) - 1)
+    return Schedule(Windows(values, first, stop, daily), days, window_of)
 
 
 def schedule_roll(
@@ -243,7 +244,7 @@ def schedule_roll(
     returns: pd.Series,
     prices: pd.Series | None,
     settings: RollSettings,
-    daily: Array | None = None,
+    daily: Array,
 ) -> tuple[Schedule, list[Note]]:
     """The schedule of a backtest, and notes on the days that were wanted but cannot be forecast."""
     values, window, notes = np.array(returns, dtype=float), settings.window, []
@@ -267,7 +268,7 @@ def schedule_roll(
         schedule = Schedule(everything, days, np.zeros_like(days))
     else:
         schedule = schedule_days(values, days, window, settings.refit_every, daily)
-    schedule = replace(schedule, outcomes=outcomes)
+    schedule.outcomes = outcomes
     if settings.start is not None and days[0] > max(settings.start_position(returns.index), 2):
         first = str(returns.index[days[0]])[:10]
         notes.append(note("roll.late_start", start=str(settings.start), first=first))
@@ -280,9 +281,8 @@ def schedule_roll(
 def can_be_fitted(windows: Windows) -> Flags:
     """Whether each window has enough nonzero returns, and is not constant."""
     values = windows.values
-    changes = np.concatenate([[False], values[1:] != values[:-1]])
-    within = replace(windows, first=windows.first + 1)
-    return (windows.count(values != 0) >= MIN_MOVES) & (within.count(changes) > 0)
+    changes = windows.count(values != np.append(0, values[:-1]), windows.first + 1)
+    return (windows.count(values != 0) >= MIN_MOVES) & (changes > 0)
 
 
 def counted(windows: Any, code: str, **values: Any) -> Counter[Note]:

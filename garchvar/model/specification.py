@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,11 @@ import numpy as np
 from garchvar.conventions import Array, Flags
 from garchvar.distributions import families
 from garchvar.distributions.dof import MAX_DOF, DofEstimate, dof_by_hill, dof_by_moments
-from garchvar.distributions.normal import Normal
-from garchvar.distributions.standardised import JOINT_FAMILIES
+from garchvar.distributions.standardised import JOINT_FAMILIES, Normal
 from garchvar.errors import ModelError, did_you_mean, listing
 from garchvar.options import Lags, Option
 from garchvar.volatility import processes
 from garchvar.volatility.base import Traced
-from garchvar.volatility.blend import Blend
 from garchvar.volatility.garch import Linear
 from garchvar.volatility.inputs import MEANS, Mean
 from garchvar.volatility.kernels.likelihood import coordinate_count
@@ -25,7 +24,7 @@ from garchvar.volatility.kernels.newton import MOST_COORDINATES
 
 #: The classes of processes and of distributions by name: built in, or registered by the user.
 PARTS: dict[str, dict[str, Any]] = {
-    "volatility": {**processes()},
+    "volatility": processes(),
     "distribution": families() | JOINT_FAMILIES,
 }
 
@@ -110,7 +109,7 @@ MODEL_KEYS = model_keys()
 
 def is_common(key: str) -> bool:
     """Whether a key is a common one, and no registered class has taken its name for an option."""
-    return key in COMMON_KEYS and MODEL_KEYS[key] is COMMON_KEYS[key]
+    return MODEL_KEYS[key] is COMMON_KEYS.get(key)
 
 
 def add_part(choice: str, name: str, part: type) -> None:
@@ -166,8 +165,16 @@ class Specification:
         if estimation == "joint" and not is_joint and self.process.parameter_names:
             self._require_search("estimation")
         #: The distribution whose likelihood the mean and the volatility maximise.
-        self.likelihood_family = self.distribution if is_joint else "normal"
         self.likelihood_class = self.family if is_joint else Normal
+        #: Whether the distribution is fitted afterwards, to the residuals of a normal fit.
+        self.has_second_step = self.likelihood_class is not self.family
+        #: Whether fitting runs in compiled code, so that threads speed it up without processes.
+        self.is_compiled = not (self.has_second_step and self.family.parameter_names)
+        names = *self.process.mean.parameter_names, *self.process.parameter_names
+        #: The names of the parameters: the mean's, the volatility's, then the distribution's.
+        self.parameter_names = *names, *self.family.parameter_names
+        #: The first of them: those that do not come from a second step.
+        self.searched_names = *names, *self.likelihood_class.parameter_names
         if shared := sorted({*self.process.parameter_names} & {*self.family.parameter_names}):
             raise ModelError(
                 f"{self.volatility} and {self.distribution} both have a parameter named "
@@ -221,10 +228,7 @@ class Specification:
         if not fixed:
             return
         self._require_search("fixed")
-        tied = self._tied()
-        names = self.parameter_names[
-            : -len(self.family.parameter_names) * self.has_second_step or None
-        ]
+        names, tied = self.searched_names, self._tied()
         if wrong := [name for name in fixed if name not in names or name in tied]:
             allowed = listing([name for name in names if name not in tied], 30)
             raise ModelError(f"{wrong[0]} cannot be fixed. These can: {allowed}.", "fixed")
@@ -232,16 +236,14 @@ class Specification:
 
     def _tied(self) -> list[str]:
         """The parameters that follow from the others, or that equal bounds hold."""
-        process, flags = self.process, []
-        for part in process.parts if isinstance(process, Blend) else [process]:
-            if isinstance(part, Traced) and part.estimates_jointly(False):
+        flags = []
+        for part in self.process.each_part():
+            if part.parameter_names:
                 jitter = np.random.default_rng(0).normal(0, 0.1, (20, len(part.bounds)))
                 points = np.clip(part.starts[0] + jitter, *np.transpose(part.bounds))
                 tied = part.tied(parameters := part.parameters_at(list(points.T)), 1.0)
                 flags += [place in tied or not np.ptp(x) for place, x in enumerate(parameters)]
-            else:
-                flags += [False] * len(part.parameter_names)
-        return list(compress(process.parameter_names, flags))
+        return list(compress(self.process.parameter_names, flags))
 
     @property
     def is_free(self) -> Flags:
@@ -259,34 +261,19 @@ class Specification:
             if name == "omega" or (value and ("[" in name or name in ("mu", "archm")))
         ]
 
-    @property
-    def has_second_step(self) -> bool:
-        """Whether the distribution is fitted afterwards, to the residuals of a normal fit."""
-        return self.likelihood_family != self.distribution
-
-    @property
-    def parameter_names(self) -> tuple[str, ...]:
-        """The names of the parameters: the mean's, the volatility's, then the distribution's."""
-        process = self.process
-        return (
-            *process.mean.parameter_names,
-            *process.parameter_names,
-            *self.family.parameter_names,
-        )
-
-    @property
-    def is_compiled(self) -> bool:
-        """Whether fitting runs in compiled code, so that threads speed it up without processes."""
-        return not self.has_second_step or not self.family.parameter_names
+    def split(self, parameters: Array) -> list[Array]:
+        """The mean's, the volatility's and the distribution's columns of a matrix of parameters."""
+        means = len(self.process.mean.parameter_names)
+        return np.hsplit(parameters, [means, means + len(self.process.parameter_names)])
 
     @property
     def volatility_key(self) -> tuple[tuple[str, Any], ...]:
         """A value that is equal for models whose mean and volatility have the same estimates."""
-        later = (
-            ("dof", "hill_k", "estimation", *self.family.options) if self.has_second_step else ()
-        )
-        shared = {**self.settings, "distribution": self.likelihood_family}
-        unused = {*later, "multi_day"} - {*self.process.options}
+        shared, later = dict(self.settings), {"multi_day"}
+        if self.has_second_step:
+            shared["distribution"] = "normal"
+            later |= {"dof", "hill_k", "estimation", *self.family.options}
+        unused = later - {*self.process.options}
         return tuple((key, value) for key, value in shared.items() if key not in unused)
 
     def fixed_dof(self, returns: Array) -> DofEstimate:
@@ -300,9 +287,10 @@ class Specification:
         return DofEstimate(given, given, {})
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Specification):
-            return False
-        return (self.name, self.settings) == (other.name, other.settings)
+        return isinstance(other, Specification) and (self.name, self.settings) == (
+            other.name,
+            other.settings,
+        )
 
     def __hash__(self) -> int:
         return hash((self.name, *self.settings.items()))
@@ -329,12 +317,9 @@ def unmet_requirement(key: str, values: Mapping[str, Any]) -> str | None:
         return unmet_requirement("dof", values) or (
             None if values["dof"] == "hill" else "dof: hill"
         )
+    keys_of = _keys_of if is_common(key) else attrgetter("options")
     for choice, parts in PARTS.items():
-        users = [
-            name
-            for name, part in parts.items()
-            if key in (_keys_of(part) if is_common(key) else part.options)
-        ]
+        users = [name for name, part in parts.items() if key in keys_of(part)]
         if users and values[choice] not in users:
             return f"{choice}: {' or '.join(users)}"
     return None

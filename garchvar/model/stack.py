@@ -7,8 +7,8 @@ quicker than a separate fit for each, and gives the same estimates.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class Sample(NamedTuple):
     """A window of returns, and the model's other inputs on its days, as in ``Windows.daily``."""
 
     returns: Array
-    daily: Array | None = None
+    daily: Any = None
 
 
 class LatestFit(NamedTuple):
@@ -45,18 +45,6 @@ class LatestFit(NamedTuple):
 Outcome = LatestFit | DataError | ModelError
 
 
-class _Stack(Windows):
-    """Windows that do not overlap: each is a separate series."""
-
-    def total(self, series: Any) -> Any:
-        """Return the sum of ``series`` over each window.
-
-        Each is summed on its own: a running sum would lose a small series in rounding error.
-        """
-        edges = np.column_stack([self.first, self.stop]).ravel()
-        return np.add.reduceat(np.append(series, 0), edges)[::2]
-
-
 def fit_each(model: Specification, samples: Sequence[Sample], threads: int = 1) -> list[Outcome]:
     """Fit the model to each sample independently. Return each one's fit, or its error."""
     samples = list(samples)
@@ -64,7 +52,6 @@ def fit_each(model: Specification, samples: Sequence[Sample], threads: int = 1) 
     alike, stacks = defaultdict(list), []
     for place, (returns, daily) in enumerate(samples):
         if start := first_complete(daily):
-            assert daily is not None
             samples[place] = Sample(returns := returns[start:], daily[:, start:])
         try:
             require_history(len(returns), start)
@@ -80,10 +67,8 @@ def fit_each(model: Specification, samples: Sequence[Sample], threads: int = 1) 
         size = max(min(_MOST_SERIES, _MOST_NUMBERS // length), 1)
         stacks += [places[first : first + size] for first in range(0, len(places), size)]
     work = [[samples[place] for place in places] for places in stacks]
-    with ThreadPoolExecutor(threads) as pool:
-        spread = pool.map if threads > 1 and len(work) > 1 else map
-        for places, found in zip(stacks, spread(partial(_fit_stack, model), work), strict=True):
-            outcomes.update(zip(places, found, strict=True))
+    found = Workers(threads).map(partial(_fit_stack, model), work)
+    outcomes.update(zip(chain(*stacks), chain(*found), strict=True))
     return [outcomes[place] for place in range(len(samples))]
 
 
@@ -99,7 +84,7 @@ def _fit_stack(model: Specification, samples: list[Sample]) -> list[Outcome]:
     stop = length * np.arange(1, count + 1)
     inputs = None if daily[0] is None else np.hstack(daily)
     schedule = Schedule(
-        _Stack(np.concatenate(returns), stop - length, stop, inputs), stop, np.arange(count)
+        Windows(np.concatenate(returns), stop - length, stop, inputs), stop, np.arange(count)
     )
     try:
         fits, cautions = estimate(model, schedule, Workers())

@@ -6,7 +6,6 @@ halt is left out of estimation, and a fit that zeros have ruined is marked degen
 """
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -46,22 +45,21 @@ def without_halts(windows: Windows) -> Windows:
 
     The first zeros stay because, on those days, the run was not yet known to be a halt.
     """
-    values, daily = windows.values, windows.daily
+    values = windows.values
     kept, moves = np.flatnonzero(~_ends_run(values, _HALT + 1)), np.flatnonzero(values)
     # If a window starts inside a halt, its zeros are counted from the window's first day.
     first_move = moves[np.searchsorted(moves, windows.first)]
     first = np.searchsorted(kept, first_move) - np.minimum(first_move - windows.first, _HALT)
-    daily = None if daily is None else daily.take(kept, axis=1)
-    return Windows(values[kept], first, np.searchsorted(kept, windows.stop), daily)
+    return Windows(values[kept], first, np.searchsorted(kept, windows.stop), windows.daily[:, kept])
 
 
-def staleness_cautions(windows: Windows, usable: Flags) -> Counter[Note]:
+def staleness_cautions(windows: Windows, usable: Flags, halted: Flags) -> Counter[Note]:
     """Warnings for the ``usable`` fits whose zeros are too few to ruin them, but may bias them."""
-    latest = replace(windows, first=windows.stop - _SUSPECT_RUN)
+    moves = windows.count(windows.values != 0, windows.stop - _SUSPECT_RUN)
     return (
         counted(usable & (_zero_share(windows) >= _NOTED_SHARE), "fit.zeros", share=_NOTED_SHARE)
-        + counted(usable & (_zero_share(latest) == 1), "fit.last_zeros", days=_SUSPECT_RUN)
-        + counted(usable & has_halt(windows), "fit.halt", days=_HALT)
+        + counted(usable & (moves == 0), "fit.last_zeros", days=_SUSPECT_RUN)
+        + counted(usable & halted, "fit.halt", days=_HALT)
     )
 
 
@@ -77,19 +75,17 @@ def is_degenerate(process: Process, windows: Windows, found: Estimates, dof: Arr
         return degenerate
     degenerate[degenerate] = ~_zeros_are_rounding(windows[np.flatnonzero(degenerate)])
     if not isinstance(process, Constant):
-        latest = replace(windows, first=windows.stop - _RECOVERY)
-        degenerate |= has_halt(windows) & (latest.count(_ends_run(windows.values, _HALT + 1)) > 0)
+        latest = windows.count(_ends_run(windows.values, _HALT + 1), windows.stop - _RECOVERY)
+        degenerate |= has_halt(windows) & (latest > 0)
     if found.shape.size and dof is None:
         degenerate |= dof_has_collapsed(windows, found.shape[:, 0])
     suspect = (share >= _SUSPECT_SHARE) | _has_run(windows, _SUSPECT_RUN)
     suspects = np.flatnonzero(suspect & found.converged & ~degenerate)
     for block in windows[suspects].blocks():
         rows = suspects[block]
-        variances = process.filter(
-            windows[rows], found.mean[rows], found.volatility[rows]
-        ).variances
+        filtered = process.filter(windows[rows], found.mean[rows], found.volatility[rows])
         least = _COLLAPSED * _recent_move(windows[rows])[:, process.mean.lags :]
-        degenerate[rows] = ~(variances > least**2).all(axis=1)
+        degenerate[rows] = ~(filtered.variances > least**2).all(axis=1)
     return degenerate
 
 
@@ -103,9 +99,8 @@ def dof_has_collapsed(windows: Windows, dof: Array) -> Flags:
 
 def may_be_stale(returns: Array) -> bool:
     """Whether a window has so many zeros, or so long a run of them, that its fit is checked."""
-    zeros, run = np.flatnonzero(returns == 0), _SUSPECT_RUN - 1
-    is_frequent = len(zeros) >= _SUSPECT_SHARE * len(returns)
-    return is_frequent or (len(zeros) > run and (zeros[run:] - zeros[:-run]).min() == run)
+    is_frequent = (returns == 0).sum() >= _SUSPECT_SHARE * len(returns)
+    return bool(is_frequent or _ends_run(returns, _SUSPECT_RUN).any())
 
 
 def _zero_share(windows: Windows) -> Array:
@@ -114,14 +109,12 @@ def _zero_share(windows: Windows) -> Array:
 
 def _ends_run(values: Array, days: int) -> Flags:
     """Whether each value is the last of ``days`` zeros in a row."""
-    runs = sliding_window_view(np.pad(values == 0, (days - 1, 0)), days)
-    return np.logical_and.reduce(runs, axis=1)
+    return np.convolve(values == 0, np.ones(days))[: len(values)] == days
 
 
 def _has_run(windows: Windows, days: int) -> Flags:
     """Whether each window has ``days`` zeros in a row."""
-    within = replace(windows, first=windows.first + days - 1)
-    return within.count(_ends_run(windows.values, days)) > 0
+    return windows.count(_ends_run(windows.values, days), windows.first + days - 1) > 0
 
 
 def _recent_move(windows: Windows) -> Array:
@@ -166,7 +159,7 @@ class FallbackModel:
     """
 
     def __init__(self, windows: Windows, observations: int, width: int, is_flat: bool) -> None:
-        returns = np.array(windows.matrix(width)[:, windows.lengths[0] - observations :])
+        returns = windows.matrix(width)[:, windows.lengths[0] - observations :]
         samples = _with_enough_moves(windows, returns[:, :observations])
         level = np.sqrt((samples**2).mean(axis=1, keepdims=True))
         relative = np.ones((len(windows), returns.shape[1] + 1))

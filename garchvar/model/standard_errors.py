@@ -21,7 +21,7 @@ from garchvar.conventions import Array
 from garchvar.model.estimation import Fits
 from garchvar.model.specification import Specification
 from garchvar.model.staleness import has_halt, without_halts
-from garchvar.volatility.base import Traced
+from garchvar.volatility import Process
 from garchvar.volatility.garch import Linear
 from garchvar.volatility.inputs import Windows, coefficient_name
 
@@ -58,13 +58,13 @@ def _covariance(
     model: Specification, fits: Fits, kind: str, held: Any = False, opposites: Any = ()
 ) -> Array:
     """The matrix with some of the volatility's parameters ``held``, or the negative of another."""
+    process, names, family = model.process, model.searched_names, model.likelihood_class
     matrix = np.full((len(model.parameter_names),) * 2, np.nan)
     estimates = np.concatenate([fits.mean[0], fits.volatility[0], fits.shape[0]])
     # A blend's parts are estimated separately, so its parameters maximise no single likelihood.
-    is_apart = not (model.process.estimates_jointly(False) or model.process.is_static)
-    if fits.historical[0] or is_apart or not model.process.parameter_names:
+    is_apart = not (process.estimates_jointly(False) or process.is_static)
+    if fits.historical[0] or is_apart or not process.parameter_names:
         return matrix
-    process, names = model.process, model.parameter_names[: len(estimates)]
     means, stop = np.cumsum([fits.mean.shape[1], fits.volatility.shape[1]])
     is_free = model.is_free[: len(names)] & [n != "dof" or not model.has_fixed_dof for n in names]
     is_free[means:stop] &= np.logical_not(held)
@@ -74,69 +74,58 @@ def _covariance(
     target = np.mean(process.mean.least_squares(windows)[1] ** 2)
 
     def terms(shifts: Array) -> Array:
+        """ln f(z[t]) - ln sigma[t] on each day, for each row of shifts in the free parameters."""
         points = np.tile(estimates, (len(shifts), 1))
         points[:, free] += shifts
         volatility: Any = points.T[means:stop]
         for first, second in opposites:
             volatility[second] = -volatility[first]
-        for place, values in (
-            process.tied(volatility, target).items() if isinstance(process, Traced) else ()
-        ):
+        for place, values in process.tied(volatility, target).items():
             volatility[place] = values
-        return _daily_loglikelihood(model, windows, *np.hsplit(points, [means, stop]))
+        mean, volatility, shape = model.split(points)
+        filtered = process.filter(windows[np.zeros(len(points), int)], mean, volatility)
+        sigmas = np.sqrt(filtered.variances[:, :-1])
+        return family(shape).logpdf(filtered.residuals / sigmas) - np.log(sigmas)
 
     with np.errstate(all="ignore"):
-        spread = fits.windows.values.std()
-        typical = _typical_sizes(model, fits, spread)
-        sizes = np.abs(estimates) + [typical.get(name, 0.01) for name in names]
-        steps = _steps(terms, 1e-6 * sizes[free])
-        if not (model.process.is_smooth and model.likelihood_class.is_smooth):
+        known_sizes = _typical_sizes(process, fits.windows)
+        typical = np.array([known_sizes.get(name, 0.01) for name in names])
+        # Each parameter's step is sized to move the likelihood about equally.
+        trial = 1e-6 * (np.abs(estimates) + typical)[free]
+        information = (_scores(terms, trial) ** 2).sum(axis=1)
+        steps = np.where(information > 0, _STEP * trial / np.sqrt(information), trial)
+        if not (process.is_smooth and family.is_smooth):
             # The likelihood has a kink wherever a residual is zero, and the estimated mean tends to
             # sit on one. A step of about one standard error spans many kinks, and so smooths them.
-            wide = [typical.get(name, 0.01) * (1 if name == "mu" else 100) for name in names]
-            wide = np.minimum(np.take(wide, free) / np.sqrt(len(windows.values)), 3 * steps / _STEP)
+            wide = typical * [1 if name == "mu" else 100 for name in names]
+            wide = np.minimum(wide[free] / np.sqrt(len(windows.values)), 3 * steps / _STEP)
             steps = np.where(free < means, wide, steps)
-        if not model.likelihood_class.is_smooth:  # a skew moves the kinks too
+        if not family.is_smooth:  # a skew moves the kinks too
             steps = np.where(free < stop, steps, steps / _STEP)
         scores = _scores(terms, steps)
         outer = scores @ scores.T
-        if kind == "opg":
-            scaled = _inverse(outer)
-        else:
-            scaled = _inverse(-_hessian(terms, steps))
-            if kind == "robust":
-                known = np.nan_to_num(scaled)
-                scaled = np.where(np.isnan(scaled), np.nan, known @ np.nan_to_num(outer) @ known)
+        scaled = _inverse(outer if kind == "opg" else -_hessian(terms, steps))
+        if kind == "robust":
+            known = np.nan_to_num(scaled)
+            scaled = np.where(np.isnan(scaled), np.nan, known @ np.nan_to_num(outer) @ known)
         matrix[np.ix_(free, free)] = (scaled + scaled.T) / 2 * np.outer(steps, steps)
     return matrix
 
 
-def _typical_sizes(model: Specification, fits: Fits, spread: float) -> dict[str, float]:
+def _typical_sizes(process: Process, windows: Windows) -> dict[str, float]:
     """A typical size for each parameter that has units, so that an estimate of 0 has a step too."""
+    spread = windows.values.std()
     sizes = {"mu": spread, "sigma": 0.0, "omega": 1e-4 * spread**2}
-    process, daily = model.process, fits.windows.daily
     named = [
         (coefficient_name(name), spread ** (2 * (not process.has_signed_regressors)))
         for name in process.regressors
     ]
     named += [(f"mu[{name}]", spread) for name in process.mean.regressors]
-    for row, (name, size) in enumerate(named, process.uses_measure):
-        assert daily is not None
-        sizes[name] = 0.01 * size / np.nanmean(np.abs(daily[row]))
+    for (name, size), values in zip(named, windows.daily[process.uses_measure :], strict=False):
+        sizes[name] = 0.01 * size / np.nanmean(np.abs(values))
     # archm gets a small size: a large finite-difference step would move the mean too far on
     # volatile days.
     return sizes | {"archm": 0.003 / spread ** (process.mean.in_mean == "variance")}
-
-
-def _daily_loglikelihood(
-    model: Specification, windows: Windows, mean: Array, volatility: Array, shape: Array
-) -> Array:
-    """ln f(z[t]) - ln sigma[t] on each day of one window, with a row for each row of parameters."""
-    windows = windows[np.zeros(len(mean), dtype=np.int64)]
-    filtered = model.process.filter(windows, mean, volatility)
-    sigmas = np.sqrt(filtered.variances[:, :-1])
-    density = model.likelihood_class(shape).logpdf(filtered.residuals / sigmas)
-    return density - np.log(sigmas)
 
 
 def _scores(terms: Callable[[Array], Array], steps: Array) -> Array:
@@ -144,21 +133,13 @@ def _scores(terms: Callable[[Array], Array], steps: Array) -> Array:
     return (terms(np.diag(steps)) - terms(-np.diag(steps))) / 2
 
 
-def _steps(terms: Callable[[Array], Array], trial: Array) -> Array:
-    """A finite-difference step for each parameter, sized to move the likelihood about equally."""
-    information = (_scores(terms, trial) ** 2).sum(axis=1)
-    return np.where(information > 0, _STEP * trial / np.sqrt(information), trial)
-
-
 def _hessian(terms: Callable[[Array], Array], steps: Array) -> Array:
     """The second derivatives of the total log-likelihood, in units of the steps."""
     hessian, axes = np.empty((len(steps), len(steps))), np.diag(steps)
     for i, j in combinations_with_replacement(range(len(steps)), 2):
         both, apart = axes[i] + axes[j], axes[i] - axes[j]
-        corners = terms(np.array([both, -both, apart, -apart]))
-        hessian[i, j] = hessian[j, i] = (
-            corners[0] - corners[2] + corners[1] - corners[3]
-        ).sum() / 4
+        a, b, c, d = terms(np.array([both, apart, -both, -apart]))
+        hessian[i, j] = hessian[j, i] = (a - b + c - d).sum() / 4
     return hessian
 
 

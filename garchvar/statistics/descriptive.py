@@ -17,9 +17,8 @@ from garchvar.distributions.dof import (
     dof_by_moments,
 )
 from garchvar.distributions.empirical import skewness_and_excess_kurtosis
-from garchvar.distributions.skewt import MAX_SKEW
 from garchvar.distributions.standardised import JOINT_FAMILIES
-from garchvar.distributions.student_t import StudentT
+from garchvar.distributions.student_t import MAX_SKEW, StudentT
 from garchvar.statistics.sample_tests import (
     UNDEFINED,
     Outcome,

@@ -1,6 +1,5 @@
 """Models of a power of sigma: APARCH(1, 1), and TGARCH, in which the power is 1."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from garchvar.conventions import Array
 from garchvar.distributions import Distribution
 from garchvar.volatility.base import Traced
 from garchvar.volatility.garch import Gjr
-from garchvar.volatility.kernels.recursion import MIN_OMEGA, Exogenous, Jets
+from garchvar.volatility.kernels.recursion import MIN_OMEGA, Exogenous, Jets, Values
 
 _TINY = 1e-150  # gives a residual of zero a logarithm
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a normal shock
@@ -38,7 +37,7 @@ class Aparch(Traced):
         (0.04, 0.93, 0.03, 0.2, 3),
     )
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, total, share, gamma, delta = point
         return omega, total * share, gamma, total * (1 - share), delta
 
@@ -57,7 +56,7 @@ class Aparch(Traced):
     def _power(self, parameters: Any) -> Any:
         return parameters[4]
 
-    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+    def rescaled(self, parameters: Values, scale: Array) -> Values:
         return parameters[0] * scale ** self._power(parameters), *parameters[1:]
 
     def persistence(self, parameters: Array, shocks: Distribution) -> Any:
@@ -78,7 +77,7 @@ class Tgarch(Aparch):
     # omega, the persistence under normal shocks, the share of it that is news, and gamma
     bounds, starts = (*Gjr.bounds[:3], (-1, 1)), Gjr.starts
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, persistence, news, gamma = point
         return omega, persistence * news / _MEAN_SIZE, gamma, persistence * (1 - news)
 

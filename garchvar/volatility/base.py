@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from operator import mul
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,10 +13,9 @@ from scipy.special import ndtri
 from garchvar.conventions import Array, Flags
 from garchvar.distributions import Distribution
 from garchvar.distributions.base import SCORES
-from garchvar.distributions.normal import STANDARD_NORMAL, Normal
-from garchvar.distributions.standardised import Family
+from garchvar.distributions.standardised import STANDARD_NORMAL, Family, Normal
 from garchvar.options import Option
-from garchvar.volatility.inputs import BACKCAST_DAYS, Windows, backcast, daily_matrices, with_rows
+from garchvar.volatility.inputs import BACKCAST_DAYS, Windows, backcast, calibration, with_rows
 from garchvar.volatility.kernels.recursion import Origin, Recursion, filtered, simulated
 from garchvar.volatility.kernels.search import Estimates, maximise
 
@@ -32,18 +31,16 @@ _FINE_SCORES = ndtri((np.arange(4 * _FORECAST_PATHS) + 0.5) / (4 * _FORECAST_PAT
 _BLOCK_NUMBERS = 2**20
 
 
-@dataclass(frozen=True)
-class Filtered:
+class Filtered(NamedTuple):
     """The residuals and variances of windows of one length, a row each."""
 
     residuals: Array
     variances: Array  # with one column more: the day after
     presample: Array
-    daily: Sequence[Array] = ()  # each like ``residuals``
+    daily: Sequence[Array]  # each like ``residuals``
 
 
-@dataclass(frozen=True)
-class TabledShocks:
+class TabledShocks(NamedTuple):
     """The standardised shocks ``table[steps]``, ``(days, paths)``, held as 16-bit indices."""
 
     table: Array
@@ -78,6 +75,10 @@ class Process(Recursion, ABC):
         """The number of past returns that sigma needs. A shorter window warns or fails."""
         return 0
 
+    def each_part(self) -> Sequence["Process"]:
+        """The parts of a blend, or else this process alone."""
+        return [self]
+
     def estimates_jointly(self, dof_is_held: bool) -> bool:
         """Whether the distribution can enter the likelihood, and need not be a second step."""
         return bool(self.parameter_names)
@@ -111,7 +112,9 @@ class Process(Recursion, ABC):
         If ``width`` is given, continue past the window's end, to that many days in total.
         """
         windows, power = with_rows(windows, self.uses_measure, self.columns), self.presample_power
-        inputs = daily_matrices(windows, self.uses_measure, width)
+        inputs = windows.daily_matrices(width)
+        if self.uses_measure:
+            inputs[0] = inputs[0] * calibration(windows)[:, None]
         with np.errstate(all="ignore"):  # failed rows hold NaN
             if self.presample == "backcast":
                 presample = backcast(self.mean.least_squares(windows, BACKCAST_DAYS)[1], power)
@@ -217,8 +220,6 @@ class Traced(Process):
 
     def forecast(self, origin: Origin, horizon: int, shocks: Distribution) -> Array:
         """The expected sigma² of each day ahead: exact if linear, or else a mean over paths."""
-        if horizon == 1:
-            return origin.variances[-1:]
         if self.is_linear:
             typical = np.full((1, horizon), np.sqrt(np.add(*shocks.half_moments())))
             return simulated(self, origin, typical, 0 * typical)[0]  # e² stands in for a measure

@@ -13,7 +13,7 @@ from garchvar.distributions.standardised import Family
 from garchvar.errors import ModelError, did_you_mean, listing
 from garchvar.options import Option
 from garchvar.volatility import processes
-from garchvar.volatility.base import Estimates, Process, Traced
+from garchvar.volatility.base import Estimates, Traced
 from garchvar.volatility.inputs import REGRESSORS, Mean, Windows, with_rows
 from garchvar.volatility.kernels.recursion import Exogenous, Jets
 
@@ -70,15 +70,20 @@ class Blend(Traced):
     def formula(self) -> tuple:
         return tuple(part.formula for part in self.parts)
 
+    def each_part(self) -> list[Traced]:
+        return self.parts
+
     def estimates_jointly(self, dof_is_held: bool) -> bool:
         return False
 
     def estimate(self, windows: Windows, family: Family, dof: Array | None) -> Estimates:
         windows = with_rows(windows, self.uses_measure, self.regressors)
-        found = [
-            part.estimate(self._as_taken_by(part, windows), part.family_in_blend, None)
-            for part in self.parts
-        ]
+        found = []
+        for part in self.parts:  # each is given only the daily inputs that it takes
+            taken = [part.uses_measure] * self.uses_measure
+            taken += [bool(part.regressors)] * len(self.regressors)
+            own = replace(windows, daily=windows.daily[taken])
+            found.append(part.estimate(own, part.family_in_blend, None))
         richest = max(self.parts, key=lambda part: (len(part.parameter_names), part.name))
         return Estimates(
             found[self.parts.index(richest)].mean,
@@ -87,12 +92,6 @@ class Blend(Traced):
             converged=np.all([each.converged for each in found], axis=0),
             boundary=np.all([each.boundary for each in found], axis=0),
         )
-
-    def _as_taken_by(self, part: Process, windows: Windows) -> Windows:
-        """The windows with only those daily inputs that this part takes."""
-        taken = [part.uses_measure] * self.uses_measure
-        taken += [bool(part.regressors)] * len(self.regressors)
-        return windows if windows.daily is None else replace(windows, daily=windows.daily[taken])
 
     def _each(self, parameters: Jets, state: Jets = ()) -> Iterator[tuple[Traced, Jets, Jets]]:
         """Each part, with its own parameters and its own state."""

@@ -1,7 +1,6 @@
 """Volatility of several half-lives, after Bollerslev, Hood, Huss and Pedersen (2018)."""
 
 import math
-from collections.abc import Sequence
 from operator import mul
 from typing import Any
 
@@ -11,7 +10,7 @@ from garchvar.codegen.jets import Jet, exp, if_negative, log, maximum, minimum, 
 from garchvar.conventions import Array, Flags
 from garchvar.distributions.student_t import StudentT
 from garchvar.volatility.base import Traced
-from garchvar.volatility.kernels.recursion import Exogenous, Jets
+from garchvar.volatility.kernels.recursion import Exogenous, Jets, Values
 
 SIZE_HALF_LIVES, TREND_HALF_LIVES = (1, 3, 10, 40, 250), (2, 10, 40)
 # Each average starts as a plain mean, in which the presample counts as this many days.
@@ -52,10 +51,10 @@ class Component(Traced):
     starts = ((0.1, 0.5),)
     is_unimodal = True
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         return np.exp(point[0]), point[1]
 
-    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+    def rescaled(self, parameters: Values, scale: Array) -> Values:
         return parameters
 
     def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Any:

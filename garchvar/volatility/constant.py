@@ -7,8 +7,7 @@ import numpy as np
 
 from garchvar.conventions import Array
 from garchvar.distributions import Distribution
-from garchvar.distributions.normal import Normal
-from garchvar.distributions.standardised import Family
+from garchvar.distributions.standardised import Family, Normal
 from garchvar.options import Option
 from garchvar.volatility.base import Estimates, Process, Recursion
 from garchvar.volatility.inputs import Windows

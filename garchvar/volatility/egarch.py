@@ -1,7 +1,6 @@
 """Models of the variance's logarithm: EGARCH(1, 1), and the realised GARCH."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +11,7 @@ from garchvar.distributions import Distribution
 from garchvar.volatility.base import LARGEST_SHOCK, Origin, Traced
 from garchvar.volatility.garch import Gjrx
 from garchvar.volatility.inputs import REGRESSORS, Mean, coefficient_name
-from garchvar.volatility.kernels.recursion import Exogenous, Jets
+from garchvar.volatility.kernels.recursion import Exogenous, Jets, Values
 
 _FREE = (-math.inf, math.inf)
 
@@ -32,13 +31,13 @@ class Egarch(Traced):
     least_news = 1e-6
     parameter_names: tuple[str, ...] = ("omega", "alpha", "gamma", "beta")
     # omega, beta, alpha, gamma. With alpha below 0, large moves lower sigma and it spirals.
-    bounds: Sequence[tuple[float, float]] = (
+    bounds: Values = (
         (-math.log(1e4), math.log(1e4)),
         (0, 1),
         (0, math.inf),
         _FREE,
     )
-    starts: Sequence[Sequence[float]] = (
+    starts: Values = (
         (0, 0.95, 0.15, -0.05),
         (0, 0.7, 0.25, 0),
         (0, 0.995, 0.05, -0.03),
@@ -57,7 +56,7 @@ class Egarch(Traced):
             self.bounds = [_FREE, *self.bounds[1:], *[_FREE] * count]
             self.starts = [(*start, *[0] * count) for start in self.starts]
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, beta, alpha, gamma, *deltas = point
         return omega, alpha, gamma, beta, *deltas
 
@@ -72,7 +71,7 @@ class Egarch(Traced):
     def variance(self, parameters: Jets, state: Jets) -> Jet:
         return exp(state[0])
 
-    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+    def rescaled(self, parameters: Values, scale: Array) -> Values:
         omega, alpha, gamma, beta, *deltas = parameters
         deltas = [delta / scale**2 for delta in deltas]  # the search scales regressors as variances
         return omega + (1 - beta) * np.log(scale**2), alpha, gamma, beta, *deltas
@@ -103,7 +102,7 @@ class Realgarch(Traced):
     bounds = ((-10, 10), (0, 1), (0, 1))
     starts = tuple((0.05, *start[1:3]) for start in Gjrx.starts)
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, persistence, news = point
         return omega, persistence * news, persistence * (1 - news)
 
@@ -119,7 +118,7 @@ class Realgarch(Traced):
     def variance(self, parameters: Jets, state: Jets) -> Jet:
         return exp(state[0])
 
-    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+    def rescaled(self, parameters: Values, scale: Array) -> Values:
         omega, gamma, beta = parameters
         return omega + (1 - beta - gamma) * np.log(scale**2), gamma, beta
 

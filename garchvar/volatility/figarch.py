@@ -1,12 +1,15 @@
 """FIGARCH(1, d, 1), with long memory (Baillie, Bollerslev and Mikkelsen 1996)."""
 
-from collections.abc import Sequence
-from typing import Any
-
 from garchvar.codegen.jets import Jet
 from garchvar.conventions import Array, Flags
 from garchvar.volatility.base import NEAR_BOUND, Traced
-from garchvar.volatility.kernels.recursion import MAX_PERSISTENCE, MIN_OMEGA, Exogenous, Jets
+from garchvar.volatility.kernels.recursion import (
+    MAX_PERSISTENCE,
+    MIN_OMEGA,
+    Exogenous,
+    Jets,
+    Values,
+)
 
 
 class Figarch(Traced):
@@ -32,7 +35,7 @@ class Figarch(Traced):
         (0.7, 0.02, 0.1, 0.3),
     )
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, d, beta_share, phi_share = point
         phi = phi_share * (1 - d) / 2
         return omega, phi, d, beta_share * (d + phi)

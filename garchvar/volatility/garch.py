@@ -1,7 +1,6 @@
 """The GARCH family, in which the variance is a sum of terms: GARCH(p, q), GJR and their kin."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any, ClassVar
 
@@ -21,6 +20,7 @@ from garchvar.volatility.kernels.recursion import (
     Exogenous,
     Jets,
     Origin,
+    Values,
     summed,
 )
 
@@ -71,10 +71,10 @@ class Linear(Traced):
         ]
 
     @abstractmethod
-    def slopes(self, parameters: Any) -> Sequence[Any]:
+    def slopes(self, parameters: Any) -> Values:
         """alpha, gamma and beta, each summed over its lags."""
 
-    def tied(self, parameters: Sequence[Any], target: Any) -> dict[int, Any]:
+    def tied(self, parameters: Values, target: Any) -> dict[int, Any]:
         """With variance targeting (Engle and Mezrich 1996), omega = target × (1 - persistence)."""
         if not self.targets_variance:
             return {}
@@ -150,7 +150,7 @@ class Garch(Linear):
         ]
         super().__init__(mean, presample, regressors, p=p, q=q)
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         own = len(point) - len(self.regressors)  # with q = 0, one more than there are parameters
         omega, persistence, news, *shares = point[:own]
         alphas = _shared_out(persistence * news, shares[: self._p - 1])
@@ -160,7 +160,7 @@ class Garch(Linear):
     def _alphas_and_betas(self, parameters: Any) -> tuple[Any, Any]:
         return parameters[1 : 1 + self._p], parameters[1 + self._p :][: self._q]
 
-    def slopes(self, parameters: Any) -> Sequence[Any]:
+    def slopes(self, parameters: Any) -> Values:
         alphas, betas = self._alphas_and_betas(parameters)
         return sum(alphas), 0, sum(betas)
 
@@ -191,11 +191,11 @@ class Igarch(Garch):
         super().__init__(mean, presample, 1, 1, regressors)
         self.bounds = [self.bounds[0], (1, 1), *self.bounds[2:]]
 
-    def tied(self, parameters: Sequence[Any], target: Any) -> dict[int, Any]:
+    def tied(self, parameters: Values, target: Any) -> dict[int, Any]:
         return {2: 1 - parameters[1]}
 
 
-def _shared_out(total: Any, shares: Sequence[Any]) -> list[Any]:
+def _shared_out(total: Any, shares: Values) -> list[Any]:
     """Split a total: each part takes its share of what is left, and a last part the rest."""
     parts = []
     for share in shares:
@@ -218,12 +218,12 @@ class Gjr(Linear):
     bounds: Any = (*_BOUNDS, (0, 1))
     starts = tuple((1 - start[0], *start) for start in _COLD_STARTS)
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, persistence, news_share, loss_share, *deltas = point
         news, beta = 2 * persistence * news_share, persistence * (1 - news_share)
         return omega, news * (1 - loss_share), news * (2 * loss_share - 1), beta, *deltas
 
-    def slopes(self, parameters: Any) -> Sequence[Any]:
+    def slopes(self, parameters: Any) -> Values:
         return parameters[1:4]
 
     def first_state(self, parameters: Jets, presample: Jet, known: Exogenous) -> Jets:
@@ -270,12 +270,12 @@ class Nagarch(Gjr):
     bounds = (*_BOUNDS, (-10, 10))
     is_plain = False
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, persistence, news, theta, *deltas = point
         alpha = persistence * news / (1 + theta * theta)
         return omega, alpha, theta, persistence * (1 - news), *deltas
 
-    def slopes(self, parameters: Any) -> Sequence[Any]:
+    def slopes(self, parameters: Any) -> Values:
         """The slopes of the GARCH that has the same expected variances."""
         alpha, theta, beta = parameters[1:4]
         return alpha, 0, beta + alpha * theta * theta
@@ -310,7 +310,7 @@ class Cgarch(Linear):
         (0.0001, 0.9999, 0.1, 0.92, 0.001),
     )
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, rho, news, transitory, share = point
         beta = rho * transitory * (1 - news)
         return omega, rho * transitory * news, beta, rho, beta * share
@@ -326,7 +326,7 @@ class Cgarch(Linear):
         following = omega + rho * level + phi * (square - variance)
         return [following + alpha * (square - level) + beta * (variance - level), following]
 
-    def slopes(self, parameters: Any) -> Sequence[Any]:
+    def slopes(self, parameters: Any) -> Values:
         """Slopes that sum to rho. The first is 0 if either part takes no news, which is a limit."""
         news = parameters[1] * parameters[4]
         return news, 0, parameters[3] - news
@@ -346,7 +346,7 @@ class Har(Linear):
     bounds = (*_BOUNDS, (0, 1))
     starts = ((0.1, 0.9, 0.2, 0.4), (0.6, 0.4, 0.2, 0.2))
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         omega, total, day, week = point
         rest = total * (1 - day)
         return omega, total * day, rest * week, rest * (1 - week)
@@ -363,7 +363,7 @@ class Har(Linear):
         month = sum(state[_WEEK:], week)
         return omega + daily * state[0] + weekly * week / _WEEK + monthly * month / _MONTH
 
-    def slopes(self, parameters: Any) -> Sequence[Any]:
+    def slopes(self, parameters: Any) -> Values:
         return sum(parameters[1:]), 0, 0
 
 
@@ -378,7 +378,7 @@ class Ewma(Linear):
         "decay": Option(0.94, "The weight of yesterday's variance.", kind=float, low=0.5, high=1),
     }
 
-    def slopes(self, parameters: Any) -> Sequence[Any]:
+    def slopes(self, parameters: Any) -> Values:
         return 1 - self.settings["decay"], 0, self.settings["decay"]
 
     def level(self, parameters: Any, regressors: Any) -> Any:

@@ -17,7 +17,7 @@ from garchvar.options import Option
 _BLOCK_NUMBERS = 256_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Windows:
     """Estimation windows on one array of returns: window i is ``values[first[i]:stop[i]]``.
 
@@ -31,13 +31,17 @@ class Windows:
     values: Array
     first: Indices
     stop: Indices
-    daily: Array | None = None
+    daily: Any = None
+
+    def __post_init__(self) -> None:
+        if self.daily is None:
+            self.daily = np.empty((0, len(self.values)))
 
     def __len__(self) -> int:
         return len(self.stop)
 
     def __getitem__(self, rows: slice | Indices | Flags) -> "Windows":
-        return type(self)(self.values, self.first[rows], self.stop[rows], self.daily)
+        return Windows(self.values, self.first[rows], self.stop[rows], self.daily)
 
     @property
     def lengths(self) -> Indices:
@@ -48,18 +52,18 @@ class Windows:
 
         A greater ``width`` extends each row with the later returns, and then with zeros.
         """
-        width = width or int(self.stop[0] - self.first[0])
-        span = np.zeros(self.first[-1] - self.first[0] + width)
-        known = self.values[self.first[0] : self.first[-1] + width]
+        width, offsets = width or self.lengths[0], self.first - self.first[0]
+        span = np.zeros(offsets[-1] + width)
+        known = self.values[self.first[0] :][: len(span)]
         span[: len(known)] = known
         if len(self) == 1:
             return span[None]
         rows = sliding_window_view(span, width)
-        return (
-            rows
-            if len(rows) == len(self) == len(np.unique(self.first))
-            else rows[self.first - self.first[0]]
-        )
+        return rows if (np.diff(offsets) == 1).all() else rows[offsets]
+
+    def daily_matrices(self, width: int | None, first: int = 0) -> list[Array]:
+        """A ``matrix`` for each row of ``daily``, from the ``first`` on."""
+        return [replace(self, values=row).matrix(width) for row in self.daily[first:]]
 
     def blocks(self, most: int = _BLOCK_NUMBERS) -> Iterator[slice]:
         """Slices of consecutive windows of one length, each small enough to hold as a matrix."""
@@ -69,14 +73,20 @@ class Windows:
             step = max(1, min(most, _BLOCK_NUMBERS // int(lengths[begin])))
             yield from (slice(row, min(row + step, end)) for row in range(begin, end, step))
 
-    def count(self, flags: Flags) -> Indices:
-        """For each window, the number of its days on which ``flags`` is true."""
-        return self.total(flags)
+    def count(self, flags: Flags, first: Indices | None = None) -> Indices:
+        """For each window, the number of its days from ``first`` on where ``flags`` is true."""
+        days = flags.nonzero()[0]
+        return days.searchsorted(self.stop) - days.searchsorted(
+            self.first if first is None else first
+        )
 
-    def total(self, series: Any) -> Any:
-        """The sum of a daily series over each window."""
-        totals = np.concatenate([[0], np.cumsum(series)])
-        return totals[self.stop] - totals[self.first]
+    def total(self, series: Array) -> Array:
+        """The sum of a daily series over each window.
+
+        Each is summed on its own: a running sum would lose a small series in rounding error.
+        """
+        edges = np.column_stack([self.first, self.stop]).ravel()
+        return np.add.reduceat(np.append(series, 0), edges)[::2]
 
 
 BACKCAST_DAYS = 75
@@ -225,9 +235,7 @@ class Mean:
 
     def regressor_matrices(self, windows: Windows, width: int | None) -> list[Array]:
         """Each of the mean's regressors as it enters each day, ``(windows, days)``."""
-        rows: Any = windows.daily
-        places = range(-len(self.regressors), 0)
-        return [replace(windows, values=rows[place]).matrix(width) for place in places]
+        return windows.daily_matrices(width, len(windows.daily) - len(self.regressors))
 
 
 def _listed(lags: Any, default: Any) -> tuple[int, ...]:
@@ -271,25 +279,11 @@ def first_complete(daily: Array | None) -> int:
 
 def with_rows(windows: Windows, uses_measure: bool, regressors: tuple[str, ...]) -> Windows:
     """The windows with the daily inputs that a process takes. A missing measure is all zeros."""
-    if not (uses_measure or regressors):
-        return windows if windows.daily is None else replace(windows, daily=None)
-    if windows.daily is not None:
+    if len(windows.daily):
         return windows
     if regressors:
         raise ModelError(f"The model needs the regressors {listing(regressors)}.", "regressors")
-    return replace(windows, daily=np.zeros((1, len(windows.values))))
-
-
-def daily_matrices(windows: Windows, uses_measure: bool, width: int | None) -> list[Array]:
-    """A ``(windows, days)`` matrix for each daily input: the variance measure and regressors.
-
-    The measure is scaled to each window's squared returns, by ``calibration``.
-    """
-    rows = () if windows.daily is None else windows.daily
-    matrices = [replace(windows, values=row).matrix(width) for row in rows]
-    if uses_measure:
-        matrices[0] = matrices[0] * calibration(windows)[:, None]
-    return matrices
+    return replace(windows, daily=np.zeros((int(uses_measure), len(windows.values))))
 
 
 def calibration(windows: Windows) -> Array:
@@ -298,7 +292,6 @@ def calibration(windows: Windows) -> Array:
     A range understates the variance, and realised variance leaves out the night. Once it is scaled,
     a squared return can replace the measure on any day, and the measure's units do not matter.
     """
-    assert windows.daily is not None
     measure = windows.daily[0, : len(windows.values)]
     is_measured = measure > 0
     squares = windows.total(np.where(is_measured, windows.values**2, 0))
@@ -308,12 +301,13 @@ def calibration(windows: Windows) -> Array:
 
 def to_variance_units(windows: Windows, uses_measure: bool) -> Array:
     """For each row of ``daily`` and each window, a factor that scales it to the squared returns."""
-    if windows.daily is None:
-        return np.zeros((0, len(windows)))
-    squares = windows.total(windows.values**2)
-    regressors = np.abs(np.nan_to_num(windows.daily[int(uses_measure) :]))
-    factors = [_ratio(squares, windows.total(regressor)) for regressor in regressors]
-    return np.array([calibration(windows), *factors] if uses_measure else factors)
+    squares, regressors = windows.values**2, windows.daily[int(uses_measure) :]
+    factors = [
+        _ratio(windows.total(squares), windows.total(np.nan_to_num(abs(x)))) for x in regressors
+    ]
+    return np.reshape(
+        [calibration(windows), *factors] if uses_measure else factors, (-1, len(windows))
+    )
 
 
 def _ratio(above: Array, below: Array) -> Array:

@@ -77,8 +77,10 @@ def _loglikelihoods(fit: Distribution, windows: Array) -> Array:
     if fit.name != "gpd":
         return fit.logpdf(windows).sum(axis=1)
     ordered, count = np.sort(windows), WINDOW // 10
-    tails = np.hstack([ordered[:, :count], ordered[:, -count:]])
-    return (fit.logpdf(tails) - np.log(count / WINDOW)).sum(axis=1)
+    _, low, left_scale, left_shape, _, high, right_scale, right_shape = fit.columns
+    left = stats.genpareto.logpdf(low - ordered[:, :count], left_shape, 0, left_scale)
+    right = stats.genpareto.logpdf(ordered[:, -count:] - high, right_shape, 0, right_scale)
+    return (left + right).sum(axis=1)
 
 
 def _scipy_nig(window: Array) -> float:

@@ -48,10 +48,10 @@ def test_at_kurtosis_15_the_repair_leaves_the_tails_alone():
     assert (np.diff(quantiles) > 0).all()
 
 
-def test_the_density_of_a_folded_expansion_is_the_slope_of_its_cdf():
+def test_the_cdf_of_a_folded_expansion_is_the_share_of_its_values():
     distribution, x = CornishFisher([0, 1, -0.5, 15]), np.array([-4, -0.2, 0.1, 2])
-    slope = (distribution.cdf(x + 1e-6) - distribution.cdf(x - 1e-6)) / 2e-6
-    assert np.exp(distribution.logpdf(x)) == pytest.approx(slope, rel=1e-6)
+    values = expansion((np.arange(10**6) + 0.5) / 10**6, -0.5, 15)
+    assert distribution.cdf(x)[0] == pytest.approx((values[:, None] <= x).mean(axis=0), abs=2e-6)
 
 
 def test_the_fit_takes_the_samples_moments():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import garchvar as gv
 from garchvar.distributions.dof import MAX_DOF, dof_by_hill, dof_by_moments
 from garchvar.distributions.student_t import StudentT
 from garchvar.errors import ModelError
@@ -89,5 +90,5 @@ def test_every_row_gets_a_usable_dof_whatever_the_others(k):
 @pytest.mark.parametrize("k", [0, 200, "three"])
 def test_an_impossible_k_is_refused(k):
     with pytest.raises(ModelError, match="hill_k") as caught:
-        dof_by_hill(sample("heavy", 200), k)
+        gv.Model(dof="hill", hill_k=k).fit(sample("heavy", 200)[0])
     assert caught.value.key == "hill_k"

@@ -33,7 +33,7 @@ def figures(distribution):
     return np.hstack(
         [
             distribution.parameters,
-            distribution.logpdf(x),
+            *([distribution.logpdf(x)] if distribution.has_likelihood else []),
             distribution.cdf(x),
             distribution.quantile(probability),
             *distribution.tail(probability, "long"),
@@ -45,12 +45,12 @@ def figures(distribution):
 @shapes
 def test_the_density_integrates_to_the_cdf_and_to_one(name, kind):
     distribution, points = fitted(name, kind), sample(kind)[0]
+    if not distribution.has_likelihood:
+        pytest.skip("it has no density")
     grid = distribution.quantile(special.expit(np.linspace(-20, 20, 401)))[0]
     breaks = np.unique(np.append(grid, points[(points > grid[0]) & (points < grid[-1])]))
     masses = integrate(lambda x: np.exp(distribution.logpdf(x)), breaks)
-    # The empirical distribution's two ends are atoms, which a density cannot hold.
-    atoms = 2 * (2 / 3) / (len(points) + 1 / 3) if name == "empirical" else 0
-    assert masses.sum() + atoms == pytest.approx(1, abs=1e-6)
+    assert masses.sum() == pytest.approx(1, abs=1e-6)
     assert masses[:-1] == pytest.approx(np.diff(distribution.cdf(breaks)[0])[:-1], abs=1e-6)
 
 
@@ -133,7 +133,8 @@ def test_a_row_is_the_same_to_the_bit_in_any_batch(name):
 def test_each_row_takes_its_own_argument(name):
     distribution = FAMILIES[name].fit(sample("heavy", 300, rows=2))
     own = np.array([[0.02], [0.4]])
-    for method in (distribution.cdf, distribution.quantile, distribution.logpdf):
+    density = [distribution.logpdf] * distribution.has_likelihood
+    for method in (distribution.cdf, distribution.quantile, *density):
         assert np.array_equal(method(own)[:, 0], np.diag(method(own[:, 0])))
         assert method(0.3).shape == (2, 1)
 

@@ -4,8 +4,7 @@ from arch.univariate import SkewStudent
 from scipy import optimize, stats
 
 from garchvar.distributions.dof import MAX_DOF, MIN_DOF
-from garchvar.distributions.skewt import SkewT
-from garchvar.distributions.student_t import StudentT
+from garchvar.distributions.student_t import SkewT, StudentT
 from tests.distributions.samples import draw, sample
 
 X = np.linspace(-8, 8, 33)

@@ -6,11 +6,11 @@ from scipy import integrate, stats
 
 import garchvar as gv
 from garchvar.distributions import families
-from garchvar.distributions.histogram import Histogram, count_outcomes, empty_counts
-from garchvar.distributions.normal import Normal
+from garchvar.distributions.histogram import Histogram
 from garchvar.distributions.stable import Stable
+from garchvar.distributions.standardised import Normal
 from garchvar.distributions.student_t import StudentT
-from garchvar.model import RiskSettings
+from garchvar.model import RiskSettings, forecast
 from garchvar.model.paths import shock_paths
 from tests.distributions.samples import draw
 from tests.model.series import simulate, sp500
@@ -19,14 +19,10 @@ TAILS = np.array([0.2, 0.01, 0.001])
 
 
 def summed(distribution, days, paths, stream=0):
-    counts, drawn = empty_counts(), 0
-    for shocks, weights in shock_paths(
-        distribution, RiskSettings(horizon=days, paths=paths), stream
-    ):
-        count_outcomes(shocks.values().sum(axis=0), weights, counts)
-        drawn += len(weights)
-    assert drawn == paths
-    return Histogram(counts)
+    batches = shock_paths(distribution, RiskSettings(horizon=days, paths=paths), stream)
+    sums = [(shocks.values().sum(axis=0), weights) for shocks, weights in batches]
+    assert sum(len(weights) for _, weights in sums) == paths
+    return Histogram(sums)
 
 
 @pytest.mark.parametrize("days", [2, 10, 250])
@@ -74,7 +70,7 @@ def test_independent_paths_give_the_same_figures_with_twice_the_error(keys):
 
 def test_a_histogram_keeps_a_samples_figures():
     points = 5 * stats.t.ppf((np.arange(200_000) + 0.5) / 200_000, 3)
-    distribution = Histogram.fit(points)
+    distribution = Histogram([(points, np.ones(len(points), "f4"))])
     assert distribution.quantile(TAILS)[0] == pytest.approx(5 * stats.t.ppf(TAILS, 3), rel=2e-4)
     assert distribution.cdf(5 * stats.t.ppf(TAILS, 3))[0] == pytest.approx(TAILS, rel=5e-4)
     assert distribution.tail_mean(TAILS, "short")[0, 1] == pytest.approx(
@@ -85,18 +81,20 @@ def test_a_histogram_keeps_a_samples_figures():
 
 @pytest.mark.parametrize("wild", [np.inf, -np.inf, np.nan])
 def test_a_path_that_overflows_leaves_no_figure(wild):
-    distribution = Histogram.fit(np.array([1.0, wild, -2.0]))
+    distribution = Histogram([(np.array([1.0, wild, -2.0]), np.ones(3, "f4"))])
     assert np.isnan([*distribution.tail(TAILS, "long"), distribution.cdf(TAILS)]).all()
 
 
 @pytest.mark.parametrize(
     "keys", [{"volatility": "gjr", "mean": "ar"}, {"volatility": "ewma"}, {"p": 2}], ids=str
 )
-def test_the_summed_residuals_are_those_of_the_paths_day_by_day(keys):
+def test_the_summed_residuals_are_those_of_the_paths_day_by_day(keys, monkeypatch):
     day = gv.Model(**keys).fit(simulate(500, gamma=0.06, alpha=0.06))._tomorrow
-    ((shocks, _),) = shock_paths(day.distribution, RiskSettings(horizon=4, paths=1111), 0)
+    monkeypatch.setattr(forecast, "shock_paths", lambda *_: [(shocks, None)])
+    settings = RiskSettings(horizon=4, paths=1111)
+    ((shocks, _),) = shock_paths(day.distribution, settings, 0)
     expected = (day.simulate(shocks.values().T) - day.means(4)).sum(axis=1)
-    summed = day._summed_residuals(shocks, day._residual_weights(4)[::-1].copy())
+    ((summed, _),) = day._sums(settings, 1)
     np.testing.assert_allclose(summed, expected, atol=1e-10)
 
 

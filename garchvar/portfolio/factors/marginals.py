@@ -64,7 +64,7 @@ class Marginals:
         if widened:
             self._widening = np.sqrt([variance_ratio(f.residuals, self.horizon) for f in forecasts])
         self.mu, sigma, self._location, scale = np.array(
-            [(each.mu, each.sigma, each.location, each.scale) for each in periods]
+            [(each.mu, each.sigma, each.mu, each.scale) for each in periods]
         ).T
         self.sigma, self._scale = sigma * self._widening, scale * self._widening
         self.paths[[each.is_simulated for each in periods]] = settings.paths

@@ -23,10 +23,8 @@ from numba.core import cgutils
 from garchvar.codegen.code import FLOATS, INDEX, Code, Integer
 from garchvar.codegen.jets import Jet, chain, if_negative, log, sqrt
 from garchvar.codegen.kernel import Pointer, variable
-from garchvar.distributions.normal import Normal
-from garchvar.distributions.skewt import SkewT, stretched_moments
-from garchvar.distributions.standardised import Family
-from garchvar.distributions.student_t import StudentT, t_log_peak
+from garchvar.distributions.standardised import Family, Normal
+from garchvar.distributions.student_t import SkewT, StudentT, stretched_moments, t_log_peak
 from garchvar.volatility.kernels.likelihood import (
     BACKCAST,
     LENGTH,

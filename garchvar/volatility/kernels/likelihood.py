@@ -24,7 +24,7 @@ from garchvar.codegen.code import Code, Integer
 from garchvar.codegen.jets import Jet, composed, exp, if_negative, log, sqrt
 from garchvar.codegen.kernel import Pointer, variable
 from garchvar.distributions.standardised import Family
-from garchvar.volatility.kernels.recursion import Recursion, Stepper
+from garchvar.volatility.kernels.recursion import Recursion, Stepper, Values
 
 #: The rows of ``given``. The backcast is of standardised returns. The dof's inverse is 0 unless it
 #: is held. The centre and the scale standardise the returns, whose variance ``TARGET`` is for
@@ -39,16 +39,14 @@ WIDEST_GAP = 1e-3
 class Parameters(NamedTuple):
     """A model's parameters at a point of the search, for standardised returns."""
 
-    mean: Sequence[Any]
-    volatility: Sequence[Any]
-    shape: Sequence[Any]
+    mean: Values
+    volatility: Values
+    shape: Values
     #: For each fixed parameter, its value at the point less the fixed value.
-    gaps: Sequence[Any] = ()
+    gaps: Values = ()
 
 
-def parameters_at(
-    recursion: Recursion, family: Family, point: Sequence[Any], given: Any
-) -> Parameters:
+def parameters_at(recursion: Recursion, family: Family, point: Values, given: Any) -> Parameters:
     """The parameters at a point (of jets or arrays), with the fixed and tied ones put in.
 
     A fixed parameter need not be a coordinate. So its value replaces the point's, and a penalty on

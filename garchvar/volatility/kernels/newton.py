@@ -17,49 +17,48 @@ MOST_OWN_COORDINATES = 21  # GARCH(10, 10)
 MAX_SEEDS = 8
 _SIZE = MOST_COORDINATES = 34  # with those of the mean and the shape
 
-#: One lane's optimiser: the problem, the window that it is on, and its progress there.
-STATE = np.dtype(
-    [
-        # The problem. A coordinate whose two bounds are equal is held.
-        ("size", "i8"),  # the number of coordinates in use
-        ("lower", "f8", _SIZE),
-        ("upper", "f8", _SIZE),
-        ("cold_starts", "f8", (MAX_SEEDS, _SIZE)),
-        ("is_unimodal", "?"),
-        ("is_plain", "?"),  # GARCH(1,1) or GJR, with no daily input or further term in the mean
-        ("is_rough", "?"),  # the Hessian is not exact, so a last step cannot go unchecked
-        ("kinked", "i1", _SIZE),  # the coordinates along which the likelihood has kinks
-        ("rounder", "f8"),  # added to and subtracted from each standardised return
-        # The window.
-        ("is_busy", "?"),
-        ("window", "i8"),
-        ("last_window", "i8"),
-        ("result_row", "i8"),
-        ("length", "i8"),
-        ("seeds", "f8", (MAX_SEEDS, _SIZE)),  # the starting points for this window
-        ("seed_count", "i8"),
-        ("next_seed", "i8"),
-        ("maxima", "f8", (MAX_SEEDS, _SIZE + 1)),  # each a point and its value, highest first
-        ("maxima_count", "i8"),
-        # The run from one seed. ``point`` is the best point so far.
-        ("steps", "i8"),
-        ("trial", "f8", _SIZE),
-        ("point", "f8", _SIZE),
-        ("value", "f8"),
-        ("gradient", "f8", _SIZE),
-        ("hessian", "f8", (_SIZE, _SIZE)),
-        ("damping", "f8"),
-        ("stiffness", "f8"),  # multiplies the curvature along the kinked coordinates
-        ("expected_gain", "f8"),  # of the step, by the quadratic model
-        ("step", "f8", _SIZE),
-        # Room for solving.
-        ("free", "i8", _SIZE),
-        ("free_count", "i8"),
-        ("cholesky", "f8", (_SIZE, _SIZE)),
-        ("solution", "f8", _SIZE),
-    ],
-    align=True,
-)
+_VECTOR, _MATRIX, _SEEDS = ("f8", _SIZE), ("f8", (_SIZE, _SIZE)), ("f8", (MAX_SEEDS, _SIZE))
+# One lane's optimiser: the problem, the window that it is on, and its progress there.
+_FIELDS = {
+    # The problem. A coordinate whose two bounds are equal is held.
+    "size": "i8",  # the number of coordinates in use
+    "lower": _VECTOR,
+    "upper": _VECTOR,
+    "cold_starts": _SEEDS,
+    "is_unimodal": "?",
+    "is_plain": "?",  # GARCH(1,1) or GJR, with no daily input or further term in the mean
+    "is_rough": "?",  # the Hessian is not exact, so a last step cannot go unchecked
+    "kinked": ("i1", _SIZE),  # the coordinates along which the likelihood has kinks
+    "rounder": "f8",  # added to and subtracted from each standardised return
+    # The window.
+    "is_busy": "?",
+    "window": "i8",
+    "last_window": "i8",
+    "result_row": "i8",
+    "length": "i8",
+    "seeds": _SEEDS,  # the starting points for this window
+    "seed_count": "i8",
+    "next_seed": "i8",
+    "maxima": ("f8", (MAX_SEEDS, _SIZE + 1)),  # each a point and its value, highest first
+    "maxima_count": "i8",
+    # The run from one seed. ``point`` is the best point so far.
+    "steps": "i8",
+    "trial": _VECTOR,
+    "point": _VECTOR,
+    "value": "f8",
+    "gradient": _VECTOR,
+    "hessian": _MATRIX,
+    "damping": "f8",
+    "stiffness": "f8",  # multiplies the curvature along the kinked coordinates
+    "expected_gain": "f8",  # of the step, by the quadratic model
+    "step": _VECTOR,
+    # Room for solving.
+    "free": ("i8", _SIZE),
+    "free_count": "i8",
+    "cholesky": _MATRIX,
+    "solution": _VECTOR,
+}
+STATE = np.dtype(list(_FIELDS.items()), align=True)
 #: The column of ``maxima`` that holds the log-likelihood.
 VALUE = _SIZE
 
@@ -146,12 +145,11 @@ def _solve(state: Any) -> bool:
 
     Returns False if the damped Hessian is not negative definite.
     """
-    hessian, factor, free, count = state.hessian, state.cholesky, state.free, state.free_count
+    hessian, factor, free = state.hessian, state.cholesky, state.free[: state.free_count]
     step, solution = state.step, state.solution
-    for row in range(count):
-        step[free[row]] = 0.0
-    for row in range(count):
-        i = free[row]
+    for i in free:
+        step[i] = 0.0
+    for row, i in enumerate(free):
         residual = _dot(hessian[i], step, state.size, state.gradient[i])
         pivot = state.damping * (abs(hessian[i, i]) + _FLATTEST) + _FLATTEST - hessian[i, i]
         for column in range(row):
@@ -164,8 +162,8 @@ def _solve(state: Any) -> bool:
             return False
         factor[row, row] = 1 / math.sqrt(pivot)  # the diagonal holds reciprocals
         solution[row] = residual * factor[row, row]
-    for row in range(count - 1, -1, -1):
-        for below in range(row + 1, count):
+    for row in range(len(free) - 1, -1, -1):
+        for below in range(row + 1, len(free)):
             solution[row] -= factor[below, row] * solution[below]
         solution[row] *= factor[row, row]
         step[free[row]] = solution[row]
@@ -222,11 +220,8 @@ def propose(state: Any) -> bool:
             for i in range(state.size):
                 moved = point[i] + step[i]
                 # Rounding must not leave a pinned coordinate just short of its bound.
-                if moved < lower[i] + 1e-14:
-                    moved = lower[i]
-                elif moved > upper[i] - 1e-14:
-                    moved = upper[i]
-                state.trial[i] = moved
+                moved = upper[i] if moved > upper[i] - 1e-14 else moved
+                state.trial[i] = lower[i] if moved < lower[i] + 1e-14 else moved
             if state.expected_gain >= 0:
                 return True
             break

@@ -20,6 +20,8 @@ from garchvar.volatility.inputs import Mean, Windows
 from garchvar.volatility.kernels.memory import Memory, jets_needed
 
 Jets = Sequence[Jet]
+#: A model's parameters, or a point's coordinates: jets, or arrays with a value for each window.
+Values = Sequence[Any]
 
 MAX_PERSISTENCE = 1 - 1e-8
 MIN_OMEGA = 1e-10  # as a share of the window's variance
@@ -56,10 +58,10 @@ class Origin:
     variances: Array
     presample: float
     daily: Sequence[Array] = ()  # each like ``residuals``
-    #: For each simulated shock, the past day whose measurement error it takes; 0 is the last day.
-    ages: Indices | None = None
     #: The regressors after each day ahead, ``(regressors, days)``.
     regressors: Any = ()
+    #: For each simulated shock, the past day whose measurement error it takes; 0 is the last day.
+    ages: Indices | None = None
 
 
 class Recursion:
@@ -122,15 +124,15 @@ class Recursion:
         """Whether the likelihood's Hessian includes the second derivatives of the variance."""
         return len(self.bounds) + max(len(self.mean.term_names) - 2, 0) <= _MOST_FOR_EXACT_HESSIAN
 
-    def parameters_at(self, point: Sequence[Any]) -> Sequence[Any]:
+    def parameters_at(self, point: Values) -> Values:
         """Convert the optimiser's coordinates (jets or arrays) to the model's parameters."""
         return point
 
-    def tied(self, parameters: Sequence[Any], target: Any) -> dict[int, Any]:
+    def tied(self, parameters: Values, target: Any) -> dict[int, Any]:
         """The parameters that follow from the others and the sample's variance, by their place."""
         return {}
 
-    def rescaled(self, parameters: Sequence[Array], scale: Array) -> Sequence[Array]:
+    def rescaled(self, parameters: Values, scale: Array) -> Values:
         """The parameters for returns ``scale`` times as large."""
         return parameters[0] * scale**2, *parameters[1:]
 
@@ -256,7 +258,7 @@ def filtered(
     rows, days = series.shape
     found, scratch = np.empty((rows, days + 1)), scratch_for(recursion, days)
     kernel = kernel_for(_write_filter, recursion, mean, len(daily))
-    kernel(given, series, daily, found, scratch, rows, days)
+    kernel(given, series, np.array(daily), found, scratch, rows, days)
     return found[:, mean.lags : -1] if mean else found
 
 

@@ -86,9 +86,8 @@ def maximise(
     """
     mean, fixed = recursion.mean, list(recursion.fixed)
     windows = with_rows(windows, recursion.uses_measure, recursion.columns)
-    if mean.regressors and windows.daily is not None:
-        rows = np.r_[: recursion.daily_rows, -len(mean.regressors) : 0]
-        windows = replace(windows, daily=windows.daily[rows])
+    rows = np.r_[: recursion.daily_rows, -len(mean.regressors) : 0]
+    windows = replace(windows, daily=windows.daily[rows])
     factors = to_variance_units(windows, recursion.uses_measure)
     # A regressor's coefficient is multiplied by its factor, and any other parameter by 1.
     means = len(mean.parameter_names)
@@ -222,14 +221,11 @@ def _highest_maxima(
     kernel = kernel_for(
         write_garch_likelihood if is_by_hand else write_likelihood, recursion, family
     )
-    daily = np.zeros((0, 0)) if windows.daily is None else windows.daily
-    series = (
-        *_plain_arrays(windows),
-        *(np.array(x, float, order="C") for x in (daily, factors, given)),
-    )
+    others = (np.array(each, float, order="C") for each in (windows.daily, factors, given))
+    series = *_plain_arrays(windows), *others
     size = state["size"]
     terms = (size + 1) * (size + 2) // 2
-    edges = list(accumulate([0, longest * (1 + len(daily)), len(given), size, terms]))
+    edges = list(accumulate([0, longest * (1 + len(factors)), len(given), size, terms]))
     table = aligned(edges[-1])
     tables = *(table[a:b] for a, b in pairwise(edges)), scratch_for(recursion, longest, terms)
 
