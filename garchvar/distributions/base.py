@@ -96,7 +96,7 @@ class Distribution(ABC):
 
     def logpdf(self, x: Array) -> Array:
         """The log of the density at x. Only a family that ``has_likelihood`` needs it."""
-        raise NotImplementedError("it needs a method logpdf(x)")
+        raise NotImplementedError
 
     @abstractmethod
     def cdf(self, x: Array) -> Array:

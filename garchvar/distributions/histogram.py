@@ -56,12 +56,12 @@ class Histogram(Distribution):
         counts = np.zeros((replicates, len(_KNOTS)))
         for outcomes, weights in batches:
             _count(outcomes, weights, counts)
-        filled = np.flatnonzero((counts != 0).any(axis=0))
+        (filled,) = (counts != 0).any(axis=0).nonzero()
         used = slice(filled[0] - 1, filled[-1] + 2)
-        self._replicates = counts[:, used] / counts[:, used].sum()
+        self._replicates = counts[:, used] * (1 / (total := counts[:, used].sum()))
         self._weights = self._replicates.sum(axis=0)
-        self._middles = self._weights.cumsum() - self._weights / 2
-        self._knots = _KNOTS[used] if self._middles[-1] > 0 else self._weights  # all NaN
+        self._middles = self._weights.cumsum() - 0.5 * self._weights
+        self._knots = _KNOTS[used] if total > 0 else self._weights  # all NaN
 
     def cdf(self, x: Array) -> Array:
         return np.minimum(np.interp(np.atleast_2d(x), self._knots, self._middles), 1)

@@ -5,7 +5,7 @@ normal, and the skewed GED and Johnson's SU, with the parameters of rugarch.
 """
 
 from abc import abstractmethod
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -72,9 +72,9 @@ class Standardised(Distribution):
     def half_moments(self, power: Array | float = 2) -> tuple[Array, Array]:
         if power != 2:
             return super().half_moments(power)
-        losses = self._variance_of_losses()
-        return losses, 1 - losses
+        return self._variance_of_losses, 1 - self._variance_of_losses
 
+    @cached_property
     def _variance_of_losses(self) -> Array:
         """E[z²; z < 0]."""
         losses, gains = super().half_moments()

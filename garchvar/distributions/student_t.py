@@ -82,6 +82,7 @@ class StudentT(Standardised):
         ratios = special.stdtrit(dof, special.ndtr(nodes)) / nodes
         return SCORES * _scale(dof) * np.exp(np.einsum("rn,ns->rs", np.log(ratios), weights))
 
+    @cached_property
     def _variance_of_losses(self) -> Array:
         return np.full(len(self.parameters), 0.5)
 
@@ -125,6 +126,7 @@ class SkewT(Standardised):
         beyond = stretch * t_cdf(-np.abs(y) / stretch, dof)
         return np.where(y < 0, beyond, 1 - beyond)
 
+    @cached_property
     def _variance_of_losses(self) -> Array:
         # Beyond zero, the longer side is all one stretched t. The other has the rest of 1.
         dof, skew = self.parameters.T

@@ -264,6 +264,10 @@ class Distribution(distributions.Distribution):
         return cls(point).logpdf(samples), slopes
 
     @abstractmethod
+    def logpdf(self, x: Array) -> Array:
+        """The log of the density at x."""
+
+    @abstractmethod
     def quantile(self, probability: Array) -> Array:
         """The inverse of the cdf."""
 

@@ -105,7 +105,7 @@ class FilteredFits:
         is_flat = isinstance(self.process, Constant)
         return FallbackModel(self.windows, self.observations, self._width, is_flat)
 
-    def origin(self, day: int, regressors: Array) -> Origin:
+    def origin(self, day: int) -> Origin:
         """The state from which the process forecasts, given all the returns before this day."""
         row, column, filtered = self.window_of[day], self._columns[day], self._filtered
         return Origin(
@@ -114,7 +114,6 @@ class FilteredFits:
             filtered.variances[row, : column + 1],
             float(filtered.presample[row]),
             [each[row, :column] for each in filtered.daily],
-            regressors,
         )
 
 

@@ -266,8 +266,13 @@ class DayForecast:
             yield sums, weights
 
     def _origin_for(self, horizon: int) -> Origin:
-        regressors = self._regressors(horizon)[: len(self._process.regressors), 1:]
-        return self._filtered.origin(self._day, regressors)
+        if count := len(self._process.regressors):
+            return replace(self._origin, regressors=self._regressors(horizon)[:count, 1:])
+        return self._origin
+
+    @cached_property
+    def _origin(self) -> Origin:
+        return self._filtered.origin(self._day)
 
 
 class Risk(NamedTuple):

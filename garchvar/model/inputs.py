@@ -78,7 +78,7 @@ class Inputs:
                 _check_values(f"The regressor {name}", values, returns, _SIGNED)
             rows.append(values ** (1 + is_volatility(name)))
         rows += [self._regressor_on(returns, name, process) for name in process.mean.regressors]
-        return np.reshape(rows, (-1, len(returns)))
+        return np.reshape(rows, (len(rows), len(returns)))
 
     def future(self, process: Process, returns: pd.Series) -> pd.DataFrame:
         """The columns that are known ahead, on the days after the returns, while all have values.
