@@ -69,6 +69,11 @@ def log_gamma(x: Any) -> Any:
     return composed(_log_gamma, x) if isinstance(x, Jet) else special.gammaln(x)
 
 
+def log_gamma_ratio(x: Any) -> Any:
+    """log Γ(x + ½) - log Γ(x). Of an array, it keeps its digits however large x is."""
+    return log_gamma(x + 0.5) - log_gamma(x) if isinstance(x, Jet) else np.log(special.poch(x, 0.5))
+
+
 def scaled_bessel(x: Any) -> Any:
     """exp(x) K₁(x), of an array or a jet."""
     return composed(_scaled_bessel, x) if isinstance(x, Jet) else special.k1e(x)

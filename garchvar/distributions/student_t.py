@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from garchvar.codegen.functions import log_gamma
+from garchvar.codegen.functions import log_gamma_ratio
 from garchvar.conventions import Array, Flags, Side
 from garchvar.distributions.base import SCORE_REACH, SCORES, Tail, direction
 from garchvar.distributions.dof import MAX_DOF, MIN_DOF
@@ -18,7 +18,7 @@ _TABLE_NODES = 14
 
 def t_log_peak(dof: Any) -> Any:
     """The log density at zero, which is c = Γ((ν + 1) / 2) / (Γ(ν / 2) √(π (ν - 2)))."""
-    return log_gamma((dof + 1) / 2) - log_gamma(dof / 2) - np.log(np.pi * (dof - 2)) / 2
+    return log_gamma_ratio(dof / 2) - np.log(np.pi * (dof - 2)) / 2
 
 
 def t_cdf(x: Array, dof: Array) -> Array:
