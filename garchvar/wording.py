@@ -754,7 +754,7 @@ WORDING: dict[str, str] = {
         "{asset}: {share:.0%} of the returns are zero, as with stale prices. The tests and fitted "
         "distributions assume no ties, so read them with care."
     ),
-    "evaluate.suspect": "The result is in doubt, {reason}.",
+    "evaluate.suspect": "The result is in doubt, since {reason}.",
     "evaluate.untested": "{reason}{more:if: {more:,} more of its series cannot be tested.}",
     "history.void_already": "{day} was void already, and keeps the reason first given.",
     "history.stored_only": "Only stored outcomes are shown{why!k}",

@@ -118,7 +118,8 @@ def _test(
 
     Returns the tables ``summary``, ``stability`` and ``distribution``, and the rows tested.
     """
-    rows, steadiness, distributions, tables = [], [], [], []
+    rows, steadiness, tables = [], [], []
+    distributions: dict[Any, dict[str, Any]] = {}
     doubts, faults, reasons = defaultdict(list), defaultdict(list), []
     is_one_asset = len({series.asset for series in found}) == 1
     with context.progress(len(found), "Testing") as advance:
@@ -141,10 +142,12 @@ def _test(
             rows.append(row | keys | {"status": steadiness[-1]["status"]})
             tables.append(used.table())
             if not np.isnan(used.pit).all():
-                distributions.append(keys | pit_tests(used.pit))
+                # The same PITs may serve several levels, and then have one row.
+                same = series.asset, series.model, series.side, used.pit.tobytes()
+                whole = distributions.setdefault(same, keys | pit_tests(used.pit))
                 if any(caution.code == "input.pit" for caution in cautions):
                     reason = "the PIT and the VaR disagree on which days are hits"
-                    distributions[-1] |= {"verdict": "untested", "reason": reason}
+                    whole |= {"verdict": "untested", "reason": reason}
     if not rows:
         raise DataError(reasons[0])
     # Only the first few warnings are printed, and the rows left out are also in the tables.
@@ -153,12 +156,10 @@ def _test(
         context.warn(note("about", whose, note=caution) if len(found) > 1 else caution)
     for asset, (reason, *others) in faults.items():
         context.fail(asset, note("evaluate.untested", reason=reason, more=len(others)))
-    whole = pd.DataFrame(distributions)
     return {
         "summary": pd.DataFrame(rows, columns=[*COLUMNS, "pnl", "status"]),
         "stability": pd.DataFrame(steadiness).drop(columns="pnl"),
-        # The PITs are mostly the same at every level.
-        "distribution": whole.drop_duplicates(whole.columns.difference(["level"])),
+        "distribution": pd.DataFrame(distributions.values()),
     }, pd.concat(tables, ignore_index=True)
 
 

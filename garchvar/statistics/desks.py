@@ -101,10 +101,8 @@ def _desk(own: list[ForecastSeries], has_theoretical: bool) -> dict[str, Any]:
     result, at_worst = _result(counts, len(days)), _result(worst, len(days))
     if any(result.get(key) != at_worst.get(key) for key in ("zone", "frtb_desk")):
         row["status"] = "suspect"
-        result["reason"] = (
-            f"if its placeholders stand for missing VaR: {at_worst['reason']}, and zone "
-            + at_worst.get("zone", "unknown")
-        )
+        colour, reason = at_worst.get("zone", "unknown"), at_worst["reason"]
+        result["reason"] = f"with placeholders counted as missing, the zone is {colour}: {reason}"
         if at_worst["frtb_desk"] != result["frtb_desk"]:
             result["frtb_desk"] = "untested"
     row |= {**counts, **result, "missing": missing.sum()}

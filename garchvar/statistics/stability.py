@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from garchvar.conventions import Array, Flags, Indices
+from garchvar.conventions import Array, Flags, Indices, is_hit
 from garchvar.statistics.series import ForecastSeries
 
 _PLACEHOLDER_SCALE = 100  # times the usual VaR
@@ -71,9 +71,9 @@ def frozen(series: ForecastSeries) -> Flags:
     nothing. A run is frozen in three cases:
 
     - It is far longer than this VaR's usual run: 10 days if VaR moves daily, and 250 if weekly.
-    - It lasts half a year and has five hits. A hit enters the window, and would move the VaR. A hit
-      on actual P&L need not, as the model does not see the day's trading; nor need one in a P&L
-      of few distinct values, as the next loss in the window may be equal.
+    - It lasts half a year and has five hits, which would have entered the window and moved VaR.
+      They are counted on the P&L that the model sees: the risk-theoretical if there is one, and
+      never the actual. A P&L of few distinct values is exempt, as ties can hold a quantile still.
     - It is the whole series, and at least 200 days.
     """
     days = np.flatnonzero(~series.missing & (series.value_at_risk > 0) & ~placeholders(series))
@@ -81,8 +81,9 @@ def frozen(series: ForecastSeries) -> Flags:
     if len(days):
         starts, lengths = _runs(series.value_at_risk[days])
         usual = np.sort(lengths)[(len(lengths) - 1) * 9 // 10] if len(lengths) > 9 else np.inf
-        is_fine = len(np.unique(series.realized[days])) > len(days) / 2
-        hits = np.add.reduceat(series.hit[days], starts) * (is_fine and series.kind != "actual")
+        seen = np.where(np.isnan(series.theoretical), series.realized, series.theoretical)[days]
+        hits = np.add.reduceat(is_hit(seen, series.value_at_risk[days], series.side), starts)
+        hits *= series.kind != "actual" and len(np.unique(seen)) > len(days) / 2
         is_frozen = lengths >= min(_FREEZE_DAYS * usual**2, max(len(days), _CONSTANT_DAYS))
         is_frozen |= (hits >= _UNHEEDED_HITS) & (lengths >= _UNHEEDED_DAYS)
         flags[days] = np.repeat(is_frozen, lengths)

@@ -1,5 +1,7 @@
 """Frozen VaR, placeholders and the tests of the PITs, on forecasts whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,6 +29,14 @@ def test_an_honest_historical_simulation_is_not_frozen_until_it_ignores_its_hits
     assert not frozen(series(var, returns.to_numpy())).any()
     var.iloc[-500:] = 0.6 * var.iloc[-500]
     assert frozen(series(var, returns.to_numpy())).sum() == 500
+
+
+def test_hits_that_the_risk_model_cannot_see_need_not_move_its_var():
+    returns = garch_path(2000)[0]
+    var = -returns.rolling(250).quantile(0.01, interpolation="lower").shift()
+    blind = series(var, returns.to_numpy() + np.random.default_rng(0).normal(0, 0.02, 2000))
+    assert frozen(blind).any()
+    assert not frozen(replace(blind, theoretical=returns.to_numpy())).any()
 
 
 def test_a_daily_var_is_frozen_after_ten_days_and_a_weekly_one_is_not():

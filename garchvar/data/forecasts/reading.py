@@ -167,6 +167,10 @@ class ForecastReader:
                 f"Not tested: {quoted(unused)}. A PIT must be from 0 to 1, and be of a P&L that is "
                 "tested: name it like PIT_actual or PIT_hypothetical."
             )
+        if self._remarks:
+            self._said["Text for the register is in {}."] += [
+                self._table.names[p] for p in self._remarks
+            ]
         for sentence, names in self._said.items():
             self.reading.append(sentence.replace("{}", quoted(dict.fromkeys(names)), 1))
         if self._assumed:
@@ -250,8 +254,6 @@ class ForecastReader:
             for place in self._remarks
             if table.names[place] not in taken
         }
-        if self._remarks:
-            self._said["Text for the register is in {}."] += [table.names[p] for p in self._remarks]
         self.is_wide = any(desk.name for desk in desks.values())
         self.has_desks = self.is_wide or by_desk
         self.has_desks |= any(len(desk.tested) > 1 or desk.theoretical for desk in desks.values())

@@ -165,13 +165,22 @@ class EvaluateFindings(ValidationFindings):
             [*self._tally] if self.desks is None else [*desks.sentences(self.desks), self._tally[0]]
         )
         if has_challenger := self.run.has("challenger"):
-            better, worse = map(self._contests["result"].tolist().count, _CONTESTS.values())
+            results = self._contests["result"].tolist()
+            better, worse, short = map(results.count, [*_CONTESTS.values(), "too_short"])
             lines.append(
                 f"Against a challenger that sees only past P&L, the file's VaR is clearly better "
-                f"in {better:,} of {len(self._contests):,} series, and clearly worse in {worse:,}."
+                f"in {better:,} of {len(results):,} series, and clearly worse in {worse:,}."
+                + f" Too few days to tell: {short:,}."
+                * bool(short)
             )
         if self.ranking["model"].nunique() > 2 or not has_challenger:
             lines += _ranking_sentences(self.ranking)
+        if "status" in self.summary and (
+            stale := [*self.summary.query("status != 'ok'")["asset"].unique()]
+        ):
+            lines.append(
+                f"VaR seems frozen, or is a placeholder, on some days: {fmt.listing(stale)}."
+            )
         if failures := self.record["failures"]:
             lines.append(f"Results are missing or in doubt for {fmt.listing(failures)}.")
         if many := len(self.record["warnings"]):
@@ -295,8 +304,10 @@ class EvaluateFindings(ValidationFindings):
             size=rows["VaR"] / rows["VaR_ours"],
             score=rows["quantile_loss"] / rows["quantile_loss_ours"],
             result=[
-                _CONTESTS.get(pair, "No clear difference")
-                for pair in zip(rows["in_mcs"], rows["in_mcs_ours"], strict=True)
+                "too_short"
+                if np.isnan(p_value)
+                else _CONTESTS.get(tuple(pair), "No clear difference")
+                for p_value, *pair in rows[["mcs_p", "in_mcs", "in_mcs_ours"]].to_numpy()
             ],
         )
 
@@ -374,12 +385,16 @@ class EvaluateFindings(ValidationFindings):
             )
             for cells in text.to_numpy()
         ]
+        # A day's comments are the same for each level and kind of P&L, and are printed once.
+        rows["comments"] = comments
+        is_repeat = rows.duplicated(["asset", "date", "comments"]) & (rows["comments"] != "")
+        rows.loc[is_repeat, "comments"] = "As in this day's first row"
         show, unit = fmt.scaled_to(rows["VaR"]), self.currency or self.units.usual.name
         return self._section(
             "register",
             "Register",
             f"Every exception of {self.horizon}",
-            rows.assign(recent=np.where(rows["recent"], "Yes", "No"), comments=comments),
+            rows.assign(recent=np.where(rows["recent"], "Yes", "No")),
             [
                 *("date", "level", "recent", "lacks"),
                 *(column(name, subtitle=unit, show=show) for name in ("loss", "VaR", "excess")),

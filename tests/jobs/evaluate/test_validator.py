@@ -116,6 +116,7 @@ def test_the_challenger_is_the_recommended_model_and_changes_nothing_of_the_bank
     for name, table in kept.items():
         assert_frame_equal(run.table(name), table)
     assert "Young: No challenger: it needs over 250 days" in text and "only past P&L" in text
+    assert "Too few days to tell: 2." in text
     pnl = frame[:290].set_index("Date")["HPL"].dropna()
     ours = run.table("challenger", level=0.99).set_index("date")["VaR"]
     assert list(ours.index) == list(pnl.index[250:])
@@ -188,8 +189,7 @@ def test_a_pit_that_is_repeated_on_each_kind_of_row_is_the_hypotheticals(evaluat
 def test_a_wrong_pit_gets_no_verdict_and_costs_no_desk_its_result(evaluate):
     run, text = evaluate(ONE.assign(PIT=1 - ONE["PIT"]))
     assert "The PIT and VaR disagree" in text
-    assert "untested" in set(run.table("distribution")["verdict"])
-    assert "pass" not in set(run.table("distribution")["verdict"])
+    assert list(run.table("distribution")["verdict"]) == ["untested"]
     run, text = evaluate(ONE.assign(PIT=100 * ONE["PIT"]))
     assert "Not tested: 'PIT'" in text and not run.has("distribution")
     assert list(run.table("desks")["frtb_desk"]) == ["pass"]
@@ -203,6 +203,7 @@ def test_stability_is_what_pandas_gives(evaluate):
     names = ["peak_to_trough", "largest_rise_1d", "largest_rise_20d", "longest_unchanged"]
     assert list(row[names]) == pytest.approx(right)
     assert "frozen: it is unchanged on 60 days, from 2023-10-09" in text
+    assert "VaR seems frozen, or is a placeholder, on some days: A." in text
     assert row["status"] == run.table("desks")["status"][0] == "stale"
 
 
