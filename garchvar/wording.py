@@ -474,8 +474,8 @@ WORDING: dict[str, str] = {
         "was run on those days, as a day without a VaR is an exception."
     ),
     "input.pit": (
-        "pit and VaR disagree on {differ:,} of {hits:,} hits, so the tests of the whole "
-        "distribution may mislead. pit must be the probability of a value below the realized one, "
+        "The PIT and VaR disagree on {differ:,} of {hits:,} hits, so the tests of the whole "
+        "distribution may mislead. It must be the probability of a value below the realized one, "
         "from the forecast that gave this VaR and level."
     ),
     "input.placeholder": (
