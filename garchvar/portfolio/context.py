@@ -47,10 +47,7 @@ class RiskContext:
     @property
     def day(self) -> Any:
         """The as-of day: a date, or a row number if the data is undated."""
-        return self._day_before(self.stop)
-
-    def _day_before(self, stop: int) -> Any:
-        return self.market.returns.index[stop - 1 : stop].tolist()[0]
+        return self.market.returns.index[self.stop - 1 : self.stop].tolist()[0]
 
     def with_settings(self, **settings: Any) -> Self:
         """Return a copy with other settings, such as levels or horizon, that shares the fits."""
@@ -124,7 +121,7 @@ class RiskContext:
         A book gets None if one of its factors could not be fitted. All must have the same method.
         They are valued at the prices of the data's row ``stop - 1``, by default the as-of day.
         """
-        day = self._day_before(stop or self.stop)
+        day = self.market.returns.index[(stop or self.stop) - 1]
         live = [self.proxied.sized(book.unexpired(day)) for book in books]
         fitted = self.fit(sorted({name for book in live for name in book.assets}))
         usable = [fitted.failed.keys().isdisjoint(book.assets) for book in live]

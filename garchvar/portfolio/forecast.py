@@ -100,12 +100,11 @@ class BookForecast:
     """One model's forecast for one horizon, as of one day."""
 
     context: RiskContext
-    #: ``book`` has the unexpired positions whose data is usable, and ``factors`` has their factors'
-    #: forecasts. ``valued`` has their values, on real columns only: there an unpriced asset moves
-    #: with its proxy, while in ``total.book`` it has a column of its own.
+    #: ``book`` has the unexpired positions whose data is usable. ``valued`` has their values, on
+    #: real columns only: there an unpriced asset moves with its proxy, while in ``total.book`` it
+    #: has a column of its own.
     book: Book | None = None
     valued: ValuedBook | None = None
-    factors: FactorForecasts | None = None
     #: The distribution of the whole book's P&L. None if an asset failed.
     total: PnLDistribution | None = None
     #: The rows of forecast.csv.
@@ -249,7 +248,7 @@ def _measure(risk: BookForecast, rows: RiskTable, book: Book, fitted: FittedFact
     """Measure a book whose data is all usable, and fill in ``risk`` and the table."""
     context, places = risk.context, rows.places(book)
     valued, factors = context.value(book, fitted)
-    risk.book, risk.valued, risk.factors, unpriced = book, valued, factors, context.proxied.unpriced
+    risk.book, risk.valued, unpriced = book, valued, context.proxied.unpriced
     risk.notes += _notes(valued, factors, context.joint)
     risk.holdings = valued.records(book.labels, [p.underlying for p in book.positions])
     # The broker's values are for the data's last day, so earlier as-of days are not checked.

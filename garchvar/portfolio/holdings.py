@@ -267,9 +267,7 @@ class ValuedBook:
 
     def first_order(self) -> Self:
         """The book with each option and bond replaced by its first-order term."""
-        return (
-            self if self.is_linear else replace(self, parts=[p.first_order() for p in self.parts])
-        )
+        return replace(self, parts=[part.first_order() for part in self.parts])
 
     def moving_only(self, factors: Flags) -> Self:
         """The positions that depend on the flagged factors, with all other factors held still."""

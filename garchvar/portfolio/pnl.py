@@ -49,8 +49,9 @@ class PnLMatrix:
                 holdings = part if rows == slice(0, len(part)) else part.take(rows)
                 factors = holdings.factors[:, holdings.shared]
                 moves = self._capped(self.moves[factors], factors)
-                absolute = holdings.absolute[:, holdings.shared]
-                yield holdings, simple_moves(moves, absolute) if self.is_log else moves
+                if self.is_log:
+                    moves = simple_moves(moves, holdings.absolute[:, holdings.shared])
+                yield holdings, moves
 
     def _fx_growth(self, holdings: Holdings) -> Array | float:
         if not holdings.fx_power.any():

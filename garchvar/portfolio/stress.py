@@ -100,10 +100,10 @@ class StressTests:
     """
 
     def __init__(self, risk: BookForecast, tests: Sequence[Stress]) -> None:
-        assert risk.book and risk.total and risk.factors
+        assert risk.book and risk.total
         self._context, self._market, self._tests = risk.context, risk.context.market, tests
-        self._book, self._valued, self._factors = risk.book, risk.total.book, risk.factors
-        self.past = HistoricalScenarios(self._valued, risk.factors, risk.context.proxied)
+        self._book, self._valued, self._factors = risk.book, risk.total.book, risk.total.factors
+        self.past = HistoricalScenarios(self._valued, self._factors, risk.context.proxied)
         #: The proxies and the legs of cross rates, which the book follows without holding them.
         self._followed = {each.proxy for each in risk.context.proxied.assets.values()}
         self._followed.update(*map(legs_of, self._valued.columns))
@@ -238,16 +238,15 @@ class StressTests:
 
     def _by_class(self, test: Stress) -> dict[str, float]:
         """The shock to each column of the classes that the test names."""
-        shocks, classes = dict[str, float](), self._book.classes(self._market)
+        shocks, classes = {}, self._book.classes(self._market)
         for name, shock in (test.classes or {}).items():
             columns = [column for column, own in classes.items() if own == name]
             if not (columns or any(own == name for each in self._fixed_rates for _, own in each)):
                 self.notes.append(note("stress.empty_class", test=test.name, name=name))
             in_points = name in ("rates", "credit") or (bool(columns) and {*columns} <= self._rates)
             self._check_size(test, f"the class {name}", shock, in_points, in_points)
-            shocks |= {
-                column: self._in_own_unit(column, name, shock, in_points) for column in columns
-            }
+            for column in columns:
+                shocks[column] = self._in_own_unit(column, name, shock, in_points)
         return shocks
 
     def _in_own_unit(self, column: str, of_class: str, shock: float, in_points: bool) -> float:

@@ -89,8 +89,8 @@ class Timetable:
         if ready >= len(history.dates):
             latest = history.names[history.traded[:, :-1].sum(axis=1).argmin()]
             raise unusable({latest: f"It needs {MIN_RETURNS} returns before the first forecast."})
-        waits_for_regressors = begin and window[-2] + 1 > ready
-        ready = int(window[-2]) + 1 if waits_for_regressors else ready
+        if waits_for_regressors := begin and window[-2] >= ready:
+            ready = int(window[-2]) + 1
         if not self._drop_expired(earliest):
             raise DataError("The portfolio has no day to backtest: every position had expired.")
         days = self._weigh(max(earliest, ready))[1].days()

@@ -16,7 +16,7 @@ import pandas as pd
 from garchvar.conventions import CALENDAR_YEAR, Array, Flags, Indices, day_text
 from garchvar.data import Market
 from garchvar.data.prices.adjustment import SPLIT
-from garchvar.errors import ConfigError, did_you_mean
+from garchvar.errors import did_you_mean
 from garchvar.notes import note
 
 TRADING_YEAR = 252
@@ -39,13 +39,7 @@ def rows_through(dates: pd.Index, as_of: Any) -> int:
     """How many rows are dated ``as_of`` or earlier."""
     if as_of is None:
         return len(dates)
-    try:
-        day = pd.Timestamp(as_of) if isinstance(dates, pd.DatetimeIndex) else int(as_of)
-    except (TypeError, ValueError) as error:
-        raise ConfigError(
-            f"as_of is a date such as 2018-12-28 (a row number for undated data); got {as_of!r}.",
-            "as_of",
-        ) from error
+    day = pd.Timestamp(as_of) if isinstance(dates, pd.DatetimeIndex) else as_of
     return int(dates.searchsorted(day, side="right"))
 
 

@@ -103,20 +103,17 @@ class Marginals:
 
     def quantile(self, probabilities: Array) -> Array:
         """Return each series' move at these probabilities, ``(series, points)``."""
-        return self.moves(self._each(lambda shocks: shocks.quantile(probabilities)))
+        return self.moves(self._each(lambda shocks, _: shocks.quantile(probabilities)))
 
     def cdf(self, moves: Array) -> Array:
         """Return the probability of a move at or below each of ``moves``, ``(series, points)``."""
         shocks = (moves - self._location[:, None]) / self._scale[:, None]
-        probabilities = np.empty(shocks.shape)
-        for factors, batch in self._batches:
-            probabilities[factors] = batch.cdf(shocks[factors])
-        return probabilities
+        return self._each(lambda batch, series: batch.cdf(shocks[series]))
 
     def tail(self, probability: float, side: Side) -> Array:
         """Return ``(series, 2)``: the quantile where this tail starts, and the mean beyond it."""
         point = np.array([probability])
-        tail = self.moves(self._each(lambda shocks: np.hstack(shocks.tail(point, side))))
+        tail = self.moves(self._each(lambda shocks, _: np.hstack(shocks.tail(point, side))))
         if np.isfinite(self.paths).any():
             # A sample's tail mean is always finite; the true one is not if a single day's is not.
             one_day = Marginals(self.forecasts, self._absolute).tail(probability, side)
@@ -137,7 +134,7 @@ class Marginals:
 
     def quantile_grid(self, count: int) -> Array:
         """``(factors, count)`` equally likely shocks, in rising order."""
-        return self._each(lambda shocks: _quantile_grid(shocks, count))
+        return self._each(lambda shocks, _: _quantile_grid(shocks, count))
 
     def notes(self, tails: Iterable[tuple[Side, float]]) -> Iterator[tuple[int, Any]]:
         """Yield (series index, warning) for the VaR and CVaR at these sides and levels."""
@@ -148,8 +145,9 @@ class Marginals:
         for each in np.flatnonzero(self._widening != 1).tolist():
             yield each, note("book.autocorrelation", days=self.horizon, factor=self._widening[each])
 
-    def _each(self, function: Callable[[Distribution], Array]) -> Array:
-        parts = [function(shocks) for _, shocks in self._batches]
+    def _each(self, function: Callable[[Distribution, Indices], Array]) -> Array:
+        """Apply ``function`` to each batch and its series' indices, and join the rows in order."""
+        parts = [function(shocks, series) for series, shocks in self._batches]
         if len(parts) == 1:
             return parts[0]
         whole = np.empty((len(self.forecasts), parts[0].shape[1]))

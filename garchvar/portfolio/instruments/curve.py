@@ -184,10 +184,6 @@ class Discounted(Instrument):
         return lower.price(levels, 0.0) - higher.price(levels, 0.0)
 
     @staticmethod
-    def factors(position: Any) -> tuple[str, ...]:
-        return columns_of(position.curve)
-
-    @staticmethod
     def needs_level(position: Any) -> str | None:
         return "a curve (use dv01)"
 

@@ -229,7 +229,7 @@ def test_options_on_two_assets_meet_a_simulation_of_the_true_model(horizon):
         d1 = np.log(spot) / spread + spread / 2
         return sign * (spot * stats.norm.cdf(sign * d1) - stats.norm.cdf(sign * (d1 - spread)))
 
-    left = 0.06 - risk.factors.elapsed
+    left = 0.06 - risk.total.factors.elapsed
     prices = price(growth[:, 0], -1, left) + price(growth[:, 1], 1, left)
     losses = 1e4 * (prices / price(1.0, 1, 0.06) - 2)
     assert row_of(risk)["VaR_amount"] == pytest.approx(np.quantile(losses, 0.99), rel=0.08)
