@@ -33,8 +33,8 @@ from garchvar.volatility.kernels.likelihood import (
     write_sums,
 )
 
-#: The numbers of the parameters, and of the density's arguments, in the keys of derivatives.
-MU, OMEGA, ALPHA, GAMMA, BETA, DOF, SKEW = range(7)
+#: The places of three parameters, and of the density's arguments, in the keys of derivatives.
+GAMMA, DOF, SKEW = 3, 5, 6
 E, H, V, S = range(4)
 #: The families that this pass covers.
 FAMILIES = Normal, StudentT, SkewT
@@ -70,13 +70,15 @@ def write_garch_likelihood(
     )
     constant, terms_of = _density(family, dof, skew)
 
-    def slope_at(e: Jet) -> Jet:
-        return (if_negative(e, alpha + gamma, alpha) if GAMMA in free else alpha).term()
+    def following(h: Jet, e: Jet) -> Jet:
+        """Tomorrow's variance (Fiorentini, Calzolari and Panattoni 1996 list its derivatives)."""
+        slope = if_negative(e, alpha + gamma, alpha) if GAMMA in free else alpha
+        return beta * h + (slope * (e * e) + omega)
 
     # On standardised returns, the mean of (r - mu)² is 1 + mu².
     presample = given[BACKCAST] if recursion.presample == "backcast" else 1 + mu * mu
     first = omega + (alpha + 0.5 * gamma + beta) * presample
-    zeros = _next_derivatives(first, mu, alpha, beta, free).terms
+    zeros = following(following(first, mu), mu).terms  # every derivative that will arise
     variance = variable(code, first.term())
     derivatives = variable(code, Jet(code, dict.fromkeys(zeros, 0) | first.terms))
     total = variable(code, Jet(code, dict.fromkeys(derivative_keys(free), 0)))
@@ -103,14 +105,14 @@ def write_garch_likelihood(
                 stored[place * _STORED + row] = value
             terms = {key: term.value for key, term in terms.items()}
             total.jet = chain([e, h, dof, skew], terms, onto=total.jet)
-            variance.jet = (beta * h + (slope_at(e) * (e * e) + omega)).term()
+            variance.jet = following(h, e).term()
         with code.loop(count) as place:  # the variance's derivatives, and the terms that use them
             residual, value, *values = (stored[place * _STORED + j].value for j in range(_STORED))
             e = Jet(code, e.terms | {(): residual})
             h = Jet(code, derivatives.jet.terms | {(): value})
             terms = dict(zip(through_h, values, strict=False))
             total.jet = chain([e, h, dof, skew], terms, onto=total.jet)
-            derivatives.jet = _next_derivatives(h, e, slope_at(e), beta, free)
+            derivatives.jet = following(h, e)
         variances.rescale()
         factors.rescale()
 
@@ -132,29 +134,6 @@ class _Product:
 
     def log(self) -> Jet:
         return log(self.mantissa.jet) + math.log(2) * self._power.jet
-
-
-def _next_derivatives(h: Jet, e: Jet, slope: Jet, beta: Jet, free: list[int]) -> Jet:
-    """The derivatives of tomorrow's h (Fiorentini, Calzolari and Panattoni 1996), not its value.
-
-    Each is beta times today's, plus the term below. ``slope`` is alpha + gamma [e < 0].
-    """
-    e, slope = e.term(), slope.term()
-    square, by_mu = e * e, -2 * e
-    added: Derivatives = {
-        (MU,): slope * by_mu,
-        (OMEGA,): 1,
-        (ALPHA,): square,
-        (GAMMA,): if_negative(e, square, 0),
-        (BETA,): h.term(),
-        (MU, MU): 2 * slope,
-        (ALPHA, MU): by_mu,
-        (GAMMA, MU): if_negative(e, by_mu, 0),
-        (BETA, BETA): 2 * h.term(BETA),
-        **{(BETA, other): h.term(other) for other in range(BETA)},
-    }
-    keys = [key for key in added if {*key} <= {*free}]
-    return Jet(h.code, {(): 0} | {k: (beta.term() * h.term(*k) + added[k]).value for k in keys})
 
 
 def _density(family: Family, dof: Jet, skew: Jet) -> tuple[Any, Any]:
