@@ -3,9 +3,9 @@
 from garchvar.model.comparison import compare
 from garchvar.model.estimation import STATUSES
 from garchvar.model.fit import Fit
-from garchvar.model.forecast import DayForecast, period_risk
+from garchvar.model.forecast import DayForecast
 from garchvar.model.model import Model, expand_grid
-from garchvar.model.pipeline import ForecastsByDay, Rolled, roll_together
+from garchvar.model.pipeline import Rolled, roll_together
 from garchvar.model.schedule import MIN_RETURNS, RiskSettings, RollSettings
 from garchvar.model.specification import MODEL_KEYS
 
@@ -15,13 +15,11 @@ __all__ = [
     "STATUSES",
     "DayForecast",
     "Fit",
-    "ForecastsByDay",
     "Model",
     "RiskSettings",
     "RollSettings",
     "Rolled",
     "compare",
     "expand_grid",
-    "period_risk",
     "roll_together",
 ]

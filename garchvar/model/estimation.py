@@ -71,6 +71,9 @@ class Workers:
             return list((self.executor or pool).map(function, items))
 
 
+_ALONE = Workers()
+
+
 @dataclass(frozen=True)
 class Fits:
     """A model's estimated parameters and fit statuses, with a row for each estimation window.
@@ -103,10 +106,10 @@ class Fits:
 
 
 def estimate(
-    model: Specification, schedule: Schedule, workers: Workers
+    model: Specification, schedule: Schedule, workers: Workers = _ALONE
 ) -> tuple[Fits, Counter[Note]]:
     """Fit the model on every window. Return the fits, and how many fits raised each warning."""
-    windows, process = schedule.windows, model.process
+    windows, wanted = schedule.windows, model.process.wanted_returns
     usable = can_be_fitted(windows)
     if not usable.any():
         raise DataError(UNMOVING)
@@ -138,9 +141,7 @@ def estimate(
         counted(status == DEGENERATE, "fit.degenerate")
         + counted(reused, "fit.reused")
         + counted(failed & ~reused, "fit.failed")
-        + counted(
-            windows.lengths < process.wanted_returns, "fit.short", days=process.wanted_returns
-        )
+        + counted(windows.lengths < wanted, "fit.short", days=wanted)
         + staleness_cautions(windows, good, halted)
     )
     mean, volatility, shape = model.split(table[np.where(reused, last_good, rows), :-2])

@@ -18,7 +18,7 @@ from garchvar.distributions.base import SCORES
 from garchvar.distributions.standardised import STANDARD_NORMAL
 from garchvar.errors import ConfigError, DataError, did_you_mean, warn
 from garchvar.limits import MAX_HORIZON, MAX_SIMULATED_RETURNS
-from garchvar.model.estimation import Workers, estimate
+from garchvar.model.estimation import estimate
 from garchvar.model.filtering import FilteredFits, ResidualDistributions
 from garchvar.model.fixed_parameters import fix
 from garchvar.model.forecast import EXPLOSIVE, DayForecast, Risk, period_risk
@@ -71,7 +71,7 @@ class Fit:
         # The distribution's parameters, if the user gave them.
         self._given: Array | None = None
         if params is _ESTIMATE:
-            self._fits, cautions = estimate(model, schedule, Workers())
+            self._fits, cautions = estimate(model, schedule)
             self._notes[:0] = cautions
         else:
             self._fits, self._given, notes = fix(model, schedule, params)

@@ -64,17 +64,13 @@ class DayForecast:
         self._fitted, self._day = fitted, day
         self._filtered = filtered = fitted.filtered
         self._row, self._position = int(filtered.window_of[day]), int(filtered.days[day])
-        self._process, self._mean, self._windows = (
-            filtered.process,
-            filtered.process.mean,
-            filtered.windows,
-        )
+        self._process, self._windows = filtered.process, filtered.windows
+        self._mean = self._process.mean
         #: True if the forecast comes from historical simulation, not from the parameters.
         self.is_historical = bool(filtered.historical[day])
         self.mu, self.sigma = float(filtered.mu[day]), float(filtered.sigma[day])
         self.status: str = STATUSES[fitted.status[self._row]]
-        #: The warnings of ``ResidualDistributions``, for all the fits processed together with this
-        #: one.
+        #: The warnings of ``ResidualDistributions``, for all the fits in the same block.
         self.cautions: list[Note] = list(fitted.cautions)
         #: The position in the series of the first of ``residuals``.
         self.first = int(self._windows.first[self._row]) + self._mean.lags
@@ -149,11 +145,9 @@ class DayForecast:
     def future_notes(self, horizon: int) -> list[Note]:
         """A warning if the regressors that are known ahead end within the horizon."""
         names, known = self._mean.known_ahead, self._windows.daily.shape[1] - self._position
-        return (
-            [note("fit.no_future", names=names, ahead=known + 1)]
-            if names and known < horizon
-            else []
-        )
+        if not names or known >= horizon:
+            return []
+        return [note("fit.no_future", names=names, ahead=known + 1)]
 
     def _returns(self, residuals: Array, variances: Array) -> Array:
         """The returns along paths of residuals and variances, each ``(days, ...)``."""
@@ -226,8 +220,7 @@ class DayForecast:
             return sigmas * shocks + self.mu, sigmas
 
     def period_return(self, settings: RiskSettings, with_errors: bool = False) -> PeriodReturn:
-        """The distribution of the horizon's summed return or, if not ``cumulative``, its last
-        day's.
+        """The distribution of the summed return or, if not ``cumulative``, of the last day's.
 
         With ``with_errors``, a simulated distribution can also give its ``error_ratios``.
         """
@@ -258,9 +251,8 @@ class DayForecast:
             if self.is_historical:
                 sums = np.einsum("d,dp->p", self.sigma * impacts, shocks.values())
             elif self._mean.in_mean:  # each path then has a mean of its own
-                sums = (
-                    self.simulate(shocks.values().T).sum(axis=1) - self.means(horizon).sum()
-                ) / unit
+                totals = self.simulate(shocks.values().T).sum(axis=1)
+                sums = (totals - self.means(horizon).sum()) / unit
             else:
                 sums = self._process.summed_residuals(self._origin_for(horizon), shocks, impacts)
             yield sums, weights

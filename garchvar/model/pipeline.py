@@ -5,7 +5,7 @@
 3. ``filtering.py`` finds each day's mean and sigma, and the distribution of the residuals.
 4. ``forecast.py`` turns those into the return's distribution, and its VaR and CVaR.
 
-``ForecastsByDay`` gives the forecasts one day at a time, as a portfolio needs them.
+``FittedForecasts`` gives the forecasts one day at a time, as a portfolio needs them.
 ``roll_together`` computes all the days of a backtest at once, and gives the same numbers.
 """
 
@@ -36,7 +36,6 @@ from garchvar.model.schedule import (
     RiskSettings,
     RollSettings,
     require_history,
-    schedule_days,
     schedule_roll,
 )
 from garchvar.model.specification import Specification
@@ -72,29 +71,6 @@ class FittedForecasts:
             filtered = FilteredFits(self._model.process, self.fits[self._blocks[block]])
             self._cached = {block: ResidualDistributions(self._model, filtered)}
         return self._cached[block], row - self._block_starts[block]
-
-
-class ForecastsByDay(FittedForecasts):
-    """Fits a model, and forecasts a series at the indices ``days``, each from earlier values.
-
-    The days increase, and the position ``len(values)`` is tomorrow. ``daily`` comes from
-    ``Inputs.daily``. ``notes`` holds the warnings of estimation.
-    """
-
-    def __init__(
-        self,
-        model: Specification,
-        values: Array,
-        days: Indices,
-        window: int | str,
-        refit_every: int = 1,
-        daily: Array | None = None,
-    ) -> None:
-        values, days = np.array(values, dtype=float), np.array(days, dtype=np.int64)
-        schedule = schedule_days(values, days, window, refit_every, daily)
-        fits, cautions = estimate(model, schedule, Workers())
-        super().__init__(model, fits)
-        self.notes = list(cautions)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -185,7 +185,8 @@ def _check_process(kind: type[Process], options: dict[str, Any]) -> None:
 
 def _variances(process: Process, parameters: Any, returns: Array) -> Array:
     """The process's variances on the trial returns, with a zero mean."""
-    window = Windows(returns, np.array([0]), np.array([_DAYS]))
+    unmeasured = np.zeros((process.daily_rows, _DAYS))
+    window = Windows(returns, np.array([0]), np.array([_DAYS]), unmeasured)
     return process.filter(window, np.empty((1, 0)), np.reshape(parameters, (1, -1))).variances
 
 

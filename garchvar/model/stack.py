@@ -87,7 +87,7 @@ def _fit_stack(model: Specification, samples: list[Sample]) -> list[Outcome]:
         Windows(np.concatenate(returns), stop - length, stop, inputs), stop, np.arange(count)
     )
     try:
-        fits, cautions = estimate(model, schedule, Workers())
+        fits, cautions = estimate(model, schedule)
         fitted = ResidualDistributions(model, FilteredFits(model.process, fits))
         cautions += fitted.cautions
         if count == 1 and not fitted.filtered.sigma[0] > 0:

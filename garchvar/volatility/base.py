@@ -15,7 +15,7 @@ from garchvar.distributions import Distribution
 from garchvar.distributions.base import SCORES
 from garchvar.distributions.standardised import STANDARD_NORMAL, Family, Normal
 from garchvar.options import Option
-from garchvar.volatility.inputs import BACKCAST_DAYS, Windows, backcast, calibration, with_rows
+from garchvar.volatility.inputs import BACKCAST_DAYS, Windows, backcast, calibration
 from garchvar.volatility.kernels.recursion import Origin, Recursion, filtered, simulated
 from garchvar.volatility.kernels.search import Estimates, maximise
 
@@ -111,8 +111,7 @@ class Process(Recursion, ABC):
 
         If ``width`` is given, continue past the window's end, to that many days in total.
         """
-        windows, power = with_rows(windows, self.uses_measure, self.columns), self.presample_power
-        inputs = windows.daily_matrices(width)
+        inputs, power = windows.daily_matrices(width), self.presample_power
         if self.uses_measure:
             inputs[0] = inputs[0] * calibration(windows)[:, None]
         with np.errstate(all="ignore"):  # failed rows hold NaN

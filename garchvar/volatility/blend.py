@@ -14,7 +14,7 @@ from garchvar.errors import ModelError, did_you_mean, listing
 from garchvar.options import Option
 from garchvar.volatility import processes
 from garchvar.volatility.base import Estimates, Traced
-from garchvar.volatility.inputs import REGRESSORS, Mean, Windows, with_rows
+from garchvar.volatility.inputs import REGRESSORS, Mean, Windows
 from garchvar.volatility.kernels.recursion import Exogenous, Jets
 
 
@@ -77,7 +77,6 @@ class Blend(Traced):
         return False
 
     def estimate(self, windows: Windows, family: Family, dof: Array | None) -> Estimates:
-        windows = with_rows(windows, self.uses_measure, self.regressors)
         found = []
         for part in self.parts:  # each is given only the daily inputs that it takes
             taken = [part.uses_measure] * self.uses_measure

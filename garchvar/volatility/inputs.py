@@ -11,7 +11,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from garchvar.conventions import Array, Flags, Indices
-from garchvar.errors import ModelError, listing
 from garchvar.options import Option
 
 _BLOCK_NUMBERS = 256_000
@@ -275,15 +274,6 @@ def coefficient_name(regressor: str) -> str:
 def first_complete(daily: Array | None) -> int:
     """The index of the first day on which every regressor has a value."""
     return 0 if daily is None else int(np.isnan(daily).any(axis=0).sum())
-
-
-def with_rows(windows: Windows, uses_measure: bool, regressors: tuple[str, ...]) -> Windows:
-    """The windows with the daily inputs that a process takes. A missing measure is all zeros."""
-    if len(windows.daily):
-        return windows
-    if regressors:
-        raise ModelError(f"The model needs the regressors {listing(regressors)}.", "regressors")
-    return replace(windows, daily=np.zeros((int(uses_measure), len(windows.values))))
 
 
 def calibration(windows: Windows) -> Array:

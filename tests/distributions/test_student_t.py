@@ -11,7 +11,7 @@ X = np.linspace(-8, 8, 33)
 PROBABILITIES = np.array([1e-6, 0.01, 0.3, 0.5, 0.8, 0.999])
 
 
-@pytest.mark.parametrize("dof", [2.05, 3.36, 30, 500])
+@pytest.mark.parametrize("dof", [2.05, 3.36, 30, 500, 1e12])
 def test_the_t_is_scipys_at_unit_variance(dof):
     ours, theirs = StudentT([dof]), stats.t(dof, scale=np.sqrt((dof - 2) / dof))
     assert theirs.var() == pytest.approx(1)

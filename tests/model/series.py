@@ -5,11 +5,23 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from garchvar.model.estimation import estimate
+from garchvar.model.pipeline import FittedForecasts
+from garchvar.model.schedule import schedule_days
+
 
 @cache
 def weekdays(start, count):
     """pandas is slow to make these."""
     return pd.bdate_range(start, periods=count)
+
+
+def forecasts_by_day(model, values, days, window, refit_every=1, daily=None):
+    """Each day's forecast from the values before it, as a book's backtest takes them."""
+    fits, notes = estimate(model, schedule_days(values, days, window, refit_every, daily))
+    forecasts = FittedForecasts(model, fits)
+    forecasts.notes = list(notes)
+    return forecasts
 
 
 def simulate(size, seed=0, mu=0.03, omega=0.03, alpha=0.09, gamma=0.0, beta=0.88, dof=6.5):

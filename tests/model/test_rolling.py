@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import garchvar as gv
-from garchvar.model import ForecastsByDay, RollSettings, period_risk, roll_together
-from tests.model.series import simulate, sp500
+from garchvar.model import RollSettings, roll_together
+from garchvar.model.forecast import period_risk
+from tests.model.series import forecasts_by_day, simulate, sp500
 
 
 def assert_same(left, right):
@@ -212,7 +213,7 @@ def test_one_bad_asset_does_not_stop_the_others():
 def test_forecasts_by_day_give_the_rolls_numbers():
     returns, model = simulate(420), gv.Model(distribution="empirical")
     forecasts = model.roll(returns, 300, refit_every=2, levels=0.99).forecasts
-    series = ForecastsByDay(model, returns.to_numpy(), np.arange(300, 421), 300, refit_every=2)
+    series = forecasts_by_day(model, returns.to_numpy(), np.arange(300, 421), 300, refit_every=2)
     np.testing.assert_array_equal([series[row].sigma for row in range(120)], forecasts["sigma"])
     states = [
         period_risk(series[row], RollSettings(levels=(0.99,))).cvar.item() for row in range(120)

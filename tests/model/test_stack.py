@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from garchvar import DataError
-from garchvar.model import ForecastsByDay, Model
+from garchvar.model import Model
 from garchvar.model.stack import Sample, fit_each
+from tests.model.series import forecasts_by_day
 from tests.portfolio.books import garch_returns
 
 
@@ -37,7 +38,7 @@ def test_each_fit_is_the_one_that_it_has_alone(model):
     assert "only 50 returns" in str(outcomes[7]) and isinstance(outcomes[8], DataError)
     for place in (0, 1, 2, 3, 4, 5, 6, 9):
         (returns, daily), (forecast, notes) = samples[place], outcomes[place]
-        alone = ForecastsByDay(model, returns, np.array([len(returns)]), 400, daily=daily)
+        alone = forecasts_by_day(model, returns, np.array([len(returns)]), 400, daily=daily)
         assert (forecast.status, notes) == (alone[0].status, alone.notes + alone[0].cautions)
         assert forecast.sigma == pytest.approx(alone[0].sigma, rel=1e-9)
         assert forecast.residuals == pytest.approx(alone[0].residuals, rel=1e-8)

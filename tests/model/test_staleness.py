@@ -7,9 +7,8 @@ from arch import arch_model
 from scipy.stats import binom
 
 import garchvar as gv
-from garchvar.model import ForecastsByDay
 from tests.jobs.forecast.desk import Desk, said, total
-from tests.model.series import simulate, sp500
+from tests.model.series import forecasts_by_day, simulate, sp500
 
 pytestmark = pytest.mark.filterwarnings("ignore::garchvar.GarchvarWarning")
 SOUND = ("ok", "boundary")
@@ -182,7 +181,7 @@ def test_a_halt_that_goes_on_fails_the_daily_batch(tmp_path):
 def test_each_kind_of_staleness_has_its_own_note(zeros, codes):
     values = simulate(400).to_numpy().copy()
     values[zeros] = 0
-    forecasts = ForecastsByDay(gv.Model("ewma", "normal"), values, np.array([400]), 400)
+    forecasts = forecasts_by_day(gv.Model("ewma", "normal"), values, np.array([400]), 400)
     assert [each.code for each in forecasts.notes] == codes
 
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from garchvar.conventions import Array, Indices
 from garchvar.errors import DataError, ModelError
-from garchvar.model import DayForecast, ForecastsByDay, Model, Rolled
-from garchvar.model.estimation import BOUNDARY, STATUSES, Fits
+from garchvar.model import DayForecast, Model, Rolled
+from garchvar.model.estimation import BOUNDARY, STATUSES, Fits, estimate
 from garchvar.model.pipeline import FittedForecasts
 from garchvar.model.schedule import schedule_days
 from garchvar.portfolio.backtest.periods import Timetable
@@ -74,13 +74,13 @@ class Estimation:
     def compute(self) -> Part:
         """Fit the factor and return the estimates as tables, or the reason as ``fault``."""
         try:
-            series = ForecastsByDay(self.model, *self._plan)
+            fits, notes = estimate(self.model, schedule_days(*self._plan))
         except (DataError, ModelError) as error:
             return Part({}, {"fault": str(error)})
-        arrays = {name: getattr(series.fits, name) for name in _ESTIMATES}
+        arrays = {name: getattr(fits, name) for name in _ESTIMATES}
         tables = {name: pd.DataFrame({name: array.ravel()}) for name, array in arrays.items()}
         shapes = {name: array.shape for name, array in arrays.items()}
-        return Part(tables, {"shapes": shapes, "notes": [*map(str, series.notes)]})
+        return Part(tables, {"shapes": shapes, "notes": [*map(str, notes)]})
 
     def fits_in(self, part: Part) -> "FactorFits":
         """Rebuild the fits from a result of ``compute``."""

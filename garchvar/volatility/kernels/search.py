@@ -31,7 +31,6 @@ from garchvar.volatility.inputs import (
     Windows,
     backcast,
     to_variance_units,
-    with_rows,
 )
 from garchvar.volatility.kernels import newton
 from garchvar.volatility.kernels.garch_likelihood import FAMILIES, write_garch_likelihood
@@ -85,7 +84,6 @@ def maximise(
     ``boundary`` flags a limit of the mean or the shape, and omega at its floor.
     """
     mean, fixed = recursion.mean, list(recursion.fixed)
-    windows = with_rows(windows, recursion.uses_measure, recursion.columns)
     rows = np.r_[: recursion.daily_rows, -len(mean.regressors) : 0]
     windows = replace(windows, daily=windows.daily[rows])
     factors = to_variance_units(windows, recursion.uses_measure)
@@ -135,11 +133,8 @@ def maximise(
         presample = given[BACKCAST] if recursion.presample == "backcast" else 1 + point[0] ** 2
         columns = [point[0] * scale + centre, presample * scale**2, *found[means:stop]]
         next_variance = next_variances(recursion, windows, columns)
-    converged, parts = (
-        np.isfinite(loglikelihood),
-        (found[:means].T, found[means:stop].T, found[stop:].T),
-    )
-    return Estimates(*parts, converged, boundary, loglikelihood, next_variance)
+    parts = found[:means].T, found[means:stop].T, found[stop:].T
+    return Estimates(*parts, np.isfinite(loglikelihood), boundary, loglikelihood, next_variance)
 
 
 def _given(recursion: Recursion, windows: Windows) -> Array:
@@ -149,8 +144,8 @@ def _given(recursion: Recursion, windows: Windows) -> Array:
     _moments(moments, *_plain_arrays(windows))
     averages, variances = moments
     given[LENGTH], given[CENTRE] = windows.lengths, averages * mean.has_mu
-    given[SCALE] = np.sqrt(squares := variances + (averages - given[CENTRE]) ** 2)
-    given[TARGET] = squares
+    given[TARGET] = squares = variances + (averages - given[CENTRE]) ** 2
+    given[SCALE] = np.sqrt(squares)
     given[BACKCAST] = backcast(windows.matrix(BACKCAST_DAYS) - given[CENTRE, :, None], power)
     for rows in windows.blocks() if mean.ar or mean.regressors else ():
         days = None if recursion.targets_variance else BACKCAST_DAYS
@@ -218,9 +213,8 @@ def _highest_maxima(
     """
     state, longest = states[0], int(windows.lengths.max())
     is_by_hand = state["is_plain"] and family in FAMILIES
-    kernel = kernel_for(
-        write_garch_likelihood if is_by_hand else write_likelihood, recursion, family
-    )
+    write = write_garch_likelihood if is_by_hand else write_likelihood
+    address = kernel_for(write, recursion, family).address
     others = (np.array(each, float, order="C") for each in (windows.daily, factors, given))
     series = *_plain_arrays(windows), *others
     size = state["size"]
@@ -235,7 +229,7 @@ def _highest_maxima(
         ``jobs`` has each job's first window, last window and first row of ``results``.
         """
         work = np.array(jobs, np.int64), np.ascontiguousarray(seeds), results
-        _run_jobs(states, series, tables, kernel.address, *work)
+        _run_jobs(states, series, tables, address, *work)
 
     segment = windows.stop // SEGMENT_DAYS
     heads = np.flatnonzero(np.diff(segment, prepend=-1))

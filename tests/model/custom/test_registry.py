@@ -43,6 +43,15 @@ def test_a_process_with_nothing_to_estimate_may_be_any_python():
         gv.Model(memory_share=0.9)
 
 
+def test_a_process_may_use_the_measure():
+    def update(self, parameters, state, residual, known):
+        return [0.06 * known.measure + 0.94 * state[0]]
+
+    gv.register(variant(gv.Process, update=update, uses_measure=True))
+    mine, ours = (gv.Model(name).fit(RETURNS) for name in ("variant", "ewma"))
+    np.testing.assert_allclose(mine.sigma, ours.sigma)  # e² stands in where there is no measure
+
+
 def test_a_recursion_computes_what_numpy_does():
     def update(self, parameters, state, e, known):
         z = e / np.sqrt(state[0])
