@@ -129,6 +129,11 @@ class Findings:
         """The unit of a chart's amounts."""
         return replace(MONEY, name=label(self.currency) or MONEY.name)
 
+    @property
+    def has_desks(self) -> bool:
+        """Whether the selector of assets chooses among trading desks."""
+        return False
+
     def outline(self, full: bool) -> Outline:
         """Yield each section and its contents: for the page if ``full``, or for the terminal."""
         raise NotImplementedError

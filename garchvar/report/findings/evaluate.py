@@ -120,6 +120,10 @@ class EvaluateFindings(ValidationFindings):
         both = len(rows) == 1 and rows[["exceptions_99", "exceptions_975"]].notna().all(axis=None)
         return desks.worst_first(rows) if self.facts["has_desks"] or one_each or both else None
 
+    @property
+    def has_desks(self) -> bool:
+        return self.desks is not None
+
     @cached_property
     def assets(self) -> list[str]:
         assets = super().assets
