@@ -97,6 +97,12 @@ def test_json_lines(encoding, tmp_path):
     assert_closes(load(**load_config(path).data.keys()).prices)
 
 
+def test_a_blank_day_in_a_series_under_its_own_symbol(tmp_path):
+    series = by_day(CLOSE.tolist()) | {ISO[5]: {}}
+    prices = load(write(tmp_path, json.dumps({"ABC": series}))).prices["ABC"]
+    assert list(prices.dropna()) == [*CLOSE[:5], *CLOSE[6:]]
+
+
 def test_several_tables_and_further_pages_are_said(tmp_path):
     reply = {"raw": OTHERS, "adjusted": RECORDS, "next_url": "more"}
     path = write(tmp_path, json.dumps(reply))
