@@ -567,7 +567,8 @@ WORDING: dict[str, str] = {
         "portfolio.value is not used, as nothing is given as a weight or a share."
     ),
     "limit.breached": (
-        "The {limit!k} {is_trade:if:would be}{is_trade:unless:is} breached: {amount}."
+        "The {limit!k} {is_trade:if:would be}{is_trade:unless:is} breached: {amount:money}"
+        "{is_stress:unless: ({model}, {side})}."
     ),
     "suspect.effects": "{sentences!k:join: }",
     "trade.unpaid": (

@@ -69,15 +69,6 @@ def use_chart(names: Sequence[str], series: Mapping[str, Array], tones: Sequence
     return chart
 
 
-def gains_chart(names: Sequence[str], pnl: Array, kinds: Sequence[str], unit: Unit) -> Chart:
-    """A P&L bar for each stress scenario, solid or hatched according to its kind."""
-    series = {
-        kind: np.where(np.array(kinds) == kind, pnl, np.nan)
-        for kind in sorted(set(kinds), reverse=True)
-    }
-    return bars_chart(names, series, "Profit and loss", unit, barmode="overlay", showlegend=True)
-
-
 def scenarios_chart(pnl: Array, value_at_risk: float, cvar: float, unit: Unit) -> Chart:
     """A histogram of equally likely P&Ls, with VaR and CVaR marked."""
     low, high = np.quantile(pnl, [0.001, 0.999])

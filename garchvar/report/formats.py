@@ -41,6 +41,11 @@ def money(amount: Any) -> str:
     return number(amount, 2 if pd.notna(amount) and 0 < abs(amount) < 100 else 0)
 
 
+def priced(currency: str, amount: float, show: Format = money) -> str:
+    """An amount after its currency, if that is known: 'USD 1,234'."""
+    return paragraph(currency * pd.notna(amount), show(amount))
+
+
 def p_value(value: Any) -> str:
     """A p-value as text: '0.049', or '<0.001'."""
     return "<0.001" if pd.notna(value) and value < 0.001 else number(value, 3)

@@ -4,7 +4,7 @@ They are drawn from the same findings as the page, so every command has them.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise, repeat
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ COLOURS: dict[Tone, dict[str, str]] = {
     "warn": {"font_color": "#7A4B00", "bg_color": "#FFEB9C"},
 }
 _MUTED = {"font_color": "#59636E"}
-_HEADING = {"bold": True, "font_size": 13, "valign": "bottom"}
+_HEADING = {"bold": True, "font_size": 12, "valign": "bottom"}
 _LEFT, _RIGHT = {"align": "left", "indent": 1}, {"align": "right"}
 _RULED = {"bottom": 1, "bottom_color": "#D5DAE0"}
 #: The most rows of one table, and the most columns before the optional ones are left out.
@@ -39,7 +39,7 @@ class Cell(NamedTuple):
     """A cell's text as it is shown, and XlsxWriter's settings for its format."""
 
     text: str
-    looks: dict[str, Any]
+    looks: Mapping[str, Any] = {}
     #: The unrounded number that the text shows.
     number: float | None = None
     #: The sheet that it links to.
@@ -54,31 +54,22 @@ def summary(findings: Findings) -> Iterator[Line]:
     """Yield the title, headline, key figures and main tables."""
     yield [Cell(findings.title, _HEADING | {"font_size": 16})]
     made = f"{made_on(findings.run)}. Workbook by garchvar {__version__}."
-    yield from _paragraphs("", [findings.subtitle, made], _MUTED)
-    yield from _paragraphs("", [one for one in findings.headline if one not in findings.actions])
-    yield from _paragraphs("Needs attention", findings.actions, COLOURS["warn"])
+    yield from paragraphs("", [findings.subtitle, made], **_MUTED)
+    yield from paragraphs("", [one for one in findings.headline if one not in findings.actions])
+    if findings.actions:
+        yield from paragraphs("Needs attention", findings.actions, **COLOURS["warn"])
     if findings.tiles:
-        yield from heading("Key figures")
+        yield from paragraphs("Key figures", ())
     for label, value, detail, tone in findings.tiles:
         figure = Cell(value, _RIGHT | {"bold": True})
-        yield [Cell(label, {}), figure, Cell(detail, COLOURS.get(tone, _MUTED) | _LEFT)]
+        yield [Cell(label), figure, Cell(detail, COLOURS.get(tone, _MUTED) | _LEFT)]
     for table in findings.summary_tables:
         yield from _table(table, findings)
 
 
-def notes(findings: Findings) -> Iterator[Line]:
-    """Yield every warning."""
-    yield [Cell("Notes on the data", _HEADING)]
-    yield from _paragraphs("", findings.warnings)
-
-
-def heading(title: str) -> list[Line]:
-    """A blank line, and the title if there is one."""
-    return [[], [Cell(title, _HEADING)]] if title else [[]]
-
-
-def _paragraphs(title: str, texts: Sequence[str], looks: Any = None) -> list[Line]:
-    return [*heading(title), *([Cell(text, looks or {})] for text in texts)] if texts else []
+def paragraphs(title: str, texts: Sequence[str], **looks: str) -> list[Line]:
+    """A blank line, the title if there is one, and a line for each text."""
+    return [[], *[[Cell(title, _HEADING)]] * bool(title), *([Cell(text, looks)] for text in texts)]
 
 
 def _table(table: ReportTable, findings: Findings) -> Iterator[Line]:
@@ -95,9 +86,9 @@ def _table(table: ReportTable, findings: Findings) -> Iterator[Line]:
                 columns.append(
                     [Cell(f"{one.title}\n{one.subtitle}".strip(), HEADER | looks), *body]
                 )
-        yield from heading(title)
+        yield from paragraphs(title, ())
         # The empty cell keeps the last column from running on.
-        yield from ([*line, Cell("", {})] for line in zip(*columns, strict=True))
+        yield from ([*line, Cell("")] for line in zip(*columns, strict=True))
         if len(rows) > _MOST_ROWS:
             yield [Cell(f"The first {_MOST_ROWS} of {len(rows):,} rows.", _MUTED)]
 
@@ -135,8 +126,8 @@ def write_lines(book: Any, sheet: Any, printed: list[Line], unprinted: Sequence[
         sheet.set_row(row, height := min(max(map(_height, line, spans), default=8), 409))
         tops.append(tops[-1] + height)
         for place, (text, looks, number, link) in enumerate(line):
-            plain = {"text_wrap": True, "valign": "top", "quote_prefix": number is None}
-            style = book.add_format(plain | looks)
+            plain = {"text_wrap": True, "valign": "vcenter", "quote_prefix": number is None}
+            style = book.add_format({**plain, **looks})
             if text and place == len(line) - 1 < last:
                 sheet.merge_range(row, place, row, last, "", style)
             if link:
@@ -159,6 +150,6 @@ def write_lines(book: Any, sheet: Any, printed: list[Line], unprinted: Sequence[
 
 def _height(cell: Cell, width: float) -> float:
     """The height in points of a cell's text, wrapped to that many characters."""
-    size = cell.looks.get("font_size", 11)
-    room = max(width - 2, 1) * 11 / size
+    size = cell.looks.get("font_size", 10)
+    room = max(width - 2, 1) * 10 / size
     return 1.4 * size * sum(math.ceil(cell_len(part) / room) for part in cell.text.split("\n")) + 1

@@ -6,7 +6,7 @@ into a formula or a link.
 """
 
 import io
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -40,6 +40,8 @@ _ALIGNED = {True: {"align": "right", "indent": 2}, False: {"align": "left", "ind
 _MARGIN = 5  # characters: the indent, and a header's filter button
 _WIDEST = 60
 _A4 = 9
+# Every system has this font or one of the same widths, so rows and pages are as high as planned.
+_FONT = {"font_name": "Arial", "font_size": 10}
 
 
 def write_workbook(findings: Findings, target: Path) -> None:
@@ -47,18 +49,20 @@ def write_workbook(findings: Findings, target: Path) -> None:
     packed = io.BytesIO()
     with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         # Rows go to the scratch folder as they are written, so they must be written in order.
-        book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch})
+        book = xlsxwriter.Workbook(
+            packed, {"constant_memory": True, "tmpdir": scratch, "default_format_properties": _FONT}
+        )
         book.set_properties({"author": WORKBOOK_AUTHOR})
         first, saved = _add_sheet(book, "Overview", findings), findings.record["tables"]
-        contents = overview.heading("Sheets")
+        contents = overview.paragraphs("Sheets", ())
         for name in sorted(saved, key=lambda name: name not in (findings.run.command, "summary")):
             contents.append(_add_table(book, findings, name))
         if findings.warnings:
             sheet = _add_sheet(book, "Notes", findings)
-            overview.write_lines(book, sheet, list(overview.notes(findings)))
-            contents.append(
-                [Cell("Notes", {}, link="Notes"), Cell("Every warning of the run.", {})]
+            overview.write_lines(
+                book, sheet, overview.paragraphs("Notes on the data", findings.warnings)[1:]
             )
+            contents.append([Cell("Notes", link="Notes"), Cell("Every warning of the run.")])
         overview.write_lines(book, first, list(overview.summary(findings)), contents)
         try:
             book.close()
@@ -88,8 +92,8 @@ def _add_table(book: Any, findings: Findings, name: str) -> Line:
     if title and not _fill(book, _add_sheet(book, title, findings), name, table, findings):
         remark = f"{remark} Text is cut at Excel's {_MAX_CHARACTERS:,} characters a cell.".strip()
     whole = f"{remark} {run.path(run.record['tables'][name]['file']).name} has it all."
-    about = Cell(whole, COLOURS["warn"]) if remark else Cell(f"Rows: {len(table):,}", {})
-    return [Cell(title or name, {}, link=title), about]
+    about = Cell(whole, COLOURS["warn"]) if remark else Cell(f"Rows: {len(table):,}")
+    return [Cell(title or name, link=title), about]
 
 
 def _rows_that_fit(run: Run, name: str) -> tuple[pd.DataFrame, str]:
@@ -128,14 +132,9 @@ def _fill(book: Any, sheet: Any, saved: str, table: pd.DataFrame, findings: Find
         formats = formats or _number_formats(kind, table, name, findings)
         sheet.set_column(place, place, max(min(width, _WIDEST), len(name)) + _MARGIN)
         sheet.write_string(0, place, name, book.add_format(HEADER | _ALIGNED[numeric[place]]))
-        tones = {value: _tone(kind, value) for value in set(values)}
+        tones = map(cache(partial(_tone, kind)), values)
         columns.append(
-            zip(
-                values,
-                np.broadcast_to(formats, len(values)).tolist(),
-                map(tones.__getitem__, values),
-                strict=True,
-            )
+            zip(values, np.broadcast_to(formats, len(values)).tolist(), tones, strict=True)
         )
     write = {str: sheet.write_string, float: sheet.write_number, bool: sheet.write_boolean}
     is_whole = True

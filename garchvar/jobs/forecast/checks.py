@@ -141,9 +141,8 @@ def check_progress(context: Context, today: DailyRisk, last_run: pd.Timestamp) -
     until = pd.Timestamp(end) if end else max(yesterday(), last_run)
     if not today.sessions.between(day, until):
         return None
-    if day == last_run:
-        message = f"No new day: the data still ends on {fmt.day(day)}, as at the last run."
-    else:
+    message = f"No new day: the data still ends on {fmt.day(day)}, as at the last run."
+    if day < last_run:
         message = (
             f"The data ends on {fmt.day(day)}, but the history already goes on to "
             f"{fmt.day(last_run)}."

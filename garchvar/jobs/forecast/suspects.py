@@ -35,7 +35,7 @@ from garchvar.portfolio.suspects import (
     without,
 )
 from garchvar.report import formats as fmt
-from garchvar.report.findings.limits import amount_of, limit_name
+from garchvar.report.findings.limits import LimitFindings, limit_name
 from garchvar.storage.recorder import doubts_in
 from garchvar.streams import as_typed
 
@@ -167,14 +167,9 @@ def _effects(rows: pd.DataFrame, market: Market, currency: str) -> Iterator[str]
     """Sentences on VaR with and without the suspect data, for the headline's model and level."""
     rows = rows.sort_values("level", ascending=False, kind="stable").drop_duplicates("position")
     for row in rows.head(_IN_HEADLINE).to_dict("records"):
-        show: fmt.Format
-        if "VaR_amount" in row:
-            subject, figure, show = (
-                f"The portfolio's {fmt.var_name(row)}",
-                "VaR_amount",
-                partial(amount_of, {"currency": currency}),
-            )
-        else:
+        show: fmt.Format = partial(fmt.priced, currency)
+        subject, figure = f"The portfolio's {fmt.var_name(row)}", "VaR_amount"
+        if figure not in row:
             subject, figure = f"The {fmt.var_name(row)} of {row['position']}", "VaR"
             show = fmt.significant if row["position"] in market.absolute else fmt.percent
         if pd.notna(row[figure]) and pd.notna(other := row[f"{figure}_without"]):
@@ -189,10 +184,8 @@ def _limit_effects(limits: pd.DataFrame, sound: pd.DataFrame) -> Iterator[str]:
 
     ``sound`` has the same rows as ``limits``, computed without the suspect data.
     """
-    hidden = sound[sound["breached"].to_numpy(bool) & ~limits["breached"].to_numpy(bool)]
-    worst = hidden.sort_values("used", ascending=False).drop_duplicates("rule")
-    for check in worst.to_dict("records"):
-        amount = amount_of(check, check["amount"])
+    for check in LimitFindings(sound[sound["breached"] & ~limits["breached"]]).worst:
+        amount = fmt.priced(check["currency"], check["amount"])
         yield f"Without it the {limit_name(check)} would be BREACHED, at {amount}."
     if limits["breached"].any() and not sound["breached"].any():
         yield "Without it no limit would be breached."

@@ -15,7 +15,7 @@ from garchvar.portfolio.methods.figures import Tail
 from garchvar.portfolio.replay import STRESSED_DAYS, HistoricalPnL
 from garchvar.portfolio.spec import each_limit
 from garchvar.portfolio.stress import StressTests
-from garchvar.report.findings.limits import amount_of, limit_name
+from garchvar.report.findings.limits import Check, LimitFindings, limit_name
 from garchvar.storage.run import RunWriter
 
 _STRESSED_COLUMNS = [
@@ -95,13 +95,13 @@ def _stressed_table(context: Context, history: HistoricalPnL) -> pd.DataFrame:
         for tail in (Tail(side, level) for side in risk.sides for level in risk.levels):
             found = None if is_too_long else history.stressed(tail, horizon)
             rows.append({**tail._asdict(), "horizon": horizon, **(found or {})})
-            if is_too_long:
-                reason = f"{STRESSED_DAYS} days hold too few moves of {horizon} days to give one."
-                context.fail("Stressed VaR", reason, "No figure")
-            elif not found:
+            if not found:
                 reason = (
-                    f"It needs {STRESSED_DAYS} days in a row on which the book's moves are known, "
-                    f"and the data has {history.known_days.sum():,} in all. Add earlier data."
+                    f"{STRESSED_DAYS} days hold too few moves of {horizon} days to give one."
+                    if is_too_long
+                    else f"It needs {STRESSED_DAYS} days in a row on which the book's moves are "
+                    f"known, and the data has {history.known_days.sum():,} in all. Add earlier "
+                    "data."
                 )
                 context.fail("Stressed VaR", reason, "No figure")
             elif tail.probability * STRESSED_DAYS < 1 - 1e-9:
@@ -159,25 +159,17 @@ def write_limits(
 
 def _tell_of_limits(context: Context, limits: pd.DataFrame, is_whole: bool) -> None:
     """Warn of each breach, and fail on a limit that cannot be checked. Cron mails these lines."""
-    worst = limits[limits["breached"]].sort_values("used").drop_duplicates("rule", keep="last")
-    for check in worst.sort_values("rule").to_dict("records"):
-        case = f" ({check['model']}, {check['side']})" * (check["measure"] != "stress")
-        amount = amount_of(check, check["amount"]) + case
-        context.warn(
-            note(
-                "limit.breached",
-                limit=limit_name(check),
-                amount=amount,
-                is_trade="used_before" in check,
-            )
-        )
-    # A failed asset already explains an unchecked limit, and has been reported.
-    unknown = limits[limits["used"].isna() & is_whole].drop_duplicates("rule")
-    for check in unknown.to_dict("records"):
-        context.fail("limits", f"The {limit_name(check)} cannot be checked: {_cure(check)}")
+    for check in LimitFindings(limits).worst:
+        if check["breached"]:
+            figures = {key: check[key] for key in ("amount", "currency", "model", "side")}
+            kinds = {"is_trade": "used_before" in check, "is_stress": check["measure"] == "stress"}
+            context.warn(note("limit.breached", limit=limit_name(check), **figures, **kinds))
+        # A failed asset already explains an unchecked limit, and has been reported.
+        elif is_whole and pd.isna(check["used"]):
+            context.fail("limits", f"The {limit_name(check)} cannot be checked: {_cure(check)}")
 
 
-def _cure(check: dict[str, Any]) -> str:
+def _cure(check: Check) -> str:
     """Return why a limit cannot be checked, and how to fix that."""
     if pd.isna(check["amount"]) and check["group"]:
         return "no position has those tags. Correct them, or remove the limit."

@@ -122,7 +122,7 @@ class Findings:
 
     def money(self, amount: float, show: fmt.Format = fmt.money) -> str:
         """An amount with the book's currency, such as 'USD 1,234'."""
-        return fmt.paragraph(self.currency * pd.notna(amount), show(amount))
+        return fmt.priced(self.currency, amount, show)
 
     @property
     def money_unit(self) -> Unit:

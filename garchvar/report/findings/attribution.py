@@ -21,7 +21,7 @@ from garchvar.report.blocks import (
     ViewKey,
     views_of,
 )
-from garchvar.report.columns import OutputColumn, badge, column, explain_statuses
+from garchvar.report.columns import OutputColumn, badge, column, explain_statuses, varying
 from garchvar.report.findings import CASE, Findings
 
 #: The most bars in a chart.
@@ -37,12 +37,6 @@ DATA = column(
     show=lambda word: "Sound" if word == "ok" else badge(word),
     usual="Sound",
 )
-OF_NET_ASSETS = {
-    name: OutputColumn(
-        f"{name}_share", name, "share", "of net assets", "% NAV", optional=name == "CVaR"
-    )
-    for name in ("VaR", "CVaR")
-}
 _COLUMNS: list[str | OutputColumn] = [
     OutputColumn("state", "Limit", "verdict", "status", "Limit"),
     OutputColumn("use", "Limit", "remark", "used"),
@@ -69,6 +63,8 @@ _PAGE_ONLY = (
     "zone",
     "factors",
 )
+#: The columns that the page has in a second table for groups, so that both are legible on paper.
+_SECOND_TABLE = ("component_CVaR", "CVaR_amount", "track_record", "zone")
 _PARTS = (
     "Components add up to the portfolio's figure, and a negative one is a hedge. Stand-alone is"
 )
@@ -78,6 +74,16 @@ def largest_first(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """The rows sorted by the columns' absolute values, descending, with missing values first."""
     sizes = [np.nan_to_num(rows[name].to_numpy(float), nan=np.inf) for name in reversed(columns)]
     return rows.iloc[np.lexsort(-np.abs(sizes))]
+
+
+def by_level(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows sorted with the highest level first, and then by horizon."""
+    return rows.sort_values(["level", "horizon"], ascending=[False, True], kind="stable")
+
+
+def case_columns(rows: pd.DataFrame) -> list[str]:
+    """The key columns to show: the model and side if they vary, the horizon and the level."""
+    return [*varying(rows, "model", "side"), "horizon", "level"]
 
 
 def share_of(component: pd.Series, total: pd.Series) -> pd.Series:
@@ -149,11 +155,14 @@ def groups_section(groups: pd.DataFrame, full: bool, page: Findings) -> Outline:
             terminal_rows=0,
             note=explain_statuses(rows),
         )
-        table.title = f"Risk by {tag}"
+        table.title, table.terminal_only = f"Risk by {tag}", _SECOND_TABLE
         if full or number == 0 or tag.casefold() == "desk":
             yield table
         if full:
             yield _figure(f"groups-{number}", f"VaR by {tag}", table.frame, "group", page)
+            columns = [key, *(one for one in table.columns_except(()) if one.name in _SECOND_TABLE)]
+            title = f"CVaR and track record by {tag}"
+            yield ReportTable(f"cvar-{number}", title, table.frame, columns, table.by)
 
 
 def classes_section(classes: pd.DataFrame, full: bool, page: Findings) -> Outline:

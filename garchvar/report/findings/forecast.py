@@ -25,7 +25,7 @@ from garchvar.report.blocks import (
 )
 from garchvar.report.columns import OutputColumn, column, explain_statuses, varying
 from garchvar.report.findings import PAIR, Charted, attribution, outcomes
-from garchvar.report.findings.attribution import BARS, DATA, OF_NET_ASSETS, largest_first
+from garchvar.report.findings.attribution import BARS, DATA, by_level, case_columns, largest_first
 from garchvar.report.findings.forecast_headline import VIEW, ForecastHeadline
 from garchvar.report.findings.outcomes import MEASURES
 from garchvar.report.findings.stress import stress_section
@@ -61,6 +61,11 @@ class ForecastFindings(ForecastHeadline):
         if not self.record["tables"].get(name, {}).get("rows"):
             return pd.DataFrame()
         return self.run.table(name, model=self.models.names, **equals)
+
+    @property
+    def _last_day(self) -> str:
+        """Words for a title, if a horizon's figures are not those of all its days together."""
+        return "" if self.forecast["cumulative"].all() else ", on the horizon's last day alone"
 
     def _with_shares(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows with their VaR and CVaR as shares of net assets."""
@@ -129,17 +134,30 @@ class ForecastFindings(ForecastHeadline):
     def _portfolio_section(self, full: bool) -> Outline:
         """Yield the section on the portfolio's VaR and CVaR at every level and horizon."""
         yield ReportSection("portfolio", "Portfolio", self.models.note, repeats=())
-        rows = self._with_shares(_by_level(select(self.forecast, {"position": PORTFOLIO})))
+        rows = self._with_shares(by_level(select(self.forecast, {"position": PORTFOLIO})))
         errors = {name: rows[name].where(rows[name] > 0) for name in ("VaR_error", "CVaR_error")}
-        figures: list[str | OutputColumn] = []
-        for name in MEASURES:
-            error = column(f"{name}_error", optional=True)
-            figures += [f"{name}_amount", OF_NET_ASSETS[name], f"{name}_amount_change", error]
+        figures = [
+            each
+            for name in MEASURES
+            for each in (
+                f"{name}_amount",
+                OutputColumn(
+                    f"{name}_share",
+                    name,
+                    "share",
+                    "of net assets",
+                    "% NAV",
+                    optional=name == "CVaR",
+                ),
+                f"{name}_amount_change",
+                column(f"{name}_error", optional=True),
+            )
+        ]
         yield ReportTable(
             "totals",
-            "Portfolio",
+            f"Portfolio{self._last_day}",
             rows.assign(**errors),
-            [*_case_columns(rows), *figures, column("diversification_VaR", optional=True), DATA],
+            [*case_columns(rows), *figures, column("diversification_VaR", optional=True), DATA],
             saved="forecast",
             page_only=("CVaR_error", "CVaR_amount_change"),
             note="A change is since the last run. An error is one standard error of the "
@@ -150,8 +168,8 @@ class ForecastFindings(ForecastHeadline):
         if not full:
             return
         if self.run.has("benchmark"):
-            benchmark = _by_level(self.run.table("benchmark"))
-            columns = [*_case_columns(benchmark), "VaR_amount", "CVaR_amount", "times"]
+            benchmark = by_level(self.run.table("benchmark"))
+            columns = [*case_columns(benchmark), "VaR_amount", "CVaR_amount", "times"]
             note = "The same net assets, invested in the benchmark."
             yield ReportTable("benchmark", "The benchmark", benchmark, columns, note=note)
         totals = select(rows, {"model": self.models.names}).dropna(subset="VaR_amount")
@@ -218,7 +236,7 @@ class ForecastFindings(ForecastHeadline):
         rows, units, title = (
             self._charted("forecast") if full else self.forecast,
             self.units,
-            "Assets",
+            f"Assets{self._last_day}",
         )
         if full or len(rows) > ReportTable.terminal_rows:
             rows = rows if full else select(rows, {"level": rows["level"].max()})
@@ -284,24 +302,19 @@ class ForecastFindings(ForecastHeadline):
             by = VIEW if held else ("asset", *VIEW)
             yield outcomes.forecasts_figure(outcomes.as_forecasts(rows, held), units, by=by)
         worst_first = (summary["expected"] - summary["hits"]).sort_values(kind="stable").index
+        over = (
+            f" over {fmt.days(summary['horizon'].max())}"
+            if summary["horizon"].nunique() == 1
+            else ""
+        )
         yield outcomes.results_table(
-            "Hits in the last 250 scored forecasts",
+            f"Hits in the last 250 scored forecasts{over}",
             summary.assign(asset=summary["position"]).loc[worst_first],
             name="track",
             note="A hit is a loss greater than VaR. The history command gives the tests.",
             empty="No forecast has been scored yet: each is scored once its period has ended.",
         )
         yield outcomes.terms("zone", p_values=False)
-
-
-def _by_level(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows sorted with the highest level first, and then by horizon."""
-    return rows.sort_values(["level", "horizon"], ascending=[False, True], kind="stable")
-
-
-def _case_columns(rows: pd.DataFrame) -> list[str]:
-    """The key columns to show: the model and side if they vary, the horizon and the level."""
-    return [*varying(rows, "model", "side"), "horizon", "level"]
 
 
 def _trade_section(rows: pd.DataFrame) -> Outline:
@@ -313,8 +326,8 @@ def _trade_section(rows: pd.DataFrame) -> Outline:
     yield ReportTable(
         "trade",
         "Before and after the trade",
-        _by_level(rows),
-        _case_columns(rows) + figures,
+        by_level(rows),
+        case_columns(rows) + figures,
         saved="trade",
         page_only=("VaR_amount_change", "CVaR_amount_change"),
         terminal_rows=4,

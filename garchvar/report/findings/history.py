@@ -206,8 +206,8 @@ class HistoryFindings(Findings):
         if self.has_portfolio:
             yield ReportSection("positions", f"Positions as of {self.facts['as_of']}")
             day = pd.Timestamp(self.facts["as_of"])
-            rows = self.run.table("standing", as_of=day, standing=True, **self.lead)
-            yield from position_blocks(rows, full, self)
+            rows = self.run.table("standing", as_of=day, standing=True, model=self.models.names)
+            yield from position_blocks(self.one_per_horizon(rows), full, self)
         yield from _audit_trail(self.revisions)
 
     def _in_order(self, summary: pd.DataFrame) -> pd.DataFrame:

@@ -57,14 +57,9 @@ def _basis(check: Check) -> str:
     return "" if check["basis"] == "amount" else f"{check['stated']:g} times the benchmark's"
 
 
-def amount_of(check: Check, amount: float) -> str:
-    """An amount in the currency of a limit: 'USD 1,234'."""
-    return fmt.paragraph(fmt.text(check.get("currency")), fmt.money(amount))
-
-
 def limit_name(check: Check) -> str:
     """A limit's name in a sentence: '20-day 99% VaR limit of USD 2,000 (20% of net assets)'."""
-    amount = "" if pd.isna(check["limit"]) else amount_of(check, check["limit"])
+    amount = "" if pd.isna(check["limit"]) else fmt.priced(check["currency"], check["limit"])
     basis = _basis(check)
     size = f"{amount} ({basis})" if amount and basis else amount or basis
     return f"{_subject(check)} limit of {size}"
@@ -86,7 +81,7 @@ def _state(check: Check, is_doubtful: bool) -> Badge:
 class LimitFindings:
     """What a daily report says of the limits. ``rows`` is ``limits.csv``, with its currency."""
 
-    def __init__(self, rows: pd.DataFrame, is_doubtful: bool) -> None:
+    def __init__(self, rows: pd.DataFrame, is_doubtful: bool = False) -> None:
         self._is_what_if = "used_before" in rows
         self._cases = varying(rows, "model", "side")
         checks = rows.to_dict("records")
@@ -100,9 +95,9 @@ class LimitFindings:
         )
         self._rows = rows.sort_values(["urgency", "used"], ascending=False)
         #: The most urgent check of each limit. They are sorted by urgency, or by a trade's effect.
-        self._worst: list[Check] = self._rows.drop_duplicates("rule").to_dict("records")
+        self.worst: list[Check] = self._rows.drop_duplicates("rule").to_dict("records")
         if self._is_what_if:
-            self._worst.sort(key=_effect, reverse=True)
+            self.worst.sort(key=_effect, reverse=True)
 
     def _sentence(self, check: Check) -> str:
         """A sentence on a limit's use, or on how a trade would change it."""
@@ -118,7 +113,7 @@ class LimitFindings:
                 _BREACHED: f"The {limit} would stay BREACHED: its use {move}.",
             }.get(state, f"Use of the {limit} {move}.")
         if state == _BREACHED:
-            excess = amount_of(check, check["amount"] - check["limit"])
+            excess = fmt.priced(check["currency"], check["amount"] - check["limit"])
             return f"LIMIT BREACHED: the {limit} is exceeded by {excess}{which}."
         return f"{'Near a limit: ' * (state == _NEARLY_USED)}{used} of the {limit} is used{which}."
 
@@ -126,18 +121,18 @@ class LimitFindings:
         """Sentences on each limit that a trade breaches or cures, and those that it moves most."""
         named = [
             self._sentence(check)
-            for place, check in enumerate(self._worst)
+            for place, check in enumerate(self.worst)
             if check["state"] not in (_NEARLY_USED, _IN_DOUBT, _WITHIN)
             or (place < _FEW and _effect(check)[-1] >= _UNMOVED)
         ]
-        return named or ["The trade hardly moves any limit."] * bool(self._worst)
+        return named or ["The trade hardly moves any limit."] * bool(self.worst)
 
     def alerts(self) -> list[str]:
         """Sentences on the limits that are breached, nearly used or not checked.
 
         A what-if has none, as it opens with the limits.
         """
-        urgent = [c for c in self._worst if not (c["used"] < _NEARLY or self._is_what_if)]
+        urgent = [c for c in self.worst if not (c["used"] < _NEARLY or self._is_what_if)]
         rest = f"{len(urgent):,} limits need attention in all: see the table of limits."
         return [*map(self._sentence, urgent[:_NAMED]), *[rest] * (len(urgent) > _NAMED)]
 
@@ -145,18 +140,18 @@ class LimitFindings:
         """The headline's sentences: one for each of a few limits, or else the alerts."""
         if self._is_what_if:
             return []
-        if len(self._worst) <= _FEW:
-            return list(map(self._sentence, self._worst))
-        kept = f"All {len(self._worst):,} limits are kept."
-        return self.alerts() or [f"{kept} At most, {self._sentence(self._worst[0])}"]
+        if len(self.worst) <= _FEW:
+            return list(map(self._sentence, self.worst))
+        kept = f"All {len(self.worst):,} limits are kept."
+        return self.alerts() or [f"{kept} At most, {self._sentence(self.worst[0])}"]
 
     def tiles(self) -> Iterator[Tile]:
         """Yield a tile for each of the first limits."""
-        for check in self._worst[:_FEW]:
+        for check in self.worst[:_FEW]:
             words, tone = check["state"]
             used = [check[name] for name in ("used_before", "used") if name in check]
             value = " → ".join(fmt.percent(each, 0) for each in used)
-            detail = f"{words} (limit {amount_of(check, check['limit'])})"
+            detail = f"{words} (limit {fmt.priced(check['currency'], check['limit'])})"
             yield Tile(f"{fmt.sentence(_subject(check))} limit used", value, detail, tone)
 
     def beside(self, groups: pd.DataFrame) -> pd.DataFrame:
@@ -174,11 +169,11 @@ class LimitFindings:
 
         The terminal has no table of a few limits, as the headline states them.
         """
-        if not self._worst:
+        if not self.worst:
             return
         trade = ", before and after the trade" * self._is_what_if
         yield ReportSection("limits", "Limits")
-        worst = pd.DataFrame(self._worst)
+        worst = pd.DataFrame(self.worst)
         if full or len(worst) > _FEW:
             subject = OutputColumn("subject", "Limit on", "remark" if full else "text")
             state = OutputColumn("state", "Status", "verdict", "of the limit", "Status")

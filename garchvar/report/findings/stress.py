@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from garchvar.charts.risk import gains_chart
+from garchvar.charts.risk import bars_chart
 from garchvar.charts.theme import Unit
 from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
@@ -20,8 +20,9 @@ from garchvar.report.blocks import (
     ReportTable,
     Views,
 )
-from garchvar.report.columns import Badge, OutputColumn, column, varying
+from garchvar.report.columns import Badge, OutputColumn, column
 from garchvar.report.findings import Findings
+from garchvar.report.findings.attribution import by_level, case_columns
 from garchvar.storage.run import Run
 
 #: The most tests, followers or positions that are named, and the most scenarios in the chart.
@@ -150,9 +151,12 @@ def _remarks_on_tests(totals: pd.DataFrame, followers: pd.DataFrame) -> Iterator
 def _chart(totals: pd.DataFrame, unit: Unit) -> ReportFigure:
     """A bar chart of the portfolio's P&L in its worst stress scenarios."""
     shown = totals.head(_CHARTED)
-    kinds = shown["source"].map({"config": "Your tests", "crisis": "Named crises"})
     names = shown["scenario"].mask(shown["proxied"], shown["scenario"] + "*")
-    chart = gains_chart(names.tolist(), shown["pnl"].to_numpy(float), kinds.tolist(), unit)
+    series = {
+        kind: shown["pnl"].where(shown["source"] == source).to_numpy(float)
+        for source, kind in {"config": "Your tests", "crisis": "Named crises"}.items()
+    }
+    chart = bars_chart(names, series, "Profit and loss", unit, barmode="overlay", showlegend=True)
     note = fmt.paragraph(
         f"The worst {_CHARTED} of {len(totals):,}." if len(totals) > _CHARTED else "",
         "* Rests on proxies." if shown["proxied"].any() else "",
@@ -230,13 +234,11 @@ def _worst_days_table(days: pd.DataFrame, facts: dict[str, Any]) -> ReportTable:
 
 
 def _stressed_var_table(rows: pd.DataFrame) -> ReportTable:
-    rows = rows.sort_values(["horizon", "level"], ascending=[True, False], kind="stable")
-    keys = [*varying(rows, "side"), "horizon", "level"]
     return ReportTable(
         "stressed-var",
         "Stressed VaR and CVaR",
-        rows,
-        [*keys, "VaR_amount", "CVaR_amount", "start", "end", *_proxied_column(rows)],
+        by_level(rows),
+        [*case_columns(rows), "VaR_amount", "CVaR_amount", "start", "end", *_proxied_column(rows)],
         note=fmt.paragraph(
             "Historical simulation on the 250 days in a row that give today's book its highest "
             "VaR.",
