@@ -150,11 +150,12 @@
   }
 
   const textOf = (cell) => (Array.isArray(cell) ? cell[0] : cell);
+  const isBlank = (cell) => cell === "" || cell === "-";
 
   // What a cell is sorted by: a number, a result's place from the worst, or its text. Null if blank.
   function sortValue(cell, isNumber) {
     const text = textOf(cell);
-    if (text === "" || text === "-") return null;
+    if (isBlank(cell)) return null;
     if (!isNumber) return Array.isArray(cell) ? `${WORST_FIRST.indexOf(cell[1])} ${text}` : text;
     if (text === "infinite") return Number.MAX_VALUE;
     const value = parseFloat(text.replace(/[,<>]/g, ""));
@@ -218,6 +219,8 @@
         return words.every((word) => text.includes(word));
       });
       const shown = this.sorted(rows).slice(0, this.count);
+      // A column can be blank in this view, though not in all.
+      this.heads.forEach((head, place) => (head.hidden = place > 0 && every.every((row) => isBlank(row[place]))));
       this.find("tbody").replaceChildren(...shown.map((row) => this.rowOf(row)));
       this.element.classList.toggle("short", shown.length <= 14);
       this.find(".scroll").hidden = !every.length;
@@ -234,6 +237,7 @@
       cells.forEach((cell, place) => {
         let holder = row.appendChild(document.createElement(place ? "td" : "th"));
         holder.className = this.heads[place].className;
+        holder.hidden = this.heads[place].hidden;
         holder.classList.toggle("long", textOf(cell).length > LONG_NAME);
         if (!place) holder.scope = "row";
         if (Array.isArray(cell)) {
