@@ -96,8 +96,8 @@ def maximise(
     values = np.c_[list(recursion.fixed.values())]
 
     states = _initial_states(recursion, family)
-    given = np.vstack([_given(recursion, windows), values / np.maximum(units[fixed], 1e-300)])
-    given[BACKCAST] = given[BACKCAST] + states["rounder"][0] - states["rounder"][0]
+    given = _given(recursion, windows, states["rounder"][0])
+    given = np.vstack([given, values / np.maximum(units[fixed], 1e-300)])
     given[INVERSE_DOF] = 0 if dof is None else 1 / dof
     centre, scale = given[CENTRE], given[SCALE]
     *point, loglikelihood = _highest_maxima(recursion, family, states, windows, factors, given).T
@@ -137,7 +137,7 @@ def maximise(
     return Estimates(*parts, np.isfinite(loglikelihood), boundary, loglikelihood, next_variance)
 
 
-def _given(recursion: Recursion, windows: Windows) -> Array:
+def _given(recursion: Recursion, windows: Windows, rounder: float) -> Array:
     """The constants of a pass up to the row ``FIXED``, with a column for each window."""
     mean, power = recursion.mean, recursion.presample_power
     given, moments = np.zeros((FIXED, len(windows))), np.empty((2, len(windows)))
@@ -146,14 +146,15 @@ def _given(recursion: Recursion, windows: Windows) -> Array:
     given[LENGTH], given[CENTRE] = windows.lengths, averages * mean.has_mu
     given[TARGET] = squares = variances + (averages - given[CENTRE]) ** 2
     given[SCALE] = np.sqrt(squares)
-    given[BACKCAST] = backcast(windows.matrix(BACKCAST_DAYS) - given[CENTRE, :, None], power)
-    for rows in windows.blocks() if mean.ar or mean.regressors else ():
+    if not (mean.ar or mean.regressors or power == 1):
+        first = (windows.matrix(BACKCAST_DAYS) - given[CENTRE, :, None]) / given[SCALE, :, None]
+        given[BACKCAST] = backcast(first + rounder - rounder, power)
+        return given
+    for rows in windows.blocks():
         days = None if recursion.targets_variance else BACKCAST_DAYS
         residuals = mean.least_squares(windows[rows], days)[1]
-        given[BACKCAST, rows] = backcast(residuals, power)
+        given[BACKCAST, rows] = backcast(residuals, power) / squares[rows] + rounder - rounder
         given[TARGET, rows] = np.mean(residuals**2, axis=1)
-    with np.errstate(all="ignore"):
-        given[BACKCAST] /= squares
     return given
 
 
