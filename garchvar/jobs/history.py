@@ -97,7 +97,10 @@ def run(
             lead = _leading_series(config, series)
             has_portfolio = PORTFOLIO in positions and config.portfolio is not None
             facts = {"as_of": lead["as_of"], "has_portfolio": has_portfolio, "lead": lead}
-            facts |= {"name": history.name, "store": config.output.store}
+            currency = "".join(
+                history.attachments("book", series["edition"].tail(1))["currency"][:1]
+            )
+            facts |= {"name": history.name, "store": config.output.store, "currency": currency}
             writer.write("revisions", _revisions(history, series))
             fresh = track_record.score(history, market)
             batches = track_record.in_batches(history, series, fresh, positions)

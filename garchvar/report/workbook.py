@@ -55,7 +55,9 @@ def write_workbook(findings: Findings, target: Path) -> None:
         book.set_properties({"author": WORKBOOK_AUTHOR})
         first, saved = _add_sheet(book, "Overview", findings), findings.record["tables"]
         contents = overview.paragraphs("Sheets", ())
-        for name in sorted(saved, key=lambda name: name not in (findings.run.command, "summary")):
+        for name in sorted(
+            saved, key=lambda name: name not in (findings.run.command, "period", "summary")
+        ):
             contents.append(_add_table(book, findings, name))
         if findings.warnings:
             sheet = _add_sheet(book, "Notes", findings)

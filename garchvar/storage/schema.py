@@ -143,7 +143,7 @@ OPTIONAL_TABLES = {
 )""",
     "attachments": """CREATE TABLE attachments (  -- the day's other tables; the last run's hold
     edition INTEGER NOT NULL REFERENCES editions,
-    name TEXT NOT NULL,  -- classes, limits or stress
+    name TEXT NOT NULL,  -- classes, limits, stress or book
     run INTEGER NOT NULL REFERENCES runs,
     document INTEGER NOT NULL REFERENCES documents,  -- a list for each column
     PRIMARY KEY (edition, name, run)
@@ -151,8 +151,10 @@ OPTIONAL_TABLES = {
 }
 
 #: The columns that are kept of a day's classes.csv, limits.csv, and the book's rows of stress.csv.
+#: The book's currency is kept as well, since only the positions file may state it.
 ATTACHED = {
     "classes": ["class", *CASE, "horizon", "VaR_amount", "CVaR_amount"],
     "limits": [*CASE, "horizon", "measure", "group", "basis", "limit", "amount"],
     "stress": ["scenario", "pnl", "status"],
+    "book": ["currency"],
 }

@@ -84,3 +84,12 @@ def test_only_a_run_that_adds_something_migrates_it(old):
     old.history(void=str(old.days[-4].date()), why="A test")
     assert old.query("PRAGMA user_version") == [(FORMAT_VERSION,)]
     assert old.query("SELECT edition FROM voids") == [(2,)]
+
+
+def test_a_period_of_it_has_the_use_of_its_limit(old):
+    before = old.store.read_bytes()
+    pack = old.history(period=old.days[-3].year)
+    used = total(pack.history).query("standing")["VaR_amount"] / 9000
+    found = pack.period_limits[["days", "used_mean", "used_max"]].iloc[0]
+    assert found.tolist() == pytest.approx([3, used.mean(), used.max()])
+    assert old.store.read_bytes() == before

@@ -147,11 +147,12 @@ class Recording:
         """
         tables = {"stress": select(tests.table, {"position": PORTFOLIO})} if tests else {}
         if risk.book:
+            tables["book"] = pd.DataFrame({"currency": [risk.currency]})
             with suppress(GarchvarError), self.context.timed("limits"):
                 amounts = LimitAmounts(risk, tests.table if tests else None)
                 checks = limit_checker(self.context.config).check(risk.table, amounts)
                 escaped = set().union(*self.doubts.values())
-                tables = tables | {"limits": unchecked(checks, escaped), "classes": risk.classes}
+                tables |= {"limits": unchecked(checks, escaped), "classes": risk.classes}
         versions = self.forecaster.versions(market, risk)
         return [replace(each, attachments=tables) for each in versions]
 

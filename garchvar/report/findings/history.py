@@ -11,6 +11,7 @@ from garchvar.conventions import PORTFOLIO
 from garchvar.report import formats as fmt
 from garchvar.report.blocks import (
     Outline,
+    Paragraph,
     ReportFigure,
     ReportSection,
     ReportTable,
@@ -47,6 +48,10 @@ SERIES_VIEW = ("asset", *VIEW)
 COUNTS = column("standing", show={True: "Yes", False: "No"}.__getitem__)
 #: Up to this many series each have a sentence in the headline.
 _SERIES_NAMED = 4
+_COUNTED = (
+    "history.csv lists every revision and every overlapping period: to add up hits, keep the rows "
+    "whose `counted` is True."
+)
 _ZONES = ["red", "yellow", "green"]
 _TALLY = OutputColumn("tally", "Hits")
 
@@ -75,11 +80,6 @@ class HistoryFindings(Findings):
         #: The summary's rows for the lead series at the highest level.
         self.top = leading[leading["level"] == leading["level"].max()]
         self.chart_units = Units(self.money_unit, "P&L") if self.has_portfolio else self.units
-        if (self.summary["horizon"] > 1).any() or not self.revisions["standing"].all():
-            self.closing = (
-                "history.csv lists every revision and every overlapping period: to add up hits, "
-                "keep the rows whose `counted` is True."
-            )
 
     def _last_period(self) -> dict[str, list]:
         """The horizon and ``cumulative`` flag of the latest forecast.
@@ -198,6 +198,8 @@ class HistoryFindings(Findings):
             hits = self._standing(counted=True, hit=True)
             yield from self.exceptions_section(self._with_earlier(hits))
         if not full:
+            if (self.summary["horizon"] > 1).any() or not self.revisions["standing"].all():
+                yield Paragraph([_COUNTED])
             return
         if self.run.has("voided"):
             yield from _voided_section(self.run.table("voided"))

@@ -41,7 +41,7 @@ class PeriodFindings(HistoryFindings):
 
     def __init__(self, run: Run, focus: Focus) -> None:
         super().__init__(run, focus)
-        self.pack, self.closing = self.facts["period"], ""
+        self.pack = self.facts["period"]
         period, days = pd.Period(self.pack["name"]), self.pack["days"]
         self.name = period.strftime(_NAMES[period.freqstr[0]])
         self.title = f"Risk report for {self.name}"
@@ -65,7 +65,8 @@ class PeriodFindings(HistoryFindings):
         self.tested = self.ranges[self.ranges["asset"].isin(self.days["asset"])].dropna(
             subset="hits"
         )
-        self.names = self.tested["asset"].unique().tolist()
+        ranked = self.tested.sort_values(["kind", "hits"], ascending=[True, False])
+        self.names = ranked["asset"].unique().tolist()
 
     @cached_property
     def standing(self) -> pd.DataFrame:
@@ -91,7 +92,7 @@ class PeriodFindings(HistoryFindings):
 
     def _results(self) -> Iterator[str]:
         """Yield sentences on the range of VaR, the exceptions, the limits and the stress losses."""
-        for row in self.top.query("kind == 'book'").to_dict("records"):
+        for row in self.top.query("kind == 'book' and days > 0").to_dict("records"):
             low, mean, high, end = (self.money(row[name]) for name in _range_of("VaR"))
             share, days = fmt.percent(row["share_mean"]), len(self.pack["days"])
             some = f"{row['days']:,} of the " * (row["days"] < days)
@@ -101,7 +102,7 @@ class PeriodFindings(HistoryFindings):
                 f"It ranged from {low} to {high}, and ended at {end}."
             )
         whose = (
-            {"book": "Its", "group": "Its groups'"}
+            {"book": "The portfolio's", "group": "Its groups'"}
             if self.has_portfolio
             else {"position": "The assets'"}
         )
@@ -168,7 +169,7 @@ class PeriodFindings(HistoryFindings):
                 self.money(row[f"VaR_{how}"]),
                 f"{fmt.percent(row[f'share_{how}'])} of net assets" * pd.notna(row[f"share_{how}"]),
             )
-            for row in self.top.query("kind == 'book'").to_dict("records")
+            for row in self.top.query("kind == 'book' and days > 0").to_dict("records")
             for how, label in {"mean": "Mean", "max": "Highest", "last": "Last"}.items()
         ]
         hits = select(self.top, {"kind": "book" if self.has_portfolio else "position"})["hits"]

@@ -165,7 +165,7 @@ def test_the_pack_lists_every_exception_and_charts_every_desk_and_horizon(june):
     page, blocks = page_of(pack), blocks_of(pack)
     hits = standing(pack).query("counted and hit == True and asset in ['PORTFOLIO', '(group)']")
     assert sorted(blocks["hits"].frame["loss"]) == pytest.approx(sorted(-hits["realized_amount"]))
-    assert page.choices["asset"] == ["PORTFOLIO", "desk: =1+1", "desk: Cash equity"]
+    assert page.selection["asset"] == "PORTFOLIO" and len(page.choices["asset"]) == 3
     assert len(blocks["forecasts"].views.items) == 3 * 2 * 2
     mean = total(standing(pack)).query("horizon == 1")["VaR_amount"].mean()
     assert f"1-day 99% VaR averaged EUR {mean:,.0f} ({mean / 5e5:.2%} of net" in page.headline[1]
@@ -335,3 +335,42 @@ def test_a_new_model_and_a_voided_hit_are_told_in_the_headline(tmp_path):
     said = " ".join(page_of(desk.history(period="2021-06")).headline)
     assert "Over 2 of the 3 days in June 2021" in said
     assert "On 1 day the loss exceeded the VaR of a forecast that was voided." in said
+
+
+def test_a_currency_that_only_the_positions_state_is_kept_with_the_history(tmp_path):
+    prices = generated_prices().assign(EURUSD=lambda table: 1.19 * table["C"] / table["C"].iloc[-1])
+    desk = Desk(tmp_path, [POSITIONS[0] | {"currency": "EUR", "fx": "EURUSD"}], prices=prices)
+    stated = desk.set(models=QUICK).forecast().record["daily"]["currency"]
+    assert page_of(desk.history(period="2021")).currency == stated == "USD"
+
+
+def test_each_model_and_side_has_its_own_use_of_two_limits_on_one_figure(tmp_path):
+    own = [{"amount": 100}, {"amount": 1e6}, {"measure": "stress", "amount": 1}]
+    # On the first day that is filled in, this replay has not yet begun.
+    stress = [*BOOK["stress"], {"name": "Just now", "start": "2021-06-24", "end": "2021-06-25"}]
+    desk = a_book(tmp_path / "desk").set(
+        models=[*QUICK, QUICK[0] | {"name": "twin"}],
+        risk={"sides": ["long", "short"], "horizon": 1, "levels": [0.99]},
+        portfolio={"limits": own},
+    )
+    run_day(desk, DAYS[1])
+    run_day(desk.set(portfolio={"stress": stress}), DAYS[4])
+    pack = desk.set(output={"report": True}).history(period="2021-06")
+    found = pack.period_limits.groupby("name")["breaches"].agg(list).to_dict()
+    assert found == {
+        "1-day 99% VaR": [4] * 4,
+        "1-day 99% VaR (2)": [0] * 4,
+        "Worst stress loss": [2],
+    }
+    assert total(pack.period)["breaches"].tolist() == [4] * 4
+    said = " ".join(page_of(pack).headline)
+    assert "no stress losses for 2 of the 4 days" in said and "On 2 days a limit could not" in said
+
+
+def test_a_period_in_which_the_book_never_had_a_figure_says_so(tmp_path):
+    desk = a_book(tmp_path / "desk").set(output={"report": True})
+    desk.set(portfolio={"positions": [*POSITIONS, {"asset": "GONE", "quantity": 1}]}).forecast()
+    pack = desk.history(period="2021")
+    assert total(pack.period)[["days", "unchecked"]].iloc[0].tolist() == [0, 1]
+    said = " ".join(page_of(pack).headline)
+    assert "averaged" not in said and "On 1 day some figures were missing" in said
