@@ -82,7 +82,7 @@ def _table(table: ReportTable, findings: Findings) -> Iterator[Line]:
             cells = table.cells(one, own)
             if set(cells) != {one.usual} and not (one.optional and len(shown) > _MOST_COLUMNS):
                 looks = _RIGHT if columns and one.style == "number" else _LEFT
-                body = map(_cell, cells, own[one.name], repeat(looks | _RULED))
+                body = map(_cell, cells, own[one.name].tolist(), repeat(looks | _RULED))
                 columns.append(
                     [Cell(f"{one.title}\n{one.subtitle}".strip(), HEADER | looks), *body]
                 )
