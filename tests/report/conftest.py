@@ -67,8 +67,8 @@ class Tab:
         script = "chart => chart.data.map(({name, x, y}) => [name, {x, y}])"
         return dict(self.page.eval_on_selector(f"#{figure} .chart", script))
 
-    def cut_off_on_paper(self):
-        """The tables, charts and tiles that would not fit an A4 page, by id or class."""
+    def on_paper(self):
+        """The tables, charts and tiles that would be cut off on A4, and all the printed text."""
         return self.page.evaluate(
             """() => {
             dispatchEvent(new Event('beforeprint'));
@@ -79,8 +79,9 @@ class Tab:
                     return right > edge || (one.matches('svg') && height > 940);
                 }).map(one => one.closest('.block')?.id ?? one.className);
             const unread = [...document.querySelectorAll('.paper .more:not([hidden])')];
+            const text = document.body.innerText;
             dispatchEvent(new Event('afterprint'));
-            return [...cut, ...unread.map(one => one.textContent)];
+            return [[...cut, ...unread.map(one => one.textContent)], text];
         }"""
         )
 

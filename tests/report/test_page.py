@@ -7,6 +7,7 @@ from unicodedata import normalize
 import pytest
 from pypdf import PdfReader
 
+from tests.report import bank, fund
 from tests.report.runs import MARKUP, MODEL, run, saved, write_prices
 
 BOXES = "all => all.map(one => one.getBoundingClientRect().toJSON())"
@@ -30,6 +31,23 @@ def tab(open_in_each_browser, backtest):
     found.select(asset="0700", model="blend-gpd", level="90%")
     yield found
     assert found.troubles == []
+
+
+@pytest.fixture(scope="module")
+def daily(tmp_path_factory):
+    """The fund's daily run, and the names that must be on its pages."""
+    folder = tmp_path_factory.mktemp("fund")
+    fund.write_fund(folder, risk={"levels": [0.99], "horizon": [1, 20], "paths": 1000})
+    names = [*fund.DESKS, *fund.SHARES, "99% · 20 days"]
+    return fund.run_fund(folder, "forecast", "--set=output.workbook=false"), names
+
+
+@pytest.fixture(scope="module")
+def validation(tmp_path_factory):
+    """The evaluation of a bank's most awkward desks, and the texts that must be on its pages."""
+    desks = ["Rates Flow", bank.LONG_NAME, bank.MARKUP_NAME]
+    names = [*(f"{desk} · VaR on" for desk in desks), *bank.COMMENTS]
+    return bank.run_bank(tmp_path_factory.mktemp("bank"), names=desks), names
 
 
 def hits_of(folder, asset="0700", model="blend-gpd", level=0.9):
@@ -149,7 +167,7 @@ def test_on_a_phone_the_first_column_stays_and_nothing_overlaps(tab):
 
 def test_the_pdf_has_every_asset_and_exception_and_the_screen_is_left_as_it_was(tab, backtest):
     before = tab.rows("exceptions")
-    assert tab.cut_off_on_paper() == []
+    assert tab.on_paper()[0] == []
     pages = PdfReader(io.BytesIO(tab.page.pdf(format="A4"))).pages
     assert [pages[0].mediabox.width, pages[0].mediabox.height] == A4
     # A PDF has ligatures, and its own idea of spaces.
@@ -160,3 +178,23 @@ def test_the_pdf_has_every_asset_and_exception_and_the_screen_is_left_as_it_was(
             assert f"{hit.day}{-hit.realized:.2%}" in text
     tab.settle()
     assert tab.rows("exceptions") == before
+
+
+@pytest.mark.parametrize("example", ["daily", "validation"])
+def test_long_names_billions_and_markup_fit_paper_and_a_phone(
+    open_in_each_browser, request, example
+):
+    folder, names = request.getfixturevalue(example)
+    tab = open_in_each_browser(folder)
+    cut_off, text = tab.on_paper()
+    assert cut_off == []
+    assert [name for name in names if name not in text] == []
+    assert tab.page.locator("main img, main i, table b, #answer b, #warnings b").count() == 0
+
+    tab.page.set_viewport_size({"width": 375, "height": 740})
+    tab.until("document.documentElement.scrollWidth <= 375 && innerWidth == 375")
+    spills = (
+        "all => all.filter(one => one.scrollWidth > one.clientWidth + 1).map(one => one.innerText)"
+    )
+    assert tab.page.eval_on_selector_all(".tile, tbody th, tbody td", spills) == []
+    assert tab.troubles == []
