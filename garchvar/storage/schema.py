@@ -1,4 +1,4 @@
-"""The tables of the history store. docs/reference/daily.md describes them for users.
+"""The tables of the history store. docs/reference/store.md describes them for users.
 
 Rows are only ever added, and every later release must open what an earlier one wrote. So a table
 never changes: a later format adds others, in the transaction of the first run that stores

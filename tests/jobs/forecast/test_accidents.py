@@ -65,8 +65,8 @@ def test_a_foreign_store_gives_exit_code_2_and_no_file(desk, command, capsys):
 
 @pytest.mark.skipif(not (shutil.which("sqlite3") and shutil.which("sh")), reason="needs sqlite3")
 def test_the_manuals_backup_waits_for_a_commit(desk):
-    manual = (Path(__file__).parents[3] / "docs/reference/daily.md").read_text("utf-8")
-    script = re.search(r"## Backup.*?```sh\n(.*?)```", manual, re.DOTALL)[1]
+    manual = (Path(__file__).parents[3] / "docs/reference/store.md").read_text("utf-8")
+    script = re.search(r"## Back it up.*?```sh\n(.*?)```", manual, re.DOTALL)[1]
     desk.forecast()
     with closing(sqlite3.connect(desk.store, isolation_level=None)) as store:
         store.execute("BEGIN EXCLUSIVE")  # the lock that a commit holds
