@@ -27,7 +27,7 @@ def draw(browser: Browser, guide: Path, folder: Path) -> None:
     page.wait_for_selector(SETTLED)
     for name, choice in choices.items():
         page.locator(f"select[name={name}]").first.select_option(choice)
-    hidden = f"nav, aside, footer, section:not(:has({blocks})), .block:not({blocks})"
+    hidden = f"nav, footer, section:not(:has({blocks})), .block:not({blocks})"
     page.add_style_tag(content=f"{hidden} {{ display: none }}")
     page.evaluate("dispatchEvent(new Event('resize'))")
     page.wait_for_timeout(2000)
@@ -41,7 +41,7 @@ def draw(browser: Browser, guide: Path, folder: Path) -> None:
 if __name__ == "__main__":
     with sync_playwright() as driver:
         chromium = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        for guide in GUIDES:
+        for guide in (each for each in GUIDES if each.stem in VIEWS):
             with tempfile.TemporaryDirectory() as empty:
                 follow(guide, Path(empty))
                 draw(chromium, guide, Path(empty))
