@@ -19,7 +19,7 @@ from garchvar.model.pipeline import roll_together
 from garchvar.model.schedule import RollSettings
 from garchvar.notes import gathered, note
 from garchvar.statistics.basel import YEAR
-from garchvar.statistics.desks import desk_table, quarter_table
+from garchvar.statistics.desks import absent_days, desk_table, quarter_table
 from garchvar.statistics.evaluation import COLUMNS, exceptions, vetted_row
 from garchvar.statistics.pit_tests import pit_tests
 from garchvar.statistics.plausibility import check_frozen, check_together
@@ -30,6 +30,8 @@ from garchvar.statistics.stability import stability
 _NAME_THE_COLUMN = " For a column of another name, give --set data.asset_column=NAME."
 _DAY = ["date", *KEYS]
 _ATTRIBUTION = ["date", "asset", "hypothetical", "theoretical"]
+#: What the report needs to know from the reader.
+_FACTS = ("reading", "has_desks", "is_wide", "currency", "labels")
 #: The file's own text columns follow the last of these.
 _REGISTER = [*_DAY, "horizon", "pnl", "hit", "lacks", "loss", "VaR", "excess", "recent"]
 
@@ -52,7 +54,7 @@ def run(context: Context, challenger: bool = False, **options: Any) -> Result:
                 tables["quarters"] = quarter_table(found, forecasts["date"])
         for desk in desks[desks["status"] == "suspect"].itertuples():
             context.fail(desk.asset, note("evaluate.suspect", reason=desk.reason), "Suspect")
-        days = _marked(forecasts, tested)
+        days = _marked(_with_absent(forecasts, found), tested)
         missing = days.loc[days["lacks"] != "", [*_DAY, "horizon", "lacks"]]
         tables["missing"] = missing.sort_values([*KEYS, "date"])
         pairs = days[days["recent"]].rename(columns={"realized": "hypothetical"})[_ATTRIBUTION]
@@ -77,9 +79,7 @@ def run(context: Context, challenger: bool = False, **options: Any) -> Result:
         for title, table in tables.items():
             if len(table):
                 writer.write(title, table)
-        facts = {
-            key: getattr(reader, key) for key in ("reading", "has_desks", "is_wide", "currency")
-        }
+        facts = {key: getattr(reader, key) for key in _FACTS}
         return context.finish(writer, evaluate=facts | {"file": str(path), "challenger": name})
 
 
@@ -166,6 +166,14 @@ def _test(
 def _name(series: ForecastSeries) -> str:
     """A series of one asset in words, such as "VaR_99 at 99%"."""
     return f"{series.model} at {100 * series.level:.10g}%{', short' * (series.side == 'short')}"
+
+
+def _with_absent(forecasts: pd.DataFrame, found: list[ForecastSeries]) -> pd.DataFrame:
+    """The forecasts, and a row without VaR for each day that a desk's backtest finds absent."""
+    names = forecasts[[*KEYS, "horizon", "family", "pnl", "desk"]].drop_duplicates(KEYS)
+    pnl = forecasts.groupby(["date", "asset", "side", "pnl"])[["realized", "row"]].first()
+    added = [days.merge(names).join(pnl, on=pnl.index.names) for days in absent_days(found)]
+    return pd.concat([forecasts, *added])
 
 
 def _marked(forecasts: pd.DataFrame, tested: pd.DataFrame) -> pd.DataFrame:

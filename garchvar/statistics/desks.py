@@ -50,27 +50,52 @@ def quarter_table(found: Sequence[ForecastSeries], dates: pd.Series) -> pd.DataF
     return pd.DataFrame(rows, columns=["asset", "quarter", *_COLUMNS[1:]]).astype(_COUNTS)
 
 
+def absent_days(found: Sequence[ForecastSeries]) -> Iterator[pd.DataFrame]:
+    """Yield the keys of the days for which a series has no row, while its desk's others have.
+
+    The backtest counts such a day as an exception, as when one level starts later than the other.
+    """
+    for own in _by_desk(found).values():
+        for series in own:
+            if series.level in DESK_LIMITS and len(days := _days(own).difference(series.dates)):
+                yield pd.DataFrame(series.keys | {"date": days})
+
+
+def _by_desk(found: Sequence[ForecastSeries]) -> dict[Any, list[ForecastSeries]]:
+    """The one-day series that have a level of the FRTB or an attribution, by desk, model, side."""
+    desks, models = defaultdict(list), defaultdict(list)
+    for series in found:
+        is_used = series.level in DESK_LIMITS or _is_attributed(series)
+        if is_used and series.horizon == 1 and len(series.dates):
+            desks[series.asset, series.side].append(series)
+    for (asset, side), own in desks.items():
+        # With one VaR at each level, the two are the desk's however their names are spelt.
+        is_one = len({(each.level, each.family) for each in own}) == len({e.level for e in own})
+        joint = listing({each.family: None for each in own})
+        for series in sorted(own, key=lambda each: each.family):
+            models[asset, joint if is_one else series.family, side].append(series)
+    return models
+
+
+def _is_attributed(series: ForecastSeries) -> bool:
+    """Whether the series has a risk-theoretical P&L."""
+    return series.horizon == 1 and not np.isnan(series.theoretical).all()
+
+
+def _days(own: list[ForecastSeries]) -> pd.Index:
+    """The days on which any of these series has a row."""
+    return reduce(pd.Index.union, (series.dates.unique() for series in own))
+
+
 def _desk_rows(found: Sequence[ForecastSeries]) -> Iterator[dict[str, Any]]:
-    """Yield a row for each desk, side and model that has a level of the FRTB, or an attribution.
+    """Yield a row for each desk, model and side.
 
     If any desk has a risk-theoretical P&L, all are tested, so none can escape by leaving it blank.
     """
-    desks, has_theoretical = defaultdict(list), False
-    for series in found:
-        is_attributed = not np.isnan(series.theoretical).all()
-        if series.horizon == 1 and len(series.dates):
-            has_theoretical |= is_attributed
-            if is_attributed or series.level in DESK_LIMITS:
-                desks[series.asset, series.side].append(series)
-    for (asset, side), own in desks.items():
-        families = dict.fromkeys(series.family for series in own)
-        models = {name: [each for each in own if each.family == name] for name in sorted(families)}
-        # With one VaR at each level, the two are the desk's however their names are spelt.
-        if len({(each.level, each.family) for each in own}) == len({each.level for each in own}):
-            models = {listing(families): own}
-        for model, rivals in models.items():
-            names = {"asset": asset, "model": model, "side": side, "zone": "", "pla_zone": ""}
-            yield names | _desk(rivals, has_theoretical)
+    has_theoretical = any(map(_is_attributed, found))
+    for (asset, model, side), own in _by_desk(found).items():
+        names = {"asset": asset, "model": model, "side": side, "zone": "", "pla_zone": ""}
+        yield names | _desk(own, has_theoretical)
 
 
 def _desk(own: list[ForecastSeries], has_theoretical: bool) -> dict[str, Any]:
@@ -79,7 +104,7 @@ def _desk(own: list[ForecastSeries], has_theoretical: bool) -> dict[str, Any]:
     A placeholder may hide a missing VaR, which is an exception. So the desk is ``suspect`` if
     counting those days would change its result or its zone, and it then cannot pass above a limit.
     """
-    days = reduce(pd.Index.union, (series.dates.unique()[-YEAR:] for series in own))[-YEAR:]
+    days = _days(own)[-YEAR:]
     row = {"start": days[0], "end": days[-1], "days": len(days), "status": "ok"}
     if unfit := max(map(fault, own)):
         return row | {"frtb_desk": "untested", "reason": unfit, "status": "failed"}
@@ -101,8 +126,10 @@ def _desk(own: list[ForecastSeries], has_theoretical: bool) -> dict[str, Any]:
     result, at_worst = _result(counts, len(days)), _result(worst, len(days))
     if any(result.get(key) != at_worst.get(key) for key in ("zone", "frtb_desk")):
         row["status"] = "suspect"
-        colour, reason = at_worst.get("zone", "unknown"), at_worst["reason"]
-        result["reason"] = f"with placeholders counted as missing, the zone is {colour}: {reason}"
+        result["reason"] = (
+            f"with placeholders counted as missing, the zone would be "
+            f"{at_worst.get('zone', 'unknown')} (FRTB backtest: {at_worst['reason']})"
+        )
         if at_worst["frtb_desk"] != result["frtb_desk"]:
             result["frtb_desk"] = "untested"
     row |= {**counts, **result, "missing": missing.sum()}

@@ -48,20 +48,21 @@ def _runs(values: Array) -> tuple[Indices, Indices]:
 def placeholders(series: ForecastSeries) -> Flags:
     """For each day, whether its VaR seems to stand for a missing figure.
 
-    That is a zero on a day with P&L, a row of nines, or a VaR over 100 times its usual size that
-    no P&L comes near. A true VaR may be 9,999 or 99,999, so those count only outside the range
-    of the other days.
+    That is a row of nines, a VaR over 100 times its usual size that no P&L comes near, or a 0,
+    0.01 or 1 that is far below both the usual VaR and the day's P&L. A true VaR may be 9,999 or
+    99,999, so those count only outside the range of the other days.
     """
-    size = np.abs(series.value_at_risk)
+    size, move = abs(series.value_at_risk), abs(series.realized)
     with np.errstate(all="ignore"):
         short_by = (10 ** np.ceil(np.log10(size)) - size).round(3)
-    is_nines = np.isin(short_by, (1, 0.01)) & (size >= 9_999)
-    others = np.unique(size[~is_nines & (size > 0)])
+    is_large = np.isin(short_by, (1, 0.01)) & (size >= 9_999)
+    others, usual = np.unique(size[~is_large & (size > 0)]), np.inf
     if len(others):
-        is_nines &= (size >= 999_999) | (size < others[0]) | (size > others[-1])
-        usual, largest = others[(len(others) - 1) * 3 // 4], np.fmax.reduce(abs(series.realized))
-        is_nines |= (size > _PLACEHOLDER_SCALE * usual) & (size > 3 * largest)
-    return is_nines | ((size == 0) & (np.abs(series.realized) > 0))
+        usual = others[(len(others) - 1) * 3 // 4]
+        is_large &= (size >= 999_999) | (size < others[0]) | (size > others[-1])
+        is_large |= size > np.maximum(_PLACEHOLDER_SCALE * usual, 3 * np.fmax.reduce(move))
+    is_small = np.isin(size, (0, 0.01, 1)) & (_PLACEHOLDER_SCALE * size < usual)
+    return is_large | (is_small & (move > 3 * size))
 
 
 def frozen(series: ForecastSeries) -> Flags:

@@ -60,6 +60,8 @@ def test_a_var_that_happens_to_be_nines_or_has_grown_is_no_placeholder():
     grown = np.append(np.linspace(1, 2, 90), np.linspace(900, 1000, 10))
     assert not placeholders(series(grown, 0.5 * grown)).any()
     assert not placeholders(series([0.0, 1.0], [0.0, 0.1])).any()
+    wound_down = series([900, 800, 700, 1, 1], [300, -200, 100, 0.5, -1.5])
+    assert not placeholders(wound_down).any()
 
 
 def test_berkowitzs_test_is_the_likelihood_ratio_of_a_regression():

@@ -60,6 +60,13 @@ def successive_models(rows: pd.DataFrame) -> pd.Series:
     return rows["asset"].map(names.to_dict()).astype(object).fillna(rows["model"]).astype(str)
 
 
+def from_opening_day(forecasts: pd.DataFrame) -> Changed:
+    """Drop the blank rows before a desk's first figure, which a wide file cannot leave out."""
+    given = forecasts["date"].where(_has_figure(forecasts, "asset", "date"))
+    first = given.groupby(forecasts["asset"]).transform("min")
+    return _without(forecasts, forecasts["date"] < first, "days before a desk opened")
+
+
 def without_holidays(forecasts: pd.DataFrame) -> Changed:
     """Drop the days on which a desk has neither a P&L nor a VaR."""
     return _without(forecasts, ~_has_figure(forecasts, "asset", "date"), "holidays")
@@ -80,27 +87,25 @@ def _by_desk(rows: pd.DataFrame, fewest: int) -> str:
     return listing([f"{asset} ({days:,})" for asset, days in counts.items() if days >= fewest])
 
 
-def empty_days(forecasts: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning if some days have neither P&L nor VaR."""
+def doubtful_days(forecasts: pd.DataFrame, has_desks: bool) -> Iterator[str]:
+    """Yield a warning if some days have neither P&L nor VaR.
+
+    A bank's file also gets one if a desk's P&L is 0 on more than two days, as that may mean
+    missing; and if no desk has a row for over 12 days, which is too long for a holiday.
+    """
     is_empty = ~_has_figure(forecasts, "asset", "date") & (forecasts["horizon"] == 1)
     if desks := _by_desk(forecasts[is_empty], 1):
         yield (
             f"Days with neither P&L nor VaR count as exceptions: {desks}. If a desk was closed on "
             "them, give --skip-holidays."
         )
-
-
-def zero_days(forecasts: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning if a desk's P&L is 0 on more than two days, as that may mean missing."""
+    if not has_desks:
+        return
     if desks := _by_desk(forecasts.query("realized == 0 and VaR > 0"), 3):
         yield (
             f"Days on which P&L is exactly zero: {desks}. If that stands for a missing figure, "
             "leave the cell blank, so that it counts as an exception."
         )
-
-
-def lacking_weeks(forecasts: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning if no desk has a row for over 12 days, which is too long for a holiday."""
     days = np.unique(forecasts["date"][forecasts["horizon"] == 1])
     if days.dtype.kind == "M" and len(gaps := np.flatnonzero(np.diff(days) > _LONGEST_CLOSURE)):
         before, after = np.datetime_as_string(days[gaps[-1] :][:2], "D")
@@ -116,19 +121,14 @@ def with_absent_days(forecasts: pd.DataFrame) -> Changed:
     Blank rows count as exceptions, so deleting a day cannot hide one. A business day is a date that
     at least half of the desks then open have, other than the desk's own weekend.
     """
-    present = forecasts[["asset", "date"]].drop_duplicates()
-    count = present["date"].value_counts().sort_index()
-    spans = present.groupby("asset")["date"].agg(["min", "max"])
-    opened = np.searchsorted(np.sort(spans["min"]), count.index, side="right")
-    closed = np.searchsorted(np.sort(spans["max"]), count.index, side="left")
-    shared = count.index[2 * count >= np.maximum(opened - closed, min(len(spans), 3))]
-    own = {asset: pd.DatetimeIndex(days) for asset, days in present.groupby("asset")["date"]}
-    added = []
+    has_row = forecasts.value_counts(["date", "asset"]).unstack().notna().sort_index()
+    is_open = has_row.cummax() & has_row[::-1].cummax()
+    desks = is_open.sum(axis=1).clip(lower=min(len(has_row.columns), 3))
+    is_shared, days, added = 2 * has_row.sum(axis=1) >= desks, has_row.index, []
     for (asset, *_), rows in forecasts[forecasts["horizon"] == 1].groupby(_SERIES, sort=False):
-        works = shared.day_of_week.isin([*range(_FRIDAY), *own[asset].day_of_week])
-        due = own[asset].union(shared[works])
-        absent = due[due > rows["date"].min()].difference(rows["date"])
-        if len(absent):
+        works = days.day_of_week.isin([*range(_FRIDAY), *days[has_row[asset]].day_of_week])
+        is_due = (has_row[asset] | (is_shared & works)) & (days > rows["date"].min())
+        if len(absent := days[is_due].difference(rows["date"])):
             blank = {name: np.nan for name in _FIGURES if name in rows}
             added.append(rows.iloc[[0] * len(absent)].assign(date=absent, **blank))
     if not added:

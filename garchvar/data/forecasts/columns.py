@@ -38,7 +38,8 @@ KINDS = {
 }
 GLUED = re.compile(r"(?<=[A-Za-z])(?=VaR|PnL|Return|Actual|Hypo|Theo)|(?<=[a-z])(?=(?:A|H|RT)PL)")
 _REMARK = whole_words(
-    r"(comment(s|ary)?|remarks?|explanation|reason|cause|sign.?off|ticket)(.(id|no|code))?$"
+    r"(comment(s|ary)?|remarks?|explanation|reason|cause|sign.?off|ticket|^notes?)"
+    r"(.(id|no|code))?$"
 )
 _LOSS, _PROFIT = whole_words("loss(es)?"), whole_words("profits?|gains?")
 _STRESSED = whole_words("svar|stress(ed)?")
@@ -111,7 +112,7 @@ def tidy(name: str) -> str:
 def is_remark(table: Table, place: int) -> bool:
     """Whether a column holds words and not figures, as "VaR comment" does even while it is empty.
 
-    A column of notes must be empty or hold words, since "Notes" is also the name of a desk.
+    "VaR notes" must be empty or hold words, since "Notes" is also the name of a desk.
     """
     name = table.names[place]
     is_blank_note = table.is_empty[place] and whole_words("notes?$").search(name)

@@ -103,14 +103,14 @@ def desk_in(header: str, desks: Collection[str]) -> str:
     return max(named, key=len, default="")
 
 
-def kind_of_each_row(table: Table, taken: Collection[str]) -> pd.Series | None:
-    """Each row's kind of P&L, if a column says actual, hypothetical or risk-theoretical."""
+def kind_of_each_row(table: Table, taken: Collection[str]) -> pd.Series:
+    """Each row's kind of P&L, from a column that says actual or hypothetical; or else blank."""
     for place in table.used:
         if table.names[place] not in taken and all(map(kind_in, table.sample(place) or [""])):
             cells, places = table.distinct(place)
             if all(kinds := list(map(kind_in, cells))) and len(set(kinds)) > 1:
                 return pd.Series(kinds).take(places).reset_index(drop=True)
-    return None
+    return pd.Series("", range(len(table.rows)))
 
 
 def by_kind(rows: pd.DataFrame) -> pd.DataFrame:

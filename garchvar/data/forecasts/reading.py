@@ -52,6 +52,16 @@ _USUAL_LEVEL = 0.99
 _INFINITIES = {"inf": np.inf, "infinity": np.inf, "-inf": -np.inf, "-infinity": -np.inf}
 # A column of VaR shows its convention when this share of its figures have one sign.
 _CLEAR_MAJORITY = 0.9
+# Warnings, each with a place for the names of some columns.
+_ASSUMED_LEVEL = "The file does not give the level of {}, so 99% is assumed. State it with --level."
+_OTHER_HORIZON = (
+    "CVaR is not tested where its name gives another horizon than the VaR's: {}. Give it for the "
+    "same horizon."
+)
+_UNUSED_PIT = (
+    "Not tested: {}. A PIT must be from 0 to 1, and be of a P&L that is tested: name it like "
+    "PIT_actual or PIT_hypothetical."
+)
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,15 @@ class Choices:
                 raise ConfigError(f"{option} cannot be '{word}'. {did_you_mean(word, allowed)}")
 
 
+def _sentences(columns: dict[str, list[str]]) -> list[str]:
+    """Each sentence that has columns, with their names in its first pair of braces."""
+    return [
+        sentence.replace("{}", quoted(dict.fromkeys(names)), 1)
+        for sentence, names in columns.items()
+        if names
+    ]
+
+
 class ForecastReader:
     """Reads a file of P&L and VaR.
 
@@ -91,12 +110,14 @@ class ForecastReader:
         table = read_table(path, data.dialect, names_each_var)
         self.checksum = table.checksum
         self.reading: list[str] = []
+        #: The text columns that only describe a desk or a kind of P&L, such as a currency.
+        self.labels: list[str] = []
         #: Whether the file is a bank's, by desk; and whether each desk has columns of its own.
         self.has_desks = self.is_wide = False
         self.cautions = list(map(str, [*table.notes, *table.line_notes()]))
         # Columns that are read alike share a sentence.
         self._said: dict[str, list[str]] = defaultdict(list)
-        self._assumed: list[str] = []
+        self._doubted: dict[str, list[str]] = defaultdict(list)
         self._table, self._name, self._data, self._choices = table, path.stem, data, choices
         dated = [table.position(data.date_column)] if data.date_column else date_columns(table)
         self._date = table.names[max(dated, key=self._is_filled)] if dated else None
@@ -162,27 +183,19 @@ class ForecastReader:
             for outcome in desks[forecast.var].tested
         ]
         pits = dict.fromkeys(name for forecast in found for name in forecast.pits)
-        if unused := [name for name in pits if name not in chain(*self._said.values())]:
-            self.cautions.append(
-                f"Not tested: {quoted(unused)}. A PIT must be from 0 to 1, and be of a P&L that is "
-                "tested: name it like PIT_actual or PIT_hypothetical."
-            )
-        if self._remarks:
-            self._said["Text for the register is in {}."] += [
-                self._table.names[p] for p in self._remarks
-            ]
-        for sentence, names in self._said.items():
-            self.reading.append(sentence.replace("{}", quoted(dict.fromkeys(names)), 1))
-        if self._assumed:
-            self.cautions.append(
-                f"The file does not give the level of {quoted(self._assumed)}, so "
-                f"{_USUAL_LEVEL:.0%} is assumed. State it with --level."
-            )
+        self._doubted[_UNUSED_PIT] = [n for n in pits if n not in chain(*self._said.values())]
+        kinds = kind_of_each_row(self._table, self._keys.values())
+        for place in self._remarks:
+            cells = pd.Series(self._table.distinct(place)[1])
+            is_label = cells.groupby([shared["asset"], kinds]).nunique().max() == 1
+            names = self.labels if is_label else self._said["Text for the register is in {}."]
+            names.append(self._table.names[place])
+        self.reading += _sentences(self._said)
+        self.cautions += _sentences(self._doubted)
         if len(set(desks.values())) > 1:
             pairs = [f"'{v}' with {quoted([o.column for o in d.tested])}" for v, d in desks.items()]
             self.reading.append(f"Each VaR has its own P&L: {listing(pairs, 3)}.")
-        kinds = kind_of_each_row(self._table, self._keys.values())
-        if kinds is not None and kinds[wanted].nunique() > 1 and not any(map(kind_in, outcomes)):
+        if kinds[wanted].nunique() > 1 and not any(map(kind_in, outcomes)):
             series, self.has_desks = [by_kind(rows.assign(kind=kinds)) for rows in series], True
             self.reading.append("Each row says which kind of P&L it holds.")
             if pits:
@@ -196,9 +209,7 @@ class ForecastReader:
             total = len(shared) * len(series)
             self.reading.append(f"The data settings keep {kept.sum():,} of {total:,} forecasts.")
         forecasts = forecasts[kept].reset_index(drop=True)
-        self.cautions += calendar.empty_days(forecasts)
-        if self.has_desks:
-            self.cautions += [*calendar.zero_days(forecasts), *calendar.lacking_weeks(forecasts)]
+        self.cautions += calendar.doubtful_days(forecasts, self.has_desks)
         return forecasts
 
     def _asked_for(self, forecasts: pd.DataFrame) -> Flags:
@@ -237,7 +248,7 @@ class ForecastReader:
                 f"Stressed and multi-day figures are not tested: {quoted(capital)}."
             )
             longer = [name for name in with_role(capital, "cvar") if (horizon_in(name) or 1) > 1]
-            self._warn_of_horizon(longer)
+            self._doubted[_OTHER_HORIZON] = longer
         found, spare = forecast_columns([name for name in free if name not in pnl], var, cvar, pit)
         self.cautions += [
             f"'{name}' is not tested: no VaR column has its level and name. Pair them with --var "
@@ -258,13 +269,6 @@ class ForecastReader:
         self.has_desks = self.is_wide or by_desk
         self.has_desks |= any(len(desk.tested) > 1 or desk.theoretical for desk in desks.values())
         return found, desks
-
-    def _warn_of_horizon(self, columns: list[str]) -> None:
-        if columns:
-            self.cautions.append(
-                f"CVaR is not tested where its name gives another horizon than the VaR's: "
-                f"{quoted(columns)}. Give it for the same horizon."
-            )
 
     def remarks(self, forecasts: pd.DataFrame) -> list[pd.Series]:
         """The file's text columns for these rows of ``forecasts()``, under their own headers.
@@ -372,6 +376,7 @@ class ForecastReader:
         skips = self._choices.skip_holidays
         steps = [
             *[calendar.under_one_name] * self.has_desks,
+            *[calendar.from_opening_day] * self.is_wide,
             calendar.without_holidays if skips else calendar.without_weekends,
             *[calendar.with_absent_days] * bool(self.has_desks and self._date and not skips),
             *[calendar.a_day_later] * (self._choices.var_dated == "made"),
@@ -422,7 +427,7 @@ class ForecastReader:
         columns = {"level": level, "horizon": horizon, "VaR": value_at_risk, "CVaR": np.nan}
         self._said[f"VaR is {{}}, {source}, {sign}."].append(forecast.var)
         if forecast.cvar and np.all(horizon != (horizon_in(forecast.cvar) or horizon)):
-            self._warn_of_horizon([forecast.cvar])
+            self._doubted[_OTHER_HORIZON].append(forecast.cvar)
         elif forecast.cvar:
             columns["CVaR"], sign = self._signed(forecast.cvar, self._cvar(forecast.cvar))
             self._said[f"CVaR is {{}}, {sign}."].append(forecast.cvar)
@@ -467,7 +472,7 @@ class ForecastReader:
                 f"'{column}' is tested at {given:g}, as asked, though its name suggests {named:g}."
             )
         if not given and not named:
-            self._assumed.append(column)
+            self._doubted[_ASSUMED_LEVEL].append(column)
         level = given or named or _USUAL_LEVEL
         source = "" if given else " (from its name)" if named else " (assumed)"
         return level, f"at {100 * level:.10g}%{source}"

@@ -1,7 +1,7 @@
 """The findings of `garchvar evaluate` on another system's forecasts: the validator's report."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
@@ -44,7 +44,8 @@ _VERDICTS = {"pass": "passes", "fail": "fails", "too_short": "has no verdict"}
 _RANKINGS = 4
 #: The terminal's rows of results, if a table of desks is above them.
 _SERIES_BELOW_DESKS = 6
-_ON_KIND = re.compile(" on (?:actual|hypothetical)$")
+_AMOUNTS = ("loss", "VaR", "excess")
+_ON_KIND = re.compile("( on (?:actual|hypothetical))$")
 #: By whether the file's model, and then the challenger, is in the model confidence set.
 _CONTESTS = {
     (True, False): Badge("Better", "good"),
@@ -196,18 +197,20 @@ class EvaluateFindings(ValidationFindings):
         is_one_series = len(self.summary) == 1
         # A wrong reading of the signs would overturn every verdict, so it is shown above them.
         reading = Paragraph(self.facts["reading"], "How the file was read")
+        quarters: Iterable[Any] = ()
+        if full and self.run.has("quarters"):
+            quarters = desks.quarters_section(self.table("quarters"), self.assets)
         if self.desks is None:
             yield from (ReportSection("verdict", "Verdict"), reading)
         else:
             yield from (*desks.section(self.desks, full), reading)
-            if full and self.run.has("quarters"):
-                yield from desks.quarters_section(
-                    self.table("quarters"), self.desks["asset"].unique()
-                )
+            yield from quarters
             yield ReportSection("verdict", "Statistical tests")
             yield self._why_tests_differ(self.desks)
         if full:
             yield from self.overview()
+            if is_one_series and self.desks is None:
+                yield from quarters
             for name, section in (
                 ("distribution", self._distribution),
                 ("challenger", self._challenger),
@@ -270,6 +273,7 @@ class EvaluateFindings(ValidationFindings):
             saved=name,
             note=note,
             page_rows=MAX_ASKED,
+            whole=True,
         )
 
     def _distribution(self) -> Outline:
@@ -378,34 +382,53 @@ class EvaluateFindings(ValidationFindings):
             yield from desks.attribution_figures(days, quarters, unit)
 
     def _register(self) -> Outline:
-        """The section that lists every exception. The file's text columns are joined into one."""
-        rows = self.table("register")
-        text = rows.loc[:, "recent":].iloc[:, 1:].fillna("")
-        comments = [
-            "; ".join(
-                f"{header}: {cell}"
-                for header, cell in zip(text, cells, strict=True)
-                if cell not in ("", self.currency)
-            )
-            for cells in text.to_numpy()
-        ]
-        # A day's comments are the same for each level and kind of P&L, and are printed once.
-        rows["comments"] = comments
-        is_repeat = rows.duplicated(["asset", "date", "comments"]) & (rows["comments"] != "")
-        rows.loc[is_repeat, "comments"] = "As in this day's first row"
+        """The section that lists every exception, with one row for each desk's model and day.
+
+        The row gives the levels of the day's exceptions on each kind of P&L, and the figures of
+        the gravest. The file's comments are joined into one cell.
+        """
+        saved = self.table("register")
+        text = saved.loc[:, "recent":].drop(
+            columns=["recent", *self.facts["labels"]], errors="ignore"
+        )
+        rows = saved.assign(
+            model=saved["model"].str.replace(_ON_KIND, "", regex=True),
+            kind=saved["model"].str.extract(_ON_KIND, expand=False).fillna("Level"),
+            levels=saved["level"].map(fmt.level),
+            recent=np.where(saved["recent"], "Yes", "No"),
+            comments=[
+                "; ".join(
+                    f"{header}: {cell}" if len(cells) > 1 else cell
+                    for header, cell in zip(text, cells, strict=True)
+                    if cell
+                )
+                for cells in text.fillna("").to_numpy()
+            ],
+        ).sort_values(["hit", "level", "loss"], ascending=False)
+        day = ["asset", "model", "side", "horizon", "date", "comments"]
+        levels = rows.pivot_table("levels", day, "kind", ", ".join)
+        days = rows.groupby(day)[["recent", *_AMOUNTS]].first(skipna=False)
+        days["lacks"] = rows.groupby(day)["lacks"].max()
         show, unit = fmt.scaled_to(rows["VaR"]), self.currency or self.units.usual.name
         return self._section(
             "register",
             "Register",
             f"Every exception of {self.horizon}",
-            rows.assign(recent=np.where(rows["recent"], "Yes", "No")),
+            days.join(levels).reset_index(),
             [
-                *("date", "level", "recent", "lacks"),
-                *(column(name, subtitle=unit, show=show) for name in ("loss", "VaR", "excess")),
+                *("date", "recent"),
+                *(
+                    OutputColumn(kind, kind.split()[-1].title(), subtitle="exception at")
+                    for kind in levels
+                ),
+                "lacks",
+                *(column(name, subtitle=unit, show=show) for name in _AMOUNTS),
                 OutputColumn("comments", "The file's comments", "remark"),
             ],
             "An exception is a loss beyond VaR, or a day that lacks its P&L or its VaR. Only "
-            "those of the last 250 days count in the FRTB backtest.",
+            "those of the last 250 days count in the FRTB backtest. The amounts are of the day's "
+            "largest loss at the highest level that it broke. register.csv has a row for each "
+            "level and kind of P&L.",
         )
 
     def _results(self, full: bool) -> ReportTable:

@@ -15,6 +15,7 @@ from tests.jobs.evaluate.test_desks import BANK, DAYS, by_kind, by_level, desk, 
 from tests.report import bank
 
 SMALL = bank.bank([bank.ONCE_UNDERSTATED, bank.GAPS], "2022-10-03", "2024-05-15")
+LEVELS = {0.99: "99%", 0.975: "97.5%"}
 ONE = bank.bank(["A"], "2023-01-02", "2024-02-09")
 
 
@@ -81,7 +82,64 @@ def test_the_register_has_what_the_desks_count_and_each_desks_own_comments(evalu
         assert layout is not wide or set(register[header][~own]) == {""}
     assert set(register["FX_loss" if layout is wide else "loss (file)"]) >= {"F"}
     assert set(register.loc[~register["hit"], "lacks"]) == {"VaR"}
-    assert len(blocks(run)["register"].views.items[()]) == len(register)
+    page = blocks(run)["register"].frame
+    assert not page.duplicated(["asset", "model", "date"]).any()
+    listed = {
+        (row["asset"], row["date"], kind, level)
+        for row in page.to_dict("records")
+        for kind in ("actual", "hypothetical")
+        if pd.notna(levels := row[f" on {kind}"])
+        for level in levels.split(", ")
+    }
+    kinds, levels = register["model"].str.split().str[-1], register["level"].map(LEVELS)
+    assert listed == set(zip(register["asset"], register["date"], kinds, levels, strict=True))
+
+
+@pytest.mark.parametrize("options", [(), ("--skip-holidays",)])
+@pytest.mark.parametrize("named", [False, True])
+def test_the_register_has_the_days_before_a_late_level_starts(evaluate, options, named):
+    frame = by_level({"A": desk()})
+    frame = frame[(frame["Level"] == 99) | (frame["Date"] >= DAYS[59])]
+    run, _ = evaluate(frame.assign(Model=frame["Level"].astype(str)) if named else frame, *options)
+    register = run.table("register")
+    assert set(register["lacks"]) == {"VaR"} and set(register["level"]) == {0.975}
+    assert register.groupby("pnl")["recent"].agg(["size", "sum"]).values.tolist() == [[59, 9]] * 2
+    np.testing.assert_allclose(register.query("pnl == 'HPL'")["loss"], -desk()["HPL"][:59])
+    assert list(run.table("desks")["exceptions_975"]) == [9]
+
+
+def test_the_page_has_comments_and_not_the_labels_of_desks(evaluate, monkeypatch):
+    monkeypatch.setattr("garchvar.report.blocks.MAX_TABLE_ROWS", 5)
+    frame = long().assign(Currency="EUR", Region=lambda rows: rows["Desk"] + " region")
+    run, text = evaluate(frame.assign(Notes=np.where(frame["APL"] == -4, "4711", "")))
+    assert "Text for the register is in 'Notes'." in text
+    register, page = run.table("register"), blocks(run)["register"]
+    assert list(register)[-3:] == ["Currency", "Region", "Notes"]
+    assert set(page.frame["comments"]) == {"", "4711"}
+    assert len(page.views.items[()]) == len(register.drop_duplicates(["asset", "date"])) > 5
+
+
+def test_a_desk_that_opens_late_has_the_same_result_in_a_wide_file(evaluate):
+    desks = {"Old": desk(), "Young": desk(1)[100:]}
+    right = evaluate(long(desks))[0].table("desks").drop(columns="model")
+    run, text = evaluate(wide(desks))
+    assert_frame_equal(run.table("desks").drop(columns="model"), right)
+    assert "days before a desk opened on 100 dates" in text
+
+
+def test_one_series_has_its_quarters_on_the_page(evaluate):
+    run, _ = evaluate(desk(hypothetical=range(5))[["HPL", "VaR_99"]].reset_index())
+    assert list(blocks(run)["zone-2023Q4"].frame.loc[0, ["2023Q4", "2024Q1"]]) == ["green"] * 2
+
+
+def test_a_var_of_one_among_thousands_is_a_placeholder(evaluate):
+    rows = 1e5 * desk()
+    right = rows["VaR_99"].drop(DAYS[200:208])
+    rows.loc[DAYS[200:208], ["VaR_99", "VaR_975"]] = 1
+    run, text = evaluate(long({"A": rows}), code=3)
+    assert "placeholder on 8 days" in text and "the zone would be yellow" in text
+    ratios = run.table("stability", level=0.99)["peak_to_trough"]
+    np.testing.assert_allclose(ratios, right.max() / right.min())
 
 
 def test_text_columns_change_no_result_and_stay_text(evaluate, tmp_path):
