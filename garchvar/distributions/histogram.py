@@ -39,6 +39,29 @@ def _count(outcomes: Array, weights: Any, counts: Array) -> None:
         row = row + np.uint64(1) if row + 1 < len(counts) else np.uint64(0)
 
 
+@compiled
+def _used_part(counts: Array) -> tuple[int, int, float]:
+    """Where the counts begin and end, with an empty knot on each side, and their total."""
+    first, stop, total = 0, len(counts), 0.0
+    while first < _CENTRE and counts[first + 1] == 0:
+        first += 1
+    while stop > _CENTRE + 1 and counts[stop - 2] == 0:
+        stop -= 1
+    for knot in range(first, stop):
+        total += counts[knot]
+    return first, stop, total
+
+
+@compiled
+def _fill_weights(counts: Array, total: float, weights: Array, middles: Array) -> None:
+    """Set each knot's probability, and the cdf at the middle of that probability."""
+    below = 0.0
+    for knot in range(len(counts)):
+        weights[knot] = counts[knot] * (1 / total)
+        middles[knot] = below + weights[knot] / 2
+        below += weights[knot]
+
+
 class Histogram(Distribution):
     """A single distribution given by weights on a fixed grid, for outcomes of order 1 or more.
 
@@ -56,12 +79,12 @@ class Histogram(Distribution):
         counts = np.zeros((replicates, len(_KNOTS)))
         for outcomes, weights in batches:
             _count(outcomes, weights, counts)
-        (filled,) = (counts != 0).any(axis=0).nonzero()
-        used = slice(filled[0] - 1, filled[-1] + 2)
-        self._replicates = counts[:, used] * (1 / (total := counts[:, used].sum()))
-        self._weights = self._replicates.sum(axis=0)
-        self._middles = self._weights.cumsum() - 0.5 * self._weights
-        self._knots = _KNOTS[used] if total > 0 else self._weights  # all NaN
+        totals = counts.sum(axis=0) if replicates > 1 else counts[0]
+        first, stop, self._total = _used_part(totals)
+        self._weights, self._middles = np.empty((2, stop - first))
+        _fill_weights(totals[first:stop], self._total, self._weights, self._middles)
+        self._knots = _KNOTS[first:stop] if self._total > 0 else self._weights  # all NaN
+        self._replicates = counts[:, first:stop]
 
     def cdf(self, x: Array) -> Array:
         return np.minimum(np.interp(np.atleast_2d(x), self._knots, self._middles), 1)
@@ -82,7 +105,7 @@ class Histogram(Distribution):
         # To first order, the two errors are those in the means of these two.
         terms = np.array([excess > 0, excess])
         terms -= (terms * self._weights).sum(axis=1, keepdims=True)
-        by_replicate = np.einsum("tk,rk->tr", terms, self._replicates)
+        by_replicate = np.einsum("tk,rk->tr", terms, self._replicates) / self._total
         ours = by_replicate.var(axis=1, ddof=1) * len(self._replicates)
         plain = (terms**2 * self._weights).sum(axis=1) / count
         return np.sqrt(np.divide(ours, plain, out=np.ones(2), where=plain > 0))

@@ -165,14 +165,19 @@ def _plain_arrays(windows: Windows) -> tuple:
 
 @compiled
 def _moments(found: Array, values: Array, first: Indices, stop: Indices) -> None:
-    """Set each window's mean and variance. Sums are about its first value, to keep their digits."""
+    """Set each window's mean and variance.
+
+    Sums are about the first value, to keep their digits. The odd and the even days have sums of
+    their own, which the CPU runs side by side.
+    """
     for row in range(len(first)):
-        window, total, squares = values[first[row] : stop[row]], 0.0, 0.0
-        for value in window:
-            gap = value - window[0]
-            total, squares = total + gap, squares + gap * gap
-        total /= len(window)
-        found[0, row], found[1, row] = window[0] + total, squares / len(window) - total * total
+        window = values[first[row] : stop[row]]
+        a = b = aa = bb = 0.0
+        for t in range(len(window) % 2, len(window), 2):  # the first value adds nothing
+            x, y = window[t] - window[0], window[t + 1] - window[0]
+            a, b, aa, bb = a + x, b + y, aa + x * x, bb + y * y
+        gap = (a + b) / len(window)
+        found[0, row], found[1, row] = window[0] + gap, (aa + bb) / len(window) - gap * gap
 
 
 def _initial_states(recursion: Recursion, family: Family) -> np.ndarray:
