@@ -523,7 +523,7 @@ WORDING: dict[str, str] = {
         "Simulated price rises are capped, and the cap is reached in the worst scenarios, so the "
         "risk of a short position is understated, for: {names!k:list}."
     ),
-    "book.cash": ("Taken as cash, with no risk: {names!k:list}. Say so with type: cash."),
+    "book.cash": "Taken as cash, with no risk: {names!k:list}. Say so with type: cash.",
     "book.expired": (
         "Expired, and counted as worth nothing: {names!k:list}. Remove them from the positions, "
         "and add whatever they were exercised into or paid."
@@ -564,7 +564,7 @@ WORDING: dict[str, str] = {
     ),
     "book.stale_negligible": ("{asset} is stale, but its risk is negligible: {reason}."),
     "book.unused_value": (
-        "portfolio.value is not used, as nothing is given as a weight or a share."
+        "No position or limit is sized by portfolio.value, as none is a weight or a share."
     ),
     "limit.breached": (
         "The {limit!k} {is_trade:if:would be}{is_trade:unless:is} breached: {amount:money}"
@@ -592,7 +592,10 @@ WORDING: dict[str, str] = {
     "option.no_dividends": "Dividends are taken as zero for {names!k:list:3}: give dividend_yield.",
     "option.nearest": "{asset} is held at {price:g}, as no volatility gives its price, {quoted:g}.",
     "option.large_rate": "A rate or dividend_yield of {names!k:list:3} is 25% a year or more.",
-    "option.on_future": "Priced on a future, not on the spot price: {names!k:list:3}.",
+    "option.on_future": (
+        "Priced on a future, not on the spot price: {names!k:list:3}. That is also assumed if the "
+        "asset is held as a future: if its column is the spot price, give dividend_yield."
+    ),
     "option.short_index": (
         "A short-term index overstates the moves in volatility of {names!k:list:3}: make it the "
         "vol_factor, and give a price."

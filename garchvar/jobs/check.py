@@ -45,7 +45,8 @@ def run(context: Context) -> Result:
             writer.write("holdings", _holdings(context, stated, book, market))
         file = book and book.file
         day = file.days[0] if file and len(file.days) == 1 else None
-        return context.finish(writer, positions=file and {"file": file.path, "date": day})
+        positions = file and {"file": file.path, "date": day}
+        return context.finish(writer, positions=positions, currency=book and book.stated_currency)
 
 
 def _columns(market: Market, book: Book | None) -> pd.DataFrame:

@@ -200,11 +200,11 @@ def mismatches(book: Book, valued: ValuedBook) -> dict[str, str]:
     ratio = np.where(is_option, LARGEST_OPTION_RATIO, LARGEST_RATIO)
     far = gaps > (1 - 1 / ratio) * np.maximum(sizes, np.abs(theirs))
     found = {
-        book.labels[row]: _reason(ours[row], theirs[row])
+        book.labels[row]: _reason(book, ours[row], theirs[row])
         for row in np.flatnonzero(far & ((gaps > TRIFLE * gross) | (is_option & (gaps > 0.5))))
     }
     if not found and gaps[~is_option].sum() > LARGEST_TOTAL_GAP * gross:
-        found[PORTFOLIO] = _reason(ours.sum(), theirs.sum())
+        found[PORTFOLIO] = _reason(book, ours.sum(), theirs.sum())
     return found
 
 
@@ -216,8 +216,10 @@ def latest_mismatches(book: Book, market: Market) -> dict[str, str]:
     return mismatches(book, Valuer(book, market).at(len(market.returns)))
 
 
-def _reason(ours: float, stated: float) -> str:
+def _reason(book: Book, ours: float, stated: float) -> str:
+    unit = f"{book.stated_currency} ".lstrip()
     return (
-        f"its value is {ours:,.2f} at the data's last price, but {stated:,.2f} on the statement. "
-        "Check the multiplier, the currency, and that positions and prices are of the same day."
+        f"its value is {unit}{ours:,.2f} at the data's last price, but {unit}{stated:,.2f} on the "
+        "statement. Check the multiplier, the currency, and that positions and prices are of the "
+        "same day."
     )

@@ -55,7 +55,7 @@ def summary(findings: Findings) -> Iterator[Line]:
     yield [Cell(findings.title, _HEADING | {"font_size": 16})]
     made = f"{made_on(findings.run)}. Workbook by garchvar {__version__}."
     yield from paragraphs("", [findings.subtitle, made], **_MUTED)
-    yield from paragraphs("", [one for one in findings.headline if one not in findings.actions])
+    yield from paragraphs("", findings.answer)
     if findings.actions:
         yield from paragraphs("Needs attention", findings.actions, **COLOURS["warn"])
     if findings.tiles:

@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from garchvar.portfolio.spec import Position
 from garchvar.report.blocks import Glossary, Listing, Outline, ReportSection, ReportTable
 from garchvar.report.columns import OutputColumn
 from garchvar.storage.run import Run
@@ -20,7 +21,8 @@ from garchvar.version import __version__
 
 #: At most this many warnings are shown under the headline. The appendix lists all.
 FIRST_WARNINGS = 5
-_LINES_OF_A_LIST = 20
+CAVEATS = "What the figures leave out or approximate"
+_POSITION_DEFAULTS = {name: field.default for name, field in Position.model_fields.items()}
 _ELSEWHERE = f"...{os.sep}"
 
 
@@ -47,6 +49,8 @@ def appendix(run: Run, unread: Collection[str]) -> Outline:
     yield ReportSection("notes", "Notes on the data")
     frame, column = pd.DataFrame({"text": warnings_of(run)}), OutputColumn("text", "Note", "remark")
     yield ReportTable("all-warnings", "Every warning of the run", frame, [column], whole=True)
+    caveats = pd.DataFrame({"text": record.get("caveats", [])})
+    yield ReportTable("caveats", CAVEATS, caveats, [column])
     # A warning on many assets names only the first few.
     flagged = record["data"]["choices"].get("flagged", {})
     if any(len(assets) > FIRST_WARNINGS for assets in flagged.values()):
@@ -112,13 +116,16 @@ def _texts(value: Any) -> Iterator[str]:
 def _yaml(settings: dict[str, Any], indent: str = "") -> Iterator[str]:
     """The settings that are set, as lines of YAML. A YAML library is much slower at this."""
     for name, value in settings.items():
-        short = isinstance(value, list) and 0 < len(value) <= _LINES_OF_A_LIST
         if isinstance(value, dict) and not indent:
             yield f"{name}:"
             yield from _yaml(value, "  ")
-        elif short and isinstance(value[0], dict):
+        elif value and isinstance(value, list) and isinstance(value[0], dict):
+            # A saved position has the keys of every type of instrument.
+            usual = _POSITION_DEFAULTS if name in ("positions", "benchmark") else {}
             yield f"{indent}{name}:"
-            yield from (f"{indent}  - {_flow(item)}" for item in value)
+            for item in value:
+                own = {key: each for key, each in item.items() if each != usual.get(key)}
+                yield f"{indent}  - {_flow(own)}"
         elif value is not None:
             yield f"{indent}{name}: {_flow(value)}"
 

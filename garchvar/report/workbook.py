@@ -23,7 +23,8 @@ from garchvar.conventions import PORTFOLIO, Array
 from garchvar.report import overview
 from garchvar.report.columns import KINDS, Badge, Tone, badge, find_column
 from garchvar.report.findings import Findings
-from garchvar.report.overview import COLOURS, HEADER, Cell, Line
+from garchvar.report.overview import COLOURS, HEADER, Cell, Line, paragraphs
+from garchvar.report.provenance import CAVEATS
 from garchvar.storage.run import WORKBOOK_AUTHOR, Run
 
 #: A longer table would be slow to write and to open, and stays in its own file.
@@ -54,16 +55,17 @@ def write_workbook(findings: Findings, target: Path) -> None:
         )
         book.set_properties({"author": WORKBOOK_AUTHOR})
         first, saved = _add_sheet(book, "Overview", findings), findings.record["tables"]
-        contents = overview.paragraphs("Sheets", ())
+        contents = paragraphs("Sheets", ())
         for name in sorted(
             saved, key=lambda name: name not in (findings.run.command, "period", "summary")
         ):
             contents.append(_add_table(book, findings, name))
-        if findings.warnings:
-            sheet = _add_sheet(book, "Notes", findings)
-            overview.write_lines(
-                book, sheet, overview.paragraphs("Notes on the data", findings.warnings)[1:]
-            )
+        notes = {
+            "Notes on the data": findings.warnings,
+            CAVEATS: findings.record.get("caveats", []),
+        }
+        if lines := [x for title in notes if notes[title] for x in paragraphs(title, notes[title])]:
+            overview.write_lines(book, _add_sheet(book, "Notes", findings), lines[1:])
             contents.append([Cell("Notes", link="Notes"), Cell("Every warning of the run.")])
         overview.write_lines(book, first, list(overview.summary(findings)), contents)
         try:

@@ -6,17 +6,21 @@ import shutil
 
 import openpyxl
 import pytest
+import yaml
 
+from garchvar.cli import main
 from garchvar.jobs.forecast.checks import _is_remark
 from garchvar.notes import note
+from garchvar.portfolio.spec import Position
 from garchvar.report import terminal
 from garchvar.report.blocks import ReportFigure, ReportTable
 from garchvar.report.findings import findings_of
 from garchvar.report.html import write_report
+from garchvar.report.provenance import appendix
 from garchvar.report.workbook import write_workbook
 from garchvar.storage.run import Run
 from garchvar.wording import REMARKS, WORDING
-from tests.jobs.forecast.desk import Desk, total
+from tests.jobs.forecast.desk import PUT, Desk, total
 from tests.report import fund
 from tests.report.runs import RELEASED, saved, with_tables
 
@@ -173,6 +177,77 @@ def test_a_warning_is_on_the_first_screen_for_a_day_and_a_remark_never(tmp_path)
         assert {said["book.large_weights"], said["book.short_history"]} <= {*page.warnings}
 
 
+def test_a_caveat_needs_attention_only_on_the_day_that_it_is_new(tmp_path, capsys):
+    desk = Desk(tmp_path, [*SHARES, PUT])
+    for row, is_first_day in ((-2, True), (-2, True), (-1, False)):
+        page = page_of(desk.forecast(row).directory)
+        caveats = page.record["caveats"]
+        assert len(caveats) == 3 and page.actions == caveats * is_first_day
+        assert ("some risks" in page.answer[-1]) != is_first_day
+    first_screen, _, rest = write_report(page).read_text("utf-8").partition("<nav")
+    assert "some risks" in first_screen and "volatility smile" not in first_screen
+    assert "volatility smile" in rest and "volatility smile" in printed(page.run.directory, capsys)
+    write_workbook(page, tmp_path / "out.xlsx")
+    notes = openpyxl.load_workbook(tmp_path / "out.xlsx")["Notes"]
+    assert {*caveats} <= {row[0].value for row in notes}
+
+
+def test_a_desks_own_exception_needs_attention_on_its_day(tmp_path):
+    held = [each | {"tags": {"desk": each["asset"]}} for each in (SHARES[0], SHARES[1])]
+    held[0]["value"] = 1e4
+    desk = Desk(tmp_path, held).set(portfolio={"group_by": ["desk"]})
+    prices = desk.prices.copy()
+    prices.iloc[-2:] = (prices.iloc[-3] * [0.94, 1, 1]).to_numpy() * [[1], [1.001]]
+    desk.deliver(prices)
+    actions = [page_of(desk.forecast(row, confirm="*").directory).actions for row in (-3, -2, -1)]
+    assert actions == [[], ["EXCEPTION: the latest loss exceeded the 1-day 99% VaR of desk A."], []]
+
+
+def test_many_desks_crowd_neither_the_books_breach_nor_each_other_out(tmp_path):
+    held = [{"asset": "A", "value": 1e6, "tags": {"desk": f"D{n}"}} for n in range(15)]
+    limits = [{"amount": 1000, "group": each["tags"]} for each in held[:8]] + [{"amount": 1e5}]
+    page = desk_page(tmp_path, held, limits=limits, group_by=["desk"])
+    assert page.actions[0].startswith("LIMIT BREACHED: the 1-day 99% VaR limit of 100,000 is")
+    assert page.actions[-1] == "9 limits need attention in all, 9 of them breached."
+    for chart in blocks_of(page.run.directory)["groups-0"].views.items.values():
+        assert len(chart["data"][0]["x"]) == 15
+
+
+def test_a_breach_that_a_trade_does_not_move_is_said_to_stay(tmp_path):
+    (tmp_path / "trade.csv").write_text("asset,value\nA,0.01\n")
+    desk = Desk(tmp_path, SHARES).set(portfolio={"limits": {"VaR": 1e4}})
+    page = page_of(desk.forecast(trade=tmp_path / "trade.csv").directory)
+    assert re.search(r"would stay BREACHED: its use would stay at \d+%", page.headline[0])
+
+
+def test_an_estimate_on_a_boundary_is_no_fault_of_a_books_data(morning, tmp_path):
+    rows = Run.open(morning).table("forecast").assign(status="boundary")
+    blocks = blocks_of(with_tables(morning, tmp_path, forecast=rows))
+    for table in (blocks["totals"], blocks["positions"]):
+        assert set(table.cells(table.page_columns[-1], table.frame)) == {"Sound"}
+        assert "Boundary" not in table.note
+
+
+def test_the_printed_config_has_the_same_positions_without_their_defaults(morning):
+    run = Run.open(morning)
+    text = next(block.text for block in appendix(run, ()) if block.title == "Config")
+    shown, whole = (
+        c["portfolio"]["positions"] for c in (yaml.safe_load(text), run.record["config"])
+    )
+    assert [Position(**p).model_dump() for p in shown] == [
+        Position(**p).model_dump() for p in whole
+    ]
+    assert "exercise" not in text and "zeros" not in text
+
+
+def test_check_and_a_mismatch_name_the_positions_currency(tmp_path):
+    desk = Desk(tmp_path, [{"asset": "A", "quantity": 10, "currency": "EUR", "market_value": 5}])
+    assert main(["check", str(desk.file), "--out", str(tmp_path / "out"), "-q"]) == 3
+    page, value = page_of(tmp_path / "out"), 10 * desk.prices["A"].iloc[-1]
+    assert f"a net value of EUR {value:,.0f} " in page.headline[0]
+    assert f"is EUR {value:,.2f} at the data's last price, but EUR 5.00 on" in page.warnings[0]
+
+
 def test_the_first_screen_goes_by_codes_and_not_by_sentences(morning, tmp_path):
     folder = shutil.copytree(morning, tmp_path / "copy")
     record = json.loads((folder / "run.json").read_text())
@@ -219,7 +294,8 @@ def test_an_exception_and_a_stale_price_need_attention(tmp_path):
 def test_a_what_if_leads_with_the_limits_that_it_breaches_or_cures(what_if, capsys):
     page = page_of(what_if)
     first, second, third, fourth = page.headline[:4]
-    assert first.startswith("WHAT IF: The trade would BREACH the 1-day 99% VaR (desk: US equity)")
+    limit = "1-day 99% VaR limit of USD 60,000,000 for desk US equity"
+    assert first.startswith(f"WHAT IF: The trade would BREACH the {limit}: its use")
     assert second.startswith("The trade would BREACH the 1-day 95% VaR limit")
     assert third.startswith("The trade would cure the breach") and fund.LONG_DESK in third
     assert fourth.startswith("The trade would take 1-day 99% VaR from")

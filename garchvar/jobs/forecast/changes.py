@@ -42,7 +42,7 @@ _CHANGE_COLUMNS = [
     *("model", "side", "level", "horizon", "cause"),
     *("VaR_amount_change", "CVaR_amount_change", "previous_as_of"),
 ]
-_RECORD = ["observations", "hits", "expected", "zone"]
+_RECORD = ["observations", "hits", "expected", "zone", "last_date", "last_hit"]
 
 
 def with_changes(

@@ -152,22 +152,23 @@ def check_progress(context: Context, today: DailyRisk, last_run: pd.Timestamp) -
 
 
 def recorded_notes(context: Context, today: DailyRisk) -> list[dict[str, Any]]:
-    """The code and severity of each warning, for run.json, and whether it is new on this day.
+    """The code and severity of each warning and caveat, for run.json, and whether it is new today.
 
     A warning stays new when its day is run again, although the terminal does not repeat it.
     """
     day = today.as_of - pd.Timedelta(days=1) if isinstance(today.as_of, pd.Timestamp) else None
     with context.store.reading(day) as history:
         earlier = history.last_warnings() or ()
+    notes = context.warnings | {str(each): each for each in context.caveats}
     return [
         {
             "code": each.code,
             "severity": "remark" if _is_remark(each) else "warning",
-            "is_new": text not in context.standing
+            "is_new": (text in context.warnings and text not in context.standing)
             or (not each.day and {each.key, text}.isdisjoint(earlier)),
             "message": text,
         }
-        for text, each in context.warnings.items()
+        for text, each in notes.items()
     ]
 
 

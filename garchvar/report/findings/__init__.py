@@ -114,6 +114,11 @@ class Findings:
         """What the first screen asks the reader to attend to. The appendix has every warning."""
         return self.warnings[:FIRST_WARNINGS]
 
+    @property
+    def answer(self) -> list[str]:
+        """The headline's sentences that open the page and the workbook, above the actions."""
+        return [sentence for sentence in self.headline if sentence not in self.actions]
+
     @cached_property
     def currency(self) -> str:
         """The code of the book's currency, or "" if nobody stated it."""

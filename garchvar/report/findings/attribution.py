@@ -24,8 +24,8 @@ from garchvar.report.blocks import (
 from garchvar.report.columns import OutputColumn, badge, column, explain_statuses, varying
 from garchvar.report.findings import CASE, Findings
 
-#: The most bars in a chart.
-BARS = 12
+#: The most bars in a chart, and in one of groups, which should show every desk.
+BARS, _GROUP_BARS = 12, 25
 #: A total this small beside its components is only rounding error.
 _ROUNDING = 1e-9
 
@@ -187,9 +187,10 @@ def _table(
 
 def _figure(name: str, title: str, rows: pd.DataFrame, key: str, page: Findings) -> ReportFigure:
     """Bars of component and stand-alone VaR for the first rows, named by the column ``key``."""
+    most = _GROUP_BARS if key == "group" else BARS
 
     def chart(own: pd.DataFrame) -> Chart:
-        shown, rest = own.iloc[:BARS], own["component_VaR"].iloc[BARS:]
+        shown, rest = own.iloc[:most], own["component_VaR"].iloc[most:]
         component, alone = shown[["component_VaR", "VaR_amount"]].to_numpy(float).T
         series = {"Component": component, "Stand-alone": alone}
         chart = bars_chart(shown[key].tolist(), series, "VaR", page.money_unit)

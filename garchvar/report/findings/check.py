@@ -25,7 +25,7 @@ class CheckFindings(Findings):
 
     def __init__(self, run: Run, focus: Focus) -> None:
         super().__init__(run, focus)
-        self.choices = {}
+        self.choices, self.currency = {}, run.record.get("currency") or ""
         lines = run.table("holdings") if run.has("holdings") else pd.DataFrame({"status": []})
         is_held = lines["status"].fillna("") != ""
         self.held, self.others = lines[is_held], lines[~is_held]
@@ -43,7 +43,7 @@ class CheckFindings(Findings):
         day, compared = (self.record["positions"] or {}).get("date"), held.dropna(subset="gap")
         lines = [
             f"The book has {fmt.count(len(held), 'position')}{f' as of {day}' * bool(day)}, and "
-            f"a net value of {fmt.money(held['value'].sum())} at the last prices"
+            f"a net value of {self.money(held['value'].sum())} at the last prices"
             f"{', without those that failed' * ('failed' in set(held['status']))}."
         ]
         if len(compared):
@@ -72,22 +72,14 @@ class CheckFindings(Findings):
             [f"{each['applied']}, from {each['column']}." for each in rates], "Exchange rates"
         )
         held = self.held.sort_values("status", key=lambda status: status == "ok", kind="stable")
-        names = [
-            "line",
-            "read_as",
-            "position",
-            "quantity",
-            "multiplier",
-            "currency",
-            "value",
-            "stated_value",
-            "gap",
-        ]
+        names = ["line", "read_as", "position", "quantity", "multiplier", "currency", "value"]
+        # The file may state a value in another currency than the book's.
+        stated = column("stated_value", kind="number", subtitle="as in the file", show=fmt.money)
         yield ReportTable(
             "holdings",
             "Positions",
             held,
-            [*names, STATUS],
+            [*names, stated, "gap", STATUS],
             saved="holdings",
             amounts=fmt.money,
             note=explain_statuses(held),

@@ -60,7 +60,11 @@ class ForecastFindings(ForecastHeadline):
         """A saved table's rows for the charted models. Empty if it was not saved."""
         if not self.record["tables"].get(name, {}).get("rows"):
             return pd.DataFrame()
-        return self.run.table(name, model=self.models.names, **equals)
+        return self._for_reader(self.run.table(name, model=self.models.names, **equals))
+
+    def _for_reader(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """A book's rows, in which an estimate on a boundary is no fault: the forecast holds."""
+        return rows.replace({"status": {"boundary": "ok"}}) if self.has_portfolio else rows
 
     @property
     def _last_day(self) -> str:
@@ -134,7 +138,8 @@ class ForecastFindings(ForecastHeadline):
     def _portfolio_section(self, full: bool) -> Outline:
         """Yield the section on the portfolio's VaR and CVaR at every level and horizon."""
         yield ReportSection("portfolio", "Portfolio", self.models.note, repeats=())
-        rows = self._with_shares(by_level(select(self.forecast, {"position": PORTFOLIO})))
+        rows = self._for_reader(select(self.forecast, {"position": PORTFOLIO}))
+        rows = self._with_shares(by_level(rows))
         errors = {name: rows[name].where(rows[name] > 0) for name in ("VaR_error", "CVaR_error")}
         figures = [
             each
@@ -174,7 +179,7 @@ class ForecastFindings(ForecastHeadline):
             yield ReportTable("benchmark", "The benchmark", benchmark, columns, note=note)
         totals = select(rows, {"model": self.models.names}).dropna(subset="VaR_amount")
         views = views_of(totals, ("model", "side", "horizon"), self._totals_chart)
-        yield ReportFigure("risk", "Now and at the last run", views, half=True)
+        yield ReportFigure("risk", "VaR and CVaR at each level", views, half=True)
         if len(scenarios := self._charted("scenarios")):
             yield self._scenarios_figure(scenarios, totals)
 
@@ -215,7 +220,7 @@ class ForecastFindings(ForecastHeadline):
         )
         yield ReportSection("change", "Why it changed", lead)
         changes = ["VaR_amount_change", "CVaR_amount_change"]
-        rows = rows[rows[changes].ne(0).any(axis=1)]
+        rows = rows[rows[changes].round(2).ne(0).any(axis=1)]
         yield ReportFigure("change", "The change in VaR, by cause", views_of(rows, VIEW, chart))
         yield ReportTable(
             "causes",

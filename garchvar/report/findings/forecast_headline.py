@@ -39,6 +39,7 @@ _DOUBTS = {
 }
 #: The codes of warnings that the first screen already states in other words.
 _STATED = ("limit.breached", "suspect.effects")
+_LEFT_OUT = "The figures leave out or approximate some risks: the notes on the data list them."
 
 
 class ForecastHeadline(Findings):
@@ -58,6 +59,7 @@ class ForecastHeadline(Findings):
         self._day = fmt.day(as_of) if isinstance(as_of, pd.Timestamp) else "the last row"
         self.title = f"{'What if: risk' if run.has('trade') else 'Risk'} as of {self._day}"
         self.closing = _history_sentence(self.facts)
+        self._caveats = run.record.get("caveats", [])
         self._portfolio = run.record["config"].get("portfolio") or {}
 
     def _lead(self, name: str) -> pd.DataFrame:
@@ -127,14 +129,21 @@ class ForecastHeadline(Findings):
             *(self._book() if self.has_portfolio else self._assets()),
             *self.limits.sentences(),
             *self._doubts(),
-            *self.record.get("caveats", ()),
+            *self._caveats,
             *self._track_record(),
             *self._exception(),
         ]
 
+    @property
+    def answer(self) -> list[str]:
+        """One line stands for the caveats that are no longer new, as nobody can act on them."""
+        sentences = super().answer
+        own = [sentence for sentence in sentences if sentence not in self._caveats]
+        return own if own == sentences else [*own, _LEFT_OUT]
+
     @cached_property
     def actions(self) -> list[str]:
-        """Limits near or past their end, doubtful figures, an exception, and new warnings."""
+        """Limits near or past their end, doubtful figures, exceptions, and new notes."""
         record, shorten = self.record, without_folders(self.record)
         # These failures are among the doubts.
         stated = {*self.facts.get("suspect", ()), "data", "history"}
@@ -145,11 +154,12 @@ class ForecastHeadline(Findings):
             new = [n["message"] for n in notes if n["is_new"] and n["severity"] == "warning"]
         else:  # earlier releases recorded no codes
             new = [each for each in record["warnings"] if each not in record.get("standing", ())]
+            new += self._caveats
         warnings += shorten(new)
         if more := warnings[FIRST_WARNINGS:]:
             warnings[FIRST_WARNINGS:] = [f"The notes on the data have {len(more):,} more of these."]
         urgent = [*self.limits.alerts(), *self._doubts(), *self._exception()]
-        return list(dict.fromkeys([*urgent, *warnings, *record.get("caveats", ())]))
+        return list(dict.fromkeys(urgent + warnings))
 
     def _what_if(self) -> list[str]:
         """Sentences on how a proposed trade would change the use of the limits, and then VaR."""
@@ -266,19 +276,25 @@ class ForecastHeadline(Findings):
             yield from voided_sentences(self._lead("voided"))
 
     def _exception(self) -> Iterator[str]:
-        """Yield a sentence if the loss of the period that ended on this day exceeded VaR."""
-        summary = self._lead("track_summary")
-        names = summary["position"][
-            summary["last_hit"] & (summary["last_date"] == self._case["as_of"])
-        ]
-        if PORTFOLIO in names.array:
+        """Yield sentences on the book, groups or assets whose loss on this day exceeded VaR."""
+        names, var = list(self._latest_hits("track_summary")["position"]), fmt.var_name(self._case)
+        if PORTFOLIO in names:
             pnl, risk = self._lead("track").iloc[-1][["realized_amount", "VaR_amount"]]
             yield (
                 f"EXCEPTION: the portfolio's latest loss, {self.money(abs(pnl))}, exceeded its "
-                f"{fmt.var_name(self._case)} of {self.money(risk)}."
+                f"{var} of {self.money(risk)}."
             )
-        elif len(names):
+        elif names:
             yield f"The latest loss exceeded VaR for {fmt.listing(names)}."
+        # Earlier releases did not save a group's last hit.
+        if self.run.has("groups") and "last_hit" in self.run.table("groups"):
+            groups = self._latest_hits("groups")
+            if names := list(groups["group_by"] + " " + groups["group"]):
+                yield f"EXCEPTION: the latest loss exceeded the {var} of {fmt.listing(names, 10)}."
+
+    def _latest_hits(self, table: str) -> pd.DataFrame:
+        """The rows of a table of track records whose period that ended on this day was a hit."""
+        return select(self._lead(table), {"last_hit": True, "last_date": self._case["as_of"]})
 
 
 def _history_sentence(facts: dict[str, Any]) -> str:

@@ -58,11 +58,12 @@ def _basis(check: Check) -> str:
 
 
 def limit_name(check: Check) -> str:
-    """A limit's name in a sentence: '20-day 99% VaR limit of USD 2,000 (20% of net assets)'."""
+    """A limit's name in a sentence: '1-day 99% VaR limit of USD 2,000 for desk Macro'."""
     amount = "" if pd.isna(check["limit"]) else fmt.priced(check["currency"], check["limit"])
     basis = _basis(check)
     size = f"{amount} ({basis})" if amount and basis else amount or basis
-    return f"{_subject(check)} limit of {size}"
+    owner = fmt.text(check["group"]).replace(": ", " ", 1)
+    return fmt.paragraph(f"{_measure(check)} limit of {size}", owner and f"for {owner}")
 
 
 def _state(check: Check, is_doubtful: bool) -> Badge:
@@ -106,7 +107,11 @@ class LimitFindings:
         if state == _UNCHECKED:
             return f"The {limit} could not be checked."
         if self._is_what_if:
-            move = f"would go from {fmt.percent(check['used_before'], 0)} to {used}{which}"
+            before = fmt.percent(check["used_before"], 0)
+            move = (
+                f"would stay at {used}" if before == used else f"would go from {before} to {used}"
+            )
+            move += which
             return {
                 _WOULD_BREACH: f"The trade would BREACH the {limit}: its use {move}.",
                 _CURED: f"The trade would cure the breach of the {limit}: its use {move}.",
@@ -130,10 +135,13 @@ class LimitFindings:
     def alerts(self) -> list[str]:
         """Sentences on the limits that are breached, nearly used or not checked.
 
+        In each state the whole book's limits come first, so that many desks cannot crowd them out.
         A what-if has none, as it opens with the limits.
         """
         urgent = [c for c in self.worst if not (c["used"] < _NEARLY or self._is_what_if)]
-        rest = f"{len(urgent):,} limits need attention in all: see the table of limits."
+        urgent.sort(key=lambda check: (-check["urgency"], bool(fmt.text(check["group"]))))
+        breached = sum(check["breached"] for check in urgent)
+        rest = f"{len(urgent):,} limits need attention in all, {breached:,} of them breached."
         return [*map(self._sentence, urgent[:_NAMED]), *[rest] * (len(urgent) > _NAMED)]
 
     def sentences(self) -> list[str]:
@@ -152,7 +160,7 @@ class LimitFindings:
             used = [check[name] for name in ("used_before", "used") if name in check]
             value = " → ".join(fmt.percent(each, 0) for each in used)
             detail = f"{words} (limit {fmt.priced(check['currency'], check['limit'])})"
-            yield Tile(f"{fmt.sentence(_subject(check))} limit used", value, detail, tone)
+            yield Tile(f"Limit used: {_subject(check)}", value, detail, tone)
 
     def beside(self, groups: pd.DataFrame) -> pd.DataFrame:
         """The rows of ``groups.csv``, with the state and the use of each group's worst limit."""

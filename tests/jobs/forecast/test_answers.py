@@ -105,7 +105,7 @@ def test_each_limit_gets_the_figure_that_it_needs(tmp_path):
     )
     assert result.limits["breached"].tolist() == [False, True, False]
     assert result.exit_code == 4
-    assert "CVaR (desk: macro) limit of 10.00 is breached" in said(result)
+    assert "CVaR limit of 10.00 for desk macro is breached" in said(result)
 
 
 def test_a_stress_limit_is_on_the_worst_scenario(tmp_path):
