@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import GROUP, PORTFOLIO, day_text
+from garchvar.conventions import PORTFOLIO, day_text
 from garchvar.storage.schema import ATTACHED, FIGURES, ROW_KEY, SENSITIVITIES, SERIES
 
 OUTCOME_COLUMNS = [
@@ -214,15 +214,6 @@ class History:
         ):
             waiting.setdefault(number, set()).add(position)
         return waiting
-
-    def with_unscored_groups(self, versions: Iterable[int]) -> list[int]:
-        """The ids in ``versions`` of forecasts with a group that has no realised outcome yet."""
-        return self._column(
-            f"""SELECT DISTINCT edition FROM forecasts f WHERE {_CHOSEN} AND asset = '{GROUP}'
-            AND NOT EXISTS
-            (SELECT 1 FROM outcomes o WHERE o.edition = f.edition AND o.position = f.position)""",
-            versions,
-        )
 
     def never_scored(self) -> list[int]:
         """The ids of the stored forecasts that have no realised outcome for any position."""

@@ -24,8 +24,8 @@ from garchvar.storage.schema import ATTACHED, CASE, FIGURES, ROW_KEY, SENSITIVIT
 from garchvar.storage.tables import jsonable
 from garchvar.version import __version__
 
-#: A model, a side and a level.
-Case = tuple[str, str, float]
+#: A model, a side, a level, a horizon, and whether the forecast is cumulative.
+Series = tuple[str, str, float, int, bool]
 
 _REASONS = ("prices", "positions", "settings", "figures")
 _FIT_COLUMNS = ["asset", "model", "status", "loglikelihood", "observations"]
@@ -44,39 +44,33 @@ class ForecastVersion:
     #: The positions as valued on the day, from which their outcomes are later computed.
     holdings: list[dict[str, Any]]
     data_checksum: str
+    #: The settings that the figures depend on. Other settings make a revision.
+    settings: dict[str, Any]
     #: The day's classes, limit checks and stress losses, by their names in ``ATTACHED``.
     attachments: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @cached_property
-    def horizon(self) -> int:
-        """The forecast's horizon, in trading days."""
-        return int(self.forecasts["horizon"].iloc[0])
+    def series(self) -> list[Series]:
+        """The distinct series in the forecast."""
+        return list(dict.fromkeys(_tuples(self.forecasts, SERIES)))
 
-    @cached_property
-    def cases(self) -> list[Case]:
-        """The distinct (model, side, level) combinations in the forecast."""
-        return list(dict.fromkeys(_tuples(self.forecasts, CASE)))
-
-    def only(self, cases: Collection[Case]) -> "ForecastVersion":
-        """The forecast with only the rows and fits of these (model, side, level) combinations."""
-        if set(cases) >= set(self.cases):
+    def only(self, series: Collection[Series]) -> "ForecastVersion":
+        """The forecast with only the rows and fits of these series."""
+        if set(series) >= set(self.series):
             return self
-        rows = self.forecasts[[case in cases for case in _tuples(self.forecasts, CASE)]]
+        rows = _in_series(self.forecasts, series)
         return replace(self, forecasts=rows, fits=self.fits[self.fits["model"].isin(rows["model"])])
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """The settings, positions and data checksums of a run at one horizon.
+    """The positions, config and data checksums of a run.
 
     They are stored with the run's own forecast, and with those of the missed days that it fills in.
     """
 
     as_of: pd.Timestamp
-    horizon: int
-    cumulative: bool
-    #: The settings that the figures depend on. Other settings or positions make a revision.
-    settings: dict[str, Any]
+    #: As the user gave them. Other positions make a revision.
     positions: Any
     config: dict[str, Any]
     #: The SHA-256 of each file that was read.
@@ -105,29 +99,22 @@ class Recorder:
     Get one from ``HistoryStore.recording``.
     """
 
-    def __init__(
-        self, connection: sqlite3.Connection, key: HistoryKey, by_horizon: Mapping[int, Provenance]
-    ) -> None:
-        self._connection, self._key, self._by_horizon = connection, key, by_horizon
-        self._given = next(iter(by_horizon.values()))
+    def __init__(self, connection: sqlite3.Connection, key: HistoryKey, given: Provenance) -> None:
+        self._connection, self._key, self._given = connection, key, given
         #: The history up to the run's day, with whatever has been added so far.
-        self.history = History(connection, key, self._given.as_of)
-        #: The numbers of the forecast versions that have been added.
-        self.added: list[int] = []
+        self.history = History(connection, key, given.as_of)
         self._whole = History(connection, key)
         self._stored = stored = self._whole.series()
         self._stored_days = set(_tuples(stored, ["as_of", *SERIES]))
         valid = stored[~stored["void"]]
         self._last_days = dict(zip(_tuples(valid, SERIES), valid["as_of"], strict=True))
-        self._inputs: dict[int, dict[str, int]] = {}
 
-    def fill(self, version: ForecastVersion) -> bool:
-        """Store the forecast of a missed day. Return False if another run has stored all of it."""
-        series = self._series_of(version)
-        missed = [s[:3] for s in series if (version.as_of, *s) not in self._stored_days]
-        if missed:
-            self._add(version.only(missed), "filled", reason="")
-        return bool(missed)
+    def fill(self, version: ForecastVersion) -> int | None:
+        """Store a missed day's forecast, and return its number: None if another run stored it."""
+        missed = [
+            each for each in version.series if (version.as_of, *each) not in self._stored_days
+        ]
+        return self._add(version.only(missed), "filled", reason="") if missed else None
 
     def issue(self, version: ForecastVersion) -> Recorded:
         """Store the forecast of the run's own day, and return what was done.
@@ -136,8 +123,8 @@ class Recorder:
         """
         earlier = self._last_revisions(version, self._stored)
         changes = self._changes(earlier, version)
-        revised = [case for case, why in changes.items() if why]
-        new = [case for case in version.cases if case not in changes]
+        revised = [each for each, why in changes.items() if why]
+        new = [each for each in version.series if each not in changes]
         reason = ", ".join(why for why in _REASONS if any(why in each for each in changes.values()))
         # Other stress tests or classes make no revision, but count until a later day is stored.
         for number in () if revised or self._is_late(version) else set(earlier["edition"]):
@@ -177,21 +164,17 @@ class Recorder:
             days = {name: new[name].dt.strftime("%Y-%m-%d") for name in ("date", "end_date")}
             self._insert_all("outcomes", new.assign(**days)[OUTCOME_COLUMNS], run=repeat(self._run))
 
-    def _series_of(self, version: ForecastVersion) -> list[tuple]:
-        given = self._by_horizon[version.horizon]
-        return [(*case, given.horizon, given.cumulative) for case in version.cases]
-
     def _last_revisions(self, version: ForecastVersion, stored: pd.DataFrame) -> pd.DataFrame:
         """The last revision of the version's day, in each of its series that has one."""
-        rows = _in_series(stored[stored["as_of"] == version.as_of], self._series_of(version))
-        return rows.drop_duplicates(CASE, keep="last")
+        rows = _in_series(stored[stored["as_of"] == version.as_of], version.series)
+        return rows.drop_duplicates(SERIES, keep="last")
 
-    def _changes(self, earlier: pd.DataFrame, version: ForecastVersion) -> dict[Case, list[str]]:
-        """For each (model, side, level) already stored, a list of what has changed since.
+    def _changes(self, earlier: pd.DataFrame, version: ForecastVersion) -> dict[Series, list[str]]:
+        """For each series already stored, a list of what has changed since.
 
         The list may hold "prices", "positions", "settings" or "figures", or be empty.
         """
-        history, given, changes = self._whole, self._by_horizon[version.horizon], {}
+        history, given, changes = self._whole, self._given, {}
         for number, rows in earlier.groupby("edition"):
             last = self._versions.loc[number]
             settings = history.document(last["settings"])
@@ -203,30 +186,23 @@ class Recorder:
             figures = history.forecasts([number]).groupby(CASE)
             # A confirmation must be stored, even if no status changes.
             is_settled = doubts_in(history.holdings(number)) == doubts_in(version.holdings)
-            for case in _tuples(rows, CASE):
+            for series in _tuples(rows, SERIES):
                 why = ["prices"] * prices + ["positions"] * positions
-                if not _same_settings(settings, jsonable(given.settings), model=case[0]):
+                if not _same_settings(settings, jsonable(version.settings), model=series[0]):
                     why.append("settings")
-                is_same = is_settled and _same_figures(
-                    figures.get_group(case), version.only([case])
+                stored, fresh = figures.get_group(series[:3]), version.only([series]).forecasts
+                changes[series] = why or ["figures"] * (
+                    not (is_settled and _same_figures(stored, fresh))
                 )
-                if not (why or is_same):
-                    why.append("figures")
-                changes[case] = why
         return changes
 
-    def _add(self, version: ForecastVersion, origin: str, reason: str) -> None:
-        """Insert a forecast version, with its rows, sensitivities and fits."""
-        given, day = self._by_horizon[version.horizon], day_text(version.as_of)
+    def _add(self, version: ForecastVersion, origin: str, reason: str) -> int:
+        """Insert a forecast version with its rows, sensitivities and fits. Return its number."""
+        day, (*_, horizon, cumulative) = day_text(version.as_of), version.series[0]
         (revision,) = self._connection.execute(
             "SELECT count(*) + 1 FROM editions WHERE portfolio = ? AND as_of = ?",
             (self._portfolio, day),
         ).fetchone()
-        # Thousands of positions are slow to hash, so a long catch-up does it once.
-        if given.horizon not in self._inputs:
-            self._inputs[given.horizon] = self._documents(
-                settings=given.settings, positions=given.positions
-            )
         number = self._insert(
             "editions",
             portfolio=self._portfolio,
@@ -236,13 +212,13 @@ class Recorder:
             origin=origin,
             late=self._is_late(version),
             reason=reason,
-            horizon=given.horizon,
-            cumulative=given.cumulative,
+            horizon=horizon,
+            cumulative=cumulative,
             data_checksum=version.data_checksum,
-            **self._documents(holdings=version.holdings),
-            **self._inputs[given.horizon],
+            holdings=self._document(version.holdings),
+            settings=self._document(version.settings),
+            positions=self._positions,
         )
-        self.added.append(number)
         self._attach(number, version)
         rows, fits, edition = version.forecasts, version.fits, repeat(number)
         figures = rows[["asset", *ROW_KEY, *FIGURES, "status"]]
@@ -252,21 +228,27 @@ class Recorder:
             "sensitivities", held[["position", "type", *SENSITIVITIES]], edition=edition
         )
         self._insert_all("fits", fits[_FIT_COLUMNS], edition=edition, parameters=_parameters(fits))
+        return number
 
     def _is_late(self, version: ForecastVersion) -> bool:
         """Whether a later day is stored in one of the version's series."""
         day = version.as_of
-        return any(self._last_days.get(each, day) > day for each in self._series_of(version))
+        return any(self._last_days.get(each, day) > day for each in version.series)
 
     def _attach(self, edition: int, version: ForecastVersion) -> None:
         """Store the day's classes, limit checks and stress losses with a stored version."""
         for name, rows in version.attachments.items():
-            link = self._documents(document=rows.reindex(columns=ATTACHED[name]).to_dict("list"))
-            self._insert("attachments", edition=edition, name=name, run=self._run, **link)
+            kept = self._document(rows.reindex(columns=ATTACHED[name]).to_dict("list"))
+            self._insert("attachments", edition=edition, name=name, run=self._run, document=kept)
 
     @cached_property
     def _versions(self) -> pd.DataFrame:
         return self._whole.versions()
+
+    @cached_property
+    def _positions(self) -> int:
+        """The number of the positions' document. Thousands of positions are slow to hash."""
+        return self._document(self._given.positions)
 
     @cached_property
     def _portfolio(self) -> int:
@@ -277,7 +259,6 @@ class Recorder:
     def _run(self) -> int:
         """The run's number. It is inserted on first use, so a run that adds nothing has no row."""
         given = self._given
-        sentences = [each.message for each in given.warnings]
         number = self._insert(
             "runs",
             portfolio=self._portfolio,
@@ -285,24 +266,21 @@ class Recorder:
             issued_at=utc_now(),
             version=__version__,
             market_checksum=given.market_checksum,
-            **self._documents(config=given.config, checksums=given.checksums, warnings=sentences),
+            config=self._document(given.config),
+            checksums=self._document(given.checksums),
+            warnings=self._document([each.message for each in given.warnings]),
         )
-        keys = [each.key for each in given.warnings]
-        self._insert("warning_keys", run=number, **self._documents(keys=keys))
+        keys = self._document([each.key for each in given.warnings])
+        self._insert("warning_keys", run=number, keys=keys)
         return number
 
-    def _documents(self, **values: Any) -> dict[str, int]:
-        """The number of each value's JSON document, which is inserted unless it is there."""
-        numbers = {}
-        for name, value in values.items():
-            text = _json(value)
-            digest = hashlib.sha256(text.encode()).hexdigest()
-            query = "SELECT id FROM documents WHERE sha256 = ?"
-            found = self._connection.execute(query, (digest,)).fetchone()
-            numbers[name] = (
-                found[0] if found else self._insert("documents", sha256=digest, json=text)
-            )
-        return numbers
+    def _document(self, value: Any) -> int:
+        """The number of the value's JSON document, which is inserted unless it is there."""
+        text = _json(value)
+        digest = hashlib.sha256(text.encode()).hexdigest()
+        query = "SELECT id FROM documents WHERE sha256 = ?"
+        found = self._connection.execute(query, (digest,)).fetchone()
+        return found[0] if found else self._insert("documents", sha256=digest, json=text)
 
     def _insert(self, table: str, **row: Any) -> Any:
         """Insert one row, and return its number."""
@@ -397,7 +375,7 @@ def limits_in(settings: dict[str, Any]) -> list[dict[str, Any]]:
     return [{key: value for key, value in limit.items() if value} for limit in limits]
 
 
-def _same_figures(stored: pd.DataFrame, fresh: ForecastVersion) -> bool:
+def _same_figures(stored: pd.DataFrame, fresh: pd.DataFrame) -> bool:
     """Whether the stored and new rows of a model, side and level agree within `_TOLERANCE`."""
     labels = ["asset", "position", "status"]
 
@@ -408,7 +386,7 @@ def _same_figures(stored: pd.DataFrame, fresh: ForecastVersion) -> bool:
         rows = rows.assign(position=rows["position"].where(rows["asset"] == GROUP, ""))
         return rows.sort_values([*labels, "value", "VaR_amount", "mu"])
 
-    old, new = in_order(stored), in_order(fresh.forecasts)
+    old, new = in_order(stored), in_order(fresh)
     return list(_tuples(old, labels)) == list(_tuples(new, labels)) and np.allclose(
         old[FIGURES].to_numpy(float), new[FIGURES].to_numpy(float), **_TOLERANCE
     )

@@ -7,7 +7,7 @@ at all. A file that is not a garchvar history, or has a newer format, is refused
 import re
 import sqlite3
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain
@@ -66,13 +66,13 @@ class HistoryStore:
             yield History(connection, self.key, until)
 
     @contextmanager
-    def recording(self, by_horizon: Mapping[int, Provenance]) -> Iterator[Recorder]:
+    def recording(self, provenance: Provenance) -> Iterator[Recorder]:
         """Yield a ``Recorder`` for one run. Its rows are committed if no error is raised.
 
         The store is created if need be. Other writers wait for their turn.
         """
         with transaction(self.path, write=True) as connection:
-            yield Recorder(connection, self.key, by_horizon)
+            yield Recorder(connection, self.key, provenance)
 
     def days(self) -> pd.Series:
         """The as-of day of each stored forecast that the user has not voided, oldest first."""

@@ -188,9 +188,11 @@ class LongTable:
         empty = _joined([*self._parts.values(), *self._waiting]).schema.empty_table()
         if self.target.suffix == ".csv":
             kinds = write_csv(empty.to_pandas(), self.target)
-            for index, block in enumerate(self._blocks(empty)):
-                found = write_csv(block.to_pandas(), self.target, append=True)
-                kinds = {n: _wider(kinds[n], k) if index else k for n, k in found.items()}
+            for block in self._blocks(empty):
+                # Missing cells add a "?" to the schema's type, or turn integers into numbers.
+                for name, kind in write_csv(block.to_pandas(), self.target, append=True).items():
+                    if kind != kinds[name] != "number":
+                        kinds[name] = kind if kind == "number" else kinds[name].rstrip("?") + "?"
             return kinds
         # A dictionary of real numbers, which hardly repeat, would take most of the writing time.
         coded = [f.name for f in empty.schema if f.name == "level" or f.type != pa.float64()]
@@ -211,15 +213,3 @@ class LongTable:
 def _joined(tables: list[pa.Table]) -> pa.Table:
     """One table, in which each column has its widest type and is null where a table lacks it."""
     return pa.concat_tables(tables, promote_options="permissive")
-
-
-def _wider(first: str, second: str) -> str:
-    """The column type that can hold two parts of a column, given the type of each.
-
-    A part in which all cells are missing has the type text.
-    """
-    if "number" in (first, second):
-        return "number"
-    if first == second:
-        return first
-    return (second if first.startswith("text") else first).rstrip("?") + "?"

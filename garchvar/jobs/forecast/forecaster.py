@@ -105,22 +105,22 @@ class Forecaster:
     def versions(self, market: Market, forecast: DailyRisk) -> list[ForecastVersion]:
         """Convert the forecast to the history store's records, one for each horizon."""
         digest = checksum(market, forecast.as_of, self._assets(forecast.as_of), self._needs)
-        return [_version(forecast, horizon, digest) for horizon in forecast.horizons]
+        return [
+            _version(forecast, horizon, digest, self.settings(horizon))
+            for horizon in forecast.horizons
+        ]
 
     def _assets(self, day: pd.Timestamp) -> list[str] | None:
         """The columns of the data that the day's forecast rests on; None for all of them."""
         book = self._book
         return book.unexpired(day).assets if book else None
 
-    def provenance(self, market: Market, day: pd.Timestamp, horizon: int) -> Provenance:
-        """Return the settings, positions, checksums and warnings to store with a forecast."""
-        context, risk = self._context, self._context.config.risk
+    def provenance(self, market: Market, day: pd.Timestamp) -> Provenance:
+        """Return the positions, config, checksums and warnings to store with a forecast."""
+        context = self._context
         positions = self._stated.positions if self._stated else []
         return Provenance(
             as_of=day,
-            horizon=horizon,
-            cumulative=risk.cumulative or horizon == 1,
-            settings=self.settings(horizon),
             positions=[p.model_dump(mode="json", exclude_defaults=True) for p in positions],
             config=context.config.resolved(),
             checksums=context.checksums,
@@ -145,7 +145,9 @@ class Forecaster:
         } | ({"absolute": config.data.absolute} if config.data.absolute else {})
 
 
-def _version(every: DailyRisk, horizon: int, data_checksum: str) -> ForecastVersion:
+def _version(
+    every: DailyRisk, horizon: int, data_checksum: str, settings: dict[str, Any]
+) -> ForecastVersion:
     tables = (every.table, every.groups[every.table.columns])
     rows = pd.concat([table[table["horizon"] == horizon] for table in tables if len(table)])
     forecast = every.of(horizon)
@@ -155,6 +157,7 @@ def _version(every: DailyRisk, horizon: int, data_checksum: str) -> ForecastVers
         fits=forecast.stacked(lambda risk: risk.fits),
         holdings=forecast.holdings,
         data_checksum=data_checksum,
+        settings=settings,
     )
 
 

@@ -29,7 +29,7 @@ from garchvar.report import formats as fmt
 from garchvar.storage.history import History
 from garchvar.storage.recorder import ForecastVersion, Provenance, Recorded, Recorder
 from garchvar.storage.run import RunWriter
-from garchvar.storage.schema import CASE, SERIES
+from garchvar.storage.schema import SERIES
 from garchvar.storage.tables import select
 
 # If the horizons were stored with different actions, the run reports the first in this list.
@@ -102,14 +102,14 @@ class Recording:
             raise
 
     def _last_days(self, stored: pd.DataFrame) -> pd.Series:
-        """The last stored day of each of today's series, by horizon, model, side and level.
+        """The last stored day of each of today's series.
 
         A new series starts where the history left off.
         """
         sound = stored[~stored["void"] & (stored["as_of"] <= self.today.as_of)]
         last = self.today.table[SERIES].drop_duplicates()
         last = last.join(sound.groupby(SERIES)["as_of"].max(), SERIES)
-        return last.set_index(["horizon", *CASE])["as_of"].fillna(sound["as_of"].max())
+        return last.set_index(SERIES)["as_of"].fillna(sound["as_of"].max())
 
     def _fill_in(self, days: pd.Index, last_days: pd.Series) -> list[ForecastVersion]:
         """Forecast the missed days in order, and store them in batches.
@@ -133,8 +133,8 @@ class Recording:
                     with suppress(GarchvarError):
                         tests = stress_tests(self.context, risk)
                     for each in self._versions(market, with_doubts(risk, self.doubts), tests):
-                        if cases := [case for case in each.cases if (each.horizon, *case) in due]:
-                            batch.append(each.only(cases))
+                        if not due.isdisjoint(each.series):
+                            batch.append(each.only(due))
                 advance()
         return batch
 
@@ -185,13 +185,16 @@ class Recording:
         """
         market, provenance = self.market, self._provenance
         with self.context.timed("history"), self.context.store.recording(provenance) as recorder:
-            earlier = self._score(recorder.history, market)
-            added = list(filter(recorder.fill, batch))
-            later = track_record.score_added(recorder.history, market, recorder.added)
+            history = recorder.history
+            earlier = self._score(history, market)
+            added = {number: each for each in batch if (number := recorder.fill(each))}
+            later = track_record.outcomes_of(
+                history, market, history.to_score(added), Marks(history)
+            )
             outcomes = pd.concat([earlier, later], ignore_index=True)
             recorder.score(outcomes)
             yield recorder, outcomes
-        for version in added:
+        for version in added.values():
             self.filled.setdefault(version.as_of, set()).update(_troubles(version))
 
     def _score(self, history: History, market: Market | None) -> pd.DataFrame:
@@ -203,9 +206,8 @@ class Recording:
         return outcomes
 
     @cached_property
-    def _provenance(self) -> dict[int, Provenance]:
-        day, horizons = self.today.as_of, self.today.horizons
-        return {each: self.forecaster.provenance(self.market, day, each) for each in horizons}
+    def _provenance(self) -> Provenance:
+        return self.forecaster.provenance(self.market, self.today.as_of)
 
     def _only_compare(self, action: str, trusted: Market | None) -> dict[str, Any]:
         """Write the comparison tables without storing. New outcomes come only from ``trusted``."""

@@ -56,19 +56,14 @@ def score(history: History, market: Market | None, marks: Marks | None = None) -
         # A rerun may correct the marks with which the first run scored.
         ended = history.outcomes(editions.index, [PORTFOLIO])
         wanted |= history.to_score(ended.loc[ended["end_date"] == marks.day, "edition"], True)
-    fresh = _score(history, market, wanted, marks)
+    fresh = outcomes_of(history, market, wanted, marks)
     # An outcome that lacks a price, as after a cut download, never replaces one that had it.
     stored = history.outcomes(fresh.loc[fresh["stale"], "edition"].unique())
     known = fresh.merge(stored[~stored["stale"]], "left", ["edition", "position"], indicator=True)
     return fresh[~(fresh["stale"] & (known["_merge"] == "both"))]
 
 
-def score_added(history: History, market: Market, editions: Sequence[int]) -> pd.DataFrame:
-    """The outcomes of days that have just been filled in."""
-    return _score(history, market, history.to_score(editions), Marks(history))
-
-
-def _score(
+def outcomes_of(
     history: History, market: Market, wanted: dict[int, set[str]], marks: Marks
 ) -> pd.DataFrame:
     """The outcomes of the ``wanted`` positions of each forecast version."""
@@ -92,11 +87,11 @@ def _wanted(history: History, editions: pd.DataFrame, again: bool) -> dict[int, 
     recent = editions.index[editions["as_of"] >= days.iloc[0]]
     due = recent.union(editions.index.intersection(history.never_scored()))
     if not again:
-        # A portfolio's total is scored only when all its positions are.
-        done = pd.Index(history.outcomes(due, [PORTFOLIO])["edition"])
-        # But a group's period may end some days after it, on a calendar of its own.
-        ending = editions["as_of"] >= days.tail(2 * editions["horizon"].max() + 5).iloc[0]
-        due = due.difference(done.difference(history.with_unscored_groups(editions.index[ending])))
+        # A portfolio's total is scored only when all its positions are. But a group's period may
+        # end some days after it, on a calendar of its own, so the latest days are always checked.
+        is_past = editions["as_of"] < days.tail(2 * editions["horizon"].max() + 5).iloc[0]
+        done = history.outcomes(due.intersection(editions.index[is_past]), [PORTFOLIO])
+        due = due.difference(done["edition"])
     return history.to_score(due, again)
 
 
@@ -109,7 +104,7 @@ def _was_restated(history: History, market: Market) -> bool:
 def scored_rows(
     history: History, series: pd.DataFrame, fresh: pd.DataFrame, positions: Sequence[str]
 ) -> pd.DataFrame:
-    """The rows of ``history.csv`` for some of ``History.series``, with ``edition`` and ``voided``.
+    """The rows of ``history.csv`` for some of ``History.series``, among further columns.
 
     ``fresh`` outcomes take the place of stored ones.
     """
@@ -129,7 +124,7 @@ def scored_rows(
     # A void period still blocks those that overlap it, so voiding a day does not change the others.
     eligible = rows[scored & (rows["standing"] | rows["voided"])]
     rows["counted"] = rows.index.isin(eligible.index[_apart(eligible)]) & rows["standing"]
-    return rows[[*COLUMNS, "edition", "voided"]]
+    return rows
 
 
 def in_batches(
