@@ -22,7 +22,6 @@ if _TYPE_CHECKING:
     from garchvar.jobs.backtest.job import backtest
     from garchvar.jobs.describe import describe
     from garchvar.jobs.forecast.job import forecast
-    from garchvar.jobs.history import history
     from garchvar.jobs.shared.result import Result
     from garchvar.model import Fit, Model, Rolled, compare
     from garchvar.model.custom import Distribution, Process
@@ -51,7 +50,6 @@ __all__ = [
     "describe",
     "evaluate",
     "forecast",
-    "history",
     "rank",
     "read_measures",
     "read_prices",
@@ -73,7 +71,6 @@ _HOMES = {
     "describe": "jobs.describe",
     "evaluate": "statistics.evaluation",
     "forecast": "jobs.forecast.job",
-    "history": "jobs.history",
     "rank": "statistics.leaderboard",
     "read_measures": "data",
     "read_prices": "data",

@@ -125,14 +125,18 @@ def limits_chart(
 
 
 def lines_chart(
-    rows: pd.DataFrame, key: str, value: str, unit: Unit, most: int, limit: float = 0.0
+    rows: pd.DataFrame, key: str, value: str, unit: Unit, names: Sequence[str], limit: float = 0.0
 ) -> Chart:
-    """A chart of ``value`` by as-of day, with a line for each of the ``most`` highest ``key``s."""
+    """A chart of ``value`` by as-of day, with a line for each ``key`` that is in ``names``.
+
+    A line's colour comes from its place in ``names``, so it is the same in every such chart.
+    """
     table = rows.pivot_table(value, "as_of", key, "max", dropna=False)
     dates = theme.time_values(table.index)
     traces = [
         theme.nth_line(number, name, dates, table[name].to_numpy(float))
-        for number, name in enumerate(table.max().nlargest(most).index)
+        for number, name in enumerate(names)
+        if name in table
     ]
     if limit:
         traces.append(theme.line("Limit", dates, np.full(len(dates), limit), theme.INK, 2.5))

@@ -1,7 +1,6 @@
 """`garchvar history`: export the stored daily forecasts, and test them against realised P&L."""
 
 import json
-import os
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from garchvar.config import Config, load_config
+from garchvar.config import Config
 from garchvar.conventions import GROUP, PORTFOLIO, check_day, day_text
 from garchvar.data import Market
 from garchvar.errors import ConfigError, DataError, StorageError, listing
@@ -41,38 +40,12 @@ _REVISION_COLUMNS = [
 ]
 
 
-def history(
-    config: str | os.PathLike[str] | dict[str, Any],
-    as_of: as_of_day.Day | None = None,
-    *,
-    period: str | int | None = None,
-) -> Result:
-    """Export the stored daily forecasts, and test them against what then happened.
-
-    Parameters
-    ----------
-    config : path or dict
-        As in `forecast`.
-    as_of : date, optional
-        Show the history as it stood on this day.
-    period : str, optional
-        A month, a quarter or a year: "2026-05", "2026Q2" or "2026". The report is then about that
-        period, and the result gains the table ``period``.
-
-    Returns
-    -------
-    Result
-        Its tables include ``history``, ``summary`` and ``revisions``.
-    """
-    return run(Context(load_config(config), "history"), as_of, period=period)
-
-
 def run(
     context: Context,
     as_of: as_of_day.Day | None = None,
     void: str | None = None,
     why: str | None = None,
-    period: str | int | None = None,
+    period: str | None = None,
 ) -> Result:
     """Export and test the stored forecasts. First mark the day ``void`` as void, if it is given.
 
@@ -94,22 +67,18 @@ def run(
                 context.warn(note("history.void_already", day=void_day))
         with context.timed("history"), context.store.reading(asked) as history:
             series, positions = history.series(), history.positions()
-            lead = _leading_series(config, series)
             has_portfolio = PORTFOLIO in positions and config.portfolio is not None
-            facts = {"as_of": lead["as_of"], "has_portfolio": has_portfolio, "lead": lead}
-            currency = "".join(
-                history.attachments("book", series["edition"].tail(1))["currency"][:1]
-            )
-            facts |= {"name": history.name, "store": config.output.store, "currency": currency}
+            facts = _facts(config, history, series, has_portfolio)
             writer.write("revisions", _revisions(history, series))
             fresh = track_record.score(history, market)
             batches = track_record.in_batches(history, series, fresh, positions)
             if period is not None:
                 pack = PeriodTables(history, series, period, has_portfolio)
                 batches = map(pack.add, batches)
-            year, groups, gaps, voided = _export(writer, batches, lead["as_of"], has_portfolio)
+            year, groups, gaps, voided = _export(writer, batches, facts["as_of"], has_portfolio)
             if period is not None:
-                facts["period"] = pack.write(writer, _leading_series(config, pack.series), market)
+                facts = _facts(config, history, pack.series, pack.has_book)
+                facts["period"] = pack.write(writer, facts["lead"], market)
         # A day with no forecast or no outcome can have no hit, which flatters the record.
         for has_forecast, rows in gaps.groupby(gaps["VaR"].notna()):
             code = "history.no_outcome" if has_forecast else "history.no_forecast"
@@ -136,12 +105,15 @@ def _day_to_void(day: str | None, why: str | None) -> pd.Timestamp | None:
     return pd.Timestamp(check_day(str(day), "--void"))
 
 
-def _leading_series(config: Config, series: pd.DataFrame) -> dict[str, Any]:
-    """Return the horizon, models, sides, levels and last day that the headline reports on.
+def _facts(
+    config: Config, history: History, series: pd.DataFrame, has_portfolio: bool
+) -> dict[str, Any]:
+    """Return the entries of run.json for a report on these rows of ``History.series``.
 
-    They are the config's, at its first horizon. For any setting that the history lacks, that of the
-    last stored forecast is used.
+    ``lead`` has the horizon, models, sides and levels of the headline. They are the config's, at
+    its first horizon. For any setting that the rows lack, that of their last forecast is used.
     """
+    currencies = history.attachments("book", series["edition"].tail(1))["currency"]
     risk, horizon = config.risk, config.risk.horizons[0]
     wanted = {
         "standing": [True],
@@ -157,7 +129,15 @@ def _leading_series(config: Config, series: pd.DataFrame) -> dict[str, Any]:
             values = last[name].tolist()
         series = series[series[name].isin(values)]
     lead = {name: series[name].unique().tolist() for name in wanted if name != "standing"}
-    return lead | {"as_of": series["as_of"].max()}
+    lead["as_of"] = series["as_of"].max()
+    return {
+        "as_of": lead["as_of"],
+        "has_portfolio": has_portfolio,
+        "lead": lead,
+        "name": history.name,
+        "store": config.output.store,
+        "currency": "".join(currencies[:1]),
+    }
 
 
 def _export(

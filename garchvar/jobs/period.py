@@ -45,9 +45,9 @@ _CORRECTION_COLUMNS = [
 _BASES = {"share": "on net assets", "times_benchmark": "against the benchmark"}
 
 
-def _parse(given: Any, series: pd.DataFrame) -> pd.Period:
+def _parse(given: str, series: pd.DataFrame) -> pd.Period:
     """The period that the user named, if it holds a forecast that is not void."""
-    text = str(given).strip().upper()
+    text = given.strip().upper()
     fault = f"'{given}' is not a month, a quarter or a year."
     if _PERIOD.fullmatch(text):
         period, fault = pd.Period(text), f"No forecast that counts was made in {text}."
@@ -65,18 +65,6 @@ def _within(rows: pd.DataFrame, period: pd.Period) -> pd.DataFrame:
     return rows[rows["as_of"].between(period.start_time, period.end_time)]
 
 
-def _ranges(rows: pd.DataFrame, keys: list[str], *figures: str, **more: tuple) -> pd.DataFrame:
-    """The lowest, mean, highest and last of each figure for each key, as in ``VaR_min``.
-
-    ``days`` counts the values of the first figure. ``more`` are further named aggregations.
-    """
-    ranges = {
-        f"{name}_{how}": (name, how) for name in figures for how in ("min", "mean", "max", "last")
-    }
-    each = rows[rows["standing"]].groupby(keys, sort=False, as_index=False)
-    return each.agg(days=(figures[0], "count"), **ranges, **more)
-
-
 class PeriodTables:
     """Builds a period's tables. Give `add` every batch of history.csv, and then call `write`.
 
@@ -84,10 +72,14 @@ class PeriodTables:
     not void. ``series`` is from ``History.series``.
     """
 
-    def __init__(self, history: History, series: pd.DataFrame, given: Any, has_book: bool) -> None:
-        self._history, self._has_book, self._period = history, has_book, _parse(given, series)
+    def __init__(self, history: History, series: pd.DataFrame, given: str, has_book: bool) -> None:
+        self._history, self._period = history, _parse(given, series)
         #: The rows of ``series`` in the period.
         self.series = _within(series, self._period)
+        counted = self.series.query("standing")
+        self._days = counted["as_of"].unique()
+        #: The period may be from before the config had a portfolio.
+        self.has_book = has_book and len(history.forecasts(counted["edition"], [PORTFOLIO])) > 0
         self._versions = _within(history.versions(), self._period)
         self._net_assets = history.net_assets(self._versions.index)
         self._summaries, self._charted = list[pd.DataFrame](), list[pd.DataFrame]()
@@ -97,7 +89,7 @@ class PeriodTables:
         rows = _within(batch, self._period)
         is_book, is_group = rows["position"] == PORTFOLIO, rows["asset"] == GROUP
         rows = rows.assign(kind=np.select([is_book, is_group], ["book", "group"], "position"))
-        self._add(as_forecasts(rows, self._has_book))
+        self._add(as_forecasts(rows, self.has_book))
         return batch
 
     def _add(self, rows: pd.DataFrame) -> None:
@@ -106,12 +98,30 @@ class PeriodTables:
             share=rows["VaR"] / rows["edition"].map(self._net_assets),
             hits=rows["counted"] & rows["hit"],
         )
-        counts = {"observations": ("counted", "sum"), "hits": ("hits", "sum")}
-        first = "VaR", "first"
+        more = {
+            "VaR_first": ("VaR", "first"),
+            "observations": ("counted", "sum"),
+            "hits": ("hits", "sum"),
+        }
         self._summaries.append(
-            _ranges(rows, ["kind", *SERIES], "VaR", "CVaR", "share", VaR_first=first, **counts)
+            self._ranges(rows, ["kind", *SERIES], "VaR", "CVaR", "share", **more)
         )
-        self._charted.append(rows.query("kind != 'position'") if self._has_book else rows)
+        self._charted.append(rows.query("kind != 'position'") if self.has_book else rows)
+
+    def _ranges(
+        self, rows: pd.DataFrame, keys: list[str], *figures: str, **more: tuple
+    ) -> pd.DataFrame:
+        """The lowest, mean and highest of each figure for each key, as in ``VaR_min``.
+
+        ``VaR_last`` is the figure on the period's last day, so a desk that has closed has none.
+        ``days`` counts the values of the first figure. ``more`` are further named aggregations.
+        """
+        rows, ranges = rows.query("standing"), {"days": (figures[0], "count")}
+        for name in figures:
+            rows[f"{name}_last"] = rows[name].where(rows["as_of"] == self._days[-1])
+            ranges |= {f"{name}_{how}": (name, how) for how in ("min", "mean", "max")}
+            ranges[f"{name}_last"] = f"{name}_last", "last"
+        return rows.groupby(keys, sort=False, as_index=False).agg(**ranges, **more)
 
     def write(self, writer: RunWriter, lead: dict, market: Market | None) -> dict[str, Any]:
         """Save the tables, and return the entries for run.json.
@@ -128,23 +138,22 @@ class PeriodTables:
         )
         rows, checks = pd.concat(self._charted, ignore_index=True), self._checks()
         stress = stress.assign(loss=-stress["pnl"], unreliable=stress["status"] == "unreliable")
-        losses = _ranges(stress, ["scenario"], "loss", unreliable=("unreliable", "sum"))
-        use = _ranges(checks, _LIMIT, "used", limit=("limit", "last"), **_TROUBLES)
+        losses = self._ranges(stress, ["scenario"], "loss", unreliable=("unreliable", "sum"))
+        use = self._ranges(checks, _LIMIT, "used", limit=("limit", "last"), **_TROUBLES)
         writer.write("period", _with_breaches(pd.concat(self._summaries), checks))
         writer.write("period_days", rows.loc[rows["standing"], _DAY_COLUMNS])
         writer.write("period_checks", checks[_CHECK_COLUMNS].astype({"horizon": "Int64"}))
         writer.write("period_limits", use.sort_values("used_max", ascending=False))
         writer.write("period_stress", losses.sort_values("loss_max", ascending=False))
         writer.write("corrections", self._corrections(rows))
-        days = self.series.query("standing")["as_of"].unique()
         # With no such figure on any day, the book has none, unless an earlier release kept none.
         lacking = {
-            name: len(days) - table.query("standing")["as_of"].nunique()
+            name: len(self._days) - table.query("standing")["as_of"].nunique()
             for name, table in {"classes": classes, "stress": stress}.items()
-            if self._has_book and (len(table) or not self._versions["attached"].all())
+            if self.has_book and (len(table) or not self._versions["attached"].all())
         }
-        facts = {"name": self._period, "lead": lead, "days": days, "lacking": lacking}
-        return facts | {"missing": self._missing_days(rows, market)}
+        missing = self._missing_days(rows, market)
+        return {"name": self._period, "days": self._days, "lacking": lacking, "missing": missing}
 
     def _attached(self, name: str, keys: list[str], *more: pd.DataFrame) -> pd.DataFrame:
         """The period's stored rows of the table ``name``, with ``standing`` where they count.

@@ -88,7 +88,7 @@ def test_only_a_run_that_adds_something_migrates_it(old):
 
 def test_a_period_of_it_has_the_use_of_its_limit(old):
     before = old.store.read_bytes()
-    pack = old.history(period=old.days[-3].year)
+    pack = old.history(period=f"{old.days[-3]:%Y}")
     used = total(pack.history).query("standing")["VaR_amount"] / 9000
     found = pack.period_limits[["days", "used_mean", "used_max"]].iloc[0]
     assert found.tolist() == pytest.approx([3, used.mean(), used.max()])

@@ -74,7 +74,7 @@ class HistoryFindings(Findings):
         self.has_portfolio = self.facts["has_portfolio"]
         self.summary, self.revisions = run.table("summary"), run.table("revisions")
         #: The values that each key column has in the lead series.
-        self.lead = dict(self.facts.get("period", self.facts).get("lead") or self._last_period())
+        self.lead = dict(self.facts.get("lead") or self._last_period())
         self.lead.pop("as_of", None)
         leading = select(self.summary, self.lead)
         #: The summary's rows for the lead series at the highest level.
@@ -274,10 +274,10 @@ class HistoryFindings(Findings):
         if "limit_level" not in revisions:  # a run of release 0.1
             highest = rows.groupby("as_of")["level"].max().rename("limit_level")
             revisions = revisions.join(highest, on="as_of")
-        key = ["as_of", "revision", *revisions.columns.intersection(PERIOD), "level", "asset"]
-        limits = revisions.assign(level=revisions["limit_level"], asset=PORTFOLIO).drop_duplicates(
-            key
-        )
+        key = ["as_of", "revision", *revisions.columns.intersection(PERIOD), "level", "position"]
+        limits = revisions.assign(
+            level=revisions["limit_level"], position=PORTFOLIO
+        ).drop_duplicates(key)
         rows = rows.merge(limits[[*key, "limit_VaR", "limit_CVaR"]], "left", key)
 
         def chart(own: pd.DataFrame) -> Chart:

@@ -46,9 +46,10 @@ class PeriodFindings(HistoryFindings):
         self.name = period.strftime(_NAMES[period.freqstr[0]])
         self.title = f"Risk report for {self.name}"
         self.subtitle = f"{self.facts['name']} · forecasts as of {days[0]} to {days[-1]}"
+        names = _page_names(run.table("period"))
         self.ranges, self.days, self.corrections = (
-            outcomes.as_forecasts(run.table(name), False)
-            for name in ("period", "period_days", "corrections")
+            rows.assign(asset=rows["position"].replace(names))
+            for rows in map(run.table, ("period", "period_days", "corrections"))
         )
         self.use, self.stress = run.table("period_limits"), run.table("period_stress")
         checks = run.table("period_checks")
@@ -60,59 +61,63 @@ class PeriodFindings(HistoryFindings):
         #: The series that the headline is about.
         self.case = {key: values[0] for key, values in self.lead.items()}
         self.case["level"] = max(self.lead["level"])
-        self.measure = fmt.var_name(self.case)
-        self.top = select(self.ranges, self.case)
-        self.tested = self.ranges[self.ranges["asset"].isin(self.days["asset"])].dropna(
-            subset="hits"
+        #: The kinds of row that are tested against their outcomes, each with its name in words.
+        self.kinds = (
+            {"book": "the portfolio", "group": "its groups"}
+            if self.has_portfolio
+            else {"position": "the assets"}
         )
+        self.tested = select(self.ranges, {"kind": list(self.kinds)})
         ranked = self.tested.sort_values(["kind", "hits"], ascending=[True, False])
         self.names = ranked["asset"].unique().tolist()
 
     @cached_property
     def standing(self) -> pd.DataFrame:
-        return select(self.days, {"asset": self.assets.names})
+        return select(self.days, {"kind": list(self.kinds), "asset": self.assets.names})
+
+    def _nearest(self, rows: pd.DataFrame, *key: str) -> pd.DataFrame:
+        """For each value of ``key``, the row whose series is most like the headline's."""
+        rows = rows.assign(other=(rows[list(self.case)] != pd.Series(self.case)).sum(axis=1))
+        return rows.sort_values(["other", "level"], ascending=[True, False]).drop_duplicates(key)
 
     @cached_property
     def headline(self) -> list[str]:
-        return [*self._missing(), *self._results(), *self._doubts()]
-
-    def _missing(self) -> Iterator[str]:
-        """Yield a sentence on the days that are still to come, and one on those never stored."""
-        last, missing = self.facts["as_of"], self.pack["missing"]
-        if to_come := [day for day in missing if day > last]:
-            yield (
-                f"{self.name} is not over: the last forecast is as of {last}, with "
-                f"{fmt.count(len(to_come), 'trading day')} to go."
-            )
-        if gaps := [day for day in missing if day < last]:
-            yield (
+        # A day without the headline's series, as before a change of model, brings in another.
+        cases = self._nearest(self.days, "as_of")[list(self.case)].drop_duplicates()
+        lines: list[str] = []
+        for case in cases.to_dict("records"):
+            model = f" ({case['model']})" * (cases["model"].nunique() > 1)
+            lines += self._series_sentences(select(self.tested, case), fmt.var_name(case) + model)
+        if missing := self.pack["missing"]:
+            lines.insert(
+                1,
                 f"{self.name} is incomplete: no forecast is stored for "
-                f"{fmt.count(len(gaps), 'trading day')} ({fmt.listing(gaps, 3)})."
+                f"{fmt.count(len(missing), 'trading day')} ({fmt.listing(missing, 3)}).",
             )
+        return [*lines, *self._limits_and_stress(), *self._doubts()]
 
-    def _results(self) -> Iterator[str]:
-        """Yield sentences on the range of VaR, the exceptions, the limits and the stress losses."""
-        for row in self.top.query("kind == 'book' and days > 0").to_dict("records"):
+    def _series_sentences(self, rows: pd.DataFrame, measure: str) -> Iterator[str]:
+        """Yield sentences on the range of one series' VaR, and on its exceptions."""
+        for row in rows.query("kind == 'book' and days > 0").to_dict("records"):
             low, mean, high, end = (self.money(row[name]) for name in _range_of("VaR"))
             share, days = fmt.percent(row["share_mean"]), len(self.pack["days"])
             some = f"{row['days']:,} of the " * (row["days"] < days)
+            ending = f", and ended at {end}" * pd.notna(row["VaR_last"])
             yield (
-                f"Over {some}{fmt.days(days)} in {self.name}, the portfolio's {self.measure} "
+                f"Over {some}{fmt.days(days)} in {self.name}, the portfolio's {measure} "
                 f"averaged {mean}{f' ({share} of net assets)' * (share != fmt.MISSING)}. "
-                f"It ranged from {low} to {high}, and ended at {end}."
+                f"It ranged from {low} to {high}{ending}."
             )
-        whose = (
-            {"book": "The portfolio's", "group": "Its groups'"}
-            if self.has_portfolio
-            else {"position": "The assets'"}
-        )
-        for kind, rows in select(self.top, {"kind": list(whose)}).groupby("kind"):
-            hits, scored = rows[["hits", "observations"]].sum()
-            yield (
-                f"{whose[kind]} losses exceeded {self.measure} {fmt.count(int(hits), 'time')} in "
-                f"{fmt.count(int(scored), 'forecast')} with a known outcome, against "
-                f"{scored * (1 - self.case['level']):,.1f} expected."
-            )
+        counts = rows.groupby(["kind", "level"])[["hits", "observations"]].sum().astype(int)
+        found = [
+            f"{self.kinds[kind]} had {hits or 'none'} in {fmt.count(scored, 'scored forecast')} "
+            f"({scored * (1 - level):.2f} expected)"
+            for (kind, level), hits, scored in counts.itertuples()
+        ]
+        yield f"Losses greater than {measure}: {', and '.join(found)}."
+
+    def _limits_and_stress(self) -> Iterator[str]:
+        """Yield sentences on the use of the limits, and on the largest stress loss."""
         if self.checks["used"].count():
             peak, found = self.use.iloc[0], "No check found a limit breached"
             if len(self.breaches):
@@ -156,24 +161,29 @@ class PeriodFindings(HistoryFindings):
     @cached_property
     def actions(self) -> list[str]:
         return [
-            f"The limit on {name} was breached on {_days_in(rows)}, most recently as of "
+            f'The limit "{name}" was breached on {_days_in(rows)}, most recently as of '
             f"{fmt.day(rows['as_of'].max())}."
             for name, rows in self.breaches.groupby("name", sort=False)
         ] + super().actions
 
     @cached_property
     def tiles(self) -> list[Tile]:
+        top, measure = (
+            select(self.tested, self.case).query("kind != 'group'"),
+            fmt.var_name(self.case),
+        )
         tiles = [
             Tile(
-                f"{label} {self.measure}",
+                f"{label} {measure}",
                 self.money(row[f"VaR_{how}"]),
                 f"{fmt.percent(row[f'share_{how}'])} of net assets" * pd.notna(row[f"share_{how}"]),
             )
-            for row in self.top.query("kind == 'book' and days > 0").to_dict("records")
+            for row in top.query("kind == 'book'").to_dict("records")
             for how, label in {"mean": "Mean", "max": "Highest", "last": "Last"}.items()
+            if pd.notna(row[f"VaR_{how}"])
         ]
-        hits = select(self.top, {"kind": "book" if self.has_portfolio else "position"})["hits"]
-        tiles.append(Tile("Exceptions", f"{hits.sum():,}", f"To {self.measure}"))
+        scored = fmt.count(top["observations"].sum(), "forecast")
+        tiles.append(Tile("Exceptions", f"{top['hits'].sum():,.0f}", f"In {scored} of {measure}"))
         if len(self.use):
             tone: Any = "bad" * bool(len(self.breaches))
             tiles.append(
@@ -236,9 +246,9 @@ class PeriodFindings(HistoryFindings):
             title,
             rows.sort_values(["kind", "VaR_mean"], ascending=[True, False]),
             [
-                column("position", title="Name"),
+                column("asset", title="Name"),
                 *varying(rows, "cumulative"),
-                "days",
+                self._days_column("period"),
                 *self.amounts(*_range_of("VaR")),
                 *shares,
                 "hits",
@@ -247,15 +257,26 @@ class PeriodFindings(HistoryFindings):
             VIEW,
             "period",
             self.amount_format(rows, "VaR_mean"),
-            page_only=["days", "breaches", *shares],
+            page_only=["breaches", *shares],
         )
         if kind != "position":
             days = select(self.one_per_horizon(self.days), {"kind": kind})
-            views = views_of(
-                days, VIEW, lambda own: lines_chart(own, "position", "VaR", self.money_unit, _LINES)
+            names = (
+                rows.query("kind == @kind")
+                .sort_values("VaR_max", ascending=False)["asset"]
+                .unique()
             )
-            note = f"Only the {_LINES} highest are drawn." * (days["position"].nunique() > _LINES)
+            views = views_of(
+                days,
+                VIEW,
+                lambda own: lines_chart(own, "asset", "VaR", self.money_unit, names[:_LINES]),
+            )
+            note = f"Only the {_LINES} highest are drawn." * (len(names) > _LINES)
             yield ReportFigure(f"var-{kind}", f"VaR by {kind}, day by day", views, note)
+
+    def _days_column(self, table: str) -> OutputColumn:
+        """The column of days, which the terminal shows only if some row lacks a day."""
+        return column("days", table, usual=str(len(self.pack["days"])))
 
     def _limits_section(self) -> Outline:
         """Yield the section on how much of each limit was used, with every breach."""
@@ -269,17 +290,18 @@ class PeriodFindings(HistoryFindings):
                 "name",
                 *self.check_keys,
                 column("limit", title="Last size"),
-                "days",
+                self._days_column("period_limits"),
                 *_range_of("used")[1:],
                 _BREACHES,
                 column("unchecked", usual="0"),
             ],
             saved="period_limits",
             amounts=fmt.money,
-            page_only=["limit", "days"],
+            page_only=["limit"],
         )
         if len(rows := self.checks.assign(Use=self.checks["used"]).dropna(subset="Use")):
-            chart = lines_chart(rows, "name", "Use", PERCENT, _LIMIT_LINES, limit=1.0)
+            names = self.use["name"].unique()[:_LIMIT_LINES]
+            chart = lines_chart(rows, "name", "Use", PERCENT, names, limit=1.0)
             title = "The most used limits, day by day"
             yield ReportFigure("limit-use", title, Views((), {(): chart}))
         yield self._breaches("breaches", "Every breach", self.breaches)
@@ -300,19 +322,18 @@ class PeriodFindings(HistoryFindings):
             "The figures above leave out void days. For each other day they use the last revision "
             "that was made before the next day was stored.",
         )
-        rows = self.corrections.query("correction != 'filled'")
+        # Each correction is shown once, in the headline's series if it touched that.
+        key = ["as_of", "revision", "position", "correction"]
+        rows = self._nearest(self.corrections.query("correction != 'filled'"), *key)
         rows = rows.assign(
-            other=(rows[list(self.case)] != pd.Series(self.case)).sum(axis=1),
             measure=list(map(fmt.var_name, rows.to_dict("records"))),
             why=rows["void_reason"].where(rows["correction"] == "void", "Other " + rows["reason"]),
             outcome=rows["hit"].map({True: "Exception", False: "Within VaR"}),
         )
-        # Each correction is shown once, in the headline's series if it touched that.
-        key = ["as_of", "revision", "position", "correction"]
         yield ReportTable(
             "corrections",
             "Revisions and void days",
-            rows.sort_values([*key, "other"]).drop_duplicates(key),
+            rows.sort_values(key),
             [
                 *("as_of", *varying(rows, "position", "model"), "correction", "revision"),
                 *(OutputColumn("why", "Why", "remark"), "measure"),
@@ -333,6 +354,19 @@ class PeriodFindings(HistoryFindings):
         if days := ", ".join(map(fmt.day, sorted(filled))):
             how = "These days were forecast later, with the positions and limits of the later day"
             yield Paragraph([f"{how}: {days}."], "Days filled in")
+
+
+def _page_names(ranges: pd.DataFrame) -> dict[str, str]:
+    """The page's name for each label of period.csv, such as "Rates" for "desk: Rates".
+
+    Groups keep their tag if there are several tags, or if one of them is itself called Portfolio.
+    """
+    labels, kinds = ranges["position"], ranges["kind"]
+    tags, _, values = labels.str.partition(": ").to_numpy().T
+    is_clear = len(set(tags[kinds == "group"])) == 1 and "Portfolio" not in values
+    names = labels.mask((kinds == "group") & is_clear, values)
+    names = names.mask(kinds == "class", list(map(fmt.sentence, values)))
+    return dict(zip(labels, names.mask(kinds == "book", "Portfolio"), strict=True))
 
 
 def _range_of(name: str) -> list[str]:

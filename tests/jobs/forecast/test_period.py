@@ -1,7 +1,6 @@
 """`history --period`, against plain pandas on history.csv and on the daily runs' own tables."""
 
 import shutil
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pytest
 import garchvar as gv
 from garchvar.cli import main
 from garchvar.report.findings import findings_of
+from garchvar.report.findings.period import _page_names
 from garchvar.storage.run import Run
 from tests.jobs.forecast.desk import QUICK, Desk, generated_prices, total
 
@@ -165,11 +165,50 @@ def test_the_pack_lists_every_exception_and_charts_every_desk_and_horizon(june):
     page, blocks = page_of(pack), blocks_of(pack)
     hits = standing(pack).query("counted and hit == True and asset in ['PORTFOLIO', '(group)']")
     assert sorted(blocks["hits"].frame["loss"]) == pytest.approx(sorted(-hits["realized_amount"]))
-    assert page.selection["asset"] == "PORTFOLIO" and len(page.choices["asset"]) == 3
+    assert page.selection["asset"] == "Portfolio" and len(page.choices["asset"]) == 3
     assert len(blocks["forecasts"].views.items) == 3 * 2 * 2
     mean = total(standing(pack)).query("horizon == 1")["VaR_amount"].mean()
-    assert f"1-day 99% VaR averaged EUR {mean:,.0f} ({mean / 5e5:.2%} of net" in page.headline[1]
-    assert page.headline[0].startswith("June 2021 is incomplete: no forecast is stored for 15 ")
+    assert f"1-day 99% VaR averaged EUR {mean:,.0f} ({mean / 5e5:.2%} of net" in page.headline[0]
+    assert page.headline[1].startswith("June 2021 is incomplete: no forecast is stored for 15 ")
+
+
+def test_the_page_has_plain_names_and_one_colour_for_each(june):
+    blocks = blocks_of(june[2])
+    assert set(blocks["by-group"].frame["asset"]) == {"Portfolio", "Cash equity", "=1+1"}
+    assert set(blocks["by-class"].frame["asset"]) == {"Equity", "Commodity"}
+    assert set(blocks["hits"].frame["asset"]) <= {"Portfolio", "Cash equity", "=1+1"}
+    page = page_of(june[2])
+    # Each desk is the larger one at some horizon.
+    is_raised = page.days.eval("asset == '=1+1' and horizon == 2")
+    page.days.loc[is_raised, "VaR"] *= 100
+    (figure,) = (block for block in page.blocks if getattr(block, "name", "") == "var-group")
+    traces = [trace for chart in figure.views.items.values() for trace in chart["data"]]
+    assert len(traces) == 8 and len({(t["name"], t["line"]["color"]) for t in traces}) == 2
+
+
+@pytest.mark.parametrize("groups", [["desk: Rates", "type: Rates"], ["desk: Portfolio"]])
+def test_groups_keep_their_tags_where_a_name_would_be_ambiguous(groups):
+    rows = pd.DataFrame({"position": groups, "kind": "group"})
+    assert list(_page_names(rows).values()) == groups
+
+
+def test_a_change_of_level_and_a_closed_desk_leave_nothing_out_and_nothing_stale(tmp_path):
+    desk = a_book(tmp_path / "desk").set(risk={"levels": [0.99], "horizon": 1})
+    desk.set(portfolio={"positions": POSITIONS[::2], "limits": limits(1e5)[2:3]})
+    run_day(desk, DAYS[2])  # the day before a fall of 5%
+    desk.set(risk={"levels": [0.975]}, portfolio={"positions": POSITIONS[2:], "limits": []})
+    run_day(desk, DAYS[3])
+    pack = desk.history(period="2021-06")
+    now, missing, quiet, before, fall, *_ = page_of(pack).headline
+    assert "1-day 97.5% VaR averaged" in now and "ended at" in now and "incomplete" in missing
+    assert "the portfolio had none in 1 scored forecast" in quiet
+    old = total(pack.history)
+    assert f"99% VaR averaged EUR {old['VaR_amount'].item():,.0f}" in before
+    assert "ended at" not in before and old["hit"].item()
+    assert fall.startswith("Losses greater than 1-day 99% VaR: the portfolio had 1 in 1 scored")
+    ended = pack.period.query("kind == 'group'").dropna(subset="VaR_last")
+    assert ended["position"].tolist() == ["desk: =1+1"]
+    assert pack.period_limits["used_last"].isna().tolist() == [True]
 
 
 def test_the_pack_is_redrawn_from_its_folder_alone(june, tmp_path):
@@ -188,19 +227,20 @@ def copy(june, tmp_path):
     return desk
 
 
-def test_a_quarter_and_a_year_and_the_usual_files(copy):
-    usual = copy.history()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gv.GarchvarWarning)
-        quarter, year = (gv.history(copy.file, period=period) for period in ("2021q2", 2021))
-    assert (set(quarter.period["days"]), set(year.period["days"])) == ({6}, {7})
-    assert (
-        page_of(year)
-        .headline[0]
-        .startswith("2021 is not over: the last forecast is as of 2021-07-01")
-    )
+@pytest.fixture(scope="module")
+def usual(june):
+    """The same history's report without a period."""
+    return june[0].set(output={"directory": "usual"}).history()
+
+
+def test_a_quarter_and_a_year_and_the_usual_files(copy, usual, tmp_path):
+    quarter = copy.history(period="2021q2")
+    assert main(["history", str(copy.file), "--period=2021", "-q", f"--out={tmp_path / 'y'}"]) == 0
+    year = Run.open(tmp_path / "y")
+    assert (set(quarter.period["days"]), set(year.table("period")["days"])) == ({6}, {7})
+    assert findings_of(year).headline[1].startswith("2021 is incomplete: no forecast is stored")
     for name in usual.record["tables"]:
-        pd.testing.assert_frame_equal(getattr(year, name), getattr(usual, name))
+        pd.testing.assert_frame_equal(year.table(name), getattr(usual, name))
 
 
 @pytest.mark.parametrize(
@@ -263,8 +303,8 @@ def test_other_stress_tests_make_no_revision_and_count_until_the_next_day(tmp_pa
     assert gone["name"].tolist() == ["Worst stress loss"]
 
 
-def test_a_run_at_another_horizon_does_not_replace_the_days_limits(copy):
-    before = copy.history(period="2021-06").period_limits
+def test_a_run_at_another_horizon_does_not_replace_the_days_limits(june, copy):
+    before = june[2].period_limits
     run_day(sized(copy, 1).set(risk={"horizon": 3}), DAYS[1])
     copy.set(risk={"horizon": [1, 2]})
     pd.testing.assert_frame_equal(copy.history(period="2021-06").period_limits, before)
@@ -272,27 +312,26 @@ def test_a_run_at_another_horizon_does_not_replace_the_days_limits(copy):
 
 def test_without_a_book_a_whole_month_is_in_returns_and_a_holiday_is_not_missed(tmp_path):
     prices = generated_prices().drop(pd.Timestamp("2021-05-31"))
-    desk = Desk(tmp_path, None, prices=prices).set(
-        models=[{"volatility": "blend", "distribution": "gpd"}]
-    )
-    desk.set(data={"assets": ["A"]}, output={"report": True})
+    desk = Desk(tmp_path, None, prices=prices).set(models=QUICK)
+    desk.set(data={"assets": ["A"]})
     for day in ("2021-05-03", "2021-06-01"):
         desk.forecast(desk.days.get_loc(day))
+    # A portfolio that comes later does not change the month's pack.
+    desk.set(portfolio={"positions": POSITIONS[:1]}).forecast(desk.days.get_loc("2021-06-02"))
     (desk.folder / "prices.csv").unlink()
-    pack = desk.history(period="2021-05")
+    pack = desk.set(output={"report": True}).history(period="2021-05")
     rows = pack.history.query("as_of < '2021-06-01'").groupby(ROW)["VaR"]
     np.testing.assert_allclose(pack.period.sort_values(ROW)["VaR_mean"], rows.mean())
     assert set(pack.period["days"]) == {20} and set(pack.period["breaches"]) == {0}
-    assert page_of(pack).headline[0].startswith("The assets' losses exceeded 1-day 99% VaR")
+    assert page_of(pack).headline[0].startswith("Losses greater than 1-day 99% VaR: the assets had")
 
 
-def test_the_plain_history_has_every_desk_horizon_and_exception(copy):
-    result = copy.history()
-    page, blocks = page_of(result), blocks_of(result)
+def test_the_plain_history_has_every_desk_horizon_and_exception(usual):
+    page, blocks = page_of(usual), blocks_of(usual)
     assert len(page.choices["asset"]) == 3 and page.choices["horizon"] == ["1 day", "2 days"]
     for name in ("forecasts", "issued", "tests"):
         assert len(blocks[name].views.items) == 3 * 2 * 2
-    hits = result.history.query("counted and hit and asset in ['PORTFOLIO', '(group)']")
+    hits = usual.history.query("counted and hit and asset in ['PORTFOLIO', '(group)']")
     assert len(blocks["hits"].frame) == len(hits) > 2
     assert "EUR" in [one.subtitle for one in blocks["hits"].page_columns]
 
@@ -333,15 +372,20 @@ def test_a_new_model_and_a_voided_hit_are_told_in_the_headline(tmp_path):
     desk.set(models=QUICK).forecast(desk.days.get_loc(DAYS[4]))
     desk.history(void=f"{DAYS[2]:%Y-%m-%d}", why="Inconvenient")
     said = " ".join(page_of(desk.history(period="2021-06")).headline)
-    assert "Over 2 of the 3 days in June 2021" in said
+    assert "Over 2 of the 3 days in June 2021, the portfolio's 1-day 99% VaR (ewma-normal)" in said
+    assert "Over 1 of the 3 days in June 2021, the portfolio's 1-day 99% VaR (old)" in said
     assert "On 1 day the loss exceeded the VaR of a forecast that was voided." in said
 
 
 def test_a_currency_that_only_the_positions_state_is_kept_with_the_history(tmp_path):
     prices = generated_prices().assign(EURUSD=lambda table: 1.19 * table["C"] / table["C"].iloc[-1])
     desk = Desk(tmp_path, [POSITIONS[0] | {"currency": "EUR", "fx": "EURUSD"}], prices=prices)
-    stated = desk.set(models=QUICK).forecast().record["daily"]["currency"]
-    assert page_of(desk.history(period="2021")).currency == stated == "USD"
+    recommended = [{"volatility": "blend", "distribution": "gpd"}]
+    stated = desk.set(models=recommended).forecast(desk.days.get_loc(DAYS[-2])).record["daily"]
+    # Nor does a later change of currency reach back into June.
+    desk.set(models=QUICK, portfolio={"positions": POSITIONS[:1], "currency": "EUR"})
+    desk.forecast(desk.days.get_loc(DAYS[-1]))
+    assert page_of(desk.history(period="2021-06")).currency == stated["currency"] == "USD"
 
 
 def test_each_model_and_side_has_its_own_use_of_two_limits_on_one_figure(tmp_path):
