@@ -11,7 +11,7 @@ import pandas as pd
 from garchvar.config import Config
 from garchvar.data.forecasts.reading import Choices, ForecastReader
 from garchvar.data.settings import Settings
-from garchvar.errors import ConfigError, DataError, GarchvarError, listing
+from garchvar.errors import ConfigError, DataError, GarchvarError
 from garchvar.jobs.shared.context import Context
 from garchvar.jobs.shared.result import Result
 from garchvar.model import Model
@@ -120,7 +120,7 @@ def _test(
     """
     rows, steadiness, tables = [], [], []
     distributions: dict[Any, dict[str, Any]] = {}
-    doubts, faults, reasons = defaultdict(list), defaultdict(list), []
+    doubts, faults, reasons = [], defaultdict(list), []
     is_one_asset = len({series.asset for series in found}) == 1
     with context.progress(len(found), "Testing") as advance:
         for series in found:
@@ -136,8 +136,8 @@ def _test(
                 faults[series.asset].append(reasons[-1] if repeats else f"{_name(series)}: {error}")
                 continue
             for caution in cautions:
-                doubts[caution].append(_name(series) if is_one_asset else series.asset)
-            keys = series.keys | {"horizon": series.horizon, "pnl": series.pnl}
+                doubts.append((_name(series) if is_one_asset else series.asset, caution))
+            keys = series.keys | {"pnl": series.pnl}
             steadiness.append(keys | stability(series))
             rows.append(row | keys | {"status": steadiness[-1]["status"]})
             tables.append(used.table())
@@ -151,9 +151,9 @@ def _test(
     if not rows:
         raise DataError(reasons[0])
     # Only the first few warnings are printed, and the rows left out are also in the tables.
-    for caution in sorted(doubts, key=lambda caution: caution.kind == "omitted"):
-        whose = listing(dict.fromkeys(doubts[caution]), 4)
-        context.warn(note("about", whose, note=caution) if len(found) > 1 else caution)
+    doubts.sort(key=lambda doubt: doubt[1].kind == "omitted")
+    for caution in gathered(doubts) if len(found) > 1 else [each for _, each in doubts]:
+        context.warn(caution)
     for asset, (reason, *others) in faults.items():
         context.fail(asset, note("evaluate.untested", reason=reason, more=len(others)))
     return {
@@ -170,9 +170,8 @@ def _name(series: ForecastSeries) -> str:
 
 def _with_absent(forecasts: pd.DataFrame, found: list[ForecastSeries]) -> pd.DataFrame:
     """The forecasts, and a row without VaR for each day that a desk's backtest finds absent."""
-    names = forecasts[[*KEYS, "horizon", "family", "pnl", "desk"]].drop_duplicates(KEYS)
-    pnl = forecasts.groupby(["date", "asset", "side", "pnl"])[["realized", "row"]].first()
-    added = [days.merge(names).join(pnl, on=pnl.index.names) for days in absent_days(found)]
+    pnl = forecasts.groupby(["date", "asset", "side", "pnl"])[["realized", "row", "desk"]].first()
+    added = [days.join(pnl, on=pnl.index.names) for days in absent_days(found)]
     return pd.concat([forecasts, *added])
 
 
@@ -206,7 +205,7 @@ def _entrants(forecasts: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
 
     That is the hypothetical P&L, which is what VaR forecasts, or else the first in the file.
     """
-    series = forecasts[[*KEYS, "pnl", "kind"]].drop_duplicates(KEYS).merge(summary[KEYS])
+    series = forecasts.drop_duplicates(KEYS).merge(summary[KEYS])
     best = series.sort_values("kind", key=lambda kind: kind != "hypothetical", kind="stable")
     return series.merge(best.drop_duplicates("asset")[["asset", "pnl"]])[KEYS]
 

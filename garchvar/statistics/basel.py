@@ -3,6 +3,7 @@
 An exception is a hit, or a day that lacks its P&L or its VaR.
 """
 
+from bisect import bisect
 from functools import lru_cache
 from typing import Any
 
@@ -15,12 +16,12 @@ from garchvar.statistics.series import ForecastSeries, hit_rate
 YEAR = 250
 DESK_LIMITS = {0.99: 12, 0.975: 30}  # the most exceptions allowed in a year, by level
 
-_ZONES = np.array(["green", "yellow", "red"])
+_ZONES = "green", "yellow", "red"
 _YELLOW_FROM, _RED_FROM = 0.95, 0.9999  # cumulative binomial probabilities
 # The capital multipliers for 0, 1, ... 10 or more exceptions in a year of one-day 99% VaR.
 _MULTIPLIERS = {
-    "basel_multiplier": np.array([3.0] * 5 + [3.40, 3.50, 3.65, 3.75, 3.85, 4.0]),
-    "frtb_multiplier": np.array([1.5] * 5 + [1.70, 1.76, 1.83, 1.88, 1.92, 2.0]),
+    "basel_multiplier": [3.0] * 5 + [3.40, 3.50, 3.65, 3.75, 3.85, 4.0],
+    "frtb_multiplier": [1.5] * 5 + [1.70, 1.76, 1.83, 1.88, 1.92, 2.0],
 }
 
 
@@ -38,9 +39,9 @@ def zone_limits(days: int, level: float) -> tuple[int, int]:
     return int(yellow), int(red)
 
 
-def zone(hits: Any, days: int, level: float) -> Any:
-    """The Basel zone (green, yellow or red) of a count of hits, or of each count in an array."""
-    return _ZONES[np.searchsorted(zone_limits(days, level), hits, side="right")]
+def zone(hits: int, days: int, level: float) -> str:
+    """The Basel zone (green, yellow or red) of a count of hits."""
+    return _ZONES[bisect(zone_limits(days, level), hits)]
 
 
 def exception_days(series: ForecastSeries) -> Flags:
@@ -75,10 +76,10 @@ def supervisory_columns(series: ForecastSeries) -> dict[str, Any]:
     """The whole sample's zone and, for one-day VaR, the last 250 days' zone and multipliers."""
     series = _supervised(series)
     flags = exception_days(series)
-    columns: dict[str, Any] = {"zone": str(zone(flags.sum(), len(flags), series.level))}
+    columns: dict[str, Any] = {"zone": zone(flags.sum(), len(flags), series.level)}
     if has_a_year(series):
         count = int(flags[-YEAR:].sum())
-        columns |= {"recent_hits": count, "recent_zone": str(zone(count, YEAR, series.level))}
+        columns |= {"recent_hits": count, "recent_zone": zone(count, YEAR, series.level)}
         columns["recent_missing"] = int(series.missing[-YEAR:].sum())
         if series.rate == 0.01:
             columns |= multipliers(count)

@@ -41,10 +41,9 @@ def independence_lr(n00: Any, n01: Any, n10: Any, n11: Any) -> Array:
     return np.maximum(2 * (cells - margins + x_log_x[total]), 0.0)
 
 
-def transitions(flags: Flags) -> tuple[int, int, int, int]:
+def transitions(flags: Flags) -> tuple[int, ...]:
     """The counts n00, n01, n10 and n11 of consecutive days. n01 is a hit after no hit."""
-    n00, n01, n10, n11 = np.bincount(2 * flags[:-1] + flags[1:], minlength=4).tolist()
-    return n00, n01, n10, n11
+    return tuple(np.bincount(2 * flags[:-1] + flags[1:], minlength=4).tolist())
 
 
 def coverage_tests(flags: Flags, rate: float) -> dict[str, float]:
@@ -139,8 +138,7 @@ def _independence_p(observed: float, days: int, hits: int) -> float:
     if hits in (0, days):
         return 1.0
     _, ways, statistic = _arrangements(days, np.array([hits]), np.arange(hits))
-    weights = np.exp(ways - ways.max())
-    return float(weights[at_least(statistic, observed)].sum() / weights.sum())
+    return np.average(at_least(statistic, observed), weights=np.exp(ways - ways.max()))
 
 
 def _coverage_p(observed: float, days: int, rate: float) -> float:
@@ -148,7 +146,7 @@ def _coverage_p(observed: float, days: int, rate: float) -> float:
     if days * rate > MAX_EXPECTED_HITS:
         return np.nan
     statistic, probability = _coverage_distribution(days, rate)
-    return float(np.clip(probability[at_least(statistic, observed)].sum(), _SMALLEST_COVERAGE_P, 1))
+    return np.clip(probability[at_least(statistic, observed)].sum(), _SMALLEST_COVERAGE_P, 1)
 
 
 @lru_cache(maxsize=16)
@@ -161,6 +159,6 @@ def _coverage_distribution(days: int, rate: float) -> tuple[Array, Array]:
         days, likely, np.arange(max(int(repeats - reach), 0), int(repeats + reach))
     )
     hits = np.append(hits, [0, days])
-    kupiec = kupiec_lr(np.arange(days + 1), days, rate)[hits]
+    kupiec = kupiec_lr(hits, days, rate)
     probability = np.exp(np.append(ways, [0, 0]) + _log_sequence(hits, days, rate))
     return kupiec + np.append(independence, [0, 0]), probability

@@ -54,7 +54,6 @@ class Box(NamedTuple):
 
 def box_plot(values: Array, reach: float = _OUTLIER_REACH) -> Box:
     """Tukey's (1977) box plot. Outliers lie over ``reach`` interquartile ranges outside the box."""
-    values = np.asarray(values, dtype=float)
     lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75])
     margin = reach * (upper - lower)
     inside = (values >= lower - margin) & (values <= upper + margin)
@@ -83,8 +82,8 @@ def moments(values: Array) -> dict[str, float]:
         "median": box.median,
         "upper_quartile": box.upper_quartile,
         "max": values.max(),
-        "low_outliers": int(np.sum(box.outliers < box.median)),
-        "high_outliers": int(np.sum(box.outliers > box.median)),
+        "low_outliers": np.sum(box.outliers < box.median),
+        "high_outliers": np.sum(box.outliers > box.median),
         "extreme_outliers": len(box_plot(values, _EXTREME_REACH).outliers),
         "zero_share": np.mean(values == 0),
     }
@@ -95,7 +94,7 @@ def running_moments(values: Array) -> pd.DataFrame:
 
     A moment that does not converge as n grows may be infinite.
     """
-    series = pd.Series(np.asarray(values, dtype=float))
+    series = pd.Series(values)
     # pandas takes a tiny variance for none at all, so the shape comes from rescaled values.
     shape = (series / series.std()).expanding()
     return pd.DataFrame(
@@ -135,13 +134,13 @@ class Candidate(NamedTuple):
         return json.dumps(self.parameters())
 
     def log_density(self, x: Array) -> Array:
-        return self.shape.logpdf((np.asarray(x) - self.mu) / self.sigma)[0] - np.log(self.sigma)
+        return self.shape.logpdf((x - self.mu) / self.sigma)[0] - np.log(self.sigma)
 
     def density(self, x: Array) -> Array:
         return np.exp(self.log_density(x))
 
     def cdf(self, x: Array) -> Array:
-        return self.shape.cdf((np.asarray(x) - self.mu) / self.sigma)[0]
+        return self.shape.cdf((x - self.mu) / self.sigma)[0]
 
     def quantile(self, probability: Array) -> Array:
         return self.mu + self.sigma * self.shape.quantile(probability)[0]
@@ -262,7 +261,6 @@ def hill_curve(values: Array) -> pd.DataFrame:
 
     The estimate is reliable where it changes little with k.
     """
-    rows = np.asarray(values, dtype=float)[None]
-    most = max(LEAST_TAIL_POINTS, int(_CURVE_SHARE * rows.size))
+    most = max(LEAST_TAIL_POINTS, int(_CURVE_SHARE * len(values)))
     counts = np.unique(np.geomspace(LEAST_TAIL_POINTS, most, _CURVE_POINTS).round().astype(int))
-    return pd.DataFrame({"k": counts, "dof": [dof_by_hill(rows, int(k)).raw[0] for k in counts]})
+    return pd.DataFrame({"k": counts, "dof": [dof_by_hill(values[None], k).raw[0] for k in counts]})

@@ -13,7 +13,7 @@ import pandas as pd
 
 from garchvar.conventions import Array
 from garchvar.errors import listing
-from garchvar.statistics.basel import DESK_LIMITS, YEAR, exception_days, multipliers, zone
+from garchvar.statistics.basel import DESK_LIMITS, YEAR, multipliers, zone
 from garchvar.statistics.plausibility import fault
 from garchvar.statistics.sample_tests import rank_correlation
 from garchvar.statistics.series import ForecastSeries
@@ -58,7 +58,9 @@ def absent_days(found: Sequence[ForecastSeries]) -> Iterator[pd.DataFrame]:
     for own in _by_desk(found).values():
         for series in own:
             if series.level in DESK_LIMITS and len(days := _days(own).difference(series.dates)):
-                yield pd.DataFrame(series.keys | {"date": days})
+                yield pd.DataFrame(
+                    series.keys | {"date": days, "pnl": series.pnl, "family": series.family}
+                )
 
 
 def _by_desk(found: Sequence[ForecastSeries]) -> dict[Any, list[ForecastSeries]]:
@@ -116,8 +118,8 @@ def _desk(own: list[ForecastSeries], has_theoretical: bool) -> dict[str, Any]:
             given = np.where(at < 0, np.nan, [series.realized[at], series.theoretical[at]])
             pairs = np.where(np.isnan(pairs), given, pairs)
         if suffix := _SUFFIXES.get(series.level):
-            missing |= series.missing[at] | (at < 0)
-            counted, hidden = exception_days(series)[at] | (at < 0), placeholders(series)[at]
+            missing |= (blank := series.missing[at] | (at < 0))
+            counted, hidden = series.hit[at] | blank, placeholders(series)[at]
             for name in (f"exceptions_{suffix}", f"{series.kind}_{suffix}"):
                 counts[name] = max(counts[name], counted.sum())
                 worst[name] = max(worst[name], (counted | hidden).sum())
@@ -144,12 +146,13 @@ def _result(counts: dict[str, int], days: int) -> dict[str, Any]:
     found: dict[str, Any] = {}
     over, lacking = [], []
     for level, most in DESK_LIMITS.items():
-        if (count := counts.get(f"exceptions_{_SUFFIXES[level]}")) is None:
-            lacking.append(f"{100 * level:g}%")
+        count, name = counts.get(f"exceptions_{_SUFFIXES[level]}"), f"{100 * level:g}%"
+        if count is None:
+            lacking.append(name)
             continue
         if count > most:
-            over.append(f"{count} exceptions at {100 * level:g}%, above {most}")
-        colour = str(zone(count, YEAR, level))
+            over.append(f"{count} exceptions at {name}, above {most}")
+        colour = zone(count, YEAR, level)
         if level == 0.99 and (days == YEAR or colour == "red"):
             found = {"zone": colour, **multipliers(count)}
     if over:
@@ -170,20 +173,22 @@ def attribution(hypothetical: Array, theoretical: Array) -> dict[str, Any]:
     worse. In the worst case they are the most extreme days of both series, in opposite order.
     """
     days, given = len(hypothetical), ~np.isnan(hypothetical + theoretical)
-    first, second, blanks = hypothetical[given], theoretical[given], int((~given).sum())
+    first, second, blanks = hypothetical[given], theoretical[given], (~given).sum()
     if len(first) < 2:
         return {"pla_zone": "incomplete", "pla_missing": blanks}
-    spearman, apart = rank_correlation(first, second), _most_days_apart(first, second)
-    colour = pla_zone(spearman, apart / len(first))
-    extremes = (1 + np.abs([first, second]).max()) * np.arange(1, blanks + 1)
+    ordered = np.sort([first, second])
+    below, others = (np.searchsorted(values, ordered, "right") for values in ordered)
+    apart = abs(below - others).max()  # the Kolmogorov-Smirnov distance, in days
+    spearman, ks = rank_correlation(first, second), apart / len(first)
+    colour = pla_zone(spearman, ks)
+    extremes = (1 + abs(ordered).max()) * np.arange(1, blanks + 1)
     extremes[::2] *= -1
     worst = rank_correlation(np.append(first, extremes), np.append(second, -extremes))
     if days < YEAR:
         colour = "too_short"
     elif colour != "red" and colour != pla_zone(worst, (apart + blanks) / days):
         colour = "incomplete"
-    figures = {"spearman": spearman, "ks": apart / len(first)}
-    return figures | {"pla_zone": colour, "pla_missing": blanks}
+    return {"spearman": spearman, "ks": ks, "pla_zone": colour, "pla_missing": blanks}
 
 
 def pla_zone(spearman: float, ks: float) -> str:
@@ -191,10 +196,3 @@ def pla_zone(spearman: float, ks: float) -> str:
     if spearman > SPEARMAN[0] and ks < KS[0]:
         return "green"
     return "amber" if spearman >= SPEARMAN[1] and ks <= KS[1] else "red"
-
-
-def _most_days_apart(first: Array, second: Array) -> int:
-    """The Kolmogorov-Smirnov distance of two samples of one size, times that size."""
-    both = np.concatenate([first, second])
-    below = [np.searchsorted(np.sort(values), both, side="right") for values in (first, second)]
-    return int(np.abs(below[0] - below[1]).max())

@@ -1,6 +1,6 @@
 """Which tests are run on returns and on residuals, and what each answer means in plain words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +36,7 @@ class Check:
             scaled = values / values.std()  # no test depends on the units, but rounding does
             usable = len(values) >= FEWEST_VALUES and np.isfinite(scaled).all() and np.ptp(values)
             statistic, p_value = self.test(scaled) if usable else UNDEFINED
-        rejected = bool(p_value < SIGNIFICANCE)
+        rejected = p_value < SIGNIFICANCE
         found = (
             self.rejected if isinstance(self.rejected, str) else self.rejected[int(statistic > 0)]
         )
@@ -44,8 +44,8 @@ class Check:
         return {
             "topic": self.topic,
             "test": self.name,
-            "statistic": float(statistic),
-            "p_value": float(p_value),
+            "statistic": statistic,
+            "p_value": p_value,
             "rejected": rejected,
             "verdict": "cannot be tested" if np.isnan(p_value) else verdict,
         }
@@ -179,19 +179,15 @@ _ON_RESIDUALS = (
 EXPLANATIONS = {c.name: c.explanation for c in (*_ON_RETURNS, _ADF_PRICES, *_ON_RESIDUALS)}
 
 
-def _rows(checks: Sequence[Check], values: Array) -> list[dict[str, Any]]:
-    return [check.row(np.asarray(values, dtype=float)) for check in checks]
-
-
 def return_tests(returns: Array, prices: Array | None = None) -> pd.DataFrame:
     """Test the returns for normality, symmetry, stationarity and dependence.
 
     The table has a row for each test: topic, test, statistic, p_value, rejected and verdict (the
     result in words). With ``prices``, it also has a unit-root test on them.
     """
-    rows = _rows(_ON_RETURNS, returns)
+    rows = [check.row(returns) for check in _ON_RETURNS]
     if prices is not None:
-        rows.insert(_ON_RETURNS.index(_ADF_RETURNS), *_rows([_ADF_PRICES], prices))
+        rows.insert(_ON_RETURNS.index(_ADF_RETURNS), _ADF_PRICES.row(prices))
     return pd.DataFrame(rows)
 
 
@@ -200,4 +196,4 @@ def residual_checks(residuals: Array) -> pd.DataFrame:
 
     The table is as in ``return_tests``, without the column topic.
     """
-    return pd.DataFrame(_rows(_ON_RESIDUALS, residuals)).drop(columns="topic")
+    return pd.DataFrame(check.row(residuals) for check in _ON_RESIDUALS).drop(columns="topic")

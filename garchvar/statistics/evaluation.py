@@ -1,6 +1,6 @@
 """``gv.evaluate``, and the functions that run every backtest to make rows of ``summary.csv``."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -126,33 +126,39 @@ def summarise(forecasts: pd.DataFrame, seed: int = 0, cumulative: bool = True) -
 
 def exceptions(forecasts: pd.DataFrame) -> pd.DataFrame:
     """A table of the VaR hits, with loss minus VaR (``excess``) and loss / VaR (``ratio``)."""
-    tables = []
-    for series in map(ForecastSeries.complete, split(forecasts)):
-        lost, value_at_risk = series.loss[series.hit], series.value_at_risk[series.hit]
-        columns = {"date": series.dates[series.hit], **series.keys}
-        columns |= {"realized": series.realized[series.hit], "loss": lost, "VaR": value_at_risk}
-        columns |= {"CVaR": series.cvar[series.hit], "excess": lost - value_at_risk}
-        columns["ratio"] = lost / np.where(value_at_risk > 0, value_at_risk, np.nan)
-        tables.append(pd.DataFrame(columns))
-    if not tables:
-        return pd.DataFrame(columns=_EXCEPTION_COLUMNS)
-    return pd.concat(tables, ignore_index=True)
+    hits = (series.select(series.hit & ~series.missing) for series in split(forecasts))
+    tables = [series.table() for series in hits] or [pd.DataFrame(columns=_EXCEPTION_COLUMNS)]
+    rows = pd.concat(tables, ignore_index=True)
+    rows["loss"] = rows["realized"].mask(rows["side"] == "long", -rows["realized"])
+    rows["excess"] = rows["loss"] - rows["VaR"]
+    rows["ratio"] = rows["loss"] / rows["VaR"][rows["VaR"] > 0]
+    return rows[_EXCEPTION_COLUMNS]
 
 
 def _row(given: ForecastSeries, seed: int, cautions: Sequence[Note]) -> dict[str, Any]:
     """Backtest one series, and return its row of the summary. Its notes begin with ``cautions``."""
     series = given.complete()
     days, hits = len(series.hit), int(series.hit.sum())
-    row = _BLANK | series.keys | {"horizon": series.horizon, "observations": days, "hits": hits}
-    row["expected"] = days * series.rate
+    row = (
+        _BLANK | series.keys | {"observations": days, "hits": hits, "expected": days * series.rate}
+    )
     row["notes"] = " ".join(map(str, [*cautions, *_omissions(given), *_caveats(series)]))
     if not days:
         reason = "too short to tell: no observations"
         row |= {"verdict": "too_short", "reason": reason, "start": None, "end": None}
         return row | {"cvar_verdict": "untested", "cvar_reason": reason}
     tests = _var_tests(series, seed) | _tail_tests(series, seed)
-    row |= {name: float(value) for name, value in (tests | _sizes(series)).items()}
-    row |= {"start": series.dates[0], "end": series.dates[-1], "hit_rate": hits / days}
+    excess = pd.Series((series.loss - series.value_at_risk)[series.hit])
+    figures = tests | {
+        "hit_rate": hits / days,
+        "excess_sum": excess.sum(),
+        "excess_mean": excess.mean(),
+        "excess_max": excess.max(),
+        "mean_VaR": series.value_at_risk.mean(),
+        "quantile_loss": quantile_loss(series.loss, series.value_at_risk, series.rate).mean(),
+    }
+    row |= {name: float(value) for name, value in figures.items()}
+    row |= {"start": series.dates[0], "end": series.dates[-1]}
     is_longer = any(caution.code == "input.cvar_horizon" for caution in cautions)
     row |= var_verdict(series, tests) | cvar_verdict(series, tests, is_longer)
     return row | supervisory_columns(given)
@@ -196,18 +202,6 @@ def _tail_tests(series: ForecastSeries, seed: int) -> dict[str, float]:
     return columns
 
 
-def _sizes(series: ForecastSeries) -> dict[str, float]:
-    """The sizes of the losses beyond VaR, the mean VaR and the mean quantile loss."""
-    excess = (series.loss - series.value_at_risk)[series.hit]
-    return {
-        "excess_sum": excess.sum(),
-        "excess_mean": excess.mean() if len(excess) else np.nan,
-        "excess_max": excess.max() if len(excess) else np.nan,
-        "mean_VaR": series.value_at_risk.mean(),
-        "quantile_loss": quantile_loss(series.loss, series.value_at_risk, series.rate).mean(),
-    }
-
-
 def _omissions(given: ForecastSeries) -> list[Note]:
     """A warning for each kind of row that some test leaves out, such as those without CVaR."""
     series = given.complete()
@@ -228,16 +222,14 @@ def _omissions(given: ForecastSeries) -> list[Note]:
     ]
 
 
-def _caveats(series: ForecastSeries) -> list[str]:
+def _caveats(series: ForecastSeries) -> Iterator[str]:
     """Sentences on what limits the tests: too few or too many hits, or losses of probability 0."""
-    notes = []
     if series.hit.sum() < 2:
-        notes.append("Not enough hits for some tests.")
+        yield "Not enough hits for some tests."
     if len(series.hit) * series.rate > MAX_EXPECTED_HITS:
-        notes.append(f"No null is simulated for more than {MAX_EXPECTED_HITS:,} expected hits.")
+        yield f"No null is simulated for more than {MAX_EXPECTED_HITS:,} expected hits."
     if impossible := (series.tail_probability == 0).sum():
-        notes.append(
+        yield (
             f"Losses that were larger than any the model allowed for: {impossible:,}. Berkowitz's "
             "test counts them, but cannot judge their size."
         )
-    return notes

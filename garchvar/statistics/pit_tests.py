@@ -29,7 +29,7 @@ def pit_tests(pit: Array) -> dict[str, Any]:
     The tests are Kolmogorov and Smirnov's, Berkowitz's (2001) and Jarque and Bera's on the normal
     scores, and Ljung and Box's on the distance from 1/2. The verdict gives each a quarter of 5%.
     """
-    from scipy.stats import ks_1samp, uniform
+    from scipy.stats import kstest
 
     pit = pit[~np.isnan(pit)]
     if len(pit) < _FEWEST:
@@ -41,15 +41,18 @@ def pit_tests(pit: Array) -> dict[str, Any]:
     )
     with np.errstate(all="ignore"):
         p_values = [
-            ks_1samp(pit, uniform.cdf).pvalue,
+            kstest(pit, "uniform").pvalue,
             _berkowitz(ndtri(inside)),
             sample_tests.jarque_bera(ndtri(inside)).p_value,
             sample_tests.ljung_box_ranked_sizes(pit - 0.5).p_value,
         ]
     row = dict(zip(FAULTS, p_values, strict=True))
     reason = "; ".join(FAULTS[name] for name in row if row[name] <= SIGNIFICANCE / len(row))
-    verdict = {"verdict": "fail" if reason else "pass", "reason": reason or "no test rejects"}
-    return {"observations": len(pit)} | verdict | row
+    return {
+        "observations": len(pit),
+        "verdict": "fail" if reason else "pass",
+        "reason": reason or "no test rejects",
+    } | row
 
 
 def _berkowitz(scores: Array) -> float:

@@ -44,12 +44,19 @@ def align(keep_gaps: bool, **given: Any) -> tuple[pd.DataFrame, list[Note]]:
     indexes = [series.index for series in labelled.values()]
     cautions = []
     if all(index.equals(indexes[0]) for index in indexes):
-        _check_lengths(inputs)
-        dates = indexes[0] if indexes else pd.RangeIndex(len(inputs["realized"]))
+        days = len(inputs["realized"])
+        for name, value in inputs.items():
+            if np.ndim(value) and len(value) != days:
+                raise DataError(
+                    f"realized has {days:,} values and {name} has {len(value):,}. Pass equal "
+                    "lengths, or Series indexed by date so that they can be matched.",
+                    name,
+                )
+        dates = indexes[0] if indexes else pd.RangeIndex(days)
         if not isinstance(dates, pd.DatetimeIndex):
             # Other labels need not sort in order of time, so the order given stands.
             ordered = dates.dtype.kind == "i" and dates.is_monotonic_increasing and dates.is_unique
-            dates = dates if ordered else pd.RangeIndex(len(dates))
+            dates = dates if ordered else pd.RangeIndex(days)
     else:
         dates = _shared_dates(inputs)
         cautions = [
@@ -64,8 +71,7 @@ def align(keep_gaps: bool, **given: Any) -> tuple[pd.DataFrame, list[Note]]:
             if name in labelled and len(labelled[name]) > len(dates)
         ]
         if keep_gaps:
-            days = labelled["realized"].index
-            dates = days[(days >= dates.min()) & (days <= dates.max())]
+            dates = labelled["realized"].sort_index()[dates.min() : dates.max()].index
         inputs |= {name: series.reindex(dates) for name, series in labelled.items()}
     columns = {name: np.broadcast_to(value, len(dates)) for name, value in inputs.items()}
     return pd.DataFrame({"date": dates, **columns}), cautions
@@ -92,8 +98,8 @@ def one_in(series: ForecastSeries, step: int) -> tuple[ForecastSeries, list[Note
 
 def _numbers(name: str, value: Any) -> Any:
     """An argument as a Series of floats, an array of one dimension, or a single number."""
-    if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
-        value = value.iloc[:, 0]
+    if isinstance(value, pd.DataFrame):
+        value = value.squeeze(axis=1)
     try:
         raw = value if isinstance(value, pd.Series) else np.asanyarray(value)
         if raw.dtype.kind in "bMmc":
@@ -114,28 +120,17 @@ def _numbers(name: str, value: Any) -> Any:
 
 def _dates(name: str, index: pd.Index) -> pd.Index:
     """The index, as a DatetimeIndex if it holds dates of any kind."""
-    index = index if (dates := dates_of(index)) is None else dates
-    if isinstance(index, pd.DatetimeIndex):
-        if index.hasnans:
-            raise DataError(f"{name} has a row with no date: date it or drop it.", name)
-        if not index.is_unique:
-            raise DataError(
-                f"{name} has {day_label(index[index.duplicated()][0])} more than once. "
-                "Select one asset, model, side and level.",
-                name,
-            )
-    return index
-
-
-def _check_lengths(inputs: dict[str, Any]) -> None:
-    days = len(inputs["realized"])
-    for name, value in inputs.items():
-        if np.ndim(value) and len(value) != days:
-            raise DataError(
-                f"realized has {days:,} values and {name} has {len(value):,}. Pass equal "
-                "lengths, or Series indexed by date so that they can be matched.",
-                name,
-            )
+    if (dates := dates_of(index)) is None:
+        return index
+    if dates.hasnans:
+        raise DataError(f"{name} has a row with no date: date it or drop it.", name)
+    if not dates.is_unique:
+        raise DataError(
+            f"{name} has {day_label(dates[dates.duplicated()][0])} more than once. "
+            "Select one asset, model, side and level.",
+            name,
+        )
+    return dates
 
 
 def _shared_dates(inputs: dict[str, Any]) -> pd.DatetimeIndex:
@@ -171,13 +166,15 @@ def check_plausible(series: ForecastSeries, thorough: bool = True) -> list[Note]
     Without ``thorough``, the checks that can only warn are left out.
     """
     for name, values in (("realized", series.realized), ("VaR", series.value_at_risk)):
-        if np.isinf(values).any():
-            first = _first(series, np.isinf(values))
-            raise DataError(f"{name} is infinite on {first}: correct it, or leave it blank.", name)
+        if (wrong := np.isinf(values)).any():
+            raise DataError(
+                f"{name} is infinite on {_first(series, wrong)}: correct it, or leave it blank.",
+                name,
+            )
     series = series.complete()
     if not len(series.dates):
         raise DataError("No row has both a realized value and a VaR: there is nothing to test.")
-    checks = [_check_signs, _check_cvar, _check_pit, *[_check_placeholders] * thorough]
+    checks = [_check_var, _check_cvar, _check_pit]
     if len(np.unique(series.realized)) >= _FEWEST_OUTCOMES:
         checks += [_check_units, *[_check_outcomes, _check_timing] * thorough]
     return [caution for check in checks for caution in check(series)]
@@ -225,9 +222,13 @@ def _on_rows(series: ForecastSeries, rows: Flags, code: str, **values: Any) -> I
         yield note(code, rows=rows.sum(), first=_first(series, rows), **values)
 
 
-def _check_signs(series: ForecastSeries) -> Iterator[Note]:
-    """Raise DataError if VaR is mostly negative. Yield a warning if some VaR is not positive."""
-    days, negative = len(series.dates), int((series.value_at_risk < 0).sum())
+def _check_var(series: ForecastSeries) -> Iterator[Note]:
+    """Raise DataError if VaR is mostly negative.
+
+    Yield a warning if some VaR is not positive, or is a placeholder such as 999999. A missing VaR
+    is an exception, and a placeholder hides that.
+    """
+    days, negative = len(series.dates), (series.value_at_risk < 0).sum()
     # Near the median, a true VaR may well be a gain.
     if series.level >= 0.75 and negative > days / 2:
         raise DataError(
@@ -239,6 +240,9 @@ def _check_signs(series: ForecastSeries) -> Iterator[Note]:
         yield from _on_rows(series, series.value_at_risk <= 0, "input.var_not_positive")
     else:
         yield note("input.var_zero")
+    yield from _on_rows(
+        series, placeholders(series) & (series.value_at_risk != 0), "input.placeholder"
+    )
 
 
 def _check_cvar(series: ForecastSeries) -> Iterator[Note]:
@@ -246,7 +250,7 @@ def _check_cvar(series: ForecastSeries) -> Iterator[Note]:
 
     Yield a warning if CVaR is below VaR on only some rows, or seems to be for a longer horizon.
     """
-    given = int((~np.isnan(series.cvar)).sum())
+    given = (~np.isnan(series.cvar)).sum()
     real = ~placeholders(series)
     below = real & (series.cvar < series.value_at_risk - 1e-9 * np.abs(series.value_at_risk))
     if below.sum() > given / 2:
@@ -304,14 +308,6 @@ def _check_units(series: ForecastSeries) -> Iterator[Note]:
     yield doubt
 
 
-def _check_placeholders(series: ForecastSeries) -> Iterator[Note]:
-    """Warn of a VaR such as 999999. A missing VaR is an exception, and a placeholder hides that.
-
-    A VaR of zero has its own warning.
-    """
-    return _on_rows(series, placeholders(series) & (series.value_at_risk != 0), "input.placeholder")
-
-
 def _check_outcomes(series: ForecastSeries) -> Iterator[Note]:
     """Yield a warning if the realized values all have one sign, or are strongly autocorrelated.
 
@@ -321,7 +317,7 @@ def _check_outcomes(series: ForecastSeries) -> Iterator[Note]:
     if realized.min() >= 0 or realized.max() <= 0:
         yield note("input.one_sign")
     # Periods that overlap by half give 0.5. Stale marks can give a true daily P&L about 0.3.
-    elif _is_significant(rank_correlation(realized[:-1], realized[1:]), 0.4, series):
+    elif rank_correlation(realized[:-1], realized[1:]) > max(0.4, _noise(series)):
         yield note("input.autocorrelated")
 
 
@@ -333,10 +329,10 @@ def _check_timing(series: ForecastSeries) -> Iterator[Note]:
     move = (series.realized / series.value_at_risk)[1:]
     # An asymmetric model follows the move's sign more than its size. So does an AR mean, a little.
     by_size, by_sign = rank_correlation(change, abs(move)), abs(rank_correlation(change, move))
-    if _is_significant(by_size, 0.25, series) or _is_significant(by_sign, 0.45, series):
+    if by_size > max(0.25, _noise(series)) or by_sign > max(0.45, _noise(series)):
         yield note("input.dated_early")
 
 
-def _is_significant(correlation: float, least: float, series: ForecastSeries) -> bool:
-    """Whether a correlation is above ``least``, and four standard errors above 0."""
-    return correlation > max(least, 4 / np.sqrt(len(series.dates)))
+def _noise(series: ForecastSeries) -> float:
+    """Four standard errors of a correlation on the series' days."""
+    return 4 / np.sqrt(len(series.dates))

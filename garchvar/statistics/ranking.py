@@ -49,7 +49,7 @@ class Losses:
     models: tuple[str, ...]  # sorted, so that the order of a config changes nothing
     dates: pd.Index
     values: Array  # (quantile, FZ0 and QLIKE; dates; models)
-    observations: int  # the number of dates, summed over the assets
+    observations: int = 0  # the number of dates, summed over the assets
     assets: int = 1
     period: str = WHOLE
 
@@ -59,9 +59,14 @@ class Losses:
         return {name: getattr(self, name) for name in ("horizon", "side", "level", "period")}
 
     def during(self, period: str, rows: Flags) -> "Losses":
-        """One asset's losses in a sub-period."""
-        kept = {"dates": self.dates[rows], "values": self.values[:, rows]}
-        return replace(self, period=period, observations=int(rows.sum()), **kept)
+        """One asset's losses in a period, with their count."""
+        return replace(
+            self,
+            period=period,
+            observations=rows.sum(),
+            dates=self.dates[rows],
+            values=self.values[:, rows],
+        )
 
     def only(self, models: tuple[str, ...]) -> "Losses":
         """A copy with the daily losses of only these models."""
@@ -80,8 +85,13 @@ class Losses:
         values = np.zeros((len(_PREFIXES), len(dates), len(self.models)))
         for part in (self, other):
             values[:, dates.get_indexer(part.dates)] += part.values
-        observations, assets = self.observations + other.observations, self.assets + other.assets
-        return replace(self, dates=dates, values=values, observations=observations, assets=assets)
+        return replace(
+            self,
+            dates=dates,
+            values=values,
+            observations=self.observations + other.observations,
+            assets=self.assets + other.assets,
+        )
 
 
 def sub_periods(dates: pd.Index, starts: Sequence[Any]) -> dict[str, Flags]:
@@ -125,10 +135,8 @@ def rank_assets(
                 losses = whole.during(*period)
                 rows += _rows(rivals[0].asset, losses, notes, seed)
                 if is_pooled and losses.observations:
-                    own, models = sums[tuple(losses.keys.values())], losses.models
-                    own[models] = (
-                        own[models] + losses.scaled() if models in own else losses.scaled()
-                    )
+                    own, part = sums[tuple(losses.keys.values())], losses.scaled()
+                    own[part.models] = own[part.models] + part if part.models in own else part
     pooled = []
     # The sub-periods stay in the order of time.
     for key in sorted(sums, key=lambda key: key[:-1]):
@@ -161,15 +169,10 @@ def _pooled_rows(parts: list[Losses], seed: int) -> list[dict[str, Any]]:
     note = [f"Assets left out, as they lack some of these models: {lacking:,}."] if lacking else []
     rows = _rows(ALL, pooled, dict.fromkeys(models, note), seed)
     for model in sorted({model for part in parts for model in part.models} - set(models)):
-        row = {
-            "asset": ALL,
-            "model": model,
-            **pooled.keys,
-            "observations": 0,
-            "in_mcs": False,
-            "assets": 0,
-        }
-        rows.append(row | {"notes": "Not ranked, as too many assets lack this model."})
+        row = {"asset": ALL, "model": model, "observations": 0, "in_mcs": False, "assets": 0}
+        rows.append(
+            row | pooled.keys | {"notes": "Not ranked, as too many assets lack this model."}
+        )
     return rows
 
 
@@ -179,20 +182,22 @@ def _shared_losses(rivals: list[ForecastSeries]) -> Losses:
     if len({series.horizon for series in rivals}) > 1:
         raise DataError(f"The models of {first.asset} differ in horizon: rank one at a time.")
     dates = reduce(pd.Index.intersection, (series.dates for series in rivals))
-    values = np.empty((len(_PREFIXES), len(dates), len(rivals)))
-    places = [series.dates.searchsorted(dates) for series in rivals]
-    outcomes = first.realized[places[0]]
+    shared = [series.select(series.dates.searchsorted(dates)) for series in rivals]
+    outcomes = shared[0].realized
     if len(dates):
-        means = np.transpose([each.mu[at] for each, at in zip(rivals, places, strict=True)])
-        outcomes = outcomes - predictable_part(outcomes, means)
-    for column, (series, at) in enumerate(zip(rivals, places, strict=True)):
-        values[:, :, column] = [
-            quantile_loss(series.loss, series.value_at_risk, series.rate)[at],
-            fz0_loss(series.loss, series.value_at_risk, series.cvar, series.rate)[at],
-            qlike_loss(outcomes**2, (series.sigma * np.abs(series.sigma))[at]),
+        outcomes = outcomes - predictable_part(outcomes, np.transpose([each.mu for each in shared]))
+    values = np.dstack(
+        [
+            (
+                quantile_loss(each.loss, each.value_at_risk, each.rate),
+                fz0_loss(each.loss, each.value_at_risk, each.cvar, each.rate),
+                qlike_loss(outcomes**2, each.sigma * abs(each.sigma)),
+            )
+            for each in shared
         ]
+    )
     models = tuple(series.model for series in rivals)
-    return Losses(first.side, first.level, first.horizon, models, dates, values, len(dates))
+    return Losses(first.side, first.level, first.horizon, models, dates, values)
 
 
 def _notes(series: ForecastSeries, losses: Losses) -> list[str]:
@@ -200,12 +205,9 @@ def _notes(series: ForecastSeries, losses: Losses) -> list[str]:
     notes = []
     if unshared := len(series.dates) - len(losses.dates):
         notes.append(f"Dates left out, as another model lacks them: {unshared:,}.")
-    fz0 = losses.values[1, :, losses.models.index(series.model)]
-    if np.isnan(fz0).any() and not np.isnan(series.cvar).all():
-        notes.append(
-            f"No FZ0 loss: CVaR is missing, infinite or not positive on {np.isnan(fz0).sum():,} "
-            "dates."
-        )
+    blanks = np.isnan(losses.values[1, :, losses.models.index(series.model)]).sum()
+    if blanks and not np.isnan(series.cvar).all():
+        notes.append(f"No FZ0 loss: CVaR is missing, infinite or not positive on {blanks:,} dates.")
     return notes
 
 
@@ -224,23 +226,21 @@ def _rows(
         columns = dict(zip(_PREFIXES, losses.values.sum(axis=1) / losses.observations, strict=True))
         columns["rank"] = ranks(columns["quantile_loss"])
         if len(losses.models) == 1:
-            columns["mcs_p"] = np.ones(1)
+            columns["mcs_p"] = [1.0]
         elif len(losses.dates) < fewest_observations(hit_rate(losses.level)):
             shared_notes = ["Too few shared dates to tell the models apart."]
         else:
             columns |= _tests(losses, seed)
+    keys = losses.keys | {
+        "asset": asset,
+        "observations": len(losses.dates),
+        "assets": losses.assets,
+    }
     rows = []
     for index, model in enumerate(losses.models):
-        row: dict[str, Any] = {name: values[index] for name, values in columns.items()}
-        row |= {
-            "asset": asset,
-            "model": model,
-            **losses.keys,
-            "observations": len(losses.dates),
-            "assets": losses.assets,
-        }
+        row: dict[str, Any] = keys | {name: values[index] for name, values in columns.items()}
         row["in_mcs"] = not row.get("mcs_p", np.nan) < MCS_SIZE
-        rows.append(row | {"notes": " ".join([*shared_notes, *notes[model]])})
+        rows.append(row | {"model": model, "notes": " ".join(shared_notes + notes[model])})
     return sorted(rows, key=lambda row: row.get("rank", 0))
 
 

@@ -6,6 +6,7 @@ tests to run, and puts their results into words.
 
 import threading
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,12 +52,12 @@ UNDEFINED = Outcome(np.nan, np.nan)
 
 def chi_square(statistic: float, degrees: int) -> Outcome:
     """The statistic with its upper-tail p-value under a chi-squared of ``degrees`` degrees."""
-    return Outcome(float(statistic), float(special.chdtrc(degrees, statistic)))
+    return Outcome(statistic, special.chdtrc(degrees, statistic))
 
 
 def two_sided(z: float) -> Outcome:
     """The statistic z with its two-sided p-value under the standard normal."""
-    return Outcome(float(z), float(2 * special.ndtr(-abs(z))))
+    return Outcome(z, 2 * special.ndtr(-abs(z)))
 
 
 def standardised(values: Array) -> Array:
@@ -112,28 +113,27 @@ def anderson_darling(values: Array) -> Outcome:
     n, scores = len(values), np.sort(standardised(values))
     logs = special.log_ndtr(scores) + special.log_ndtr(-scores[::-1])
     statistic = -n - np.mean(np.arange(1, 2 * n, 2) * logs)
-    return Outcome(
-        statistic, _stephens(statistic * (1 + 0.75 / n + 2.25 / n**2), _ANDERSON_DARLING)
-    )
+    return _stephens(statistic, 1 + 0.75 / n + 2.25 / n**2, _ANDERSON_DARLING)
 
 
 def cramer_von_mises(values: Array) -> Outcome:
     """The Cramér-von Mises W² = 1 / 12n + Σ (Φ(z_i) - (2i - 1) / 2n)², on sorted z-scores."""
     n, fitted = len(values), special.ndtr(np.sort(standardised(values)))
     statistic = 1 / (12 * n) + np.sum((fitted - np.arange(1, 2 * n, 2) / (2 * n)) ** 2)
-    return Outcome(statistic, _stephens(statistic * (1 + 0.5 / n), _CRAMER_VON_MISES))
+    return _stephens(statistic, 1 + 0.5 / n, _CRAMER_VON_MISES)
 
 
-def _stephens(modified: float, table: tuple[tuple[float, ...], ...]) -> float:
-    """The p-value of a modified statistic, from a table of D'Agostino and Stephens (1986).
+def _stephens(statistic: float, factor: float, table: Sequence[Sequence[float]]) -> Outcome:
+    """A statistic with its p-value, from a table of D'Agostino and Stephens (1986).
 
-    Beyond the last bound the formula would rise again, so the p-value at that bound is returned.
+    The table is for the statistic times a ``factor`` that allows for the sample's size. Beyond the
+    last bound the formula would rise again, so the p-value at that bound is returned.
     """
+    modified = min(statistic * factor, table[-1][0])
     row = sum(modified >= bound for bound, *_ in table[:-1])
-    bound, a, b, c = table[row]
-    modified = min(modified, bound)
-    value = float(np.exp(a + b * modified + c * modified**2))
-    return 1 - value if row < 2 else value
+    _, a, b, c = table[row]
+    value = np.exp(a + b * modified + c * modified**2)
+    return Outcome(statistic, 1 - value if row < 2 else value)
 
 
 def lilliefors(values: Array) -> Outcome:
@@ -169,7 +169,7 @@ def _mean_against_median(values: Array, spread: float) -> Outcome:
 
 def _mean_deviation(values: Array) -> float:
     """The mean absolute deviation from the median."""
-    return float(np.mean(np.abs(values - np.median(values))))
+    return abs(values - np.median(values)).mean()
 
 
 def cabilio_masaro(values: Array) -> Outcome:
@@ -207,8 +207,9 @@ def _lags(values: Array) -> int:
     return max(1, min(LAGS, len(values) // 5))
 
 
-def _is_flat(values: Array) -> bool:
-    return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
+def is_flat(values: Array) -> bool:
+    """Whether the values differ by no more than rounding error."""
+    return np.ptp(values) <= 1e-10 * abs(values).max()
 
 
 def _lagged_sums(values: Array, lags: int) -> Array:
@@ -217,7 +218,7 @@ def _lagged_sums(values: Array, lags: int) -> Array:
 
 
 def _autocorrelation(values: Array, lags: int) -> Array:
-    if _is_flat(values):
+    if is_flat(values):
         return np.full(lags, np.nan)
     centred = values - values.mean()
     return _lagged_sums(centred, lags) / (centred @ centred)
@@ -225,7 +226,6 @@ def _autocorrelation(values: Array, lags: int) -> Array:
 
 def autocorrelations(values: Array, lags: int = 30) -> pd.DataFrame:
     """The autocorrelations of the values and of their squares, with the 95% band, 1.96 / √n."""
-    values = np.asarray(values, dtype=float)
     lags = min(lags, len(values) - 1)
     return pd.DataFrame(
         {
@@ -267,12 +267,12 @@ def robust_ljung_box(values: Array) -> Outcome:
 
 def _lagrange_multiplier(target: Array, regressors: Array) -> Outcome:
     """The test n R², from a regression of ``target`` on a constant and the regressors."""
-    if _is_flat(target):
+    if is_flat(target):
         return UNDEFINED
     target, regressors = target - target.mean(), regressors - regressors.mean(axis=0)
     slopes, _, rank, _ = np.linalg.lstsq(regressors, target)
     explained = regressors @ slopes
-    return chi_square(len(target) * (explained @ explained) / (target @ target), int(rank))
+    return chi_square(len(target) * (explained @ explained) / (target @ target), rank)
 
 
 def arch_lm(values: Array) -> Outcome:
@@ -299,7 +299,7 @@ def leverage(values: Array) -> Outcome:
     leverage.
     """
     last, squares = values[:-1], values[1:] ** 2
-    if _is_flat(last) or _is_flat(squares):
+    if is_flat(last) or is_flat(squares):
         return UNDEFINED
     products = (last - last.mean()) * (squares - squares.mean())
     correlation = products.mean() / (last.std() * squares.std())
@@ -339,8 +339,8 @@ def dickey_fuller(values: Array) -> Outcome:
         return UNDEFINED
     level_row = np.linalg.inv(triangle[:-1, :-1])[_FIXED - 1]
     error = abs(triangle[-1, -1]) * np.sqrt(level_row @ level_row / (rows - _FIXED - lags))
-    statistic = float(level_row @ triangle[:-1, -1] / error)
-    return Outcome(statistic, float(mackinnonp(statistic, regression="ct")))
+    statistic = level_row @ triangle[:-1, -1] / error
+    return Outcome(statistic, mackinnonp(statistic, regression="ct"))
 
 
 def _dickey_fuller_qr(values: Array, lags: int) -> tuple[Array, int]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garchvar.conventions import Array, Flags, Side, check_level, check_side, exceeds, loss
+from garchvar.conventions import Array, Flags, Indices, Side, check_level, check_side, exceeds, loss
 from garchvar.errors import DataError
 
 KEYS = ["asset", "model", "side", "level"]
@@ -30,9 +30,7 @@ def hit_rate(level: float) -> float:
 
 def day_label(date: Any) -> str:
     """A date as a message shows it, or 'row 5' for a position in data without dates."""
-    if isinstance(date, np.datetime64 | pd.Timestamp):
-        return str(pd.Timestamp(date)).removesuffix(" 00:00:00")
-    return f"row {date}"
+    return str(date).removesuffix(" 00:00:00") if isinstance(date, pd.Timestamp) else f"row {date}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +64,8 @@ class ForecastSeries:
 
     @property
     def keys(self) -> dict[str, Any]:
-        """The asset, model, side and level, by column name."""
-        return {key: getattr(self, key) for key in KEYS}
+        """The asset, model, side, level and horizon, by column name."""
+        return {key: getattr(self, key) for key in (*KEYS, "horizon")}
 
     @property
     def rate(self) -> float:
@@ -104,7 +102,7 @@ class ForecastSeries:
         """For each day, whether CVaR is finite and positive, as the CVaR tests need."""
         return np.isfinite(self.cvar) & (self.cvar > 0)
 
-    def select(self, rows: Flags | slice) -> "ForecastSeries":
+    def select(self, rows: Flags | Indices | slice) -> "ForecastSeries":
         """A copy of the series with only the days that ``rows`` selects."""
         return replace(
             self, **{field: getattr(self, field)[rows] for field in ("dates", *_FIELDS.values())}
@@ -117,9 +115,8 @@ class ForecastSeries:
     def table(self) -> pd.DataFrame:
         """The series as a table of forecasts, with a column ``hit``."""
         columns = {name: getattr(self, field) for name, field in _FIELDS.items()}
-        keys = {"date": self.dates, **self.keys, "horizon": self.horizon}
         del columns["theoretical"]
-        return pd.DataFrame(keys | columns | {"hit": self.hit})
+        return pd.DataFrame({"date": self.dates, **self.keys, **columns, "hit": self.hit})
 
     def refuse_repeats(self) -> None:
         """Raise DataError if a date is repeated, as the rows are then of more than one series."""
@@ -137,11 +134,7 @@ def split(forecasts: pd.DataFrame, allow_repeats: bool = False) -> list[Forecast
 
     The series are in order of first appearance.
     """
-    absent = np.full(len(forecasts), np.nan)
-    numbers = {
-        field: forecasts[name].to_numpy(float) if name in forecasts else absent
-        for name, field in _FIELDS.items()
-    }
+    numbers = forecasts.reindex(columns=_FIELDS).to_numpy(float).T
     horizons = np.broadcast_to(forecasts.get("horizon", 1), len(forecasts))
     dates = pd.Index(forecasts["date"])
     groups = forecasts.groupby(KEYS, sort=False, observed=True, dropna=False).indices
@@ -153,7 +146,7 @@ def split(forecasts: pd.DataFrame, allow_repeats: bool = False) -> list[Forecast
                 f"{asset}, {model}, {side}, {level:g} has several horizons. Test one at a time."
             )
         keys = (asset, model, check_side(side), check_level(level), int(horizons[rows[0]]))
-        arrays: dict[str, Any] = {field: values[rows] for field, values in numbers.items()}
+        arrays: dict[str, Any] = dict(zip(_FIELDS.values(), numbers.take(rows, 1), strict=True))
         names = {n: forecasts[n].iat[rows[0]] for n in ("pnl", "kind", "family") if n in forecasts}
         found.append(ForecastSeries(*keys, dates[rows], **arrays | names))
         if not allow_repeats:

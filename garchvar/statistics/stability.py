@@ -7,6 +7,7 @@ The measures of procyclicality are those of Murphy, Vasios and Vause (2014) for 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from garchvar.conventions import Array, Flags, Indices, is_hit
 from garchvar.statistics.series import ForecastSeries
@@ -23,15 +24,11 @@ def stability(series: ForecastSeries) -> dict[str, Any]:
     Blank days are skipped. So are placeholders, except in ``longest_unchanged``.
     """
     given, is_placeholder, is_frozen = series.value_at_risk, placeholders(series), frozen(series)
-    values = np.where(is_placeholder | (given <= 0), np.nan, given)
-
-    def largest(ratios: Array) -> float:
-        return np.fmax.reduce(ratios, initial=np.nan)
-
+    values = pd.Series(given).mask(is_placeholder | (given <= 0))
     return {
-        "peak_to_trough": largest(values) * largest(1 / values),
-        "largest_rise_1d": largest(values[1:] / values[:-1] - 1),
-        "largest_rise_20d": largest(values[20:] / values[:-20] - 1),
+        "peak_to_trough": values.max() / values.min(),
+        "largest_rise_1d": (values / values.shift()).max() - 1,
+        "largest_rise_20d": (values / values.shift(20)).max() - 1,
         "longest_unchanged": _runs(given[~np.isnan(given)])[1].max(initial=0),
         "frozen": is_frozen.sum(),
         "placeholders": is_placeholder.sum(),

@@ -30,9 +30,11 @@ def transform_tests(tail_probability: Array, rate: float, seed: int) -> dict[str
     """
     hits = Hits.observed(tail_probability < rate, rate)
     depth = tail_probability[hits.day] / rate
-    berkowitz, unconditional, conditional = _pit_statistics(
-        hits, depth, _positive_depths(hits, depth)
-    )[:, 0]
+    (berkowitz,) = _berkowitz(hits, _positive_depths(hits, depth))
+    (unconditional,), (conditional,) = (
+        _unconditional(hits, 1 - depth),
+        _conditional(hits, 1 - depth),
+    )
     columns = {
         "berkowitz_lr": berkowitz,
         "berkowitz_p": chdtrc(2, berkowitz),
@@ -63,16 +65,14 @@ def _positive_depths(hits: Hits, depth: Array) -> Array:
     return np.maximum(np.where(beyond, region / 2, depth), _SMALLEST_PROBABILITY / hits.rate)
 
 
-def _pit_statistics(hits: Hits, depth: Array, positive: Array) -> Array:
-    """Each path's Berkowitz statistic and two Du-Escanciano statistics, as three rows."""
-    violation = 1 - depth
-    return np.array(
-        [_berkowitz(hits, positive), _unconditional(hits, violation), _conditional(hits, violation)]
-    )
-
-
-def _null_statistics(null: Null) -> Array:
-    return _pit_statistics(null, null.depth, null.depth)
+def _null_statistics(null: Null) -> list[Array]:
+    """Each simulated path's Berkowitz statistic, and its two Du-Escanciano statistics."""
+    violation = 1 - null.depth
+    return [
+        _berkowitz(null, null.depth),
+        _unconditional(null, violation),
+        _conditional(null, violation),
+    ]
 
 
 def _berkowitz(hits: Hits, depth: Array) -> Array:

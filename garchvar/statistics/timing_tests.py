@@ -5,8 +5,6 @@ of ``summary.csv``, or none if the sample has too few hits. Without a ``null``, 
 simulated p-value.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
@@ -14,6 +12,7 @@ from scipy.special import chdtrc
 from garchvar.conventions import Array
 from garchvar.statistics.coverage_tests import kupiec_lr
 from garchvar.statistics.hits import Hits, Null, at_least, simulated_p
+from garchvar.statistics.sample_tests import is_flat
 
 # Equal waits send the Weibull shape to infinity; rugarch and vartests stop at 10 too.
 _LARGEST_SHAPE = 10.0
@@ -40,7 +39,7 @@ def first_failure_test(hits: Hits) -> dict[str, float]:
     return {
         "first_failure_lr": observed,
         "first_failure_p": chdtrc(1, observed),
-        "first_failure_p_finite": weights[at_least(statistics, observed)].sum() / weights.sum(),
+        "first_failure_p_finite": np.average(at_least(statistics, observed), weights=weights),
     }
 
 
@@ -51,27 +50,20 @@ def haas_test(hits: Hits, null: Null | None) -> dict[str, float]:
     """
     if not len(hits.day):
         return {}
-    (statistic,), (p_value,) = _haas(hits)
+    statistic, p_value, rarity = _haas(hits)[:, 0]
     columns = {"haas_lr": statistic, "haas_p": p_value}
     if null:
         # The degrees of freedom vary with the hits, so paths are ordered by their p-values.
-        columns["haas_p_finite"] = simulated_p(_minus_log(p_value), null.keep(_null_haas))
+        columns["haas_p_finite"] = simulated_p(rarity, null.keep(_haas)[2])
     return columns
 
 
-def _haas(hits: Hits) -> tuple[Array, Array]:
-    """Haas's statistic and its chi-squared p-value on each path."""
+def _haas(hits: Hits) -> Array:
+    """Three rows: each path's Haas statistic, its chi-squared p-value, and -ln of that."""
     statistic = kupiec_lr(hits.counts, hits.days, hits.rate)
     statistic += hits.total(_wait_lr(hits)[hits.waits() - 1])
-    return statistic, np.where(hits.counts > 0, chdtrc(hits.counts + 1, statistic), np.nan)
-
-
-def _minus_log(p_value: Any) -> Any:
-    return -np.log(np.maximum(p_value, np.finfo(float).tiny))
-
-
-def _null_haas(null: Null) -> Array:
-    return _minus_log(_haas(null)[1])
+    p_value = np.where(hits.counts > 0, chdtrc(hits.counts + 1, statistic), np.nan)
+    return np.array([statistic, p_value, -np.log(p_value.clip(np.finfo(float).tiny))])
 
 
 def duration_test(hits: Hits, null: Null | None) -> dict[str, float]:
@@ -148,23 +140,13 @@ def dynamic_quantile_test(hits: Hits, value_at_risk: Array, null: Null | None) -
     if not len(hits.day) or hits.days < _FEWEST_DAYS:
         return {}
     statistic = _Regression(hits).statistic(value_at_risk)[0]
-    regressors = 1 + LAGS + _varies(value_at_risk[LAGS:])
+    regressors = 2 + LAGS - is_flat(value_at_risk[LAGS:])
     columns = {"dq_stat": statistic, "dq_p": chdtrc(regressors, statistic)}
     if null:
         stretched = value_at_risk[np.arange(null.days) * hits.days // null.days]
         simulated = null.keep(_Regression).statistic(stretched)
         columns["dq_p_finite"] = simulated_p(statistic, simulated)
     return columns
-
-
-def _varies(values: Array) -> bool:
-    """Whether the values differ by more than rounding error."""
-    return bool(np.ptp(values) > 1e-10 * np.abs(values).max())
-
-
-def _dot(left: Array, right: Array) -> Array:
-    """The dot product of each pair of rows."""
-    return np.einsum("pi,pi->p", left, right)
 
 
 class _Regression:
@@ -176,7 +158,7 @@ class _Regression:
 
     def __init__(self, hits: Hits) -> None:
         self._hits = hits
-        shape = (len(hits.counts), hits.days)
+        shape = len(hits.counts), hits.days
         self._matrix = csr_array((np.ones(len(hits.day)), hits.day, hits.bounds), shape=shape)
         rows = hits.days - LAGS
         sums = self._against_lags(np.ones(rows))
@@ -186,7 +168,7 @@ class _Regression:
         self._whitener = np.linalg.inv(factor)
         self._response = self._whiten(centred[:, 1:, 0])
         self._explained = rows * (sums[:, 0] / rows - hits.rate) ** 2
-        self._explained += _dot(self._response, self._response)
+        self._explained += np.vecdot(self._response, self._response)
 
     def _whiten(self, products: Array) -> Array:
         """Products with the lagged hits, as coordinates on an orthonormal basis of them."""
@@ -212,11 +194,11 @@ class _Regression:
     def statistic(self, value_at_risk: Array) -> Array:
         """Each path's dynamic quantile statistic for this VaR series; NaN if it has no hits."""
         explained, regressor = self._explained, value_at_risk[LAGS:]
-        if _varies(regressor):
+        if not is_flat(regressor):
             sums = self._against_lags((regressor - regressor.mean()) / regressor.std())
             lagged = self._whiten(sums[:, 1:])
-            covariance = sums[:, 0] - _dot(lagged, self._response)
-            variance = np.maximum(len(regressor) - _dot(lagged, lagged), 1e-6)
+            covariance = sums[:, 0] - np.vecdot(lagged, self._response)
+            variance = np.maximum(len(regressor) - np.vecdot(lagged, lagged), 1e-6)
             explained = explained + covariance**2 / variance
         rate = self._hits.rate
         return np.where(self._hits.counts > 0, explained / (rate * (1 - rate)), np.nan)

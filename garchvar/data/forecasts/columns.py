@@ -86,17 +86,17 @@ def _squeezed(name: str) -> str:
 
 def with_role(columns: Sequence[str], role: str) -> list[str]:
     """The columns whose names give them this role: pnl, var, cvar or pit."""
+    return [column for column in columns if _first_match(ROLES, column) == role]
 
-    def role_of(column: str) -> str:
-        return next((name for name, pattern in ROLES.items() if pattern.search(column)), "")
 
-    return [column for column in columns if role_of(column) == role]
+def _first_match(patterns: dict[str, re.Pattern[str]], name: str) -> str:
+    """The key of the first pattern that is found in the name, or ""."""
+    return next((key for key, pattern in patterns.items() if pattern.search(name)), "")
 
 
 def kind_in(name: str) -> str:
     """The kind of P&L that a name states: actual, hypothetical, theoretical or ""."""
-    spaced = GLUED.sub(" ", name)
-    return next((kind for kind, pattern in KINDS.items() if pattern.search(spaced)), "")
+    return _first_match(KINDS, GLUED.sub(" ", name))
 
 
 def without_kind(name: str) -> str:
@@ -132,7 +132,7 @@ def names_desks(column: str) -> bool:
 def capital_columns(columns: Sequence[str]) -> list[str]:
     """The stressed and multi-day VaR and CVaR columns, if there is also a one-day VaR to test."""
     risk = [*with_role(columns, "var"), *with_role(columns, "cvar")]
-    found = [name for name in risk if _STRESSED.search(name) or (horizon_in(name) or 1) > 1]
+    found = [name for name in risk if _STRESSED.search(name) or horizon_in(name) > 1]
     return found if set(with_role(columns, "var")) - set(found) else []
 
 
@@ -163,10 +163,10 @@ def level_in(name: str) -> float | None:
     return round(1 - float(match["tail"]) / (100 if match[0].endswith("%") else 1), 10)
 
 
-def horizon_in(name: str) -> int | None:
-    """The number of days in a column's name: 10 for 'VaR 10d'."""
+def horizon_in(name: str) -> int:
+    """The number of days in a column's name: 10 for 'VaR 10d', and 0 if it has none."""
     match = HORIZON.search(name)
-    return int(match[1]) if match else None
+    return int(match[1]) if match else 0
 
 
 def without_level(name: str) -> str:

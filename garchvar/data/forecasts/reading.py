@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
@@ -165,14 +165,15 @@ class ForecastReader:
             raise ConfigError(
                 f"Give one --level, or one for each VaR column: {', '.join(f.var for f in found)}."
             )
-        levels: list[Any] = [check_level(level) for level in choices.level] or [None]
-        levels *= len(found) // len(levels)
+        levels: Any = cycle([*map(check_level, choices.level)] or [None])
         shared = self._labels()
         outcomes = self._outcomes(list(desks.values()), (shared["side"] == "short").any())
-        parts = [
-            shared.assign(**self._forecast(forecast, level, desks[forecast.var], len(found) == 1))
-            for forecast, level in zip(found, levels, strict=True)
-        ]
+        parts = [shared.assign(**self._forecast(forecast, next(levels))) for forecast in found]
+        is_plain = len(found) == 1 and not self._holds_losses(next(iter(outcomes)))
+        if is_plain and {"mu", "sigma"} <= set(self._table.columns):
+            for name in "mu", "sigma":
+                parts[0][name] = self._table.numbers(name)
+                self._said["The mean and volatility are {}."].append(name)
         self._name_models(found, parts)
         wanted = self._table.rows_where(self._data.where)
         series = [
@@ -247,17 +248,19 @@ class ForecastReader:
             self.reading.append(
                 f"Stressed and multi-day figures are not tested: {quoted(capital)}."
             )
-            longer = [name for name in with_role(capital, "cvar") if (horizon_in(name) or 1) > 1]
-            self._doubted[_OTHER_HORIZON] = longer
+            self._doubted[_OTHER_HORIZON] = [
+                n for n in with_role(capital, "cvar") if horizon_in(n) > 1
+            ]
         found, spare = forecast_columns([name for name in free if name not in pnl], var, cvar, pit)
         self.cautions += [
             f"'{name}' is not tested: no VaR column has its level and name. Pair them with --var "
             "and --cvar or --pit."
             for name in spare
         ]
-        chosen = bool(choices.pnl)
         names = [forecast.var for forecast in found]
-        desks = pair(names, outcomes, are_chosen=chosen, in_order=chosen and bool(var))
+        desks = pair(
+            names, outcomes, are_chosen=bool(choices.pnl), in_order=bool(choices.pnl and var)
+        )
         self.cautions += pairing_warnings(desks, outcomes)
         taken |= {*pnl, *var, *cvar, *pit}
         self._remarks = {
@@ -293,20 +296,20 @@ class ForecastReader:
     def _outcome(self, given: str) -> Outcome:
         """The column that a --pnl option names, as NAME or KIND=NAME."""
         kind, _, name = given.partition("=")
-        if name and given not in self._table.names:
-            if not kind_in(kind):
-                raise ConfigError(f"--pnl has no kind '{kind}'. {did_you_mean(kind, KINDS)}")
-            return Outcome(self._column(name), kind_in(kind))
-        return Outcome(self._column(given), kind_in(self._column(given)))
+        if not name or given in self._table.names:
+            kind = name = self._column(given)
+        elif not kind_in(kind):
+            raise ConfigError(f"--pnl has no kind '{kind}'. {did_you_mean(kind, KINDS)}")
+        return Outcome(self._column(name), kind_in(kind))
 
     def _labels(self) -> pd.DataFrame:
         """The date, asset and side of each row, which all the VaR columns share."""
         frame = pd.DataFrame({"row": range(len(self._table.rows))})
         if self._date:
             frame["date"] = self._table.dates(self._date, self._data.date_format)
-            self._refuse_blank(self._date, frame["date"].isna().to_numpy())
+            self._refuse_blank(self._date, frame["date"].isna())
         else:
-            frame["date"] = np.arange(1, len(frame) + 1)
+            frame["date"] = frame["row"] + 1
             self.reading.append("There are no dates, so the rows are taken as oldest first.")
         frame["asset"] = self._text("asset") if "asset" in self._keys else self._name
         side = self._choices.side and check_side(self._choices.side)
@@ -341,10 +344,14 @@ class ForecastReader:
         self, part: pd.DataFrame, desk: Desk, outcome: Outcome, outcomes: dict[str, Array]
     ) -> pd.DataFrame:
         """Return one VaR column's rows, with the P&L from ``outcome`` added as ``realized``."""
-        rows = part.assign(realized=outcomes[outcome.column], pnl=outcome.column, kind=outcome.kind)
-        theoretical = desk.theoretical if outcome.kind == "hypothetical" else None
-        rows["theoretical"] = outcomes[theoretical] if theoretical else np.nan
-        rows["desk"] = desk.name
+        theoretical = outcome.kind == "hypothetical" and desk.theoretical
+        rows = part.assign(
+            realized=outcomes[outcome.column],
+            pnl=outcome.column,
+            kind=outcome.kind,
+            theoretical=outcomes[theoretical] if theoretical else np.nan,
+            desk=desk.name,
+        )
         if desk.name:
             rows["asset"] = rows["asset"] + f" {desk.name}" if "asset" in self._keys else desk.name
         if len(desk.tested) > 1:
@@ -418,9 +425,8 @@ class ForecastReader:
             )
         return cells.map(checked)
 
-    def _forecast(self, forecast: Forecast, level: Any, desk: Desk, alone: bool) -> dict[str, Any]:
+    def _forecast(self, forecast: Forecast, level: Any) -> dict[str, Any]:
         """The level, horizon, VaR and CVaR of one forecast, as columns."""
-        losses = self._holds_losses(desk.tested[0].column)
         value_at_risk, sign = self._signed(forecast.var, self._table.numbers(forecast.var))
         level, source = self._level(forecast.var, level)
         horizon = self._horizon(forecast.var)
@@ -431,9 +437,6 @@ class ForecastReader:
         elif forecast.cvar:
             columns["CVaR"], sign = self._signed(forecast.cvar, self._cvar(forecast.cvar))
             self._said[f"CVaR is {{}}, {sign}."].append(forecast.cvar)
-        if alone and not losses and {"mu", "sigma"} <= set(self._table.columns):
-            columns |= {name: self._table.numbers(name) for name in ("mu", "sigma")}
-            self._said["The mean and volatility are {}."] += ["mu", "sigma"]
         return columns
 
     def _cvar(self, column: str) -> Array:
@@ -448,7 +451,7 @@ class ForecastReader:
         """The column as positive for a loss, and its convention in words."""
         sign, how = self._choices.var_sign, ""
         if sign is None:
-            negative, positive = int((values < 0).sum()), int((values > 0).sum())
+            negative, positive = (values < 0).sum(), (values > 0).sum()
             if max(negative, positive) < _CLEAR_MAJORITY * (negative + positive):
                 raise DataError(
                     f"'{column}' has {positive:,} positive and {negative:,} negative figures, so "
@@ -484,12 +487,11 @@ class ForecastReader:
         """
 
         def check(days: float) -> int:
-            whole = int(days) if isinstance(days, float) and days.is_integer() else days
-            return check_count("horizon", whole, most=MAX_DAYS)
+            return check_count("horizon", days if days % 1 else int(days), most=MAX_DAYS)
 
         given = None if self._choices.horizon is None else check(self._choices.horizon)
-        named = horizon_in(column) or 1
-        if named > 1 and given is None and "horizon" not in self._keys:
+        named = horizon_in(column)
+        if named > 1 and not given and "horizon" not in self._keys:
             raise ConfigError(
                 f"'{column}' may be a {named}-day VaR. Give --horizon {named} if each P&L figure "
                 "covers as many days, or --horizon 1 if both are for one day."

@@ -138,38 +138,28 @@ def section(desks: pd.DataFrame, full: bool) -> Outline:
     rules = [_ATTRIBUTION_RULE] if len(attributed) else []
     if (desks["pla_zone"] == "incomplete").any():
         rules.append("It is incomplete where the blank days could worsen the zone.")
-    yield ReportTable(
+    table = partial(ReportTable, saved="desks", page_rows=MAX_ASKED)
+    yield table(
         "desks",
         "FRTB tests of 1-day VaR, on each desk's last 250 days, worst first",
         desks,
         names + backtest + attribution,
-        saved="desks",
         page_only=("spearman", "ks"),
         note=fmt.paragraph(_EXCEPTIONS_RULE, *rules),
-        page_rows=MAX_ASKED,
         terminal_rows=MAX_ASKED,
     )
     if full:
         counts = ["actual_99", "hypothetical_99", "actual_975", "hypothetical_975"]
         columns = [*names, "start", "end", *counts, "basel_multiplier", "status", "reason"]
         note = "Exceptions on each kind of P&L. " + STATUS_RULE
-        yield ReportTable(
-            "desk-detail",
-            "What the results rest on",
-            desks,
-            columns,
-            saved="desks",
-            note=note,
-            page_rows=MAX_ASKED,
-        )
+        yield table("desk-detail", "What the results rest on", desks, columns, note=note)
         return
     yield Paragraph([_EXCEPTIONS_RULE])
-    yield ReportTable(
+    yield table(
         "attribution",
         "P&L attribution",
         attributed.sort_values("pla_zone", key=lambda zones: zones.map(_SEVERITY), kind="stable"),
         names + attribution,
-        saved="desks",
         terminal_rows=8,
     )
     yield Paragraph(rules)

@@ -36,6 +36,7 @@ from garchvar.report.findings.evidence import last_year
 from garchvar.report.findings.outcomes import P_VALUES, results_table
 from garchvar.report.findings.validation import ValidationFindings, days_tested
 from garchvar.report.units import Units
+from garchvar.statistics.desks import desk_table
 from garchvar.statistics.glossary import TERMS
 from garchvar.statistics.pit_tests import FAULTS
 
@@ -108,33 +109,34 @@ class EvaluateFindings(ValidationFindings):
         return rows if models is None else rows[rows["model"].isin(models)]
 
     @cached_property
-    def desks(self) -> pd.DataFrame | None:
-        """``desks.csv`` with the worst desk first, or None if the file is not about desks.
+    def desks(self) -> pd.DataFrame:
+        """``desks.csv`` with the worst desk first. It has no rows if the file is not about desks.
 
         It is about desks if it names them, has one model for each of several assets, or has one
         series at both of the FRTB's levels.
         """
-        if not self.run.has("desks"):
-            return None
-        rows = self.table("desks")
+        rows = self.table("desks") if self.run.has("desks") else desk_table([])
         one_each = len(rows) > 1 and rows["asset"].is_unique
         both = len(rows) == 1 and rows[["exceptions_99", "exceptions_975"]].notna().all(axis=None)
-        return desks.worst_first(rows) if self.facts["has_desks"] or one_each or both else None
+        return (
+            desks.worst_first(rows) if self.facts.get("has_desks") or one_each or both else rows[:0]
+        )
 
     @property
     def has_desks(self) -> bool:
-        return self.desks is not None
+        return not self.desks.empty
 
     @cached_property
     def assets(self) -> list[str]:
         assets = super().assets
-        first = [] if self.desks is None else self.desks["asset"]
-        return list(dict.fromkeys([desk for desk in first if desk in assets] + assets))
+        return list(
+            dict.fromkeys([desk for desk in self.desks["asset"] if desk in assets] + assets)
+        )
 
     @cached_property
     def charted(self) -> dict[str, Charted]:
         """Every desk and model, up to 50. For other files, as many as fit the size limit."""
-        if self.desks is None and not self.facts.get("has_desks"):
+        if not (self.has_desks or self.facts.get("has_desks")):
             return super().charted
         return {
             "asset": self.choose("asset", self.assets, MAX_ASKED, "those that do worst"),
@@ -148,27 +150,25 @@ class EvaluateFindings(ValidationFindings):
     @cached_property
     def tiles(self) -> list[Tile]:
         usual = super().tiles
-        if self.desks is None:
+        if not self.has_desks:
             return usual
         return [*desks.tiles(self.desks), usual[0]._replace(label="Statistical tests, all days")]
 
     @cached_property
     def actions(self) -> list[str]:
-        return [*(() if self.desks is None else desks.actions(self.desks)), *super().actions]
+        return [*desks.actions(self.desks), *super().actions]
 
     @cached_property
     def _tally(self) -> list[str]:
         """Sentences on the statistical tests. A bank's headline has only the first."""
         if len(self.summary) == 1:
             return list(_series_sentences(self.summary.iloc[0]))
-        what = "VaR" if self.desks is None else "In the statistical tests, on all days, VaR"
+        what = "In the statistical tests, on all days, VaR" if self.has_desks else "VaR"
         return verdicts.tally(self.summary, what)
 
     @cached_property
     def headline(self) -> list[str]:
-        lines = (
-            [*self._tally] if self.desks is None else [*desks.sentences(self.desks), self._tally[0]]
-        )
+        lines = [*desks.sentences(self.desks), self._tally[0]] if self.has_desks else [*self._tally]
         if has_challenger := self.run.has("challenger"):
             results = self._contests["result"].tolist()
             better, worse, short = map(results.count, [*_CONTESTS.values(), "too_short"])
@@ -200,16 +200,16 @@ class EvaluateFindings(ValidationFindings):
         quarters: Iterable[Any] = ()
         if full and self.run.has("quarters"):
             quarters = desks.quarters_section(self.table("quarters"), self.assets)
-        if self.desks is None:
-            yield from (ReportSection("verdict", "Verdict"), reading)
-        else:
+        if self.has_desks:
             yield from (*desks.section(self.desks, full), reading)
             yield from quarters
             yield ReportSection("verdict", "Statistical tests")
-            yield self._why_tests_differ(self.desks)
+            yield self._why_tests_differ()
+        else:
+            yield from (ReportSection("verdict", "Verdict"), reading)
         if full:
             yield from self.overview()
-            if is_one_series and self.desks is None:
+            if is_one_series and not self.has_desks:
                 yield from quarters
             for name, section in (
                 ("distribution", self._distribution),
@@ -233,7 +233,7 @@ class EvaluateFindings(ValidationFindings):
             yield from self._figures()
             # With one model at the FRTB's two levels, a desk has nothing more to compare.
             if (
-                self.desks is None
+                not self.has_desks
                 or self.desks["asset"].duplicated().any()
                 or len(self.choices["level"]) > 2
             ):
@@ -245,10 +245,10 @@ class EvaluateFindings(ValidationFindings):
             yield self._results(full)
         yield self.glossary() if full else Paragraph([TERMS["verdict"][1]], "What a verdict means")
 
-    def _why_tests_differ(self, rows: pd.DataFrame) -> Paragraph:
+    def _why_tests_differ(self) -> Paragraph:
         """Say how these tests differ from the FRTB's, and which desks pass only the FRTB's."""
-        failing = self.summary["asset"][self.summary["verdict"] == "fail"]
-        passing = rows["asset"][rows["frtb_desk"] == "pass"]
+        failing = self.summary.query("verdict == 'fail'")["asset"]
+        passing = self.desks.query("frtb_desk == 'pass'")["asset"]
         both = fmt.listing(passing[passing.isin(failing)].unique(), MAX_ASKED)
         sentences = [
             "The FRTB backtest only caps the exceptions of the last 250 days. Kupiec's test and "
@@ -262,7 +262,7 @@ class EvaluateFindings(ValidationFindings):
         self, name: str, heading: str, title: str, rows: pd.DataFrame, columns: list[Any], note: str
     ) -> Outline:
         """Yield a section of one table, in the desks' order. Its first columns name the series."""
-        asset = column("asset", "" if self.desks is None else "desks")
+        asset = column("asset", "desks" if self.has_desks else "")
         columns = [asset, *varying(rows, "model", "side", "horizon"), *columns]
         yield ReportSection(name, heading)
         yield ReportTable(
@@ -442,9 +442,9 @@ class EvaluateFindings(ValidationFindings):
             self.summary.sort_values("verdict_p", kind="stable"),
             ("hits", *P_VALUES),
             column("cvar_verdict", usual="untested", optional=True),
-            zones if full else zones[:1] if self.desks is None else [],
+            zones if full else [] if self.has_desks else zones[:1],
             note="summary.csv holds every test, unrounded.",
-            terminal_rows=ReportTable.terminal_rows if self.desks is None else _SERIES_BELOW_DESKS,
+            terminal_rows=_SERIES_BELOW_DESKS if self.has_desks else ReportTable.terminal_rows,
         )
 
     def _days(self) -> pd.DataFrame:
