@@ -45,7 +45,6 @@ _VERDICTS = {"pass": "passes", "fail": "fails", "too_short": "has no verdict"}
 _RANKINGS = 4
 #: The terminal's rows of results, if a table of desks is above them.
 _SERIES_BELOW_DESKS = 6
-_AMOUNTS = ("loss", "VaR", "excess")
 _ON_KIND = re.compile("( on (?:actual|hypothetical))$")
 #: By whether the file's model, and then the challenger, is in the model confidence set.
 _CONTESTS = {
@@ -407,7 +406,7 @@ class EvaluateFindings(ValidationFindings):
         ).sort_values(["hit", "level", "loss"], ascending=False)
         day = ["asset", "model", "side", "horizon", "date", "comments"]
         levels = rows.pivot_table("levels", day, "kind", ", ".join)
-        days = rows.groupby(day)[["recent", *_AMOUNTS]].first(skipna=False)
+        days = rows.groupby(day)[["recent", "loss", "VaR"]].first(skipna=False)
         days["lacks"] = rows.groupby(day)["lacks"].max()
         show, unit = fmt.scaled_to(rows["VaR"]), self.currency or self.units.usual.name
         return self._section(
@@ -422,7 +421,7 @@ class EvaluateFindings(ValidationFindings):
                     for kind in levels
                 ),
                 "lacks",
-                *(column(name, subtitle=unit, show=show) for name in _AMOUNTS),
+                *(column(name, subtitle=unit, show=show) for name in ("loss", "VaR")),
                 OutputColumn("comments", "The file's comments", "remark"),
             ],
             "An exception is a loss beyond VaR, or a day that lacks its P&L or its VaR. Only "
