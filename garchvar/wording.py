@@ -480,7 +480,8 @@ WORDING: dict[str, str] = {
     ),
     "input.placeholder": (
         "VaR seems to be a placeholder on {rows:count:day} (first: {first}): it is all nines, or "
-        "over 100 times its usual size. If that stands for a missing figure, leave it blank."
+        "over 100 times larger or smaller than usual. If that stands for a missing figure, leave "
+        "it blank."
     ),
     "input.theoretical_units": (
         "{assets!k:list}: The risk-theoretical P&L is nowhere near the hypothetical in size. Check "

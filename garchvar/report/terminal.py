@@ -113,7 +113,7 @@ def shown_views(table: ReportTable, findings: Findings) -> Iterator[tuple[str, p
     has_money = any(one.kind.startswith("money") for one in table.columns_except(table.page_only))
     title = f"{table.title} ({table.currency})" if has_money and table.currency else table.title
     for key, rows in views.items.items():
-        if len(rows) and (table.every_view or rows is views.at(findings.selection)):
+        if len(rows) and (table.every_view or not key or rows is views.at(findings.selection)):
             yield f"{title}: {', '.join(key)}" if key else title, rows
 
 

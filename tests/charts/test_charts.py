@@ -43,14 +43,14 @@ def test_each_kind_of_flagged_fit_has_its_own_shape():
 
 def test_the_scenario_histogram_holds_every_scenario_and_splits_at_var():
     pnl = np.random.default_rng(0).standard_t(3, 5_000) * 1e4
-    body, tail, *_ = risk.scenarios_chart(pnl, 45_000, 70_000)["data"]
+    body, tail, *_ = risk.scenarios_chart(pnl, 45_000, 70_000, theme.MONEY)["data"]
     assert body["y"].sum() + tail["y"].sum() == pytest.approx(1)
     assert tail["y"].sum() == pytest.approx(np.mean(pnl < -45_000))
 
 
 @pytest.mark.parametrize("cvar", [0.0, np.inf])
 def test_a_book_with_no_risk_still_has_a_histogram(cvar):
-    body, *_ = risk.scenarios_chart(np.zeros(100), 0.0, cvar)["data"]
+    body, *_ = risk.scenarios_chart(np.zeros(100), 0.0, cvar, theme.MONEY)["data"]
     assert body["y"].tolist() == [1]
 
 

@@ -36,9 +36,9 @@ def test_the_t_at_their_dof_and_the_risk_in_kuna():
 
 
 def test_the_persistence_and_long_run_sigma_of_their_model():
-    process = gv.Model("garch").process
-    assert process.persistence(GARCH_PARAMETERS) == pytest.approx(0.8606, abs=5e-5)
-    assert process.long_run_variance(GARCH_PARAMETERS) ** 0.5 == pytest.approx(0.020457, abs=5e-7)
+    process, fitted = gv.Model("garch").process, (GARCH_PARAMETERS, StudentT([DOF]))
+    assert process.persistence(*fitted) == pytest.approx(0.8606, abs=5e-5)
+    assert process.long_run_variance(*fitted) ** 0.5 == pytest.approx(0.020457, abs=5e-7)
 
 
 def test_the_dof_is_held_in_the_likelihood(returns):

@@ -137,6 +137,7 @@ def test_the_focus_is_never_under_the_bar_of_selectors(tab):
     bar = "document.querySelector('#section-evidence .selectors').getBoundingClientRect().bottom"
     for table in ("exceptions", "tests"):
         page.focus(f"#{table} thead th:nth-child(2) button")
+        page.evaluate("new Promise(requestAnimationFrame)")  # the page's own answer to that focus
         # The heading before it is then in the window, so a browser sees no need to scroll.
         page.evaluate(f"scrollBy(0, {top} - 25)")
         assert page.evaluate(f"{top} < {bar}")
