@@ -568,7 +568,7 @@ WORDING: dict[str, str] = {
         "No position or limit is sized by portfolio.value, as none is a weight or a share."
     ),
     "limit.breached": (
-        "The {limit!k} {is_trade:if:would be}{is_trade:unless:is} breached: {amount:money}"
+        "The {name!k} {is_trade:if:would be}{is_trade:unless:is} breached: {amount:money}"
         "{is_stress:unless: ({model}, {side})}."
     ),
     "suspect.effects": "{sentences!k:join: }",

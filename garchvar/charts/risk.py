@@ -1,11 +1,12 @@
 """Charts for the daily run: the use of limits, contributions, scenarios and future sigma."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from garchvar.charts import theme
 from garchvar.charts.theme import Chart, Unit
@@ -17,8 +18,8 @@ _TONES = {"bad": theme.RED, "warn": theme.ORANGE, "good": theme.BLUE}
 
 
 def bars_chart(
-    names: Sequence[str],
-    series: Mapping[str, Array],
+    names: Collection[str],
+    series: Mapping[str, ArrayLike],
     what: str,
     unit: Unit,
     least_height: int = 200,
@@ -34,8 +35,8 @@ def bars_chart(
     places = list(range(len(names)))
     traces = [
         theme.bars(name, values, places, "", orientation="h", marker=marker)
-        for (name, values), marker in zip(series.items(), markers, strict=False)
-        if np.isfinite(values).any()
+        for name, marker in zip(series, markers, strict=False)
+        if np.isfinite(values := np.asarray(series[name], float)).any()
     ]
     lines = [textwrap.wrap(name, _NAME_WIDTH, max_lines=4, placeholder="…") for name in names]
     names_axis = {
@@ -56,16 +57,19 @@ def bars_chart(
     )
 
 
-def use_chart(names: Sequence[str], series: Mapping[str, Array], tones: Sequence[str]) -> Chart:
+def use_chart(
+    names: Collection[str], series: Mapping[str, ArrayLike], tones: Sequence[str]
+) -> Chart:
     """Bars of the share that is used of each limit, with a line at 100%.
 
     The first series is coloured by ``tones``: good, warn or bad.
     """
-    chart = bars_chart(names, series, "Share of the limit", theme.PERCENT)
+    chart = bars_chart(
+        names, series, "Share of the limit", theme.PERCENT, showlegend=len(series) > 1
+    )
     for trace in chart["data"][:1]:
         trace["marker"]["color"] = list(map(_TONES.get, tones))
     chart["data"].append(theme.line("Limit", [1, 1], [-0.6, len(names) - 0.4], theme.INK, 2))
-    chart["layout"]["showlegend"] = len(series) > 1
     return chart
 
 

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -83,34 +84,27 @@ def without_folders(record: dict[str, Any]) -> Callable[[Any], Any]:
     that folder. Any other path keeps only its last part.
     """
     source = PurePath(record["source"] or "")
-    known = [*record["data"]["checksums"], *_texts(record["config"])]
+    known = list(record["data"]["checksums"])
+    _each_text(known.append, record["config"])
     folders = {path.parent: _ELSEWHERE for path in map(PurePath, known) if path.is_absolute()}
     if source.is_absolute():
         folders = {each: _ELSEWHERE for each in folders if not each.is_relative_to(source.parent)}
         folders[source.parent] = ""
     shown = {f"{folder}{os.sep}": text for folder, text in folders.items() if folder.name}
     longest_first = "|".join(map(re.escape, sorted(shown, key=len, reverse=True)))
+    if not shown:
+        return lambda value: value
     pattern = re.compile(rf"(?<![\w.])(?:{longest_first})")
-
-    def shorten(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: shorten(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [shorten(item) for item in value]
-        if isinstance(value, str) and shown:
-            return pattern.sub(lambda match: shown[match[0]], value)
-        return value
-
-    return shorten
+    return partial(_each_text, partial(pattern.sub, lambda match: shown[match[0]]))
 
 
-def _texts(value: Any) -> Iterator[str]:
-    """Every string in nested settings."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
+def _each_text(change: Callable[[str], Any], value: Any) -> Any:
+    """A text or nested settings, with ``change`` applied to every string."""
+    if isinstance(value, dict):
+        return {key: _each_text(change, item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_each_text(change, item) for item in value]
+    return change(value) if isinstance(value, str) else value
 
 
 def _yaml(settings: dict[str, Any], indent: str = "") -> Iterator[str]:
@@ -132,13 +126,11 @@ def _yaml(settings: dict[str, Any], indent: str = "") -> Iterator[str]:
 
 def _flow(value: Any) -> str:
     """A value as YAML on one line."""
-    if isinstance(value, dict):
-        pairs = (
-            f"{key if key.isidentifier() else _flow(key)}: {_flow(item)}"
-            for key, item in value.items()
-            if item is not None
-        )
-        return f"{{{', '.join(pairs)}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_flow, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    pairs = (
+        f"{key if key.isidentifier() else _flow(key)}: {_flow(item)}"
+        for key, item in value.items()
+        if item is not None
+    )
+    return f"{{{', '.join(pairs)}}}"

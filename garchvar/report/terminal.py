@@ -60,8 +60,9 @@ def show(findings: Findings, console: Console) -> None:
             _show(findings, blocks, console)
         if trial.get().count("\n") <= SCREEN:
             break
-        for table in [block for block in blocks if isinstance(block, ReportTable)]:
-            table.terminal_rows = min(table.terminal_rows, most)
+        for block in blocks:
+            if isinstance(block, ReportTable):
+                block.terminal_rows = min(block.terminal_rows, most)
         blocks = [one for one in blocks if keeps_optional or not getattr(one, "optional", False)]
     _show(findings, blocks, console)
 
@@ -105,11 +106,9 @@ def shown_views(table: ReportTable, findings: Findings) -> Iterator[tuple[str, p
 
     The title names the selection, and the currency of the table's amounts.
     """
-    views = (
-        views_of(table.frame, table.by, lambda rows: rows)
-        if table.by
-        else Views((), {(): table.frame})
-    )
+    views = Views((), {(): table.frame})
+    if table.by:
+        views = views_of(table.frame, table.by, lambda rows: rows)
     has_money = any(one.kind.startswith("money") for one in table.columns_except(table.page_only))
     title = f"{table.title} ({table.currency})" if has_money and table.currency else table.title
     for key, rows in views.items.items():

@@ -7,6 +7,7 @@ into a formula or a link.
 
 import io
 from functools import cache, partial
+from itertools import repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -25,7 +26,7 @@ from garchvar.report.columns import KINDS, Badge, Tone, badge, find_column
 from garchvar.report.findings import Findings
 from garchvar.report.overview import COLOURS, HEADER, Cell, Line, paragraphs
 from garchvar.report.provenance import CAVEATS
-from garchvar.storage.run import WORKBOOK_AUTHOR, Run
+from garchvar.storage.run import WORKBOOK_AUTHOR
 
 #: A longer table would be slow to write and to open, and stays in its own file.
 MAX_ROWS = 25_000
@@ -88,32 +89,28 @@ def _add_sheet(book: Any, name: str, findings: Findings) -> Any:
 
 
 def _add_table(book: Any, findings: Findings, name: str) -> Line:
-    """Add the sheet of a saved table, if it has rows that fit. Give its line in the contents."""
-    run = findings.run
-    table, remark = _rows_that_fit(run, name)
+    """Add the sheet of a saved table, and give its line in the contents.
+
+    The sheet has the whole table if that fits, or else the portfolio's rows if those do.
+    """
+    run, remark = findings.run, ""
+    saved = run.record["tables"][name]
+    if saved["rows"] <= MAX_ROWS:
+        table = run.table(name)
+    else:
+        key = next((key for key in ("position", "asset") if key in saved["columns"]), None)
+        table = run.table(name, None, **{key: PORTFOLIO}) if key else pd.DataFrame()
+        remark = f"Cut to the rows of {PORTFOLIO}"
+        if not 0 < len(table) <= MAX_ROWS:
+            table, remark = pd.DataFrame(), "Left out"
+        remark += f": it has {saved['rows']:,} rows, and a sheet takes {MAX_ROWS:,}."
     # Excel keeps the name History for itself.
     title = "" if table.empty else "history rows" if name == "history" else name
     if title and not _fill(book, _add_sheet(book, title, findings), name, table, findings):
         remark = f"{remark} Text is cut at Excel's {_MAX_CHARACTERS:,} characters a cell.".strip()
-    whole = f"{remark} {run.path(run.record['tables'][name]['file']).name} has it all."
+    whole = f"{remark} {run.path(saved['file']).name} has it all."
     about = Cell(whole, COLOURS["warn"]) if remark else Cell(f"Rows: {len(table):,}")
     return [Cell(title or name, link=title), about]
-
-
-def _rows_that_fit(run: Run, name: str) -> tuple[pd.DataFrame, str]:
-    """The rows of a saved table that fit on a sheet, and a remark if any were left out.
-
-    They are the whole table, or else the portfolio's rows, or else none.
-    """
-    saved = run.record["tables"][name]
-    if saved["rows"] <= MAX_ROWS:
-        return run.table(name), ""
-    too_long = f"it has {saved['rows']:,} rows, and a sheet takes {MAX_ROWS:,}."
-    if key := next((key for key in ("position", "asset") if key in saved["columns"]), None):
-        totals = run.table(name, None, **{key: PORTFOLIO})
-        if 0 < len(totals) <= MAX_ROWS:
-            return totals, f"Cut to the rows of {PORTFOLIO}: {too_long}"
-    return pd.DataFrame(), f"Left out: {too_long}"
 
 
 def _fill(book: Any, sheet: Any, saved: str, table: pd.DataFrame, findings: Findings) -> bool:
@@ -125,27 +122,22 @@ def _fill(book: Any, sheet: Any, saved: str, table: pd.DataFrame, findings: Find
         looks = {"num_format": shown, "quote_prefix": is_text} | _ALIGNED[is_numeric]
         return book.add_format(looks | COLOURS.get(tone, {}))
 
-    columns, numeric = [], []
-    for place, (name, stored_type) in enumerate(
-        findings.record["tables"][saved]["columns"].items()
-    ):
-        entry = find_column(name, saved)
-        kind = entry.kind if entry else "number"
-        values, formats, width = _cells(table[name], stored_type)
-        numeric.append(not formats)
-        formats = formats or _number_formats(kind, table, name, findings)
+    columns = []
+    stored_types = findings.record["tables"][saved]["columns"]
+    for place, (name, stored_type) in enumerate(stored_types.items()):
+        kind = entry.kind if (entry := find_column(name, saved)) else "number"
+        values, shown, width = _cells(table[name], stored_type)
+        formats = np.broadcast_to(shown or _number_formats(kind, table, name, findings), len(table))
         sheet.set_column(place, place, max(min(width, _WIDEST), len(name)) + _MARGIN)
-        sheet.write_string(0, place, name, book.add_format(HEADER | _ALIGNED[numeric[place]]))
+        sheet.write_string(0, place, name, book.add_format(HEADER | _ALIGNED[not shown]))
         tones = map(cache(partial(_tone, kind)), values)
-        columns.append(
-            zip(values, np.broadcast_to(formats, len(values)).tolist(), tones, strict=True)
-        )
+        columns.append(zip(values, formats.tolist(), tones, repeat(not shown)))
     write = {str: sheet.write_string, float: sheet.write_number, bool: sheet.write_boolean}
     is_whole = True
     for row, line in enumerate(zip(*columns, strict=True), start=1):
-        for place, (value, shown, tone) in enumerate(line):
+        for place, (value, shown, tone, is_numeric) in enumerate(line):
             if value is not None:
-                looks = style(shown, tone, isinstance(value, str), numeric[place])
+                looks = style(shown, tone, isinstance(value, str), is_numeric)
                 is_whole &= write[type(value)](row, place, value, looks) != _TEXT_WAS_CUT
     corners = (0, 0, len(table), len(columns) - 1)
     sheet.set_landscape()

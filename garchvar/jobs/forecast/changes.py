@@ -65,9 +65,8 @@ def with_changes(
 def _relabelled(rows: pd.DataFrame, today: DailyRisk, history: History) -> pd.DataFrame:
     """Return one stored forecast's rows under today's labels, without positions that are gone."""
     earlier = history.holdings(rows["edition"].iloc[0])
-    matches = earlier_labels(earlier, today.holdings)
     labels = dict.fromkeys(record["position"] for record in earlier)
-    labels |= {before: now for now, before in matches.items()}
+    labels |= {before: now for now, before in earlier_labels(earlier, today.holdings).items()}
     rows = rows.assign(position=[labels.get(label, label) for label in rows["position"]])
     return rows.dropna(subset="position").drop_duplicates(_KEY)
 
@@ -102,17 +101,14 @@ def change_table(context: Context, forecaster: Forecaster, today: DailyRisk) -> 
 
     rows, fitters = [], dict[str, Fitter]()
     for (name, horizon, number), own in previous.groupby(["model", "horizon", "edition"]):
-        if (risk := today.risks.get((name, horizon))) is None or risk.total is None:
+        if not ((risk := today.risks.get((name, horizon))) and risk.total and today.book):
             continue
-        assert today.book is not None
-        last, figures, now = runs[number], risk.total.figures, risk.context
+        last, now = runs[number], risk.context
         try:
             model = model_in(last.settings, name)
             # Once the last bond on a yield is sold, today's run reads that column as a price.
-            sold, needs = (
-                Book(last.held).yields - now.market.absolute,
-                RequiredInputs.of([risk.model, model]),
-            )
+            sold = Book(last.held).yields - now.market.absolute
+            needs = RequiredInputs.of([risk.model, model])
             real = now.proxied.real or now.market
             if sold or needs != RequiredInputs.of([risk.model]):
                 real = reread(frozenset(sold | today.book.yields), needs)
@@ -120,7 +116,7 @@ def change_table(context: Context, forecaster: Forecaster, today: DailyRisk) -> 
                 market, proxied = with_proxies(today.book, real, stop, now.settings.window)
                 now = replace(now, market=market, stop=stop, proxied=proxied)
             steps = ChangeExplainer(now, today.book, last, name, fitters).steps(
-                figures.amounts[:, 0],
+                risk.total.figures.amounts[:, 0],
                 forecaster.settings(horizon),
                 partial(_was_restated, real, last, RequiredInputs.of([model])),
             )

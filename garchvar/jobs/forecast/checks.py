@@ -1,8 +1,7 @@
 """Checks that a day's forecast rests on fresh and whole data. Each tells the user what it finds."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -24,28 +23,29 @@ def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]
 
     Returns the reason for each such asset, under the keys failed, stale and mismatch.
     """
-    risks = today.risks
+    risks, first = today.risks, today.of(today.horizons[0]).risks
     found: dict[str, dict[str, str]] = {"failed": {}, "stale": {}, "mismatch": {}}
-    for kind, reasons in found.items():
-        for (name, _), risk in risks.items():
-            for asset, reason in getattr(risk, kind).items():
-                shared = all(getattr(other, kind).get(asset) == reason for other in risks.values())
-                reasons[asset] = reason if shared else f"{name}: {reason}"
-                context.fail(asset, reasons[asset], kind.capitalize())
-    for kind, asset, reason in _benchmark_faults(today):
-        if asset not in found[kind]:
-            found[kind][asset] = f"{reason.rstrip('.')}. The benchmark holds it."
-            context.fail(asset, found[kind][asset], kind.capitalize())
-    for each in _spelling_notes(today.book) if today.book else ():
-        context.warn_if_new(each)
+    for (kind, reasons), ((name, _), risk) in product(found.items(), risks.items()):
+        for asset, reason in getattr(risk, kind).items():
+            shared = all(getattr(other, kind).get(asset) == reason for other in risks.values())
+            reasons[asset] = reason if shared else f"{name}: {reason}"
+            context.fail(asset, reasons[asset], kind.capitalize())
+    # The benchmark's assets matter too, because its VaR may set a limit.
+    if today.book and (benchmark := today.book.benchmark):
+        for risk in first.values():
+            fitted = risk.context.fit(benchmark.unexpired(today.as_of).assets)
+            faults = {"failed": fitted.failed, "stale": risk.context.stale(fitted, benchmark)}
+            for kind, reasons in faults.items():
+                for asset in sorted(reasons.keys() - found[kind]):
+                    found[kind][asset] = f"{reasons[asset].rstrip('.')}. The benchmark holds it."
+                    context.fail(asset, found[kind][asset], kind.capitalize())
+    if today.book:
+        _check_spelling(context, today.book)
     for (name, _), risk in risks.items():
         for each in filter(None, [*risk.notes, risk.method_warning()]):
-            shared = (
-                all(each in other.notes for other in risks.values())
-                or len(today.of(today.horizons[0]).risks) == 1
-            )
+            shared = len(first) == 1 or all(each in other.notes for other in risks.values())
             context.warn_if_new(each if shared else note("about", name, note=each))
-    if found["stale"] and context.config.portfolio:
+    if found["stale"] and today.book:
         context.say("If its market was shut, name its exchange under portfolio.calendars.")
     context.add_caveats(
         list(dict.fromkeys(each for risk in risks.values() for each in risk.caveats))
@@ -53,29 +53,12 @@ def check_assets(context: Context, today: DailyRisk) -> dict[str, dict[str, str]
     return found
 
 
-def _benchmark_faults(today: DailyRisk) -> Iterator[tuple[str, str, str]]:
-    """Yield (kind, asset, reason) for each failed or stale asset of the benchmark.
-
-    They matter because its VaR may set a limit.
-    """
-    if today.book is None or (benchmark := today.book.benchmark) is None:
-        return
-    live = benchmark.unexpired(today.as_of)
-    for risk in today.of(today.horizons[0]).risks.values():
-        fitted = risk.context.fit(live.assets)
-        stale = risk.context.stale(fitted, benchmark)
-        yield from (("failed", *each) for each in fitted.failed.items())
-        yield from (("stale", *each) for each in stale.items())
-
-
-def _spelling_notes(book: Book) -> Iterator[Note]:
-    """Yield a warning for group names that differ only in case, hyphens or spaces."""
+def _check_spelling(context: Context, book: Book) -> None:
+    """Warn of group names that differ only in case, hyphens or spaces."""
     for tag in book.group_by:
-        spellings = defaultdict(list)
-        for group in book.groups(tag):
-            spellings[fold(group)].append(group)
-        for alike in (each for each in spellings.values() if len(each) > 1):
-            yield note("book.spelling", tag=tag, spellings=alike)
+        for _, names in groupby(sorted(book.groups(tag), key=fold), fold):
+            if len(alike := list(names)) > 1:
+                context.warn_if_new(note("book.spelling", tag=tag, spellings=alike))
 
 
 def check_default_method(context: Context) -> None:
@@ -96,10 +79,12 @@ def check_holidays(context: Context, today: DailyRisk) -> dict[str, str]:
     sessions, market = today.sessions, today.lead.context.market
     for each in check_calendars(sessions.stated, [*market.returns, *market.regressors]):
         context.warn_if_new(each)
-    history, shut = sessions.history, {}
-    for factor in np.flatnonzero(~history.quoted[:, -1] & history.dated).tolist():
-        if (code := sessions.calendar(factor)) and is_holiday(code, history.dates[-1:])[0]:
-            shut[history.names[factor]] = code
+    history = sessions.history
+    shut = {
+        history.names[factor]: code
+        for factor in np.flatnonzero(~history.quoted[:, -1] & history.dated).tolist()
+        if (code := sessions.calendar(factor)) and is_holiday(code, history.dates[-1:])[0]
+    }
     if shut:
         names = [f"{name} ({code})" for name, code in shut.items()]
         context.say(note("calendar.holiday", day=today.as_of, names=names))
@@ -138,8 +123,7 @@ def check_progress(context: Context, today: DailyRisk, last_run: pd.Timestamp) -
     day, end = today.as_of, context.config.data.end
     if pd.isna(last_run) or day > last_run:
         return None
-    until = pd.Timestamp(end) if end else max(yesterday(), last_run)
-    if not today.sessions.between(day, until):
+    if not today.sessions.between(day, pd.Timestamp(end) if end else max(yesterday(), last_run)):
         return None
     message = f"No new day: the data still ends on {fmt.day(day)}, as at the last run."
     if day < last_run:
@@ -159,16 +143,16 @@ def recorded_notes(context: Context, today: DailyRisk) -> list[dict[str, Any]]:
     day = today.as_of - pd.Timedelta(days=1) if isinstance(today.as_of, pd.Timestamp) else None
     with context.store.reading(day) as history:
         earlier = history.last_warnings() or ()
-    notes = context.warnings | {str(each): each for each in context.caveats}
+    printed = context.warnings.keys() - context.standing
     return [
         {
             "code": each.code,
             "severity": "remark" if _is_remark(each) else "warning",
-            "is_new": (text in context.warnings and text not in context.standing)
-            or (not each.day and {each.key, text}.isdisjoint(earlier)),
-            "message": text,
+            "is_new": each.message in printed
+            or (not each.day and {each.key, each.message}.isdisjoint(earlier)),
+            "message": each.message,
         }
-        for text, each in notes.items()
+        for each in dict.fromkeys([*context.warnings.values(), *context.caveats])
     ]
 
 

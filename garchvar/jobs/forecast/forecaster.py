@@ -25,11 +25,10 @@ class Forecaster:
     """
 
     def __init__(self, context: Context, trade: str | None = None) -> None:
-        config = context.config
         self._context = context
         # A forecast has no in-sample form, and so uses every window whatever that key says.
-        rolling = config.rolling.model_copy(update={"in_sample": False})
-        config = config.model_copy(update={"rolling": rolling})
+        rolling = context.config.rolling.model_copy(update={"in_sample": False})
+        config = context.config.model_copy(update={"rolling": rolling})
         self._candidates = candidates_of(config)
         self._needs = RequiredInputs.of(each.model for each in self._candidates)
         self._roll_settings = {
@@ -38,14 +37,15 @@ class Forecaster:
             for window in rolling.windows
         }
         self._fitters = self._new_fitters()
-        self._stated = self._book = context.book
+        self._stated = context.book
         if trade is not None:
             if config.portfolio is None:
                 raise ConfigError(
                     "A trade is added to a book: give the config a portfolio.", "trade"
                 )
-            self._stated = self._book = Book.of(config.portfolio, trade)
-            context.checksums |= self._book.checksums
+            self._stated = Book.of(config.portfolio, trade)
+            context.checksums |= self._stated.checksums
+        self._book = self._stated
 
     def _new_fitters(self) -> dict[str, Fitter]:
         return {c.name: Fitter(c.model, c.window, self._context.workers) for c in self._candidates}
@@ -53,8 +53,15 @@ class Forecaster:
     def load(self, day: pd.Timestamp | None) -> Market:
         """Load the data up to ``day``, and match the positions to its columns."""
         yields = self._book.yields if self._book else ()
-        columns = {"book": self._stated, "yields": yields, "held": self.held}
-        return load_until(self._context, day, self._tie, self._needs, **columns)
+        return load_until(
+            self._context,
+            day,
+            self._tie,
+            self._needs,
+            book=self._stated,
+            yields=yields,
+            held=self.held,
+        )
 
     @cached_property
     def held(self) -> set[str]:
@@ -104,16 +111,17 @@ class Forecaster:
 
     def versions(self, market: Market, forecast: DailyRisk) -> list[ForecastVersion]:
         """Convert the forecast to the history store's records, one for each horizon."""
-        digest = checksum(market, forecast.as_of, self._assets(forecast.as_of), self._needs)
-        return [
-            _version(forecast, horizon, digest, self.settings(horizon))
-            for horizon in forecast.horizons
-        ]
-
-    def _assets(self, day: pd.Timestamp) -> list[str] | None:
-        """The columns of the data that the day's forecast rests on; None for all of them."""
-        book = self._book
-        return book.unexpired(day).assets if book else None
+        day = forecast.as_of
+        assets = self._book.unexpired(day).assets if self._book else None
+        digest, versions = checksum(market, day, assets, self._needs), []
+        tables = forecast.table, forecast.groups[forecast.table.columns]
+        for horizon in forecast.horizons:
+            own = forecast.of(horizon)
+            rows = [table[table["horizon"] == horizon] for table in tables if len(table)]
+            fits = own.stacked(lambda risk: risk.fits)
+            forecasts, settings = pd.concat(rows, ignore_index=True), self.settings(horizon)
+            versions.append(ForecastVersion(day, forecasts, fits, own.holdings, digest, settings))
+        return versions
 
     def provenance(self, market: Market, day: pd.Timestamp) -> Provenance:
         """Return the positions, config, checksums and warnings to store with a forecast."""
@@ -135,30 +143,13 @@ class Forecaster:
         """
         config = self._context.config
         roll = self._roll_settings[self._candidates[0].window, horizon]
-        portfolio = config.portfolio
         return {
             "models": {c.name: c.model.settings | {"window": c.window} for c in self._candidates},
             "levels": sorted(roll.levels),
             "sides": sorted(roll.sides),
             **{name: getattr(roll, name) for name in ("horizon", "cumulative", "paths", "seed")},
-            "portfolio": portfolio and _terms_of(portfolio),
+            "portfolio": config.portfolio and _terms_of(config.portfolio),
         } | ({"absolute": config.data.absolute} if config.data.absolute else {})
-
-
-def _version(
-    every: DailyRisk, horizon: int, data_checksum: str, settings: dict[str, Any]
-) -> ForecastVersion:
-    tables = (every.table, every.groups[every.table.columns])
-    rows = pd.concat([table[table["horizon"] == horizon] for table in tables if len(table)])
-    forecast = every.of(horizon)
-    return ForecastVersion(
-        as_of=forecast.as_of,
-        forecasts=rows.reset_index(drop=True),
-        fits=forecast.stacked(lambda risk: risk.fits),
-        holdings=forecast.holdings,
-        data_checksum=data_checksum,
-        settings=settings,
-    )
 
 
 def _terms_of(portfolio: PortfolioSpec) -> dict[str, Any]:

@@ -6,9 +6,10 @@ from typing import Any
 
 from garchvar.config import load_config
 from garchvar.conventions import several
-from garchvar.jobs.forecast import checks, recording
+from garchvar.jobs.forecast import checks
 from garchvar.jobs.forecast.changes import change_table
 from garchvar.jobs.forecast.forecaster import Forecaster
+from garchvar.jobs.forecast.recording import Recording
 from garchvar.jobs.forecast.suspects import check_input, check_positions
 from garchvar.jobs.forecast.tables import (
     stress_tests,
@@ -74,24 +75,24 @@ def run(
 ) -> Result:
     """Run the daily batch: forecast, check the data and the limits, and record the day."""
     portfolio, asked = context.config.portfolio, parse_day(as_of)
-    dry_run |= trade is not None
     forecaster = Forecaster(context, None if trade is None else os.fspath(trade))
     with context.writer() as writer:
         stored = context.store.days()
         market = forecaster.load(asked)
-        today, facts = check_input(
-            context, forecaster, market, forecaster.forecast(market), confirm
-        )
+        today, facts = check_input(context, forecaster, market, confirm)
 
         before = None if trade is None else forecaster.forecast(market, book=context.book)
         doubts = check_positions(context, today, before or today, POSITIONS in confirm, facts)
         today = with_doubts(today, doubts)
 
-        facts |= {"as_of": today.as_of, **checks.check_assets(context, today)}
-        facts["has_portfolio"] = bool(portfolio)
-        facts["outdated"] = checks.check_age(context, today, asked)
-        facts["holidays"] = checks.check_holidays(context, today)
-        facts |= {"method": portfolio and portfolio.method, "currency": today.currency}
+        facts |= checks.check_assets(context, today) | {
+            "as_of": today.as_of,
+            "has_portfolio": bool(portfolio),
+            "outdated": checks.check_age(context, today, asked),
+            "holidays": checks.check_holidays(context, today),
+            "method": portfolio and portfolio.method,
+            "currency": today.currency,
+        }
         checks.check_default_method(context)
 
         lead = today.lead.context
@@ -100,15 +101,16 @@ def run(
         facts |= write_stress(context, writer, today, tests)
         with context.timed("tables"):
             write_model_tables(writer, today)
-        limits = write_limits(context, writer, today, tests, before, set().union(*doubts.values()))
+        escaped = set().union(*doubts.values())
+        is_breached = write_limits(context, writer, today, tests, before, escaped)
         if portfolio and is_dated(market):
             with context.timed("change"):
                 writer.write("change", change_table(context, forecaster, today))
         context.announce_new(market, {*facts["suspect"], *facts["confirmed"]})
 
         damage = "A price file looks half downloaded." if facts["half_downloaded"] else None
-        recorder = recording.Recording(context, writer, forecaster, market, today, tests, doubts)
-        facts |= recorder.run(asked, dry_run, damage)
+        recorder = Recording(context, writer, forecaster, market, today, tests, doubts)
+        facts |= recorder.run(asked, dry_run or trade is not None, damage)
         if is_dated(market) and asked is None:
             # A what-if, a confirmation and a mended file each follow the morning's own run.
             is_mended = facts["action"] == "revised" and "prices" in facts["reason"]
@@ -116,5 +118,4 @@ def run(
             if not (follows and today.as_of == stored.max()):
                 facts["outdated"] = checks.check_progress(context, today, stored.max())
         facts["notes"] = checks.recorded_notes(context, today)
-        code = EXIT_BREACH if limits["breached"].any() else None
-        return context.finish(writer, code, daily=facts)
+        return context.finish(writer, EXIT_BREACH if is_breached else None, daily=facts)

@@ -43,20 +43,21 @@ _IN_HEADLINE = 3
 
 
 def check_input(
-    context: Context,
-    forecaster: Forecaster,
-    market: Market,
-    today: DailyRisk,
-    confirm: Sequence[str],
+    context: Context, forecaster: Forecaster, market: Market, confirm: Sequence[str]
 ) -> tuple[DailyRisk, dict[str, Any]]:
-    """Look for suspect data, and report it with its effect on VaR and on the limits.
+    """Forecast the day, and report any suspect data with its effect on VaR and on the limits.
 
     Returns the day's risk with the suspect rows marked, and entries for run.json.
     """
+    today = forecaster.forecast(market)
     if today.book:
         # There "positions" is the book. A column of that name is confirmed by "*".
         confirm = [name for name in confirm if name != POSITIONS]
-    _check_names(confirm, market)
+    known = {*market.returns, *market.unusable, *market.regressors}
+    for name in confirm:
+        if name != EVERY_ASSET and name not in known:
+            hint = did_you_mean(name, sorted(known))
+            raise ConfigError(f"Cannot confirm '{name}': the data has no such column. {hint}")
     with context.timed("screening"):
         limits = cache(partial(checked_limits, context, today))
         every = find_suspects(market, today, limits)
@@ -73,27 +74,25 @@ def check_input(
     confirmed = sorted({asset for each in every for asset in each.assets} - reasons.keys())
     if confirmed:
         context.say(f"Confirmed as real: {fmt.listing(confirmed)}.")
-    facts: dict[str, Any] = {"suspect": reasons, "confirmed": confirmed}
-    facts["half_downloaded"] = any(each.is_cut for each in found)
+    is_cut = any(each.is_cut for each in found)
+    facts: dict[str, Any] = {"suspect": reasons, "confirmed": confirmed, "half_downloaded": is_cut}
     if not found:
         return today, facts
-    effects = []
+    effects, assets = [], list(reasons)
     if any(each.replacements for each in found):
-        mended = without(market, found)
-        sound = forecaster.forecast(mended)
-        rows = _side_by_side(today, sound, list(reasons))
+        sound = forecaster.forecast(without(market, found))
+        rows = _side_by_side(today, sound, assets)
         facts["without_suspect"] = rows.to_dict("records")
-        sound_limits = checked_limits(context, sound)
         effects = [
             *_effects(rows, market, today.currency),
-            *_limit_effects(limits(), sound_limits),
+            *_limit_effects(limits(), checked_limits(context, sound)),
         ]
     for each in found:
         subject = each.assets[0] if len(each.assets) == 1 else "data"
         context.fail(subject, f"{each.reason} {_way_out(each.assets)}", "Suspect")
     if effects:
         context.warn(note("suspect.effects", sentences=effects))
-    facts["suspicion"] = [*_summary(found), *effects, _way_out(list(reasons))]
+    facts["suspicion"] = [*_summary(found), *effects, _way_out(assets)]
     risks = {key: with_suspect_status(risk, reasons.keys()) for key, risk in today.risks.items()}
     return replace(today, risks=risks), facts
 
@@ -108,14 +107,11 @@ def check_positions(
     """
     if not ((spec := context.config.portfolio) and today.book and today.holdings):
         return {}
-    doubts: dict[Note, set[int]] = {
-        each: set() for each in (*wrong_date(held), *unstated_units(today.book))
-    }
+    found = [*wrong_date(held), *unstated_units(today.book)]
     if isinstance(today.as_of, pd.Timestamp) and (last := _last_whole_book(context, today)):
-        is_typed = not isinstance(spec.positions, str)
-        doubts |= {each: set() for each in sudden_fall(held, last, is_typed)}
-    live = today.book.unexpired(today.as_of)
-    doubts |= escapes(live, each_limit(spec.limits))
+        found += sudden_fall(held, last, not isinstance(spec.positions, str))
+    doubts: dict[Note, set[int]] = {each: set() for each in found}
+    doubts |= escapes(today.book.unexpired(today.as_of), each_limit(spec.limits))
     facts["confirmed"] += [POSITIONS] * (is_confirmed and bool(doubts))
     doubts = {d: doubts[d] for d in doubts if not _is_confirmed(context, d, today, is_confirmed)}
     if doubts:
@@ -146,21 +142,13 @@ def _is_confirmed(context: Context, doubt: Note, today: DailyRisk, is_given: boo
     return is_given
 
 
-def _check_names(confirm: Sequence[str], market: Market) -> None:
-    known = {*market.returns.columns, *market.unusable, *market.regressors.columns}
-    for name in confirm:
-        if name != EVERY_ASSET and name not in known:
-            hint = did_you_mean(name, sorted(known))
-            raise ConfigError(f"Cannot confirm '{name}': the data has no such column. {hint}")
-
-
 def _side_by_side(today: DailyRisk, sound: DailyRisk, assets: list[str]) -> pd.DataFrame:
     """Return VaR and CVaR with and without the suspect data: the book's, or else the assets'."""
     joint, keys = today.lead.context.joint, ["position", "model", "side", "level", "horizon"]
     figures = ["VaR_amount", "CVaR_amount"] if joint else ["VaR", "CVaR"]
     rows = today.table[today.table["position"].isin([PORTFOLIO] if joint else assets)]
-    other = sound.table[[*keys, *figures]]
-    return rows[[*keys, "cumulative", *figures]].merge(other, on=keys, suffixes=("", "_without"))
+    other = sound.table.set_index(keys)[figures].add_suffix("_without")
+    return rows[[*keys, "cumulative", *figures]].join(other, keys, "inner")
 
 
 def _effects(rows: pd.DataFrame, market: Market, currency: str) -> Iterator[str]:

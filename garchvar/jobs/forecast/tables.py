@@ -1,5 +1,6 @@
 """The tables of the run's own day: its fits, scenarios, classes, stress tests and limits."""
 
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -22,8 +23,6 @@ _STRESSED_COLUMNS = [
     *("side", "level", "horizon", "start", "end", "VaR_amount", "CVaR_amount"),
     *("proxied_share", "searched_from"),
 ]
-
-
 _TERM_STRUCTURE_DAYS = 20
 
 
@@ -33,7 +32,7 @@ def write_model_tables(writer: RunWriter, today: DailyRisk) -> None:
     writer.write("fits", first.stacked(lambda risk: risk.fits.assign(as_of=risk.as_of)))
     writer.write("term_structure", first.stacked(lambda risk: risk.term_structure(ahead)))
     for (name, _), risk in today.risks.items():
-        if risk.total is not None:
+        if risk.total:
             (rows := risk.scenarios()).insert(0, "model", name)
             writer.append("scenarios", rows)
     if len(today.classes):
@@ -45,7 +44,7 @@ def write_model_tables(writer: RunWriter, today: DailyRisk) -> None:
 def stress_tests(context: Context, today: DailyRisk) -> StressTests | None:
     """Run the config's stress tests and the named crises. None if there is no portfolio total."""
     spec = context.config.portfolio
-    if spec is None or today.lead.total is None:
+    if not (spec and today.lead.total):
         return None
     try:
         with context.timed("stress"):
@@ -77,35 +76,34 @@ def write_stress(
         writer.write("worst_days", history.worst_days(risk.book.labels))
         if spec.stressed_var:
             writer.write("stressed", _stressed_table(context, history))
-    shown = set(tests.table["scenario"].unique())
+    shown = set(tests.table["scenario"])
+    known = int(history.known_days.sum())
     facts = {
         "asked": is_asked,
         "model": next(iter(today.risks))[0],
         "left_out": [crisis.name for crisis in tests.crises if crisis.name not in shown],
-        "days": int(history.known_days.sum()),
-        "unknown_days": int((~history.known_days).sum()),
+        "days": known,
+        "unknown_days": len(history.known_days) - known,
     }
     return {"stress": facts}
 
 
 def _stressed_table(context: Context, history: HistoricalPnL) -> pd.DataFrame:
     risk, rows = context.config.risk, []
-    for horizon in risk.horizons:
-        is_too_long = 2 * horizon > STRESSED_DAYS
-        for tail in (Tail(side, level) for side in risk.sides for level in risk.levels):
-            found = None if is_too_long else history.stressed(tail, horizon)
-            rows.append({**tail._asdict(), "horizon": horizon, **(found or {})})
-            if not found:
-                reason = (
-                    f"{STRESSED_DAYS} days hold too few moves of {horizon} days to give one."
-                    if is_too_long
-                    else f"It needs {STRESSED_DAYS} days in a row on which the book's moves are "
-                    f"known, and the data has {history.known_days.sum():,} in all. Add earlier "
-                    "data."
-                )
-                context.fail("Stressed VaR", reason, "No figure")
-            elif tail.probability * STRESSED_DAYS < 1 - 1e-9:
-                context.warn_if_new(note("stress.few_days", level=tail.level, days=STRESSED_DAYS))
+    for horizon, side, level in product(risk.horizons, risk.sides, risk.levels):
+        tail, found = Tail(side, level), None
+        reason = f"{STRESSED_DAYS} days hold too few moves of {horizon} days to give one."
+        if 2 * horizon <= STRESSED_DAYS:
+            found = history.stressed(tail, horizon)
+            reason = (
+                f"It needs {STRESSED_DAYS} days in a row on which the book's moves are known, and "
+                f"the data has {history.known_days.sum():,} in all. Add earlier data."
+            )
+        rows.append({**tail._asdict(), "horizon": horizon, **(found or {})})
+        if not found:
+            context.fail("Stressed VaR", reason, "No figure")
+        elif tail.probability * STRESSED_DAYS < 1 - 1e-9:
+            context.warn_if_new(note("stress.few_days", level=level, days=STRESSED_DAYS))
     return pd.DataFrame(rows, columns=_STRESSED_COLUMNS)
 
 
@@ -136,37 +134,38 @@ def write_limits(
     tests: StressTests | None,
     before: DailyRisk | None,
     escaped: set[int],
-) -> pd.DataFrame:
-    """Save and return limits.csv.
+) -> bool:
+    """Save limits.csv, and say whether a limit is breached.
+
+    It warns of each breach, and fails on a limit that cannot be checked. Cron mails these lines.
 
     ``before`` is the book without the trade, if there is one. The limits numbered in ``escaped``
     cannot be checked, as a position may be missing from their group.
     """
+    checker = limit_checker(context.config)
     with context.timed("limits"):
         limits = checked_limits(context, today, tests)
         if today.book and today.book.benchmark:
-            checker = limit_checker(context.config)
             writer.write("benchmark", checker.benchmark_table(today.table, LimitAmounts(today)))
         if before is not None:
             checks = checked_limits(context, before)[["limit", "amount", "used", "breached"]]
             limits = limits.join(checks.add_suffix("_before"))
             writer.write("trade", trade := trade_table(before, today))
-            _warn_if_unpaid(context, trade, today.currency)
+            change, value = trade[["value_change", "value_before"]].iloc[0]
+            # A trade with no cash leg moves the net value, and any limit that is based on it.
+            is_based = not checker.net_assets and limits["basis"].ne("amount").any()
+            if is_based and abs(change) > _UNPAID * abs(value):
+                context.warn(note("trade.unpaid", currency=today.currency, change=change))
     writer.write("limits", unchecked(limits, escaped))
-    _tell_of_limits(context, limits, not any(risk.failed for risk in today.risks.values()))
-    return limits
-
-
-def _tell_of_limits(context: Context, limits: pd.DataFrame, is_whole: bool) -> None:
-    """Warn of each breach, and fail on a limit that cannot be checked. Cron mails these lines."""
     for check in LimitFindings(limits).worst:
+        name, is_stress = limit_name(check), check["measure"] == "stress"
         if check["breached"]:
-            figures = {key: check[key] for key in ("amount", "currency", "model", "side")}
-            kinds = {"is_trade": "used_before" in check, "is_stress": check["measure"] == "stress"}
-            context.warn(note("limit.breached", limit=limit_name(check), **figures, **kinds))
+            kinds = {"name": name, "is_trade": bool(before), "is_stress": is_stress}
+            context.warn(note("limit.breached", **check, **kinds))
         # A failed asset already explains an unchecked limit, and has been reported.
-        elif is_whole and pd.isna(check["used"]):
-            context.fail("limits", f"The {limit_name(check)} cannot be checked: {_cure(check)}")
+        elif pd.isna(check["used"]) and not any(risk.failed for risk in today.risks.values()):
+            context.fail("limits", f"The {name} cannot be checked: {_cure(check)}")
+    return limits["breached"].any()
 
 
 def _cure(check: Check) -> str:
@@ -178,14 +177,3 @@ def _cure(check: Check) -> str:
     if check["basis"] == "share":
         return "the book's net value is not above zero, so give its net assets as portfolio.value."
     return "the benchmark has no figure. It needs usable prices, and portfolio.value above zero."
-
-
-def _warn_if_unpaid(context: Context, trade: pd.DataFrame, currency: str) -> None:
-    """Warn if a trade has no cash leg. It then moves the net value, and any limit based on it."""
-    spec = context.config.portfolio
-    assert spec
-    limits = each_limit(spec.limits)
-    change, value = trade[["value_change", "value_before"]].iloc[0]
-    on_net_value = spec.value is None and any(limit.amount is None for limit in limits)
-    if on_net_value and abs(change) > _UNPAID * abs(value):
-        context.warn(note("trade.unpaid", currency=currency, change=change))

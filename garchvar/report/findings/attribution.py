@@ -4,9 +4,6 @@ All three are shown alike: each part has its component of the book's figure and 
 figure.
 """
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
 from garchvar.charts.risk import bars_chart
@@ -18,7 +15,6 @@ from garchvar.report.blocks import (
     ReportFigure,
     ReportSection,
     ReportTable,
-    ViewKey,
     views_of,
 )
 from garchvar.report.columns import OutputColumn, badge, column, explain_statuses, varying
@@ -72,8 +68,9 @@ _PARTS = (
 
 def largest_first(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """The rows sorted by the columns' absolute values, descending, with missing values first."""
-    sizes = [np.nan_to_num(rows[name].to_numpy(float), nan=np.inf) for name in reversed(columns)]
-    return rows.iloc[np.lexsort(-np.abs(sizes))]
+    return rows.sort_values(
+        list(columns), ascending=False, kind="stable", na_position="first", key=abs
+    )
 
 
 def by_level(rows: pd.DataFrame) -> pd.DataFrame:
@@ -91,33 +88,20 @@ def share_of(component: pd.Series, total: pd.Series) -> pd.Series:
     return component / total.where(total > _ROUNDING * component.abs().max())
 
 
-def _by(page: Findings) -> ViewKey:
-    """The selectors of these tables and charts. The horizon is one if the page offers it."""
-    return (*CASE, "horizon") if "horizon" in page.choices else CASE
-
-
 def position_blocks(forecast: pd.DataFrame, full: bool, page: Findings) -> Outline:
     """Yield the chart and tables of risk by position, from one day's rows of ``forecast.csv``."""
-    is_total, by = forecast["position"] == PORTFOLIO, list(_by(page))
+    is_total, by = forecast["position"] == PORTFOLIO, [*CASE, "horizon"]
     rows = forecast[~is_total].join(
         forecast[is_total].set_index(by)["VaR_amount"].rename("total"), by
     )
     rows["share_of_VaR"] = share_of(rows["component_VaR"], rows["total"])
     if "previous_component_VaR" in rows:
         rows["change"] = rows["component_VaR"] - rows["previous_component_VaR"]
-    note = f"{_PARTS} the position's figure were it held by itself. {explain_statuses(rows)}"
-    table = _table(
-        "positions",
-        column("position"),
-        rows,
-        page,
-        saved="forecast",
-        note=note,
-        page_rows=20,
-        terminal_rows=10,
-    )
+    table = _table("positions", column("position"), rows, page, "forecast", 10)
+    table.note = f"{_PARTS} the position's figure were it held by itself. {table.note}"
+    table.page_rows = 20
     if full:
-        yield _figure("contributions", "Contributions to VaR", table.frame, "position", page)
+        yield _figure("contributions", "Contributions to VaR", table, page)
     yield table
     # For shares and cash, the exposure is simply the value.
     if "type" in rows and rows["type"].isin(["future", "bond", "dv01", "option"]).any():
@@ -137,7 +121,7 @@ def groups_section(groups: pd.DataFrame, full: bool, page: Findings) -> Outline:
         "the last 250 scored forecasts. Of several limits, the most urgent is shown.",
     )
     for number, (tag, rows) in enumerate(groups.groupby("group_by", sort=False)):
-        total = rows.groupby(list(_by(page)))["component_VaR"].transform("sum")
+        total = rows.groupby([*CASE, "horizon"])["component_VaR"].transform("sum")
         hits = rows["hits"].map(fmt.whole) + "/" + rows["observations"].map(fmt.whole)
         rows = rows.assign(
             share_of_VaR=share_of(rows["component_VaR"], total),
@@ -146,20 +130,12 @@ def groups_section(groups: pd.DataFrame, full: bool, page: Findings) -> Outline:
             zone=rows["zone"].where(rows["expected"] >= 1),
         )
         key = column("group", title=fmt.sentence(tag))
-        table = _table(
-            f"by-group-{number}",
-            key,
-            rows,
-            page,
-            saved="groups",
-            terminal_rows=0,
-            note=explain_statuses(rows),
-        )
+        table = _table(f"by-group-{number}", key, rows, page, "groups", 0)
         table.title, table.terminal_only = f"Risk by {tag}", _SECOND_TABLE
         if full or number == 0 or tag.casefold() == "desk":
             yield table
         if full:
-            yield _figure(f"groups-{number}", f"VaR by {tag}", table.frame, "group", page)
+            yield _figure(f"groups-{number}", f"VaR by {tag}", table, page)
             columns = [key, *(one for one in table.columns_except(()) if one.name in _SECOND_TABLE)]
             title = f"CVaR and track record by {tag}"
             yield ReportTable(f"cvar-{number}", title, table.frame, columns, table.by)
@@ -169,38 +145,48 @@ def classes_section(classes: pd.DataFrame, full: bool, page: Findings) -> Outlin
     """Yield the section on risk by class of factor, from ``classes.csv``."""
     lead = f"{_PARTS} the portfolio's figure if only the factors of that class move."
     yield ReportSection("classes", "Classes of factor", lead)
-    table = _table("by-class", column("class"), classes, page, saved="classes", terminal_rows=6)
+    table = _table("by-class", column("class"), classes, page, "classes", 6)
     if full or classes["class"].nunique() > 1:
         yield table
     if full:
-        yield _figure("classes", "VaR by class of factor", table.frame, "class", page)
+        yield _figure("classes", "VaR by class of factor", table, page)
 
 
 def _table(
-    name: str, key: OutputColumn, rows: pd.DataFrame, page: Findings, **more: Any
+    name: str, key: OutputColumn, rows: pd.DataFrame, page: Findings, saved: str, terminal_rows: int
 ) -> ReportTable:
     """A table with a row for each position, group or class, the largest component VaR first."""
-    rows = largest_first(rows, "component_VaR", "VaR_amount")
-    title, columns = f"Risk by {key.name}", [key, *_COLUMNS]
-    return ReportTable(name, title, rows, columns, _by(page), page_only=_PAGE_ONLY, **more)
+    return ReportTable(
+        name,
+        f"Risk by {key.name}",
+        largest_first(rows, "component_VaR", "VaR_amount"),
+        [key, *_COLUMNS],
+        (*CASE, "horizon") if "horizon" in page.choices else CASE,
+        saved,
+        page_only=_PAGE_ONLY,
+        note=explain_statuses(rows) if "status" in rows else "",
+        terminal_rows=terminal_rows,
+    )
 
 
-def _figure(name: str, title: str, rows: pd.DataFrame, key: str, page: Findings) -> ReportFigure:
-    """Bars of component and stand-alone VaR for the first rows, named by the column ``key``."""
+def _figure(name: str, title: str, table: ReportTable, page: Findings) -> ReportFigure:
+    """Bars of component and stand-alone VaR for the first rows of one of these tables."""
+    key = table.columns_except(())[0].name
     most = _GROUP_BARS if key == "group" else BARS
 
     def chart(own: pd.DataFrame) -> Chart:
         shown, rest = own.iloc[:most], own["component_VaR"].iloc[most:]
-        component, alone = shown[["component_VaR", "VaR_amount"]].to_numpy(float).T
-        series = {"Component": component, "Stand-alone": alone}
-        chart = bars_chart(shown[key].tolist(), series, "VaR", page.money_unit)
+        series = {"Component": shown["component_VaR"], "Stand-alone": shown["VaR_amount"]}
+        chart = bars_chart(shown[key], series, "VaR", page.money_unit)
         if len(rest):
             # In words, since one bar for hundreds of positions would dwarf the others.
             total = f": {page.money(rest.sum())} in all" if rest.notna().any() else ""
             chart["layout"]["xaxis"]["title"]["text"] += f"<br>{len(rest):,} more not drawn{total}"
         return chart
 
-    return ReportFigure(name, title, views_of(rows.dropna(subset="VaR_amount"), _by(page), chart))
+    return ReportFigure(
+        name, title, views_of(table.frame.dropna(subset="VaR_amount"), table.by, chart)
+    )
 
 
 def _exposures_table(rows: pd.DataFrame) -> ReportTable:

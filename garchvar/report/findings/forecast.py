@@ -6,6 +6,7 @@ larger sections.
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -38,14 +39,6 @@ _CAUSES = {
     "prices": "The same positions at today's prices, and older.",
     "positions": "Trades, and positions that were added or removed.",
 }
-_ASSET_FIGURES: list[str | OutputColumn] = [
-    "sigma",
-    "VaR",
-    "VaR_change",
-    "CVaR",
-    "CVaR_change",
-    DATA,
-]
 #: The names of the page's tables that a portfolio's summary sheet has begin with one of these.
 _IN_SUMMARY = ("trade", "totals", "limits", "by-", "stress-scenarios", "stressed-var")
 
@@ -58,7 +51,7 @@ class ForecastFindings(ForecastHeadline):
 
     def _charted(self, name: str, **equals: Any) -> pd.DataFrame:
         """A saved table's rows for the charted models. Empty if it was not saved."""
-        if not self.record["tables"].get(name, {}).get("rows"):
+        if not self.run.has(name):
             return pd.DataFrame()
         return self._for_reader(self.run.table(name, model=self.models.names, **equals))
 
@@ -102,19 +95,25 @@ class ForecastFindings(ForecastHeadline):
     def summary_tables(self) -> list[ReportTable]:
         if not self.has_portfolio:
             return super().summary_tables
-        tables = (block for block in self.blocks if isinstance(block, ReportTable))
-        return [table for table in tables if table.name.startswith(_IN_SUMMARY)]
+        return [
+            block
+            for block in self.blocks
+            if isinstance(block, ReportTable) and block.name.startswith(_IN_SUMMARY)
+        ]
 
     def outline(self, full: bool) -> Outline:
-        if not self.has_portfolio:
-            yield from self._assets_section(full)
-        elif self.run.has("trade"):
-            yield from self.limits.section(full)
-            yield from _trade_section(self.run.table("trade"))
-            yield from self._portfolio_section(full)
+        yield from self._book_sections(full) if self.has_portfolio else self._assets_section(full)
+        if full:
+            yield from self._outlook_section()
+            yield from self._track_section()
+
+    def _book_sections(self, full: bool) -> Outline:
+        """Yield the sections on a portfolio. A what-if has its limits first."""
+        limits, totals = self.limits.section(full), self._portfolio_section(full)
+        if self.run.has("trade"):
+            yield from chain(limits, _trade_section(self.run.table("trade")), totals)
         else:
-            yield from self._portfolio_section(full)
-            yield from self.limits.section(full)
+            yield from chain(totals, limits)
         if len(groups := self._charted("groups")):
             groups = self.limits.beside(self._with_shares(groups))
             yield from attribution.groups_section(groups, full, self)
@@ -122,18 +121,14 @@ class ForecastFindings(ForecastHeadline):
             yield from attribution.classes_section(classes, full, self)
         if full and len(change := self._charted("change")):
             yield from self._change_section(change)
-        if self.has_portfolio:
-            yield ReportSection("positions", "Positions")
-            yield from attribution.position_blocks(self._charted("forecast"), full, self)
-            rates = self.record["data"].get("rates", ())
+        yield ReportSection("positions", "Positions")
+        yield from attribution.position_blocks(self._charted("forecast"), full, self)
+        if rates := self.record["data"].get("rates"):
             text = "; ".join(f"{each['applied']} ({each['column']})" for each in rates)
-            yield Paragraph([text and f"Exchange rates: {text}."])
-            if self.run.has("dv01"):
-                yield from attribution.dv01_section(self.run.table("dv01"))
-            yield from stress_section(self, self.net_assets, full)
-        if full:
-            yield from self._outlook_section()
-            yield from self._track_section()
+            yield Paragraph([f"Exchange rates: {text}."])
+        if self.run.has("dv01"):
+            yield from attribution.dv01_section(self.run.table("dv01"))
+        yield from stress_section(self, self.net_assets, full)
 
     def _portfolio_section(self, full: bool) -> Outline:
         """Yield the section on the portfolio's VaR and CVaR at every level and horizon."""
@@ -203,22 +198,23 @@ class ForecastFindings(ForecastHeadline):
             return scenarios_chart(pnl, row["VaR_amount"], row["CVaR_amount"], self.money_unit)
 
         note = "Equally likely outcomes; the end bars hold all beyond them."
-        views = views_of(totals, VIEW, chart)
-        return ReportFigure("scenarios", "Scenario P&L", views, note, half=True)
+        return ReportFigure(
+            "scenarios", "Scenario P&L", views_of(totals, VIEW, chart), note, half=True
+        )
 
     def _change_section(self, rows: pd.DataFrame) -> Outline:
         """Yield the section that splits the change in VaR since the last run into its causes."""
 
         def chart(own: pd.DataFrame) -> Chart:
-            names = list(map(fmt.sentence, own["cause"]))
-            series = {"Change": own["VaR_amount_change"].to_numpy(float)}
+            names, series = own["cause"].map(fmt.sentence), {"Change": own["VaR_amount_change"]}
             return bars_chart(names, series, "Change in VaR", self.money_unit)
 
         since = fmt.day(rows["previous_as_of"].iloc[0])
-        lead = (
-            f"Since the run as of {since}. The causes are taken in this order, and add up exactly."
+        yield ReportSection(
+            "change",
+            "Why it changed",
+            f"Since the run as of {since}. The causes are taken in this order, and add up exactly.",
         )
-        yield ReportSection("change", "Why it changed", lead)
         changes = ["VaR_amount_change", "CVaR_amount_change"]
         rows = rows[rows[changes].round(2).ne(0).any(axis=1)]
         yield ReportFigure("change", "The change in VaR, by cause", views_of(rows, VIEW, chart))
@@ -238,11 +234,8 @@ class ForecastFindings(ForecastHeadline):
         The terminal has no selectors, so its one table has every case.
         """
         yield ReportSection("assets", "Assets", self.models.note)
-        rows, units, title = (
-            self._charted("forecast") if full else self.forecast,
-            self.units,
-            f"Assets{self._last_day}",
-        )
+        rows = self._charted("forecast") if full else self.forecast
+        units, title = self.units, f"Assets{self._last_day}"
         if full or len(rows) > ReportTable.terminal_rows:
             rows = rows if full else select(rows, {"level": rows["level"].max()})
             absolute = units.absolute_rows(rows)
@@ -258,7 +251,7 @@ class ForecastFindings(ForecastHeadline):
             "assets",
             title,
             rows,
-            [*keys, *_ASSET_FIGURES],
+            [*keys, "sigma", "VaR", "VaR_change", "CVaR", "CVaR_change", DATA],
             VIEW * full,
             "forecast",
             units.formats(rows, "VaR"),
@@ -272,9 +265,7 @@ class ForecastFindings(ForecastHeadline):
 
         def chart(own: pd.DataFrame) -> Chart:
             top = largest_first(own, "VaR").head(BARS)
-            names = top["asset"].tolist()
-            now, before = top[["VaR", "previous_VaR"]].to_numpy(float).T
-            series = {"Now": now, "Last run": before}
+            names, series = list(top["asset"]), {"Now": top["VaR"], "Last run": top["previous_VaR"]}
             return bars_chart(names, series, "VaR", self.units.unit(names[0]))
 
         groups = rows.groupby(self.units.absolute_rows(rows))
@@ -307,11 +298,8 @@ class ForecastFindings(ForecastHeadline):
             by = VIEW if held else ("asset", *VIEW)
             yield outcomes.forecasts_figure(outcomes.as_forecasts(rows, held), units, by=by)
         worst_first = (summary["expected"] - summary["hits"]).sort_values(kind="stable").index
-        over = (
-            f" over {fmt.days(summary['horizon'].max())}"
-            if summary["horizon"].nunique() == 1
-            else ""
-        )
+        horizons = summary["horizon"].unique()
+        over = f" over {fmt.days(horizons[0])}" if len(horizons) == 1 else ""
         yield outcomes.results_table(
             f"Hits in the last 250 scored forecasts{over}",
             summary.assign(asset=summary["position"]).loc[worst_first],

@@ -20,7 +20,6 @@ from garchvar.report.findings.limits import LimitFindings
 from garchvar.report.findings.outcomes import MEASURES, voided_sentences
 from garchvar.report.provenance import FIRST_WARNINGS, without_folders
 from garchvar.storage.run import Run
-from garchvar.storage.tables import select
 
 #: The key columns of one set of figures.
 VIEW = (*CASE, "horizon")
@@ -52,6 +51,8 @@ class ForecastHeadline(Findings):
         self.forecast = rows = run.table("forecast")
         self.models = self.choose("model", list(rows["model"].unique()), FEW_MODELS, "the first")
         self._case = dict(rows.iloc[0], model=self.models.names[0], level=rows["level"].max())
+        #: The lead case's name, such as "1-day 99% VaR".
+        self._var = fmt.var_name(self._case)
         self._rows = self._lead("forecast")
         #: The portfolio's row of the lead case, or else the first asset's.
         self._total = self._rows.iloc[0]
@@ -62,9 +63,9 @@ class ForecastHeadline(Findings):
         self._caveats = run.record.get("caveats", [])
         self._portfolio = run.record["config"].get("portfolio") or {}
 
-    def _lead(self, name: str) -> pd.DataFrame:
+    def _lead(self, name: str, **equals: Any) -> pd.DataFrame:
         """A saved table's rows for the lead case."""
-        return select(self.run.table(name), {key: self._case[key] for key in VIEW})
+        return self.run.table(name, **equals, **{key: self._case[key] for key in VIEW})
 
     @cached_property
     def net_assets(self) -> float:
@@ -87,11 +88,11 @@ class ForecastHeadline(Findings):
     def subtitle(self) -> str:
         horizons = self.forecast[["horizon", "cumulative"]].drop_duplicates().to_numpy()
         measures = fmt.listing([fmt.horizon_words(*each) for each in horizons])
-        parts = [fmt.count(len(self._rows), "asset"), measures]
-        if self.has_portfolio:
-            parts[0] = fmt.count(len(self._rows) - 1, "position")
-            parts += [f"model {self._case['model']}, {self.facts['method']} method"]
-        return " · ".join(filter(None, [self._portfolio.get("name"), *parts]))
+        if not self.has_portfolio:
+            return f"{fmt.count(len(self._rows), 'asset')} · {measures}"
+        positions = fmt.count(len(self._rows) - 1, "position")
+        method = f"model {self._case['model']}, {self.facts['method']} method"
+        return " · ".join(filter(None, [self._portfolio.get("name"), positions, measures, method]))
 
     @cached_property
     def tiles(self) -> list[Tile]:
@@ -108,7 +109,7 @@ class ForecastHeadline(Findings):
         """A tile with the portfolio's VaR or CVaR, and its change since the last run."""
         total = self._total
         amount, change = total[f"{measure}_amount"], total[f"{measure}_amount_change"]
-        label = fmt.var_name(total).replace("VaR", measure)
+        label = self._var.replace("VaR", measure)
         if pd.isna(amount):
             return Tile(label, "No figure", "See what needs attention", "bad")
         if doubt := _DOUBTS.get(total["status"]):
@@ -144,18 +145,21 @@ class ForecastHeadline(Findings):
     @cached_property
     def actions(self) -> list[str]:
         """Limits near or past their end, doubtful figures, exceptions, and new notes."""
-        record, shorten = self.record, without_folders(self.record)
+        record = self.record
         # These failures are among the doubts.
         stated = {*self.facts.get("suspect", ()), "data", "history"}
         reasons = zip(record["failures"], self.warnings, strict=False)
         warnings = [reason for subject, reason in reasons if subject not in stated]
         if "notes" in self.facts:
-            notes = [each for each in self.facts["notes"] if each["code"] not in _STATED]
-            new = [n["message"] for n in notes if n["is_new"] and n["severity"] == "warning"]
+            new = [
+                each["message"]
+                for each in self.facts["notes"]
+                if each["is_new"] and each["severity"] == "warning" and each["code"] not in _STATED
+            ]
         else:  # earlier releases recorded no codes
             new = [each for each in record["warnings"] if each not in record.get("standing", ())]
             new += self._caveats
-        warnings += shorten(new)
+        warnings += without_folders(record)(new)
         if more := warnings[FIRST_WARNINGS:]:
             warnings[FIRST_WARNINGS:] = [f"The notes on the data have {len(more):,} more of these."]
         urgent = [*self.limits.alerts(), *self._doubts(), *self._exception()]
@@ -170,7 +174,7 @@ class ForecastHeadline(Findings):
             return ["WHAT IF: The trade cannot be judged, as a position has no forecast."]
         first, *rest = (
             *self.limits.what_if(),
-            f"The trade would take {fmt.var_name(self._case)} from "
+            f"The trade would take {self._var} from "
             f"{self.money(row['VaR_amount_before'])} to {self.money(row['VaR_amount'])} "
             f"({self._change(change)}). All other figures include the trade.",
         )
@@ -179,10 +183,8 @@ class ForecastHeadline(Findings):
     def _book(self) -> Iterator[str]:
         """Yield sentences on the portfolio's VaR and CVaR, VaR's change and the top contributor."""
         total, positions = self._total, self._rows.iloc[1:]
-        risk, model = (
-            total["VaR_amount"],
-            f" ({total['model']})" * (self.forecast["model"].nunique() > 1),
-        )
+        risk = total["VaR_amount"]
+        model = f" ({total['model']})" * (self.forecast["model"].nunique() > 1)
         if pd.isna(risk):
             yield (
                 f"As of {self._day} there is no figure for the portfolio{model}: "
@@ -194,7 +196,7 @@ class ForecastHeadline(Findings):
             shares = f"{fmt.percent(risk / net)} and {fmt.percent(cvar / net)}"
             base = f": {shares} of net assets of {self.money(net)}"
         yield (
-            f"As of {self._day} the portfolio's {fmt.var_name(total)} is {self.money(risk)} and "
+            f"As of {self._day} the portfolio's {self._var} is {self.money(risk)} and "
             f"its CVaR {self.money(cvar)}{base}{model}."
         )
         if not self.currency:
@@ -231,10 +233,7 @@ class ForecastHeadline(Findings):
         known, model, units = self._rows.dropna(subset="VaR"), self._case["model"], self.units
         if known.empty:
             yield f"As of {self._day} no asset has a forecast ({model})."
-        start, absolute = (
-            f"As of {self._day} the {fmt.var_name(self._case)}",
-            units.absolute_rows(known),
-        )
+        start, absolute = f"As of {self._day} the {self._var}", units.absolute_rows(known)
         if returns := known[~absolute].sort_values("VaR").to_dict("records"):
             low, high = returns[0], returns[-1]
             yield (
@@ -268,7 +267,7 @@ class ForecastHeadline(Findings):
             # With less than one hit expected, a green zone says nothing.
             zone = f" ({summary['zone'].iloc[0]} zone)" * (len(summary) == 1 and expected >= 1)
             yield (
-                f"Track record of the {fmt.var_name(self._case)}: {fmt.count(int(hits), 'hit')} in "
+                f"Track record of the {self._var}: {fmt.count(int(hits), 'hit')} in "
                 f"{fmt.count(int(scored), 'scored forecast')}, against {expected:,.1f} "
                 f"expected{zone}."
             )
@@ -277,12 +276,12 @@ class ForecastHeadline(Findings):
 
     def _exception(self) -> Iterator[str]:
         """Yield sentences on the book, groups or assets whose loss on this day exceeded VaR."""
-        names, var = list(self._latest_hits("track_summary")["position"]), fmt.var_name(self._case)
+        names = list(self._latest_hits("track_summary")["position"])
         if PORTFOLIO in names:
             pnl, risk = self._lead("track").iloc[-1][["realized_amount", "VaR_amount"]]
             yield (
                 f"EXCEPTION: the portfolio's latest loss, {self.money(abs(pnl))}, exceeded its "
-                f"{var} of {self.money(risk)}."
+                f"{self._var} of {self.money(risk)}."
             )
         elif names:
             yield f"The latest loss exceeded VaR for {fmt.listing(names)}."
@@ -290,11 +289,12 @@ class ForecastHeadline(Findings):
         if self.run.has("groups") and "last_hit" in self.run.table("groups"):
             groups = self._latest_hits("groups")
             if names := list(groups["group_by"] + " " + groups["group"]):
-                yield f"EXCEPTION: the latest loss exceeded the {var} of {fmt.listing(names, 10)}."
+                listed = fmt.listing(names, 10)
+                yield f"EXCEPTION: the latest loss exceeded the {self._var} of {listed}."
 
     def _latest_hits(self, table: str) -> pd.DataFrame:
         """The rows of a table of track records whose period that ended on this day was a hit."""
-        return select(self._lead(table), {"last_hit": True, "last_date": self._case["as_of"]})
+        return self._lead(table, last_hit=True, last_date=self._case["as_of"])
 
 
 def _history_sentence(facts: dict[str, Any]) -> str:

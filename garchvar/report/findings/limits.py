@@ -197,8 +197,8 @@ class LimitFindings:
                 terminal_rows=6,
             )
         if full:
-            uses = worst.filter(["used", "used_before"]).to_numpy(float).T
-            series = dict(zip(["Used", "Before the trade"], uses, strict=False))
+            uses = {"Used": "used", "Before the trade": "used_before"}
+            series = {title: worst[name] for title, name in uses.items() if name in worst}
             chart = use_chart(worst["subject"], series, [state.tone for state in worst["state"]])
             yield ReportFigure(
                 "limit-use", f"Share of each limit used{trade}", Views((), {(): chart})

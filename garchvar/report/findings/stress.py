@@ -40,7 +40,7 @@ def stress_section(page: Findings, net_assets: float, full: bool) -> Outline:
     followers = _followers(run)
     if not full:
         yield Paragraph(list(_sentences(page, totals, facts["left_out"])), "Stress")
-        yield from map(Paragraph, _remarks_on_tests(totals, followers))
+        yield from _remarks_on_tests(totals, followers)
         return
     if len(totals):
         yield _chart(totals, page.money_unit)
@@ -61,7 +61,19 @@ def stress_section(page: Findings, net_assets: float, full: bool) -> Outline:
     )
     if len(rows := run.table("stress")) > 2 * len(totals):
         yield _largest_losses_table(rows[rows["position"] != PORTFOLIO], totals)
-    yield _worst_days_table(run.table("worst_days"), facts)
+    days = run.table("worst_days")
+    note = f"Of {fmt.count(facts['days'], 'day')}, each replayed as it was."
+    if unknown := facts["unknown_days"]:
+        note += f" Too little of the book can be known on {unknown:,} more."
+    yield ReportTable(
+        "worst-days",
+        "The past days that would hurt most",
+        days,
+        ["date", "pnl", "worst_position", "worst_position_pnl", *_proxied_column(days)],
+        saved="worst_days",
+        amounts=fmt.money_like(days["pnl"]),
+        note=note,
+    )
     if run.has("stressed"):
         yield _stressed_var_table(run.table("stressed"))
 
@@ -134,7 +146,7 @@ def _result(row: dict[str, Any], page: Findings) -> str:
     return f"{words} ({', '.join(doubts)})" if doubts else words
 
 
-def _remarks_on_tests(totals: pd.DataFrame, followers: pd.DataFrame) -> Iterator[list[str]]:
+def _remarks_on_tests(totals: pd.DataFrame, followers: pd.DataFrame) -> Outline:
     """Yield terminal lines on the factors that respond most to each shock, and unreliable tests."""
     for test, rows in followers.groupby("scenario", sort=False):
         largest = rows.groupby("unit").head(_NAMED)
@@ -142,10 +154,10 @@ def _remarks_on_tests(totals: pd.DataFrame, followers: pd.DataFrame) -> Iterator
         moves = ", ".join(largest["factor"] + " " + largest["move"] + beyond)
         more = len(rows) - len(largest)
         rest = f", and {more:,} more in followers.csv" if more else ""
-        yield [f"Following in {test}: {moves}{rest}."]
+        yield Paragraph([f"Following in {test}: {moves}{rest}."])
     for row in totals[totals["status"] == "unreliable"].to_dict("records"):
         if reason := fmt.text(row.get("message")):
-            yield [f"{row['scenario']} is unreliable: {reason}"]
+            yield Paragraph([f"{row['scenario']} is unreliable: {reason}"])
 
 
 def _chart(totals: pd.DataFrame, unit: Unit) -> ReportFigure:
@@ -153,7 +165,7 @@ def _chart(totals: pd.DataFrame, unit: Unit) -> ReportFigure:
     shown = totals.head(_CHARTED)
     names = shown["scenario"].mask(shown["proxied"], shown["scenario"] + "*")
     series = {
-        kind: shown["pnl"].where(shown["source"] == source).to_numpy(float)
+        kind: shown["pnl"].where(shown["source"] == source)
         for source, kind in {"config": "Your tests", "crisis": "Named crises"}.items()
     }
     chart = bars_chart(names, series, "Profit and loss", unit, barmode="overlay", showlegend=True)
@@ -215,21 +227,6 @@ def _largest_losses_table(positions: pd.DataFrame, totals: pd.DataFrame) -> Repo
         amounts=fmt.money_like(totals["pnl"]),
         note=f"Up to {_NAMED} positions in each scenario.",
         page_rows=4 * _NAMED,
-    )
-
-
-def _worst_days_table(days: pd.DataFrame, facts: dict[str, Any]) -> ReportTable:
-    note = f"Of {fmt.count(facts['days'], 'day')}, each replayed as it was."
-    if unknown := facts["unknown_days"]:
-        note += f" Too little of the book can be known on {unknown:,} more."
-    return ReportTable(
-        "worst-days",
-        "The past days that would hurt most",
-        days,
-        ["date", "pnl", "worst_position", "worst_position_pnl", *_proxied_column(days)],
-        saved="worst_days",
-        amounts=fmt.money_like(days["pnl"]),
-        note=note,
     )
 
 
