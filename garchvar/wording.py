@@ -573,8 +573,8 @@ WORDING: dict[str, str] = {
     ),
     "suspect.effects": "{sentences!k:join: }",
     "trade.unpaid": (
-        "The trade changes the net value by {change:money}, and the limits that "
-        "rest on it move too. Add a line of cash for the other side of the trade."
+        "The trade {verb} the net value by {change:money}, and the limits that rest on it move "
+        "too. Add a line of cash for the other side of the trade."
     ),
     "daily.new_default": (
         "The method has changed: this history was last run with filtered, and the default is now "

@@ -155,7 +155,11 @@ def write_limits(
             # A trade with no cash leg moves the net value, and any limit that is based on it.
             is_based = not checker.net_assets and limits["basis"].ne("amount").any()
             if is_based and abs(change) > _UNPAID * abs(value):
-                context.warn(note("trade.unpaid", currency=today.currency, change=change))
+                verb = "raises" if change > 0 else "lowers"
+                unpaid = note(
+                    "trade.unpaid", verb=verb, currency=today.currency, change=abs(change)
+                )
+                context.warn(unpaid)
     writer.write("limits", unchecked(limits, escaped))
     for check in LimitFindings(limits).worst:
         name, is_stress = limit_name(check), check["measure"] == "stress"

@@ -60,7 +60,9 @@ def test_a_trade_is_told_what_would_let_it_past_a_limit(tmp_path):
     desk.forecast()
     trade.write_text("asset,value\nA,50000\n")
     result = desk.forecast(trade=trade)
-    assert "no desk" in str(result.record["failures"]) and "net value by +50,000" in said(result)
+    assert "no desk" in str(result.record["failures"]) and "raises the net value by 50,000" in said(
+        result
+    )
     assert result.forecast.set_index("position").loc["A #2", "value"].iloc[0] == 50_000
     trade.write_text("asset,type,value,desk\nA,,50000,X\n,cash,-50000,\n")
     warnings = said(desk.forecast(trade=trade))
