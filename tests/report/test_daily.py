@@ -203,6 +203,14 @@ def test_a_desks_own_exception_needs_attention_on_its_day(tmp_path):
     assert actions == [[], ["EXCEPTION: the latest loss exceeded the 1-day 99% VaR of desk A."], []]
 
 
+def test_one_scored_forecast_earns_no_green_zone(tmp_path):
+    desk = Desk(tmp_path, SHARES)
+    desk.forecast(-2)
+    table = blocks_of(desk.forecast(-1).directory)["track"]
+    assert list(table.frame["observations"]) == [1, 1]
+    assert "zone" not in [one.name for one in table.page_columns]
+
+
 def test_many_desks_crowd_neither_the_books_breach_nor_each_other_out(tmp_path):
     held = [{"asset": "A", "value": 1e6, "tags": {"desk": f"D{n}"}} for n in range(15)]
     limits = [{"amount": 1000, "group": each["tags"]} for each in held[:8]] + [{"amount": 1e5}]

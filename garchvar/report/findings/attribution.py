@@ -88,6 +88,11 @@ def share_of(component: pd.Series, total: pd.Series) -> pd.Series:
     return component / total.where(total > _ROUNDING * component.abs().max())
 
 
+def telling_zones(rows: pd.DataFrame) -> pd.Series:
+    """The rows' Basel zones, but not a green one with under one hit expected: it says nothing."""
+    return rows["zone"].mask((rows["expected"] < 1) & (rows["zone"] == "green"))
+
+
 def position_blocks(forecast: pd.DataFrame, full: bool, page: Findings) -> Outline:
     """Yield the chart and tables of risk by position, from one day's rows of ``forecast.csv``."""
     is_total, by = forecast["position"] == PORTFOLIO, [*CASE, "horizon"]
@@ -126,8 +131,7 @@ def groups_section(groups: pd.DataFrame, full: bool, page: Findings) -> Outline:
         rows = rows.assign(
             share_of_VaR=share_of(rows["component_VaR"], total),
             track_record=hits.where(rows["observations"] > 0, fmt.MISSING),
-            # With less than one hit expected, a green zone says nothing.
-            zone=rows["zone"].where(rows["expected"] >= 1),
+            zone=telling_zones(rows),
         )
         key = column("group", title=fmt.sentence(tag))
         table = _table(f"by-group-{number}", key, rows, page, "groups", 0)

@@ -302,7 +302,9 @@ class ForecastFindings(ForecastHeadline):
         over = f" over {fmt.days(horizons[0])}" if len(horizons) == 1 else ""
         yield outcomes.results_table(
             f"Hits in the last 250 scored forecasts{over}",
-            summary.assign(asset=summary["position"]).loc[worst_first],
+            summary.assign(asset=summary["position"], zone=attribution.telling_zones).loc[
+                worst_first
+            ],
             name="track",
             note="A hit is a loss greater than VaR. The history command gives the tests.",
             empty="No forecast has been scored yet: each is scored once its period has ended.",
