@@ -96,7 +96,7 @@ def _table(table: ReportTable, findings: Findings) -> Iterator[Line]:
 def _cell(shown: str | Badge, value: Any, looks: dict[str, Any]) -> Cell:
     """A table's cell. It holds the value as a number if the text is only that number, rounded."""
     if isinstance(shown, Badge):
-        return Cell(shown.text, looks | COLOURS.get(shown.tone, {}))
+        return _cell(shown.text, value, looks | COLOURS.get(shown.tone, {}))
     percent = "%" * shown.endswith("%")
     decimals = len(shown.removesuffix("%").partition(".")[2])
     is_number = type(value) in (int, float) and math.isfinite(value)
