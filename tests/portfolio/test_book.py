@@ -54,7 +54,7 @@ def test_a_bad_book_is_refused():
 
 def test_weights_in_percent_and_an_idle_value_are_remarked_on():
     assert "0.25" in book_of([{"asset": "A", "weight": 100}], value=1).notes[0].message
-    assert "not used" in book_of({"A": 1}, value=1).notes[0].message
+    assert book_of({"A": 1}, value=1).notes[0].code == "book.unused_value"
 
 
 def test_quantity_value_and_weight_agree():
