@@ -281,6 +281,13 @@ def test_each_word_of_the_remarks_is_in_a_code_of_one():
     assert all(word in remarks for word in re.findall(r"\w{2,}", REMARKS))
 
 
+def test_prices_that_were_not_refreshed_are_mentioned_once(tmp_path):
+    desk = Desk(tmp_path, SHARES)
+    desk.forecast()
+    actions = page_of(desk.forecast().directory).actions
+    assert sum("No new day" in action for action in actions) == 1
+
+
 def test_an_exception_and_a_stale_price_need_attention(tmp_path):
     desk = Desk(tmp_path, SHARES).set(portfolio={"currency": "EUR", "limits": {"VaR": 1e7}})
     before = total(desk.forecast(-2).forecast)["VaR_amount"].item()

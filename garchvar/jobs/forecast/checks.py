@@ -131,7 +131,8 @@ def check_progress(context: Context, today: DailyRisk, last_run: pd.Timestamp) -
             f"The data ends on {fmt.day(day)}, but the history already goes on to "
             f"{fmt.day(last_run)}."
         )
-    context.warn(f"{message} Check that the price file is up to date.")
+    message += " Check that the price file is up to date."
+    context.warn(message)
     return message
 
 

@@ -282,6 +282,7 @@
     const onScreen = section.querySelector(".blocks");
     const paper = section.appendChild(document.createElement("div"));
     paper.className = "blocks paper";
+    paper.append(...all(":scope > h2, :scope > .lead", section).map((one) => one.cloneNode(true)));
     const elements = Array.from(onScreen.children);
     const repeats = section.dataset.repeats.split(" ").filter((name) => content.choices[name]?.length > 1);
     const varies = elements.map((element) => repeats.some((name) => blocks.get(element)?.by.includes(name)));
@@ -311,6 +312,26 @@
       if (paper.lastChild === heading) heading.remove();
     }
     for (const element of elements.slice(last)) copy(element, selection);
+    keepHeadings(paper);
+  }
+
+  // Firefox would leave a heading at the foot of a page. So headings share a box that cannot be
+  // split with the chart, pair of charts or short table that follows them.
+  function keepHeadings(paper) {
+    let headings = [];
+    for (const element of Array.from(paper.children)) {
+      if (!element.matches(".block")) {
+        headings.push(element);
+        continue;
+      }
+      if (headings.length && element.matches("figure, .short")) {
+        const box = paper.insertBefore(document.createElement("div"), headings[0]);
+        const pair = element.matches(".half:has(+ .half)") ? [element.nextElementSibling] : [];
+        box.className = "kept";
+        box.append(...headings, element, ...pair);
+      }
+      headings = [];
+    }
   }
 
   // The style for paper is switched on by hand, since sizes must be measured before printing starts.
