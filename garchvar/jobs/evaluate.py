@@ -18,6 +18,7 @@ from garchvar.model import Model
 from garchvar.model.pipeline import roll_together
 from garchvar.model.schedule import RollSettings
 from garchvar.notes import gathered, note
+from garchvar.report.advice import RECOMMENDED
 from garchvar.statistics.basel import YEAR
 from garchvar.statistics.desks import absent_days, desk_table, quarter_table
 from garchvar.statistics.evaluation import COLUMNS, exceptions, vetted_row
@@ -215,7 +216,7 @@ def _challenge(context: Context, forecasts: pd.DataFrame, name: str) -> Iterator
 
     Its window starts at 250 days and grows to 1,000. A day without P&L is skipped.
     """
-    model, doubts = Model("blend", "gpd", name=name), []
+    model, doubts = Model(**RECOMMENDED, name=name), []
     desks = forecasts.groupby(["asset", "side", "horizon"], sort=False)
     with context.timed("challenger"), context.progress(len(desks), "Challenger") as advance:
         for (asset, side, horizon), rows in desks:

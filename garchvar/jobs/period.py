@@ -17,6 +17,7 @@ from garchvar.jobs.shared.track_record import SERIES
 from garchvar.portfolio.limits import LimitChecker
 from garchvar.portfolio.spec import Limit
 from garchvar.report import formats as fmt
+from garchvar.report.findings.limits import measure_name
 from garchvar.report.findings.outcomes import as_forecasts
 from garchvar.storage.history import History
 from garchvar.storage.recorder import limits_in
@@ -254,7 +255,5 @@ def _with_breaches(summary: pd.DataFrame, checks: pd.DataFrame) -> pd.DataFrame:
 
 def _limit_name(check: dict[str, Any]) -> str:
     """A name that stays the same when the limit's size changes: '1-day 99% VaR, desk: Macro'."""
-    measure = "Worst stress loss"
-    if check["measure"] != "stress":
-        measure = f"{check['horizon']:.0f}-day {fmt.level(check['level'])} {check['measure']}"
+    measure = "Worst stress loss" if check["measure"] == "stress" else measure_name(check)
     return ", ".join(filter(None, [measure, check["group"], _BASES.get(check["basis"])]))

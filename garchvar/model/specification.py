@@ -187,7 +187,7 @@ class Specification:
         self._restrict(fixed, common["variance_targeting"])
 
     def _require_search(self, key: str) -> None:
-        """Raise unless one likelihood gives the mean and the volatility, as ``key`` needs."""
+        """Refuse the setting ``key`` unless the mean and the volatility are estimated jointly."""
         if not (isinstance(self.process, Traced) and self.process.estimates_jointly(False)):
             raise ModelError(
                 f"{key} needs a volatility that is estimated by one likelihood, such as garch, gjr "

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-RECOMMENDED = {"volatility": "blend", "distribution": "gpd"}
+RECOMMENDED: dict[str, Any] = {"volatility": "blend", "distribution": "gpd"}
 #: Fewer returns than this leave a Pareto tail too few points, and its CVaR comes out low.
 SHORT_HISTORY = 750
 RECOMMENDED_IF_SHORT = RECOMMENDED | {"distribution": "skewt"}

@@ -78,7 +78,10 @@ def align(keep_gaps: bool, **given: Any) -> tuple[pd.DataFrame, list[Note]]:
 
 
 def overlap(dates: pd.Index, horizon: int) -> int:
-    """How many of the periods that start on these dates cover one day. It is 1 without dates."""
+    """The number of forecast periods that include any one day, or 1 if the data has no dates.
+
+    It is 10 for a 10-day VaR that is given daily, and 1 if the periods do not overlap.
+    """
     if horizon == 1 or len(dates) < 2 or dates.dtype.kind != "M":
         return 1
     days = dates.tz_localize(None).to_numpy("datetime64[D]")
@@ -334,5 +337,5 @@ def _check_timing(series: ForecastSeries) -> Iterator[Note]:
 
 
 def _noise(series: ForecastSeries) -> float:
-    """Four standard errors of a correlation on the series' days."""
+    """The largest correlation that chance explains: four standard errors, or 4 / √days."""
     return 4 / np.sqrt(len(series.dates))

@@ -45,7 +45,7 @@ class Remarks:
         self._found[what, value].append((name, line))
 
     def notes(self) -> list[Note]:
-        """A note for each remark, with all its names and lines."""
+        """One note for each kind of remark, naming the holdings and lines that it concerns."""
         return [
             note(
                 f"positions.{what}",

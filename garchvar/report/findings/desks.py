@@ -42,8 +42,8 @@ STATUS_RULE = (
     "as 999999, that may change the result."
 )
 _ATTRIBUTION_RULE = (
-    "P&L attribution (PLA) is green with a Spearman correlation above 0.80 and KS below 0.09, and "
-    "red below 0.70 or above 0.12."
+    f"P&L attribution (PLA) is green with a Spearman correlation above {SPEARMAN[0]:.2f} and KS "
+    f"below {KS[0]:.2f}, and red below {SPEARMAN[1]:.2f} or above {KS[1]:.2f}."
 )
 
 

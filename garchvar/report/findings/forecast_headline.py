@@ -137,14 +137,14 @@ class ForecastHeadline(Findings):
 
     @property
     def answer(self) -> list[str]:
-        """One line stands for the caveats that are no longer new, as nobody can act on them."""
+        """The opening sentences. Caveats from earlier days become one pointer to the appendix."""
         sentences = super().answer
         own = [sentence for sentence in sentences if sentence not in self._caveats]
         return own if own == sentences else [*own, _LEFT_OUT]
 
     @cached_property
     def actions(self) -> list[str]:
-        """Limits near or past their end, doubtful figures, exceptions, and new notes."""
+        """Limits that are nearly used or breached, doubtful figures, exceptions and new notes."""
         record = self.record
         # These failures are among the doubts.
         stated = {*self.facts.get("suspect", ()), "data", "history"}

@@ -37,7 +37,7 @@ _STATES = _WOULD_BREACH, _BREACHED, _UNCHECKED, _CURED, _NEARLY_USED, _IN_DOUBT,
 Check = Mapping[str, Any]
 
 
-def _measure(check: Check) -> str:
+def measure_name(check: Check) -> str:
     """What a limit applies to, with its horizon and level: '20-day 99% VaR'."""
     if check["measure"] == "stress":
         return "stress loss"
@@ -47,7 +47,7 @@ def _measure(check: Check) -> str:
 def _subject(check: Check) -> str:
     """The limited measure, and the group if there is one: '20-day 99% VaR (desk: Macro)'."""
     group = fmt.text(check["group"])
-    return fmt.paragraph(_measure(check), group and f"({group})")
+    return fmt.paragraph(measure_name(check), group and f"({group})")
 
 
 def _basis(check: Check) -> str:
@@ -63,7 +63,7 @@ def limit_name(check: Check) -> str:
     basis = _basis(check)
     size = f"{amount} ({basis})" if amount and basis else amount or basis
     owner = fmt.text(check["group"]).replace(": ", " ", 1)
-    return fmt.paragraph(f"{_measure(check)} limit of {size}", owner and f"for {owner}")
+    return fmt.paragraph(f"{measure_name(check)} limit of {size}", owner and f"for {owner}")
 
 
 def _state(check: Check, is_doubtful: bool) -> Badge:
@@ -169,7 +169,7 @@ class LimitFindings:
         found = [worst.get(fold(label)) for label in groups["group_by"] + ": " + groups["group"]]
         return groups.assign(
             state=[check and check["state"] for check in found],
-            use=[c and f"{fmt.percent(c['used'], 0)} of {_measure(c)} limit" for c in found],
+            use=[c and f"{fmt.percent(c['used'], 0)} of {measure_name(c)} limit" for c in found],
         )
 
     def section(self, full: bool) -> Outline:
